@@ -1,0 +1,34 @@
+"""Bayesian analysis of rare events in selected populations.
+
+Names are imported on first use, so that ``import bayes`` and ``bayes --help`` load no numerical library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayes import registry
+from bayes.api import copy_example, examples, from_toml, load
+from bayes.tables.problems import InputError
+
+if TYPE_CHECKING:
+    from bayes.inference.fit import Fit as Fit
+    from bayes.meta.trials.analysis import Trials as Trials
+
+_LAZY = {
+    "Fit": "inference.fit",
+    **{entry.class_name: f"{entry.package}.analysis" for entry in registry.MODELS.values()},
+}
+__all__ = ["InputError", "copy_example", "examples", "from_toml", "load"]
+__all__ += _LAZY
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("bayes-events")
+    if name not in _LAZY:
+        raise AttributeError(f"module 'bayes' has no attribute '{name}'")
+    return getattr(import_module(f"bayes.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

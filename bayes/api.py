@@ -1,0 +1,68 @@
+"""Functions that work for every model."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import fields
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayes import registry
+from bayes.tables.problems import refuse, suggest
+
+if TYPE_CHECKING:
+    from bayes.inference.fit import Fit
+    from bayes.inference.model import Model
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit saved by ``Fit.save`` or by the command line."""
+    from bayes.inference.storage import decode
+
+    return decode(path, lambda name: registry.entry(name, Path(path).name).model())
+
+
+def from_toml(path: str | os.PathLike[str], **overrides: Any) -> Model:
+    """Return the model that a model.toml describes. Keyword arguments take the place of its keys."""
+    from bayes.inference.priors import bundled
+    from bayes.tables.toml import read_toml
+
+    path = Path(path)
+    values = read_toml(path)
+    for key, example in (("model", "trials"), ("data", "trials.csv")):
+        if not isinstance(values.get(key), str):
+            raise refuse(
+                f"the key '{key}' is missing, or is not text", f'Add {key} = "{example}".', path.name
+            )
+    entry = registry.entry(values.pop("model"), path.name)
+    data = path.parent / values.pop("data")
+    for item in fields(entry.settings()):
+        value = values.get(item.name)
+        if item.metadata.get("path") and isinstance(value, str) and value not in bundled():
+            values[item.name] = str(path.parent / value)
+    entry.settings().parse(values | overrides, path.name)  # so that a fault names the file
+    return entry.model()(data, **values | overrides)
+
+
+def examples() -> dict[str, Path]:
+    """Return the folder of each bundled analysis, by name."""
+    root = Path(str(files("bayes.bundled_models")))
+    return {file.parent.name: file.parent for file in sorted(root.glob("*/model.toml"))}
+
+
+def copy_example(name: str, folder: str | os.PathLike[str] | None = None) -> Path:
+    """Copy a bundled analysis into a new folder, and return the path of its model.toml."""
+    from bayes.report.files import write_files
+
+    if name not in examples():
+        raise refuse(f"there is no example '{name}'", suggest(name, examples()))
+    target = Path(name if folder is None else folder)
+    contents = {
+        target / file.name: file.read_bytes() for file in examples()[name].iterdir() if file.is_file()
+    }
+    for path in contents:
+        if path.exists():
+            raise refuse("the file exists already", "Move it, or choose another folder.", str(path))
+    write_files(contents)
+    return target / "model.toml"

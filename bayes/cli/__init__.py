@@ -1,0 +1,1 @@
+"""The ``bayes`` command: flags in, library calls, files out."""

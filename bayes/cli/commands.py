@@ -1,0 +1,64 @@
+"""What each command does."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from typing import TYPE_CHECKING
+
+from bayes import api, registry
+from bayes.cli.flags import given
+from bayes.report.files import check_writable
+from bayes.tables.problems import refuse
+
+if TYPE_CHECKING:
+    from bayes.inference.model import Model
+
+
+def from_flags(arguments: Namespace) -> int:
+    return _run(registry.entry(arguments.name).model()(arguments.data, **given(arguments)), arguments)
+
+
+def from_file(arguments: Namespace) -> int:
+    return _run(api.from_toml(arguments.file, **given(arguments)), arguments)
+
+
+def demo(arguments: Namespace) -> int:
+    return _run(api.from_toml(api.examples()["self_harm"] / "model.toml", **given(arguments)), arguments)
+
+
+def example(arguments: Namespace) -> int:
+    if arguments.example:
+        path = api.copy_example(arguments.example)
+        print(f"Copied. Run it with: bayes fit {path} --out {path.parent / 'out'}")
+        return 0
+    for name, folder in api.examples().items():
+        print(f"{name:<20}{(folder / 'README.md').read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+    return 0
+
+
+def _run(model: Model, arguments: Namespace) -> int:
+    if arguments.check:
+        print(model)
+        _remark(model.settings.caveat, model.notes)
+        return 0
+    try:
+        check_writable(arguments.out)
+    except OSError as error:
+        raise refuse(
+            f"cannot write there ({error.strerror})", "Choose another --out.", error.filename
+        ) from None
+    fit = model.fit()
+    fit.write(arguments.out)
+    _remark(None, fit.warnings)
+    print(
+        "\n".join(
+            filter(None, [fit.sentence(), model.settings.caveat, f"Report: {arguments.out / 'report.html'}"])
+        )
+    )
+    return 0 if fit.converged else 3
+
+
+def _remark(caveat: str | None, warnings: list[str]) -> None:
+    for line in filter(None, [caveat, *(f"Warning: {warning}" for warning in warnings)]):
+        print(line, file=sys.stderr)

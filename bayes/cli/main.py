@@ -1,0 +1,94 @@
+"""The command's arguments, and its exit status."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import bayes
+from bayes import registry
+from bayes.cli import commands
+from bayes.cli.flags import add_flags
+from bayes.inference.settings import Settings
+from bayes.tables.problems import InputError
+
+_STATUS = "Exit status: 0 done, 1 could not finish, 2 bad input, 3 finished but not converged."
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="bayes", description="Bayesian analysis of rare events in selected populations.", epilog=_STATUS
+    )
+    top.add_argument("--version", action="store_true", help="Show the version.")
+    choices = top.add_subparsers(title="commands", metavar="COMMAND")
+    common = {item.name for item in fields(Settings)}
+
+    def command(name: str, purpose: str, run: Any, settings: type[Settings] | None = None) -> Any:
+        sub = choices.add_parser(
+            name, help=purpose, description=f"{purpose}.", epilog=_STATUS, allow_abbrev=False
+        )
+        sub.set_defaults(run=run, name=name, check=name == "check")
+        if settings:
+            own = [item for item in fields(settings) if item.name not in common]
+            add_flags(sub.add_argument_group("settings of this model"), own)
+            shared = [item for item in fields(settings) if item.name in common]
+            add_flags(sub.add_argument_group("settings of every model"), shared)
+        if settings and name != "check":
+            sub.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help="Default: out.")
+            sub.add_argument(
+                "--check", action="store_true", help="Show how the data were understood, and stop."
+            )
+        return sub
+
+    command("demo", "Fit the bundled self-harm trials", commands.demo, Settings)
+    for name, purpose in (
+        ("fit", "Run the analysis in a model.toml"),
+        ("check", "Check a model.toml and its data"),
+    ):
+        command(name, purpose, commands.from_file, Settings).add_argument(
+            "file", type=Path, help="A model.toml."
+        )
+    example = command("example", "List the bundled analyses, or copy one here", commands.example)
+    example.add_argument("example", nargs="?", metavar="NAME")
+    for name, entry in registry.MODELS.items():
+        command(name, entry.purpose, commands.from_flags, entry.settings()).add_argument(
+            "data", help="The table."
+        )
+    return top
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    top = parser()
+    chosen = top.parse_args(arguments)
+    if chosen.version:
+        print(bayes.__version__)
+        return 0
+    if "run" not in chosen:
+        top.print_help()
+        return 0
+    log, handler = logging.getLogger("bayes"), logging.StreamHandler()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        return chosen.run(chosen)
+    except InputError as error:
+        return _stop(2, f"Error: {error}")
+    except KeyboardInterrupt:
+        return _stop(130, "Interrupted. Earlier outputs are unchanged.")
+    except BrokenPipeError:
+        return 1
+    except OSError as error:
+        return _stop(
+            1,
+            f"Error: {error.filename or 'a file'}: {error.strerror or error}. Earlier outputs are unchanged.",
+        )
+    finally:
+        log.removeHandler(handler)
+
+
+def _stop(status: int, message: str) -> int:
+    print(message, file=sys.stderr)
+    return status

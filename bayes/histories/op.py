@@ -1,0 +1,53 @@
+"""The engine as a differentiable PyTensor operation."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+
+from bayes.histories import engine
+from bayes.histories.engine import evaluate
+
+
+class Answers(Op):
+    """The log of each answer on a tape, stacked on its three derivatives."""
+
+    # The engine's source is a property so that no cache of compiled graphs outlives a change to it.
+    __props__ = ("source",)
+    source = hashlib.sha256(Path(engine.__file__).read_bytes()).hexdigest()
+
+    def __str__(self) -> str:
+        return "Answers"
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(value).astype("float64") for value in inputs], [pt.dmatrix()])
+
+    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
+        tape, log_alpha, log_rate, log_exposure = inputs
+        outputs[0][0] = evaluate(tape, log_alpha, log_rate, log_exposure, log_alpha)
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False], [True], [True], [True]]
+
+    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        return [DisconnectedType()(), *(cotangents[0][0] * outputs[0][row] for row in (1, 2, 3))]
+
+
+@register_funcify_default_op_cache_key(Answers)
+def _for_numba(op: Answers, **_: Any) -> Callable[..., np.ndarray]:
+    @numba_njit
+    def answers(tape: Any, log_alpha: Any, log_rate: Any, log_exposure: Any) -> Any:
+        return evaluate(tape, log_alpha, log_rate, log_exposure, log_alpha)
+
+    return answers
+
+
+def log_answers(tape: Any, log_alpha: Any, log_rate: Any, log_exposure: Any) -> Any:
+    """Return the log of each answer, given vectors with one element a question. First derivatives only."""
+    return Answers()(tape, log_alpha, log_rate, log_exposure)[0]

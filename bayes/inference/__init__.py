@@ -1,0 +1,1 @@
+"""Priors, sampling, diagnostics and the Fit object. Knows no model."""

@@ -1,0 +1,39 @@
+"""Observed figures against their posterior predictive draws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.report.words import listing
+
+
+def compare(labels: Sequence[Any], observed: np.ndarray, replicates: np.ndarray) -> pd.DataFrame:
+    """Return each figure with its predicted mean, 95% interval and two-sided predictive p-value."""
+    lower, upper = np.nanquantile(replicates, [0.025, 0.975], axis=0, method="inverted_cdf")
+    known = np.isfinite(replicates).sum(axis=0)
+    tail = np.minimum((replicates <= observed).sum(axis=0), (replicates >= observed).sum(axis=0)) / known
+    return pd.DataFrame(
+        {
+            "label": list(labels),
+            "observed": observed,
+            "predicted": np.nanmean(replicates, axis=0),
+            "lower": lower,
+            "upper": upper,
+            "p_value": np.minimum(1, 2 * tail),
+            "outside": (observed < lower) | (observed > upper),
+        }
+    )
+
+
+def misfit(check: pd.DataFrame, what: str) -> list[str]:
+    """Return a warning if more figures miss their intervals, or by more, than chance explains."""
+    outside = check[check["outside"]]
+    chance = 0.05 * len(check) + 2.5 * np.sqrt(0.0475 * len(check))
+    if len(outside) <= chance and not (outside["p_value"] < 0.02 / len(check)).any():
+        return []
+    return [
+        f"The model predicts some {what} poorly: {len(outside)} of {len(check)} lie outside their 95% "
+        f"predictive intervals ({listing(outside['label'], 5)})."
+    ]

@@ -1,0 +1,98 @@
+"""Turning a log-density graph into one C function that nutpie can call without the interpreter.
+
+The function takes nutpie's five arguments. Its last points to a table of integers, so that neither data nor
+shapes are compiled in:
+
+    0  where to write the outputs: their sizes, then each, after its shape if it is no vector (0: write none)
+    1  the room there
+    2  set to the room needed
+    then, for each unconstrained value, its offset in the position and its shape
+    then, for each data array, its address and its shape
+"""
+
+import math
+from itertools import batched
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from numba import types
+from numba.core.ccallback import CFunc
+from numba.extending import intrinsic
+from pymc.pytensorf import compile as compile_graph
+from pytensor.graph import clone_replace, rewrite_graph
+
+from bayes.inference.graph import Density
+
+HEADER = 3
+_DOUBLES = types.CPointer(types.double)
+SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
+_SOURCE = """
+def log_density(size, position_at, gradient_at, total_at, table_at):
+    table = carray(table_at, ({table_size},), np.int64)
+    start, gradient = np.int64(carray(position_at, (size,)).ctypes.data), carray(gradient_at, (size,))
+    arguments = {arguments}
+    try:
+        total, flat_gradient, outputs = graph(*arguments)
+    except Exception:
+        return 1
+    total_at[0] = total.item()
+    finite = math.isfinite(total_at[0])
+    for i in range(len(flat_gradient)):
+        gradient[i] = flat_gradient[i]
+        finite = finite and math.isfinite(flat_gradient[i])
+    if table[0] != 0:
+        table[2] = len(outputs)
+        room = carray(pointer(table[0]), (table[1],), np.float64)
+        for i in range(min(table[1], table[2])):
+            room[i] = outputs[i]
+    return 0 if finite else 3
+"""
+
+
+@intrinsic
+def _pointer(typing: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
+
+    return types.voidptr(address), generate
+
+
+def compile_density(density: Density) -> Any:
+    """Return Numba's compile result for the density and its gradient."""
+    inputs = [*density.values, *density.data]
+    plain = {item: item.type() for item in density.data}
+    graphs = clone_replace([density.total, *density.outputs.values()], plain)
+    rewrites = ["canonicalize", "stabilize"] + (
+        [] if density.check_bounds else ["local_remove_check_parameter"]
+    )
+    total, *outputs = rewrite_graph(graphs, include=rewrites)
+    gradients = pt.grad(total, density.values, disconnected_inputs="ignore")
+    pieces = [piece for output in outputs for piece in ([output.shape] if output.ndim > 1 else []) + [output]]
+    sizes = pt.stack([output.size for output in outputs])
+    graph = compile_graph(
+        [plain.get(item, item) for item in inputs],
+        [total, _flat(gradients), _flat([sizes, *pieces])],
+        mode="NUMBA",
+        on_unused_input="ignore",
+    )
+
+    arguments, slot = [], HEADER
+    for item in inputs:
+        shape = "(" + "".join(f"table[{slot + 1 + axis}]," for axis in range(item.ndim)) + ")"
+        address = f"start + 8 * table[{slot}]" if item in density.values else f"table[{slot}]"
+        dtype = "bool_" if item.dtype == "bool" else item.dtype
+        arguments.append(f"carray(pointer({address}), {shape}, np.{dtype})")
+        slot += 1 + item.ndim
+    scope = {"__name__": __name__, "carray": numba.carray, "pointer": _pointer, "np": np, "math": math, "graph": graph.vm.jit_fn}
+    # Numba cannot read the bytecode of a call or a tuple with more than 30 items.
+    tuples = " + ".join(f"({', '.join(batch)},)" for batch in batched(arguments, 25))
+    exec(_SOURCE.format(table_size=slot, arguments=tuples), scope)
+    return CFunc(
+        scope["log_density"], (SIGNATURE.args, SIGNATURE.return_type), locals={}, options={"nopython": True}
+    )._compile_uncached()
+
+
+def _flat(variables: list[Any]) -> Any:
+    return pt.concatenate([variable.astype("float64").ravel() for variable in variables])

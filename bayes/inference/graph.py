@@ -1,0 +1,113 @@
+"""A PyMC model's log-density as a graph free of data, and a fingerprint of that graph."""
+
+import hashlib
+import inspect
+import pickle
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.compile import SharedVariable
+from pytensor.graph import Constant, Variable
+from pytensor.graph.traversal import graph_inputs, toposort
+
+_LIBRARIES = ("pytensor", "pymc", "numpy", "builtins")
+
+
+@dataclass(frozen=True)
+class Density:
+    """The pieces of a model's log-density, as functions of unconstrained values and data.
+
+    ``weight`` multiplies the likelihood, so that one compiled function also gives the prior.
+    """
+
+    values: list[Variable]
+    data: list[SharedVariable]
+    total: Variable
+    weight: SharedVariable
+    outputs: dict[tuple[str, str], Variable]
+    check_bounds: bool
+
+
+def density_of(model: pm.Model, constraints: tuple[str, ...]) -> Density:
+    """Split a model's log-density. Potentials count as likelihood unless they are named in ``constraints``."""
+    import pytensor
+
+    terms = [*model.free_RVs, *model.observed_RVs, *model.potentials]
+    logps = dict(zip(terms, model.logp(terms, jacobian=False, sum=False), strict=True))
+    named = [*model.free_RVs, *model.deterministics]
+    outputs = {
+        ("draw", variable.name): value
+        for variable, value in zip(named, model.replace_rvs_by_values(named), strict=True)
+    }
+    sums: dict[str, Any] = {"prior": pt.constant(0.0, dtype="float64"), "likelihood": 0.0}
+    for variable, logp in logps.items():
+        group = "prior" if variable in model.free_RVs or variable.name in constraints else "likelihood"
+        outputs[group, variable.name] = logp
+        sums[group] += logp.sum()
+    for variable in model.free_RVs:
+        if (transform := model.rvs_to_transforms[variable]) is not None:
+            inputs = model.replace_rvs_by_values(variable.owner.inputs)
+            sums["prior"] += transform.log_jac_det(model.rvs_to_values[variable], *inputs).sum()
+    weight = pytensor.shared(np.float64(1), name="likelihood_weight")
+    total = sums["prior"] + weight * sums["likelihood"]
+    data = [item for item in graph_inputs([total, *outputs.values()]) if isinstance(item, SharedVariable)]
+    values = [model.rvs_to_values[variable] for variable in model.free_RVs]
+    return Density(values, data, total, weight, outputs, model.check_bounds)
+
+
+def fingerprint(density: Density) -> str | None:
+    """Return a hash of everything that decides the compiled code, or None if that cannot be known."""
+    inputs = [*density.values, *density.data]
+    try:
+        text = _describe_graph(inputs, [density.total, *density.outputs.values()], {})
+    except (OSError, TypeError, AttributeError, pickle.PicklingError):
+        return None
+    return hashlib.sha256(f"{len(density.values)} {density.check_bounds} {text}".encode()).hexdigest()
+
+
+def _describe_graph(inputs: list[Variable], outputs: list[Variable], seen: dict[int, str]) -> str:
+    names = {variable: f"i{number}" for number, variable in enumerate(inputs)}
+
+    def name(variable: Variable) -> str:
+        if isinstance(variable, Constant):
+            return f"{variable.type}={_describe(variable.data, seen)}"
+        return names[variable]
+
+    lines = [str(variable.type) for variable in inputs]
+    for node in toposort(outputs, blockers=inputs):
+        names |= {output: f"n{len(lines)}.{number}" for number, output in enumerate(node.outputs)}
+        if id(node.op) not in seen:
+            seen[id(node.op)] = _describe(node.op, seen)
+        lines.append(f"{seen[id(node.op)]}({','.join(map(name, node.inputs))})")
+    return "\n".join([*lines, *map(name, outputs)])
+
+
+def _describe(thing: Any, seen: dict[int, str]) -> str:
+    if isinstance(thing, np.ndarray | np.generic):
+        return f"{thing.dtype}{thing.shape}{hashlib.sha256(thing.tobytes()).hexdigest()}"
+    if thing is None or isinstance(thing, str | int | float | slice):
+        return repr(thing)
+    if isinstance(thing, tuple | list):
+        return f"[{','.join(_describe(item, seen) for item in thing)}]"
+    if isinstance(thing, type):
+        return f"{thing.__module__}.{thing.__qualname__}"
+    kind = type(thing)
+    parts = [_describe(kind, seen)]
+    if kind.__module__.partition(".")[0] not in _LIBRARIES:  # an operation whose code no version covers
+        parts.append(hashlib.sha256(Path(inspect.getfile(kind)).read_bytes()).hexdigest())
+    if hasattr(thing, "inner_inputs") and not hasattr(thing, "info"):
+        parts.append(_describe_graph(thing.inner_inputs, thing.inner_outputs, seen))
+    elif hasattr(thing, "scalar_op"):
+        parts += [_describe(thing.scalar_op, seen), str(thing)]
+        parts += [repr(getattr(thing, name, None)) for name in ("axis", "dtype", "acc_dtype")]
+    elif kind.__module__ in ("pytensor.scalar.basic", "pytensor.scalar.math"):
+        parts.append(str(thing))
+    elif hasattr(thing, "__props__"):
+        parts += [_describe(getattr(thing, name), seen) for name in thing.__props__]
+    else:
+        parts.append(hashlib.sha256(pickle.dumps(thing)).hexdigest())
+    return "|".join(parts)

@@ -1,0 +1,140 @@
+"""Priors: named sets in TOML, and the user's overrides of single entries."""
+
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, Literal
+
+from bayes.tables.problems import InputError, Problem, refuse, suggest
+from bayes.tables.toml import read_toml
+
+_Z = 1.959964
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prior:
+    """A normal or half-normal prior.
+
+    ``describes`` names, in the user's terms, what the parameter becomes once ``scale`` is undone.
+    """
+
+    name: str
+    distribution: Literal["normal", "half-normal"]
+    sd: float
+    mean: float = 0.0
+    scale: Literal["log", "logit", "linear"] = "linear"
+    describes: str
+    reason: str
+
+    def __str__(self) -> str:
+        if self.distribution == "half-normal":
+            return f"HalfNormal({self.sd:g})"
+        return f"Normal({self.mean:.3g}, {self.sd:g})"
+
+    def implies(self) -> str:
+        """Return what the prior says in the user's terms."""
+        if self.distribution == "half-normal":
+            return f"95% of {self.describes} below {self._natural(_Z * self.sd)}"
+        low, high = (self._natural(self.mean + z * self.sd) for z in (-_Z, _Z))
+        return f"95% of {self.describes} between {low} and {high}"
+
+    def variable(self, dims: Any = None, *, mean: Any = None, sd: Any = None) -> Any:
+        """Add the random variable to the PyMC model. Its figures are data, so a change compiles nothing."""
+        import pymc as pm
+
+        from bayes.inference.transforms import Softplus
+
+        sd = pm.Data(f"{self.name}_prior_sd", self.sd if sd is None else sd)
+        if self.distribution == "half-normal":
+            return pm.HalfNormal(self.name, sd, dims=dims, default_transform=Softplus())
+        mean = pm.Data(f"{self.name}_prior_mean", self.mean if mean is None else mean)
+        return pm.Normal(self.name, mean, sd, dims=dims)
+
+    def _natural(self, value: float) -> str:
+        if self.scale != "linear":
+            value = math.exp(min(value, 700))
+            value = value / (1 + value) if self.scale == "logit" else value
+        return f"{float(f'{value:.2g}'):g}"
+
+
+type Priors = dict[str, Prior]
+
+
+@cache
+def bundled() -> dict[str, dict[str, Any]]:
+    """Return the bundled prior sets by name, the default first."""
+    found = {
+        file.name.removesuffix(".toml"): tomllib.loads(file.read_text(encoding="utf-8"))
+        for file in files("bayes.bundled_priors").iterdir()
+        if file.name.endswith(".toml")
+    }
+    return dict(sorted(found.items()))
+
+
+def load_priors(model: str, choice: str | Mapping[str, Any]) -> Priors:
+    """Return a model's priors: the default set, overridden by a named set, a file or a dict."""
+    priors = {
+        name: Prior(name=name, **entry | {key: float(entry[key]) for key in ("mean", "sd") if key in entry})
+        for name, entry in bundled()["default"][model].items()
+    }
+    if isinstance(choice, Mapping):
+        return _override(priors, model, choice, "priors")
+    if choice == "default":
+        return priors
+    if choice in bundled():
+        return _override(priors, model, bundled()[choice], choice)
+    if not Path(choice).is_file():
+        raise refuse(f"'{choice}' is neither a bundled prior set nor a file", suggest(choice, bundled()))
+    return _override(priors, model, read_toml(choice), Path(choice).name)
+
+
+def _override(priors: Priors, model: str, changes: Mapping[str, Any], source: str) -> Priors:
+    """Apply entries that stand at the top level or under the model's name, on the set named by ``base``."""
+    if "base" in changes:
+        base = str(changes["base"])
+        if base not in bundled():
+            raise refuse(f"base '{base}' is not a bundled prior set", suggest(base, bundled()), source)
+        priors = load_priors(model, base)
+    entries = {name: entry for name, entry in changes.items() if name not in (*bundled()["default"], "base")}
+    own = changes.get(model, {})
+    entries |= own if isinstance(own, Mapping) else {model: own}
+    problems = []
+    priors = dict(priors)
+    for name, entry in entries.items():
+        try:
+            if name not in priors:
+                raise refuse(f"{model} has no prior named '{name}'", suggest(name, priors))
+            priors[name] = _changed(priors[name], entry)
+        except InputError as error:
+            problems.append(replace(error.problems[0], source=source))
+    if problems:
+        raise InputError(*problems)
+    return priors
+
+
+def _changed(prior: Prior, entry: Any) -> Prior:
+    allowed = ["sd", "reason"] if prior.distribution == "half-normal" else ["mean", "sd", "reason"]
+    remedy = f"It is {prior.distribution}; set any of: {', '.join(allowed)}."
+    if not isinstance(entry, Mapping):
+        raise refuse(f"the prior '{prior.name}' is not a table of values", remedy)
+    changes: dict[str, Any] = {}
+    for key, value in entry.items():
+        if key in ("distribution", "scale", "describes", "mean") and value == getattr(prior, key):
+            continue  # a copy of a bundled file repeats these
+        if key not in allowed:
+            raise refuse(f"'{key}' of the prior '{prior.name}' cannot be set", remedy)
+        changes[key] = str(value) if key == "reason" else _figure(prior, key, value)
+    changed = replace(prior, **changes)
+    return changed if changed == prior or "reason" in changes else replace(changed, reason="Set by the user.")
+
+
+def _figure(prior: Prior, key: str, value: Any) -> float:
+    low = 1e-6 if key == "sd" else -1e6
+    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= 1e6:
+        remedy = f"Give a number from {low:g} to 1e+06."
+        raise InputError(Problem(f"the {key} of the prior '{prior.name}' cannot be {value!r}", remedy))
+    return float(value)

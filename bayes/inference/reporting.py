@@ -1,0 +1,108 @@
+"""The parts of the report that every fit shares, put round the model's own."""
+
+import numpy as np
+import pandas as pd
+
+from bayes.inference.fit import Fit
+from bayes.inference.summary import MAX_R_HAT, MIN_ESS
+from bayes.report import page, plots
+from bayes.report.page import Block, Picture, Table, Text
+from bayes.report.words import figure, with_interval
+
+_REFERENCES = [
+    "Abril-Pla O et al. (2023). PyMC: a modern, and comprehensive probabilistic programming framework in "
+    "Python. PeerJ Computer Science 9:e1516.",
+    "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner P-C (2021). Rank-normalization, folding, and "
+    "localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis 16:667-718.",
+]
+
+
+def render(fit: Fit) -> str:
+    with plots.style():
+        content = fit.model.content(fit)
+        sections = {
+            "The main picture": content.main,
+            "Estimates": content.estimates,
+            "Frequentist comparison": content.comparison,
+            "Predictive checks": content.checks,
+            "Diagnostics": _diagnostics(fit),
+            "Methods": _methods(fit, content),
+        }
+        return page.render(
+            title=fit.model.title,
+            caveat=fit.model.settings.caveat,
+            answer=fit.sentence(),
+            converged=fit.converged,
+            warnings=fit.warnings,
+            sections=sections,
+        )
+
+
+def estimates_table(fit: Fit, labels: dict[str, str], caption: str = "") -> Table:
+    """Return a table of the named estimates, each under its label."""
+    rows = fit.summary().loc[list(labels)]
+    columns = {
+        "Quantity": list(labels.values()),
+        "Median (95% interval)": [with_interval(row) for _, row in rows.iterrows()],
+        "Mean": rows["mean"].to_numpy(),
+        "SD": rows["sd"].to_numpy(),
+    }
+    return Table(pd.DataFrame(columns), caption)
+
+
+def comparison_table(fit: Fit, labels: dict[str, str], methods: dict[str, str], caption: str = "") -> Table:
+    """Return a table of the named estimates: the posterior, then each frequentist method."""
+    summary, compared = fit.summary(), fit.compare()
+    rows = []
+    for name, label in labels.items():
+        found = [
+            (methods.get(row["method"], row["method"]), row["estimate"], row["se"], row)
+            for _, row in compared[compared["name"] == name].iterrows()
+        ]
+        if name in summary.index:
+            found.insert(0, ("Posterior", *summary.loc[name, ["mean", "sd"]], summary.loc[name]))
+        for position, (method, estimate, error, row) in enumerate(found):
+            limits = "" if pd.isna(row["lower"]) else f"{figure(row['lower'])} to {figure(row['upper'])}"
+            note = row["note"] if isinstance(row.get("note"), str) else ""
+            rows.append([label if position == 0 else "", method, estimate, error, limits, note])
+    table = pd.DataFrame(rows, columns=["Quantity", "Method", "Estimate", "SD or SE", "95% interval", "Note"])
+    return Table(table if table["Note"].any() else table.drop(columns="Note"), caption)
+
+
+def _diagnostics(fit: Fit) -> list[Block]:
+    found = fit.results()["diagnostics"]
+    rows = [
+        ("Divergent transitions", str(found["divergences"]), "0"),
+        ("Largest R-hat", f"{found['max_r_hat'] or np.nan:.3f}", f"at most {MAX_R_HAT}"),
+        ("Smallest bulk ESS", f"{found['min_ess_bulk'] or np.nan:,.0f}", f"at least {MIN_ESS}"),
+        ("Smallest tail ESS", f"{found['min_ess_tail'] or np.nan:,.0f}", f"at least {MIN_ESS}"),
+    ]
+    verdict = "The sampler converged." if fit.converged else "The sampler did not converge."
+    return [
+        Text(f"{verdict} These are ArviZ's diagnostics, at their worst over all parameters and estimates."),
+        Table(pd.DataFrame(rows, columns=["Check", "Found", "Required"])),
+        Picture(
+            plots.traces({name: fit.draws(name) for name in fit.model.headline[:3]}),
+            "Each chain's draws in order, and their distribution. Chains that agree lie on top of each other.",
+        ),
+    ]
+
+
+def _methods(fit: Fit, content: page.Content) -> list[Block]:
+    results = fit.results()
+    versions, found = results["versions"], results["diagnostics"]
+    priors = [fit.model.priors[prior["name"]] for prior in results["priors"]]
+    sampling = (
+        f"The priors were {'; '.join(f'{prior.name} ~ {prior}' for prior in priors)}. We drew "
+        f"{found['chains']} chains of {found['draws']:,} draws with the No-U-Turn sampler (seed "
+        f"{results['settings']['seed']}), using bayes-events {versions['bayes-events']}, PyMC "
+        f"{versions['pymc']} (Abril-Pla et al. 2023) and nutpie {versions['nutpie']}, and judged convergence "
+        f"by R-hat and effective sample size (Vehtari et al. 2021) in ArviZ {versions['arviz']}. Intervals are "
+        "95% equal-tailed."
+    )
+    rows = [(prior.name, str(prior), prior.implies(), prior.reason) for prior in priors]
+    return [
+        Text(f"{content.methods} {sampling}"),
+        Table(pd.DataFrame(rows, columns=["Parameter", "Prior", "It implies", "Reason"]), "Priors."),
+        page.References(sorted([*content.references, *_REFERENCES])),
+    ]

@@ -1,0 +1,24 @@
+"""The settings that every model has."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from bayes.tables.options import ReadOptions, option
+
+RUN_SETTINGS = ("seed", "draws", "tune", "chains", "target_accept", "progress")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(ReadOptions):
+    priors: dict[str, Any] | str = option(
+        "default", "A bundled prior set, or a TOML file that overrides single priors.", path=True
+    )
+    seed: int | None = option(
+        None, "Makes the run repeatable; drawn at random and recorded if unset.", least=0, below=2**53
+    )
+    draws: int = option(1000, "Posterior draws a chain.", least=20, most=100_000)
+    tune: int = option(500, "Warm-up draws a chain.", least=20, most=100_000)
+    chains: int = option(4, "Independent chains.", least=2, most=64)
+    target_accept: float = option(0.85, "The sampler's target acceptance rate.", above=0, below=1)
+    progress: bool = option(True, "Show a progress bar on a terminal.")
+    caveat: str | None = option(None, "A remark on the data, shown with the answer wherever it appears.")

@@ -1,0 +1,109 @@
+"""The fit.nc format: ArviZ's groups, and one more named ``bayes`` that holds everything else.
+
+That group's ``record`` variable is UTF-8 JSON with the results, settings, priors and the layout of the data
+as modelled, whose arrays are the group's other variables. The root's ``bayes_format`` attribute is the format
+number. Nothing is pickled.
+"""
+
+import json
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes.inference.fit import Fit
+from bayes.inference.model import Model
+from bayes.inference.priors import load_priors
+from bayes.inference.results import FORMAT, plain
+from bayes.tables.problems import InputError, refuse
+from bayes.tables.read import existing
+
+_GROUP = "bayes"
+
+
+def encode(model: Model, idata: xr.DataTree, results: dict[str, Any]) -> bytes:
+    arrays: dict[str, Any] = {}
+
+    def keep(array: np.ndarray) -> str:
+        name = f"array_{len(arrays)}"
+        arrays[name] = ([f"{name}_axis_{axis}" for axis in range(array.ndim)], array)
+        return name
+
+    record = {
+        "results": results,
+        "notes": model.notes,
+        "priors": {
+            name: {"mean": p.mean, "sd": p.sd, "reason": p.reason} for name, p in model.priors.items()
+        },
+        "data": {item.name: _pack(getattr(model.data, item.name), keep) for item in fields(model.data)},
+    }
+    arrays["record"] = ("byte", np.frombuffer(json.dumps(record).encode(), np.uint8))
+    tree = idata.copy()
+    tree[_GROUP] = xr.DataTree(xr.Dataset(arrays))
+    tree.attrs = {"bayes_format": FORMAT, "model": model.name}
+    # A checksum on every array, so that damage is found on loading and not read as draws.
+    checksums = {
+        node.path: {
+            name: {"fletcher32": True}
+            for name, variable in node.data_vars.items()
+            if variable.size and variable.ndim and variable.dtype.kind in "fiu"
+        }
+        for node in tree.subtree
+    }
+    return bytes(tree.to_netcdf(engine="h5netcdf", encoding=checksums))
+
+
+def decode(source: Any, model_named: Callable[[str], type[Model]]) -> Fit:
+    path = existing(source)
+    try:
+        return _decode(path, model_named)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError, AttributeError) as error:
+        message = f"the file is damaged, or is not a saved fit ({type(error).__name__})"
+        raise refuse(message, "Restore it from a copy, or fit the model again.", path.name) from error
+
+
+def _decode(path: Path, model_named: Callable[[str], type[Model]]) -> Fit:
+    with xr.open_datatree(path, engine="h5netcdf") as opened:
+        if "bayes_format" not in opened.attrs:
+            raise refuse("the file was not saved by bayes-events", "Open it with ArviZ.", path.name)
+        if opened.attrs["bayes_format"] > FORMAT:
+            message = (
+                f"the file has format {opened.attrs['bayes_format']}, and this release reads up to {FORMAT}"
+            )
+            raise refuse(message, "Upgrade bayes-events to open it.", path.name)
+        tree = opened.load()
+    stored = tree[_GROUP].to_dataset()
+    record = json.loads(stored["record"].to_numpy().tobytes())
+    results = record["results"]
+    kind = model_named(results["model"])
+    data = kind.data_type(**{name: _unpack(packed, stored) for name, packed in record["data"].items()})
+    settings = kind.settings_type.parse(results["settings"], path.name)
+    model = kind.restore(data, settings, load_priors(kind.name, record["priors"]), record["notes"])
+    return Fit(model, tree.drop_nodes(_GROUP), results)
+
+
+def _pack(value: Any, keep: Callable[[np.ndarray], str]) -> dict[str, Any]:
+    if isinstance(value, pd.DataFrame):
+        return {"rows": len(value), "frame": {name: _pack(column, keep) for name, column in value.items()}}
+    if isinstance(value, pd.Series) and not pd.api.types.is_numeric_dtype(value):
+        codes, levels = pd.factorize(value)
+        return {"codes": keep(codes), "levels": plain(list(levels))}
+    if isinstance(value, pd.Series | np.ndarray):
+        return {"array": keep(np.asarray(value))}
+    return {"value": plain(value)}
+
+
+def _unpack(packed: dict[str, Any], stored: xr.Dataset) -> Any:
+    if "frame" in packed:
+        columns = {name: _unpack(column, stored) for name, column in packed["frame"].items()}
+        return pd.DataFrame(columns, index=pd.RangeIndex(packed["rows"]))
+    if "codes" in packed:
+        levels = np.array([*packed["levels"], None], dtype=object)
+        return pd.Series(levels[stored[packed["codes"]].to_numpy()], dtype=object)
+    return stored[packed["array"]].to_numpy() if "array" in packed else packed["value"]

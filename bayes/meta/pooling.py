@@ -1,0 +1,69 @@
+"""Generalized least squares pooling of trials' estimates, as in a conventional meta-analysis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+METHODS = {
+    "fixed": "GLS, common effect",
+    "dl": "GLS, DerSimonian-Laird",
+    "reml": "GLS, REML",
+}
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """``weights`` are each estimate's share in the first coefficient. I-squared is a percentage."""
+
+    coefficients: np.ndarray
+    errors: np.ndarray
+    tau2: float
+    q: float
+    df: int
+    i2: float
+    weights: np.ndarray
+
+
+def pool(
+    estimates: np.ndarray,
+    covariance: np.ndarray,
+    method: str,
+    trial: np.ndarray | None = None,
+    design: np.ndarray | None = None,
+) -> Pooled:
+    """Pool estimates by one of ``METHODS``. Random effects of arms in one ``trial`` correlate by 1/2."""
+    count = len(estimates)
+    design = np.ones((count, 1)) if design is None else design
+    trial = np.arange(count) if trial is None else trial
+    structure = (np.eye(count) + np.equal.outer(trial, trial)) / 2
+
+    # In this basis the random effects are independent with unit variance, and the errors are independent too.
+    whiten = np.linalg.inv(np.linalg.cholesky(structure))
+    variances, rotation = np.linalg.eigh(whiten @ covariance @ whiten.T)
+    basis = rotation.T @ whiten
+    y, x = basis @ estimates, basis @ design
+
+    def fit(tau2: float) -> tuple[np.ndarray, np.ndarray, float, float]:
+        weighted = x.T / (variances + tau2)
+        inverse = np.linalg.inv(weighted @ x)
+        squares = float(((y - x @ inverse @ weighted @ y) ** 2 / (variances + tau2)).sum())
+        deviance = squares + np.log(variances + tau2).sum() - np.linalg.slogdet(inverse)[1]
+        return inverse @ weighted, inverse, squares, deviance
+
+    df = count - design.shape[1]
+    projection, _, q, _ = fit(0.0)
+    precision = ((1 - np.einsum("ij,ji->i", x, projection)) / variances).sum()
+    tau2 = max(0.0, (q - df) / precision) if df > 0 else 0.0
+    if method == "reml" and df > 0:
+        grid = np.r_[
+            0, np.geomspace(1e-4 * variances.min(), 10 * (np.var(y) + variances.min()) + 10 * tau2, 40)
+        ]
+        best = int(np.argmin([fit(each)[3] for each in grid]))
+        bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+        found = minimize_scalar(lambda each: fit(each)[3], bounds=bounds, options={"xatol": 1e-9 * bounds[1]})
+        tau2 = float(found.x) if found.fun < fit(0.0)[3] - 1e-12 else 0.0
+    i2 = 100 * tau2 / (tau2 + df / precision) if df > 0 else np.nan
+    tau2 = 0.0 if method == "fixed" else tau2
+    projection, inverse, _, _ = fit(tau2)
+    return Pooled(projection @ y, np.sqrt(np.diag(inverse)), tau2, q, df, i2, projection[0] @ basis)

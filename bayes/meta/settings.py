@@ -1,0 +1,21 @@
+"""The settings that both kinds of meta-analysis have."""
+
+from dataclasses import dataclass
+
+from bayes.inference.settings import Settings
+from bayes.tables.options import option
+
+
+@dataclass(frozen=True, kw_only=True)
+class MetaSettings(Settings):
+    r_hyp: float | str = option(
+        0.3,
+        "The assumed correlation of a person's outcome before and after enrolment: a number, or a column. "
+        "Filled cells of a column named r_hyp take the place of the number.",
+        above=0,
+        below=1,
+    )
+    r_scale: float = option(
+        0.25, "How far the correlation may stray from r_hyp, as an SD of logits.", above=0
+    )
+    bootstrap: int = option(1000, "Replicates of the parametric bootstrap.", least=20, most=100_000)

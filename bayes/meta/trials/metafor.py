@@ -1,0 +1,58 @@
+"""metafor's form of the table, one row a trial, read as one row an arm."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes.tables.problems import InputError, Problem
+from bayes.tables.table import Table
+
+# Each arm's column, in the treated and in the control arm.
+_PAIRS = {"events": ("ai", "ci"), "n": ("n1i", "n2i")}
+COLUMNS = tuple(name for pair in _PAIRS.values() for name in pair)
+
+
+def is_wide(table: Table) -> bool:
+    return not table.has("control") and any(table.has(name) for name in COLUMNS)
+
+
+def read_wide[Data](table: Table, read_arms: Callable[[Table], Data]) -> Data:
+    """Read each row as two arms, and report any fault by the row and column that the user wrote."""
+    table.require("trial", *COLUMNS)
+    trial = table.labels("trial")
+    table.flag(trial.isna(), "trial", "the name is missing", "Fill it in.")
+    remedy = "Give each trial its own name; write a trial with several treated arms as one row an arm."
+    table.flag(trial.duplicated() & trial.notna(), "trial", "'{}' appears twice", remedy)
+
+    shared = table.frame.drop(
+        columns=[table.header(name) for name in (*COLUMNS, *_PAIRS, "arm") if table.has(name)]
+    )
+    sides = [
+        shared.assign(
+            **{
+                table.header("trial") or "trial": np.where(
+                    trial.isna() | trial.duplicated(), table.frame.index.map("row {}".format), trial
+                )
+            },
+            arm=arm,
+            control=side,
+            **{name: table.raw(pair[side]) for name, pair in _PAIRS.items()},
+        ).set_axis(2 * table.frame.index + side)
+        for side, arm in enumerate(("treated", "control"))
+    ]
+    try:
+        data = read_arms(replace(table, frame=pd.concat(sides).sort_index(), problems=[]))
+    except InputError as error:
+        table.problems += [_relocated(problem, table) for problem in error.problems]
+    table.check()
+    return data
+
+
+def _relocated(problem: Problem, table: Table) -> Problem:
+    if problem.row is None:
+        return problem
+    row, side = divmod(problem.row, 2)
+    column = table.header(_PAIRS[problem.column][side]) if problem.column in _PAIRS else problem.column
+    return replace(problem, row=row, column=column)

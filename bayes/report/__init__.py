@@ -1,0 +1,1 @@
+"""The HTML page and shared plots. Knows no model."""

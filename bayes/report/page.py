@@ -1,0 +1,97 @@
+"""One offline HTML page, built from text, tables and figures. Users' text is escaped."""
+
+from __future__ import annotations
+
+import base64
+import io
+from dataclasses import dataclass, field
+from importlib.resources import files
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayes.report.words import figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MAX_ROWS = 600
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class References:
+    entries: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    frame: pd.DataFrame
+    caption: str = ""
+
+    def rows(self) -> list[list[str]]:
+        return [[_cell(value) for value in row] for row in self.frame.head(MAX_ROWS).itertuples(index=False)]
+
+    def numeric(self) -> list[bool]:
+        """Say which columns hold figures, to be aligned right."""
+        columns = zip(*self.rows(), strict=True)
+        return [all(map(_is_figure, column)) and any(column) for column in columns]
+
+
+@dataclass(frozen=True)
+class Picture:
+    figure: Figure
+    caption: str
+
+    def source(self) -> str:
+        buffer = io.BytesIO()
+        self.figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+        return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+type Block = Text | Heading | References | Table | Picture
+
+
+@dataclass(frozen=True, kw_only=True)
+class Content:
+    """A model's parts of the report."""
+
+    main: list[Block]
+    estimates: list[Block]
+    comparison: list[Block]
+    checks: list[Block]
+    methods: str
+    references: list[str] = field(default_factory=list)
+
+
+def render(**page: Any) -> str:
+    """Return the page, given its title, caveat, answer, converged, warnings and sections."""
+    import jinja2
+
+    folder = files("bayes.report")
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    template = environment.from_string((folder / "page.html").read_text(encoding="utf-8"))
+    style = (folder / "page.css").read_text(encoding="utf-8")
+    return template.render(**page, style=style, max_rows=MAX_ROWS, kind=lambda block: type(block).__name__)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    return figure(value) if value is None or isinstance(value, Real) else str(value)
+
+
+def _is_figure(text: str) -> bool:
+    return set(text.replace(" to ", "").replace(" of ", "")) <= set("0123456789.,−–%()∞<e+-/ \n")

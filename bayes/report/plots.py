@@ -1,0 +1,159 @@
+"""Plots that several models share."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from bayes.report.words import figure
+
+BLUE, ORANGE, GREY, INK = "#1b6ca8", "#d9730d", "#8a949f", "#1c2430"
+COLOURS = [BLUE, ORANGE, "#2a9d6f", "#8e5aa8", "#b3261e", GREY]
+WIDTH = 8.6
+_STYLE = {
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "legend.frameon": False,
+    "text.parse_math": False,  # a dollar sign in a label is a dollar sign
+    "svg.fonttype": "none",  # the browser draws the text, in any script
+    "svg.hashsalt": "bayes",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Draw in the report's style, whatever the user's own Matplotlib settings."""
+    with mpl.rc_context():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_STYLE)  # type: ignore[arg-type]
+        yield
+
+
+def canvas(height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, list[Axes]]:
+    picture = Figure(figsize=(WIDTH, height), layout="constrained")
+    return picture, list(picture.subplots(rows, columns, squeeze=False, **options).flat)
+
+
+def short(label: Any, most: int = 46) -> str:
+    text = str(label)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def log_axis(axes: Axes, which: str = "x") -> None:
+    """Make an axis logarithmic, with plain numbers at its ticks. Call it once the data are drawn."""
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+    decades = np.ptp(np.log10(axis.get_view_interval()))
+    steps = (1,) if decades > 3 else (1, 2, 5) if decades > 0.9 else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 7, 8)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=9 if decades > 3 else 30))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axis.set_minor_locator(NullLocator())
+
+
+@dataclass(frozen=True)
+class Series:
+    """Intervals for a forest plot: a frame of ``median``, ``lower`` and ``upper``, indexed by row label."""
+
+    rows: pd.DataFrame
+    name: str = ""
+    colour: str = BLUE
+    marker: str = "o"
+
+
+def forest(
+    series: Sequence[Series],
+    label: str,
+    *,
+    log: bool = False,
+    reference: float | None = None,
+    limits: tuple[float, float] | None = None,
+    show: Callable[[float], str] | None = figure,
+    bold: Sequence[str] = (),
+) -> Figure:
+    """Draw intervals row by row. The first series that has a row gives the figures printed beside it."""
+    labels = list(dict.fromkeys(row for each in series for row in each.rows.index))
+    named = any(each.name for each in series)
+    picture, (axes,) = canvas(0.95 + 0.3 * named + (0.33 if len(series) > 1 else 0.27) * len(labels))
+    sharing = {row: [i for i, each in enumerate(series) if row in each.rows.index] for row in labels}
+    for i, each in enumerate(series):
+        shifts = [
+            (sharing[row].index(i) - (len(sharing[row]) - 1) / 2) * 0.6 / len(sharing[row])
+            for row in each.rows.index
+        ]
+        heights = np.array([labels.index(row) for row in each.rows.index]) + shifts
+        axes.hlines(heights, each.rows["lower"], each.rows["upper"], color=each.colour, linewidth=1.6)
+        axes.plot(each.rows["median"], heights, each.marker, color=each.colour, markersize=5, label=each.name)
+    if reference is not None:
+        axes.axvline(reference, color=INK, linewidth=0.7, zorder=0)
+    if log:
+        axes.set_xscale("log")
+        axes.autoscale_view()
+    if limits:
+        low, high = axes.get_xlim()
+        axes.set_xlim(max(low, limits[0]), min(high, limits[1]))
+    if log:
+        log_axis(axes)
+    axes.set_xlabel(label)
+    label_rows(axes, labels, bold)
+    if show:
+        shown = [series[sharing[row][0]].rows.loc[row] for row in labels]
+        right = axes.secondary_yaxis("right")
+        texts = [f"{show(row['median'])} ({show(row['lower'])} to {show(row['upper'])})" for row in shown]
+        right.set_yticks(range(len(labels)), texts)
+        right.tick_params(length=0)
+        right.spines["right"].set_visible(False)
+    if named:
+        picture.legend(loc="outside upper center", ncols=min(len(series), 3))
+    return picture
+
+
+def label_rows(axes: Axes, labels: Sequence[Any], bold: Sequence[str] = ()) -> None:
+    axes.set_yticks(range(len(labels)), [short(label) for label in labels])
+    for tick, label in zip(axes.get_yticklabels(), labels, strict=True):
+        tick.set_fontweight("bold" if label in bold else "normal")
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+
+
+def predictive(check: pd.DataFrame, label: str, scale: Any = 1.0) -> Figure:
+    """Draw observed figures over their predicted intervals, from a table made by ``checks.compare``."""
+    picture, (axes,) = canvas(1.25 + 0.21 * len(check))
+    rows = np.arange(len(check))
+    axes.hlines(rows, check["lower"] * scale, check["upper"] * scale, color=BLUE, alpha=0.35, linewidth=6,
+                label="Predicted, 95% interval")  # fmt: skip
+    colours = np.where(check["outside"], ORANGE, INK)
+    axes.scatter(check["observed"] * scale, rows, s=16, c=colours, zorder=3)
+    axes.plot([], [], "o", color=INK, markersize=4, label="Observed")
+    if check["outside"].any():
+        axes.plot([], [], "o", color=ORANGE, markersize=4, label="Observed, outside it")
+    axes.set_xlabel(label)
+    label_rows(axes, list(check["label"]))
+    picture.legend(loc="outside upper center", ncols=3)
+    return picture
+
+
+def traces(draws: Mapping[str, np.ndarray]) -> Figure:
+    """Draw each estimate's chains in order and as histograms."""
+    picture, axes = canvas(0.4 + 1.25 * len(draws), len(draws), 2, width_ratios=[3, 1], sharey="row")
+    for (name, chains), trace, spread in zip(draws.items(), axes[::2], axes[1::2], strict=True):
+        kept = np.arange(0, chains.shape[1], max(1, chains.shape[1] // 250))
+        trace.plot(kept, chains.T[kept], linewidth=0.5, alpha=0.7)
+        trace.set_title(short(name, 70), loc="left")
+        bins = np.histogram_bin_edges(chains, 25)
+        for chain, colour in zip(chains, COLOURS * len(chains), strict=False):
+            spread.stairs(np.histogram(chain, bins)[0], bins, orientation="horizontal", color=colour)
+        spread.set_xticks([])
+    axes[-2].set_xlabel("Draw")
+    return picture

@@ -1,0 +1,55 @@
+"""Numbers as a reader sees them. Rounding happens here and nowhere else."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+
+def figure(value: Any) -> str:
+    """Return two decimals for ordinary numbers, two significant digits for small ones, and "–" for none."""
+    if value is None or math.isnan(value):
+        return "–"
+    size = abs(value)
+    if math.isinf(value):
+        text = "∞"
+    elif size >= 1e9 or 0 < size < 1e-5:
+        text = f"{size:.1e}"
+    else:
+        places = 0 if size >= 100 else 1 if size >= 10 else 2 if size >= 0.1 or size == 0 else None
+        text = f"{size:,.{1 - math.floor(math.log10(size)) if places is None else places}f}"
+    return ("−" if value < 0 else "") + text
+
+
+def percent(share: float) -> str:
+    if math.isnan(share):
+        return "–"
+    size = abs(100 * share)
+    if size < 1:
+        return f"{figure(100 * share) if size else 0}%"
+    return f"{100 * share:,.{int(size < 10)}f}%".replace("-", "−")
+
+
+def chance(probability: float) -> str:
+    """Return a posterior probability, never as a certainty."""
+    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
+
+
+def with_interval(row: Any, show: Callable[[float], str] = figure, *, spelled: bool = False) -> str:
+    """Return a summary row as "median (lower to upper)"."""
+    if math.isnan(row["lower"]) and math.isnan(row["upper"]):
+        return show(row["mean"] if math.isnan(row["median"]) else row["median"])
+    lower = "−∞" if math.isnan(row["lower"]) else show(row["lower"])
+    upper = "∞" if math.isnan(row["upper"]) else show(row["upper"])
+    return f"{show(row['median'])} ({'95% interval ' if spelled else ''}{lower} to {upper})"
+
+
+def plural(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def listing(names: Iterable[Any], most: int = 8) -> str:
+    """Return "a, b and c", counting any beyond the first few."""
+    items = [str(name) for name in names]
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1} others"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

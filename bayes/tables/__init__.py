@@ -1,0 +1,1 @@
+"""Reading files and checking columns. Knows no statistics."""

@@ -1,0 +1,102 @@
+"""What the text in one cell means."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from bayes.tables.problems import refuse
+
+MISSING = frozenset(
+    ["", "na", "n/a", "n.a.", "#n/a", "nan", "<na>", "nr", "null", ".", "-", "--", "–", "—", "−", "\\n"]
+)
+_YES = frozenset(["yes", "y", "true", "t", "1"])
+_NO = frozenset(["no", "n", "false", "f", "0"])
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad"))
+_EITHER_MARK = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_NUMBER = {
+    decimal: re.compile(
+        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '’][0-9]{{2,3}})*[{group} '’][0-9]{{3}})"
+        rf"(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+    )
+    for decimal, group in (".,", ",.")
+}
+
+
+def key(name: Any) -> str:
+    """Return a header without its case, spacing and punctuation, so that "Follow-up" finds "followup"."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
+def tidy(cell: Any) -> str:
+    """Return a cell as text with single spaces. A whole number has no ".0"."""
+    if isinstance(cell, str):
+        return " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
+    if cell is None or pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell)
+
+
+def text(cell: Any) -> str | None:
+    """Return a cell's text, or None where it is blank or marks a missing value."""
+    tidied = tidy(cell)
+    return None if tidied.lower() in MISSING else tidied
+
+
+def yes_or_no(cell: Any) -> bool:
+    word = re.sub(r"[.,]0+$", "", tidy(cell).lower())
+    if word not in _YES | _NO:
+        raise refuse(f"'{tidy(cell)}' is neither yes nor no", "Write yes or no, or 1 or 0.")
+    return word in _YES
+
+
+def number(cell: Any, decimal: str | None, *, whole: bool = False) -> float:
+    """Return a cell's number. ``decimal`` is the file's decimal mark, or None where it is not known."""
+    if isinstance(cell, str):
+        value = _parse(tidy(cell).replace("−", "-").lstrip("'"), decimal, whole)
+    else:
+        try:
+            value = float(cell)
+        except (TypeError, ValueError):
+            raise refuse(f"'{cell}' is not a number", "Write a number.") from None
+    if not math.isfinite(value):
+        raise refuse(f"'{cell}' is not a finite number", "Write a number, or leave the cell blank.")
+    return value
+
+
+def is_number(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return bool(_marks(tidy(cell).replace("−", "-").lstrip("'")))
+    return isinstance(cell, int | float)
+
+
+def decimal_mark(cells: Iterable[Any]) -> str | None:
+    """Return the decimal mark that the cells prove, or None if they prove neither or both."""
+    marks = (_marks(tidy(cell)) for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell))
+    proved = {found[0] for found in marks if len(found) == 1}
+    return proved.pop() if len(proved) == 1 else None
+
+
+def _marks(written: str) -> list[str]:
+    return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(written)]
+
+
+def _parse(written: str, decimal: str | None, whole: bool) -> float:
+    marks = _marks(written)
+    if not marks:
+        raise refuse(f"'{written}' is not a number", "Write a number, or leave the cell blank.")
+    if _EITHER_MARK.fullmatch(written):
+        if whole and not written.endswith("000") and written[-4] != decimal:
+            return float(re.sub("[.,]", "", written))
+        if decimal is None:
+            raise refuse(
+                f"'{written}' may mean {re.sub('[.,]', '', written)} or {written.replace(',', '.')}",
+                "Say which with the `decimal` option: point or comma.",
+            )
+    mark = decimal if decimal in marks else marks[0]
+    return float(re.sub(rf"[^0-9eE+\-{mark}]", "", written).replace(",", "."))

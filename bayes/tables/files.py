@@ -1,0 +1,122 @@
+"""Files as grids of cells, whatever program saved them."""
+
+import codecs
+import csv
+import io
+import re
+import zipfile
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes.tables.problems import InputError, refuse, suggest
+
+SPREADSHEETS = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of cells, titles and footnotes included. ``delimiter`` is None for a spreadsheet."""
+
+    rows: list[list[Any]]
+    delimiter: str | None = None
+    note: str | None = None
+
+
+def read_text(path: Path, encoding: str | None) -> Grid:
+    """Read a delimited text file."""
+    raw = path.read_bytes()
+    encoding, note = (encoding, None) if encoding else detect_encoding(raw)
+    text = decode(raw, encoding, path.name)
+    delimiter = detect_delimiter(text)
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    try:
+        return Grid(list(reader), delimiter, note)
+    except csv.Error as error:
+        message = f"line {reader.line_num} cannot be read ({error})"
+        raise refuse(message, "Look for a quotation mark that is never closed.", path.name) from None
+
+
+def detect_encoding(raw: bytes, *, whole: bool = True) -> tuple[str, str | None]:
+    """Return the encoding, and a note for the user where it is a guess."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if raw.startswith(mark):
+            return encoding, None
+    start = raw[:2000]
+    if start.count(0) > len(start) / 4:
+        return ("utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"), None
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(raw, final=whole)
+    except UnicodeDecodeError:
+        return "cp1252", (
+            "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, set `encoding`."
+        )
+    return "utf-8", None
+
+
+def decode(raw: bytes, encoding: str, source: str, *, whole: bool = True) -> str:
+    try:
+        text = codecs.getincrementaldecoder(encoding)().decode(raw, final=whole)
+    except (LookupError, TypeError):
+        raise refuse(f"'{encoding}' is not a text encoding", "Try utf-8, utf-16 or cp1252.", source) from None
+    except UnicodeError as error:
+        remedy = "Save it as UTF-8, or name its encoding with the `encoding` option."
+        raise refuse(f"the file is not {encoding} text ({error})", remedy, source) from None
+    if not isinstance(text, str) or "\0" in text:
+        raise refuse("the file is not a text table", "Save it as CSV or xlsx.", source)
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def detect_delimiter(text: str) -> str:
+    """Return the delimiter that cuts the most lines into one same number of cells."""
+    declared = re.match(r'"?sep=(.)"?\s', text)
+    if declared:
+        return declared[1]
+
+    def score(delimiter: str) -> tuple[int, int]:
+        rows = csv.reader(io.StringIO(text[:100_000], newline=None), delimiter=delimiter)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        return max(((lines, width) for width, lines in widths.items()), default=(0, 0))
+
+    return max("\t;,|", key=score)
+
+
+def read_sheet(path: Path, sheet: str | None) -> Grid:
+    """Read one sheet of a workbook."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_path(str(path))
+        if sheet is not None and sheet not in book.sheet_names:
+            raise refuse(f"there is no sheet '{sheet}'", suggest(sheet, book.sheet_names), path.name)
+        names = [sheet] if sheet else book.sheet_names
+        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise unreadable(path, error) from None
+    filled = [name for name, rows in sheets.items() if rows]
+    if len(filled) > 1:
+        remedy = f"Choose one with the `sheet` option: {', '.join(filled)}."
+        raise refuse(f"the workbook has {len(filled)} sheets with data", remedy, path.name)
+    return Grid(sheets[filled[0]] if filled else [])
+
+
+def read_parquet(path: Path) -> pd.DataFrame:
+    try:
+        return pd.read_parquet(path)
+    except (ValueError, OSError) as error:
+        raise unreadable(path, error) from None
+
+
+def unreadable(path: Path, error: Exception) -> InputError:
+    reason = str(error).splitlines()[0].rstrip(".") if str(error) else type(error).__name__
+    return refuse(f"the file cannot be read ({reason})", "Save it again, or export it as CSV.", path.name)

@@ -1,0 +1,179 @@
+"""A table whose columns are checked as they are read, so that every fault is reported at once."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.tables import cells
+from bayes.tables.problems import InputError, Problem, refuse, suggest
+
+_LISTED = 50  # rows named for one fault; the rest are counted
+MAX_COUNT = 10**12
+
+
+@dataclass
+class Table:
+    """Raw cells, indexed by the row numbers that the user sees in the file."""
+
+    frame: pd.DataFrame
+    source: str
+    stated_decimal: str | None = None
+    delimiter: str | None = None
+    notes: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def header(self, name: str) -> str | None:
+        """Return the column's name as the file spells it."""
+        if name in self.frame.columns:
+            return name
+        found = [column for column in self.frame.columns if cells.key(column) == cells.key(name)]
+        if len(found) > 1:
+            remedy = "Rename or remove one."
+            raise refuse(f"columns '{found[0]}' and '{found[1]}' both mean '{name}'", remedy, self.source)
+        return found[0] if found else None
+
+    def has(self, *names: str) -> bool:
+        return all(self.header(name) is not None for name in names)
+
+    def require(self, *names: str) -> None:
+        """Raise unless all these columns are present."""
+        for name in dict.fromkeys(names):
+            if not self.has(name):
+                remedy = f"Add it, or rename a column. {suggest(name, self.frame.columns)}"
+                self.problems.append(Problem(f"there is no column '{name}'", remedy, self.source))
+        self.check()
+
+    def others(self, known: Iterable[str]) -> list[str]:
+        """Return the columns that are not among the known ones, noting any that look like a misspelling."""
+        keys = {cells.key(name): name for name in known}
+        absent = [key for key, name in keys.items() if not self.has(name)]
+        others = [column for column in self.frame.columns if cells.key(column) not in keys]
+        for column in others:
+            key = cells.key(column)
+            starts = [known for known in absent if len(known) > 4 and key.startswith(known)]
+            for close in (get_close_matches(key, absent, n=1, cutoff=0.8) or starts)[:1]:
+                self.notes.append(f"Column '{column}' is not used. If it means '{keys[close]}', rename it.")
+        return others
+
+    def raw(self, name: str) -> pd.Series:
+        header = self.header(name)
+        return self.frame[header] if header else pd.Series(None, self.frame.index, dtype=object)
+
+    def filled(self, name: str) -> pd.Series:
+        """Say which of a column's cells hold something, whether or not it can be read."""
+        codes, values = pd.factorize(self.raw(name))
+        present = np.array([*(cells.text(value) is not None for value in values), False])
+        return pd.Series(present[codes], self.frame.index)
+
+    def parsed(
+        self, name: str, parse: Callable[[Any], Any], *, required: bool = False, dtype: Any = object
+    ) -> pd.Series:
+        """Return a column with each distinct cell parsed once. Missing and faulty cells come back empty."""
+        codes, values = pd.factorize(self.raw(name))
+        results = np.full(len(values) + 1, None, dtype=object)
+        blank = np.r_[np.zeros(len(values), bool), True]
+        faults = {}
+        for code, value in enumerate(values):
+            blank[code] = cells.text(value) is None
+            try:
+                results[code] = None if blank[code] else parse(value)
+            except InputError as error:
+                faults[code] = error.problems[0]
+        if faults:
+            by_row = pd.Series(codes, self.frame.index)
+            self._list(by_row.isin(faults), name, lambda row: faults[by_row[row]])
+        if required:
+            self.flag(blank[codes], name, "the value is missing", "Fill it in.")
+        return pd.Series(results.astype(dtype)[codes], self.frame.index, dtype=dtype, name=name)
+
+    def texts(self, name: str, *, required: bool = False) -> pd.Series:
+        return self.parsed(name, cells.text, required=required)
+
+    def labels(self, name: str) -> pd.Series:
+        """Return names as written, so that an arm called "NA" keeps its name. Only a blank is missing."""
+        return pd.Series([cells.tidy(cell) or None for cell in self.raw(name)], self.frame.index, object)
+
+    def flags(self, name: str, *, required: bool = False) -> pd.Series:
+        """Return yes or no as 1.0 or 0.0."""
+        return self.parsed(name, cells.yes_or_no, required=required, dtype=float)
+
+    def numbers(self, name: str, *, required: bool = False, whole: bool = False) -> pd.Series:
+        raw = self.raw(name)
+        if pd.api.types.is_numeric_dtype(raw):
+            values = pd.Series(raw.to_numpy(float, na_value=np.nan), raw.index, name=name)
+            self.flag(np.isinf(values), name, "'{}' is not a finite number", "Write a number.")
+            self.flag(values.isna() & required, name, "the value is missing", "Fill it in.")
+            return values.mask(np.isinf(values))
+        return self.parsed(name, lambda cell: self.number(cell, whole), required=required, dtype=float)
+
+    def number(self, cell: Any, whole: bool = False) -> float:
+        if not isinstance(cell, str) or not ("," in cell or "." in cell):
+            return cells.number(cell, ".", whole=whole)
+        # A point in a comma-separated file is a decimal point unless the file proves otherwise.
+        usual = "." if self.delimiter in (",", None) and "," not in cell else None
+        return cells.number(cell, self.decimal or usual, whole=whole)
+
+    def positive(self, name: str, *, required: bool = False) -> pd.Series:
+        values = self.numbers(name, required=required)
+        self.flag(values <= 0, name, "{} is not above 0", "Give a positive number.")
+        return values.mask(values <= 0)
+
+    def counts(self, name: str, *, required: bool = False, least: int = 0) -> pd.Series:
+        values = self.numbers(name, required=required, whole=True)
+        wrong = (values % 1 > 0) | (values < least) | (values > MAX_COUNT)
+        self.flag(wrong, name, "{} is not a count", f"Give a whole number, {least} or more.")
+        return values.mask(wrong)
+
+    def covariate(self, name: str) -> pd.Series:
+        """Return a column as numbers if all its cells are numbers, and otherwise as text."""
+        raw = self.raw(name)
+        if pd.api.types.is_bool_dtype(raw):
+            return self.texts(name)
+        if pd.api.types.is_numeric_dtype(raw):
+            return self.numbers(name)
+        values = [value for value in raw.dropna().unique() if cells.text(value) is not None]
+        return self.numbers(name) if all(map(cells.is_number, values)) else self.texts(name)
+
+    @cached_property
+    def decimal(self) -> str | None:
+        if self.stated_decimal:
+            return self.stated_decimal
+        columns = (column for _, column in self.frame.items() if not pd.api.types.is_numeric_dtype(column))
+        return cells.decimal_mark(cell for column in columns for cell in column.head(5000).unique())
+
+    def flag(self, wrong: Any, name: str, message: str | Callable[[int], str], remedy: str) -> None:
+        """Record a fault in each row where ``wrong`` holds. "{}" in the message stands for the cell."""
+
+        def problem(row: int) -> Problem:
+            if callable(message):
+                return Problem(message(row), remedy)
+            return Problem(message.replace("{}", cells.tidy(self.raw(name)[row])), remedy)
+
+        self._list(
+            wrong if isinstance(wrong, pd.Series) else pd.Series(wrong, self.frame.index), name, problem
+        )
+
+    def fault(self, row: int, name: str, message: str, remedy: str) -> None:
+        self.problems.append(Problem(message, remedy, self.source, int(row), self.header(name) or name))
+
+    def check(self) -> None:
+        """Raise every fault recorded so far."""
+        if self.problems:
+            raise InputError(*sorted(dict.fromkeys(self.problems), key=lambda problem: problem.row or 0))
+
+    def _list(self, wrong: pd.Series, name: str, problem: Callable[[int], Problem]) -> None:
+        rows = wrong.index[wrong.to_numpy(bool)]
+        for count, row in enumerate(rows[:_LISTED], start=1):
+            found = problem(row)
+            if count == _LISTED < len(rows):
+                more = f"{found.message} ({len(rows) - _LISTED:,} later rows have faults of this kind)"
+                found = replace(found, message=more)
+            self.fault(row, name, found.message, found.remedy)

@@ -1,0 +1,1 @@
+"""Ready-to-run analyses, installed as ``bayes.bundled_models``."""

@@ -1,0 +1,1 @@
+"""Named prior sets, installed as ``bayes.bundled_priors``."""
