@@ -6,7 +6,7 @@ demo: .venv/installed
 	$(BIN)/bayes demo --out out/demo
 
 test: .venv/installed
-	$(BIN)/python -m pytest -n 2 --dist loadgroup -q
+	$(BIN)/python -m pytest -n 2 --dist loadfile -q
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -32,9 +32,7 @@ def from_toml(path: str | os.PathLike[str], **overrides: Any) -> Model:
     values = read_toml(path)
     for key, example in (("model", "trials"), ("data", "trials.csv")):
         if not isinstance(values.get(key), str):
-            raise refuse(
-                f"the key '{key}' is missing, or is not text", f'Add {key} = "{example}".', path.name
-            )
+            raise refuse(f"the key '{key}' is missing, or is not text", f'Add {key} = "{example}".', path.name)
     entry = registry.entry(values.pop("model"), path.name)
     data = path.parent / values.pop("data")
     for item in fields(entry.settings()):
@@ -58,9 +56,7 @@ def copy_example(name: str, folder: str | os.PathLike[str] | None = None) -> Pat
     if name not in examples():
         raise refuse(f"there is no example '{name}'", suggest(name, examples()))
     target = Path(name if folder is None else folder)
-    contents = {
-        target / file.name: file.read_bytes() for file in examples()[name].iterdir() if file.is_file()
-    }
+    contents = {target / file.name: file.read_bytes() for file in examples()[name].iterdir() if file.is_file()}
     for path in contents:
         if path.exists():
             raise refuse("the file exists already", "Move it, or choose another folder.", str(path))

@@ -45,17 +45,11 @@ def _run(model: Model, arguments: Namespace) -> int:
     try:
         check_writable(arguments.out)
     except OSError as error:
-        raise refuse(
-            f"cannot write there ({error.strerror})", "Choose another --out.", error.filename
-        ) from None
+        raise refuse(f"cannot write there ({error.strerror})", "Choose another --out.", error.filename) from None
     fit = model.fit()
     fit.write(arguments.out)
     _remark(None, fit.warnings)
-    print(
-        "\n".join(
-            filter(None, [fit.sentence(), model.settings.caveat, f"Report: {arguments.out / 'report.html'}"])
-        )
-    )
+    print("\n".join(filter(None, [fit.sentence(), model.settings.caveat, f"Report: {arguments.out / 'report.html'}"])))
     return 0 if fit.converged else 3
 
 

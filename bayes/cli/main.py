@@ -27,9 +27,7 @@ def parser() -> argparse.ArgumentParser:
     common = {item.name for item in fields(Settings)}
 
     def command(name: str, purpose: str, run: Any, settings: type[Settings] | None = None) -> Any:
-        sub = choices.add_parser(
-            name, help=purpose, description=f"{purpose}.", epilog=_STATUS, allow_abbrev=False
-        )
+        sub = choices.add_parser(name, help=purpose, description=f"{purpose}.", epilog=_STATUS, allow_abbrev=False)
         sub.set_defaults(run=run, name=name, check=name == "check")
         if settings:
             own = [item for item in fields(settings) if item.name not in common]
@@ -38,9 +36,7 @@ def parser() -> argparse.ArgumentParser:
             add_flags(sub.add_argument_group("settings of every model"), shared)
         if settings and name != "check":
             sub.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help="Default: out.")
-            sub.add_argument(
-                "--check", action="store_true", help="Show how the data were understood, and stop."
-            )
+            sub.add_argument("--check", action="store_true", help="Show how the data were understood, and stop.")
         return sub
 
     command("demo", "Fit the bundled self-harm trials", commands.demo, Settings)
@@ -48,15 +44,11 @@ def parser() -> argparse.ArgumentParser:
         ("fit", "Run the analysis in a model.toml"),
         ("check", "Check a model.toml and its data"),
     ):
-        command(name, purpose, commands.from_file, Settings).add_argument(
-            "file", type=Path, help="A model.toml."
-        )
+        command(name, purpose, commands.from_file, Settings).add_argument("file", type=Path, help="A model.toml.")
     example = command("example", "List the bundled analyses, or copy one here", commands.example)
     example.add_argument("example", nargs="?", metavar="NAME")
     for name, entry in registry.MODELS.items():
-        command(name, entry.purpose, commands.from_flags, entry.settings()).add_argument(
-            "data", help="The table."
-        )
+        command(name, entry.purpose, commands.from_flags, entry.settings()).add_argument("data", help="The table.")
     return top
 
 

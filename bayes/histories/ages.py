@@ -46,8 +46,9 @@ class Ages:
             )
 
     def words(self) -> str:
-        figures = {"from": self.minimum, "to": self.maximum, "mean": self.mean, "SD": self.sd}
-        return " ".join(f"{name} {value:g}" for name, value in figures.items() if value is not None)
+        figures = {"from": self.minimum, "up to": self.maximum, "mean": self.mean, "SD": self.sd}
+        text = ", ".join(f"{name} {value:g}" for name, value in figures.items() if value is not None)
+        return text.replace(", up to", " to")
 
     def lifetimes(self, edges: Iterable[float] = ()) -> tuple[np.ndarray, np.ndarray]:
         """Return quadrature nodes for the years since the onset age, and their weights.
@@ -62,9 +63,7 @@ class Ages:
         stretches = pairwise(sorted({low, high, *(kink for kink in kinks if low < kink < high)}))
         grids = [_legendre(*stretch) for stretch in stretches]
         top = max(self._log_density(ages).max() for ages, _ in grids)
-        rules = [
-            _gauss(ages - self.onset, widths * np.exp(self._log_density(ages) - top)) for ages, widths in grids
-        ]
+        rules = [_gauss(ages - self.onset, widths * np.exp(self._log_density(ages) - top)) for ages, widths in grids]
         lives, weights = (np.concatenate(part) for part in zip(*rules, strict=True))
         return np.maximum(lives, 0), weights / weights.sum()
 

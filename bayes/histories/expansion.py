@@ -10,7 +10,7 @@ The windows' edges cut history into pieces with independent Poisson counts. For 
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache
 from itertools import pairwise, product
 
 import numpy as np
@@ -104,9 +104,7 @@ def expand(
 def _truth(rule: Rule, cuts: tuple[float, ...], extra: tuple[int, ...]) -> np.ndarray:
     """Tabulate the rule over each piece's count. An axis's last entry means "this many or more"."""
     if sum(0 < cut < math.inf for cut in cuts) > MAX_EDGES:
-        raise refuse(
-            f"the entry rule and baseline fact use more than {MAX_EDGES} lengths of time", "Use fewer."
-        )
+        raise refuse(f"the entry rule and baseline fact use more than {MAX_EDGES} lengths of time", "Use fewer.")
     caps = [0] * (len(cuts) - 1)
     for count in rules.counts(rule):
         for piece in covered(count.window, cuts):
@@ -127,7 +125,9 @@ def _truth(rule: Rule, cuts: tuple[float, ...], extra: tuple[int, ...]) -> np.nd
 def _by_total(cells: np.ndarray, chances: list[np.ndarray]) -> np.ndarray:
     """Sum cells, each times its pieces' chances, by the total number of events."""
     cells = np.asarray(cells)
-    weights = reduce(np.multiply.outer, [c[:n] for c, n in zip(chances, cells.shape, strict=True)], 1.0)
+    weights = np.ones(())
+    for piece, size in zip(chances, cells.shape, strict=True):
+        weights = np.multiply.outer(weights, piece[:size])
     totals = np.asarray(sum(np.indices(cells.shape, sparse=True)))
     return np.bincount(totals.ravel(), (cells * weights).ravel(), SERIES_TERMS)
 

@@ -64,9 +64,7 @@ def compile_density(density: Density) -> Any:
     inputs = [*density.values, *density.data]
     plain = {item: item.type() for item in density.data}
     graphs = clone_replace([density.total, *density.outputs.values()], plain)
-    rewrites = ["canonicalize", "stabilize"] + (
-        [] if density.check_bounds else ["local_remove_check_parameter"]
-    )
+    rewrites = ["canonicalize", "stabilize"] + ([] if density.check_bounds else ["local_remove_check_parameter"])
     total, *outputs = rewrite_graph(graphs, include=rewrites)
     gradients = pt.grad(total, density.values, disconnected_inputs="ignore")
     pieces = [piece for output in outputs for piece in ([output.shape] if output.ndim > 1 else []) + [output]]
@@ -85,7 +83,14 @@ def compile_density(density: Density) -> Any:
         dtype = "bool_" if item.dtype == "bool" else item.dtype
         arguments.append(f"carray(pointer({address}), {shape}, np.{dtype})")
         slot += 1 + item.ndim
-    scope = {"__name__": __name__, "carray": numba.carray, "pointer": _pointer, "np": np, "math": math, "graph": graph.vm.jit_fn}
+    scope = {
+        "__name__": __name__,
+        "carray": numba.carray,
+        "pointer": _pointer,
+        "np": np,
+        "math": math,
+        "graph": graph.vm.jit_fn,
+    }
     # Numba cannot read the bytecode of a call or a tuple with more than 30 items.
     tuples = " + ".join(f"({', '.join(batch)},)" for batch in batched(arguments, 25))
     exec(_SOURCE.format(table_size=slot, arguments=tuples), scope)

@@ -66,11 +66,8 @@ class Fit:
         variable, _, label = name.partition("[")
         for group in self.idata.children:
             if group.startswith("posterior") and variable in self.idata[group].data_vars:
-                values = self.idata[group][variable]
-                labels = [
-                    ", ".join(map(str, row))
-                    for row in product(*(values[dim].values for dim in values.dims[2:]))
-                ]
+                values = self.idata[group].to_dataset()[variable]
+                labels = [", ".join(map(str, row)) for row in product(*(values[dim].values for dim in values.dims[2:]))]
                 if label[:-1] in labels:
                     return values.to_numpy().reshape(*values.shape[:2], -1)[:, :, labels.index(label[:-1])]
         raise refuse(f"this fit has no draws of '{name}'", suggest(name, self.summary().index))

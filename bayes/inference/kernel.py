@@ -19,15 +19,11 @@ _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p
 class Kernel:
     """The log-density that the sampler evaluates, over one flat vector of unconstrained values."""
 
-    def __init__(
-        self, model: pm.Model, constraints: tuple[str, ...] = (), *, prior_only: bool = False
-    ) -> None:
+    def __init__(self, model: pm.Model, constraints: tuple[str, ...] = (), *, prior_only: bool = False) -> None:
         density = density_of(model, constraints)
         density.weight.set_value(np.float64(not prior_only))
         self._result = cache.compiled(density)
-        self.address = self._result.library.get_pointer_to_function(
-            self._result.fndesc.llvm_cfunc_wrapper_name
-        )
+        self.address = self._result.library.get_pointer_to_function(self._result.fndesc.llvm_cfunc_wrapper_name)
         self._call = _PROTOTYPE(self.address)
         self._outputs = {name: output.ndim for name, output in density.outputs.items()}
         self._data = [np.array(item.get_value(borrow=True), item.dtype, order="C") for item in density.data]

@@ -60,7 +60,8 @@ def comparison_table(fit: Fit, labels: dict[str, str], methods: dict[str, str], 
             for _, row in compared[compared["name"] == name].iterrows()
         ]
         if name in summary.index:
-            found.insert(0, ("Posterior", *summary.loc[name, ["mean", "sd"]], summary.loc[name]))
+            posterior = summary.loc[name]
+            found.insert(0, ("Posterior", posterior["mean"], posterior["sd"], posterior))
         for position, (method, estimate, error, row) in enumerate(found):
             limits = "" if pd.isna(row["lower"]) else f"{figure(row['lower'])} to {figure(row['upper'])}"
             note = row["note"] if isinstance(row.get("note"), str) else ""

@@ -30,9 +30,7 @@ def plain(value: Any) -> Any:
 
 def frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
     """Return rows as a frame, with NaN for a missing figure."""
-    return pd.DataFrame(
-        [{key: np.nan if item is None else item for key, item in row.items()} for row in rows]
-    )
+    return pd.DataFrame([{key: np.nan if item is None else item for key, item in row.items()} for row in rows])
 
 
 def to_json(results: Mapping[str, Any]) -> str:

@@ -68,21 +68,13 @@ def _with_interval(row: dict[str, Any]) -> dict[str, Any]:
     return row | {"lower": row.get("lower", estimate - margin), "upper": row.get("upper", estimate + margin)}
 
 
-def _tree(
-    model: Model, posterior: Posterior, replicates: Variables, companions: dict[str, Posterior]
-) -> xr.DataTree:
+def _tree(model: Model, posterior: Posterior, replicates: Variables, companions: dict[str, Posterior]) -> xr.DataTree:
     chains = posterior.settings.chains
     # Power-scaling must reach top-level priors and constraints alone, never the hierarchy below them.
-    scaled = {
-        name: logp
-        for name, logp in posterior.log_prior.items()
-        if name in (*model.priors, *model.constraints)
-    }
+    scaled = {name: logp for name, logp in posterior.log_prior.items() if name in (*model.priors, *model.constraints)}
     groups = {
         "posterior": dataset(model, named(model, posterior.draws) | posterior.estimates, chains),
-        "sample_stats": dataset(
-            model, {name: ((), v.ravel()) for name, v in posterior.stats.items()}, chains
-        ),
+        "sample_stats": dataset(model, {name: ((), v.ravel()) for name, v in posterior.stats.items()}, chains),
         "log_likelihood": dataset(model, model.pointwise(posterior.log_likelihood), chains),
         "log_prior": dataset(model, named(model, scaled), chains),
         "posterior_predictive": dataset(model, replicates, chains),
@@ -111,8 +103,5 @@ def dataset(model: Model, variables: Variables, chains: int | None = None) -> xr
     data = xr.Dataset(variables)
     labels = {**model.pymc.coords, **model.coords}
     return data.assign_coords(
-        {
-            dim: np.array(labels[dim]) if labels.get(dim) else np.arange(size)
-            for dim, size in data.sizes.items()
-        }
+        {dim: np.array(labels[dim]) if labels.get(dim) else np.arange(size) for dim, size in data.sizes.items()}
     )

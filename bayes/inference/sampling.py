@@ -46,17 +46,13 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def sample(
-    kernel: Kernel, start: np.ndarray, settings: Settings, seed: int, *, careful: bool = False
-) -> Chains:
+def sample(kernel: Kernel, start: np.ndarray, settings: Settings, seed: int, *, careful: bool = False) -> Chains:
     """Run NUTS from points scattered round ``start``. ``careful`` keeps to a diagonal mass matrix."""
     model = CompiledPyMCModel(
         dims={},
         compiled_logp_func=SimpleNamespace(address=kernel.address, keep_alive=kernel),
         compiled_expand_func=_keep_position,
-        initial_point_func=lambda seed: (
-            start + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, len(start))
-        ),
+        initial_point_func=lambda seed: start + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, len(start)),
         shared_data={},
         shared_var_keys={},
         user_data=kernel.table,

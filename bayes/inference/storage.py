@@ -36,9 +36,7 @@ def encode(model: Model, idata: xr.DataTree, results: dict[str, Any]) -> bytes:
     record = {
         "results": results,
         "notes": model.notes,
-        "priors": {
-            name: {"mean": p.mean, "sd": p.sd, "reason": p.reason} for name, p in model.priors.items()
-        },
+        "priors": {name: {"mean": p.mean, "sd": p.sd, "reason": p.reason} for name, p in model.priors.items()},
         "data": {item.name: _pack(getattr(model.data, item.name), keep) for item in fields(model.data)},
     }
     arrays["record"] = ("byte", np.frombuffer(json.dumps(record).encode(), np.uint8))
@@ -73,9 +71,7 @@ def _decode(path: Path, model_named: Callable[[str], type[Model]]) -> Fit:
         if "bayes_format" not in opened.attrs:
             raise refuse("the file was not saved by bayes-events", "Open it with ArviZ.", path.name)
         if opened.attrs["bayes_format"] > FORMAT:
-            message = (
-                f"the file has format {opened.attrs['bayes_format']}, and this release reads up to {FORMAT}"
-            )
+            message = f"the file has format {opened.attrs['bayes_format']}, and this release reads up to {FORMAT}"
             raise refuse(message, "Upgrade bayes-events to open it.", path.name)
         tree = opened.load()
     stored = tree[_GROUP].to_dataset()

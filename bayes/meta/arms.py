@@ -124,9 +124,7 @@ def require_in_trial(table: Table, trial: pd.Series, name: str) -> None:
 
 
 def other_columns(table: Table, known: Iterable[str]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {name: table.covariate(name) for name in table.others(known)}, index=table.frame.index
-    )
+    return pd.DataFrame({name: table.covariate(name) for name in table.others(known)}, index=table.frame.index)
 
 
 def by_trial(arms: pd.DataFrame) -> pd.Index:

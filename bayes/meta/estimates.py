@@ -28,9 +28,7 @@ def pooled(draws: Draws, ratio: str, rng: np.random.Generator) -> Variables:
 
 def with_probability_of_benefit(summary: pd.DataFrame, effect: np.ndarray) -> pd.DataFrame:
     """Add the posterior probability that the pooled ratio is below 1. It has no interval of its own."""
-    row = pd.DataFrame(
-        {"mean": [np.mean(effect < 0)]}, index=pd.Index(["probability_of_benefit"], name="name")
-    )
+    row = pd.DataFrame({"mean": [np.mean(effect < 0)]}, index=pd.Index(["probability_of_benefit"], name="name"))
     return pd.concat([summary[:3], row, summary[3:]])
 
 
@@ -52,7 +50,5 @@ def warnings(data: ArmData, correlations: pd.DataFrame) -> list[str]:
     far = correlations[correlations["far"]]
     if len(far):
         named = [f"{row.trial} ({row.median:.2f} against {row.r_hyp:.2f})" for row in far.itertuples()]
-        found.append(
-            f"The data keep r far from r_hyp in {listing(named)}: that correlation does not fit there."
-        )
+        found.append(f"The data keep r far from r_hyp in {listing(named)}: that correlation does not fit there.")
     return found

@@ -56,9 +56,7 @@ def pool(
     precision = ((1 - np.einsum("ij,ji->i", x, projection)) / variances).sum()
     tau2 = max(0.0, (q - df) / precision) if df > 0 else 0.0
     if method == "reml" and df > 0:
-        grid = np.r_[
-            0, np.geomspace(1e-4 * variances.min(), 10 * (np.var(y) + variances.min()) + 10 * tau2, 40)
-        ]
+        grid = np.r_[0, np.geomspace(1e-4 * variances.min(), 10 * (np.var(y) + variances.min()) + 10 * tau2, 40)]
         best = int(np.argmin([fit(each)[3] for each in grid]))
         bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
         found = minimize_scalar(lambda each: fit(each)[3], bounds=bounds, options={"xatol": 1e-9 * bounds[1]})

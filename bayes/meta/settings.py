@@ -15,7 +15,5 @@ class MetaSettings(Settings):
         above=0,
         below=1,
     )
-    r_scale: float = option(
-        0.25, "How far the correlation may stray from r_hyp, as an SD of logits.", above=0
-    )
+    r_scale: float = option(0.25, "How far the correlation may stray from r_hyp, as an SD of logits.", above=0)
     bootstrap: int = option(1000, "Replicates of the parametric bootstrap.", least=20, most=100_000)

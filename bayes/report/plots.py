@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from bayes.report.words import figure
@@ -22,7 +23,7 @@ _STYLE = {
     "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "legend.frameon": False,
     "text.parse_math": False,  # a dollar sign in a label is a dollar sign
     "svg.fonttype": "none",  # the browser draws the text, in any script
@@ -88,8 +89,7 @@ def forest(
     sharing = {row: [i for i, each in enumerate(series) if row in each.rows.index] for row in labels}
     for i, each in enumerate(series):
         shifts = [
-            (sharing[row].index(i) - (len(sharing[row]) - 1) / 2) * 0.6 / len(sharing[row])
-            for row in each.rows.index
+            (sharing[row].index(i) - (len(sharing[row]) - 1) / 2) * 0.6 / len(sharing[row]) for row in each.rows.index
         ]
         heights = np.array([labels.index(row) for row in each.rows.index]) + shifts
         axes.hlines(heights, each.rows["lower"], each.rows["upper"], color=each.colour, linewidth=1.6)

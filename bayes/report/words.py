@@ -24,6 +24,8 @@ def percent(share: float) -> str:
     if math.isnan(share):
         return "–"
     size = abs(100 * share)
+    if 0 < size < 0.001:
+        return "0.000%"
     if size < 1:
         return f"{figure(100 * share) if size else 0}%"
     return f"{100 * share:,.{int(size < 10)}f}%".replace("-", "−")

@@ -58,9 +58,7 @@ def detect_encoding(raw: bytes, *, whole: bool = True) -> tuple[str, str | None]
     try:
         codecs.getincrementaldecoder("utf-8")().decode(raw, final=whole)
     except UnicodeDecodeError:
-        return "cp1252", (
-            "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, set `encoding`."
-        )
+        return "cp1252", ("The file is not UTF-8, so it was read as Windows-1252. If names look wrong, set `encoding`.")
     return "utf-8", None
 
 

@@ -157,9 +157,7 @@ class Table:
                 return Problem(message(row), remedy)
             return Problem(message.replace("{}", cells.tidy(self.raw(name)[row])), remedy)
 
-        self._list(
-            wrong if isinstance(wrong, pd.Series) else pd.Series(wrong, self.frame.index), name, problem
-        )
+        self._list(wrong if isinstance(wrong, pd.Series) else pd.Series(wrong, self.frame.index), name, problem)
 
     def fault(self, row: int, name: str, message: str, remedy: str) -> None:
         self.problems.append(Problem(message, remedy, self.source, int(row), self.header(name) or name))

@@ -81,9 +81,7 @@ class Trials(Model):
 
     def start(self) -> dict[str, Any]:
         control = self.data.arms.iloc[self.data.control]
-        rate = np.log((control["events"] + 0.5) / (control["n"] + 1)).to_numpy() - np.log(
-            self.data.trials["followup"]
-        )
+        rate = np.log((control["events"] + 0.5) / (control["n"] + 1)).to_numpy() - np.log(self.data.trials["followup"])
         before = np.where(np.isnan(self.data.stated_rates), rate, np.log(self.data.stated_rates))
         return {"log_baseline_rate": before, "log_alpha": np.minimum(before + 0.5, 0), "tau": 2.0}
 
@@ -109,9 +107,7 @@ class Trials(Model):
         return {"reported": (("figure",), np.array([figure.value for figure in self.figures], dtype=int))}
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
-        return {
-            "reported": (("figure",), rng.binomial([int(figure.n) for figure in self.figures], draws["risk"]))
-        }
+        return {"reported": (("figure",), rng.binomial([int(figure.n) for figure in self.figures], draws["risk"]))}
 
     def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
         from bayes.meta.trials.comparison import compare, fit_trials
@@ -126,9 +122,7 @@ class Trials(Model):
 
         check = checks.compare(self.coords["figure"], self.observed()["reported"][1], counts)
         check["n"] = [int(figure.n) for figure in self.figures]
-        r = meta_estimates.correlation_table(
-            data, posterior["r"], data.r_hyp(settings.r_hyp), settings.r_scale
-        )
+        r = meta_estimates.correlation_table(data, posterior["r"], data.r_hyp(settings.r_hyp), settings.r_scale)
         warnings = meta_estimates.warnings(data, r) + checks.misfit(check, "reported figures")
         if data.without_baseline.any():
             warnings.append(

@@ -49,9 +49,7 @@ def fit_trials(
 
 def stacked(fits: list[TrialFit], name: str) -> tuple[np.ndarray, np.ndarray]:
     """Return one effect's estimates for all comparisons, with their covariance."""
-    return np.concatenate([fit.effects[name] for fit in fits]), block_diag(
-        *(fit.covariances[name] for fit in fits)
-    )
+    return np.concatenate([fit.effects[name] for fit in fits]), block_diag(*(fit.covariances[name] for fit in fits))
 
 
 def compare(data: TrialData, fits: list[TrialFit], posterior: Posterior, replicates: np.ndarray) -> Findings:
@@ -75,12 +73,25 @@ def compare(data: TrialData, fits: list[TrialFit], posterior: Posterior, replica
 
     weights = pd.DataFrame({"comparison": data.comparisons})
     pooled_rows = []
-    for name in ("log_rate_ratio", "cohen_d"):
+    # As alpha runs to 0, d and its SE vanish together, and that trial would take all the weight.
+    interior = np.array([not fit.solution.at_boundary[0] for fit in fits])[data.trial_of_comparison]
+    for name, used in (("log_rate_ratio", np.ones_like(interior)), ("cohen_d", interior)):
+        estimates, covariance = stacked(fits, name)
         for method in pooling.METHODS:
-            pooled = pooling.pool(*stacked(fits, name), method, data.trial_of_comparison)
-            weights[f"{name}_{method}"] = pooled.weights
+            weights[f"{name}_{method}"] = np.nan
+            if not used.any():
+                continue
+            pooled = pooling.pool(estimates[used], covariance[used][:, used], method, data.trial_of_comparison[used])
+            weights.loc[used, f"{name}_{method}"] = pooled.weights
+            note = "" if used.all() else f"leaves out {(~used).sum()} at alpha = 0"
             pooled_rows.append(
-                {"name": name, "method": method, "estimate": pooled.coefficients[0], "se": pooled.errors[0]}
+                {
+                    "name": name,
+                    "method": method,
+                    "estimate": pooled.coefficients[0],
+                    "se": pooled.errors[0],
+                    "note": note,
+                }
             )
             if name == "log_rate_ratio" and method != "fixed":
                 note = "" if pooled.tau2 > 0 else "at the boundary, 0"
@@ -119,6 +130,7 @@ def _solutions(data: TrialData, fits: list[TrialFit]) -> pd.DataFrame:
                 "residual_baseline": baseline,
                 "residual_control": control,
                 "residual_r": r,
+                "alpha_at_boundary": solution.at_boundary[0],
                 "solved": np.abs(solution.residuals).max() < ROOT,
                 "continuity_correction": solution.corrected[0],
             }

@@ -39,9 +39,7 @@ class Design:
         ages = Ages(given["age_min"], given["age_max"], given["age_mean"], given["age_sd"], onset_age)
         enrolled = Enrolled(rules.parse(given["entry"] or ""), ages)
         fact = rules.parse(given["baseline"]) if given["baseline"] else None
-        return cls(
-            enrolled, fact, Enrolled(rules.ANYONE, ages) if given["baseline_of"] == "screened" else enrolled
-        )
+        return cls(enrolled, fact, Enrolled(rules.ANYONE, ages) if given["baseline_of"] == "screened" else enrolled)
 
 
 @dataclass(frozen=True)
@@ -115,14 +113,10 @@ def _trial_cells(table: Table, trial: pd.Series, settings: Settings) -> pd.DataF
     for name in _AGES:
         wrong = (columns[name] < 0) | (columns[name] > durations.MAX_YEARS)
         table.flag(wrong, name, "{} is not an age", "Give it in years.")
-    trials = pd.DataFrame(
-        {name: once_a_trial(table, trial, name, values) for name, values in columns.items()}
-    )
+    trials = pd.DataFrame({name: once_a_trial(table, trial, name, values) for name, values in columns.items()})
     for name in ("entry", "baseline"):
         parsed = table.parsed(name, lambda cell: rules.parse(cells.tidy(cell)))
-        once_a_trial(
-            table, trial, name, parsed
-        )  # rules agree if they mean the same, however they are spelled
+        once_a_trial(table, trial, name, parsed)  # rules agree if they mean the same, however they are spelled
         trials[name] = table.texts(name).groupby(trial, sort=False).first()
     trials["r_hyp"] = arm_table.read_r_hyp(table, trial, settings.r_hyp)
     return trials.fillna({"at_least": 1})

@@ -28,6 +28,11 @@ class Solution:
     residuals: np.ndarray
     corrected: np.ndarray
 
+    @property
+    def at_boundary(self) -> np.ndarray:
+        """Whether, for want of a root, alpha ran toward 0."""
+        return (self.log_alpha < np.log(1e-5)) & (np.abs(self.residuals).max(axis=1) > ROOT)
+
     def effects(self) -> dict[str, np.ndarray]:
         """Return each treated arm's effects with the entry rule removed."""
         shared = (self.log_alpha[:, None], self.log_baseline_rate[:, None], self.log_control_rate[:, None])

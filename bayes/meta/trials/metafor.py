@@ -26,9 +26,7 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data]) -> Data:
     remedy = "Give each trial its own name; write a trial with several treated arms as one row an arm."
     table.flag(trial.duplicated() & trial.notna(), "trial", "'{}' appears twice", remedy)
 
-    shared = table.frame.drop(
-        columns=[table.header(name) for name in (*COLUMNS, *_PAIRS, "arm") if table.has(name)]
-    )
+    shared = table.frame.drop(columns=[table.header(name) for name in (*COLUMNS, *_PAIRS, "arm") if table.has(name)])
     sides = [
         shared.assign(
             **{

@@ -1,5 +1,7 @@
 """The event trials' parts of the report."""
 
+from typing import Any
+
 import pandas as pd
 
 from bayes.inference.fit import Fit
@@ -11,6 +13,18 @@ from bayes.report.page import Block, Content, Heading, Picture, Table, Text
 from bayes.report.words import figure, percent, with_interval
 
 ELLIS = "Ellis SP (2021). Statistical methods for the meta-analysis paper by Itzhaky et al."
+_RISKS = {
+    "Risk, control": ("annual_risk_control", percent),
+    "Risk, treated": ("annual_risk_treated", percent),
+    "Risk difference": ("risk_difference", percent),
+    "NNT": ("nnt", figure),
+}
+_RATIOS = {
+    "Risk, control": ("annual_risk_control", percent),
+    "Marginal risk ratio": ("marginal_rr", figure),
+    "Neyman-Rubin ratio": ("neyman_rubin_rr", figure),
+    "Cohen's d": ("cohen_d", figure),
+}
 
 
 def content(fit: Fit) -> Content:
@@ -58,27 +72,17 @@ def _estimates(fit: Fit) -> list[Block]:
             "Medians with 95% intervals, pooled toward the mean. A positive risk difference or Cohen's d is a "
             "benefit. The Neyman-Rubin ratio averages each person's own ratio of risks. NNT is the number needed "
             "to treat for one year, and is negative for harm; an interval that reaches ∞ includes no effect. "
-            "estimates.csv also gives every figure from that trial alone."
+            "estimates.csv gives every effect for both groups of people, and from each trial alone."
         ),
-        _arm_table(fit, "_enrolled", "Among the people enrolled."),
-        _arm_table(fit, "", "With the entry rule removed: the population from which each trial recruited."),
+        _arm_table(fit, _RISKS, "_enrolled", "Among the people enrolled."),
+        _arm_table(fit, _RATIOS, "", "With the entry rule removed: the population from which each trial recruited."),
     ]
 
 
-def _arm_table(fit: Fit, suffix: str, caption: str) -> Table:
-    columns = {
-        "Risk, control": ("annual_risk_control", percent),
-        "Risk, treated": ("annual_risk_treated", percent),
-        "Risk difference": ("risk_difference", percent),
-        "Marginal risk ratio": ("marginal_rr", figure),
-        "Neyman-Rubin ratio": ("neyman_rubin_rr", figure),
-        "Cohen's d": ("cohen_d", figure),
-        "NNT": ("nnt", figure),
-    }
+def _arm_table(fit: Fit, columns: dict[str, Any], suffix: str, caption: str) -> Table:
     cells = {
         title: [
-            with_interval(row, show).replace(" (", "\n(")
-            for _, row in by_comparison(fit, name + suffix).iterrows()
+            with_interval(row, show).replace(" (", "\n(") for _, row in by_comparison(fit, name + suffix).iterrows()
         ]
         for title, (name, show) in columns.items()
     }
@@ -108,7 +112,8 @@ def _comparison(fit: Fit) -> list[Block]:
             "cohen_d",
             "cohen_d",
             "Cohen's d with the entry rule removed. In a heavily selected trial d shrinks toward 0 with a tiny SE, "
-            "and can take most of the weight; that is why the rate ratio is the headline.",
+            "and can take most of the weight; that is why the rate ratio is the headline. A trial whose alpha ran to "
+            "the boundary at 0 has no population to describe, and is left out of the pooled d.",
         ),
         Table(
             pd.DataFrame(

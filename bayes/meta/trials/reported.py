@@ -42,9 +42,7 @@ def reported(data: TrialData) -> list[Reported]:
         if design.fact is not None:
             question = design.counted_among.fact(design.fact)
             label = f"{trial['trial']} at baseline"
-            figures.append(
-                Reported(label, i, None, i, 1.0, trial["baseline_n"], trial["baseline_events"], question)
-            )
+            figures.append(Reported(label, i, None, i, 1.0, trial["baseline_n"], trial["baseline_events"], question))
         question = design.enrolled.at_least(int(trial["at_least"]))
         figures += [
             Reported(

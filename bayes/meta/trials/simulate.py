@@ -25,7 +25,7 @@ def simulate_trial(
     ``design`` holds the cells that are known before the trial runs: trial, n, followup, and any of entry,
     baseline, baseline_of, baseline_n (for people screened), at_least and the ages.
     """
-    ages = Ages(*(design.get(name) for name in ("age_min", "age_max", "age_mean", "age_sd")), onset=onset_age)
+    ages = Ages(design.get("age_min"), design.get("age_max"), design.get("age_mean"), design.get("age_sd"), onset_age)
     entry, fact = rules.parse(design.get("entry", "")), rules.parse(design.get("baseline", ""))
     windows = [count.window for count in rules.counts(fact)]
     n, arms = design["n"], len(rates)

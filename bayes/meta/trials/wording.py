@@ -43,9 +43,7 @@ def describe(data: TrialData, settings: Settings) -> str:
         f"{plural(len(data.trials), 'trial')}, {plural(len(data.arms), 'arm')}, {data.arms['n'].sum():,.0f} people. "
         f"Lifetime starts at age {data.onset_age:g}."
     ]
-    for i, (words, r_hyp) in enumerate(
-        zip(designs(data).to_dict("records"), data.r_hyp(settings.r_hyp), strict=True)
-    ):
+    for i, (words, r_hyp) in enumerate(zip(designs(data).to_dict("records"), data.r_hyp(settings.r_hyp), strict=True)):
         lines += [
             "",
             words.pop("Trial"),

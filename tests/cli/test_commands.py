@@ -1,0 +1,87 @@
+import json
+from dataclasses import fields
+
+import pytest
+from helpers import SELF_HARM, python
+
+import bayes
+from bayes import registry
+from bayes.cli.main import main
+
+TABLE = "trial,arm,control,n,events,followup\nA,new,no,50,3,6 months\nA,usual,yes,50,8,\n"
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "t.csv").write_text(TABLE)
+    return tmp_path
+
+
+def test_three_ways_in_agree(here, capsys):
+    (here / "model.toml").write_text('model = "trials"\ndata = "t.csv"\nr_hyp = 0.5\n')
+    expected = f"{bayes.Trials('t.csv', r_hyp=0.5)}\n"
+    for arguments in (["check", "model.toml"], ["trials", "t.csv", "--r-hyp", "0.5", "--check"]):
+        assert main(arguments) == 0
+        assert capsys.readouterr().out == expected
+    assert "r_hyp: 0.5" in expected
+
+
+@pytest.mark.parametrize("name", registry.MODELS)
+def test_every_setting_is_a_flag(name, capsys):
+    with pytest.raises(SystemExit):
+        main([name, "--help"])
+    shown = capsys.readouterr().out
+    assert all(f"--{item.name.replace('_', '-')} " in shown for item in fields(registry.MODELS[name].settings()))
+
+
+def test_bad_input_exits_2_and_writes_nothing(here, capsys):
+    (here / "t.csv").write_text(TABLE.replace("50,3,6 months", "50,53,6"))
+    assert main(["trials", "t.csv", "--out", "out"]) == 2
+    message = capsys.readouterr().err
+    assert "t.csv, row 2, column 'events'" in message and "t.csv, row 2, column 'followup'" in message
+    assert not (here / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("rhyp = 0.3", "Did you mean 'r_hyp'"),
+        ("r_hyp = 3", "below 1"),
+        ("seed = 1.5", "whole number"),
+        ("r_hyp 3", "not valid TOML"),
+        ("priors = 'none.toml'", "neither a bundled"),
+        ("[priors.taux]\nsd = 1", "Did you mean 'tau'"),
+        ("[priors.tau]\nsd = -1", "cannot be -1"),
+    ],
+)
+def test_bad_settings(here, capsys, line, cause):
+    (here / "model.toml").write_text(f'model = "trials"\ndata = "t.csv"\n{line}\n')
+    assert main(["fit", "model.toml"]) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_a_fit_that_misses_the_rule_retries_and_exits_3_with_marked_outputs(here):
+    assert main(["trials", "t.csv", "--draws", "20", "--chains", "2", "--seed", "1", "--bootstrap", "20"]) == 3
+    results = json.loads((here / "out/results.json").read_text())
+    assert not results["diagnostics"]["converged"]
+    assert sum("run again" in warning for warning in results["warnings"]) >= 2
+    assert "NOT CONVERGED" in (here / "out/report.html").read_text()
+
+
+def test_help_and_check_import_no_pymc():
+    code = """
+import sys
+from bayes.cli.main import main
+main([])
+assert not {"numpy", "pandas"} & set(sys.modules)
+main(["trials", sys.argv[1], "--check"])
+assert not {"pymc", "pytensor"} & set(sys.modules)
+"""
+    assert "15 trials" in python(code, SELF_HARM)
+
+
+def test_an_example_is_copied_once_and_checks(here):
+    assert main(["example", "self_harm"]) == 0
+    assert main(["check", "self_harm/model.toml"]) == 0
+    assert main(["example", "self_harm"]) == 2

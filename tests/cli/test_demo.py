@@ -1,0 +1,65 @@
+"""The bundled trials, end to end."""
+
+import json
+
+import arviz as az
+import pandas as pd
+import pytest
+from helpers import SELF_HARM, python
+
+import bayes
+from bayes.cli.main import main
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    assert main(["demo", "--out", str(folder)]) == 0
+    return folder
+
+
+def results(folder):
+    return json.loads((folder / "results.json").read_text(), parse_constant=pytest.fail)
+
+
+def test_the_demo_converges_near_the_prototype(out):
+    found = results(out)
+    assert {path.name for path in out.iterdir()} == {"report.html", "results.json", "estimates.csv", "fit.nc"}
+    assert (found["format"], found["model"]) == (1, "trials")
+    assert {"read", "compile", "sample", "total"} <= set(found["seconds"])
+    diagnostics = found["diagnostics"]
+    assert diagnostics["converged"] and diagnostics["divergences"] == 0
+    assert diagnostics["max_r_hat"] <= 1.01 and min(diagnostics["min_ess_bulk"], diagnostics["min_ess_tail"]) >= 400
+    # A separate implementation with priors of its own gave -0.23 (SD 0.19), and tau 0.48.
+    estimates = pd.read_csv(out / "estimates.csv", index_col="name")
+    assert estimates.loc[["log_rate_ratio", "tau"], "mean"].tolist() == pytest.approx([-0.23, 0.48], abs=0.06)
+    assert estimates.loc["log_rate_ratio", "sd"] == pytest.approx(0.19, abs=0.03)
+    assert "not clinical evidence" in (out / "report.html").read_text()
+
+
+def test_the_same_seed_gives_the_same_results_in_another_process(out, tmp_path):
+    printed = python("import sys; from bayes.cli.main import main; main(['demo', '--out', sys.argv[1]])", tmp_path)
+    assert results(tmp_path) | {"seconds": 0} == results(out) | {"seconds": 0}
+    assert results(out)["answer"] in printed
+
+
+def test_a_saved_fit_gives_the_same_summary_and_report_in_a_new_process(out, tmp_path):
+    python("import sys, bayes; bayes.load(sys.argv[1]).write(sys.argv[2])", out / "fit.nc", tmp_path)
+    for name in ("report.html", "estimates.csv", "results.json"):
+        assert (tmp_path / name).read_bytes() == (out / name).read_bytes(), name
+    assert str(bayes.load(tmp_path / "fit.nc").model) == str(bayes.Trials(SELF_HARM))
+
+
+def test_arviz_opens_the_file_and_agrees_with_the_summary(out):
+    tree = az.from_netcdf(out / "fit.nc")
+    theirs = az.summary(tree, var_names=["log_rate_ratio", "tau"], ci_prob=0.95, ci_kind="eti", round_to="none")
+    ours = bayes.load(out / "fit.nc").summary().loc[theirs.index]
+    for own, other in {"mean": "mean", "lower": "eti95_lb", "ess_bulk": "ess_bulk", "r_hat": "r_hat"}.items():
+        assert ours[own].to_numpy() == pytest.approx(theirs[other].to_numpy(), rel=1e-3)
+    assert list(tree["log_likelihood"].data_vars) == ["reported"]
+    assert "r_hyp_constraint" in tree["log_prior"] and "deviation" not in tree["log_prior"]
+
+
+def test_a_trial_that_cannot_reach_r_hyp_is_flagged():
+    fit = bayes.Trials(SELF_HARM, r_hyp=0.5, bootstrap=20).fit(seed=1)
+    assert any("far from r_hyp" in warning and "Cottrell 2018" in warning for warning in fit.warnings)

@@ -1,0 +1,42 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bayes
+from bayes.inference.kernel import Kernel
+
+DATA = Path(__file__).parent / "data"
+PEERS = json.loads((DATA / "peers.json").read_text())
+SELF_HARM = bayes.examples()["self_harm"] / "trials.csv"
+
+
+def python(code, *arguments, **options):
+    """Run code in a new process and return what it printed."""
+    done = subprocess.run([sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def problems(kind, *arguments, **settings):
+    with pytest.raises(bayes.InputError) as caught:
+        kind(*arguments, **settings)
+    return caught.value.problems
+
+
+def places(found):
+    return {(problem.row, problem.column) for problem in found}
+
+
+def at(model, **values):
+    """Return the sampler's own variables and log-density terms at these unconstrained values."""
+    kernel = Kernel(model.pymc, model.constraints)
+    outputs = kernel.outputs(kernel.position(values)[None])
+    return {group: {name: value[0] for name, value in found.items()} for group, found in outputs.items()}
+
+
+def numerical_gradient(function, point, step=1e-5):
+    return np.array([(function(point + h) - function(point - h)) / (2 * step) for h in step * np.eye(len(point))])

@@ -1,0 +1,178 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import PEERS, at
+from scipy import optimize, stats
+from scipy.special import logit
+
+import bayes
+from bayes.meta import pooling
+from bayes.meta.trials.comparison import fit_trials
+from bayes.meta.trials.estimates import number_needed_to_treat
+from bayes.meta.trials.simulate import simulate_trial
+
+
+def laplace(alpha, exposure):
+    return (alpha / (alpha + exposure)) ** alpha
+
+
+def phi(alpha, before, control):
+    """Ellis's equation (2.4), as printed."""
+    q1, q2 = 1 - laplace(alpha, before), 1 - laplace(alpha, control)
+    both = q1 + q2 - (1 - laplace(alpha, before + control))
+    return (both - q1 * q2) / np.sqrt(q1 * (1 - q1) * q2 * (1 - q2))
+
+
+def excluding(n, events, baseline_events):
+    """A trial like Wasserman's, with everyone aged 14."""
+    return pd.DataFrame(
+        {"trial": "W", "arm": list("cab"), "control": [1, 0, 0], "n": n, "events": events, "followup": "6 months",
+         "entry": "0 in lifetime", "baseline": ">=1 in lifetime", "baseline_of": "screened", "baseline_n": n,
+         "baseline_events": baseline_events, "age_mean": 14}
+    )  # fmt: skip
+
+
+def risks(alpha, before, rates):
+    """Equations (2.2) and (2.43)."""
+    return np.r_[1 - laplace(alpha, 4 * before), 1 - ((alpha + 4 * before) / (alpha + 4 * before + rates / 2)) ** alpha]
+
+
+def by_scipy(observed):
+    def equations(x):
+        alpha, before, *rates = np.exp(x)
+        return np.r_[logit(risks(alpha, before, np.array(rates))) - logit(observed), phi(alpha, before, rates[0]) - 0.3]
+
+    return optimize.fsolve(equations, np.log([0.3, 0.2, 0.2, 0.2, 0.2]), xtol=1e-12)
+
+
+def frequentist(table, **settings):
+    model = bayes.Trials(table, **settings)
+    return fit_trials(model.data, model.figures, model.settings, np.random.default_rng(0))
+
+
+def test_log_density_by_hand():
+    model = bayes.Trials(excluding(400, [20, 12, 0], 120))
+    found = at(model, log_alpha=-1, log_baseline_rate=-2, control_change=0.4, log_rate_ratio=-0.3, deviation=[0.5, -1])
+    rates = np.exp(-1.6 + np.r_[0, found["draw"]["arm_log_rate_ratio"]])
+    expected = stats.binom.logpmf([120, 20, 12, 0], 400, risks(np.exp(-1), np.exp(-2), rates))
+    np.testing.assert_allclose(found["likelihood"]["reported"], expected, rtol=1e-10)
+    constraint = stats.norm.logpdf(logit(0.3), logit(phi(*np.exp([-1, -2, -1.6]))), 0.25)
+    assert found["prior"]["r_hyp_constraint"] == pytest.approx([constraint])
+
+
+def test_arms_that_share_a_control_correlate_by_a_half():
+    table = excluding(400, [20, 12, 9], 120)
+    model = bayes.Trials(pd.concat([table, table[:2].assign(trial="X")]))
+    draws = [at(model, deviation=unit)["draw"] for unit in np.eye(3)]
+    root = np.array([draw["arm_log_rate_ratio"] / draw["tau"] for draw in draws])
+    np.testing.assert_allclose(root.T @ root, [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]], atol=1e-12)
+
+
+def test_four_equations_match_a_root_finder_on_the_printed_formulas():
+    (fit,) = frequentist(excluding(400, [20, 12, 30], 120))
+    expected = by_scipy(np.array([120, 20, 12, 30]) / 400)
+    assert fit.solution.log_alpha[0] == pytest.approx(expected[0], abs=1e-6)
+    assert fit.effects["log_rate_ratio"] == pytest.approx(expected[3:] - expected[2], abs=1e-6)
+
+
+def test_bootstrap_covariance_matches_the_delta_method():
+    n = 20_000
+    observed = np.array([6000, 1000, 600, 1500]) / n
+    (fit,) = frequentist(excluding(n, [1000, 600, 1500], 6000), bootstrap=4000)
+    slopes = optimize.approx_fprime(observed, lambda q: by_scipy(q)[3:] - by_scipy(q)[2], 1e-6)
+    expected = (slopes * observed * (1 - observed) / n) @ slopes.T
+    np.testing.assert_allclose(fit.covariances["log_rate_ratio"], expected, rtol=0.12)
+
+
+def test_with_many_people_the_posterior_closes_on_the_four_equations():
+    observed = np.array([0.3, 0.05, 0.03, 0.075])
+    n = 200_000
+    fit = bayes.Trials(excluding(n, (observed[1:] * n).round(), 0.3 * n), r_scale=0.005).fit(seed=1)
+    expected, summary = by_scipy(observed), fit.summary()
+    assert summary.loc["alpha[W]", "median"] == pytest.approx(np.exp(expected[0]), rel=0.005)
+    rows = fit.compare().set_index("name").loc[[f"arm_log_rate_ratio_alone[W: {arm}]" for arm in "ab"]]
+    assert rows["posterior_mean"].to_numpy() == pytest.approx(expected[3:] - expected[2], abs=0.003)
+    # Had the predictive SE counted the uncertainty twice, it would be 1.41 times these.
+    assert rows["predictive_se"].to_numpy() == pytest.approx(rows["posterior_sd"], rel=0.1)
+    assert rows["predictive_se"].to_numpy() == pytest.approx(rows["se"], rel=0.1)
+    assert any("the prior decides tau" in warning for warning in fit.warnings)
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    """Simulated trials with a true rate ratio of 0.5, in populations whose r is 0.3."""
+    designs = [
+        {"entry": "index event", "baseline": ">=2 in 12 months", "followup": "18 months"},
+        {"entry": ">=2 in 12 months and >=1 in 3 months", "baseline": ">=3 in 12 months", "followup": "1 year"},
+        {"entry": "0 in lifetime", "baseline": ">=1 in lifetime", "baseline_of": "screened", "baseline_n": 3000},
+        {"entry": ">=1 in lifetime", "baseline": ">=1 in 6 months", "followup": "2 years"},
+        {"entry": "index event and >=2 in lifetime", "baseline": ">=2 in 6 months", "followup": "2 years"},
+    ]
+    rng = np.random.default_rng(0)
+    tables = []
+    for number, (design, rate) in enumerate((design, rate) for design in designs for rate in (0.3, 0.8)):
+        alpha = optimize.brentq(lambda a, rate=rate: phi(a, rate, rate) - 0.3, 0.01, 10)
+        cells = {"trial": f"T{number}", "n": 2500, "followup": "6 months", "age_min": 12, "age_max": 18} | design
+        tables.append(simulate_trial(cells, alpha, rate, [rate, rate / 2], rng))
+    return pd.concat(tables)
+
+
+def test_mixed_rules_and_windows_recover_the_rate_ratio(mixed):
+    fit = bayes.Trials(mixed).fit(seed=1)
+    pooled = fit.summary().loc["log_rate_ratio"]
+    assert fit.converged
+    assert pooled["sd"] < 0.04
+    assert abs(pooled["mean"] - np.log(0.5)) < 3 * pooled["sd"]
+    gls = fit.compare().query("name == 'log_rate_ratio'")
+    assert (abs(gls["estimate"] - np.log(0.5)) < 3 * gls["se"]).all()
+
+
+def test_ignoring_the_rules_misjudges_the_populations_and_the_effect(mixed):
+    bare = mixed[["trial", "arm", "control", "n", "events", "followup"]]
+    aware, naive = (
+        np.array([fit.solution.effects()["annual_risk_control"][0, 0] for fit in frequentist(table, bootstrap=20)])
+        for table in (mixed, bare)
+    )
+    # Even-numbered trials all recruited from one population, in which 21% have an event in a year.
+    truth = 1 - laplace(optimize.brentq(lambda a: phi(a, 0.3, 0.3) - 0.3, 0.01, 10), 0.3)
+    assert np.abs(np.log(aware[::2] / truth)).max() < 0.35
+    assert naive[::2].max() > 3 * truth
+    assert naive[::2].min() < 0.5 * truth
+
+    risk = (bare["events"] / bare["n"]).to_numpy().reshape(-1, 2)
+    usual = pooling.pool(np.log(risk[:, 1] / risk[:, 0]), np.diag(((1 - risk) / (2500 * risk)).sum(axis=1)), "reml")
+    assert usual.coefficients[0] - np.log(0.5) > 5 * usual.errors[0]
+
+
+def test_arms_with_no_events_are_kept_and_the_correction_is_stated():
+    table = pd.DataFrame(
+        {"trial": list("AABB"), "arm": list("ctct"), "control": [1, 0, 1, 0], "n": 30, "events": [0, 0, 5, 0]}
+    )
+    fit = bayes.Trials(table.assign(followup="1 year"), bootstrap=100).fit(seed=1)
+    assert fit.table("four_equations")["continuity_correction"].all()
+    assert np.isfinite(fit.compare()["estimate"]).all()
+    assert fit.summary().loc["arm_rate_ratio_alone[B: t]", "median"] < 0.3
+
+
+def test_nnt_intervals_pass_through_infinity():
+    names = ["risk_difference[clear]", "risk_difference[unclear]", "risk_difference[harm]"]
+    limits = {"median": [0.1, 0.1, -0.1], "lower": [0.05, -0.1, -0.2], "upper": [0.2, 0.25, 0.1]}
+    rows = number_needed_to_treat(pd.DataFrame(limits, index=names))
+    expected = [[10, 5, 20], [10, 4, np.nan], [-10, np.nan, -5]]
+    np.testing.assert_allclose(rows[["median", "lower", "upper"]], expected)
+
+
+@pytest.mark.parametrize("method", ["fixed", "dl", "reml"])
+def test_pooling_matches_metafor_on_the_bcg_trials(method):
+    bcg, expected = pd.DataFrame(PEERS["bcg"]["data"]), PEERS["bcg"][method]
+    variances = 1 / bcg.ai - 1 / bcg.n1i + 1 / bcg.ci - 1 / bcg.n2i
+    found = pooling.pool(np.log(bcg.ai / bcg.n1i / (bcg.ci / bcg.n2i)).to_numpy(), np.diag(variances), method)
+    assert (found.coefficients[0], found.errors[0], found.tau2, found.q, found.i2) == pytest.approx(
+        (expected["coef"]["intrcpt"], *(expected[name] for name in ("se", "tau2", "Q", "I2"))), abs=1e-4
+    )
+
+
+def test_a_shared_control_counts_once():
+    # Three arms of variance 1: the mean of the treated two, less the control, has variance 1.5.
+    found = pooling.pool(np.array([0.2, 0.4]), np.array([[2.0, 1], [1, 2]]), "reml", np.zeros(2))
+    assert (found.coefficients[0], found.errors[0] ** 2, found.tau2) == pytest.approx((0.3, 1.5, 0))
