@@ -13,9 +13,16 @@ from bayes.tables.problems import InputError
 if TYPE_CHECKING:
     from bayes.inference.fit import Fit as Fit
     from bayes.meta.trials.analysis import Trials as Trials
+    from bayes.survival.episodes import episodes as episodes
+    from bayes.survival.episodes import split_at_episodes as split_at_episodes
+    from bayes.survival.frailty.analysis import Frailty as Frailty
+    from bayes.survival.person_period.analysis import PersonPeriod as PersonPeriod
+    from bayes.survival.rates.analysis import Rates as Rates
 
 _LAZY = {
     "Fit": "inference.fit",
+    "episodes": "survival.episodes",
+    "split_at_episodes": "survival.episodes",
     **{entry.class_name: f"{entry.package}.analysis" for entry in registry.MODELS.values()},
 }
 __all__ = ["InputError", "copy_example", "examples", "from_toml", "load"]

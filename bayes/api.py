@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import fields
 from importlib.resources import files
 from pathlib import Path
@@ -30,17 +31,34 @@ def from_toml(path: str | os.PathLike[str], **overrides: Any) -> Model:
 
     path = Path(path)
     values = read_toml(path)
-    for key, example in (("model", "trials"), ("data", "trials.csv")):
+    simulated = "data" not in values and "simulate" in values
+    for key, example in [("model", "trials")] + [("data", "trials.csv")] * (not simulated):
         if not isinstance(values.get(key), str):
             raise refuse(f"the key '{key}' is missing, or is not text", f'Add {key} = "{example}".', path.name)
     entry = registry.entry(values.pop("model"), path.name)
-    data = path.parent / values.pop("data")
     for item in fields(entry.settings()):
         value = values.get(item.name)
         if item.metadata.get("path") and isinstance(value, str) and value not in bundled():
             values[item.name] = str(path.parent / value)
+    if simulated:
+        tables = _simulate(entry, values.pop("simulate"), path.name)
+        data, values = tables.pop("data"), {"caveat": "These data are simulated."} | values | tables
+    else:
+        data = path.parent / values.pop("data")
     entry.settings().parse(values | overrides, path.name)  # so that a fault names the file
     return entry.model()(data, **values | overrides)
+
+
+def _simulate(entry: registry.Entry, design: Any, source: str) -> dict[str, Any]:
+    """Return the tables of a bundled example that is generated rather than stored, by setting."""
+    import numpy as np
+
+    try:
+        design = dict(design)
+        made = entry.simulator().simulate(np.random.default_rng(design.pop("seed", 0)), **design)
+    except (TypeError, ValueError) as error:
+        raise refuse(f"`simulate` cannot be used ({error})", "Give `data` in its place.", source) from None
+    return made if isinstance(made, dict) else {"data": made}
 
 
 def examples() -> dict[str, Path]:
@@ -52,11 +70,19 @@ def examples() -> dict[str, Path]:
 def copy_example(name: str, folder: str | os.PathLike[str] | None = None) -> Path:
     """Copy a bundled analysis into a new folder, and return the path of its model.toml."""
     from bayes.report.files import write_files
+    from bayes.tables.toml import read_toml
 
     if name not in examples():
         raise refuse(f"there is no example '{name}'", suggest(name, examples()))
     target = Path(name if folder is None else folder)
     contents = {target / file.name: file.read_bytes() for file in examples()[name].iterdir() if file.is_file()}
+    if "simulate" in (values := read_toml(examples()[name] / "model.toml")):  # a template needs a table to look at
+        tables = _simulate(registry.entry(values["model"]), values["simulate"], name)
+        contents |= {
+            target / f"simulated_{key}.csv": table.to_csv(index=False).encode() for key, table in tables.items()
+        }
+        keys = "\n".join(f'{key} = "simulated_{key}.csv"' for key in tables).encode()
+        contents[target / "model.toml"] = re.sub(rb"(?m)^simulate = .*$", keys, contents[target / "model.toml"])
     for path in contents:
         if path.exists():
             raise refuse("the file exists already", "Move it, or choose another folder.", str(path))

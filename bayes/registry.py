@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from bayes.tables.problems import refuse, suggest
@@ -22,12 +23,18 @@ class Entry:
     def settings(self) -> type[Settings]:
         return import_module(f"bayes.{self.package}.settings").Settings
 
+    def simulator(self) -> ModuleType:
+        return import_module(f"bayes.{self.package}.simulate")
+
     def model(self) -> type[Model]:
         return getattr(import_module(f"bayes.{self.package}.analysis"), self.class_name)
 
 
 MODELS = {
     "trials": Entry("Trials", "meta.trials", "Meta-analyse event trials with different entry rules"),
+    "rates": Entry("Rates", "survival.rates", "Give events per 100,000 person-years, and rate ratios"),
+    "frailty": Entry("Frailty", "survival.frailty", "Fit proportional hazards, with a frailty for each cluster"),
+    "person-period": Entry("PersonPeriod", "survival.person_period", "Fit logistic hazards and standardize rates"),
 }
 
 

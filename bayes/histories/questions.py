@@ -51,6 +51,11 @@ class Enrolled:
     def can_have(self, fact: Rule) -> bool:
         return any(joint.possible for _, joint, _ in self.fact(fact).entries)
 
+    def fewest_events(self) -> int:
+        """The fewest past events, an index event among them, with which the entry rule can be met."""
+        series = self._nodes(self.entry)[-1][2].series[1]
+        return int(np.flatnonzero(series)[0]) + rules.has_index_event(self.entry)
+
     def at_least(self, events: int) -> Question:
         """P(this many follow-up events or more | entry rule)."""
         return self._followup(AT_LEAST, events)

@@ -72,6 +72,11 @@ class Fit:
                     return values.to_numpy().reshape(*values.shape[:2], -1)[:, :, labels.index(label[:-1])]
         raise refuse(f"this fit has no draws of '{name}'", suggest(name, self.summary().index))
 
+    def flat_draws(self, variable: str) -> np.ndarray:
+        """Return a whole posterior variable with all chains along the first axis."""
+        values = self.idata["posterior"].to_dataset()[variable].to_numpy()
+        return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+
     def compare(self) -> pd.DataFrame:
         """Return every frequentist estimate, one row a method, beside the posterior of the same name."""
         frequentist = results.frame(self._record["frequentist"])

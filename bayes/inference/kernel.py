@@ -11,7 +11,7 @@ import pymc as pm
 from bayes.inference import cache
 from bayes.inference.codegen import HEADER
 from bayes.inference.graph import density_of
-from bayes.inference.transforms import Softplus
+from bayes.inference.transforms import GUIDE_PRECISION, Softplus
 
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
@@ -21,12 +21,14 @@ class Kernel:
 
     def __init__(self, model: pm.Model, constraints: tuple[str, ...] = (), *, prior_only: bool = False) -> None:
         density = density_of(model, constraints)
-        density.weight.set_value(np.float64(not prior_only))
         self._result = cache.compiled(density)
         self.address = self._result.library.get_pointer_to_function(self._result.fndesc.llvm_cfunc_wrapper_name)
         self._call = _PROTOTYPE(self.address)
         self._outputs = {name: output.ndim for name, output in density.outputs.items()}
         self._data = [np.array(item.get_value(borrow=True), item.dtype, order="C") for item in density.data]
+        for item, array in zip(density.data, self._data, strict=True):
+            if prior_only and (item is density.weight or item.name == GUIDE_PRECISION):
+                array[...] = 0
 
         table = [0] * HEADER
         self.slices: dict[str, slice] = {}

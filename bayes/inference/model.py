@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from bayes.inference.fit import Fit
 from bayes.inference.posterior import Draws, Posterior
 from bayes.inference.priors import Priors, load_priors
 from bayes.inference.settings import RUN_SETTINGS, Settings
@@ -23,7 +24,6 @@ from bayes.tables.read import Source
 if TYPE_CHECKING:
     import pymc as pm
 
-    from bayes.inference.fit import Fit
     from bayes.report.page import Content
 
 
@@ -48,6 +48,7 @@ class Model(ABC):
     title: ClassVar[str]
     settings_type: ClassVar[type[Settings]]
     data_type: ClassVar[type]
+    fit_type: ClassVar[type[Fit]] = Fit
     constraints: ClassVar[tuple[str, ...]] = ()
     """Potentials that state prior knowledge. All others are likelihood."""
 

@@ -6,15 +6,17 @@ import logging
 import time
 import zlib
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from bayes.inference.priors import LOG_PRIOR
 from bayes.inference.settings import Settings
 from bayes.inference.summary import Diagnostics, Variables, describe, diagnose, flatten, mixing
 
 if TYPE_CHECKING:
+    from bayes.inference.kernel import Kernel
     from bayes.inference.model import Model
 
 log = logging.getLogger("bayes")
@@ -30,6 +32,7 @@ class Posterior:
 
     draws: Draws
     estimates: Variables
+    coords: dict[str, list[Any]]
     summary: pd.DataFrame
     log_prior: Draws
     log_likelihood: Draws
@@ -55,28 +58,39 @@ def infer(model: Model, settings: Settings, purpose: str = "the model", *, brief
     ``brief`` derives the model's main estimates alone, for refits.
     """
     from bayes.inference.kernel import Kernel
-    from bayes.inference.sampling import sample
+    from bayes.inference.sampling import cores, sample
 
     began = time.perf_counter()
     kernel = Kernel(model.pymc, model.constraints)
+    start = kernel.position(model.start())
     seconds = {"compile": time.perf_counter() - began, "sample": 0.0}
     rng = stream(settings, purpose)
     notes: list[str] = []
     for attempt in range(1, ATTEMPTS + 1):
-        log.info("Sampling %s", purpose)
         began = time.perf_counter()
-        seed = int(rng.integers(2**63))
-        chains = sample(kernel, kernel.position(model.start()), settings, seed, careful=attempt == ATTEMPTS)
+        if getattr(settings, "laplace", False):
+            log.info("Approximating %s%s", purpose, _duration(kernel, start, 2 * settings.chains * settings.draws))
+            positions, stats, weighted = _approximate(kernel, start, settings, rng)
+        else:
+            steps = 10 * (settings.tune + settings.draws) * settings.chains / min(cores(), settings.chains)
+            log.info("Sampling %s%s", purpose, _duration(kernel, start, steps))
+            chains = sample(kernel, start, settings, int(rng.integers(2**63)), careful=attempt == ATTEMPTS)
+            positions, stats, weighted = chains.positions.reshape(-1, kernel.size), chains.stats, None
         seconds["sample"] += time.perf_counter() - began
 
-        positions = chains.positions.reshape(-1, kernel.size)
         outputs = kernel.outputs(positions)
         draws = outputs["draw"]
+        for name in [name for name in draws if name.startswith(LOG_PRIOR)]:
+            outputs["prior"][name.removeprefix(LOG_PRIOR)] = draws.pop(name)
         estimates = model.estimates(draws, rng) | ({} if brief else model.details(draws, rng))
         summary = describe(estimates, model.coords)
+        if weighted:
+            summary = summary.assign(ess_bulk=weighted.min_ess_bulk, ess_tail=np.nan, r_hat=np.nan)
+            diagnostics = weighted
+            break
         figures = mixing(np.hstack([flatten(estimates, model.coords)[1], positions]), settings.chains)
         summary[figures.columns] = figures[: len(summary)].to_numpy()
-        diagnostics = diagnose(figures, int(chains.stats["diverging"].sum()))
+        diagnostics = diagnose(figures, int(stats["diverging"].sum()))
         if diagnostics.converged or attempt == ATTEMPTS:
             break
         settings = _more_careful(settings, diagnostics)
@@ -85,18 +99,27 @@ def infer(model: Model, settings: Settings, purpose: str = "the model", *, brief
             f"{settings.draws} draws a chain and a target acceptance of {settings.target_accept:.4g}."
         )
         log.info(notes[-1])
-    return Posterior(
-        draws,
-        estimates,
-        summary,
-        outputs["prior"],
-        outputs["likelihood"],
-        chains.stats,
-        diagnostics,
-        settings,
-        notes,
-        seconds,
-    )
+    terms = outputs["prior"], outputs["likelihood"]
+    return Posterior(draws, estimates, model.coords, summary, *terms, stats, diagnostics, settings, notes, seconds)
+
+
+def _approximate(
+    kernel: Kernel, start: np.ndarray, settings: Settings, rng: np.random.Generator
+) -> tuple[np.ndarray, dict[str, np.ndarray], Diagnostics]:
+    from bayes.inference.laplace import approximate
+
+    found = approximate(kernel, start, settings.chains * settings.draws, rng)
+    stats = {"diverging": np.zeros((settings.chains, settings.draws), bool)}
+    return found.positions, stats, Diagnostics(0, np.nan, found.effective_draws, found.effective_draws, found.k_hat)
+
+
+def _duration(kernel: Kernel, start: np.ndarray, evaluations: float) -> str:
+    """Say how long so many evaluations of the density will take, if that is long."""
+    kernel(start)
+    began = time.perf_counter()
+    kernel(start)
+    minutes = (time.perf_counter() - began) * evaluations / 60
+    return f", which will take about {minutes:.0f} minutes" if minutes > 1.5 else ""
 
 
 def _more_careful(settings: Settings, missed: Diagnostics) -> Settings:

@@ -13,6 +13,8 @@ from bayes.tables.problems import InputError, Problem, refuse, suggest
 from bayes.tables.toml import read_toml
 
 _Z = 1.959964
+LOG_PRIOR = "log_prior_of_"
+"""Starts the name of a deterministic that holds the prior density of a parameter sampled on another scale."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +44,11 @@ class Prior:
         low, high = (self._natural(self.mean + z * self.sd) for z in (-_Z, _Z))
         return f"95% of {self.describes} between {low} and {high}"
 
-    def variable(self, dims: Any = None, *, mean: Any = None, sd: Any = None) -> Any:
-        """Add the random variable to the PyMC model. Its figures are data, so a change compiles nothing."""
+    def variable(self, dims: Any = None, *, mean: Any = None, sd: Any = None, form: Any = None) -> Any:
+        """Add the random variable to the PyMC model. Its figures are data, so a change compiles nothing.
+
+        ``form`` makes the same normal variable on a scale that samples better; see ``transforms``.
+        """
         import pymc as pm
 
         from bayes.inference.transforms import Softplus
@@ -52,7 +57,11 @@ class Prior:
         if self.distribution == "half-normal":
             return pm.HalfNormal(self.name, sd, dims=dims, default_transform=Softplus())
         mean = pm.Data(f"{self.name}_prior_mean", self.mean if mean is None else mean)
-        return pm.Normal(self.name, mean, sd, dims=dims)
+        if form is None:
+            return pm.Normal(self.name, mean, sd, dims=dims)
+        value = form(self.name, mean, sd, dims)
+        pm.Deterministic(LOG_PRIOR + self.name, pm.logp(pm.Normal.dist(mean, sd), value), dims=dims)
+        return value
 
     def _natural(self, value: float) -> str:
         if self.scale != "linear":

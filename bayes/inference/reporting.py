@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference.fit import Fit
-from bayes.inference.summary import MAX_R_HAT, MIN_ESS
+from bayes.inference.summary import MAX_K_HAT, MAX_R_HAT, MIN_ESS
 from bayes.report import page, plots
 from bayes.report.page import Block, Picture, Table, Text
 from bayes.report.words import figure, with_interval
@@ -78,6 +78,13 @@ def _diagnostics(fit: Fit) -> list[Block]:
         ("Smallest bulk ESS", f"{found['min_ess_bulk'] or np.nan:,.0f}", f"at least {MIN_ESS}"),
         ("Smallest tail ESS", f"{found['min_ess_tail'] or np.nan:,.0f}", f"at least {MIN_ESS}"),
     ]
+    if "k_hat" in found:
+        rows = [("Pareto k-hat", f"{found['k_hat']:.2f}", f"at most {MAX_K_HAT}"), ("ESS of the weights", *rows[2][1:])]
+        verdict = "reliable" if fit.converged else "not reliable"
+        return [
+            Text(f"The draws are a Laplace approximation corrected by importance sampling, which here is {verdict}."),
+            Table(pd.DataFrame(rows, columns=["Check", "Found", "Required"])),
+        ]
     verdict = "The sampler converged." if fit.converged else "The sampler did not converge."
     return [
         Text(f"{verdict} These are ArviZ's diagnostics, at their worst over all parameters and estimates."),
@@ -93,13 +100,17 @@ def _methods(fit: Fit, content: page.Content) -> list[Block]:
     results = fit.results()
     versions, found = results["versions"], results["diagnostics"]
     priors = [fit.model.priors[prior["name"]] for prior in results["priors"]]
+    how = (
+        f"We drew {found['chains'] * found['draws']:,} times from a Laplace approximation, and corrected the draws by "
+        f"Pareto-smoothed importance sampling (k-hat {found['k_hat']:.2f})"
+        if "k_hat" in found
+        else f"We drew {found['chains']} chains of {found['draws']:,} draws with the No-U-Turn sampler in nutpie "
+        f"{versions['nutpie']}, and judged convergence by R-hat and effective sample size (Vehtari et al. 2021)"
+    )
     sampling = (
-        f"The priors were {'; '.join(f'{prior.name} ~ {prior}' for prior in priors)}. We drew "
-        f"{found['chains']} chains of {found['draws']:,} draws with the No-U-Turn sampler (seed "
-        f"{results['settings']['seed']}), using bayes-events {versions['bayes-events']}, PyMC "
-        f"{versions['pymc']} (Abril-Pla et al. 2023) and nutpie {versions['nutpie']}, and judged convergence "
-        f"by R-hat and effective sample size (Vehtari et al. 2021) in ArviZ {versions['arviz']}. Intervals are "
-        "95% equal-tailed."
+        f"The priors were {'; '.join(f'{prior.name} ~ {prior}' for prior in priors)}. {how}, using bayes-events "
+        f"{versions['bayes-events']}, PyMC {versions['pymc']} (Abril-Pla et al. 2023) and ArviZ {versions['arviz']}, "
+        f"with seed {results['settings']['seed']}. Intervals are 95% equal-tailed."
     )
     rows = [(prior.name, str(prior), prior.implies(), prior.reason) for prior in priors]
     return [

@@ -33,7 +33,8 @@ def run(model: Model, settings: Settings) -> Fit:
     warnings = [*findings.warnings, *model.notes]
     if not diagnostics.converged:
         faults = " and ".join(diagnostics.faults())
-        warnings.insert(0, f"NOT CONVERGED: {faults}. Do not report these estimates. Try more draws.")
+        remedy = "Try more draws." if diagnostics.k_hat is None else "Sample exactly, without `laplace`."
+        warnings.insert(0, f"NOT CONVERGED: {faults}. Do not report these estimates. {remedy}")
     summary = model.refine(pd.concat([each.summary for each in posteriors]), posterior)
     results = {
         "format": FORMAT,
@@ -42,7 +43,7 @@ def run(model: Model, settings: Settings) -> Fit:
         "frequentist": [_with_interval(row) for row in findings.frequentist],
         "diagnostics": {
             "converged": diagnostics.converged,
-            **asdict(diagnostics),
+            **{name: value for name, value in asdict(diagnostics).items() if name != "k_hat" or value is not None},
             "draws": posterior.settings.draws,
             "chains": settings.chains,
         },
@@ -59,7 +60,7 @@ def run(model: Model, settings: Settings) -> Fit:
         **{stage: sum(each.seconds[stage] for each in posteriors) for stage in posterior.seconds},
         "total": model.read_seconds + time.perf_counter() - began,
     }
-    return Fit(model, idata, plain(results))
+    return model.fit_type(model, idata, plain(results))
 
 
 def _with_interval(row: dict[str, Any]) -> dict[str, Any]:
@@ -69,18 +70,18 @@ def _with_interval(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def _tree(model: Model, posterior: Posterior, replicates: Variables, companions: dict[str, Posterior]) -> xr.DataTree:
-    chains = posterior.settings.chains
+    chains, coords = posterior.settings.chains, {**model.pymc.coords, **model.coords}
     # Power-scaling must reach top-level priors and constraints alone, never the hierarchy below them.
     scaled = {name: logp for name, logp in posterior.log_prior.items() if name in (*model.priors, *model.constraints)}
     groups = {
-        "posterior": dataset(model, named(model, posterior.draws) | posterior.estimates, chains),
-        "sample_stats": dataset(model, {name: ((), v.ravel()) for name, v in posterior.stats.items()}, chains),
-        "log_likelihood": dataset(model, model.pointwise(posterior.log_likelihood), chains),
-        "log_prior": dataset(model, named(model, scaled), chains),
-        "posterior_predictive": dataset(model, replicates, chains),
-        "observed_data": dataset(model, model.observed()),
+        "posterior": dataset(coords, named(model, posterior.draws) | posterior.estimates, chains),
+        "sample_stats": dataset(coords, {name: ((), v.ravel()) for name, v in posterior.stats.items()}, chains),
+        "log_likelihood": dataset(coords, model.pointwise(posterior.log_likelihood), chains),
+        "log_prior": dataset(coords, named(model, scaled), chains),
+        "posterior_predictive": dataset(coords, replicates, chains),
+        "observed_data": dataset(coords, model.observed()),
     }
-    groups |= {name: dataset(model, other.estimates, chains) for name, other in companions.items()}
+    groups |= {name: dataset(other.coords, other.estimates, chains) for name, other in companions.items()}
     return xr.DataTree.from_dict(groups)
 
 
@@ -93,7 +94,7 @@ def named(model: Model, arrays: dict[str, np.ndarray]) -> Variables:
     }
 
 
-def dataset(model: Model, variables: Variables, chains: int | None = None) -> xr.Dataset:
+def dataset(labels: dict[str, Any], variables: Variables, chains: int | None = None) -> xr.Dataset:
     """Label arrays for ArviZ. With ``chains``, their first axis is split into chain and draw."""
     if chains:
         variables = {
@@ -101,7 +102,6 @@ def dataset(model: Model, variables: Variables, chains: int | None = None) -> xr
             for name, (dims, values) in variables.items()
         }
     data = xr.Dataset(variables)
-    labels = {**model.pymc.coords, **model.coords}
     return data.assign_coords(
         {dim: np.array(labels[dim]) if labels.get(dim) else np.arange(size) for dim, size in data.sizes.items()}
     )

@@ -81,7 +81,7 @@ def _decode(path: Path, model_named: Callable[[str], type[Model]]) -> Fit:
     data = kind.data_type(**{name: _unpack(packed, stored) for name, packed in record["data"].items()})
     settings = kind.settings_type.parse(results["settings"], path.name)
     model = kind.restore(data, settings, load_priors(kind.name, record["priors"]), record["notes"])
-    return Fit(model, tree.drop_nodes(_GROUP), results)
+    return kind.fit_type(model, tree.drop_nodes(_GROUP), results)
 
 
 def _pack(value: Any, keep: Callable[[np.ndarray], str]) -> dict[str, Any]:

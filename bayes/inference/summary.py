@@ -12,6 +12,7 @@ LEVEL = 0.95
 Z = 1.959963984540054
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+MAX_K_HAT = 0.7
 
 type Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
 """Arrays by name, each with the names of its dimensions. Draws lie along an unnamed first axis."""
@@ -25,6 +26,8 @@ class Diagnostics:
     max_r_hat: float
     min_ess_bulk: float
     min_ess_tail: float
+    k_hat: float | None = None
+    """Of a Laplace approximation, which has no chains and so no R-hat; its ESS is that of its weights."""
 
     @property
     def converged(self) -> bool:
@@ -33,7 +36,8 @@ class Diagnostics:
     def faults(self) -> list[str]:
         checks = {
             f"{self.divergences} divergent transitions": self.divergences == 0,
-            f"R-hat of {self.max_r_hat:.3f}": self.max_r_hat <= MAX_R_HAT,
+            f"R-hat of {self.max_r_hat:.3f}": self.max_r_hat <= MAX_R_HAT or self.k_hat is not None,
+            f"a Pareto k-hat of {self.k_hat or 0:.2f}": (self.k_hat or 0) <= MAX_K_HAT,
             f"bulk ESS of {self.min_ess_bulk:.0f}": self.min_ess_bulk >= MIN_ESS,
             f"tail ESS of {self.min_ess_tail:.0f}": self.min_ess_tail >= MIN_ESS,
         }
@@ -47,6 +51,7 @@ class Diagnostics:
             float(np.max([run.max_r_hat for run in runs])),
             float(np.min([run.min_ess_bulk for run in runs])),
             float(np.min([run.min_ess_tail for run in runs])),
+            max((run.k_hat for run in runs if run.k_hat is not None), default=None),
         )
 
 

@@ -1,9 +1,13 @@
-"""How positive parameters are unconstrained for the sampler."""
+"""How parameters are unconstrained for the sampler."""
 
 from typing import Any
 
+import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
+
+GUIDE_PRECISION = "guide_precision"
+"""The name of the data that hold a guide's precision, which is set to 0 when sampling the prior."""
 
 
 class Softplus(Transform):
@@ -28,3 +32,20 @@ class Softplus(Transform):
 
 def _knee(inputs: tuple[Any, ...]) -> Any:
     return inputs[-1] / 5  # a half-normal's last input is its SD
+
+
+def guided_normal(name: str, mean: Any, sd: Any, dims: Any, *, estimate: Any, precision: Any) -> Any:
+    """Return a Normal(mean, sd) variable, sampled in standard scores of its posterior given a rough estimate.
+
+    With a ``precision`` of 0 this is the usual non-centred form, and with a large one the centred form, so
+    weak and strong data both sample well. The guide changes the sampler's path and never the posterior.
+    """
+    left_to_prior = 1 / (1 + precision * sd**2)
+    shrink = pt.sqrt(left_to_prior)
+    score = pm.Normal(f"{name}_score", (mean - estimate) * precision * sd * shrink, 1 / shrink, dims=dims)
+    return pm.Deterministic(name, estimate + left_to_prior * (mean - estimate) + sd * shrink * score, dims=dims)
+
+
+def shifted_normal(name: str, mean: Any, sd: Any, dims: Any, *, shift: Any) -> Any:
+    """Return a Normal(mean, sd) variable, sampled with ``shift`` added, to straighten a curved ridge."""
+    return pm.Deterministic(name, pm.Normal(f"{name}_shifted", mean + shift, sd, dims=dims) - shift, dims=dims)

@@ -144,6 +144,18 @@ def predictive(check: pd.DataFrame, label: str, scale: Any = 1.0) -> Figure:
     return picture
 
 
+def band(axes: Axes, x: Any, rows: Any, **line: Any) -> None:
+    """Draw the ``median`` of each row as a line, and its interval as a band."""
+    (drawn,) = axes.plot(x, rows["median"], **line)
+    axes.fill_between(x, rows["lower"], rows["upper"], color=drawn.get_color(), alpha=0.17, linewidth=0)
+
+
+def legend(axes: Axes) -> None:
+    """Put the legend above the figure, where it hides nothing."""
+    handles, labels = axes.get_legend_handles_labels()
+    axes.figure.legend(handles, [short(label, 36) for label in labels], loc="outside upper center", ncols=3)
+
+
 def traces(draws: Mapping[str, np.ndarray]) -> Figure:
     """Draw each estimate's chains in order and as histograms."""
     picture, axes = canvas(0.4 + 1.25 * len(draws), len(draws), 2, width_ratios=[3, 1], sharey="row")

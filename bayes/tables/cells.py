@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from numbers import Number
 from typing import Any
 
 import pandas as pd
@@ -72,7 +73,7 @@ def number(cell: Any, decimal: str | None, *, whole: bool = False) -> float:
 def is_number(cell: Any) -> bool:
     if isinstance(cell, str):
         return bool(_marks(tidy(cell).replace("−", "-").lstrip("'")))
-    return isinstance(cell, int | float)
+    return isinstance(cell, Number) and not isinstance(cell, bool)
 
 
 def decimal_mark(cells: Iterable[Any]) -> str | None:

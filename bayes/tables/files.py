@@ -33,6 +33,11 @@ class Grid:
     note: str | None = None
 
 
+def kind(path: Path) -> str:
+    suffix = path.suffix.lower()
+    return "parquet" if suffix in (".parquet", ".pq") else "workbook" if suffix in SPREADSHEETS else "text"
+
+
 def read_text(path: Path, encoding: str | None) -> Grid:
     """Read a delimited text file."""
     raw = path.read_bytes()
@@ -60,6 +65,16 @@ def detect_encoding(raw: bytes, *, whole: bool = True) -> tuple[str, str | None]
     except UnicodeDecodeError:
         return "cp1252", ("The file is not UTF-8, so it was read as Windows-1252. If names look wrong, set `encoding`.")
     return "utf-8", None
+
+
+def detect_file_encoding(path: Path) -> tuple[str, str | None]:
+    """As ``detect_encoding``, reading the file a block at a time."""
+    with path.open("rb") as file:
+        found = detect_encoding(file.read(1 << 20) + file.readline(1 << 20), whole=False)
+        while found[0] == "utf-8" and (block := file.read(1 << 22) + file.readline()):
+            if not block.isascii():
+                found = detect_encoding(block)
+    return found
 
 
 def decode(raw: bytes, encoding: str, source: str, *, whole: bool = True) -> str:
@@ -115,6 +130,6 @@ def read_parquet(path: Path) -> pd.DataFrame:
         raise unreadable(path, error) from None
 
 
-def unreadable(path: Path, error: Exception) -> InputError:
+def unreadable(path: Path, error: Exception, remedy: str = "Save it again, or export it as CSV.") -> InputError:
     reason = str(error).splitlines()[0].rstrip(".") if str(error) else type(error).__name__
-    return refuse(f"the file cannot be read ({reason})", "Save it again, or export it as CSV.", path.name)
+    return refuse(f"the file cannot be read ({reason})", remedy, path.name)

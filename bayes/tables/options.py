@@ -72,6 +72,7 @@ class ReadOptions(Options):
     sheet: str | None = option(None, "The sheet of a workbook that holds the table.")
     encoding: str | None = option(None, "The encoding of a text file, such as cp1250; detected if unset.")
     decimal: Literal["point", "comma"] | None = option(None, "The decimal mark; detected if unset.")
+    date_order: Literal["dmy", "mdy"] | None = option(None, "How to read 03/04/2010; detected if unset.")
 
 
 def alternatives(kind: Any) -> list[Any]:

@@ -17,22 +17,20 @@ type Source = str | os.PathLike[str] | pd.DataFrame
 
 def read(source: Source, expected: Iterable[str], options: ReadOptions) -> Table:
     """Return the table. ``expected`` names some of its columns, which tells a header from a title."""
-    decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
     if isinstance(source, pd.DataFrame):
         table = _from_frame(source, "the DataFrame")
     else:
         path = existing(source)
-        suffix = path.suffix.lower()
-        if suffix in (".parquet", ".pq"):
+        kind = files.kind(path)
+        if kind == "parquet":
             table = _from_frame(files.read_parquet(path), path.name)
-        elif suffix in files.SPREADSHEETS:
+        elif kind == "workbook":
             table = _from_grid(files.read_sheet(path, options.sheet), path.name, expected)
         else:
             table = _from_grid(files.read_text(path, options.encoding), path.name, expected)
     if not len(table):
         raise refuse("the table has no rows", "Add the data under the header.", table.source)
-    table.stated_decimal = decimal
-    return table
+    return table.told(options)
 
 
 def existing(source: Any) -> Path:
@@ -89,25 +87,35 @@ def _from_grid(grid: files.Grid, source: str, expected: Iterable[str]) -> Table:
         raise refuse("the file is empty", "Add a header row and the data.", source)
     top = header_row(grid.rows, expected)
     header = grid.rows[top]
-    width = len(header)
-    rows = {
-        number: row
-        for number, row in enumerate(grid.rows[top + 1 :], start=top + 2)
-        if row != header and any(map(cells.tidy, row))
-    }
     notes = [grid.note] if grid.note else []
-    for number in reversed(list(rows)):
+    frame = body(dict(enumerate(grid.rows[top + 1 :], start=top + 2)), header, source, grid.delimiter, notes)
+    unnamed = [name for name, cell in zip(frame, header, strict=True) if not cells.tidy(cell)]
+    frame = frame.drop(columns=[name for name in unnamed if not any(map(cells.tidy, frame[name]))])
+    return Table(frame, source, delimiter=grid.delimiter, notes=notes)
+
+
+def body(
+    rows: dict[int, list[Any]],
+    header: list[Any],
+    source: str,
+    delimiter: str | None,
+    notes: list[str],
+    last: bool = True,
+) -> pd.DataFrame:
+    """Return numbered rows as a frame, without blank rows, repeated headers or, if ``last``, footnotes."""
+    width = len(header)
+    rows = {number: row for number, row in rows.items() if row != header and any(map(cells.tidy, row))}
+    for number in reversed(list(rows)) if last else ():
         if not is_footnote(rows[number], width):
             break
         remark = " ".join(filter(None, map(cells.tidy, rows.pop(number))))
         notes.append(f"Row {number} was read as a footnote, not as data: '{remark[:60]}'.")
     too_long = [number for number, row in rows.items() if any(map(cells.tidy, row[width:]))]
     if too_long:
-        remedy = f"Put quotation marks round any cell that holds '{grid.delimiter}'."
+        remedy = f"Put quotation marks round any cell that holds '{delimiter}'."
         message = f"the row has more cells than the header's {width}"
         raise InputError(*(Problem(message, remedy, source, number) for number in too_long[:50]))
-    body = [row[:width] + [""] * (width - len(row)) for row in rows.values()]
-    frame = pd.DataFrame(body, index=list(rows), columns=column_names(header, source), dtype=object)
-    unnamed = [name for name, cell in zip(frame, header, strict=True) if not cells.tidy(cell)]
-    frame = frame.drop(columns=[name for name in unnamed if not any(map(cells.tidy, frame[name]))])
-    return Table(frame, source, delimiter=grid.delimiter, notes=notes)
+    padded = [row[:width] + [""] * (width - len(row)) for row in rows.values()]
+    return pd.DataFrame(
+        padded, index=pd.Index(list(rows), dtype=int), columns=column_names(header, source), dtype=object
+    )

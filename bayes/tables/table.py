@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.tables import cells
+from bayes.tables import cells, dates
+from bayes.tables.options import ReadOptions
 from bayes.tables.problems import InputError, Problem, refuse, suggest
 
 _LISTED = 50  # rows named for one fault; the rest are counted
@@ -23,12 +24,19 @@ class Table:
     frame: pd.DataFrame
     source: str
     stated_decimal: str | None = None
+    stated_date_order: str | None = None
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.frame)
+
+    def told(self, options: ReadOptions) -> "Table":
+        """Take on what the user said about the file."""
+        self.stated_decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
+        self.stated_date_order = options.date_order
+        return self
 
     def header(self, name: str) -> str | None:
         """Return the column's name as the file spells it."""
@@ -77,7 +85,8 @@ class Table:
         self, name: str, parse: Callable[[Any], Any], *, required: bool = False, dtype: Any = object
     ) -> pd.Series:
         """Return a column with each distinct cell parsed once. Missing and faulty cells come back empty."""
-        codes, values = pd.factorize(self.raw(name))
+        codes, distinct = pd.factorize(self.raw(name))
+        values = distinct.tolist()
         results = np.full(len(values) + 1, None, dtype=object)
         blank = np.r_[np.zeros(len(values), bool), True]
         faults = {}
@@ -112,6 +121,10 @@ class Table:
             self.flag(np.isinf(values), name, "'{}' is not a finite number", "Write a number.")
             self.flag(values.isna() & required, name, "the value is missing", "Fill it in.")
             return values.mask(np.isinf(values))
+        if len(raw) > 5000 and (self.decimal or (self.delimiter == "," and ".")) == "." and not whole:
+            plain = _plain_numbers(raw)
+            if plain is not None:
+                return pd.Series(plain, raw.index, name=name)
         return self.parsed(name, lambda cell: self.number(cell, whole), required=required, dtype=float)
 
     def number(self, cell: Any, whole: bool = False) -> float:
@@ -132,22 +145,55 @@ class Table:
         self.flag(wrong, name, "{} is not a count", f"Give a whole number, {least} or more.")
         return values.mask(wrong)
 
+    def dates(self, name: str, *, required: bool = False) -> pd.Series:
+        """Return days since 1970."""
+        return self.parsed(name, lambda cell: dates.day(cell, self.date_order), required=required, dtype=float)
+
+    def levels(self, name: str) -> pd.Series:
+        """Return text as a categorical, which stays small for a long column."""
+        codes, values = pd.factorize(self.raw(name))
+        recoded, levels = pd.factorize(np.array([*map(cells.text, values), None], object))
+        return pd.Series(pd.Categorical.from_codes(recoded[codes], levels), self.frame.index, name=name)
+
+    def identities(self, name: str) -> pd.Series:
+        """Return a 64-bit hash of each name or number, which is all that telling people apart needs."""
+        codes, distinct = pd.factorize(self.raw(name))
+        texts = pd.Series(distinct).astype("string[pyarrow]").str.strip().str.replace(r"\.0$", "", regex=True)
+        hashes = np.r_[pd.util.hash_array(texts.to_numpy(object), categorize=False), np.uint64(0)]
+        missing = np.r_[texts.str.lower().isin(cells.MISSING).to_numpy(bool), True]
+        return pd.Series(pd.arrays.IntegerArray(hashes[codes], missing[codes]), self.frame.index, name=name)
+
+    def holds_numbers(self, name: str) -> bool:
+        """Say whether a column is numeric: all its cells are numbers, or so many that the rest are slips."""
+        raw = self.raw(name)
+        if pd.api.types.is_numeric_dtype(raw):
+            return not pd.api.types.is_bool_dtype(raw)
+        numeric = [cells.is_number(value) for value in self._sample(name)]
+        return all(numeric) or (sum(numeric) >= 8 and sum(numeric) >= 0.8 * len(numeric))
+
+    def holds_dates(self, name: str) -> bool:
+        return any(map(dates.is_date, self._sample(name)[:50]))
+
     def covariate(self, name: str) -> pd.Series:
         """Return a column as numbers if all its cells are numbers, and otherwise as text."""
-        raw = self.raw(name)
-        if pd.api.types.is_bool_dtype(raw):
-            return self.texts(name)
-        if pd.api.types.is_numeric_dtype(raw):
-            return self.numbers(name)
-        values = [value for value in raw.dropna().unique() if cells.text(value) is not None]
-        return self.numbers(name) if all(map(cells.is_number, values)) else self.texts(name)
+        numeric = self.holds_numbers(name) and all(map(cells.is_number, self._sample(name)))
+        return self.numbers(name) if numeric else self.texts(name)
 
     @cached_property
     def decimal(self) -> str | None:
-        if self.stated_decimal:
-            return self.stated_decimal
+        return self.stated_decimal or cells.decimal_mark(self._written())
+
+    @cached_property
+    def date_order(self) -> str | None:
+        return self.stated_date_order or dates.proved_order(self._written())
+
+    def _sample(self, name: str) -> list[Any]:
+        return [value for value in self.raw(name).dropna().unique()[:2000].tolist() if cells.text(value) is not None]
+
+    def _written(self) -> list[Any]:
+        """Return some of each text column's distinct cells, as evidence of how the file writes things."""
         columns = (column for _, column in self.frame.items() if not pd.api.types.is_numeric_dtype(column))
-        return cells.decimal_mark(cell for column in columns for cell in column.head(5000).unique())
+        return [cell for column in columns for cell in column.head(20_000).unique()[:1000].tolist()]
 
     def flag(self, wrong: Any, name: str, message: str | Callable[[int], str], remedy: str) -> None:
         """Record a fault in each row where ``wrong`` holds. "{}" in the message stands for the cell."""
@@ -175,3 +221,14 @@ class Table:
                 more = f"{found.message} ({len(rows) - _LISTED:,} later rows have faults of this kind)"
                 found = replace(found, message=more)
             self.fault(row, name, found.message, found.remedy)
+
+
+def _plain_numbers(raw: pd.Series) -> np.ndarray | None:
+    """Return a long column quickly if every cell is a plain, finite number."""
+    import pyarrow as pa
+
+    try:
+        values = pa.array(raw).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except (pa.ArrowException, TypeError):
+        return None
+    return values if np.isfinite(values).all() else None

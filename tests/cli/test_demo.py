@@ -57,7 +57,7 @@ def test_arviz_opens_the_file_and_agrees_with_the_summary(out):
     for own, other in {"mean": "mean", "lower": "eti95_lb", "ess_bulk": "ess_bulk", "r_hat": "r_hat"}.items():
         assert ours[own].to_numpy() == pytest.approx(theirs[other].to_numpy(), rel=1e-3)
     assert list(tree["log_likelihood"].data_vars) == ["reported"]
-    assert "r_hyp_constraint" in tree["log_prior"] and "deviation" not in tree["log_prior"]
+    assert "r_hyp_constraint" in tree["log_prior"] and "independent_effect" not in tree["log_prior"]
 
 
 def test_a_trial_that_cannot_reach_r_hyp_is_flagged():

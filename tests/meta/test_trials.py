@@ -47,12 +47,14 @@ def by_scipy(observed):
 
 def frequentist(table, **settings):
     model = bayes.Trials(table, **settings)
-    return fit_trials(model.data, model.figures, model.settings, np.random.default_rng(0))
+    return fit_trials(model.equations, model.settings.bootstrap, np.random.default_rng(0))
 
 
 def test_log_density_by_hand():
     model = bayes.Trials(excluding(400, [20, 12, 0], 120))
-    found = at(model, log_alpha=-1, log_baseline_rate=-2, control_change=0.4, log_rate_ratio=-0.3, deviation=[0.5, -1])
+    found = at(
+        model, log_alpha=-1, log_baseline_rate_shifted=-2, control_change=0.4, independent_effect_score=[0.5, -1]
+    )
     rates = np.exp(-1.6 + np.r_[0, found["draw"]["arm_log_rate_ratio"]])
     expected = stats.binom.logpmf([120, 20, 12, 0], 400, risks(np.exp(-1), np.exp(-2), rates))
     np.testing.assert_allclose(found["likelihood"]["reported"], expected, rtol=1e-10)
@@ -63,8 +65,11 @@ def test_log_density_by_hand():
 def test_arms_that_share_a_control_correlate_by_a_half():
     table = excluding(400, [20, 12, 9], 120)
     model = bayes.Trials(pd.concat([table, table[:2].assign(trial="X")]))
-    draws = [at(model, deviation=unit)["draw"] for unit in np.eye(3)]
-    root = np.array([draw["arm_log_rate_ratio"] / draw["tau"] for draw in draws])
+    draws = [at(model, independent_effect_score=unit)["draw"] for unit in np.eye(3)]
+    independent, effects = (
+        [draw[name] - draw["log_rate_ratio"] for draw in draws] for name in ("independent_effect", "arm_log_rate_ratio")
+    )
+    root = np.linalg.solve(independent, effects)
     np.testing.assert_allclose(root.T @ root, [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]], atol=1e-12)
 
 
@@ -136,8 +141,7 @@ def test_ignoring_the_rules_misjudges_the_populations_and_the_effect(mixed):
     # Even-numbered trials all recruited from one population, in which 21% have an event in a year.
     truth = 1 - laplace(optimize.brentq(lambda a: phi(a, 0.3, 0.3) - 0.3, 0.01, 10), 0.3)
     assert np.abs(np.log(aware[::2] / truth)).max() < 0.35
-    assert naive[::2].max() > 3 * truth
-    assert naive[::2].min() < 0.5 * truth
+    assert np.abs(np.log(naive[::2] / truth)).min() > 0.35
 
     risk = (bare["events"] / bare["n"]).to_numpy().reshape(-1, 2)
     usual = pooling.pool(np.log(risk[:, 1] / risk[:, 0]), np.diag(((1 - risk) / (2500 * risk)).sum(axis=1)), "reml")
@@ -176,3 +180,18 @@ def test_a_shared_control_counts_once():
     # Three arms of variance 1: the mean of the treated two, less the control, has variance 1.5.
     found = pooling.pool(np.array([0.2, 0.4]), np.array([[2.0, 1], [1, 2]]), "reml", np.zeros(2))
     assert (found.coefficients[0], found.errors[0] ** 2, found.tau2) == pytest.approx((0.3, 1.5, 0))
+
+
+def test_the_guided_form_has_the_density_of_the_plain_hierarchy():
+    model = bayes.Trials(excluding(400, [20, 12, 30], 120))
+
+    def natural(x):
+        found = at(model, tau=0.7, log_rate_ratio_score=x[0], independent_effect_score=x[1:])
+        return np.r_[found["draw"]["log_rate_ratio"], found["draw"]["independent_effect"]], found
+
+    scores = np.array([0.4, -1.0, 0.6])
+    (pooled, *effects), found = natural(scores)
+    jacobian = np.linalg.det([natural(scores + step)[0] - natural(scores)[0] for step in np.eye(3)])
+    plain = stats.norm.logpdf(pooled) + stats.norm.logpdf(effects, pooled, found["draw"]["tau"]).sum()
+    guided = found["prior"]["log_rate_ratio_score"] + found["prior"]["independent_effect_score"].sum()
+    assert guided == pytest.approx(plain + np.log(jacobian))

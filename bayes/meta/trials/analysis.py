@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
     from bayes.inference.fit import Fit
+    from bayes.meta.trials.frequentist import FourEquations
     from bayes.report.page import Content
 
 
@@ -62,6 +63,13 @@ class Trials(Model):
     def figures(self) -> list[Reported]:
         return reported(self.data)
 
+    @cached_property
+    def equations(self) -> list[FourEquations]:
+        from bayes.meta.trials.frequentist import FourEquations
+
+        r_hyp = self.data.r_hyp(self.settings.r_hyp)
+        return [FourEquations(self.data, trial, self.figures, r) for trial, r in enumerate(r_hyp)]
+
     @property
     def coords(self) -> dict[str, list[Any]]:
         return {
@@ -77,13 +85,17 @@ class Trials(Model):
     def build(self) -> pm.Model:
         from bayes.meta.trials.model import build
 
-        return build(self.data, self.figures, self.settings, self.priors, self.coords, alone=self._alone)
+        guide = (
+            np.concatenate([system.solution.log_rate_ratio[0] for system in self.equations]),
+            np.concatenate([system.rough_variances() for system in self.equations]),
+        )
+        return build(self.data, self.figures, self.settings, self.priors, self.coords, guide, alone=self._alone)
 
     def start(self) -> dict[str, Any]:
         control = self.data.arms.iloc[self.data.control]
         rate = np.log((control["events"] + 0.5) / (control["n"] + 1)).to_numpy() - np.log(self.data.trials["followup"])
         before = np.where(np.isnan(self.data.stated_rates), rate, np.log(self.data.stated_rates))
-        return {"log_baseline_rate": before, "log_alpha": np.minimum(before + 0.5, 0), "tau": 2.0}
+        return {"log_baseline_rate_shifted": before, "log_alpha": np.minimum(before + 0.5, 0), "tau": 2.0}
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
         from bayes.meta.trials.estimates import arm_effects
@@ -114,10 +126,10 @@ class Trials(Model):
 
         data, counts = self.data, replicates["reported"][1]
         separate = self.variant()
-        separate._alone = True
+        separate._alone, separate.equations = True, self.equations
         alone = infer(separate, settings, "each trial alone", brief=True)
         found = compare(
-            data, fit_trials(data, self.figures, settings, stream(settings, "bootstrap")), posterior, counts
+            data, fit_trials(self.equations, settings.bootstrap, stream(settings, "bootstrap")), posterior, counts
         )
 
         check = checks.compare(self.coords["figure"], self.observed()["reported"][1], counts)

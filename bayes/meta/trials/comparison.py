@@ -12,8 +12,6 @@ from bayes.inference.posterior import Posterior
 from bayes.meta import pooling
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.frequentist import ROOT, FourEquations, Solution
-from bayes.meta.trials.reported import Reported
-from bayes.meta.trials.settings import Settings
 from bayes.report.words import listing
 
 # Each effect, and the name of its posterior when pooled toward the mean.
@@ -26,24 +24,18 @@ class TrialFit:
     """One trial's four-equation solution, its effects, and their bootstrap covariances."""
 
     equations: FourEquations
-    columns: list[int]
     solution: Solution
     effects: dict[str, np.ndarray]
     covariances: dict[str, np.ndarray]
 
 
-def fit_trials(
-    data: TrialData, figures: list[Reported], settings: Settings, rng: np.random.Generator
-) -> list[TrialFit]:
+def fit_trials(systems: list[FourEquations], replicates: int, rng: np.random.Generator) -> list[TrialFit]:
     fits = []
-    for trial, r_hyp in enumerate(data.r_hyp(settings.r_hyp)):
-        columns = [i for i, figure in enumerate(figures) if figure.trial == trial]
-        equations = FourEquations(data, trial, [figures[i] for i in columns], r_hyp)
-        solution = equations.fit()
-        again = equations.refit(equations.bootstrap(solution, settings.bootstrap, rng), solution).effects()
-        effects = {name: values[0] for name, values in solution.effects().items()}
+    for equations in systems:
+        again = equations.refit(equations.bootstrap(replicates, rng)).effects()
+        effects = {name: values[0] for name, values in equations.solution.effects().items()}
         covariances = {name: np.atleast_2d(np.cov(again[name].T)) for name in EFFECTS}
-        fits.append(TrialFit(equations, columns, solution, effects, covariances))
+        fits.append(TrialFit(equations, equations.solution, effects, covariances))
     return fits
 
 
@@ -59,7 +51,7 @@ def compare(data: TrialData, fits: list[TrialFit], posterior: Posterior, replica
     true value. The SD of the estimates alone would count the uncertainty twice.
     """
     found = Findings()
-    predicted = [fit.equations.refit(replicates[:, fit.columns], fit.solution).effects() for fit in fits]
+    predicted = [fit.equations.refit(replicates[:, fit.equations.columns]).effects() for fit in fits]
     for name, pooled_name in EFFECTS.items():
         estimates, covariance = stacked(fits, name)
         errors = np.hstack([each[name] for each in predicted]) - posterior[pooled_name]

@@ -1,9 +1,10 @@
 """Ellis's four equations (1.3), solved for one trial's observed or replicated counts, and his bootstrap."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from bayes.histories import annual, engine, rules
 from bayes.histories.ages import Ages
@@ -43,8 +44,9 @@ class Solution:
 class FourEquations:
     """One trial's equations. Counts come as rows, in the order of the trial's reported figures."""
 
-    def __init__(self, data: TrialData, trial: int, figures: list[Reported], r_hyp: float) -> None:
-        self.figures = figures
+    def __init__(self, data: TrialData, trial: int, every_figure: list[Reported], r_hyp: float) -> None:
+        self.columns = [i for i, figure in enumerate(every_figure) if figure.trial == trial]
+        self.figures = figures = [every_figure[i] for i in self.columns]
         self.r_hyp = r_hyp
         self.stated_rate = data.stated_rates[trial]
         self.has_baseline = figures[0].arm is None
@@ -54,7 +56,8 @@ class FourEquations:
         self.n = np.array([figure.n for figure in figures])
         self.observed = np.array([[figure.value for figure in figures]])
 
-    def fit(self) -> Solution:
+    @cached_property
+    def solution(self) -> Solution:
         """Solve for the observed counts from several starts, preferring the largest alpha among roots."""
         targets, _ = self._targets(self.observed)
         log_alpha = np.linspace(2, -8, 6)
@@ -64,20 +67,33 @@ class FourEquations:
         best = max(np.flatnonzero(miss <= miss.min() + ROOT), key=lambda i: tries.log_alpha[i])
         return Solution(**{name: values[[best]] for name, values in vars(tries).items()})
 
-    def refit(self, counts: np.ndarray, fitted: Solution) -> Solution:
+    def refit(self, counts: np.ndarray) -> Solution:
         """Solve for replicated counts, starting near the observed solution."""
         # From a solution that ran to alpha's bound, start where the equations still respond to alpha.
+        fitted = self.solution
         lift = max(0.0, -7 - fitted.log_alpha[0])
         start = np.c_[fitted.log_alpha, fitted.log_baseline_rate, fitted.log_control_rate] + lift
         return self.solve(counts, start.repeat(len(counts), axis=0))
 
-    def bootstrap(self, fitted: Solution, replicates: int, rng: np.random.Generator) -> np.ndarray:
+    def bootstrap(self, replicates: int, rng: np.random.Generator) -> np.ndarray:
         """Return counts drawn from the fitted model (Ellis 1.28)."""
+        return rng.binomial(self.n.astype(int), expit(self._fitted()[0]), (replicates, len(self.n)))
+
+    def rough_variances(self) -> np.ndarray:
+        """Return delta-method variances of the log rate ratios, as if alpha and lambda were known."""
+        logits, slopes = self._fitted()
+        information = self.n * expit(logits) * expit(-logits) * slopes**2 + 1e-6
+        return 1 / information[self.treated] + 1 / information[self.control]
+
+    def _fitted(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each figure's fitted logit, and its slope in the log of its arm's rate."""
+        fitted = self.solution
         log_rates = np.full(len(self.figures), fitted.log_control_rate[0])
         log_rates[self.treated] += fitted.log_rate_ratio[0]
-        points = [np.c_[fitted.log_alpha, fitted.log_baseline_rate, rate] for rate in log_rates]
-        risks = [1 / (1 + np.exp(-self.link(i, point)[0][0])) for i, point in enumerate(points)]
-        return rng.binomial(self.n.astype(int), risks, (replicates, len(risks)))
+        links = [
+            self.link(i, np.c_[fitted.log_alpha, fitted.log_baseline_rate, rate]) for i, rate in enumerate(log_rates)
+        ]
+        return np.array([value[0] for value, _ in links]), np.array([gradient[0, 2] for _, gradient in links])
 
     def solve(self, counts: np.ndarray, start: np.ndarray, *, merge: bool = True) -> Solution:
         targets, corrected = self._targets(counts)

@@ -1,5 +1,7 @@
 """The gamma-mixed Poisson model of event trials, conditioned on each trial's entry rule (Ellis 2021)."""
 
+from functools import partial
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -8,6 +10,7 @@ from bayes.histories.annual import correlation
 from bayes.histories.op import log_answers
 from bayes.histories.questions import pack
 from bayes.inference.priors import Priors
+from bayes.inference.transforms import shifted_normal
 from bayes.meta.effects import arm_effects, constrain_correlation
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.reported import Reported, stack_rates
@@ -15,14 +18,25 @@ from bayes.meta.trials.settings import Settings
 
 
 def build(
-    data: TrialData, figures: list[Reported], settings: Settings, priors: Priors, coords: dict, *, alone: bool
+    data: TrialData,
+    figures: list[Reported],
+    settings: Settings,
+    priors: Priors,
+    coords: dict,
+    guide: tuple[np.ndarray, np.ndarray],
+    *,
+    alone: bool,
 ) -> pm.Model:
     """Return the model. In Ellis's symbols, the baseline rate is lambda and the control rate is mu."""
     with pm.Model(coords=coords, check_bounds=False) as model:
         log_alpha = priors["log_alpha"].variable("trial")
-        log_baseline_rate = priors["log_baseline_rate"].variable("trial", **baseline_prior(data, priors))
+        # A trial that requires k past events measures about lambda * (1 + k / alpha), so sample on that scale.
+        selection = pt.log1p(pm.Data("events_required", events_required(data)) * pt.exp(-log_alpha))
+        log_baseline_rate = priors["log_baseline_rate"].variable(
+            "trial", form=partial(shifted_normal, shift=selection), **baseline_prior(data, priors)
+        )
         control_change = priors["control_change"].variable("trial")
-        effect = arm_effects(data, priors, "log_rate_ratio", alone=alone)
+        effect = arm_effects(data, priors, "log_rate_ratio", guide, alone=alone)
 
         log_control_rate = log_baseline_rate + control_change
         log_treated_rate = log_control_rate[model["trial_of_comparison"]] + effect
@@ -51,3 +65,9 @@ def baseline_prior(data: TrialData, priors: Priors) -> dict[str, np.ndarray]:
         "mean": np.where(np.isnan(rate), usual.mean, np.log(rate) + stated.mean),
         "sd": np.where(np.isnan(rate), usual.sd, stated.sd),
     }
+
+
+def events_required(data: TrialData) -> np.ndarray:
+    """Return the fewest events that meet each entry rule, or 0 where the population's rate is itself known."""
+    known = ~np.isnan(data.stated_rates) | (data.trials["baseline_of"] == "screened").to_numpy()
+    return np.where(known, 0.0, [design.enrolled.fewest_events() for design in data.designs])

@@ -1,0 +1,73 @@
+"""A sparse matrix of data times a vector, inside a PyMC model.
+
+PyTensor's own sparse type cannot be passed as plain arrays, and gathering and scattering in the graph is
+several times slower than this loop.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from scipy import sparse
+
+_VERSION = 1  # raise it when the loops change: PyTensor's cache knows them by this number
+
+
+class SparseDot(Op):
+    """A CSR matrix, or its transpose, times a vector. ``like`` gives the transposed product its length."""
+
+    __props__ = ("transposed",)
+
+    def __init__(self, transposed: bool) -> None:
+        self.transposed = transposed
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dvector()])
+
+    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
+        starts, columns, values, vector, like = inputs
+        matrix = sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, len(like)))
+        outputs[0][0] = (matrix.T if self.transposed else matrix) @ vector
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False], [False], [False], [True], [False]]
+
+    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        back = SparseDot(not self.transposed)(*inputs[:3], cotangents[0], inputs[4])
+        return [*(DisconnectedType()() for _ in range(3)), back, DisconnectedType()()]
+
+
+@register_funcify_default_op_cache_key(SparseDot)
+def _for_numba(op: SparseDot, **_: Any) -> tuple[Callable[..., np.ndarray], int]:
+    @numba_njit
+    def forward(starts: Any, columns: Any, values: Any, vector: Any, like: Any) -> Any:
+        out = np.empty(len(starts) - 1)
+        for row in range(len(out)):
+            total = 0.0
+            for i in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                total += values[i] * vector[np.uint32(columns[i])]
+            out[row] = total
+        return out
+
+    @numba_njit
+    def transposed(starts: Any, columns: Any, values: Any, vector: Any, like: Any) -> Any:
+        out = np.zeros(len(like))
+        for row in range(len(starts) - 1):
+            factor = vector[row]
+            for i in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                out[np.uint32(columns[i])] += values[i] * factor
+        return out
+
+    return (transposed if op.transposed else forward), _VERSION
+
+
+def times(name: str, matrix: Any, vector: Any) -> Any:
+    """Return matrix @ vector, keeping the matrix in the model's data under this name."""
+    matrix = sparse.csr_array(matrix)
+    parts = {"starts": matrix.indptr, "columns": matrix.indices, "values": matrix.data.astype(float)}
+    return SparseDot(False)(*(pm.Data(f"{name}_{part}", array) for part, array in parts.items()), vector, vector)

@@ -1,0 +1,32 @@
+"""Summing over groups, and keeping the pointwise log-likelihood to a size that can be saved."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+MAX_UNITS = 1000
+
+
+def summing(group: Any, groups: int | None = None, weights: Any = None) -> sparse.csr_array:
+    """Return the matrix that adds up elements, or their weights, by group."""
+    group = np.asarray(group)
+    values = np.ones(len(group)) if weights is None else np.asarray(weights, float)
+    shape = (int(group.max()) + 1 if groups is None else groups, len(group))
+    return sparse.csr_array((values, (group, np.arange(len(group)))), shape=shape)
+
+
+def blocks(count: int) -> sparse.csr_array:
+    """Return the matrix that deals independent units, in turn, into the blocks that LOO leaves out."""
+    return summing(np.arange(count) % MAX_UNITS)
+
+
+def block_labels(labels: list[Any]) -> list[Any]:
+    return labels if len(labels) <= MAX_UNITS else [f"block {number}" for number in range(1, MAX_UNITS + 1)]
+
+
+def few_at_a_time(draws: int, size: int) -> Iterator[slice]:
+    """Cut the draws into runs short enough for ``size`` numbers a draw to fit in a little memory."""
+    step = max(1, 2_000_000 // max(size, 1))
+    return (slice(start, start + step) for start in range(0, draws, step))

@@ -1,0 +1,1 @@
+"""Cohorts followed over time: rates, frailty, person-period and recurrent-event models."""

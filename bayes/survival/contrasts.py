@@ -1,0 +1,68 @@
+"""Contrasts and joint tests asked for after a regression has been fitted."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.inference.fit import Fit
+from bayes.inference.summary import Z, describe
+from bayes.survival.regression import Estimate
+
+
+class RegressionFit(Fit):
+    """A fit whose coefficients can be combined and tested."""
+
+    model: Any
+
+    def contrast(self, text: str) -> pd.DataFrame:
+        """Return a sum of coefficients, on the log scale, from the posterior and by each frequentist method.
+
+        Parameters
+        ----------
+        text : str
+            Terms as they are named in ``coef[TERM]``, as in ``"mood[T.first] - mood[T.later]"``.
+        """
+        weights = self.model.regression.combination(text) / self.model.regression.scale
+        posterior = describe({"posterior": ((), self._effects() @ weights)}, {})
+        rows = {"posterior": posterior.iloc[0][["mean", "sd", "lower", "upper"]].tolist()}
+        for method, estimate in self._estimates().items():
+            (value,), ((variance,),) = estimate.combine(weights[None])
+            error = np.sqrt(variance) if np.isfinite(value) else np.nan
+            rows[method] = [value, error, value - Z * error, value + Z * error]
+        return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "se", "lower", "upper"])
+
+    def joint_test(self, *parts: str) -> pd.DataFrame:
+        """Return Wald tests that all the given terms or contrasts are 0, one row a method."""
+        regression = self.model.regression
+        tests = regression.joint_tests(self._effects(), self._estimates(), {"": regression.hypothesis(parts)})
+        return tests.drop(columns="test").set_index("method")
+
+    def _effects(self) -> np.ndarray:
+        return self.flat_draws("effect")[:, : len(self.model.regression.scale)]
+
+    def _estimates(self) -> dict[str, Estimate]:
+        scale = self.model.regression.scale
+        return {
+            str(method): Estimate(
+                rows["estimate"].to_numpy(float) * scale,
+                np.array(rows["covariance"].tolist(), float) * np.outer(scale, scale),
+            )
+            for method, rows in (self.table("covariance").groupby("method", sort=False) if len(scale) else ())
+        }
+
+
+def covariance_table(regression: Any, estimates: dict[str, Estimate]) -> pd.DataFrame:
+    """Return each method's coefficients with their rows of the covariance matrix, in the covariates' units."""
+    scale = regression.scale
+    rows = [
+        {
+            "method": method,
+            "term": name,
+            "estimate": estimate.beta[i] / scale[i],
+            "covariance": estimate.covariance[i] / scale / scale[i],
+        }
+        for method, estimate in estimates.items()
+        for i, name in enumerate(regression.design.names)
+    ]
+    return pd.DataFrame(rows)

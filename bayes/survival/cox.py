@@ -1,0 +1,125 @@
+"""Proportional hazards by maximum partial likelihood, on grouped risk sets.
+
+With Breslow's rule and a piecewise baseline's risk sets, the same code maximizes that model's full likelihood.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from bayes.inference.units import summing
+from bayes.survival.regression import Estimate, independent_columns
+from bayes.survival.risksets import RiskSets
+
+
+@dataclass(frozen=True)
+class PartialLikelihood:
+    """The log partial likelihood at one point, and what its derivatives are made of.
+
+    Under Efron's rule the l-th of d tied events sees a risk set that has lost l/d of each of them.
+    """
+
+    risk: RiskSets
+    x: np.ndarray
+    relative: np.ndarray
+    step: np.ndarray
+    lost: np.ndarray
+    total: np.ndarray
+    means: np.ndarray
+    value: float
+
+    @classmethod
+    def at(cls, risk: RiskSets, x: np.ndarray, beta: np.ndarray, efron: bool) -> "PartialLikelihood":
+        linear = x @ beta
+        linear -= linear.max()
+        relative = np.exp(linear)
+        weighted = np.c_[relative, relative[:, None] * x]
+        ties = risk.by_step
+        step = np.repeat(np.arange(len(ties)), ties)
+        lost = (np.arange(len(step)) - (np.cumsum(ties) - ties)[step]) / ties[step] * efron
+        sums = risk.at_risk(weighted)[step] - lost[:, None] * (risk.events.T @ weighted)[step]
+        total = np.maximum(sums[:, 0], 1e-300)
+        value = risk.by_group @ linear - np.log(total).sum() if (sums[:, 0] > 0).all() else -np.inf
+        return cls(risk, x, relative, step, lost, total, sums[:, 1:] / total[:, None], value)
+
+    def expected(self, values: np.ndarray) -> np.ndarray:
+        """Return, for each group, the sum of the events' values times the group's chance of each event."""
+        by_step = summing(self.step, len(self.risk.by_step), 1 / self.total)
+        whole = self.risk.while_at_risk(by_step @ values) - self.risk.events @ (by_step @ (values.T * self.lost).T)
+        return (whole.T * self.relative).T
+
+    def score(self, weights: np.ndarray | None = None) -> np.ndarray:
+        weights = np.ones(len(self.risk.by_step)) if weights is None else weights
+        return (self.risk.events @ weights) @ self.x - weights[self.step] @ self.means
+
+    def information(self, weights: np.ndarray | None = None) -> np.ndarray:
+        each = np.ones(len(self.step)) if weights is None else weights[self.step]
+        return (self.x.T * self.expected(each)) @ self.x - (self.means.T * each) @ self.means
+
+    def residuals(self) -> np.ndarray:
+        """Return each group's share of the score."""
+        ties = self.risk.by_step
+        centres = summing(self.step, len(ties), 1 / ties[self.step]) @ self.means
+        surplus = self.risk.by_group - self.expected(np.ones(len(self.step)))
+        return surplus[:, None] * self.x - self.risk.events @ centres + self.expected(self.means)
+
+
+@dataclass(frozen=True)
+class CoxFit:
+    """A fit to the columns marked ``kept``; the others are collinear with them or with the baseline."""
+
+    kept: np.ndarray
+    beta: np.ndarray
+    covariance: np.ndarray
+    likelihood: PartialLikelihood
+
+    def estimate(self) -> Estimate:
+        return Estimate.of(self.kept, self.beta, self.covariance)
+
+    def sandwich(self, cluster: np.ndarray) -> Estimate:
+        """Return the estimate with the variance that is robust to correlation within clusters."""
+        influence = summing(cluster) @ self.likelihood.residuals() @ self.covariance
+        return self.estimate().with_covariance(influence.T @ influence)
+
+    def proportionality(self, weights: np.ndarray, terms: dict[str, list[int]]) -> list[dict[str, object]]:
+        """Score tests that terms' effects do not change with ``weights``, a function of time.
+
+        This is the test of Grambsch and Therneau (1994), with the exact information.
+        """
+        weights = weights - np.average(weights, weights=self.likelihood.risk.by_step)
+        score, cross = self.likelihood.score(weights), self.likelihood.information(weights)
+        variance = self.likelihood.information(weights**2) - cross @ self.covariance @ cross
+        finite = np.isfinite(self.estimate().beta)[self.kept]
+        rows = []
+        for term, columns in (terms | {"all terms": list(range(len(self.kept)))}).items():
+            used = np.isin(np.flatnonzero(self.kept), columns) & finite
+            df = np.linalg.matrix_rank(variance[used][:, used], tol=1e-9) if used.any() else 0
+            if df:
+                chi2 = score[used] @ np.linalg.pinv(variance[used][:, used]) @ score[used]
+                rows.append({"term": term, "chi2": chi2, "df": df, "p_value": stats.chi2.sf(chi2, df)})
+        return rows
+
+
+def fit_cox(risk: RiskSets, x: np.ndarray, *, efron: bool = False) -> CoxFit:
+    """Maximize by Newton's method with step halving. Columns should be centred and of similar size."""
+    at_zero = PartialLikelihood.at(risk, x, np.zeros(x.shape[1]), efron)
+    kept = independent_columns(at_zero.information(), at_zero.expected(np.ones(len(at_zero.step))) @ x**2)
+    x, beta = x[:, kept], np.zeros(kept.sum())
+    here = at_zero if kept.all() else PartialLikelihood.at(risk, x, beta, efron)
+    for _ in range(100):
+        score = here.score()
+        covariance = np.linalg.inv(here.information() + 1e-12 * np.eye(len(beta)))
+        step = covariance @ score
+        if step @ score < 1e-14 or (step @ score < 1e-6 and np.abs(step).max() > 0.3):
+            break  # the maximum; or a coefficient that runs on for ever with nothing left to gain
+        step /= max(1, np.abs(step).max() / 5)
+        for _ in range(30):
+            there = PartialLikelihood.at(risk, x, beta + step, efron)
+            if there.value >= here.value - 1e-10 * abs(here.value):
+                beta, here = beta + step, there
+                break
+            step /= 2
+        else:
+            break
+    return CoxFit(kept, beta, covariance, here)

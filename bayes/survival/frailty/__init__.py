@@ -1,0 +1,1 @@
+"""Proportional hazards with a shared gamma frailty (Knox et al. 2013)."""

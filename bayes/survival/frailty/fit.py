@@ -1,0 +1,39 @@
+"""What can be asked of a fitted frailty model."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.survival.contrasts import RegressionFit
+from bayes.survival.frailty.curves import survival
+from bayes.tables.problems import refuse, suggest
+
+
+class FrailtyFit(RegressionFit):
+    def survival(
+        self, covariates: Mapping[str, Any], times: Sequence[float] | None = None, stratum: Any = None
+    ) -> pd.DataFrame:
+        """Return the chance of no event by each time, averaged over the frailty, with its 95% interval.
+
+        Parameters
+        ----------
+        covariates : dict
+            A value for each column in the formula.
+        times : sequence of float, optional
+            Times within follow-up; by default, 50 that span it.
+        stratum : optional
+            Needed where the model has strata.
+        """
+        data = self.model.data
+        label = "" if stratum is None else str(stratum)
+        if label not in data.strata:
+            raise refuse(f"'{label}' is not a stratum", suggest(label, data.strata))
+        first, last = data.edges[[0, -1]]
+        grid = np.linspace(first, last, 50) if times is None else np.atleast_1d(np.asarray(times, float))
+        if not ((grid >= first) & (grid <= last)).all():
+            raise refuse("some times lie outside follow-up", f"Give times from {first:g} to {last:g}.")
+        names = [name for name in ("effect", "log_hazard", "frailty_sd") if name in self.idata["posterior"]]
+        draws = {name: self.flat_draws(name) for name in names}
+        return survival(data, self.model.regression, draws, covariates, data.strata.index(label), grid)

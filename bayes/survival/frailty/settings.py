@@ -1,0 +1,23 @@
+from dataclasses import MISSING, dataclass
+from typing import Literal
+
+from bayes.survival.settings import RegressionSettings
+from bayes.tables.options import option
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(RegressionSettings):
+    stop: str = option(MISSING, "The column with the time or date at which the row ends.")
+    start: str | None = option(None, "The column with the time or date at which the row begins; else the origin.")
+    id: str | None = option(None, "The column that names the person, so that overlapping rows can be found.")
+    cluster: str | None = option(None, "The column whose groups share a frailty. Without it there is none.")
+    strata: str | None = option(None, "The column whose groups each have a baseline hazard of their own.")
+    origin: str | None = option(None, "Time zero: a column, a number or a date, taken from start and stop.")
+    cuts: tuple[float, ...] | None = option(None, "Times after the origin at which the baseline hazard may change.")
+    intervals: int | None = option(None, "How many intervals of equal events to make, if no cuts.", least=1, most=200)
+    ties: Literal["efron", "breslow"] = option("efron", "The rule for tied events in the Cox fit.")
+    late_entry: Literal["observed", "survivors"] | None = option(
+        None,
+        "Whether clusters are seen whatever happened before entry (observed), or only because their members "
+        "survived to enter (survivors). If unset, observed, with a warning where it matters.",
+    )

@@ -1,0 +1,203 @@
+"""``bayes.PersonPeriod``: the parts of the person-period analysis, put together."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+from scipy.special import logit
+
+from bayes.inference.fit import Fit
+from bayes.inference.model import Findings, Model
+from bayes.inference.posterior import Draws, Posterior
+from bayes.inference.summary import Variables
+from bayes.inference.units import block_labels, summing
+from bayes.report.words import plural, with_interval
+from bayes.survival import report
+from bayes.survival.contrasts import RegressionFit
+from bayes.survival.person_period.data import Cells, formulas, read_cells
+from bayes.survival.person_period.logistic import Logistic
+from bayes.survival.person_period.settings import Settings
+from bayes.survival.person_period.standardize import posterior_rates
+from bayes.survival.regression import Regression
+from bayes.tables import durations
+from bayes.tables.design import Design, in_order, levels_of, with_reference
+from bayes.tables.problems import refuse
+from bayes.tables.read import Source
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from bayes.report.page import Content
+
+_MAX_PERIODS = 20
+
+
+class PersonPeriod(Model):
+    """Logistic hazards per person-period, with screening and standardized rates (Schoenbaum et al. 2014).
+
+    Parameters
+    ----------
+    data : path or DataFrame
+        One row for each period that each person was at risk.
+    """
+
+    name = "person-period"
+    title = "Person-period survival"
+    settings_type = Settings
+    data_type = Cells
+    fit_type = RegressionFit
+    data: Cells
+    settings: Settings
+    _by_period = False
+
+    def read(self, source: Source) -> Cells:
+        self.data = read_cells(source, self.settings, self.notes)
+        if self.settings.period and not 1 < len(self.periods) <= _MAX_PERIODS:
+            message = f"'{self.settings.period}' has {plural(len(self.periods), 'period')}"
+            raise refuse(message, f"Name a column of 2 to {_MAX_PERIODS} eras; a row's own month belongs in `time`.")
+        self.notes += self.regression.slow(len(self.logistic.block), self.settings.laplace)
+        return self.data
+
+    @cached_property
+    def periods(self) -> list[str]:
+        column = self.settings.period
+        if column is None:
+            return []
+        return with_reference(
+            in_order(self.data.covariates[column].unique()), (self.settings.reference or {}).get(column), column
+        )
+
+    @cached_property
+    def calendar_time(self) -> bool:
+        """Whether time tells the period. It then cannot be carried from one period's people to another's."""
+        formula, time_terms = formulas(self.settings)
+        columns = formula.only(time_terms).columns
+        if not columns or self.settings.period is None:
+            return False
+        return len(self.data.covariates[list({*columns, self.settings.period})].drop_duplicates()) == len(
+            self.data.covariates[columns].drop_duplicates()
+        )
+
+    @cached_property
+    def logistic(self) -> Logistic:
+        formula, time_terms = formulas(self.settings)
+        if not self._by_period:
+            cells = self.data.over(formula.columns)
+            design = Design(formula, cells.covariates, self.settings.reference)
+            return Logistic(cells, Regression(design, cells.periods, self.settings), np.zeros(len(cells.counts), int))
+        if self.calendar_time:
+            timed = {label for term in time_terms for label in term}
+            formula = formula.only([term for term in formula.terms if not timed & set(term)])
+        period = str(self.settings.period)
+        cells = self.data.over([*formula.columns, period])
+        regression = Regression(Design(formula, cells.covariates, self.settings.reference), cells.periods, None)
+        return Logistic(cells, regression, levels_of(cells.covariates[period], self.periods)[0])
+
+    @property
+    def regression(self) -> Regression:
+        return self.logistic.regression
+
+    def by_period(self) -> PersonPeriod:
+        """Return the model in which each period has its own intercept and coefficients."""
+        model = self.variant()
+        model._by_period = True
+        return model
+
+    def size(self) -> str:
+        years = self.data.periods.sum() * durations.years(self.settings.row_length)
+        return f"{years:,.0f} person-years with {plural(self.data.counts['events'].sum(), 'event')}"
+
+    def describe(self) -> str:
+        length = durations.in_words(durations.years(self.settings.row_length))
+        lines = [f"{plural(self.data.counts['rows'].sum(), 'row')} of {length}, which stand for {self.size()}."]
+        lines += [f"Collapsed to {plural(len(self.logistic.block), 'cell')}.", *self.regression.design.describe()]
+        return "\n".join(lines + [f"Periods: {', '.join(self.periods)}"] * bool(self.periods))
+
+    @cached_property
+    def checked(self) -> tuple[list[str], sparse.csr_array]:
+        """The groups whose events are predicted, and the matrix that adds cells into them."""
+        covariates = self.data.covariates
+        labels, parts = ["all"], [summing(np.zeros(len(covariates), int))]
+        for name, column in covariates.items():
+            if column.nunique() <= 12 or (column.dtype == object and column.nunique() <= 40):
+                level, names = levels_of(column)
+            elif column.dtype != object:
+                order = np.argsort(column.to_numpy(), kind="stable")
+                shares = np.cumsum(self.data.periods[order]) / self.data.periods.sum()
+                tops = np.unique(
+                    np.r_[column.to_numpy()[order][np.searchsorted(shares, np.arange(1, 6) / 6)], column.max()]
+                )
+                level, names = np.searchsorted(tops, column), [f"up to {top:.6g}" for top in tops]
+            else:
+                continue
+            labels, parts = labels + [f"{name}: {each}" for each in names], [*parts, summing(level)]
+        return labels, sparse.vstack(parts, format="csr")
+
+    @cached_property
+    def coords(self) -> dict[str, list[Any]]:
+        coords = self.regression.coords | {"unit": block_labels(list(range(1, len(self.logistic.block) + 1)))}
+        if not self._by_period:
+            return coords | {"period": ["all"], "group": self.checked[0]}
+        columns = [f"{period}, {name}" for period in self.periods for name in coords["column"]]
+        return coords | {"period": self.periods, "later_period": self.periods[1:], "column": columns}
+
+    @property
+    def headline(self) -> list[str]:
+        return self.regression.headline or ["overall_rate"]
+
+    def build(self) -> pm.Model:
+        from bayes.survival.person_period.model import build
+
+        return build(self.logistic, self.priors, self.coords)
+
+    def start(self) -> dict[str, Any]:
+        return {"intercept": logit(self.data.counts["events"].sum() / self.data.periods.sum())}
+
+    def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        regression, years = self.regression, durations.years(self.settings.row_length)
+        if self._by_period:
+            found = posterior_rates(self.logistic, draws, years)
+            if regression.weights:
+                weights = np.array(list(regression.weights.values())).T
+                found["coef_by_period"] = (
+                    ("period", "term"),
+                    self.logistic.effects(draws) / regression.scale @ weights,
+                )
+            return found
+        found = regression.estimates(draws["effect"], "odds_ratio")
+        return found or {"overall_rate": ((), posterior_rates(self.logistic, draws, years)["rate"][1][:, 0])}
+
+    def observed(self) -> Variables:
+        return {"events": (("group",), (self.checked[1] @ self.data.counts["events"].to_numpy()).astype(int))}
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        """Draw each cell's events, and add them up by each covariate, those outside the model included."""
+        cells = self.data.position_in(self.logistic.cells)
+        rows = self.data.counts["rows"].to_numpy(int)
+        runs = [
+            rng.binomial(rows, chance) @ self.checked[1].T for chance in self.logistic.chances(draws, 0, cells, True)
+        ]
+        return {"events": (("group",), np.vstack(runs).astype(int))}
+
+    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
+        from bayes.survival.person_period.comparison import compare
+
+        return compare(self, posterior, replicates["events"][1], settings)
+
+    def sentence(self, fit: Fit) -> str:
+        if not self.periods:
+            return f"In {self.size()}, {report.ratio_sentence(fit, self.regression, 'odds_ratio')}."
+        summary, first, last = fit.summary(), self.periods[0], self.periods[-1]
+        return (
+            f"The rate per 100,000 person-years was {with_interval(summary.loc[f'rate[{first}]'], spelled=True)} in "
+            f"{first} and {with_interval(summary.loc[f'rate[{last}]'])} in {last}; with the composition of {first}, "
+            f"the rate in {last} would have been {with_interval(summary.loc[f'standardized_rate[{last}]'])}."
+        )
+
+    def content(self, fit: Fit) -> Content:
+        from bayes.survival.person_period.report import content
+
+        return content(fit, self)

@@ -1,0 +1,98 @@
+"""Person-periods, collapsed to binomial cells."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.survival.followup import read_events
+from bayes.survival.person_period.settings import Settings
+from bayes.tables import cells, durations
+from bayes.tables.chunks import read_chunks
+from bayes.tables.design import Covariates, distinct_rows
+from bayes.tables.formula import Formula, parse_formula
+from bayes.tables.problems import refuse
+from bayes.tables.read import Source
+from bayes.tables.store import open_store
+from bayes.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Distinct rows of covariates, and for each its ``rows``, ``events`` and sampling ``fraction``."""
+
+    covariates: pd.DataFrame
+    counts: pd.DataFrame
+
+    @property
+    def periods(self) -> np.ndarray:
+        """The person-periods that each cell stands for, those not sampled included."""
+        rows, events, fraction = (self.counts[name].to_numpy() for name in ("rows", "events", "fraction"))
+        return events + (rows - events) / fraction
+
+    def position_in(self, coarser: "Cells") -> np.ndarray:
+        """Return the cell to which each of these was collapsed by ``over``."""
+        return self._collapse(list(coarser.covariates))[1]
+
+    def over(self, columns: list[str]) -> "Cells":
+        """Return the cells collapsed further to these columns."""
+        distinct, cell = self._collapse(columns)
+        totals = self.counts.groupby(cell).agg({"rows": "sum", "events": "sum", "fraction": "first"})
+        return Cells(distinct.iloc[:, :-1], totals.reset_index(drop=True))
+
+    def _collapse(self, columns: list[str]) -> tuple[pd.DataFrame, np.ndarray]:
+        keys = self.covariates[list(dict.fromkeys(columns))]
+        return distinct_rows(pd.concat([keys, self.counts["fraction"].rename(None)], axis=1))
+
+
+def formulas(settings: Settings) -> tuple[Formula, list[tuple[str, ...]]]:
+    """Return the whole formula, and those of its terms that control for time."""
+    if settings.time is None:
+        return parse_formula(settings.formula), []
+    time = settings.time if "(" in settings.time or "`" in settings.time else f"`{settings.time}`"
+    return parse_formula(f"{settings.formula} + {time}"), parse_formula(time).terms
+
+
+def read_cells(source: Source, settings: Settings, notes: list[str]) -> Cells:
+    durations.years(settings.row_length)
+    formula, time_terms = formulas(settings)
+    predictors = formula.only([term for term in formula.terms if term not in time_terms])
+    if settings.period and cells.key(settings.period) in map(cells.key, predictors.columns):
+        raise refuse(f"'{settings.period}' is both the period and a predictor", "Take it out of the formula.")
+    covariates = Covariates(formula, [settings.period, settings.strata])
+    sampled = settings.sampling_fraction
+    needed = [settings.event, *covariates.kinds, *([sampled] if isinstance(sampled, str) else [])]
+
+    def typed(table: Table) -> tuple[dict[str, Any], dict[str, Any]]:
+        table.require(*needed)
+        event, fraction = read_events(table, settings.event, settings.event_value), sampled
+        if isinstance(sampled, str):
+            fraction = table.positive(sampled)
+            table.flag(fraction > 1, sampled, "{} is above 1", "Give the share of rows that were kept.")
+        return {"event": event, "fraction": fraction}, covariates.read(table)
+
+    with open_store() as store:
+        store.fill(read_chunks(source, needed, settings), typed, settings.drop_missing)
+        named, _ = store.groups()
+        counts = store.query(
+            "SELECT g, count(*) AS rows, sum(event) AS events, min(fraction) FILTER (event = 0) AS fraction, "
+            "max(fraction) FILTER (event = 0) AS most, min(fraction) AS of_events FROM grouped GROUP BY g ORDER BY g"
+        )
+        notes += store.notes
+    if (counts["most"] > counts["fraction"]).any():
+        remedy = "Add the columns by which rows were sampled to the formula, or to `strata`."
+        raise refuse(f"'{sampled}' differs between rows with the same covariates", remedy, store.source)
+    if not 0 < counts["events"].sum() < store.rows:
+        message = f"{'every' if counts['events'].any() else 'no'} row of '{settings.event}' is an event"
+        raise refuse(message, "Check `event` and `event_value`.", store.source)
+    counts["fraction"] = counts["fraction"].fillna(counts["of_events"])
+    if (
+        isinstance(sampled, str)
+        and counts["most"].isna().any()
+        and (counts["fraction"][counts["most"].isna()] == 1).all()
+        and (counts["most"] < 1).any()
+    ):
+        remedy = "Give event rows the share at which rows like them without an event were kept."
+        raise refuse(f"'{sampled}' is 1 for events whose covariates no other row shares", remedy, store.source)
+    return Cells(named, counts[["rows", "events", "fraction"]]).over(sorted(named))

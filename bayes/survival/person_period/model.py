@@ -1,0 +1,26 @@
+"""The logistic hazard of a person-period (Schoenbaum et al. 2014, equation 1), on binomial cells."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes.inference.priors import Priors
+from bayes.inference.sparse import times
+from bayes.inference.units import blocks
+from bayes.survival.person_period.logistic import Logistic
+
+
+def build(logistic: Logistic, priors: Priors, coords: dict) -> pm.Model:
+    regression, counts = logistic.regression, logistic.cells.counts
+    with pm.Model(coords=coords, check_bounds=False) as model:
+        intercept = priors["intercept"].variable("period")
+        effect = priors["effect"].variable("column")
+
+        at_centre = times("centre", np.kron(np.eye(logistic.blocks), regression.centre / regression.scale), effect)
+        logit = (intercept - at_centre)[pm.Data("period_of_cell", logistic.block)]
+        logit += times("design", logistic.design(), effect) + pm.Data("sampling_offset", logistic.offset)
+
+        rows, events = (pm.Data(f"cell_{name}", counts[name].to_numpy(float)) for name in ("rows", "events"))
+        log_likelihood = events * logit - rows * pt.softplus(logit)
+        pm.Potential("events", times("blocks", blocks(len(counts)), log_likelihood), dims="unit")
+    return model

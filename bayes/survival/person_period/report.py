@@ -1,0 +1,116 @@
+"""The person-period model's parts of the report."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bayes.inference.fit import Fit
+from bayes.inference.reporting import comparison_table, estimates_table
+from bayes.report.page import Block, Content, Heading, Picture, Table
+from bayes.report.words import figure, with_interval
+from bayes.survival import report
+from bayes.survival.person_period import figures
+from bayes.survival.person_period.frequentist import METHODS
+
+if TYPE_CHECKING:
+    from bayes.survival.person_period.analysis import PersonPeriod
+
+SCHOENBAUM = (
+    "Schoenbaum M, Kessler RC, Gilman SE, et al. (2014). Predictors of suicide and accident death in the Army Study to "
+    "Assess Risk and Resilience in Servicemembers (Army STARRS). JAMA Psychiatry. doi:10.1001/jamapsychiatry.2013.4417"
+)
+
+
+def content(fit: Fit, model: PersonPeriod) -> Content:
+    regression, periods = model.regression, model.periods
+    main = report.ratio_picture(fit, regression, "odds_ratio")
+    estimates = report.coefficient_tables(fit, regression, "odds_ratio", METHODS)
+    comparison: list[Block] = [report.coefficient_comparison(fit, regression, METHODS)]
+    if periods:
+        caption = "Rates with 95% intervals. The gap between the lines is what the change in composition explains."
+        main.insert(0, Picture(figures.standardized(fit, periods), caption))
+        labels = {f"rate[{period}]": f"Rate in {period}" for period in periods}
+        for period in periods[1:]:
+            labels |= {
+                f"standardized_rate[{period}]": f"Rate in {period} with the composition of {periods[0]}",
+                f"change_from_composition[{period}]": f"Change by {period}: the part due to composition",
+                f"change_at_fixed_composition[{period}]": f"Change by {period}: the rest",
+            }
+        estimates += [
+            Heading("By period"),
+            estimates_table(fit, labels, "Per 100,000 person-years."),
+            *_by_period(fit, model),
+        ]
+        comparison.append(comparison_table(fit, labels, METHODS, "Rates per 100,000 person-years."))
+    return Content(
+        main=main,
+        estimates=estimates,
+        comparison=comparison + _screening(fit),
+        checks=[
+            Picture(
+                figures.events(fit),
+                "Events by each column, against those that the model of all periods together predicts. A "
+                "miss by time or period says that the hazard changes in a way which that model lacks.",
+            )
+        ],
+        methods=_methods(model),
+        references=[SCHOENBAUM],
+    )
+
+
+def _by_period(fit: Fit, model: PersonPeriod) -> list[Block]:
+    if not fit.has_table("period_differences"):
+        return []
+    regression, summary = model.by_period().regression, fit.summary()
+    table = {"Term": [regression.words(name) for name in regression.weights]}
+    for period in model.periods:
+        table[period] = [with_interval(summary.loc[f"coef_by_period[{period}, {name}]"]) for name in regression.weights]
+    tests = fit.table("period_differences").replace({"logit": "Likelihood ratio", "posterior": "Posterior, Wald"})
+    return [
+        Table(pd.DataFrame(table), "Log odds ratios in each period."),
+        report.tests_table(tests, "Tests that the coefficients are the same in every period."),
+    ]
+
+
+def _screening(fit: Fit) -> list[Block]:
+    if not fit.has_table("screening"):
+        return []
+    tests = fit.table("screening")[["predictor", "stratum", "chi2", "df", "p_value"]]
+    blocks: list[Block] = [
+        Heading("One predictor at a time"),
+        report.tests_table(tests, "Likelihood-ratio tests of each predictor alone, with any control for time."),
+    ]
+    if fit.has_table("stratum_differences"):
+        blocks.append(
+            report.tests_table(fit.table("stratum_differences"), "Tests that an association differs by stratum.")
+        )
+    if fit.has_table("screening_rates"):
+        rates = fit.table("screening_rates")
+        rates["text"] = [
+            f"{figure(row.estimate)}\n({figure(row.lower)} to {figure(row.upper)})" for row in rates.itertuples()
+        ]
+        table = (
+            rates.pivot_table("text", ["predictor", "level"], "stratum", "first", sort=False).fillna("–").reset_index()
+        )
+        caption = "Crude rates per 100,000 person-years, with exact 95% intervals."
+        blocks.append(Table(table.rename(columns={"predictor": "Predictor", "level": "Level"}), caption))
+    return blocks
+
+
+def _methods(model: PersonPeriod) -> str:
+    settings = model.settings
+    text = (
+        f"We used discrete-time survival analysis with a logistic hazard for each {settings.row_length} at risk "
+        f"(Schoenbaum et al. 2014), with the terms {settings.formula}"
+        + (f" and a control for {settings.time}. " if settings.time else ". ")
+    )
+    if settings.sampling_fraction != 1:
+        text += "Periods without an event were sampled, and an offset corrected for their sampling fraction. "
+    if model.periods:
+        text += (
+            f"We then fitted each period separately{', without the control for time' * model.calendar_time}, and "
+            f"standardized by predicting each period's model over the person-periods of {model.periods[0]}. "
+        )
+    return text + report.EFFECT_SCALE

@@ -1,0 +1,81 @@
+"""Each predictor on its own with a control for time, overall and by stratum (Schoenbaum et al. 2014)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.survival.exact import exact_rate
+from bayes.survival.person_period.data import Cells, formulas
+from bayes.survival.person_period.frequentist import LogitFit, fit_logit, likelihood_ratio
+from bayes.survival.person_period.settings import Settings
+from bayes.survival.regression import Regression, wald
+from bayes.tables import durations
+from bayes.tables.design import Design, levels_of
+
+OVERALL = "overall"
+
+
+def screen(data: Cells, settings: Settings) -> dict[str, pd.DataFrame]:
+    """Return the tests, odds ratios, rates, and tests that an association differs between strata."""
+    formula, time_terms = formulas(settings)
+    tables: dict[str, list[dict[str, Any]]] = {
+        name: [] for name in ("screening", "screening_coefficients", "screening_rates", "stratum_differences")
+    }
+    for (label,) in (term for term in formula.terms if len(term) == 1 and term not in time_terms):
+        own = formula.only([(label,), *time_terms])
+        strata = settings.strata if settings.strata not in own.columns else None
+        cells = data.over(own.columns + [strata] * bool(strata))  # type: ignore[list-item]
+        regression = Regression(Design(own, cells.covariates, settings.reference), cells.periods, None)
+        columns = np.isin(np.arange(len(regression.scale)), regression.design.terms[label])
+        subsets = {OVERALL: np.ones(len(cells.counts), bool)}
+        if strata:
+            stratum, names = levels_of(cells.covariates[strata])
+            subsets |= {name: stratum == i for i, name in enumerate(names)}
+
+        fits = {}
+        for name, rows in subsets.items():
+            place = {"predictor": label, "stratum": name}
+            fits[name] = fit = _fit(cells, regression.scaled, rows)
+            test = likelihood_ratio([fit], _fit(cells, regression.scaled[:, ~columns], rows))
+            own_part = fit.slopes.part(columns & ~np.isnan(fit.slopes.beta))
+            by_wald = wald(own_part.beta, own_part.covariance)
+            tables["screening"].append(
+                place | test | {"wald_chi2": by_wald["chi2"], "wald_p_value": by_wald["p_value"]}
+            )
+            tables["screening_coefficients"] += [
+                place | row
+                for row, weights in zip(regression.rows("logit", fit.slopes), regression.weights.values(), strict=True)
+                if weights[columns].any()
+            ]
+            tables["screening_rates"] += [
+                place | row for row in _rates(cells, regression.design, label, rows, settings)
+            ]
+        if strata:
+            # Under the null, each stratum keeps its own level and time trend, and all share the predictor's effect.
+            base = np.c_[np.ones(len(stratum)), regression.scaled[:, ~columns]]
+            shared = np.hstack(
+                [regression.scaled[:, columns], *(base * (stratum == i)[:, None] for i in range(len(names)))]
+            )
+            test = likelihood_ratio([fits[name] for name in names], _fit(cells, shared, subsets[OVERALL]))
+            tables["stratum_differences"].append({"predictor": label} | test)
+    return {name: pd.DataFrame(rows) for name, rows in tables.items()}
+
+
+def _fit(cells: Cells, x: np.ndarray, rows: np.ndarray) -> LogitFit:
+    counts = cells.counts[rows]
+    return fit_logit(x[rows], counts[["rows", "events"]].to_numpy(float), -np.log(counts["fraction"].to_numpy()))
+
+
+def _rates(cells: Cells, design: Design, label: str, rows: np.ndarray, settings: Settings) -> list[dict[str, Any]]:
+    """Return crude rates by level, for a predictor with levels or with only a few values."""
+    if label not in cells.covariates or (label not in design.levels and cells.covariates[label].nunique() > 5):
+        return []
+    level, names = levels_of(cells.covariates[label], design.levels.get(label))
+    events = np.bincount(level[rows], cells.counts["events"][rows], len(names))
+    years = np.bincount(level[rows], cells.periods[rows], len(names)) * durations.years(settings.row_length)
+    return [
+        {"level": name, "events": int(count), "person_years": time} | exact_rate(count, time)
+        for name, count, time in zip(names, events, years, strict=True)
+        if time > 0
+    ]

@@ -1,0 +1,1 @@
+"""Events per person-year, and their ratios between groups."""

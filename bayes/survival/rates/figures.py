@@ -1,0 +1,17 @@
+"""The figures of the report on rates."""
+
+from matplotlib.figure import Figure
+
+from bayes.inference.fit import Fit
+from bayes.report import plots
+from bayes.survival.rates.data import EVERYONE
+
+
+def rates(fit: Fit, labels: list[str]) -> Figure:
+    names = [f"rate[{label}]" for label in labels]
+    exact = fit.compare().set_index("name").loc[names].rename(columns={"estimate": "median"})
+    series = [
+        plots.Series(fit.summary().loc[names].set_axis(labels), "Posterior (figures at right)"),
+        plots.Series(exact.set_axis(labels), "Exact", plots.GREY, "s"),
+    ]
+    return plots.forest(series, "Events per 100,000 person-years", bold=[EVERYONE])

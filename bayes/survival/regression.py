@@ -1,0 +1,220 @@
+"""Coefficients as the user reads them: their scale, contrasts, joint tests, and what the data cannot tell."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayes.inference.summary import Variables
+from bayes.report.words import listing
+from bayes.tables.design import Design
+from bayes.tables.problems import refuse, suggest
+
+_RUNAWAY = 50  # an SE this large, in units of a column's scale, marks a coefficient with no finite maximum
+_MANY_CELLS = 100_000
+_MULTIPLIER = re.compile(r"\s*([+-]?)\s*(?:([0-9]*\.?[0-9]+)\s*\*)?\s*")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Coefficients of scaled columns: NaN where a column is collinear, infinite where it has no maximum."""
+
+    beta: np.ndarray
+    covariance: np.ndarray
+
+    @classmethod
+    def of(cls, kept: np.ndarray, beta: np.ndarray, covariance: np.ndarray) -> "Estimate":
+        full = np.full(len(kept), np.nan)
+        full[kept] = np.where(np.abs(np.diag(covariance)) > _RUNAWAY**2, np.copysign(np.inf, beta), beta)
+        return cls(full, np.zeros((len(kept), len(kept)))).with_covariance(covariance)
+
+    def with_covariance(self, covariance: np.ndarray) -> "Estimate":
+        kept = ~np.isnan(self.beta)
+        full = np.zeros_like(self.covariance)
+        full[np.ix_(kept, kept)] = covariance
+        return replace(self, covariance=full)
+
+    def part(self, columns: Any) -> "Estimate":
+        return Estimate(self.beta[columns], self.covariance[columns][:, columns])
+
+    def combine(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return linear combinations and their covariance; NaN for any that uses a coefficient not finite."""
+        finite = np.isfinite(self.beta)
+        values = np.where(weights[:, ~finite].any(axis=1), np.nan, weights[:, finite] @ self.beta[finite])
+        return values, weights[:, finite] @ self.covariance[finite][:, finite] @ weights[:, finite].T
+
+
+def independent_columns(gram: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray:
+    """Mark, left to right, each column that the earlier ones do not explain, given their inner products."""
+    sizes = np.diag(gram) if sizes is None else sizes
+    left, kept = gram.copy(), np.zeros(len(gram), bool)
+    for column in range(len(gram)):
+        if left[column, column] > 1e-9 * sizes[column] > 0:
+            kept[column] = True
+            left -= np.outer(left[column], left[column]) / left[column, column]
+    return kept
+
+
+def wald(values: np.ndarray, covariance: np.ndarray) -> dict[str, Any]:
+    """Return the chi-squared test that all the values are 0."""
+    spread = np.sqrt(np.abs(np.diag(covariance)))
+    if not len(values) or not np.isfinite(values).all() or not spread.all():
+        return {"chi2": np.nan, "df": len(values), "p_value": np.nan}
+    correlation = covariance / np.outer(spread, spread)
+    df = int(np.linalg.matrix_rank(correlation, tol=1e-9, hermitian=True))
+    chi2 = (values / spread) @ np.linalg.pinv(correlation, 1e-9, hermitian=True) @ (values / spread)
+    return {"chi2": chi2, "df": df, "p_value": stats.chi2.sf(chi2, df)}
+
+
+class Regression:
+    """A design whose columns are centred and scaled, so that no result depends on a covariate's unit.
+
+    A column of a few fixed codes is scaled to steps of 1, and any other to two SDs over the time at risk.
+    """
+
+    def __init__(self, design: Design, weights: np.ndarray, settings: Any) -> None:
+        self.design = design
+        matrix = design.matrix
+        self.centre = np.average(matrix, axis=0, weights=weights) if matrix.shape[1] else np.zeros(0)
+        spread = np.sqrt(weights @ (matrix - self.centre) ** 2 / weights.sum())
+        self.scale = np.array([_scale(column, sd) for column, sd in zip(matrix.T, spread, strict=True)])
+        self.weights = dict(zip(design.names, np.eye(len(design.names)), strict=True)) | design.omitted
+        self.contrasts = {
+            name: self.combination(text) for name, text in (getattr(settings, "contrasts", None) or {}).items()
+        }
+        self.tests = {term: self.hypothesis([term]) for term, columns in design.terms.items() if len(columns) > 1}
+        self.tests |= {
+            name: self.hypothesis(text.split(";")) for name, text in (getattr(settings, "tests", None) or {}).items()
+        }
+
+    @cached_property
+    def scaled(self) -> np.ndarray:
+        return (self.design.matrix - self.centre) / self.scale
+
+    @property
+    def coords(self) -> dict[str, list[Any]]:
+        return {"column": self.design.names, "term": list(self.weights), "comparison": list(self.contrasts)}
+
+    @property
+    def headline(self) -> list[str]:
+        return [f"coef[{name}]" for name in self.weights]
+
+    def combination(self, text: str) -> np.ndarray:
+        """Return the weights that text such as "a[T.x] - 0.5 * b" puts on the coefficients."""
+        weights, rest = np.zeros(len(self.design.names)), text.strip()
+        while rest:
+            sign = _MULTIPLIER.match(rest)
+            assert sign is not None
+            first, rest = rest == text.strip(), rest[sign.end() :]
+            name = max((name for name in self.weights if rest.startswith(name)), key=len, default=None)
+            if name is None or not (first or sign[1]):
+                raise refuse(f"the contrast '{text}' cannot be read from '{rest}' on", suggest(rest, self.weights))
+            weights += float(sign[1] + (sign[2] or "1")) * self.weights[name]
+            rest = rest[len(name) :].strip()
+        if not weights.any():
+            raise refuse(f"the contrast '{text}' is always 0", f"Use any of: {listing(self.weights)}.")
+        return weights
+
+    def hypothesis(self, parts: Iterable[str]) -> np.ndarray:
+        """Return the rows of a joint test, each part being a term of the formula or a contrast."""
+        unit, terms = np.eye(len(self.design.names)), self.design.terms
+        return np.vstack(
+            [unit[terms[part.strip()]] if part.strip() in terms else self.combination(part) for part in parts]
+        )
+
+    def estimates(self, effect: np.ndarray, ratio: str) -> Variables:
+        """Return coefficients and contrasts in the covariates' own units, and their exponentials."""
+        found: Variables = {}
+        for name, exponential, dim, weights in (
+            ("coef", ratio, "term", self.weights),
+            ("contrast", f"contrast_{ratio}", "comparison", self.contrasts),
+        ):
+            if weights:
+                values = effect / self.scale @ np.array(list(weights.values())).T
+                found |= {name: ((dim,), values), exponential: ((dim,), np.exp(np.clip(values, -300, 300)))}
+        return found
+
+    def rows(self, method: str, estimate: Estimate, template: str = "{}[{}]") -> list[dict[str, Any]]:
+        """Return one frequentist row for each coefficient and contrast."""
+        rows = []
+        for kind, named in (("coef", self.weights), ("contrast", self.contrasts)):
+            for name, weights in named.items():
+                (value,), ((variance,),) = estimate.combine(weights[None] / self.scale)
+                used = estimate.beta[weights != 0] * weights[weights != 0]
+                note = (
+                    "not estimable: collinear" if np.isnan(used).any() else "infinite" if np.isinf(used).any() else ""
+                )
+                error = np.nan if note else np.sqrt(variance)
+                rows.append(
+                    {
+                        "name": template.format(kind, name),
+                        "method": method,
+                        "estimate": value,
+                        "se": error,
+                        "note": note,
+                    }
+                )
+        return rows
+
+    def joint_tests(self, effect: np.ndarray, estimates: Mapping[str, Estimate], tests: Any = None) -> pd.DataFrame:
+        """Return Wald tests by each method. The posterior's treats the draws as normal."""
+        rows = []
+        for name, weights in (self.tests if tests is None else tests).items():
+            values = effect @ (weights / self.scale).T
+            found = {"posterior": (values.mean(axis=0), np.atleast_2d(np.cov(values.T)))}
+            found |= {method: estimate.combine(weights / self.scale) for method, estimate in estimates.items()}
+            rows += [{"test": name, "method": method, **wald(*moments)} for method, moments in found.items()]
+        return pd.DataFrame(rows, columns=["test", "method", "chi2", "df", "p_value"])
+
+    def warnings(self, events: np.ndarray, estimate: Estimate, where: str = "") -> list[str]:
+        """Name what the data cannot estimate, given the events in each row of the design."""
+        names = np.array(self.design.names, dtype=object)
+        empty = [
+            f"{column} = {level}"
+            for column in self.design.levels
+            for level, count in pd.Series(events).groupby(self.design.labels(column)).sum().items()
+            if count == 0
+        ]
+        found = []
+        if np.isinf(estimate.beta).any() or empty:
+            cause = f"There are no events{where} with {listing(empty)}. " if empty else ""
+            infinite = names[np.isinf(estimate.beta)]
+            which = f"of {listing(infinite)}{where} is infinite" if len(infinite) else "there is missing"
+            found.append(f"{cause}The frequentist estimate {which}, and the posterior is driven by the prior.")
+        if np.isnan(estimate.beta).any():
+            found.append(
+                f"Collinear with other columns or with time{where}: {listing(names[np.isnan(estimate.beta)])}. The "
+                "frequentist fit leaves these out, and the prior decides how the posterior shares their effect."
+            )
+        return found
+
+    def slow(self, cells: int, laplace: bool) -> list[str]:
+        """Say if the rows collapse so little that sampling will take a while."""
+        if laplace or max(len(self.design.rows) * 5, cells / 2) < _MANY_CELLS:
+            return []
+        return [
+            f"The rows collapse only to {cells:,} cells, so exact sampling is slow. Grouping continuous covariates, or "
+            "setting `laplace`, is much quicker."
+        ]
+
+    def words(self, name: str) -> str:
+        """Return a coefficient's name in plain words."""
+        for column, levels in self.design.levels.items():
+            for level in levels:
+                if name == f"{column}[T.{level}]":
+                    return f"{column}: {level} against {levels[0]}"
+                if name == f"{column}[S.{level}]":
+                    return f"{column}: {level} against the mean"
+        return f"each unit of {name}" if name in self.design.formula.factors else name
+
+
+def _scale(column: np.ndarray, sd: float) -> float:
+    values = pd.unique(column)
+    if len(values) == 2:
+        return float(np.ptp(values))
+    return 1.0 if set(values[:4]) <= {-1, 0, 1} or sd == 0 else 2 * sd

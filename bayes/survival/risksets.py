@@ -1,0 +1,110 @@
+"""Who is at risk when, by group. A group is rows that share a stratum, a cluster and all covariates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+
+@dataclass(frozen=True)
+class RiskSets:
+    """Time at risk and events, each by group (rows) and step of the baseline hazard (columns).
+
+    For a piecewise baseline the steps are intervals, and ``matrix`` is exposure. For Cox's they are event times
+    and ``matrix`` holds *differences*: -1 at the first step of each row of data, and +1 just after its last.
+    """
+
+    matrix: sparse.csr_array
+    events: sparse.csr_array
+    differences: bool = False
+
+    @cached_property
+    def by_step(self) -> np.ndarray:
+        return self.events.sum(axis=0).astype(int)
+
+    @cached_property
+    def by_group(self) -> np.ndarray:
+        return self.events.sum(axis=1)
+
+    def at_risk(self, values: np.ndarray) -> np.ndarray:
+        """Add up the groups' values over those at risk, for each step."""
+        total = self.matrix.T @ values
+        return np.cumsum(total[:0:-1], axis=0)[::-1] if self.differences else total
+
+    def while_at_risk(self, values: np.ndarray) -> np.ndarray:
+        """Add up the steps' values over each group's time at risk."""
+        if self.differences:
+            values = np.concatenate([np.zeros_like(values[:1]), np.cumsum(values, axis=0)])
+        return self.matrix @ values
+
+
+def tied(times: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return the distinct times, taking those within the tolerance of each other as the first of them."""
+    times = np.unique(times)
+    return times[np.r_[True, np.diff(times) > tolerance]] if len(times) else times
+
+
+class Tally:
+    """A sparse table of whole numbers, added up from pieces without holding them all."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self._total = sparse.csr_array(shape)
+        self._pieces: list[tuple[np.ndarray, ...]] = []
+
+    def add(self, rows: np.ndarray, columns: np.ndarray, counts: np.ndarray) -> None:
+        self._pieces.append((counts.astype(float), rows.astype(np.int32), columns.astype(np.int32)))
+        if sum(len(piece[0]) for piece in self._pieces) > max(1_000_000, self._total.nnz // 2):
+            self.total()
+
+    def total(self) -> sparse.csr_array:
+        if self._pieces:
+            counts, rows, columns = (np.concatenate(part) for part in zip(*self._pieces, strict=True))
+            self._total = self._total + sparse.csr_array((counts, (rows, columns)), shape=self._total.shape)
+            self._pieces = []
+        return self._total
+
+
+class Exposure:
+    """Time at risk by group and interval, from the ends of rows: -1 where one starts and +1 where one stops.
+
+    Time is added up in whole ticks, so the result does not depend on the order of rows or how they are split.
+    """
+
+    def __init__(self, groups: int, edges: np.ndarray) -> None:
+        self._tick = 2.0 ** (np.ceil(np.log2(np.abs(edges).max())) - 34)
+        self._edges = self._ticks(edges)
+        self._ends = np.zeros((groups, len(edges) - 1), np.int64)
+        self._inside = np.zeros_like(self._ends)
+
+    def add(self, group: np.ndarray, time: np.ndarray, count: np.ndarray) -> None:
+        ticks = self._ticks(time)
+        interval = np.searchsorted(self._edges[1:-1], ticks)
+        np.add.at(self._ends, (group, interval), count)
+        np.add.at(self._inside, (group, interval), count * (ticks - self._edges[interval]))
+
+    def total(self) -> np.ndarray:
+        later = self._ends.sum(axis=1, keepdims=True) - np.cumsum(self._ends, axis=1)
+        return (self._inside + later * np.diff(self._edges)) * self._tick
+
+    def _ticks(self, times: np.ndarray) -> np.ndarray:
+        return np.rint(times / self._tick).astype(np.int64)
+
+
+class EventTimes:
+    """Each stratum's distinct event times, numbered one after another."""
+
+    def __init__(self, stratum: np.ndarray, time: np.ndarray, strata: int, tolerance: float) -> None:
+        self.tolerance = tolerance
+        self._times = [tied(time[stratum == each], tolerance) for each in range(strata)]
+        self._first = np.cumsum([0, *map(len, self._times)])
+        self.time = np.concatenate(self._times)
+        self.stratum = np.repeat(np.arange(strata), np.diff(self._first))
+
+    def passed(self, stratum: np.ndarray, time: np.ndarray) -> np.ndarray:
+        """Return the number of the first event time after each time."""
+        numbers = np.empty(len(time), np.int64)
+        for each, times in enumerate(self._times):
+            rows = stratum == each
+            numbers[rows] = self._first[each] + np.searchsorted(times, time[rows] + self.tolerance, "right")
+        return numbers

@@ -1,0 +1,171 @@
+"""A formula's matrix of covariates, with readable names and stated reference levels."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.tables import cells
+from bayes.tables.formula import Formula
+from bayes.tables.problems import refuse, suggest
+from bayes.tables.table import Table
+
+MAX_LEVELS = 200
+MAX_COLUMNS = 300
+
+
+class Covariates:
+    """Reads a formula's columns from each piece of a table, as the same kind throughout."""
+
+    def __init__(self, formula: Formula, labels: Iterable[str | None] = ()) -> None:
+        self.kinds = {name: formula.kind_of(name) for name in formula.columns}
+        self.kinds |= {name: "text" for name in labels if name and name not in self.kinds}
+
+    def read(self, table: Table) -> dict[str, pd.Series]:
+        for name, kind in self.kinds.items():
+            self.kinds[name] = kind or ("number" if table.holds_numbers(name) else "text")
+        return {
+            name: table.numbers(name) if kind == "number" else table.levels(name) for name, kind in self.kinds.items()
+        }
+
+
+def in_order(labels: Iterable[Any]) -> list[str]:
+    """Return distinct labels in natural order, so that 2 comes before 10."""
+
+    def key(label: str) -> tuple[Any, ...]:
+        parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", label.casefold())
+        return [float(part) if i % 2 else part for i, part in enumerate(parts)], label
+
+    return sorted({cells.tidy(label) for label in set(labels)}, key=key)
+
+
+def with_reference(levels: list[str], reference: str | None, column: str) -> list[str]:
+    """Return the levels with the chosen reference first."""
+    if reference is None:
+        return levels
+    if reference not in levels:
+        raise refuse(f"'{reference}' is not a level of '{column}'", suggest(reference, levels))
+    return [reference, *(level for level in levels if level != reference)]
+
+
+class Design:
+    """The columns of a formula over the given rows, without an intercept."""
+
+    def __init__(self, formula: Formula, rows: pd.DataFrame, reference: Mapping[str, str] | None = None) -> None:
+        self.formula = formula
+        self.rows = rows
+        reference = reference or {}
+        self.levels: dict[str, list[str]] = {}
+        for label, factor in formula.factors.items():
+            if factor.compute or not (factor.categorical or label in reference or rows[label].dtype.kind == "O"):
+                continue
+            levels = in_order(rows[label].unique())
+            if not 1 < len(levels) <= MAX_LEVELS:
+                remedy = f"A categorical covariate needs 2 to {MAX_LEVELS}; take it out, or group its levels."
+                raise refuse(f"'{label}' has {len(levels)} level{'s' * (len(levels) > 1)}", remedy)
+            self.levels[label] = with_reference(levels, factor.reference or reference.get(label), label)
+        width = sum(math.prod(len(self.levels.get(label, "12")) - 1 for label in term) for term in formula.terms)
+        if width > MAX_COLUMNS:
+            raise refuse(f"the formula makes {width} columns", f"The limit is {MAX_COLUMNS}; use fewer interactions.")
+        self.matrix, self.names, self.terms = self._build(rows)
+
+    def at(self, values: Mapping[str, Any]) -> np.ndarray:
+        """Return the row of the matrix for one set of covariate values."""
+        for name in values.keys() - set(self.formula.columns):
+            raise refuse(f"'{name}' is not in the formula", suggest(name, self.formula.columns))
+        row: dict[str, Any] = {}
+        for name in self.formula.columns:
+            if name not in values:
+                raise refuse(f"no value is given for '{name}'", f"Give each of: {', '.join(self.formula.columns)}.")
+            if name in self.levels:
+                with_reference(self.levels[name], cells.tidy(values[name]), name)
+            row[name] = [
+                cells.tidy(values[name]) if self.rows[name].dtype.kind == "O" else cells.number(values[name], ".")
+            ]
+        return self._build(pd.DataFrame(row, index=[0]))[0][0]
+
+    @cached_property
+    def omitted(self) -> dict[str, np.ndarray]:
+        """The weights that give each effect-coded factor's omitted level: less the sum of the others."""
+        weights = {}
+        for label, levels in self.levels.items():
+            if self.formula.factors[label].effect_coded and label in self.terms:
+                weights[f"{label}[S.{levels[-1]}]"] = -np.isin(np.arange(len(self.names)), self.terms[label]).astype(
+                    float
+                )
+        return weights
+
+    def labels(self, name: str) -> np.ndarray:
+        """Return each row's level of a categorical covariate."""
+        return np.array(self.levels[name], object)[levels_of(self.rows[name], self.levels[name])[0]]
+
+    def describe(self) -> list[str]:
+        lines = []
+        for label, factor in self.formula.factors.items():
+            if label in self.levels:
+                coding = "effects about their mean" if factor.effect_coded else f"reference {self.levels[label][0]}"
+                lines.append(f"{label}: levels {', '.join(self.levels[label])} ({coding})")
+            else:
+                values = self._values(label, self.rows)
+                lines.append(f"{label}: a number from {values.min():.6g} to {values.max():.6g}")
+        return lines
+
+    def _values(self, label: str, rows: pd.DataFrame) -> Any:
+        if label in self.levels:
+            codes, levels = levels_of(rows[label], self.levels[label])
+            return pd.Categorical.from_codes(codes, [f"L{i}" for i in range(len(levels))])
+        compute = self.formula.factors[label].compute
+        with np.errstate(all="ignore"):  # checked on the next line
+            values = compute(rows) if compute else rows[label].to_numpy(float)
+        if not np.isfinite(values).all():
+            raise refuse(f"'{label}' is not finite for some rows", "Look for a log of 0, or a division by 0.")
+        return values
+
+    def _build(self, rows: pd.DataFrame) -> tuple[np.ndarray, list[str], dict[str, list[int]]]:
+        if not self.formula.terms:
+            return np.zeros((len(rows), 0)), [], {}
+        import formulaic
+
+        labels = list(self.formula.factors)
+        written = {
+            label: f"C(v{i}, contr.sum)" if self.formula.factors[label].effect_coded else f"v{i}"
+            for i, label in enumerate(labels)
+        }
+        text = " + ".join(":".join(written[label] for label in term) for term in self.formula.terms)
+        data = pd.DataFrame({f"v{i}": self._values(label, rows) for i, label in enumerate(labels)})
+        built = formulaic.model_matrix(text, data, output="numpy", context={})
+
+        def restore(match: re.Match[str]) -> str:
+            label = labels[int(match["factor"])]
+            return label + (
+                f"[{match['coding'] or ''}{self.levels[label][int(match['level'])]}]" if match["level"] else ""
+            )
+
+        pattern = re.compile(r"(?:C\()?v(?P<factor>\d+)(?:, contr\.sum\))?(?:\[(?P<coding>[TS]\.)?L(?P<level>\d+)\])?")
+        spec = built.model_spec
+        names = [pattern.sub(restore, name) for name in spec.column_names[1:]]
+        terms = {
+            pattern.sub(restore, ":".join(factor.expr for factor in term.factors)): [i - 1 for i in columns]
+            for term, columns in list(spec.term_indices.items())[1:]
+        }
+        return np.asarray(built, float)[:, 1:], names, terms
+
+
+def distinct_rows(frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the distinct rows in sorted order, and each row's position among them."""
+    position = np.zeros(len(frame), np.int64)
+    for _, column in frame.items():
+        codes, values = pd.factorize(column, sort=True)
+        position = pd.factorize(position * len(values) + codes, sort=True)[0]
+    return frame.iloc[np.unique(position, return_index=True)[1]].reset_index(drop=True), position
+
+
+def levels_of(values: pd.Series, levels: list[str] | None = None) -> tuple[np.ndarray, list[str]]:
+    """Return each value's position among the levels, which by default are the values in natural order."""
+    codes, distinct = pd.factorize(values)
+    levels = levels or in_order(distinct)
+    return pd.Index(levels).get_indexer([cells.tidy(value) for value in distinct])[codes], levels

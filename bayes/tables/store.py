@@ -1,0 +1,136 @@
+"""Checked rows kept in DuckDB, which aggregates them out of core.
+
+Columns get names of the store's own, and text becomes integer codes, so nothing that a user wrote reaches SQL.
+"""
+
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.tables import cells
+from bayes.tables.chunks import CHUNK_ROWS
+from bayes.tables.problems import InputError, Problem, refuse
+from bayes.tables.table import Table
+
+_MEMORY = "400MB"
+
+
+class Store:
+    """The table ``rows``: each checked row's number in the file (``line``), and its columns."""
+
+    def __init__(self, connection: Any) -> None:
+        self.connection = connection
+        self.source = ""
+        self.rows = 0
+        self.notes: list[str] = []
+        self.sql_names: dict[str, str] = {}
+        self._codes: dict[str, dict[str, int]] = {}
+
+    def fill(
+        self, tables: Iterable[Table], typed: Callable[[Table], tuple[dict[str, Any], dict[str, Any]]], drop: bool
+    ) -> None:
+        """Check and keep every table. A row with a missing value is an error unless ``drop`` is set.
+
+        ``typed`` returns two sets of columns: those under fixed names, and those under the user's names.
+        """
+        dropped = 0
+        for table in tables:
+            self.source = table.source
+            fixed, named = typed(table)
+            table.check()
+            missing = np.zeros(len(table), bool)
+            for values in (*fixed.values(), *named.values()):
+                if isinstance(values, pd.Series):
+                    missing |= values.isna().to_numpy()
+                    remedy = "Fill it in, or set `drop_missing` to leave such rows out."
+                    table.flag(values.isna() & (not drop), str(values.name), "the value is missing", remedy)
+            table.check()
+            for name in named:
+                self.sql_names.setdefault(name, f"c{len(self.sql_names)}")
+            columns = fixed | {self.sql_names[name]: self._coded(name, values) for name, values in named.items()}
+            chunk = pd.DataFrame({"line": table.frame.index.to_numpy(), **columns}, table.frame.index)[~missing]
+            self.connection.register("chunk", chunk)
+            self.connection.execute(
+                f"{'INSERT INTO rows' if self.rows else 'CREATE OR REPLACE TABLE rows AS'} FROM chunk"
+            )
+            self.connection.unregister("chunk")
+            self.rows, dropped = self.rows + len(chunk), dropped + int(missing.sum())
+            self.notes += table.notes
+        if not self.rows:
+            raise refuse("no complete rows are left", "Check the columns that you named.", self.source)
+        if dropped:
+            self.notes.append(f"{dropped:,} rows with a missing value were left out of every fit.")
+        for name, codes in self._codes.items():
+            if len({level.casefold() for level in codes}) < len(codes):
+                self.notes.append(f"Column '{name}' has levels that differ only in case; they were kept apart.")
+
+    def groups(self) -> tuple[pd.DataFrame, np.ndarray]:
+        """Number the distinct combinations of the user's columns, and return them with their numbers.
+
+        The view ``grouped`` is then ``rows`` with that number, ``g``.
+        """
+        keys = ", ".join(self.sql_names.values())
+        if not keys:
+            self.connection.execute("CREATE VIEW grouped AS SELECT *, 0 AS g FROM rows")
+            return pd.DataFrame(index=pd.RangeIndex(1)), np.zeros(1, int)
+        self.connection.execute(
+            f"CREATE TABLE groups AS SELECT *, row_number() OVER (ORDER BY {keys}) - 1 AS g "
+            f"FROM (SELECT DISTINCT {keys} FROM rows); CREATE VIEW grouped AS FROM rows JOIN groups USING ({keys})"
+        )
+        found = self.query("FROM groups ORDER BY g")
+        return self._named(found), np.arange(len(found))
+
+    def query(self, sql: str, *parameters: Any) -> pd.DataFrame:
+        return self.connection.execute(sql, parameters).df()
+
+    def batches(self, sql: str) -> Iterator[dict[str, np.ndarray]]:
+        for batch in self.connection.sql(sql).to_arrow_reader(CHUNK_ROWS):
+            yield {name: batch[name].to_numpy(zero_copy_only=False) for name in batch.schema.names}
+
+    def _named(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return a result's user columns under their own names, with text restored."""
+        columns: dict[str, Any] = {}
+        for name, sql in self.sql_names.items():
+            values = frame[sql].to_numpy()
+            if name in self._codes:
+                values = pd.Series(np.array(list(self._codes[name]), object)[values], frame.index, object)
+            columns[name] = values
+        return pd.DataFrame(columns, frame.index)
+
+    def refuse_rows(self, found: pd.DataFrame, column: str, message: str, remedy: str) -> None:
+        """Raise if a query found any ``line``. The message is filled in from the row's other columns."""
+        rows: list[Mapping[str, Any]] = found.to_dict("records")
+        if rows:
+            raise InputError(
+                *(Problem(message.format(**row), remedy, self.source, row["line"], column) for row in rows)
+            )
+
+    def _coded(self, name: str, values: pd.Series) -> np.ndarray:
+        if pd.api.types.is_float_dtype(values):
+            return values.to_numpy() + 0.0  # so that -0.0 and 0.0 are one value
+        codes, known = self._codes.setdefault(name, {}), pd.Categorical(values)
+        numbers = [codes.setdefault(cells.tidy(level), len(codes)) for level in known.categories]
+        return np.array([*numbers, -1], np.int32)[known.codes]
+
+
+@contextmanager
+def open_store() -> Iterator[Store]:
+    import duckdb
+
+    with tempfile.TemporaryDirectory(prefix="bayes-") as folder:
+        config: dict[str, Any] = {"memory_limit": _MEMORY, "threads": 2, "temp_directory": str(Path(folder) / "spill")}
+        connection = duckdb.connect(config=config | {"autoinstall_known_extensions": False})
+        try:
+            connection.execute("SET enable_progress_bar = false")
+            yield Store(connection)
+        except duckdb.InterruptException:
+            raise KeyboardInterrupt from None
+        except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
+            raise OSError(None, str(error).splitlines()[0], folder) from error
+        finally:
+            connection.close()
