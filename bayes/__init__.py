@@ -13,6 +13,9 @@ from bayes.tables.problems import InputError
 if TYPE_CHECKING:
     from bayes.inference.fit import Fit as Fit
     from bayes.meta.trials.analysis import Trials as Trials
+    from bayes.rtm.binary.analysis import RtmBinary as RtmBinary
+    from bayes.rtm.count.analysis import RtmCount as RtmCount
+    from bayes.rtm.normal.analysis import RtmNormal as RtmNormal
     from bayes.survival.episodes import episodes as episodes
     from bayes.survival.episodes import split_at_episodes as split_at_episodes
     from bayes.survival.frailty.analysis import Frailty as Frailty

@@ -50,7 +50,7 @@ def from_toml(path: str | os.PathLike[str], **overrides: Any) -> Model:
 
 
 def _simulate(entry: registry.Entry, design: Any, source: str) -> dict[str, Any]:
-    """Return the tables of a bundled example that is generated rather than stored, by setting."""
+    """Return the data of a bundled example that is generated rather than stored, and any settings that go with them."""
     import numpy as np
 
     try:
@@ -79,9 +79,15 @@ def copy_example(name: str, folder: str | os.PathLike[str] | None = None) -> Pat
     if "simulate" in (values := read_toml(examples()[name] / "model.toml")):  # a template needs a table to look at
         tables = _simulate(registry.entry(values["model"]), values["simulate"], name)
         contents |= {
-            target / f"simulated_{key}.csv": table.to_csv(index=False).encode() for key, table in tables.items()
+            target / f"simulated_{key}.csv": table.to_csv(index=False).encode()
+            for key, table in tables.items()
+            if hasattr(table, "to_csv")
         }
-        keys = "\n".join(f'{key} = "simulated_{key}.csv"' for key in tables).encode()
+        lines = (
+            f'{key} = "simulated_{key}.csv"' if hasattr(made, "to_csv") else f"{key} = {made}"
+            for key, made in tables.items()
+        )
+        keys = "\n".join(lines).encode()
         contents[target / "model.toml"] = re.sub(rb"(?m)^simulate = .*$", keys, contents[target / "model.toml"])
     for path in contents:
         if path.exists():

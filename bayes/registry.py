@@ -35,6 +35,9 @@ MODELS = {
     "rates": Entry("Rates", "survival.rates", "Give events per 100,000 person-years, and rate ratios"),
     "frailty": Entry("Frailty", "survival.frailty", "Fit proportional hazards, with a frailty for each cluster"),
     "person-period": Entry("PersonPeriod", "survival.person_period", "Fit logistic hazards and standardize rates"),
+    "rtm-binary": Entry("RtmBinary", "rtm.binary", "Separate regression to the mean in yes-or-no outcomes"),
+    "rtm-normal": Entry("RtmNormal", "rtm.normal", "Separate regression to the mean in a continuous measure"),
+    "rtm-count": Entry("RtmCount", "rtm.count", "Separate regression to the mean in a count"),
 }
 
 

@@ -25,6 +25,9 @@ def main(model: str, folder: str, parts: str, *design: str) -> None:
     for part in range(int(parts)):  # a part at a time, so that the largest tables need little memory
         made = simulator.simulate(rng, **options)
         for key, table in (made if isinstance(made, dict) else {"data": made}).items():
+            if not hasattr(table, "columns"):
+                settings[key] = table
+                continue
             if "person" in table:
                 table["person"] += part * 10**7
             settings[key] = f"{key}.csv"

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, Variable
 from pytensor.graph.traversal import graph_inputs, toposort
 
+WEIGHTS = {"prior": "weight_of_prior", "likelihood": "weight_of_likelihood"}
 _LIBRARIES = ("pytensor", "pymc", "numpy", "builtins")
 
 
@@ -21,21 +23,18 @@ _LIBRARIES = ("pytensor", "pymc", "numpy", "builtins")
 class Density:
     """The pieces of a model's log-density, as functions of unconstrained values and data.
 
-    ``weight`` multiplies the likelihood, so that one compiled function also gives the prior.
+    The data named in ``WEIGHTS`` multiply the prior and the likelihood, so one compiled function gives either alone.
     """
 
     values: list[Variable]
     data: list[SharedVariable]
     total: Variable
-    weight: SharedVariable
     outputs: dict[tuple[str, str], Variable]
     check_bounds: bool
 
 
 def density_of(model: pm.Model, constraints: tuple[str, ...]) -> Density:
     """Split a model's log-density. Potentials count as likelihood unless they are named in ``constraints``."""
-    import pytensor
-
     terms = [*model.free_RVs, *model.observed_RVs, *model.potentials]
     logps = dict(zip(terms, model.logp(terms, jacobian=False, sum=False), strict=True))
     named = [*model.free_RVs, *model.deterministics]
@@ -52,11 +51,10 @@ def density_of(model: pm.Model, constraints: tuple[str, ...]) -> Density:
         if (transform := model.rvs_to_transforms[variable]) is not None:
             inputs = model.replace_rvs_by_values(variable.owner.inputs)
             sums["prior"] += transform.log_jac_det(model.rvs_to_values[variable], *inputs).sum()
-    weight = pytensor.shared(np.float64(1), name="likelihood_weight")
-    total = sums["prior"] + weight * sums["likelihood"]
+    total = pt.add(*(pytensor.shared(np.float64(1), name=name) * sums[part] for part, name in WEIGHTS.items()))
     data = [item for item in graph_inputs([total, *outputs.values()]) if isinstance(item, SharedVariable)]
     values = [model.rvs_to_values[variable] for variable in model.free_RVs]
-    return Density(values, data, total, weight, outputs, model.check_bounds)
+    return Density(values, data, total, outputs, model.check_bounds)
 
 
 def fingerprint(density: Density) -> str | None:

@@ -3,14 +3,14 @@
 import ctypes
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pymc as pm
 
 from bayes.inference import cache
 from bayes.inference.codegen import HEADER
-from bayes.inference.graph import density_of
+from bayes.inference.graph import WEIGHTS, density_of
 from bayes.inference.transforms import GUIDE_PRECISION, Softplus
 
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
@@ -19,16 +19,18 @@ _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p
 class Kernel:
     """The log-density that the sampler evaluates, over one flat vector of unconstrained values."""
 
-    def __init__(self, model: pm.Model, constraints: tuple[str, ...] = (), *, prior_only: bool = False) -> None:
+    def __init__(
+        self, model: pm.Model, constraints: tuple[str, ...] = (), *, part: Literal["prior", "likelihood"] | None = None
+    ) -> None:
         density = density_of(model, constraints)
         self._result = cache.compiled(density)
         self.address = self._result.library.get_pointer_to_function(self._result.fndesc.llvm_cfunc_wrapper_name)
         self._call = _PROTOTYPE(self.address)
         self._outputs = {name: output.ndim for name, output in density.outputs.items()}
         self._data = [np.array(item.get_value(borrow=True), item.dtype, order="C") for item in density.data]
-        for item, array in zip(density.data, self._data, strict=True):
-            if prior_only and (item is density.weight or item.name == GUIDE_PRECISION):
-                array[...] = 0
+        self._named = {item.name: array for item, array in zip(density.data, self._data, strict=True)}
+        unused = {None: (), "prior": (WEIGHTS["likelihood"], GUIDE_PRECISION), "likelihood": (WEIGHTS["prior"],)}
+        self.set_data({name: 0 for name in unused[part] if name in self._named})
 
         table = [0] * HEADER
         self.slices: dict[str, slice] = {}
@@ -40,6 +42,11 @@ class Kernel:
         for array in self._data:
             table += [array.ctypes.data, *array.shape]
         self.table = np.array(table, dtype=np.int64)
+
+    def set_data(self, arrays: Mapping[str, Any]) -> None:
+        """Overwrite data with arrays of the same shape. The PyMC model is left as it was."""
+        for name, values in arrays.items():
+            self._named[name][...] = values
 
     def position(self, values: Mapping[str, Any]) -> np.ndarray:
         """Return the flat vector for unconstrained values by name."""

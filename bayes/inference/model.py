@@ -67,6 +67,8 @@ class Model(ABC):
         self.read_seconds = time.perf_counter() - began
 
     def __init_subclass__(cls) -> None:
+        if not hasattr(cls, "settings_type"):
+            return
         lines = ["", "", "Other Parameters", "----------------"]
         for item in fields(cls.settings_type):
             default = "required" if item.default is MISSING else f"default {item.default!r}"

@@ -86,11 +86,12 @@ def _tree(model: Model, posterior: Posterior, replicates: Variables, companions:
 
 
 def named(model: Model, arrays: dict[str, np.ndarray]) -> Variables:
-    """Attach the PyMC model's dimensions to arrays of draws."""
+    """Attach the PyMC model's dimensions to arrays of draws. Empty and private ones are left out."""
     dims = model.pymc.named_vars_to_dims
     return {
         name: (tuple(dims.get(name) or (f"{name}_dim_{i}" for i in range(values.ndim - 1))), values)
         for name, values in arrays.items()
+        if values.size and not name.startswith("_")
     }
 
 
@@ -103,5 +104,8 @@ def dataset(labels: dict[str, Any], variables: Variables, chains: int | None = N
         }
     data = xr.Dataset(variables)
     return data.assign_coords(
-        {dim: np.array(labels[dim]) if labels.get(dim) else np.arange(size) for dim, size in data.sizes.items()}
+        {
+            dim: np.array(labels[str(dim)]) if labels.get(str(dim)) else np.arange(size)
+            for dim, size in data.sizes.items()
+        }
     )

@@ -1,6 +1,6 @@
 """Summing over groups, and keeping the pointwise log-likelihood to a size that can be saved."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,21 @@ def blocks(count: int) -> sparse.csr_array:
     return summing(np.arange(count) % MAX_UNITS)
 
 
-def block_labels(labels: list[Any]) -> list[Any]:
-    return labels if len(labels) <= MAX_UNITS else [f"block {number}" for number in range(1, MAX_UNITS + 1)]
+def deal(counts: np.ndarray) -> sparse.csr_array:
+    """As ``blocks``, for people counted by kind: return how many of each kind fall in each block."""
+    ends = np.cumsum(counts).astype(np.int64)
+    size = min(int(ends[-1]), MAX_UNITS)
+    kind = np.repeat(np.arange(len(counts)), np.minimum(counts, size).astype(int))
+    turn = np.arange(len(kind)) - np.searchsorted(kind, kind)
+    each = (np.asarray(counts, np.int64)[kind] - turn + size - 1) // size
+    return sparse.csr_array(
+        (each.astype(float), ((ends[kind] - np.asarray(counts, np.int64)[kind] + turn) % size, kind)),
+        (size, len(counts)),
+    )
+
+
+def block_labels(labels: Sequence[Any]) -> list[Any]:
+    return list(labels) if len(labels) <= MAX_UNITS else [f"block {number}" for number in range(1, MAX_UNITS + 1)]
 
 
 def few_at_a_time(draws: int, size: int) -> Iterator[slice]:

@@ -45,7 +45,7 @@ class Table:
     def numeric(self) -> list[bool]:
         """Say which columns hold figures, to be aligned right."""
         columns = zip(*self.rows(), strict=True)
-        return [all(map(_is_figure, column)) and any(column) for column in columns]
+        return [i > 0 and all(map(_is_figure, column)) and any(column) for i, column in enumerate(columns)]
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from bayes.report.words import figure
+from bayes.report.words import figure, with_interval
 
 BLUE, ORANGE, GREY, INK = "#1b6ca8", "#d9730d", "#8a949f", "#1c2430"
 COLOURS = [BLUE, ORANGE, "#2a9d6f", "#8e5aa8", "#b3261e", GREY]
@@ -109,7 +109,7 @@ def forest(
     if show:
         shown = [series[sharing[row][0]].rows.loc[row] for row in labels]
         right = axes.secondary_yaxis("right")
-        texts = [f"{show(row['median'])} ({show(row['lower'])} to {show(row['upper'])})" for row in shown]
+        texts = [with_interval(row, show) for row in shown]
         right.set_yticks(range(len(labels)), texts)
         right.tick_params(length=0)
         right.spines["right"].set_visible(False)

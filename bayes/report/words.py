@@ -39,10 +39,13 @@ def chance(probability: float) -> str:
 def with_interval(row: Any, show: Callable[[float], str] = figure, *, spelled: bool = False) -> str:
     """Return a summary row as "median (lower to upper)"."""
     if math.isnan(row["lower"]) and math.isnan(row["upper"]):
-        return show(row["mean"] if math.isnan(row["median"]) else row["median"])
+        return show(row.get("mean", math.nan) if math.isnan(row["median"]) else row["median"])
+    width = row["upper"] - row["lower"]
+    if show is figure and 0 < width < 0.1 <= abs(row["median"]):  # a narrow interval needs more places
+        show = f"{{:z.{min(6, 1 - math.floor(math.log10(width)))}f}}".format
     lower = "−∞" if math.isnan(row["lower"]) else show(row["lower"])
     upper = "∞" if math.isnan(row["upper"]) else show(row["upper"])
-    return f"{show(row['median'])} ({'95% interval ' if spelled else ''}{lower} to {upper})"
+    return f"{show(row['median'])} ({'95% interval ' if spelled else ''}{lower} to {upper})".replace("-", "−")
 
 
 def plural(count: float, noun: str) -> str:

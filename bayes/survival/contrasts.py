@@ -39,7 +39,9 @@ class RegressionFit(Fit):
         return tests.drop(columns="test").set_index("method")
 
     def _effects(self) -> np.ndarray:
-        return self.flat_draws("effect")[:, : len(self.model.regression.scale)]
+        if not len(self.model.regression.scale):
+            return np.zeros((self.idata["sample_stats"]["diverging"].size, 0))
+        return self.flat_draws("effect")
 
     def _estimates(self) -> dict[str, Estimate]:
         scale = self.model.regression.scale

@@ -88,7 +88,7 @@ def _text(path: Path, columns: list[str], options: ReadOptions) -> Iterator[Tabl
             encoding="utf8" if encoding.startswith("utf-8") else encoding,
         ),
         arrow_csv.ParseOptions(
-            delimiter, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+            delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
         ),
         arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
     )

@@ -80,11 +80,13 @@ def test_a_variance_at_zero_is_the_cox_fit_and_the_boundary_is_named(fits):
     assert list(frailty["estimate"]) == pytest.approx([*breslow["estimate"], 0])
     assert "boundary" in frailty["note"].iloc[-1]
     assert any("barely identified" in warning for warning in fits["heart"].warnings)
-    # With no frailty, the Cox fit is the frailty fit.
-    peer = PEERS["heart"]["efron"]
-    assert (
-        abs(frailty["posterior_mean"][:-1] - list(peer["coef"].values())) < 0.75 * np.array(list(peer["se"].values()))
-    ).all()
+
+
+def test_without_a_frailty_the_posterior_is_near_the_cox_fit():
+    table, settings = REAL["heart"]
+    found = bayes.Frailty(table, **settings | {"cluster": None}).fit(seed=1).compare().query("method == 'cox'")
+    expected = pd.DataFrame(PEERS["heart"]["efron"])
+    assert (abs(found["posterior_mean"].to_numpy() - expected["coef"]) < 0.75 * expected["se"]).all()
 
 
 def test_the_tests_match_r(fits):

@@ -29,8 +29,8 @@ def test_names_and_columns():
 
 @pytest.mark.parametrize(
     "text",
-    ["{open('MADE', 'w')}", "I(open('MADE', 'w'))", "log(__import__('pathlib').Path('MADE').touch())", "C(a, open('MADE', 'w'))",
-     "a.__class__()", "I([x for x in a])", "np.save('MADE', a)"],
+    ["{open('MADE', 'w')}", "I(open('MADE', 'w'))", "log(__import__('pathlib').Path('MADE').touch())",
+     "C(a, open('MADE', 'w'))", "a.__class__()", "I([x for x in a])", "np.save('MADE', a)"],
 )  # fmt: skip
 def test_nothing_in_a_formula_runs(text, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -34,6 +34,6 @@ class FrailtyFit(RegressionFit):
         grid = np.linspace(first, last, 50) if times is None else np.atleast_1d(np.asarray(times, float))
         if not ((grid >= first) & (grid <= last)).all():
             raise refuse("some times lie outside follow-up", f"Give times from {first:g} to {last:g}.")
-        names = [name for name in ("effect", "log_hazard", "frailty_sd") if name in self.idata["posterior"]]
-        draws = {name: self.flat_draws(name) for name in names}
+        names = [name for name in ("log_hazard", "frailty_sd") if name in self.idata["posterior"]]
+        draws = {"effect": self._effects(), **{name: self.flat_draws(name) for name in names}}
         return survival(data, self.model.regression, draws, covariates, data.strata.index(label), grid)

@@ -1,0 +1,110 @@
+"""What the three models of regression to the mean have in common."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.inference import checks
+from bayes.inference.model import Findings, Model
+from bayes.inference.posterior import Draws, Posterior, stream
+from bayes.inference.summary import Variables
+
+if TYPE_CHECKING:
+    from bayes.inference.settings import Settings
+
+
+def split_change(from_rtm: np.ndarray, from_study: np.ndarray, dims: tuple[str, ...] = ()) -> Variables:
+    """Return the change, its two parts, and the study's share of it (Wilson, equation 9)."""
+    change = from_rtm + from_study
+    share = np.divide(from_study, change, out=np.full_like(change, np.nan), where=change != 0)
+    values = {
+        "change": change,
+        "change_from_rtm": from_rtm,
+        "change_from_study": from_study,
+        "share_due_to_study": share,
+    }
+    return {name: (dims, array) for name, array in values.items()}
+
+
+@dataclass(frozen=True)
+class PlainChange:
+    """The mean of later less baseline values, which takes no account of how people were selected."""
+
+    suffix: str
+    estimate: float
+    se: float
+
+    @classmethod
+    def of(cls, differences: np.ndarray, counts: np.ndarray | None = None, suffix: str = "") -> PlainChange:
+        counts = np.ones(len(differences)) if counts is None else counts
+        if counts.sum() < 2:
+            return cls(suffix, np.nan, np.nan)
+        mean = np.average(differences, weights=counts)
+        return cls(suffix, mean, np.sqrt(np.average((differences - mean) ** 2, weights=counts) / (counts.sum() - 1)))
+
+
+class RtmModel(Model):
+    """A model whose estimates are plain functions of its parameters, and so also have an MLE."""
+
+    @abstractmethod
+    def derived(self, draws: Draws) -> Variables:
+        """Return the estimates."""
+
+    @abstractmethod
+    def resample(self, rng: np.random.Generator) -> dict[str, Any]:
+        """Return the PyMC model's data for a bootstrap sample of people."""
+
+    @abstractmethod
+    def plain_changes(self) -> list[PlainChange]: ...
+
+    def held(self) -> dict[str, Any]:
+        """Return parameters that only a prior can pin down, at the values where the MLE holds them."""
+        return {}
+
+    def held_note(self) -> str:
+        return ""
+
+    def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        return self.derived(draws)
+
+    def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
+        from bayes.rtm.mle import MaximumLikelihood
+
+        plain = [
+            {
+                "name": f"change_from_study{each.suffix}",
+                "method": "before_after",
+                "estimate": each.estimate,
+                "se": each.se,
+            }
+            for each in self.plain_changes()
+        ]
+        return MaximumLikelihood(self).rows(self.settings.bootstrap, rng) + plain
+
+    def findings(self, posterior: Posterior, replicates: Variables, settings: Settings) -> Findings:
+        ((name, ((dim,), observed)),) = self.observed().items()
+        check = checks.compare(self.coords[dim], observed, replicates[name][1])
+        warnings = [
+            f"The change{label.removeprefix('share_due_to_study').replace('[', ' in ').rstrip(']')} is not "
+            "far from 0, so the "
+            "share due to the study is unstable. Read its median and interval only, or use the study's effect."
+            for label in _unstable_shares(posterior.summary)
+        ]
+        rows = self.frequentist(stream(settings, "bootstrap"))
+        return Findings(rows, {"predictive_check": check}, warnings + checks.misfit(check, "figures"))
+
+    def refine(self, summary: pd.DataFrame, posterior: Posterior) -> pd.DataFrame:
+        summary.loc[_unstable_shares(summary), ["mean", "sd"]] = np.nan  # such a ratio has no mean
+        return summary
+
+
+def _unstable_shares(summary: pd.DataFrame) -> list[str]:
+    """Return the shares whose denominator comes within four SDs of 0, so that draws near 0 swamp their mean."""
+    shares = [name for name in summary.index if name.partition("[")[0] == "share_due_to_study"]
+    changes = summary.loc[[name.replace("share_due_to_study", "change") for name in shares]]
+    return [name for name, near in zip(shares, changes["mean"].abs() < 4 * changes["sd"], strict=True) if near]

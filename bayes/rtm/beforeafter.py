@@ -1,0 +1,90 @@
+"""What the normal and the count model share: a thresholded sample, its checks and its answer."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from bayes.inference.fit import Fit
+from bayes.inference.model import Findings
+from bayes.inference.posterior import Draws, Posterior
+from bayes.inference.summary import Variables
+from bayes.inference.units import few_at_a_time
+from bayes.report.words import with_interval
+from bayes.rtm.base import PlainChange, RtmModel
+from bayes.rtm.threshold import Sample, weak_design
+
+_FIGURES = [
+    "Baseline: mean",
+    "Baseline: SD",
+    "Baseline: skewness",
+    "Follow-up: mean",
+    "Follow-up: SD",
+    "Correlation of the two",
+]
+
+
+class BeforeAfter(RtmModel):
+    data: Sample
+
+    @property
+    def length_ratio(self) -> float:
+        """How much a later value would exceed the baseline for no other reason than a longer window."""
+        return 1.0
+
+    @abstractmethod
+    def new_people(self, draws: Draws, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Return the baseline and later values of new enrolled people, a row a draw."""
+
+    def describe(self) -> str:
+        return self.data.describe(self.settings)
+
+    @property
+    def coords(self) -> dict[str, list[Any]]:
+        return {"figure": _FIGURES}
+
+    @property
+    def headline(self) -> list[str]:
+        return ["study_effect", "change_from_rtm"]
+
+    def plain_changes(self) -> list[PlainChange]:
+        return [self.data.plain_change(self.length_ratio)]
+
+    def observed(self) -> Variables:
+        followed = self.data.followed
+        return {"enrolled": (("figure",), _figures(self.data.pre[None, followed], self.data.post[None, followed])[0])}
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        # Past a few thousand people, simulating that many gives a wider, and so a more lenient, check.
+        size = min(int(self.data.followed.sum()), 2000)
+        runs = few_at_a_time(len(next(iter(draws.values()))), 20 * size)
+        people = (self.new_people({name: values[run] for name, values in draws.items()}, size, rng) for run in runs)
+        return {"enrolled": (("figure",), np.vstack([_figures(pre, post) for pre, post in people]))}
+
+    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
+        found = super().findings(posterior, replicates, settings)
+        found.warnings[:0] = weak_design(self.data, posterior["change_from_study"], self.plain_changes()[0])
+        return found
+
+    def sentence(self, fit: Fit) -> str:
+        from bayes.rtm.report import share_clause
+
+        summary = fit.summary()
+        return (
+            f"Among the {self.data.followed.sum():,} people enrolled and followed, the mean changed by "
+            f"{with_interval(summary.loc['change'], spelled=True)}: regression to the mean accounts for "
+            f"{with_interval(summary.loc['change_from_rtm'])}, and the study for "
+            f"{with_interval(summary.loc['change_from_study'])}{share_clause(fit)}."
+        )
+
+
+def _figures(pre: np.ndarray, post: np.ndarray) -> np.ndarray:
+    spreads = [values.std(axis=1, keepdims=True) for values in (pre, post)]
+    before, after = (
+        (values - values.mean(axis=1, keepdims=True)) / np.maximum(sd, 1e-300)
+        for values, sd in zip((pre, post), spreads, strict=True)
+    )
+    means = [values.mean(axis=1) for values in (pre, before * before * before, post, before * after)]
+    return np.column_stack([means[0], spreads[0], means[1], means[2], spreads[1], means[3]])

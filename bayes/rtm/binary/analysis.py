@@ -1,0 +1,216 @@
+"""``bayes.RtmBinary``: the parts of the analysis of yes-or-no outcomes, put together."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from bayes.inference.fit import Fit
+from bayes.inference.model import Findings
+from bayes.inference.posterior import Draws, Posterior, infer
+from bayes.inference.priors import Priors
+from bayes.inference.summary import Variables
+from bayes.inference.units import block_labels, deal
+from bayes.rtm.base import PlainChange, RtmModel, split_change
+from bayes.rtm.binary import wording
+from bayes.rtm.binary.data import UNKNOWN, Histories, read_histories
+from bayes.rtm.binary.paths import Paths, states
+from bayes.rtm.binary.settings import Settings
+from bayes.tables.read import Source
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from bayes.report.page import Content
+
+
+class RtmBinary(RtmModel):
+    """Regression to the mean in yes-or-no outcomes, one of which decided enrolment (Wilson).
+
+    Parameters
+    ----------
+    data : path or DataFrame
+        One row a person and visit; or, with ``count``, transition counts.
+    """
+
+    name = "rtm-binary"
+    title = "Regression to the mean in yes-or-no outcomes"
+    settings_type = Settings
+    data_type = Histories
+    data: Histories
+    settings: Settings
+    _beside = False
+
+    def read(self, source: Source) -> Histories:
+        data = read_histories(source, self.settings, self.notes)
+        if self.settings.screened is None:
+            self.notes.append(
+                "No representative sample was given, so the data cannot tell the study's effect on x from "
+                "regression to "
+                "the mean, and the prior decides it. Set `screened` and `screened_positive`; if the people "
+                "enrolled were not selected on x, give their own baseline counts."
+            )
+        return data
+
+    def describe(self) -> str:
+        return wording.describe(self)
+
+    @cached_property
+    def paths(self) -> Paths:
+        return Paths(self.data, self.settings)
+
+    @property
+    def outcomes(self) -> list[str]:
+        return ["x", "y"] if self.settings.y else ["x"]
+
+    @property
+    def screening(self) -> tuple[int, int]:
+        return self.settings.screened or 0, self.settings.screened_positive or 0
+
+    @property
+    def joint(self) -> bool:
+        return bool(self.settings.y) and not self.settings.nested
+
+    @cached_property
+    def coords(self) -> dict[str, list[Any]]:
+        settings, letters = self.settings, ["alpha", "gamma"][: len(self.outcomes)]
+        lags = [f"{letter}1{state}" for letter in letters for state in (("0", "1") if settings.nested else ("",))]
+        return {
+            "outcome": self.outcomes,
+            "lag": lags,
+            "term": [*(f"{letter}0" for letter in letters), *lags, *(f"{letter}2" for letter in letters)],
+            "trait": ["trait"] * settings.heterogeneity,
+            "y_trait": ["trait"] * (settings.heterogeneity and bool(settings.y)),
+            "last_state": ["00", "01", "10", "11"] if settings.odds_ratios == "four" else ["any"] * self.joint,
+            "off_study": ["off study"] * (settings.odds_ratios == "off-on"),
+            "path": list(range(len(self.paths.table) + 2)),
+            "unit": block_labels(range(1, int(self.data.counts.sum()) + self.screening[0] + 1)),
+            "figure": [f"{getattr(settings, name)} at {visit}" for name, visit in self._checked],
+        }
+
+    @cached_property
+    def _checked(self) -> list[tuple[str, str]]:
+        seen = {name: self.data.seen(name)[1] for name in self.outcomes}
+        return [
+            (name, visit) for name in seen for visit, size in zip(self.data.visits, seen[name], strict=True) if size
+        ]
+
+    @property
+    def headline(self) -> list[str]:
+        return [f"study_effect[{name}]" for name in reversed(self.outcomes)]
+
+    def used_priors(self) -> Priors:
+        trait = self.settings.heterogeneity or not self.settings.count
+        used = {
+            "log_odds_ratio": self.joint,
+            "odds_ratio_off_study": self.settings.odds_ratios == "off-on",
+            "log_trait_sd": trait,
+            "trait_in_y": trait and bool(self.settings.y),
+        }
+        return {name: prior for name, prior in self.priors.items() if used.get(name, True)}
+
+    def build(self) -> pm.Model:
+        from bayes.rtm.binary.model import build
+
+        return build(self.paths, self.paths.weights(self.data.counts, *self.screening), self.priors, self.coords)
+
+    def start(self) -> dict[str, Any]:
+        return {"persistence": 1.0}
+
+    def held(self) -> dict[str, Any]:
+        return {name: self.priors[name].mean for name in ("log_trait_sd", "odds_ratio_off_study")}
+
+    def held_note(self) -> str:
+        held = ["the trait's SD"] * self.settings.heterogeneity + ["the off-study odds ratio"] * len(
+            self.coords["off_study"]
+        )
+        return f"{' and '.join(held)} held at the prior's centre" if held else ""
+
+    def derived(self, draws: Draws) -> Variables:
+        count, dims = len(self.outcomes), ("outcome",)
+        # The levels to which the people enrolled settle, off and on study: the population's, without a trait.
+        steady = np.einsum("edsq,so->edoq", np.split(draws["_steady"], 2, axis=2), states(self.settings)[:, :count])
+        off, on = np.einsum("edoq,dq->edo", steady, draws["_initial"].sum(axis=1))
+        found: Variables = {"study_effect": (dims, draws["study_effect"])}
+        found |= split_change(off - draws["_baseline"][:, :count], on - off, dims)
+        if self._beside:
+            return {
+                f"{name}_{wording.other_model(self.settings, flipped=False)}": found[name]
+                for name in ("study_effect", "change_from_study")
+            }
+        prevalence = steady @ self.pymc["trait_weights"].get_value()
+        found |= {"p_off": (dims, prevalence[0]), "p_on": (dims, prevalence[1])}
+        found["coef"] = (("term",), np.hstack([draws[name] for name in ("intercept", "persistence", "study_effect")]))
+        if self.joint:
+            found["odds_ratio"] = (("last_state",), np.exp(draws["log_odds_ratio"]))
+        if self.settings.heterogeneity:
+            found["trait_sd"] = ((), np.exp(draws["log_trait_sd"][:, 0]))
+        return found
+
+    def resample(self, rng: np.random.Generator) -> dict[str, Any]:
+        counts, (screened, positive) = self.data.counts.copy(), self.screening
+        for visit in np.unique(self.data.begins):
+            rows = self.data.begins == visit
+            counts[rows] = rng.multinomial(counts[rows].sum(), counts[rows] / counts[rows].sum())
+        return self.paths.weights(counts, screened, rng.binomial(screened, positive / max(screened, 1)))
+
+    def plain_changes(self) -> list[PlainChange]:
+        found = []
+        for name in self.outcomes:
+            values, (positive, seen) = getattr(self.data, name), self.data.seen(name)
+            last = np.flatnonzero(seen)[-1]
+            paired = (values[:, [0, last]] != UNKNOWN).all(axis=1)
+            change = PlainChange.of((values[:, last] - values[:, 0])[paired], self.data.counts[paired], f"[{name}]")
+            if not paired.any():  # transition counts do not link the two visits
+                share, size = positive[[0, last]] / seen[[0, last]], seen[[0, last]]
+                change = replace(change, estimate=share[1] - share[0], se=np.sqrt((share * (1 - share) / size).sum()))
+            found.append(change)
+        return found
+
+    def pointwise(self, log_likelihood: Draws) -> Variables:
+        people = self.paths.weights(self.data.counts, *self.screening)["people"]
+        of_person = deal(np.r_[self.data.counts, people[-2:]]) @ sparse.block_diag([self.paths.of_history, np.eye(2)])
+        return {"histories": (("unit",), log_likelihood["histories"] / np.maximum(people, 1) @ of_person.T)}
+
+    def observed(self) -> Variables:
+        counts = [self.data.seen(name)[0][self.data.visits.index(visit)] for name, visit in self._checked]
+        return {"positive": (("figure",), np.array(counts))}
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        chances, now = {}, draws["_initial"]
+        for visit in self.data.visits:
+            chances[visit] = np.clip(now.sum(axis=2) @ states(self.settings), 0, 1)
+            now = np.einsum("dsq,dstq->dtq", now, draws["_transition"])
+        columns = [
+            rng.binomial(self.data.seen(name)[1][self.data.visits.index(visit)], chances[visit][:, "xy".index(name)])
+            for name, visit in self._checked
+        ]
+        return {"positive": (("figure",), np.column_stack(columns))}
+
+    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
+        found = super().findings(posterior, replicates, settings)
+        found.tables["predictive_check"]["n"] = [
+            self.data.seen(name)[1][self.data.visits.index(visit)] for name, visit in self._checked
+        ]
+        if self.settings.count:
+            found.warnings.append(
+                "Transition counts cannot show whether lasting differences between people explain the effect."
+            )
+            return found
+        other, name = self.variant(heterogeneity=not self.settings.heterogeneity), wording.other_model(self.settings)
+        other._beside = True
+        found.companions[f"posterior_{name}"] = beside = infer(other, settings, f"the {name} model")
+        found.warnings += wording.moved(self, posterior.summary, beside.summary)
+        return found
+
+    def sentence(self, fit: Fit) -> str:
+        return wording.sentence(fit, self)
+
+    def content(self, fit: Fit) -> Content:
+        from bayes.rtm.binary.report import content
+
+        return content(fit, self)

@@ -1,0 +1,147 @@
+"""Yes-or-no outcomes over visits, as the distinct histories and how many people have each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.rtm.binary.settings import Settings
+from bayes.tables import cells, dates, durations
+from bayes.tables.problems import InputError, refuse
+from bayes.tables.read import Source, read
+from bayes.tables.table import Table
+
+MAX_VISITS = 50
+UNKNOWN = -1
+
+
+@dataclass(frozen=True)
+class Histories:
+    """``x`` and ``y`` have a row a history and a column a visit, and hold 0, 1 or UNKNOWN.
+
+    A history that ``begins`` after baseline is a counted transition, known only from that visit.
+    """
+
+    x: np.ndarray
+    y: np.ndarray
+    begins: np.ndarray
+    counts: np.ndarray
+    visits: list[str]
+
+    def seen(self, outcome: str, counts: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Return how many were positive at each visit, and out of how many."""
+        values, counts = getattr(self, outcome), self.counts if counts is None else counts
+        fresh = (np.arange(len(self.visits)) > self.begins[:, None]) | (self.begins[:, None] == 0)
+        return counts @ (fresh & (values == 1)), counts @ (fresh & (values != UNKNOWN))
+
+
+def read_histories(source: Source, settings: Settings, notes: list[str]) -> Histories:
+    _check_settings(settings)
+    outcomes = [name for name in (settings.x, settings.y) if name]
+    if settings.count:
+        columns = [settings.count, *(f"{end}_{name}" for name in outcomes for end in ("from", "to"))]
+    else:
+        columns = [settings.id, *outcomes]
+    table = read(source, [settings.visit, *columns], settings)
+    table.require(settings.visit, *columns)
+    visit, visits = _visits(table, settings.visit)
+    if settings.count:
+        values, begins, counts = _from_transitions(table, visit, len(visits), outcomes, settings.count)
+        visits = ["baseline", *visits]
+    else:
+        values, begins, counts = _from_rows(table, visit, len(visits), outcomes, settings)
+    notes += table.notes
+
+    if settings.nested and (impossible := (values[0] == 0) & (values[1] == 1)).any():
+        notes.append(
+            f"{counts @ impossible.sum(axis=1):,} visits had y without x, and were treated as missing, as Wilson does."
+        )
+        values[:, impossible] = UNKNOWN
+    if settings.nested:
+        values[0][values[1] == 1], values[1][values[0] == 0] = 1, 0
+    rows, which = np.unique(np.c_[values[0], values[1], begins], axis=0, return_inverse=True)
+    totals = np.bincount(which, counts).astype(np.int64)
+    rows, totals = rows[totals > 0], totals[totals > 0]
+    data = Histories(rows[:, : len(visits)], rows[:, len(visits) : -1], rows[:, -1], totals, visits)
+    for outcome, name in zip("xy", outcomes, strict=False):
+        seen = data.seen(outcome)[1]
+        if not seen[0] or not seen[1:].any():
+            raise refuse(f"'{name}' is not known both at baseline and later", "Give at least two visits.", table.source)
+    return data
+
+
+def _check_settings(settings: Settings) -> None:
+    if (settings.screened is None) != (settings.screened_positive is None):
+        raise refuse("only one of `screened` and `screened_positive` is set", "Give both.")
+    if (settings.screened_positive or 0) > (settings.screened or 0):
+        message = f"screened_positive ({settings.screened_positive}) is more than screened ({settings.screened})"
+        raise refuse(message, "Give the number with x, out of all who were screened.")
+    if (settings.nested or settings.odds_ratios != "one") and not settings.y:
+        raise refuse("`nested` and `odds_ratios` describe a second outcome", "Name it with `y`.")
+    if settings.nested and settings.odds_ratios != "one":
+        raise refuse("the nested model has no odds ratio", "Leave `odds_ratios` unset.")
+    if settings.heterogeneity and settings.count:
+        raise refuse(
+            "transition counts do not link a person's visits", "For `heterogeneity`, give a row a person and visit."
+        )
+
+
+def _visits(table: Table, name: str) -> tuple[np.ndarray, list[str]]:
+    """Order visits by number, date or length of time, or failing those as they first appear."""
+    labels = table.texts(name, required=True)
+    table.check()
+    distinct = list(labels.unique())
+    if len(distinct) > MAX_VISITS:
+        raise refuse(
+            f"'{name}' has {len(distinct):,} values",
+            f"Number the visits alike for everyone; up to {MAX_VISITS}.",
+            table.source,
+        )
+
+    def time(label: str) -> float:
+        if cells.is_number(label):
+            return table.number(label)
+        if dates.is_date(label):
+            return dates.day(label, table.date_order)
+        return 0.0 if cells.key(label) in ("baseline", "bl") else durations.years(label)
+
+    try:
+        times = labels.map({label: time(label) for label in distinct}).to_numpy(float)
+    except InputError:
+        table.notes.append(f"Visits were taken in the order in which they first appear: {', '.join(distinct)}.")
+        return pd.factorize(labels)[0], distinct
+    moments, first, visit = np.unique(times, return_index=True, return_inverse=True)
+    if len(moments) > 2 and np.ptp(np.diff(moments)) > 0.2 * np.diff(moments).min():
+        table.notes.append("The visits are not equally spaced, which the model assumes.")
+    return visit, list(labels.iloc[first])
+
+
+def _states(table: Table, name: str) -> np.ndarray:
+    return table.flags(name).fillna(UNKNOWN).to_numpy(np.int8)
+
+
+def _from_rows(table: Table, visit: np.ndarray, visits: int, outcomes: list[str], settings: Settings) -> Any:
+    person = pd.factorize(table.texts(settings.id, required=True))[0]
+    repeated = pd.Series(person * visits + visit).duplicated().to_numpy() & (person >= 0)
+    table.flag(repeated, settings.visit, "this person already has visit {}", "Keep one row a person and visit.")
+    values = np.full((2, person.max() + 1, visits), UNKNOWN, np.int8)
+    columns = [_states(table, name) for name in outcomes]
+    table.check()
+    values[: len(columns), person, visit] = columns
+    return values, np.zeros(values.shape[1], np.int8), np.ones(values.shape[1], int)
+
+
+def _from_transitions(table: Table, visit: np.ndarray, visits: int, outcomes: list[str], count: str) -> Any:
+    """Each row counts the people who went from one state to another, arriving at the visit named."""
+    counts = table.counts(count, required=True)
+    values = np.full((2, len(table), visits + 1), UNKNOWN, np.int8)
+    for i, name in enumerate(outcomes):
+        for step, end in enumerate(("from", "to")):
+            values[i, np.arange(len(table)), visit + step] = _states(table, f"{end}_{name}")
+        unknown = (visit > 0) & ~table.filled(f"from_{name}")
+        table.flag(
+            unknown, f"from_{name}", "the state is missing", "Give a row a person and visit to sum over such gaps."
+        )
+    table.check()
+    return values, visit.astype(np.int8), counts.to_numpy(int)

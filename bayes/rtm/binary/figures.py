@@ -1,0 +1,24 @@
+"""The figures of the report on yes-or-no outcomes."""
+
+from collections.abc import Mapping
+
+from matplotlib.figure import Figure
+
+from bayes.inference.fit import Fit
+from bayes.report import plots
+
+
+def with_and_without_trait(fit: Fit, names: Mapping[str, str], own: str, other: str) -> Figure:
+    titles = {"markov": "people do not differ", "heterogeneity": "with a lasting trait"}
+    rows = {
+        f"{column}: {titles[model]}": f"change_from_study{suffix}[{name}]"
+        for name, column in names.items()
+        for model, suffix in ((own, ""), (other, f"_{other}"))
+    }
+    table = 100 * fit.summary().loc[list(rows.values()), ["median", "lower", "upper"]].set_axis(list(rows))
+    return plots.forest([plots.Series(table)], "The study's effect, in percentage points", reference=0)
+
+
+def by_visit(fit: Fit) -> Figure:
+    check = fit.table("predictive_check")
+    return plots.predictive(check, "Positive, of those seen (%)", 100 / check["n"])

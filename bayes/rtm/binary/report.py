@@ -1,0 +1,94 @@
+"""The binary models' parts of the report."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from bayes.inference.fit import Fit
+from bayes.inference.reporting import estimates_table
+from bayes.report.page import Block, Content, Picture
+from bayes.rtm import report
+from bayes.rtm.binary import figures, wording
+from bayes.rtm.figures import split
+
+if TYPE_CHECKING:
+    from bayes.rtm.binary.analysis import RtmBinary
+
+_ESTIMATES = {
+    "p_off": "population's prevalence off study",
+    "p_on": "population's prevalence on study",
+    "study_effect": "study's effect, log odds ratio",
+    "change_from_study": "study's effect on the prevalence",
+    "share_due_to_study": "share of the change due to the study",
+}
+_MEANINGS = {
+    "0": "intercept",
+    "1": "positive at the last visit",
+    "10": "last visit had x alone",
+    "11": "last visit had both",
+    "2": "on study",
+}
+
+
+def content(fit: Fit, model: RtmBinary) -> Content:
+    settings = model.settings
+    names = {name: getattr(settings, name) for name in model.outcomes}
+    labels = {
+        f"{key}[{name}]": f"{column}: {text}" for name, column in names.items() for key, text in _ESTIMATES.items()
+    }
+    terms = {
+        f"coef[{term}]": f"{term}, for {'x' if 'alpha' in term else 'y'}: {_MEANINGS[term[5:]]}"
+        for term in sorted(model.coords["term"])
+    }
+    terms |= {
+        f"odds_ratio[{state}]": f"Odds ratio of x and y, last state {state}"
+        for state in model.coords["last_state"]
+        if model.joint
+    }
+    terms |= {"trait_sd": "SD of the lasting trait, in log odds of x"} if settings.heterogeneity else {}
+    prefixes = {f"[{name}]": f"{column}: " * (len(names) > 1) for name, column in names.items()}
+    main: list[Block] = [
+        Picture(
+            split(fit, prefixes, "Change in prevalence, in percentage points", "Change once settled", 100), report.SPLIT
+        )
+    ]
+    if not settings.count:
+        picture = figures.with_and_without_trait(
+            fit, names, wording.other_model(settings, False), wording.other_model(settings)
+        )
+        caption = (
+            "How far the conclusion moves if people differ in lasting ways. Those selected then stay high by "
+            "themselves, and a model without the trait credits that to the study."
+        )
+        main.append(Picture(picture, caption))
+    caption = (
+        "Each visit against what the model predicts. Values that are missing because of earlier ones also cause a miss."
+    )
+    return Content(
+        main=main,
+        estimates=[estimates_table(fit, labels), estimates_table(fit, terms, "The model's own coefficients.")],
+        comparison=report.comparison(fit, labels | terms),
+        checks=[Picture(figures.by_visit(fit), caption)],
+        methods=_methods(model),
+        references=[report.WILSON],
+    )
+
+
+def _methods(model: RtmBinary) -> str:
+    settings = model.settings
+    text = (
+        f"We modelled {settings.x} as a Markov chain over visits, with log odds that depended on the last visit and on "
+        "being on study, and with the population in its steady state before enrolment (Wilson). "
+    )
+    if settings.nested:
+        text += f"{settings.y} was modelled likewise, given {settings.x}. "
+    elif settings.y:
+        ratios = {
+            "one": "one odds ratio",
+            "four": "an odds ratio for each last state",
+            "off-on": "separate odds ratios off and on study",
+        }
+        text += f"{settings.y} followed a chain of its own, joined to the first by {ratios[settings.odds_ratios]}. "
+    if settings.heterogeneity:
+        text += "Each person had a lasting, normally distributed trait that shifted their log odds. "
+    return text + "Missing values were summed over, as missing at random."

@@ -1,0 +1,21 @@
+from dataclasses import MISSING, dataclass
+from typing import Literal
+
+from bayes.rtm.settings import RtmSettings
+from bayes.tables.options import option
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(RtmSettings):
+    id: str = option("id", "The column that names the person.")
+    visit: str = option("visit", "The column of visits, equally spaced. The first is baseline.")
+    x: str = option(MISSING, "The yes-or-no outcome on which people were selected.")
+    y: str | None = option(None, "A second outcome, selected only through its association with x.")
+    screened: int | None = option(None, "The size of the representative sample in which x was measured.", least=1)
+    screened_positive: int | None = option(None, "How many of that sample had x.", least=0)
+    count: str | None = option(None, "For transition counts: their column. The states are in from_X and to_X.")
+    nested: bool = option(False, "y can be yes only if x is (Wilson, equation 10).")
+    odds_ratios: Literal["one", "four", "off-on"] = option(
+        "one", "How x and y are associated: alike always, by the last visit's state, or differently off and on study."
+    )
+    heterogeneity: bool = option(False, "Give each person a lasting trait, with an informative prior on its SD.")

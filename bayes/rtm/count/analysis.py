@@ -1,0 +1,133 @@
+"""``bayes.RtmCount``: the parts of the analysis of counts, put together."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import stats
+
+from bayes.inference.fit import Fit
+from bayes.inference.model import Findings
+from bayes.inference.posterior import Draws, Posterior, infer
+from bayes.inference.summary import Variables
+from bayes.inference.units import block_labels, deal
+from bayes.report.words import with_interval
+from bayes.rtm.base import split_change
+from bayes.rtm.beforeafter import BeforeAfter
+from bayes.rtm.count.data import Pairs, length_ratio, read_counts
+from bayes.rtm.count.settings import Settings
+from bayes.rtm.threshold import Sample
+from bayes.tables.read import Source
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from bayes.report.page import Content
+
+
+class RtmCount(BeforeAfter):
+    """Regression to the mean in a count on which people were selected.
+
+    Parameters
+    ----------
+    data : path or DataFrame
+        One row a person, with a baseline and a later count.
+    """
+
+    name = "rtm-count"
+    title = "Regression to the mean in a count"
+    settings_type = Settings
+    data_type = Sample
+    settings: Settings
+    _beside = False
+
+    def read(self, source: Source) -> Sample:
+        return read_counts(source, self.settings, self.notes)
+
+    @property
+    def length_ratio(self) -> float:
+        return length_ratio(self.settings)
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        return Pairs(self.data)
+
+    def describe(self) -> str:
+        return f"{super().describe()}\nThe later count covers {self.length_ratio:.6g} times as long as the baseline."
+
+    @property
+    def coords(self) -> dict[str, list[Any]]:
+        people = len(self.data.pre) + self.data.excluded
+        return super().coords | {
+            "drift": ["drift"] * self.settings.drift,
+            "pair": list(range(len(self.pairs.weights()["people"]))),
+            "unit": block_labels(range(1, people + 1)),
+        }
+
+    def build(self) -> pm.Model:
+        from bayes.rtm.count.model import build
+
+        return build(self.pairs, self.length_ratio, self.priors, self.coords)
+
+    def derived(self, draws: Draws) -> Variables:
+        alpha, mean = np.exp(draws["log_alpha"]), draws["population_mean"]
+        if self._beside:
+            return {f"{name}_{self.kind}": ((), draws[name]) for name in ("study_effect", "change_from_study")}
+        return {
+            "study_effect": ((), draws["study_effect"]),
+            "rate_ratio": ((), np.exp(draws["study_effect"])),
+            **split_change(draws["change_from_rtm"], draws["change_from_study"]),
+            "population_mean": ((), mean),
+            "alpha": ((), alpha),
+            **({"lasting": ((), draws["lasting"])} if self.settings.drift else {}),
+        }
+
+    def resample(self, rng: np.random.Generator) -> dict[str, Any]:
+        return self.pairs.weights(*self.data.resampled(rng))
+
+    def pointwise(self, log_likelihood: Draws) -> Variables:
+        people = self.pairs.weights()["people"]
+        return {"enrolled": (("unit",), log_likelihood["enrolled"] / np.maximum(people, 1) @ deal(people).T)}
+
+    def new_people(self, draws: Draws, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        alpha, mean = np.exp(draws["log_alpha"])[:, None], draws["population_mean"][:, None]
+        cut = int(self.data.cut)
+        counts = np.arange(cut + 1, 10 * self.data.pre.max() + 50) if self.data.side > 0 else np.arange(cut + 1)
+        log_chance = stats.nbinom.logpmf(counts, alpha, alpha / (alpha + mean))
+        below = np.cumsum(np.exp(log_chance - log_chance.max(axis=1, keepdims=True)), axis=1)
+        pre = counts[[np.searchsorted(row, row[-1] * rng.random(size)) for row in below]]
+        risk = rng.gamma(alpha + pre) / (alpha + mean)
+        if self.settings.drift:
+            fresh = np.maximum(1 - draws["lasting"][:, None], 1e-9) / alpha
+            risk = rng.gamma(alpha + rng.poisson(draws["lasting"][:, None] * risk / fresh)) * fresh
+        return pre, rng.poisson(
+            np.minimum(risk * mean * self.length_ratio * np.exp(draws["study_effect"])[:, None], 1e15)
+        )
+
+    @property
+    def kind(self) -> str:
+        return "drift" if self.settings.drift else "no_drift"
+
+    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
+        found = super().findings(posterior, replicates, settings)
+        other = self.variant(drift=not self.settings.drift)
+        other._beside = True
+        found.companions[f"posterior_{other.kind}"] = beside = infer(
+            other, settings, f"the {other.kind} model".replace("_", "-")
+        )
+        own, drifting = posterior.summary.loc["study_effect"], beside.summary.loc[f"study_effect_{other.kind}"]
+        if other.settings.drift and np.median(beside.draws["lasting"]) < 0.95 and drifting["sd"] > 1.5 * own["sd"]:
+            found.warnings.insert(
+                0,
+                "The later counts vary more than lasting rates explain, so these intervals are too narrow. "
+                "Set `drift`: "
+                f"the study's log rate ratio is then {with_interval(drifting)}, not {with_interval(own)}.",
+            )
+        return found
+
+    def content(self, fit: Fit) -> Content:
+        from bayes.rtm.count.report import content
+
+        return content(fit, self)

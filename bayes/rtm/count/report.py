@@ -1,0 +1,54 @@
+"""The count model's parts of the report."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from bayes.inference.fit import Fit
+from bayes.inference.reporting import estimates_table
+from bayes.report.page import Content, Picture, Text
+from bayes.rtm import figures, report
+
+if TYPE_CHECKING:
+    from bayes.rtm.count.analysis import RtmCount
+
+
+def content(fit: Fit, model: RtmCount) -> Content:
+    settings, data = model.settings, model.data
+    labels = report.PARTS | {
+        "rate_ratio": "Rate on study over rate without it",
+        "study_effect": "Its logarithm",
+        "population_mean": "Mean baseline count of the population screened",
+        "alpha": "Gamma shape (small if people differ greatly)",
+    }
+    if settings.drift:
+        labels |= {
+            "lasting": "Correlation of a person's two rates",
+            "study_effect_no_drift": "Log rate ratio if rates did not drift",
+        }
+    else:
+        labels["study_effect_drift"] = "Log rate ratio if rates may drift"
+    axis = f"Change in the mean count{f' per {settings.post_length}' if settings.post_length else ''}"
+    return Content(
+        main=[Picture(figures.split(fit, {"": ""}, axis), report.SPLIT)],
+        estimates=[estimates_table(fit, labels)],
+        comparison=report.comparison(fit, labels),
+        checks=[
+            report.figures_check(fit),
+            Text(
+                "An observed correlation below the predicted one says that people's rates drift. A model without drift "
+                "then understates regression to the mean, and its intervals are too narrow."
+            ),
+        ],
+        methods=(
+            "We modelled each person's two counts as Poisson, given a personal risk with a gamma distribution "
+            f"(Ellis 2021), under the {settings.design} design (Wilson) with enrolment "
+            f"{'above' if data.side > 0 else 'below'} {data.cut:g}. The study multiplied the rate of those enrolled."
+            + " A person's risks before and after were correlated, not equal."
+            * settings.drift
+        ),
+        references=[
+            report.WILSON,
+            "Ellis SP (2021). Statistical methods for the meta-analysis paper by Itzhaky et al.",
+        ],
+    )

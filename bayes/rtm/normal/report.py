@@ -1,0 +1,42 @@
+"""The normal model's parts of the report."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from bayes.inference.fit import Fit
+from bayes.inference.reporting import estimates_table
+from bayes.report.page import Content, Picture
+from bayes.rtm import figures, report
+
+if TYPE_CHECKING:
+    from bayes.rtm.normal.analysis import RtmNormal
+
+
+def content(fit: Fit, model: RtmNormal) -> Content:
+    settings, data = model.settings, model.data
+    labels = report.PARTS | {
+        "population_mean": "Mean of the population screened",
+        "population_sd": "Its SD",
+        "correlation": "Correlation of the two values",
+        f"study_effect_{model.other_effect}": f"The study's part, if the effect is {model.other_effect}",
+        "gamma": "Multiplicative effect, gamma (1 is none)",
+    }
+    effect = {
+        "additive": "shifted every later value by the same amount",
+        "multiplicative": "multiplied the part of each person's distance from the mean that would have persisted",
+    }
+    return Content(
+        main=[Picture(figures.split(fit, {"": ""}, f"Change from {settings.pre} to {settings.post}"), report.SPLIT)],
+        estimates=[estimates_table(fit, labels)],
+        comparison=report.comparison(fit, labels),
+        checks=[report.figures_check(fit)],
+        methods=(
+            "We modelled baseline and later values as bivariate normal, with one mean and SD had there been no study "
+            f"(Wilson, equation 1), under the {settings.design} design with enrolment "
+            f"{'above' if data.side > 0 else 'below'} {data.cut:g}. The study {effect[settings.effect]}. "
+            "Priors apply to "
+            "values measured from the threshold toward the enrolled, in SDs of the observed baselines."
+        ),
+        references=[report.WILSON],
+    )

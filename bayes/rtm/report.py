@@ -1,0 +1,60 @@
+"""Parts of the report that the models of regression to the mean share."""
+
+import pandas as pd
+
+from bayes.inference.fit import Fit
+from bayes.inference.reporting import comparison_table
+from bayes.report.page import Block, Table, Text
+from bayes.report.words import figure, percent, with_interval
+
+WILSON = (
+    "Wilson EA. A method for quantifying the regression to the mean effect applied to bivariate binary outcomes in the "
+    "presence of limited baseline data. Thesis."
+)
+METHODS = {"mle": "Maximum likelihood", "before_after": "Plain before-and-after difference"}
+SPLIT = (
+    "The change among the people enrolled, split into what selection alone would have produced and what is left, with "
+    "95% intervals. With no control group, “the study's effect” includes anything else that changed over the same time."
+)
+PARTS = {
+    "change": "Change",
+    "change_from_rtm": "Regression to the mean",
+    "change_from_study": "The study's part",
+    "share_due_to_study": "Share due to the study",
+}
+
+
+def comparison(fit: Fit, labels: dict[str, str]) -> list[Block]:
+    blocks: list[Block] = [
+        Text("The maximum-likelihood fit uses the same likelihood with no prior. Its SEs come from the Hessian."),
+        comparison_table(fit, labels, METHODS),
+    ]
+    rows = fit.compare().query("method == 'mle'").set_index("name").reindex(list(labels))
+    if "bootstrap_se" in rows and rows["bootstrap_se"].notna().any():
+        errors = rows[["posterior_sd", "se", "bootstrap_se"]].set_axis(
+            ["Posterior SD", "Hessian SE", "Bootstrap SE"], axis=1
+        )
+        table = pd.concat([pd.Series(labels, name="Quantity"), errors], axis=1)
+        blocks.append(
+            Table(
+                table,
+                f"Three measures of uncertainty. The bootstrap resamples people {fit.model.settings.bootstrap} times, "
+                "and so also varies the observed baseline, which the other two take as given.",
+            )
+        )
+    return blocks
+
+
+def share_clause(fit: Fit, suffix: str = "") -> str:
+    """Return the study's share in words, unless it is too unstable to lead with."""
+    share = fit.summary().loc[f"share_due_to_study{suffix}"]
+    return "" if pd.isna(share["mean"]) else f", which is {with_interval(share, percent)} of the change"
+
+
+def figures_check(fit: Fit) -> Table:
+    """Return the enrolled people's summaries at each visit, against those of replicated samples."""
+    check = fit.table("predictive_check")
+    limits = [f"{figure(row.lower)} to {figure(row.upper)}" for row in check.itertuples()]
+    columns = {"Figure": check["label"], "Observed": check["observed"], "Predicted": check["predicted"]}
+    table = pd.DataFrame(columns | {"95% interval": limits, "Inside it": ~check["outside"]})
+    return Table(table, "The enrolled people at each visit, against new samples drawn from the fitted model.")

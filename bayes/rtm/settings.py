@@ -1,0 +1,31 @@
+"""The settings that the models of regression to the mean share."""
+
+from dataclasses import MISSING, dataclass
+from typing import Literal
+
+from bayes.inference.settings import Settings
+from bayes.tables.options import option
+
+
+@dataclass(frozen=True, kw_only=True)
+class RtmSettings(Settings):
+    bootstrap: int = option(
+        200, "Bootstrap replicates of the maximum-likelihood fit; 0 for none.", least=0, most=100_000
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThresholdSettings(RtmSettings):
+    pre: str = option(MISSING, "The column measured at baseline, on which people were selected.")
+    post: str = option(MISSING, "The column measured afterwards.")
+    above: float | None = option(None, "People were enrolled if their baseline was above this.")
+    below: float | None = option(None, "People were enrolled if their baseline was below this.")
+    design: Literal["truncated", "censored", "selected", "complete"] = option(
+        "truncated",
+        "What is known of those not enrolled: nothing (truncated), their number (censored), their baselines "
+        "(selected), or both their values (complete).",
+    )
+    screened: int | None = option(
+        None, "In the censored design, how many were screened, the enrolled included.", least=1
+    )
+    drop_missing: bool = option(False, "Use the baseline alone of people with no later value, and report how many.")

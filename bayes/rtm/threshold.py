@@ -1,0 +1,133 @@
+"""Values before and after, for people enrolled by a threshold, under Wilson's four sampling designs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes.report.words import plural
+from bayes.rtm.base import PlainChange
+from bayes.rtm.settings import ThresholdSettings
+from bayes.tables.problems import refuse
+from bayes.tables.read import Source, read
+from bayes.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Sample:
+    """People beyond ``cut`` were enrolled: above it if ``side`` is 1, and below it if -1.
+
+    ``post`` is NaN where it was not measured. ``excluded`` people are known only to have missed the cut.
+    """
+
+    pre: np.ndarray
+    post: np.ndarray
+    enrolled: np.ndarray
+    cut: float
+    side: int
+    excluded: int
+    truncated: bool
+
+    @property
+    def followed(self) -> np.ndarray:
+        return self.enrolled & ~np.isnan(self.post)
+
+    def plain_change(self, scale: float = 1.0) -> PlainChange:
+        return PlainChange.of((self.post - scale * self.pre)[self.followed])
+
+    def resampled(self, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+        """Return how often each row, and an excluded person, turn up in a bootstrap sample of all screened."""
+        sizes = np.r_[np.ones(len(self.pre)), self.excluded]
+        counts = rng.multinomial(int(sizes.sum()), sizes / sizes.sum())
+        return counts[:-1], int(counts[-1])
+
+    def describe(self, settings: ThresholdSettings) -> str:
+        others = self.excluded + int((~self.enrolled).sum())
+        return "\n".join(
+            [
+                f"{self.enrolled.sum():,} people enrolled with a baseline "
+                f"{'above' if self.side > 0 else 'below'} {self.cut:g}, "
+                f"of whom {self.followed.sum():,} have a later value.",
+                f"Their means: {self.pre[self.followed].mean():.6g} before, "
+                f"{self.post[self.followed].mean():.6g} after.",
+                f"Design: {settings.design}" + f", with {others:,} not enrolled." * (not self.truncated),
+            ]
+        )
+
+
+def read_sample(
+    source: Source, settings: ThresholdSettings, notes: list[str], values: Callable[[Table, str], pd.Series]
+) -> Sample:
+    thresholds = [value for value in (settings.above, settings.below) if value is not None]
+    if len(thresholds) != 1:
+        raise refuse("exactly one of `above` and `below` is needed", "Give the threshold that decided enrolment.")
+    if (settings.design == "censored") != (settings.screened is not None):
+        raise refuse("`screened` goes with the censored design, and with no other", "Set both, or neither.")
+    table = read(source, [settings.pre, settings.post], settings)
+    table.require(settings.pre, settings.post)
+    pre, post = values(table, settings.pre), values(table, settings.post)
+    side, (threshold,) = 1 if settings.above is not None else -1, thresholds
+    followed, at = table.filled(settings.post), pre == threshold
+
+    # A row at the threshold is enrolled if the table shows that such people were.
+    inclusive = settings.design != "complete" and (at & (followed | (settings.design != "selected"))).any()
+    enrolled = (side * (pre - threshold) > 0) | (at & inclusive)
+    if settings.design != "complete":
+        wrong = pre.notna() & ~enrolled & (followed | (settings.design != "selected"))
+        message = f"{{}} is not {'above' if side > 0 else 'below'} {threshold:g}, yet the person is listed as enrolled"
+        table.flag(wrong, settings.pre, message, "Correct the threshold, or set `design` to selected or complete.")
+    lost = ~followed & (enrolled | (settings.design == "complete"))
+    for name, missing in ((settings.pre, ~table.filled(settings.pre)), (settings.post, lost)):
+        table.flag(
+            missing & (not settings.drop_missing), name, "the value is missing", "Fill it in, or set `drop_missing`."
+        )
+    table.check()
+
+    notes += table.notes
+    if at.any():
+        notes.append(
+            f"People with a baseline of exactly {threshold:g} were taken as {'' if inclusive else 'not '}enrolled."
+        )
+    if pre.isna().any():
+        notes.append(f"Left out of every fit for want of a baseline: {plural(pre.isna().sum(), 'row')}.")
+    if lost.any():
+        notes.append(f"With no later value, and so used for the baseline alone: {plural(lost.sum(), 'row')}.")
+    known = pre.notna()
+    before, after, chosen = (column[known].to_numpy() for column in (pre, post, enrolled))
+    sample = Sample(before, after, chosen, threshold, side, 0, settings.design == "truncated")
+    if (sample.pre % 1 == 0).all():  # whole scores stand for a continuous measure rounded, so cut between them
+        sample = replace(sample, cut=side * (np.floor(side * threshold) + (-0.5 if inclusive else 0.5)))
+    return _checked(sample, settings, table.source)
+
+
+def _checked(sample: Sample, settings: ThresholdSettings, source: str) -> Sample:
+    if sample.followed.sum() < 3 or np.ptp(sample.pre) == 0:
+        raise refuse(
+            "fewer than 3 enrolled people have both values, or all baselines are equal", "Check the threshold.", source
+        )
+    if settings.design in ("selected", "complete") and sample.enrolled.all():
+        message = f"the {settings.design} design needs the people who were not enrolled, and there are none"
+        raise refuse(message, "Add their rows, or set `design` to truncated or censored.", source)
+    if settings.screened is None:
+        return sample
+    if settings.screened < len(sample.pre):
+        raise refuse(
+            f"{len(sample.pre):,} people are enrolled but {settings.screened:,} screened",
+            "Count the enrolled in `screened`.",
+            source,
+        )
+    return replace(sample, excluded=settings.screened - len(sample.pre))
+
+
+def weak_design(sample: Sample, study_part: np.ndarray, plain: PlainChange) -> list[str]:
+    """Warn where not knowing the population makes the effect far less certain than the change itself."""
+    ratio = study_part.std() / plain.se if plain.se > 0 else 0
+    if ratio < 2 and not (sample.truncated and len(sample.pre) < 200):
+        return []
+    return [
+        f"This design barely identifies the study's effect, which is {ratio:.1f} times as uncertain as the "
+        "plain change. "
+        "The population's mean is inferred from the shape of the enrolled baselines, so the answer leans on "
+        "the assumed distribution and the priors. The number screened, or better their baselines, would help."
+    ]
