@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bayes import registry
-from bayes.api import copy_example, examples, from_toml, load
+from bayes.api import calibrate, copy_example, examples, from_toml, load
 from bayes.tables.problems import InputError
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _LAZY = {
     "split_at_episodes": "survival.episodes",
     **{entry.class_name: f"{entry.package}.analysis" for entry in registry.MODELS.values()},
 }
-__all__ = ["InputError", "copy_example", "examples", "from_toml", "load"]
+__all__ = ["InputError", "calibrate", "copy_example", "examples", "from_toml", "load"]
 __all__ += _LAZY
 
 

@@ -13,6 +13,7 @@ from bayes import registry
 from bayes.tables.problems import refuse, suggest
 
 if TYPE_CHECKING:
+    from bayes.inference.calibration import Calibration
     from bayes.inference.fit import Fit
     from bayes.inference.model import Model
 
@@ -59,6 +60,31 @@ def _simulate(entry: registry.Entry, design: Any, source: str) -> dict[str, Any]
     except (TypeError, ValueError) as error:
         raise refuse(f"`simulate` cannot be used ({error})", "Give `data` in its place.", source) from None
     return made if isinstance(made, dict) else {"data": made}
+
+
+def calibrate(model: str, out: str | os.PathLike[str] | None = None, **settings: Any) -> Calibration:
+    """Simulate many data sets for a model, refit each, and score the intervals.
+
+    Parameters
+    ----------
+    model : str
+        A command's name, such as "trials".
+    out : path, optional
+        A folder for the report, and for the log from which an interrupted run resumes.
+    **settings
+        Any of ``scenario``, ``replicates``, ``rank_replicates``, ``seed``, ``workers`` and ``scheduler``.
+    """
+    from bayes.inference import calibration, calibration_report
+    from bayes.inference.calibration_settings import CalibrationSettings
+
+    entry, chosen = registry.entry(model), CalibrationSettings.parse(settings)
+    scenarios = entry.simulator().SCENARIOS
+    if chosen.scenario not in scenarios:
+        raise refuse(f"{model} has no scenario '{chosen.scenario}'", suggest(chosen.scenario, scenarios))
+    found = calibration.calibrate(entry.model(), scenarios[chosen.scenario], chosen, None if out is None else Path(out))
+    if out is not None:
+        calibration_report.write(found, Path(out))
+    return found
 
 
 def examples() -> dict[str, Path]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayes import api, registry
@@ -37,20 +38,36 @@ def example(arguments: Namespace) -> int:
     return 0
 
 
+def calibrate(arguments: Namespace) -> int:
+    from bayes.inference.calibration_report import verdict
+
+    settings = given(arguments)
+    out = arguments.out or Path("out", f"calibrate-{arguments.model}-{settings.get('scenario', 'default')}")
+    _require_writable(out)
+    found = api.calibrate(arguments.model, out, **settings)
+    print(found.coverage().to_string(index=False, float_format="{:.3f}".format))
+    print("\n".join([verdict(found), *found.problems(), f"Report: {out / 'report.html'}"]))
+    return 0
+
+
 def _run(model: Model, arguments: Namespace) -> int:
     if arguments.check:
         print(model)
         _remark(model.settings.caveat, model.notes)
         return 0
-    try:
-        check_writable(arguments.out)
-    except OSError as error:
-        raise refuse(f"cannot write there ({error.strerror})", "Choose another --out.", error.filename) from None
+    _require_writable(arguments.out)
     fit = model.fit()
     fit.write(arguments.out)
     _remark(None, fit.warnings)
     print("\n".join(filter(None, [fit.sentence(), model.settings.caveat, f"Report: {arguments.out / 'report.html'}"])))
     return 0 if fit.converged else 3
+
+
+def _require_writable(folder: Path) -> None:
+    try:
+        check_writable(folder)
+    except OSError as error:
+        raise refuse(f"cannot write there ({error.strerror})", "Choose another --out.", error.filename) from None
 
 
 def _remark(caveat: str | None, warnings: list[str]) -> None:

@@ -12,6 +12,7 @@ import bayes
 from bayes import registry
 from bayes.cli import commands
 from bayes.cli.flags import add_flags
+from bayes.inference.calibration_settings import CalibrationSettings
 from bayes.inference.settings import Settings
 from bayes.tables.problems import InputError
 
@@ -47,6 +48,10 @@ def parser() -> argparse.ArgumentParser:
         command(name, purpose, commands.from_file, Settings).add_argument("file", type=Path, help="A model.toml.")
     example = command("example", "List the bundled analyses, or copy one here", commands.example)
     example.add_argument("example", nargs="?", metavar="NAME")
+    calibrate = command("calibrate", "Simulate, refit, and report bias, coverage and ranks", commands.calibrate)
+    calibrate.add_argument("model", metavar="MODEL", help=f"One of: {', '.join(registry.MODELS)}.")
+    calibrate.add_argument("--out", type=Path, metavar="DIR", help="Default: out/calibrate-MODEL-SCENARIO.")
+    add_flags(calibrate, fields(CalibrationSettings))
     for name, entry in registry.MODELS.items():
         command(name, entry.purpose, commands.from_flags, entry.settings()).add_argument("data", help="The table.")
     return top

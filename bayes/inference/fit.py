@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
+import time
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -84,6 +85,23 @@ class Fit:
             frequentist = pd.DataFrame(columns=["name", "method", "estimate", "se", "lower", "upper"])
         posterior = self.summary()[["mean", "sd", "lower", "upper"]].add_prefix("posterior_")
         return frequentist.join(posterior, on="name")
+
+    def sensitivity(self) -> pd.DataFrame:
+        """Refit under each prior set and other assumptions, and return the headline estimates by setting.
+
+        The refits compile nothing, run once, and join the report and results.json. They start from the model's
+        settings, without any edits to ``model.pymc``.
+        """
+        if not self._record["sensitivity"]:
+            from bayes.inference.sensitivity import refit
+
+            began = time.perf_counter()
+            rows, warnings = refit(self, self.model.settings.parse(self._record["settings"]))
+            self._record["sensitivity"] = results.plain(rows)
+            self._record["warnings"] += warnings
+            self._record["seconds"]["sensitivity"] = time.perf_counter() - began
+            self._record["seconds"]["total"] += self._record["seconds"]["sensitivity"]
+        return results.frame(self._record["sensitivity"])
 
     def table(self, name: str) -> pd.DataFrame:
         """Return one of the further tables that results.json holds under "tables"."""

@@ -15,7 +15,7 @@ import pandas as pd
 
 from bayes.inference.fit import Fit
 from bayes.inference.posterior import Draws, Posterior
-from bayes.inference.priors import Priors, load_priors
+from bayes.inference.priors import Priors, bundled, load_priors
 from bayes.inference.settings import RUN_SETTINGS, Settings
 from bayes.inference.summary import Variables
 from bayes.tables.problems import refuse
@@ -23,6 +23,7 @@ from bayes.tables.read import Source
 
 if TYPE_CHECKING:
     import pymc as pm
+    import xarray as xr
 
     from bayes.report.page import Content
 
@@ -105,7 +106,7 @@ class Model(ABC):
         Parameters
         ----------
         **settings
-            Any of ``seed``, ``draws``, ``tune``, ``chains``, ``target_accept`` and ``progress``.
+            Any of ``seed``, ``draws``, ``tune``, ``chains``, ``target_accept``, ``progress`` and ``sensitivity``.
         """
         from bayes.inference.run import run
 
@@ -113,6 +114,12 @@ class Model(ABC):
         for name in settings.keys() - RUN_SETTINGS:
             raise refuse(f"'{name}' is a setting of the model", f"Pass it to {type(self).__name__}(...).")
         return run(self, chosen)
+
+    def prior_predictive(self, seed: int = 0) -> xr.DataTree:
+        """Return draws from the prior and the data that they predict, beside the observed data, for ArviZ."""
+        from bayes.inference.run import prior_tree
+
+        return prior_tree(self, self.settings.replace(seed=seed))
 
     @abstractmethod
     def read(self, source: Source) -> Any:
@@ -135,6 +142,15 @@ class Model(ABC):
     @abstractmethod
     def build(self) -> pm.Model:
         """Return the PyMC model, with all data and prior figures in ``pm.Data``."""
+
+    @property
+    def effects(self) -> list[str]:
+        """Those of the headline estimates for which 0 means no effect."""
+        return self.headline[:1]
+
+    def alternatives(self) -> dict[str, Self]:
+        """Return the models under which sensitivity is judged, by label."""
+        return {f"priors={name}": self.variant(priors=name) for name in bundled()}
 
     def used_priors(self) -> Priors:
         return self.priors
@@ -167,6 +183,10 @@ class Model(ABC):
         """Return the log-likelihood of each unit that LOO leaves out, as one variable."""
         ((name, values),) = log_likelihood.items()
         return {name: (tuple(self.pymc.named_vars_to_dims[name]), values)}
+
+    @abstractmethod
+    def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
+        """Return the main frequentist estimates, as rows of ``Findings``."""
 
     @abstractmethod
     def findings(self, posterior: Posterior, replicates: Variables, settings: Settings) -> Findings:

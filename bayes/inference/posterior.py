@@ -58,7 +58,8 @@ def infer(model: Model, settings: Settings, purpose: str = "the model", *, brief
     ``brief`` derives the model's main estimates alone, for refits.
     """
     from bayes.inference.kernel import Kernel
-    from bayes.inference.sampling import cores, sample
+    from bayes.inference.sampling import sample
+    from bayes.inference.workers import cores
 
     began = time.perf_counter()
     kernel = Kernel(model.pymc, model.constraints)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes.inference import sensitivity_report
 from bayes.inference.fit import Fit
 from bayes.inference.summary import MAX_K_HAT, MAX_R_HAT, MIN_ESS
 from bayes.report import page, plots
@@ -12,6 +13,8 @@ from bayes.report.words import figure, with_interval
 _REFERENCES = [
     "Abril-Pla O et al. (2023). PyMC: a modern, and comprehensive probabilistic programming framework in "
     "Python. PeerJ Computer Science 9:e1516.",
+    "Kallioinen N, Paananen T, Bürkner P-C, Vehtari A (2023). Detecting and diagnosing prior and likelihood "
+    "sensitivity with power-scaling. Statistics and Computing 34:57.",
     "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner P-C (2021). Rank-normalization, folding, and "
     "localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis 16:667-718.",
 ]
@@ -25,6 +28,7 @@ def render(fit: Fit) -> str:
             "Estimates": content.estimates,
             "Frequentist comparison": content.comparison,
             "Predictive checks": content.checks,
+            "Sensitivity to the priors": sensitivity_report.section(fit),
             "Diagnostics": _diagnostics(fit),
             "Methods": _methods(fit, content),
         }

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.inference.summary import Z
+
 FORMAT = 1
 
 
@@ -44,3 +46,9 @@ def to_csv(table: pd.DataFrame) -> str:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
 
     return table.map(inert).to_csv(index=False, lineterminator="\n")
+
+
+def with_interval(row: dict[str, Any]) -> dict[str, Any]:
+    """Add Wald limits to a frequentist row, unless the method gave its own."""
+    estimate, margin = float(row["estimate"]), Z * float(row["se"])
+    return row | {"lower": row.get("lower", estimate - margin), "upper": row.get("upper", estimate + margin)}

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes.inference import checks, sensitivity
 from bayes.inference.fit import Fit
 from bayes.inference.model import Model
 from bayes.inference.posterior import Posterior, infer, stream
-from bayes.inference.results import FORMAT, plain
+from bayes.inference.prior_predictive import CHAINS, PriorDraws, predict_from_prior
+from bayes.inference.results import FORMAT, plain, with_interval
 from bayes.inference.settings import Settings
-from bayes.inference.summary import Diagnostics, Variables, Z
+from bayes.inference.summary import Diagnostics, Variables, flatten
 
 _LIBRARIES = ("bayes-events", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
 
@@ -27,6 +29,15 @@ def run(model: Model, settings: Settings) -> Fit:
     posterior = infer(model, settings)
     replicates = model.replicate(posterior.draws, stream(settings, "replicates"))
     findings = model.findings(posterior, replicates, settings)
+    idata = _tree(model, posterior, replicates, findings.companions)
+    if not getattr(settings, "laplace", False):  # where each evaluation is slow, so is sampling the prior
+        prior = predict_from_prior(model, settings)
+        idata = idata.assign({name: xr.DataTree(group) for name, group in _prior_groups(model, prior).items()})
+        findings.tables |= _prior_checks(model, prior, posterior)
+    names, values = flatten(posterior.estimates, model.coords)
+    headline = {name: values[:, names.index(name)].reshape(settings.chains, -1) for name in model.headline}
+    findings.tables["power_scaling"] = scaled = sensitivity.power_scaling(idata, headline)
+    findings.warnings += sensitivity.prior_warnings(scaled, model.effects)
 
     posteriors = [posterior, *findings.companions.values()]
     diagnostics = Diagnostics.worst(each.diagnostics for each in posteriors)
@@ -40,7 +51,7 @@ def run(model: Model, settings: Settings) -> Fit:
         "format": FORMAT,
         "model": model.name,
         "estimates": summary.reset_index(),
-        "frequentist": [_with_interval(row) for row in findings.frequentist],
+        "frequentist": [with_interval(row) for row in findings.frequentist],
         "diagnostics": {
             "converged": diagnostics.converged,
             **{name: value for name, value in asdict(diagnostics).items() if name != "k_hat" or value is not None},
@@ -54,19 +65,39 @@ def run(model: Model, settings: Settings) -> Fit:
         "priors": [asdict(prior) | {"implies": prior.implies()} for prior in model.used_priors().values()],
         "versions": {name: version(name) for name in _LIBRARIES},
     }
-    idata = _tree(model, posterior, replicates, findings.companions)
     results["seconds"] = {
         "read": model.read_seconds,
         **{stage: sum(each.seconds[stage] for each in posteriors) for stage in posterior.seconds},
         "total": model.read_seconds + time.perf_counter() - began,
     }
-    return model.fit_type(model, idata, plain(results))
+    fit = model.fit_type(model, idata, plain(results))
+    if settings.sensitivity:
+        fit.sensitivity()
+    return fit
 
 
-def _with_interval(row: dict[str, Any]) -> dict[str, Any]:
-    """Add Wald limits unless the method gave its own."""
-    estimate, margin = float(row["estimate"]), Z * float(row["se"])
-    return row | {"lower": row.get("lower", estimate - margin), "upper": row.get("upper", estimate + margin)}
+def prior_tree(model: Model, settings: Settings) -> xr.DataTree:
+    groups = _prior_groups(model, predict_from_prior(model, settings))
+    return xr.DataTree.from_dict(groups | {"observed_data": dataset(model.coords, model.observed())})
+
+
+def _prior_groups(model: Model, prior: PriorDraws) -> dict[str, xr.Dataset]:
+    coords = {**model.pymc.coords, **model.coords}
+    return {
+        "prior": dataset(coords, named(model, prior.draws) | prior.estimates, CHAINS),
+        "prior_predictive": dataset(coords, prior.replicates, CHAINS),
+    }
+
+
+def _prior_checks(model: Model, prior: PriorDraws, posterior: Posterior) -> dict[str, pd.DataFrame]:
+    labels, observed = flatten(
+        {name: (dims, values[None]) for name, (dims, values) in model.observed().items()}, model.coords
+    )
+    labels = [label.partition("[")[2][:-1] for label in labels]
+    return {
+        "learning": sensitivity.learning(model, prior.draws, posterior.draws),
+        "prior_predictive_check": checks.compare(labels, observed[0], flatten(prior.replicates, model.coords)[1]),
+    }
 
 
 def _tree(model: Model, posterior: Posterior, replicates: Variables, companions: dict[str, Posterior]) -> xr.DataTree:

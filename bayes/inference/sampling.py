@@ -1,6 +1,5 @@
 """Running nutpie on a compiled model."""
 
-import os
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -13,6 +12,7 @@ from nutpie.compile_pymc import CompiledPyMCModel
 
 from bayes.inference.kernel import Kernel
 from bayes.inference.settings import Settings
+from bayes.inference.workers import cores
 
 _DOUBLES = types.CPointer(types.double)
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
@@ -38,12 +38,6 @@ def _keep_position(size: int, room: int, position: Any, out: Any, data: Any) -> 
     for i in range(size):
         out[i] = position[i]
     return 0
-
-
-def cores() -> int:
-    if limit := os.environ.get("BAYES_CORES", "").strip():
-        return max(1, int(limit))
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def sample(kernel: Kernel, start: np.ndarray, settings: Settings, seed: int, *, careful: bool = False) -> Chains:

@@ -5,7 +5,7 @@ from typing import Any
 
 from bayes.tables.options import ReadOptions, option
 
-RUN_SETTINGS = ("seed", "draws", "tune", "chains", "target_accept", "progress")
+RUN_SETTINGS = ("seed", "draws", "tune", "chains", "target_accept", "progress", "sensitivity")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,6 +13,7 @@ class Settings(ReadOptions):
     priors: dict[str, Any] | str = option(
         "default", "A bundled prior set, or a TOML file that overrides single priors.", path=True
     )
+    sensitivity: bool = option(False, "Refit under each bundled prior set and other assumptions.")
     seed: int | None = option(
         None, "Makes the run repeatable; drawn at random and recorded if unset.", least=0, below=2**53
     )

@@ -1,5 +1,8 @@
 """Estimates and warnings that both kinds of meta-analysis derive from their draws."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import logit
@@ -52,3 +55,11 @@ def warnings(data: ArmData, correlations: pd.DataFrame) -> list[str]:
         named = [f"{row.trial} ({row.median:.2f} against {row.r_hyp:.2f})" for row in far.itertuples()]
         found.append(f"The data keep r far from r_hyp in {listing(named)}: that correlation does not fit there.")
     return found
+
+
+def at_each_r_hyp(model: Any) -> dict[str, Any]:
+    """Return the model at Ellis's three values of r_hyp, each applied to every trial."""
+    data = model.data
+    if data.trials["r_hyp"].notna().any():
+        data = replace(data, trials=data.trials.assign(r_hyp=np.nan))
+    return {f"r_hyp={value}": model.variant(data, r_hyp=value) for value in (0.1, 0.3, 0.5)}

@@ -63,3 +63,14 @@ def test_arviz_opens_the_file_and_agrees_with_the_summary(out):
 def test_a_trial_that_cannot_reach_r_hyp_is_flagged():
     fit = bayes.Trials(SELF_HARM, r_hyp=0.5, bootstrap=20).fit(seed=1)
     assert any("far from r_hyp" in warning and "Cottrell 2018" in warning for warning in fit.warnings)
+
+
+def test_the_demo_refits_under_each_setting(out):
+    rows = pd.DataFrame(results(out)["sensitivity"]).query("name == 'log_rate_ratio'").set_index("setting")
+    assert list(rows.index) == [
+        *(f"priors={name}" for name in ("default", "sceptical", "vague")),
+        *(f"r_hyp={r}" for r in (0.1, 0.3, 0.5)),
+    ]
+    assert rows["converged"].all()
+    assert rows.loc["priors=vague", "sd"] > rows.loc["priors=default", "sd"] > rows.loc["priors=sceptical", "sd"]
+    assert "The conclusion holds" in (out / "report.html").read_text()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -120,6 +120,14 @@ class Trials(Model):
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
         return {"reported": (("figure",), rng.binomial([int(figure.n) for figure in self.figures], draws["risk"]))}
+
+    def alternatives(self) -> dict[str, Self]:
+        return super().alternatives() | meta_estimates.at_each_r_hyp(self)
+
+    def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
+        from bayes.meta.trials.comparison import fit_trials, pool_trials
+
+        return pool_trials(self.data, fit_trials(self.equations, self.settings.bootstrap, rng))[0]
 
     def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
         from bayes.meta.trials.comparison import compare, fit_trials

@@ -1,6 +1,7 @@
 """The frequentist analysis of all the trials, set beside the posterior."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,25 +45,8 @@ def stacked(fits: list[TrialFit], name: str) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate([fit.effects[name] for fit in fits]), block_diag(*(fit.covariances[name] for fit in fits))
 
 
-def compare(data: TrialData, fits: list[TrialFit], posterior: Posterior, replicates: np.ndarray) -> Findings:
-    """Return per-arm and pooled estimates, with the predictive SE that replaces the bootstrap.
-
-    That SE is the SD, over posterior draws, of the estimate from the draw's replicate less the draw's own
-    true value. The SD of the estimates alone would count the uncertainty twice.
-    """
-    found = Findings()
-    predicted = [fit.equations.refit(replicates[:, fit.equations.columns]).effects() for fit in fits]
-    for name, pooled_name in EFFECTS.items():
-        estimates, covariance = stacked(fits, name)
-        errors = np.hstack([each[name] for each in predicted]) - posterior[pooled_name]
-        found.frequentist += [
-            {"name": f"{pooled_name}_alone[{label}]", "method": "four_equations", "estimate": estimate, "se": se,
-             "predictive_se": predictive}
-            for label, estimate, se, predictive in zip(
-                data.comparisons, estimates, np.sqrt(np.diag(covariance)), errors.std(axis=0, ddof=1), strict=True
-            )
-        ]  # fmt: skip
-
+def pool_trials(data: TrialData, fits: list[TrialFit]) -> tuple[list[dict[str, Any]], pd.DataFrame]:
+    """Return the pooled estimates by each method, and each comparison's weight in them."""
     weights = pd.DataFrame({"comparison": data.comparisons})
     pooled_rows = []
     # As alpha runs to 0, d and its SE vanish together, and that trial would take all the weight.
@@ -96,6 +80,30 @@ def compare(data: TrialData, fits: list[TrialFit], posterior: Posterior, replica
                         "note": note,
                     }
                 )
+    rootless = any(np.abs(fit.solution.residuals).max() > ROOT for fit in fits)
+    return [row | {"approximate": rootless} for row in pooled_rows], weights
+
+
+def compare(data: TrialData, fits: list[TrialFit], posterior: Posterior, replicates: np.ndarray) -> Findings:
+    """Return per-arm and pooled estimates, with the predictive SE that replaces the bootstrap.
+
+    That SE is the SD, over posterior draws, of the estimate from the draw's replicate less the draw's own
+    true value. The SD of the estimates alone would count the uncertainty twice.
+    """
+    found = Findings()
+    predicted = [fit.equations.refit(replicates[:, fit.equations.columns]).effects() for fit in fits]
+    for name, pooled_name in EFFECTS.items():
+        estimates, covariance = stacked(fits, name)
+        errors = np.hstack([each[name] for each in predicted]) - posterior[pooled_name]
+        found.frequentist += [
+            {"name": f"{pooled_name}_alone[{label}]", "method": "four_equations", "estimate": estimate, "se": se,
+             "predictive_se": predictive}
+            for label, estimate, se, predictive in zip(
+                data.comparisons, estimates, np.sqrt(np.diag(covariance)), errors.std(axis=0, ddof=1), strict=True
+            )
+        ]  # fmt: skip
+
+    pooled_rows, weights = pool_trials(data, fits)
     found.frequentist[:0] = pooled_rows
     found.tables = {"weights": weights, "four_equations": _solutions(data, fits)}
     solutions = found.tables["four_equations"]

@@ -1,14 +1,17 @@
 """Event trials simulated person by person, with none of the engine's algebra."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 from bayes.histories import rules
 from bayes.histories.ages import Ages
 from bayes.histories.people import enrol
+from bayes.inference.scenario import Scenario
 from bayes.tables import durations
 
 
@@ -46,3 +49,86 @@ def simulate_trial(
         rows["baseline_events"] = rules.holds(fact, people.events.__getitem__).sum()
         rows["baseline_n"] = len(people.risk)
     return rows
+
+
+DESIGNS: list[dict[str, Any]] = [
+    {"followup": "6 months"},
+    {"entry": "index event", "baseline": ">=2 in 12 months", "followup": "6 months"},
+    {"entry": ">=1 in 12 months", "baseline": ">=1 in 3 months", "followup": "1 year"},
+    {
+        "entry": "0 in 2 years",
+        "baseline": ">=1 in 2 years",
+        "baseline_of": "screened",
+        "baseline_n": 400,
+        "followup": "2 years",
+    },
+]
+TRUTH = {"log_rate_ratio": -0.4, "tau": 0.3}
+
+
+def simulate(
+    rng: np.random.Generator,
+    truth: Mapping[str, Any] = TRUTH,
+    *,
+    trials: int = 8,
+    sizes: tuple[int, int] = (100, 300),
+    rates: tuple[float, float] = (0.15, 0.6),
+    designs: Sequence[Mapping[str, Any]] = DESIGNS,
+) -> pd.DataFrame:
+    """Return two-arm trials of mixed designs. Unless ``truth`` gives a trial's own parameters, its r is 0.3."""
+    tables = []
+    for number in range(trials):
+        name = f"Trial {number + 1}"
+        before = truth.get(f"baseline_rate[{name}]", np.exp(rng.uniform(*np.log(rates))))
+        control = truth.get(f"control_rate[{name}]", before)
+        alpha = truth.get(f"alpha[{name}]") or alpha_for(0.3, before)
+        effect = truth.get(f"arm_log_rate_ratio[{name}: treated 1]", rng.normal(truth["log_rate_ratio"], truth["tau"]))
+        design = {"trial": name, "n": int(rng.integers(sizes[0], sizes[1] + 1)), **designs[number % len(designs)]}
+        tables.append(simulate_trial(design, alpha, before, [control, control * np.exp(effect)], rng))
+    return pd.concat(tables, ignore_index=True)
+
+
+def alpha_for(r: float, rate: float) -> float:
+    """Return the gamma shape at which any event in one year correlates by r with any in the next."""
+
+    def miss(log_alpha: float) -> float:
+        none, none_in_two = (1 + np.array([rate, 2 * rate]) / np.exp(log_alpha)) ** -np.exp(log_alpha)
+        return (none_in_two - none**2) / (none * (1 - none)) - r
+
+    return float(np.exp(brentq(miss, -12, 6)))
+
+
+SETTINGS: dict[str, Any] = {}
+_NARROW = {
+    "log_rate_ratio": {"sd": 0.5},
+    "log_baseline_rate": {"mean": -1.2, "sd": 0.4},
+    "log_alpha": {"mean": -0.7, "sd": 0.7},
+    "control_change": {"sd": 0.4},
+}
+SCENARIOS = {
+    "default": Scenario(
+        "Eight trials of 100 to 300 an arm, with four entry rules.",
+        simulate,
+        SETTINGS,
+        TRUTH,
+        ("log_rate_ratio",),
+        _NARROW,
+    ),
+    "small": Scenario(
+        "Eight trials of 20 to 50 an arm, with about two events an arm.",
+        partial(
+            simulate,
+            sizes=(20, 50),
+            rates=(0.05, 0.2),
+            designs=[
+                DESIGNS[0],
+                DESIGNS[0] | {"followup": "1 year"},
+                DESIGNS[3],
+                DESIGNS[1] | {"followup": "2 months"},
+            ],
+        ),
+        SETTINGS,
+        TRUTH,
+        ("log_rate_ratio",),
+    ),
+}

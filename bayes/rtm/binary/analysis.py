@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -112,6 +112,14 @@ class RtmBinary(RtmModel):
             "trait_in_y": trait and bool(self.settings.y),
         }
         return {name: prior for name, prior in self.priors.items() if used.get(name, True)}
+
+    @property
+    def effects(self) -> list[str]:
+        return self.headline
+
+    def alternatives(self) -> dict[str, Self]:
+        ratios = ("one", "four", "off-on") if self.joint else ()
+        return super().alternatives() | {f"odds_ratios={each}": self.variant(odds_ratios=each) for each in ratios}
 
     def build(self) -> pm.Model:
         from bayes.rtm.binary.model import build

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from bayes.inference.scenario import Scenario
+
 SETTINGS = {"x": "x"}
 TRUTH = {"coef[alpha0]": -0.17, "coef[alpha1]": 1.89, "study_effect[x]": 0.0}
 TABLE_4 = {
@@ -59,3 +61,31 @@ def _both(px: np.ndarray, py: np.ndarray, odds_ratio: float) -> np.ndarray:
         over = middle * (1 - px - py + middle) > odds_ratio * (px - middle) * (py - middle)
         low, high = np.where(over, low, middle), np.where(over, middle, high)
     return (low + high) / 2
+
+
+_NO_EFFECT = {"coef[alpha0]": -1.5, "coef[alpha1]": 1.5, "study_effect[x]": 0.0, "change_from_study[x]": 0.0}
+_JUDGED = ("change_from_study[x]",)
+SCENARIOS = {
+    "default": Scenario(
+        "4,126 people screened, of whom about a quarter are positive, with no true effect.",
+        simulate,
+        SETTINGS | {"bootstrap": 0},
+        _NO_EFFECT,
+        _JUDGED,
+        {"intercept": {"mean": -1, "sd": 0.5}, "persistence": {"sd": 0.5}, "study_effect": {"sd": 0.5}},
+    ),
+    "trait-ignored": Scenario(
+        "The same with a lasting trait of SD 1.3, which the Markov model lacks. It should fail.",
+        simulate,
+        SETTINGS | {"bootstrap": 0},
+        _NO_EFFECT | {"trait_sd": 1.3},
+        _JUDGED,
+    ),
+    "trait": Scenario(
+        "The same with a lasting trait of SD 1.3, fitted with heterogeneity.",
+        simulate,
+        SETTINGS | {"bootstrap": 0, "heterogeneity": True},
+        _NO_EFFECT | {"trait_sd": 1.3},
+        _JUDGED,
+    ),
+}

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.inference.scenario import Scenario
+
 SETTINGS = {"pre": "pre", "post": "post", "above": 4.5, "design": "selected"}
 TRUTH = {"study_effect": 0.0, "population_mean": 2.5, "alpha": 2.0}
 
@@ -22,3 +24,15 @@ def simulate(
     post = rng.poisson(rate * np.exp(enrolled * truth["study_effect"]))
     rows = pd.DataFrame({"pre": pre, "post": np.where(enrolled | (design == "complete"), post, np.nan)})
     return rows if design in ("selected", "complete") else rows[enrolled]
+
+
+SCENARIOS = {
+    "default": Scenario(
+        "600 people screened and the highest sixth enrolled, with no true effect.",
+        simulate,
+        SETTINGS | {"bootstrap": 0},
+        TRUTH | {"change_from_study": 0.0},
+        ("change_from_study",),
+        {"log_mean": {"mean": -0.5, "sd": 0.25}, "log_alpha": {"sd": 0.5}, "study_effect": {"sd": 0.5}},
+    )
+}

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.inference.scenario import Scenario
+
 SETTINGS = {"pre": "pre", "post": "post", "above": 60.0, "design": "selected"}
 TRUTH = {"study_effect": 0.0, "population_mean": 50.0, "population_sd": 10.0, "correlation": 0.6}
 
@@ -20,3 +22,15 @@ def simulate(
     post = np.where(enrolled, post + truth["study_effect"], post if design == "complete" else np.nan)
     rows = pd.DataFrame({"pre": pre, "post": post})
     return rows if design in ("selected", "complete") else rows[enrolled]
+
+
+SCENARIOS = {
+    "default": Scenario(
+        "600 people screened and the highest sixth enrolled, with no true effect.",
+        simulate,
+        SETTINGS | {"bootstrap": 0},
+        TRUTH | {"change_from_study": 0.0},
+        ("change_from_study",),
+        {"selection": {"mean": 1, "sd": 0.25}, "log_sd": {"mean": 0, "sd": 0.2}, "shift": {"sd": 0.5}},
+    )
+}

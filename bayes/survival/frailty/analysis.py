@@ -100,6 +100,10 @@ class Frailty(Model):
     def used_priors(self) -> Priors:
         return {name: prior for name, prior in self.priors.items() if self.clustered or name != "frailty_sd"}
 
+    @property
+    def effects(self) -> list[str]:
+        return self.regression.headline
+
     def build(self) -> pm.Model:
         from bayes.survival.frailty.model import build
 
@@ -143,6 +147,11 @@ class Frailty(Model):
                 expected *= rng.gamma(prior, size=expected.shape) / (prior + unseen @ hazard)
             runs.append(rng.poisson(np.minimum(dealt @ expected, 1e15).T))
         return {"events": (("unit",), np.vstack(runs))}
+
+    def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
+        from bayes.survival.frailty.comparison import fit_all, frequentist_rows
+
+        return frequentist_rows(self, *fit_all(self)[:2])
 
     def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
         from bayes.survival.frailty.comparison import compare

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -41,11 +41,17 @@ def fit_all(model: Frailty) -> tuple[dict[str, Estimate], dict[str, FrailtyEstim
     return estimates, frailty, cox
 
 
+def frequentist_rows(
+    model: Frailty, estimates: dict[str, Estimate], frailty: dict[str, FrailtyEstimate]
+) -> list[dict[str, Any]]:
+    rows = [row for method, estimate in estimates.items() for row in model.regression.rows(method, estimate)]
+    return rows + [fitted.row(method) for method, fitted in frailty.items()]
+
+
 def compare(model: Frailty, posterior: Posterior, replicates: np.ndarray, rng: np.random.Generator) -> Findings:
     data, regression = model.data, model.regression
     estimates, frailty, cox = fit_all(model)
-    found = Findings([row for method, estimate in estimates.items() for row in regression.rows(method, estimate)])
-    found.frequentist += [fitted.row(method) for method, fitted in frailty.items()]
+    found = Findings(frequentist_rows(model, estimates, frailty))
     events = np.bincount(data.of_cells("pattern"), data.cells["events"])
     found.warnings += regression.warnings(events, estimates.get("cox", estimates["piecewise"]))
     if model.settings.late_entry == "survivors":

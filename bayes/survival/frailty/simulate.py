@@ -1,10 +1,13 @@
 """A cohort simulated person by person, in the shape of that of Knox et al. (2013)."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from bayes.inference.scenario import Scenario
 
 SETTINGS = {
     "formula": "sex + age + marital + mood",
@@ -77,3 +80,15 @@ def simulate(
             **{name: pd.Categorical.from_codes(codes[name][kept], list(_COVARIATES[name][0])) for name in codes},
         }
     )
+
+
+SCENARIOS = {
+    "default": Scenario(
+        "4,000 people in 40 clusters, with late entry, changing covariates and about 300 events.",
+        partial(simulate, people=4000, clusters=40, rate=0.02),
+        SETTINGS | {"intervals": 4},
+        TRUTH | {"frailty_variance": 0.3},
+        ("coef[mood[T.first year]]", "frailty_variance"),
+        {"effect": {"sd": 0.5}, "frailty_sd": {"sd": 0.5}},
+    )
+}

@@ -148,6 +148,10 @@ class PersonPeriod(Model):
     def headline(self) -> list[str]:
         return self.regression.headline or ["overall_rate"]
 
+    @property
+    def effects(self) -> list[str]:
+        return self.regression.headline
+
     def build(self) -> pm.Model:
         from bayes.survival.person_period.model import build
 
@@ -181,6 +185,11 @@ class PersonPeriod(Model):
             rng.binomial(rows, chance) @ self.checked[1].T for chance in self.logistic.chances(draws, 0, cells, True)
         ]
         return {"events": (("group",), np.vstack(runs).astype(int))}
+
+    def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
+        from bayes.survival.person_period.comparison import fit_block
+
+        return self.regression.rows("logit", fit_block(self.logistic).slopes)
 
     def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
         from bayes.survival.person_period.comparison import compare

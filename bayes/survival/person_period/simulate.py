@@ -1,11 +1,14 @@
 """Person-months simulated person by person, in the shape of those of Schoenbaum et al. (2014)."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
+
+from bayes.inference.scenario import Scenario
 
 SETTINGS = {
     "formula": "sex + rank + deployment",
@@ -62,3 +65,15 @@ def simulate(
     rows = pd.concat(months, ignore_index=True)
     rows["years"] = pd.Categorical.from_codes((rows["month"] - 1) // 24, _PERIODS)
     return rows.assign(**{name: pd.Categorical.from_codes(rows[name], names) for name, names in levels.items()})
+
+
+SCENARIOS = {
+    "default": Scenario(
+        "1,500 people over 72 months, with about 150 events.",
+        partial(simulate, people=1500, logit=-6.5),
+        {name: value for name, value in SETTINGS.items() if name not in ("period", "strata")},
+        TRUTH,
+        ("coef[deployment[T.previous]]",),
+        {"effect": {"sd": 0.5}},
+    )
+}

@@ -60,6 +60,10 @@ class Rates(Model):
     def headline(self) -> list[str]:
         return [*(f"log_rate_ratio[{label}]" for label in self.coords["comparison"]), f"rate[{EVERYONE}]"]
 
+    @property
+    def effects(self) -> list[str]:
+        return self.headline[:-1]
+
     def build(self) -> pm.Model:
         from bayes.survival.rates.model import build
 
@@ -82,6 +86,9 @@ class Rates(Model):
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
         expected = draws["yearly_rate"] * self.data.groups["person_years"].to_numpy()
         return {"events": (("group",), rng.poisson(np.minimum(expected, 1e15)))}
+
+    def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
+        return frequentist.rows(self.data)
 
     def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
         groups = self.data.groups

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.inference.scenario import Scenario
 from bayes.survival.exact import PER
 
 SETTINGS = {"stop": "years", "event": "event", "by": ["group"]}
@@ -21,3 +22,15 @@ def simulate(rng: np.random.Generator, truth: Mapping[str, Any] = TRUTH, *, peop
     return pd.DataFrame(
         {"group": np.where(second, "b", "a"), "years": np.minimum(wait, leaves), "event": wait <= leaves}
     )
+
+
+SCENARIOS = {
+    "default": Scenario(
+        "10,000 people in two groups, with about 60 events.",
+        simulate,
+        SETTINGS,
+        TRUTH,
+        ("log_rate_ratio[group=b]", "rate[group=a]"),
+        {"log_rate": {"mean": -6, "sd": 0.7}, "effect": {"sd": 0.7}},
+    )
+}

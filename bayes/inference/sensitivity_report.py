@@ -1,0 +1,69 @@
+"""The report's section on priors."""
+
+import pandas as pd
+
+from bayes.inference import sensitivity
+from bayes.inference.fit import Fit
+from bayes.report import plots
+from bayes.report.page import Block, Picture, Table, Text
+from bayes.report.words import figure, listing
+
+_AS_FITTED = "As fitted"
+
+
+def section(fit: Fit) -> list[Block]:
+    blocks = _refits(fit)
+    if fit.has_table("power_scaling"):
+        table = fit.table("power_scaling").set_axis(["Estimate", "To the priors", "To the data", "Reading"], axis=1)
+        caption = (
+            "Sensitivity when the top-level priors, or the likelihood, are strengthened or weakened a little "
+            f"(power-scaling, Kallioinen et al. 2023). Below {sensitivity.THRESHOLD} is insensitive."
+        )
+        blocks.append(Table(table, caption))
+    if fit.has_table("learning"):
+        blocks.append(Text(_uninformed(fit.table("learning"))))
+    if fit.has_table("prior_predictive_check"):
+        blocks.append(_prior_predictive(fit.table("prior_predictive_check")))
+    return blocks
+
+
+def _refits(fit: Fit) -> list[Block]:
+    refits = pd.DataFrame(fit.results()["sensitivity"])
+    if refits.empty:
+        return [Text("The model was not refitted under other priors. Set `sensitivity` to do so.")]
+    name = fit.model.headline[0]
+    rows = refits[refits["name"] == name]
+    labels = rows["setting"] + rows["converged"].map({True: "", False: " (not converged)"})
+    series = [
+        plots.Series(fit.summary().loc[[name]].set_axis([_AS_FITTED]), colour=plots.ORANGE),
+        plots.Series(rows.set_axis(labels)),
+    ]
+    picture = plots.forest(
+        series, plots.short(name, 70), reference=0 if name in fit.model.effects else None, bold=[_AS_FITTED]
+    )
+    caption = "The headline estimate, refitted under each setting: medians with 95% intervals."
+    return [Text(sensitivity.conclusion(fit, refits)[1]), Picture(picture, caption)]
+
+
+def _uninformed(table: pd.DataFrame) -> str:
+    parts = []
+    for variable, rows in table.groupby(table["name"].str.partition("[")[0], sort=False):
+        left = rows["name"][~rows["informed"]]
+        if len(left):
+            parts += list(left) if len(left) <= 2 else [f"{variable} in {len(left)} of its {len(rows)} places"]
+    if not parts:
+        return "The data narrowed or moved every parameter that has a prior."
+    return f"The data barely narrow or move these parameters, which stay near their priors: {listing(parts, 12)}."
+
+
+def _prior_predictive(check: pd.DataFrame) -> Table:
+    shown = check.sort_values("p_value", kind="stable").head(6)
+    limits = [f"{figure(row.lower)} to {figure(row.upper)}" for row in shown.itertuples()]
+    caption = (
+        f"Before seeing the data, the priors' 95% intervals held {(~check['outside']).sum()} of the "
+        f"{len(check)} observed figures. These are the figures that they expected least."
+    )
+    return Table(
+        pd.DataFrame({"Figure": shown["label"], "Observed": shown["observed"], "Prior predictive interval": limits}),
+        caption,
+    )

@@ -1,0 +1,73 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SELF_HARM, problems
+from scipy.special import logit
+
+import bayes
+from bayes import registry
+from bayes.histories.annual import correlation
+from bayes.inference.priors import bundled, load_priors
+
+COUNTS = pd.DataFrame({"group": ["a", "b"], "events": [100, 50], "person_years": [1e4, 1e4]})
+
+
+@pytest.mark.parametrize("model", registry.MODELS)
+def test_every_set_covers_every_model(model):
+    default, sceptical, vague = (load_priors(model, name) for name in ("default", "sceptical", "vague"))
+    assert list(bundled()) == ["default", "sceptical", "vague"]
+    assert sceptical != default != vague
+    for name, prior in default.items():
+        assert sceptical[name].sd <= prior.sd <= vague[name].sd
+        assert all(
+            each[name].reason and each[name].implies().startswith("95% of") for each in (default, sceptical, vague)
+        )
+
+
+def test_a_file_or_dict_overrides_single_entries(tmp_path):
+    (tmp_path / "mine.toml").write_text('base = "sceptical"\n[trials.log_rate_ratio]\nmean = -0.693\nsd = 0.354\n')
+    priors = load_priors("trials", str(tmp_path / "mine.toml"))
+    assert priors == load_priors("trials", {"base": "sceptical", "log_rate_ratio": {"mean": -0.693, "sd": 0.354}})
+    assert priors["log_rate_ratio"].implies() == "95% of pooled rate ratios between 0.25 and 1"
+    assert priors["tau"] == load_priors("trials", "sceptical")["tau"]
+    bad = {"taux": {"sd": 1}, "tau": {"mean": 1}, "log_alpha": {"sd": 0}, "control_change": {"distribution": "cauchy"}}
+    assert len(problems(load_priors, "trials", bad)) == 4
+
+
+def test_the_prior_predictive_honours_the_constraint_and_ignores_the_counts():
+    prior = bayes.Trials(SELF_HARM).prior_predictive(seed=1)["prior"].to_dataset()
+    assert float(prior["log_rate_ratio"].std()) == pytest.approx(1, abs=0.2)
+    before = prior["log_baseline_rate"].to_numpy()
+    r = correlation(prior["log_alpha"].to_numpy(), before, before + prior["control_change"].to_numpy())
+    assert (logit(r).mean(), logit(r).std()) == pytest.approx((logit(0.3), 0.25), abs=0.06)
+
+
+def test_a_prior_that_conflicts_with_the_data_is_flagged(tmp_path):
+    fit = bayes.Rates(COUNTS, by="group", priors={"effect": {"mean": 1, "sd": 0.2}}).fit(seed=1)
+    report = fit.report(tmp_path / "report.html").read_text()
+    assert "may conflict over log_rate_ratio[group=b]" in report.partition("The main picture")[0]
+    assert not bayes.Rates(COUNTS, by="group").fit(seed=1).warnings
+
+
+def test_refits_show_a_conclusion_that_depends_on_the_prior(tmp_path, caplog):
+    saved = bayes.Rates(COUNTS.assign(events=[7, 1]), by="group").fit(seed=1).save(tmp_path / "fit.nc")
+    fit = bayes.load(saved)
+    caplog.clear()
+    with caplog.at_level("INFO", "bayes"):
+        rows = fit.sensitivity().query("name == 'log_rate_ratio[group=b]'").set_index("setting")
+    assert "Sampling" in caplog.text and "Compiling" not in caplog.text
+    assert rows.loc["priors=vague", "upper"] < 0 < rows.loc["priors=sceptical", "upper"]
+    assert "changes for log_rate_ratio[group=b] under priors=sceptical" in fit.warnings[-1]
+    assert len(fit.results()["sensitivity"]) == 6
+
+
+def test_the_units_of_time_and_of_a_covariate_change_nothing():
+    rows = pd.read_csv(bayes.examples()["kidney"] / "kidney.csv")
+    settings = {"formula": "age + sex", "stop": "time", "event": "status", "cluster": "id"}
+    other = rows.assign(time=rows["time"] / 365.25, age=12 * rows["age"] - 100, sex=10 * rows["sex"])
+    days, years = (bayes.Frailty(table, **settings).fit(seed=1).summary() for table in (rows, other))
+    for name, factor in {"coef[age]": 12, "coef[sex]": 10, "frailty_variance": 1}.items():
+        expected = days.loc[name, ["mean", "sd"]].to_numpy(float)
+        np.testing.assert_allclose(
+            factor * years.loc[name, ["mean", "sd"]].to_numpy(float), expected, atol=0.12 * expected[1]
+        )

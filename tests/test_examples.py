@@ -1,0 +1,54 @@
+"""Every bundled example: it converges, ArviZ accepts it, and a saved fit gives the same outputs."""
+
+import arviz as az
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import bayes
+
+# The large simulated cohorts are run at their full size by scripts/check-wheel.sh.
+SMALLER = {
+    "air_force_cohort": "simulate = { seed = 1, people = 5000, rate = 0.02 }",
+    "army_months": "simulate = { seed = 1, people = 3000, logit = -6 }",
+}
+
+
+@pytest.fixture(scope="module", params=list(bayes.examples()))
+def fit(request, tmp_path_factory):
+    path = bayes.examples()[request.param] / "model.toml"
+    if request.param in SMALLER:
+        lines = [
+            SMALLER[request.param] if line.startswith("simulate") else line for line in path.read_text().splitlines()
+        ]
+        path = tmp_path_factory.mktemp("example") / "model.toml"
+        path.write_text("\n".join(lines))
+    return bayes.from_toml(path, sensitivity=False).fit()
+
+
+def test_it_converges_and_reloads_whole(fit, tmp_path):
+    assert fit.converged
+    fit.write(tmp_path / "first")
+    again = bayes.load(tmp_path / "first/fit.nc")
+    again.write(tmp_path / "second")
+    assert str(again.model) == str(fit.model)
+    for name in ("report.html", "results.json", "estimates.csv"):
+        assert (tmp_path / "first" / name).read_bytes() == (tmp_path / "second" / name).read_bytes(), name
+
+
+def test_arviz_accepts_it(fit):
+    name = fit.model.headline[0]
+    variable = name.partition("[")[0]
+    assert az.summary(fit.idata, round_to="none", kind="stats").loc[name, "mean"] == pytest.approx(
+        fit.summary().loc[name, "mean"]
+    )
+    assert np.isfinite(az.loo(fit.idata).elpd)
+    theirs, ours = az.psense_summary(fit.idata, var_names=variable), fit.table("power_scaling").set_index("name")
+    assert tuple(theirs.loc[name, ["prior", "likelihood"]]) == pytest.approx(
+        tuple(ours.loc[name, ["prior", "likelihood"]]), abs=1e-3
+    )
+    (predicted,) = fit.idata["posterior_predictive"].data_vars.values()
+    assert predicted.dims[2:] == fit.idata["observed_data"][predicted.name].dims
+    assert predicted.dims[2] in predicted.coords
+    assert az.plot_ppc_interval(fit.idata, backend="matplotlib").viz["figure"].item().axes
+    plt.close("all")
