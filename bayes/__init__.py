@@ -12,6 +12,8 @@ from bayes.tables.problems import InputError
 
 if TYPE_CHECKING:
     from bayes.inference.fit import Fit as Fit
+    from bayes.meta.outcomes import plot_outcomes as plot_outcomes
+    from bayes.meta.scores.analysis import Scores as Scores
     from bayes.meta.trials.analysis import Trials as Trials
     from bayes.rtm.binary.analysis import RtmBinary as RtmBinary
     from bayes.rtm.count.analysis import RtmCount as RtmCount
@@ -21,9 +23,11 @@ if TYPE_CHECKING:
     from bayes.survival.frailty.analysis import Frailty as Frailty
     from bayes.survival.person_period.analysis import PersonPeriod as PersonPeriod
     from bayes.survival.rates.analysis import Rates as Rates
+    from bayes.survival.recurrent.analysis import Recurrent as Recurrent
 
 _LAZY = {
     "Fit": "inference.fit",
+    "plot_outcomes": "meta.outcomes",
     "episodes": "survival.episodes",
     "split_at_episodes": "survival.episodes",
     **{entry.class_name: f"{entry.package}.analysis" for entry in registry.MODELS.values()},

@@ -32,9 +32,11 @@ class Entry:
 
 MODELS = {
     "trials": Entry("Trials", "meta.trials", "Meta-analyse event trials with different entry rules"),
+    "scores": Entry("Scores", "meta.scores", "Meta-analyse trials that report a score before and after"),
     "rates": Entry("Rates", "survival.rates", "Give events per 100,000 person-years, and rate ratios"),
     "frailty": Entry("Frailty", "survival.frailty", "Fit proportional hazards, with a frailty for each cluster"),
     "person-period": Entry("PersonPeriod", "survival.person_period", "Fit logistic hazards and standardize rates"),
+    "recurrent": Entry("Recurrent", "survival.recurrent", "Model repeated visits by age, with a census"),
     "rtm-binary": Entry("RtmBinary", "rtm.binary", "Separate regression to the mean in yes-or-no outcomes"),
     "rtm-normal": Entry("RtmNormal", "rtm.normal", "Separate regression to the mean in a continuous measure"),
     "rtm-count": Entry("RtmCount", "rtm.count", "Separate regression to the mean in a count"),

@@ -73,7 +73,7 @@ def expand(
         return Expansion([(0.0, only)], (0.0, only))
     means = lengths * _SCALE / total
     chances = [_poisson(mean) for mean in means]
-    signed = truth.astype(np.int8)
+    signed = truth.astype(np.int16)
     for axis in range(truth.ndim):  # "this many or more" is 1 less the chances of all the smaller counts
         view = np.moveaxis(signed, axis, 0)
         view[:-1] -= view[-1]
@@ -103,7 +103,7 @@ def expand(
 @lru_cache(maxsize=64)
 def _truth(rule: Rule, cuts: tuple[float, ...], extra: tuple[int, ...]) -> np.ndarray:
     """Tabulate the rule over each piece's count. An axis's last entry means "this many or more"."""
-    if sum(0 < cut < math.inf for cut in cuts) > MAX_EDGES:
+    if sum(0 < cut < math.inf for cut in edges(rule)) > MAX_EDGES:
         raise refuse(f"the entry rule and baseline fact use more than {MAX_EDGES} lengths of time", "Use fewer.")
     caps = [0] * (len(cuts) - 1)
     for count in rules.counts(rule):

@@ -10,6 +10,7 @@ The *tape* is a vector of floats, so that any set of trials is data to one compi
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
@@ -50,6 +51,14 @@ class Enrolled:
 
     def can_have(self, fact: Rule) -> bool:
         return any(joint.possible for _, joint, _ in self.fact(fact).entries)
+
+    def count_limits(self, window: Window) -> tuple[int, float]:
+        """The fewest and the most events that anyone enrolled can have in a past window."""
+        caps = [count.least if count.most is None else count.most + 1 for count in rules.counts(self.entry)]
+        candidates = range(sum(caps) + 3)
+        fewest = bisect_left(candidates, True, key=lambda k: self.can_have(rules.Count(window, 0, k)))
+        beyond = bisect_left(candidates, True, key=lambda k: not self.can_have(rules.Count(window, k, None)))
+        return fewest, beyond - 1 if beyond < len(candidates) else math.inf
 
     def fewest_events(self) -> int:
         """The fewest past events, an index event among them, with which the entry rule can be met."""

@@ -90,6 +90,15 @@ def parse_window(text: str) -> Window:
     return window
 
 
+def parse_rule_or_window(text: str) -> Rule | Window:
+    try:
+        return parse_window(text)
+    except InputError:
+        if re.fullmatch(r"\s*[0-9.]+\s*[a-z]*\s*", text.lower()):  # it can only have meant a window
+            raise
+    return parse(text)
+
+
 def both(first: Rule, second: Rule) -> Rule:
     return Join("and", (first, second))
 

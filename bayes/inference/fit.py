@@ -125,14 +125,17 @@ class Fit:
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write report.html, results.json, estimates.csv and fit.nc to a folder."""
-        estimates = self.summary().reset_index().assign(converged=self.converged)
         contents = {
             "fit.nc": self._netcdf(),
             "report.html": self._html(),
             "results.json": results.to_json(self.results()).encode(),
-            "estimates.csv": results.to_csv(estimates).encode(),
+            **{name: results.to_csv(table).encode() for name, table in self.exports().items()},
         }
         write_files({Path(folder) / name: content for name, content in contents.items()})
+
+    def exports(self) -> dict[str, pd.DataFrame]:
+        """Return the tables that ``write`` saves as CSV, by file name."""
+        return {"estimates.csv": self.summary().reset_index().assign(converged=self.converged)}
 
     def _html(self) -> bytes:
         from bayes.inference.reporting import render

@@ -41,6 +41,12 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     companions: dict[str, Posterior] = field(default_factory=dict)
 
+    def add(self, more: Findings) -> None:
+        self.frequentist += more.frequentist
+        self.tables |= more.tables
+        self.warnings += more.warnings
+        self.companions |= more.companions
+
 
 class Model(ABC):
     """A data set with its settings and priors, ready to fit."""
@@ -68,7 +74,7 @@ class Model(ABC):
         self.read_seconds = time.perf_counter() - began
 
     def __init_subclass__(cls) -> None:
-        if not hasattr(cls, "settings_type"):
+        if "settings_type" not in vars(cls):
             return
         lines = ["", "", "Other Parameters", "----------------"]
         for item in fields(cls.settings_type):

@@ -74,6 +74,13 @@ def comparison_table(fit: Fit, labels: dict[str, str], methods: dict[str, str], 
     return Table(table if table["Note"].any() else table.drop(columns="Note"), caption)
 
 
+def check_table(check: pd.DataFrame, caption: str) -> Table:
+    """Return a table made by ``checks.compare``, for figures on different scales."""
+    limits = [f"{figure(row.lower)} to {figure(row.upper)}" for row in check.itertuples()]
+    columns = {"Figure": check["label"], "Observed": check["observed"], "Predicted": check["predicted"]}
+    return Table(pd.DataFrame(columns | {"95% interval": limits, "Inside it": ~check["outside"]}), caption)
+
+
 def _diagnostics(fit: Fit) -> list[Block]:
     found = fit.results()["diagnostics"]
     rows = [

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.report.words import plural
 from bayes.tables import cells
 from bayes.tables.problems import refuse
 from bayes.tables.table import Table
 
 MAX_ARMS = 2000
-COLUMNS = ("trial", "arm", "control", "n")
+COLUMNS = ("trial", "arm", "control", "n", "r_hyp", "icc", "cluster_size")
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,21 @@ class ArmData:
     def comparisons(self) -> list[str]:
         return [self.arm_labels[row] for row in self.treated]
 
+    @cached_property
+    def design_effects(self) -> np.ndarray:
+        """By trial; 1 where people were randomized one by one."""
+        return (1 + (self.trials["cluster_size"] - 1) * self.trials["icc"]).fillna(1).to_numpy(float)
+
+    def size(self) -> str:
+        return (
+            f"{plural(len(self.trials), 'trial')}, {plural(len(self.arms), 'arm')}, {self.arms['n'].sum():,.0f} people"
+        )
+
     def r_hyp(self, setting: float | str) -> np.ndarray:
         return self.trials["r_hyp"].fillna(np.nan if isinstance(setting, str) else setting).to_numpy(float)
 
 
-def read_arms(table: Table, n: str = "n") -> pd.DataFrame:
+def read_arms(table: Table, n_needed: Any = True) -> pd.DataFrame:
     """Return the trial, arm, control and n of each row, recording faults in the table."""
     if len(table) > MAX_ARMS:
         raise refuse(f"the table has {len(table):,} arms", f"The limit is {MAX_ARMS:,}.", table.source)
@@ -66,9 +77,10 @@ def read_arms(table: Table, n: str = "n") -> pd.DataFrame:
             "trial": trial,
             "arm": table.labels("arm"),
             "control": table.flags("control", required=True),
-            "n": table.counts(n, required=True, least=1),
+            "n": table.counts("n", least=1),
         }
     )
+    table.flag(~table.filled("n") & n_needed, "n", "the value is missing", "Fill it in.")
     for name in ("trial", "arm"):
         table.flag(arms[name].isna(), name, "the name is missing", "Fill it in.")
     repeated = arms.duplicated(["trial", "arm"]) & arms["arm"].notna() & trial.notna()
@@ -105,7 +117,20 @@ def first_rows(trial: pd.Series) -> pd.Series:
     return pd.Series(first.index, first.to_numpy())
 
 
-def read_r_hyp(table: Table, trial: pd.Series, setting: float | str) -> pd.Series:
+def shared_cells(table: Table, trial: pd.Series, r_hyp: float | str) -> pd.DataFrame:
+    """Return the trial-level cells that tables of events and of scores both may have."""
+    icc, size = table.numbers("icc"), table.numbers("cluster_size")
+    table.flag((icc < 0) | (icc > 1), "icc", "{} is not between 0 and 1", "Give the intracluster correlation.")
+    table.flag(size < 1, "cluster_size", "{} is below 1", "Give the mean number of people in a cluster.")
+    for name, partner in (("icc", "cluster_size"), ("cluster_size", "icc")):
+        require_in_trial(table, trial[table.filled(partner)], name, trial)
+    columns = {
+        name: once_a_trial(table, trial, name, values) for name, values in (("icc", icc), ("cluster_size", size))
+    }
+    return pd.DataFrame(columns | {"r_hyp": _r_hyp(table, trial, r_hyp)})
+
+
+def _r_hyp(table: Table, trial: pd.Series, setting: float | str) -> pd.Series:
     name = setting if isinstance(setting, str) else "r_hyp"
     if isinstance(setting, str) and not table.has(name):
         remedy = "Give a number between 0 and 1, or a column's name."
@@ -113,20 +138,35 @@ def read_r_hyp(table: Table, trial: pd.Series, setting: float | str) -> pd.Serie
     values = table.numbers(name)
     table.flag((values <= 0) | (values >= 1), name, "{} is not between 0 and 1", "Try 0.1, 0.3 or 0.5.")
     if isinstance(setting, str):
-        require_in_trial(table, trial, name)
+        require_in_trial(table, trial, name, trial)
     return once_a_trial(table, trial, name, values)
 
 
-def require_in_trial(table: Table, trial: pd.Series, name: str) -> None:
-    filled = table.filled(name).groupby(trial, sort=False).any()
-    for each, row in first_rows(trial)[~filled].items():
-        table.fault(row, name, f"'{each}' has no {name}", "Give it in at least one of the trial's rows.")
+def require_in_trial(table: Table, needing: pd.Series, name: str, trial: pd.Series) -> None:
+    """Record a fault for each trial in ``needing`` that has this cell in none of its rows."""
+    filled = set(trial[table.filled(name)])
+    for each, row in first_rows(needing).items():
+        if each not in filled:
+            table.fault(row, name, f"'{each}' has no {name}", "Give it in at least one of the trial's rows.")
 
 
-def other_columns(table: Table, known: Iterable[str]) -> pd.DataFrame:
-    return pd.DataFrame({name: table.covariate(name) for name in table.others(known)}, index=table.frame.index)
-
-
-def by_trial(arms: pd.DataFrame) -> pd.Index:
-    """Return the rows in an order that keeps each trial's arms together."""
-    return arms.index[np.argsort(pd.factorize(arms["trial"])[0], kind="stable")]
+def finish(
+    table: Table,
+    trials: pd.DataFrame,
+    arms: pd.DataFrame,
+    moderators: pd.DataFrame,
+    known: Iterable[str],
+    notes: list[str],
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Raise any faults; else return the fields of ``ArmData``, with each trial's arms together."""
+    unknown = [
+        name for name in table.others([*known, *moderators]) if cells.key(name) not in map(cells.key, moderators)
+    ]
+    table.check()
+    notes += table.notes
+    others = pd.concat(
+        [moderators, pd.DataFrame({name: table.as_written(name) for name in unknown}, arms.index)], axis=1
+    )
+    order = arms.index[np.argsort(pd.factorize(arms["trial"])[0], kind="stable")]
+    by_arm = (frame.loc[order].reset_index(drop=True) for frame in (arms.astype({"control": bool}), others))
+    return trials.rename_axis("trial").reset_index(), next(by_arm), next(by_arm)

@@ -1,44 +1,57 @@
 """The distribution of treatment effects across trials, in PyMC."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 
 from bayes.inference.priors import Priors
+from bayes.inference.sparse import times
 from bayes.inference.transforms import GUIDE_PRECISION, guided_normal
-from bayes.meta.arms import ArmData
 
 
-def arm_effects(data: ArmData, priors: Priors, name: str, guide: tuple[np.ndarray, np.ndarray], *, alone: bool) -> Any:
-    """Return each treated arm's log ratio: Normal(pooled, tau), with correlation 1/2 within a trial.
+@dataclass(frozen=True)
+class Pooling:
+    """How the comparisons are pooled, as arrays by comparison. All of it is data, so every plan shares one graph.
 
-    With ``alone`` the trials share nothing, and each effect has a wide prior of its own. The choice is
-    data, so both run on one compiled graph. ``guide`` holds rough estimates and variances for the sampler.
+    Where ``pooled`` is 0 an effect has a wide prior of its own. The rough figures only guide the sampler.
     """
-    estimate, precision = pm.Data("guide_estimate", guide[0]), pm.Data(GUIDE_PRECISION, 1 / guide[1])
-    share = pm.Data("pooling", float(not alone))
-    tau = priors["tau"].variable()
+
+    trial: np.ndarray
+    moderators: np.ndarray
+    pooled: np.ndarray
+    random: bool
+    rough_estimates: np.ndarray
+    rough_variances: np.ndarray
+
+
+def arm_effects(plan: Pooling, priors: Priors, name: str) -> Any:
+    """Return each treated arm's log ratio: Normal(pooled + moderators, tau), with correlation 1/2 within a trial."""
+    estimate = pm.Data("guide_estimate", plan.rough_estimates)
+    precision = pm.Data(GUIDE_PRECISION, 1 / plan.rough_variances)
+    share = pm.Data("pooled", plan.pooled)
+
+    tau = priors["tau"].variable() * pm.Data("random_effects", float(plan.random))
+    moderated = times("moderators", plan.moderators, priors["moderator"].variable("column"))
     weights = share * precision / (1 + precision * tau**2)
-    average = (weights * estimate).sum() / (weights.sum() + 1e-9)
+    average = (weights * (estimate - moderated)).sum() / (weights.sum() + 1e-9)
     pooled = priors[name].variable(form=partial(guided_normal, estimate=average, precision=weights.sum()))
 
     own = priors[f"{name}_alone"]
-    centre = share * pooled + pm.Data("alone_mean", own.mean * alone)
-    spread = share * tau + pm.Data("alone_sd", own.sd * alone)
+    centre = share * (pooled + moderated) + pm.Data("alone_mean", own.mean * (1 - plan.pooled))
+    spread = share * tau + pm.Data("alone_sd", own.sd * (1 - plan.pooled))
     independent = guided_normal(
         "independent_effect", centre, spread, "comparison", estimate=estimate, precision=precision
     )
-    deviation = independent - centre
 
     # (I + cJ) / sqrt(2) is the square root of the correlation matrix of a trial's k treated arms.
-    trial = pm.Data("trial_of_comparison", data.trial_of_comparison)
-    k = np.bincount(data.trial_of_comparison)
-    c = pm.Data("shared_control", (np.sqrt(1 + k) - 1) / k)
-    together = pt.zeros_like(c)[trial].inc(deviation) * c
-    return pm.Deterministic(f"arm_{name}", centre + (deviation + together[trial]) / np.sqrt(2), dims="comparison")
+    k = np.bincount(plan.trial)[plan.trial]
+    root = (np.eye(len(k)) + np.equal.outer(plan.trial, plan.trial) * (np.sqrt(1 + k) - 1) / k) / np.sqrt(2)
+    return pm.Deterministic(
+        f"arm_{name}", centre + times("shared_control", root, independent - centre), dims="comparison"
+    )
 
 
 def constrain_correlation(r: Any, r_hyp: np.ndarray, r_scale: float) -> None:

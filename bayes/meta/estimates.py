@@ -1,23 +1,22 @@
 """Estimates and warnings that both kinds of meta-analysis derive from their draws."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.special import logit
 
 from bayes.inference.posterior import Draws
+from bayes.inference.regression import Regression
 from bayes.inference.summary import Variables, interval
 from bayes.meta.arms import ArmData
+from bayes.meta.moderators import subgroups
 from bayes.report.words import listing, plural
 
 FEW_TRIALS = 3
 
 
-def pooled(draws: Draws, ratio: str, rng: np.random.Generator) -> Variables:
+def pooled(draws: Draws, ratio: str, random: bool, rng: np.random.Generator) -> Variables:
     """Return the pooled effect, and the effect in a new trial, for the ratio named."""
-    effect, tau = draws[f"log_{ratio}"], draws["tau"]
+    effect, tau = draws[f"log_{ratio}"], draws["tau"] * random
     new = effect + tau * rng.standard_normal(len(tau))
     scalars = {
         f"log_{ratio}": effect,
@@ -27,6 +26,22 @@ def pooled(draws: Draws, ratio: str, rng: np.random.Generator) -> Variables:
         f"{ratio}_new_trial": np.exp(new),
     }
     return {name: ((), values) for name, values in scalars.items()}
+
+
+def by_moderator(draws: Draws, ratio: str, regression: Regression) -> Variables:
+    """Return the coefficients, with the intercept at covariates of 0, and each subgroup's ratio."""
+    effect, slopes = draws[f"log_{ratio}"], draws["moderator"]
+    intercept = effect - slopes @ (regression.centre / regression.scale)
+    found: Variables = {"coef": (("term",), np.c_[intercept, regression.estimates(slopes, ratio)["coef"][1]])}
+    if groups := list(subgroups(regression).values()):
+        found[f"subgroup_{ratio}"] = (("subgroup",), np.exp(effect[:, None] + slopes @ np.transpose(groups)))
+    return found
+
+
+def adjusted(draws: Draws, ratio: str, mean_error: float) -> Variables:
+    """Return the effect at a standard error of 0, where the last moderator is that error less its mean."""
+    slope = draws["moderator"][:, -1]
+    return {f"log_{ratio}_adjusted": ((), draws[f"log_{ratio}"] - slope * mean_error), "small_study_slope": ((), slope)}
 
 
 def with_probability_of_benefit(summary: pd.DataFrame, effect: np.ndarray) -> pd.DataFrame:
@@ -43,9 +58,9 @@ def correlation_table(data: ArmData, r: np.ndarray, r_hyp: np.ndarray, r_scale: 
     return pd.DataFrame({"trial": data.trials["trial"], **columns})
 
 
-def warnings(data: ArmData, correlations: pd.DataFrame) -> list[str]:
+def warnings(data: ArmData, correlations: pd.DataFrame, random: bool) -> list[str]:
     found = []
-    if len(data.trials) <= FEW_TRIALS:
+    if random and len(data.trials) <= FEW_TRIALS:
         found.append(
             f"With {plural(len(data.trials), 'trial')}, the prior decides tau, and with it the width of the "
             "pooled and predicted intervals."
@@ -55,11 +70,3 @@ def warnings(data: ArmData, correlations: pd.DataFrame) -> list[str]:
         named = [f"{row.trial} ({row.median:.2f} against {row.r_hyp:.2f})" for row in far.itertuples()]
         found.append(f"The data keep r far from r_hyp in {listing(named)}: that correlation does not fit there.")
     return found
-
-
-def at_each_r_hyp(model: Any) -> dict[str, Any]:
-    """Return the model at Ellis's three values of r_hyp, each applied to every trial."""
-    data = model.data
-    if data.trials["r_hyp"].notna().any():
-        data = replace(data, trials=data.trials.assign(r_hyp=np.nan))
-    return {f"r_hyp={value}": model.variant(data, r_hyp=value) for value in (0.1, 0.3, 0.5)}

@@ -1,11 +1,17 @@
 """Figures that both kinds of meta-analysis draw."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes.inference.fit import Fit
+from bayes.inference.regression import Regression
+from bayes.inference.summary import Z, describe
 from bayes.report import plots
 from bayes.report.plots import Series
+from bayes.tables.design import levels_of
 
 POOLED, NEW = "Pooled", "Predicted for a new trial"
 
@@ -37,4 +43,72 @@ def correlations(fit: Fit) -> Figure:
     axes = picture.axes[0]
     axes.plot(table["r_hyp"], range(len(table)), "|", color=plots.ORANGE, markersize=13, markeredgewidth=2)
     axes.set_xlim(0, min(1, max(table["upper"].max(), table["r_hyp"].max()) + 0.1))
+    return picture
+
+
+def influence(fit: Fit, ratio: str, label: str) -> Figure:
+    table = fit.table("influence")
+    without = np.exp(table[["median", "lower", "upper"]]).set_axis("Without " + table["trial"])
+    series = [
+        Series(fit.summary().loc[[ratio]].set_axis(["All trials"]), colour=plots.ORANGE, marker="D"),
+        Series(without),
+    ]
+    return plots.forest(series, label, log=True, reference=1, bold=["All trials"])
+
+
+def funnel(fit: Fit, ratio: str) -> Figure:
+    table, centre = fit.table("funnel"), fit.summary().loc[f"log_{ratio}", "median"]
+    picture, (axes,) = plots.canvas(3.4)
+    errors = np.array([0, 1.08 * table["se"].max()])
+    axes.fill_betweenx(
+        errors,
+        centre - Z * errors,
+        centre + Z * errors,
+        color=plots.GREY,
+        alpha=0.18,
+        linewidth=0,
+        label="Expected without heterogeneity",
+    )
+    for filled, rows in table.groupby("filled"):
+        style: dict[str, Any] = (
+            {"mfc": "white", "color": plots.ORANGE, "label": "Filled in"} if filled else {"label": "Trials"}
+        )
+        axes.plot(rows["estimate"], rows["se"], "o", markersize=5, **style)
+    axes.axvline(0, color=plots.INK, linewidth=0.7)
+    axes.set(xlabel=f"Log {ratio.replace('_', ' ')}", ylabel="Standard error", ylim=errors[::-1])
+    plots.legend(axes)
+    return picture
+
+
+def bubbles(fit: Fit, regression: Regression, ratio: str) -> Figure:
+    """Draw each comparison against each covariate, sized by its precision, under the fitted relation."""
+    design, columns = regression.design, list(regression.design.rows)[:4]
+    picture, panels = plots.canvas(
+        3.2 * -(-len(columns) // 2), -(-len(columns) // 2), min(2, len(columns)), sharey=True
+    )
+    arms = by_comparison(fit, f"arm_log_{ratio}_alone")
+    sizes = 12 + 350 * (arms["sd"].min() / arms["sd"]) ** 2
+    pooled, slopes = fit.flat_draws(f"log_{ratio}"), fit.flat_draws("moderator")
+    for axes, column in zip(panels, columns, strict=False):
+        levels = design.levels.get(column)
+        values = levels or np.linspace(design.rows[column].min(), design.rows[column].max(), 25)
+        x = np.array([design.matrix_for(design.rows.assign(**{column: value})).mean(axis=0) for value in values])
+        line = describe(
+            {"at": (("x",), np.exp(pooled[:, None] + slopes @ ((x - regression.centre) / regression.scale).T))},
+            {"x": range(len(x))},
+        )
+        if levels:
+            place = levels_of(design.rows[column], levels)[0] + np.linspace(-0.2, 0.2, len(arms))
+            errors = [line["median"] - line["lower"], line["upper"] - line["median"]]
+            axes.errorbar(np.arange(len(levels)) + 0.33, line["median"], errors, fmt="D", color=plots.ORANGE)
+            axes.set_xticks(range(len(levels)), [plots.short(level, 14) for level in levels])
+        else:
+            place = design.rows[column].to_numpy()
+            plots.band(axes, values, line, color=plots.ORANGE)
+        axes.scatter(place, np.exp(arms["median"]), sizes, alpha=0.45, linewidths=0)
+        axes.axhline(1, color=plots.INK, linewidth=0.7)
+        axes.set(xlabel=plots.short(column), ylabel=ratio.replace("_", " ").capitalize(), yscale="log")
+    for axes in panels[len(columns) :]:
+        axes.set_visible(False)
+    plots.log_axis(panels[0], "y")
     return picture

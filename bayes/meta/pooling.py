@@ -17,12 +17,16 @@ class Pooled:
     """``weights`` are each estimate's share in the first coefficient. I-squared is a percentage."""
 
     coefficients: np.ndarray
-    errors: np.ndarray
+    covariance: np.ndarray
     tau2: float
     q: float
     df: int
     i2: float
     weights: np.ndarray
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.sqrt(np.diag(self.covariance))
 
 
 def pool(
@@ -64,4 +68,4 @@ def pool(
     i2 = 100 * tau2 / (tau2 + df / precision) if df > 0 else np.nan
     tau2 = 0.0 if method == "fixed" else tau2
     projection, inverse, _, _ = fit(tau2)
-    return Pooled(projection @ y, np.sqrt(np.diag(inverse)), tau2, q, df, i2, projection[0] @ basis)
+    return Pooled(projection @ y, inverse, tau2, q, df, i2, projection[0] @ basis)

@@ -1,6 +1,7 @@
 """The settings that both kinds of meta-analysis have."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from bayes.inference.settings import Settings
 from bayes.tables.options import option
@@ -16,4 +17,9 @@ class MetaSettings(Settings):
         below=1,
     )
     r_scale: float = option(0.25, "How far the correlation may stray from r_hyp, as an SD of logits.", above=0)
+    pooling: Literal["random", "common"] = option("random", "Whether trials' effects vary, or are one and the same.")
+    formula: str | None = option(None, "Covariates for meta-regression or subgroups, as in 'setting + year'.")
+    reference: dict[str, str] | None = option(
+        None, "The reference level of each column named; else the first in order."
+    )
     bootstrap: int = option(1000, "Replicates of the parametric bootstrap.", least=20, most=100_000)

@@ -48,3 +48,10 @@ def solve(equations: Equations, start: np.ndarray, low: np.ndarray, high: np.nda
         if not len(active):
             break
     return points
+
+
+def distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first of each distinct row, and the way back; replicated counts repeat a great deal."""
+    packed = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    _, first, back = np.unique(packed, return_index=True, return_inverse=True)
+    return first, back

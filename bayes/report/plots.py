@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from bayes.report.words import figure, with_interval
 
@@ -127,20 +127,36 @@ def label_rows(axes: Axes, labels: Sequence[Any], bold: Sequence[str] = ()) -> N
     axes.spines["left"].set_visible(False)
 
 
+def observed_on_predicted(axes: Axes, check: pd.DataFrame, scale: Any) -> None:
+    rows, limits = np.arange(len(check)), (check["lower"] * scale, check["upper"] * scale)
+    axes.hlines(rows, *limits, color=BLUE, alpha=0.35, linewidth=6, label="Predicted, 95% interval")
+    axes.scatter(check["observed"] * scale, rows, s=16, c=np.where(check["outside"], ORANGE, INK), zorder=3)
+
+
 def predictive(check: pd.DataFrame, label: str, scale: Any = 1.0) -> Figure:
     """Draw observed figures over their predicted intervals, from a table made by ``checks.compare``."""
     picture, (axes,) = canvas(1.25 + 0.21 * len(check))
-    rows = np.arange(len(check))
-    axes.hlines(rows, check["lower"] * scale, check["upper"] * scale, color=BLUE, alpha=0.35, linewidth=6,
-                label="Predicted, 95% interval")  # fmt: skip
-    colours = np.where(check["outside"], ORANGE, INK)
-    axes.scatter(check["observed"] * scale, rows, s=16, c=colours, zorder=3)
+    observed_on_predicted(axes, check, scale)
     axes.plot([], [], "o", color=INK, markersize=4, label="Observed")
     if check["outside"].any():
         axes.plot([], [], "o", color=ORANGE, markersize=4, label="Observed, outside it")
     axes.set_xlabel(label)
     label_rows(axes, list(check["label"]))
     picture.legend(loc="outside upper center", ncols=3)
+    return picture
+
+
+def counts_in_order(check: pd.DataFrame, across: str, counted: str, first: int = 1) -> Figure:
+    """Draw many observed counts from left to right, over the band of those predicted."""
+    picture, (axes,) = canvas(3)
+    order = np.arange(len(check)) + first
+    axes.fill_between(
+        order, check["lower"], check["upper"], step="mid", alpha=0.25, linewidth=0, label="Predicted, 95% interval"
+    )
+    axes.plot(order, check["observed"], "o", color=INK, markersize=3, label="Observed")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel=across, ylabel=counted)
+    legend(axes)
     return picture
 
 

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from bayes.inference.fit import Fit
-from bayes.inference.reporting import comparison_table
+from bayes.inference.reporting import check_table, comparison_table
 from bayes.report.page import Block, Table, Text
-from bayes.report.words import figure, percent, with_interval
+from bayes.report.words import percent, with_interval
 
 WILSON = (
     "Wilson EA. A method for quantifying the regression to the mean effect applied to bivariate binary outcomes in the "
@@ -53,8 +53,5 @@ def share_clause(fit: Fit, suffix: str = "") -> str:
 
 def figures_check(fit: Fit) -> Table:
     """Return the enrolled people's summaries at each visit, against those of replicated samples."""
-    check = fit.table("predictive_check")
-    limits = [f"{figure(row.lower)} to {figure(row.upper)}" for row in check.itertuples()]
-    columns = {"Figure": check["label"], "Observed": check["observed"], "Predicted": check["predicted"]}
-    table = pd.DataFrame(columns | {"95% interval": limits, "Inside it": ~check["outside"]})
-    return Table(table, "The enrolled people at each visit, against new samples drawn from the fitted model.")
+    caption = "The enrolled people at each visit, against new samples drawn from the fitted model."
+    return check_table(fit.table("predictive_check"), caption)

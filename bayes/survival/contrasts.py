@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference.fit import Fit
+from bayes.inference.regression import Estimate
 from bayes.inference.summary import Z, describe
-from bayes.survival.regression import Estimate
 
 
 class RegressionFit(Fit):

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
+from bayes.inference.regression import Estimate, independent_columns
 from bayes.inference.units import summing
-from bayes.survival.regression import Estimate, independent_columns
 from bayes.survival.risksets import RiskSets
 
 

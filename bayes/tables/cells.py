@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Number
 from typing import Any
 
@@ -18,6 +18,10 @@ _YES = frozenset(["yes", "y", "true", "t", "1"])
 _NO = frozenset(["no", "n", "false", "f", "0"])
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad"))
 _EITHER_MARK = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_COUNT = re.compile(
+    r"(?:(?P<count>[0-9][0-9,.]*) ?(?:/ ?(?P<total>[0-9][0-9,.]*))? ?(?=\(|$))?"
+    r"(?:\(?(?P<percent>[0-9]+(?:[.,][0-9]+)?) ?%\)?)?"
+)
 _NUMBER = {
     decimal: re.compile(
         rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '’][0-9]{{2,3}})*[{group} '’][0-9]{{3}})"
@@ -101,3 +105,29 @@ def _parse(written: str, decimal: str | None, whole: bool) -> float:
             )
     mark = decimal if decimal in marks else marks[0]
     return float(re.sub(rf"[^0-9eE+\-{mark}]", "", written).replace(",", "."))
+
+
+def count_of(cell: Any, total: float, read: Callable[..., float]) -> float:
+    """Return a count written as "11", "11 (14.9%)", "11/74" or "14.9%", out of ``total`` (0 if that is unknown)."""
+    match = _COUNT.fullmatch(tidy(cell)) if isinstance(cell, str) and re.search("[%/]", cell) else None
+    if not match:
+        return read(cell, True)
+    if not total:
+        raise refuse(f"'{cell}' needs the number of people beside it", "Give that number, or the count itself.")
+    if match["total"] and read(match["total"], True) != total:
+        raise refuse(f"'{cell}' is not out of the {total:.0f} people given", "Correct one of them.")
+    if match["percent"] is None:
+        return read(match["count"], True)
+    percent, places = float(match["percent"].replace(",", ".")), len(re.sub(r"^[0-9]*[.,]?", "", match["percent"]))
+    low, high = (total * (percent + side * (0.5 + 1e-9) / 10**places) / 100 for side in (-1, 1))
+    fits = range(max(0, math.ceil(low)), min(int(total), math.floor(high)) + 1)
+    if match["count"] and read(match["count"], True) in fits:
+        return read(match["count"], True)
+    if match["count"] or not fits:
+        raise refuse(f"'{cell}' fits no count out of {total:.0f}", "Check the denominator, and give the count itself.")
+    if len(fits) > 1:
+        raise refuse(
+            f"'{cell}' of {total:.0f} may be any count from {fits[0]} to {fits[-1]}",
+            "Give the count, or more decimals.",
+        )
+    return float(fits[0])

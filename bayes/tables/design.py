@@ -86,7 +86,10 @@ class Design:
             row[name] = [
                 cells.tidy(values[name]) if self.rows[name].dtype.kind == "O" else cells.number(values[name], ".")
             ]
-        return self._build(pd.DataFrame(row, index=[0]))[0][0]
+        return self.matrix_for(pd.DataFrame(row, index=[0]))[0]
+
+    def matrix_for(self, rows: pd.DataFrame) -> np.ndarray:
+        return self._build(rows)[0]
 
     @cached_property
     def omitted(self) -> dict[str, np.ndarray]:

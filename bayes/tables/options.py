@@ -24,8 +24,8 @@ _BOUNDS = {
 def option(default: Any, help: str, **rules: Any) -> Any:
     """Declare an option; ``dataclasses.MISSING`` makes it required.
 
-    The rules are ``least``, ``most``, ``above`` and ``below`` for numbers, and ``path`` for a file name that a
-    model.toml gives relative to itself.
+    The rules are ``least``, ``most``, ``above`` and ``below`` for numbers; ``path`` for a file name that a
+    model.toml gives relative to itself; and ``table`` where a DataFrame may stand for that file.
     """
     return field(default=default, metadata={"help": help, **rules})
 
@@ -49,6 +49,9 @@ class Options:
                 if item.default is MISSING:
                     problems.append(Problem(f"the setting '{name}' is required", remedy, source))
                 continue
+            if item.metadata.get("table") and hasattr(values[name], "columns"):
+                converted[name] = values[name]
+                continue
             try:
                 converted[name] = _convert(values[name], item.type)
                 _check_range(converted[name], item.metadata)
@@ -59,7 +62,9 @@ class Options:
         return cls(**converted)
 
     def to_dict(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self)}
+        """Return plain values. A DataFrame is named, not copied: what the model needs of it is in its data."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        return {name: "a DataFrame" if hasattr(value, "columns") else value for name, value in values.items()}
 
     def replace(self, **changes: Any) -> Self:
         return self.parse(self.to_dict() | changes)

@@ -139,8 +139,24 @@ class Table:
         self.flag(values <= 0, name, "{} is not above 0", "Give a positive number.")
         return values.mask(values <= 0)
 
-    def counts(self, name: str, *, required: bool = False, least: int = 0) -> pd.Series:
-        values = self.numbers(name, required=required, whole=True)
+    def counts(
+        self, name: str, *, required: bool = False, least: int = 0, out_of: pd.Series | None = None
+    ) -> pd.Series:
+        """Return whole numbers. With ``out_of``, a percentage is read as the one count that it can be."""
+        if out_of is None or not self.has(name) or pd.api.types.is_numeric_dtype(self.raw(name)):
+            values = self.numbers(name, required=required, whole=True)
+        else:
+            paired = pd.Series(
+                [
+                    None if cells.text(cell) is None else (cell, n)
+                    for cell, n in zip(self.raw(name), out_of.fillna(0), strict=True)
+                ],
+                self.frame.index,
+            )
+            pairs = replace(self, frame=paired.to_frame(self.header(name)))  # shares this table's problems
+            values = pairs.parsed(
+                name, lambda pair: cells.count_of(pair[0], pair[1], self.number), required=required, dtype=float
+            )
         wrong = (values % 1 > 0) | (values < least) | (values > MAX_COUNT)
         self.flag(wrong, name, "{} is not a count", f"Give a whole number, {least} or more.")
         return values.mask(wrong)
@@ -174,10 +190,11 @@ class Table:
     def holds_dates(self, name: str) -> bool:
         return any(map(dates.is_date, self._sample(name)[:50]))
 
-    def covariate(self, name: str) -> pd.Series:
-        """Return a column as numbers if all its cells are numbers, and otherwise as text."""
-        numeric = self.holds_numbers(name) and all(map(cells.is_number, self._sample(name)))
-        return self.numbers(name) if numeric else self.texts(name)
+    def as_written(self, name: str) -> pd.Series:
+        """Return a column that no model reads, which is never at fault: as numbers if it can be, and else as text."""
+        trial = replace(self, problems=[])
+        numbers = trial.numbers(name)
+        return self.texts(name) if trial.problems else numbers
 
     @cached_property
     def decimal(self) -> str | None:

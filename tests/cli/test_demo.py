@@ -24,7 +24,13 @@ def results(folder):
 
 def test_the_demo_converges_near_the_prototype(out):
     found = results(out)
-    assert {path.name for path in out.iterdir()} == {"report.html", "results.json", "estimates.csv", "fit.nc"}
+    assert {path.name for path in out.iterdir()} == {
+        "report.html",
+        "results.json",
+        "estimates.csv",
+        "effect_sizes.csv",
+        "fit.nc",
+    }
     assert (found["format"], found["model"]) == (1, "trials")
     assert {"read", "compile", "sample", "total"} <= set(found["seconds"])
     diagnostics = found["diagnostics"]

@@ -1,13 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PEERS, at
+from helpers import at
 from scipy import optimize, stats
 from scipy.special import logit
 
 import bayes
 from bayes.meta import pooling
-from bayes.meta.trials.comparison import fit_trials
+from bayes.meta.comparison import bootstrap
 from bayes.meta.trials.estimates import number_needed_to_treat
 from bayes.meta.trials.simulate import simulate_trial
 
@@ -47,7 +47,7 @@ def by_scipy(observed):
 
 def frequentist(table, **settings):
     model = bayes.Trials(table, **settings)
-    return fit_trials(model.equations, model.settings.bootstrap, np.random.default_rng(0))
+    return model.equations, bootstrap(model, np.random.default_rng(0))["log_rate_ratio"]
 
 
 def test_log_density_by_hand():
@@ -74,19 +74,19 @@ def test_arms_that_share_a_control_correlate_by_a_half():
 
 
 def test_four_equations_match_a_root_finder_on_the_printed_formulas():
-    (fit,) = frequentist(excluding(400, [20, 12, 30], 120))
+    (fit,), sizes = frequentist(excluding(400, [20, 12, 30], 120))
     expected = by_scipy(np.array([120, 20, 12, 30]) / 400)
     assert fit.solution.log_alpha[0] == pytest.approx(expected[0], abs=1e-6)
-    assert fit.effects["log_rate_ratio"] == pytest.approx(expected[3:] - expected[2], abs=1e-6)
+    assert sizes.estimates == pytest.approx(expected[3:] - expected[2], abs=1e-6)
 
 
 def test_bootstrap_covariance_matches_the_delta_method():
     n = 20_000
     observed = np.array([6000, 1000, 600, 1500]) / n
-    (fit,) = frequentist(excluding(n, [1000, 600, 1500], 6000), bootstrap=4000)
+    _, sizes = frequentist(excluding(n, [1000, 600, 1500], 6000), bootstrap=4000)
     slopes = optimize.approx_fprime(observed, lambda q: by_scipy(q)[3:] - by_scipy(q)[2], 1e-6)
     expected = (slopes * observed * (1 - observed) / n) @ slopes.T
-    np.testing.assert_allclose(fit.covariances["log_rate_ratio"], expected, rtol=0.12)
+    np.testing.assert_allclose(sizes.covariance, expected, rtol=0.12)
 
 
 def test_with_many_people_the_posterior_closes_on_the_four_equations():
@@ -135,7 +135,9 @@ def test_mixed_rules_and_windows_recover_the_rate_ratio(mixed):
 def test_ignoring_the_rules_misjudges_the_populations_and_the_effect(mixed):
     bare = mixed[["trial", "arm", "control", "n", "events", "followup"]]
     aware, naive = (
-        np.array([fit.solution.effects()["annual_risk_control"][0, 0] for fit in frequentist(table, bootstrap=20)])
+        np.array(
+            [1 - laplace(*map(fit.describe().get, ("alpha", "control_rate"))) for fit in bayes.Trials(table).equations]
+        )
         for table in (mixed, bare)
     )
     # Even-numbered trials all recruited from one population, in which 21% have an event in a year.
@@ -164,16 +166,6 @@ def test_nnt_intervals_pass_through_infinity():
     rows = number_needed_to_treat(pd.DataFrame(limits, index=names))
     expected = [[10, 5, 20], [10, 4, np.nan], [-10, np.nan, -5]]
     np.testing.assert_allclose(rows[["median", "lower", "upper"]], expected)
-
-
-@pytest.mark.parametrize("method", ["fixed", "dl", "reml"])
-def test_pooling_matches_metafor_on_the_bcg_trials(method):
-    bcg, expected = pd.DataFrame(PEERS["bcg"]["data"]), PEERS["bcg"][method]
-    variances = 1 / bcg.ai - 1 / bcg.n1i + 1 / bcg.ci - 1 / bcg.n2i
-    found = pooling.pool(np.log(bcg.ai / bcg.n1i / (bcg.ci / bcg.n2i)).to_numpy(), np.diag(variances), method)
-    assert (found.coefficients[0], found.errors[0], found.tau2, found.q, found.i2) == pytest.approx(
-        (expected["coef"]["intrcpt"], *(expected[name] for name in ("se", "tau2", "Q", "I2"))), abs=1e-4
-    )
 
 
 def test_a_shared_control_counts_once():

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bayes.histories import annual, rules
+from bayes.histories import annual, engine, rules
 from bayes.histories.ages import Ages
-from bayes.histories.questions import Enrolled
+from bayes.histories.questions import Enrolled, pack
 from bayes.inference.posterior import Draws
 from bayes.inference.summary import Variables
 from bayes.meta.trials.data import TrialData
@@ -35,6 +35,37 @@ def arm_effects(data: TrialData, draws: Draws) -> Variables:
         effects = annual.effects(groups, log_alpha, before, control, control + effect)
         values |= {name + suffix: array for name, array in effects.items()}
     return {name: (("comparison",), array) for name, array in values.items()}
+
+
+def against_baseline(data: TrialData, draws: Draws) -> Variables:
+    """Return each arm's change in events a person-year from the year before enrolment, among those enrolled.
+
+    Had nothing changed, their rate would still have returned to lambda times their mean risk: that part is regression
+    to the mean. Trials with no baseline are left out, since only the prior would speak.
+    """
+    rows, year = data.arms_with_baseline, rules.Window(0.0, 1.0)
+    if not len(rows):
+        return {}
+    log_ratio = draws["control_change"][:, data.trial_of_arm]
+    log_ratio[:, data.treated] += draws["arm_log_rate_ratio"]
+    earlier, unchanged = np.zeros((2, *draws["log_alpha"].shape))
+    for trial in np.unique(data.trial_of_arm[rows]):
+        people, log_rate = data.designs[trial].enrolled, draws["log_baseline_rate"][:, [trial]]
+        index = rules.has_index_event(people.entry)
+        questions = [people.followup_moment(1)]
+        questions += [people.baseline_moment(year, 1)] if people.can_have(rules.Count(year, index + 1, None)) else []
+        means = np.exp(engine.log_answers(pack(questions), draws["log_alpha"][:, [trial]], log_rate, log_rate)[0])
+        unchanged[:, trial], earlier[:, trial] = means[:, 0], index + means[:, 1:].sum(axis=1)
+    ratio, trial = np.exp(log_ratio[:, rows]), data.trial_of_arm[rows]
+    # Where the rule says nothing of the past, the two are equal but for rounding.
+    from_rtm, beyond = (unchanged - earlier)[:, trial].round(12), (ratio - 1) * unchanged[:, trial]
+    values = {
+        "change": from_rtm + beyond,
+        "change_from_rtm": from_rtm,
+        "change_beyond_rtm": beyond,
+        "rate_ratio_to_baseline": ratio,
+    }
+    return {name: (("arm",), array) for name, array in values.items()}
 
 
 def number_needed_to_treat(summary: pd.DataFrame) -> pd.DataFrame:

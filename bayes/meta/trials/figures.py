@@ -1,19 +1,13 @@
 """The figures of the event-trial report."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
-from bayes.inference.fit import Fit
-from bayes.meta import figures
 from bayes.report import plots
 
 
-def forest(fit: Fit) -> Figure:
-    return figures.forest(fit, "rate_ratio", "Rate ratio (below 1 favours treatment)")
-
-
-def counts(fit: Fit) -> Figure:
-    check = fit.table("predictive_check")
+def counts(check: pd.DataFrame) -> Figure:
     picture = plots.predictive(
         check, "People with the outcome or baseline fact (%, square-root scale)", 100 / check["n"]
     )

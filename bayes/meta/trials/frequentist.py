@@ -1,7 +1,8 @@
-"""Ellis's four equations (1.3), solved for one trial's observed or replicated counts, and his bootstrap."""
+"""Ellis's four equations (1.3), solved for one trial's observed or replicated figures, and his bootstrap."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
@@ -9,97 +10,139 @@ from scipy.special import expit, logit
 from bayes.histories import annual, engine, rules
 from bayes.histories.ages import Ages
 from bayes.histories.questions import Enrolled, pack
-from bayes.meta.solver import solve
+from bayes.meta.comparison import ROOT
+from bayes.meta.solver import distinct, solve
 from bayes.meta.trials.data import TrialData
-from bayes.meta.trials.reported import Reported
+from bayes.meta.trials.reported import answers, replicate
+from bayes.meta.trials.summaries import Quartile, Reported
 
-ROOT = 1e-6  # the largest residual that still counts as a solution
 _LOW, _HIGH = np.log([1e-7, 1e-12, 1e-12]), np.log([1e5, 1e5, 1e12])
 _UNSELECTED = Enrolled(rules.ANYONE, Ages())
+_STEP = 1e-6
 
 
 @dataclass(frozen=True)
 class Solution:
-    """Parameters by replicate. ``residuals`` are of the baseline, control and r equations, as logits."""
+    """Parameters by replicate. ``residuals`` are of the baseline, control and r equations, as logits or logs."""
 
     log_alpha: np.ndarray
     log_baseline_rate: np.ndarray
     log_control_rate: np.ndarray
-    log_rate_ratio: np.ndarray
+    log_ratio: np.ndarray
     residuals: np.ndarray
     corrected: np.ndarray
-
-    @property
-    def at_boundary(self) -> np.ndarray:
-        """Whether, for want of a root, alpha ran toward 0."""
-        return (self.log_alpha < np.log(1e-5)) & (np.abs(self.residuals).max(axis=1) > ROOT)
 
     def effects(self) -> dict[str, np.ndarray]:
         """Return each treated arm's effects with the entry rule removed."""
         shared = (self.log_alpha[:, None], self.log_baseline_rate[:, None], self.log_control_rate[:, None])
-        treated = shared[2] + self.log_rate_ratio
-        return {"log_rate_ratio": self.log_rate_ratio} | annual.effects([_UNSELECTED], *shared, treated)
+        found = annual.effects([_UNSELECTED], *shared, shared[2] + self.log_ratio)
+        return {"arm_log_rate_ratio": self.log_ratio} | {
+            name: found[name] for name in ("cohen_d", "marginal_rr", "neyman_rubin_rr")
+        }
 
 
 class FourEquations:
-    """One trial's equations. Counts come as rows, in the order of the trial's reported figures."""
+    """One trial's equations in log alpha, log lambda and each arm's log mu. Figures come as rows."""
 
     def __init__(self, data: TrialData, trial: int, every_figure: list[Reported], r_hyp: float) -> None:
         self.columns = [i for i, figure in enumerate(every_figure) if figure.trial == trial]
         self.figures = figures = [every_figure[i] for i in self.columns]
         self.r_hyp = r_hyp
         self.stated_rate = data.stated_rates[trial]
-        self.has_baseline = figures[0].arm is None
-        self.control = next(i for i, figure in enumerate(figures) if figure.arm == data.control[trial])
-        self.treated = [i for i, figure in enumerate(figures) if figure.arm is not None and i != self.control]
-        self.tapes = [pack([figure.question]) for figure in figures]
-        self.n = np.array([figure.n for figure in figures])
+        self.baseline = [i for i, figure in enumerate(figures) if figure.arm is None]
+        self.arms = list(range(len(self.baseline), len(figures)))
+        self.control = next(i for i in self.arms if figures[i].arm == data.control[trial])
+        self.treated = [i for i in self.arms if i != self.control]
+        self.tapes = [pack(each.questions[: 1 + isinstance(each, Quartile)]) for each in figures]
         self.observed = np.array([[figure.value for figure in figures]])
 
     @cached_property
     def solution(self) -> Solution:
-        """Solve for the observed counts from several starts, preferring the largest alpha among roots."""
-        targets, _ = self._targets(self.observed)
+        """Solve for the observed figures from several starts, preferring the largest alpha among roots."""
+        targets, corrected = self.targets(self.observed.repeat(6, axis=0))
         log_alpha = np.linspace(2, -8, 6)
         log_rate = np.minimum(targets[0, self.control] - np.log(self.figures[self.control].years), log_alpha)
-        tries = self.solve(self.observed.repeat(6, axis=0), np.c_[log_alpha, log_rate, log_rate], merge=False)
+        tries = self._solve(targets, corrected, np.c_[log_alpha, log_rate, log_rate])
         miss = np.nan_to_num(np.abs(tries.residuals).max(axis=1), nan=np.inf)
         best = max(np.flatnonzero(miss <= miss.min() + ROOT), key=lambda i: tries.log_alpha[i])
         return Solution(**{name: values[[best]] for name, values in vars(tries).items()})
 
-    def refit(self, counts: np.ndarray) -> Solution:
-        """Solve for replicated counts, starting near the observed solution."""
+    def refit(self, figures: np.ndarray) -> Solution:
+        """Solve for replicated figures, starting near the observed solution."""
+        fitted, (targets, corrected) = self.solution, self.targets(figures)
+        for i in (i for i in self.baseline if isinstance(self.figures[i], Quartile)):
+            targets[:, i] -= self._shift(self.figures[i], figures[:, i])  # type: ignore[arg-type]
         # From a solution that ran to alpha's bound, start where the equations still respond to alpha.
-        fitted = self.solution
         lift = max(0.0, -7 - fitted.log_alpha[0])
         start = np.c_[fitted.log_alpha, fitted.log_baseline_rate, fitted.log_control_rate] + lift
-        return self.solve(counts, start.repeat(len(counts), axis=0))
+        return self._solve(targets, corrected, start.repeat(len(figures), axis=0))
 
     def bootstrap(self, replicates: int, rng: np.random.Generator) -> np.ndarray:
-        """Return counts drawn from the fitted model (Ellis 1.28)."""
-        return rng.binomial(self.n.astype(int), expit(self._fitted()[0]), (replicates, len(self.n)))
+        """Return figures drawn from the fitted model (Ellis 1.28)."""
+        log_alpha, log_before, log_rates = np.repeat(self._fitted.T[:, None], replicates, axis=1)
+        return replicate(self.figures, log_alpha, log_before, log_rates, rng)
 
-    def rough_variances(self) -> np.ndarray:
-        """Return delta-method variances of the log rate ratios, as if alpha and lambda were known."""
-        logits, slopes = self._fitted()
-        information = self.n * expit(logits) * expit(-logits) * slopes**2 + 1e-6
-        return 1 / information[self.treated] + 1 / information[self.control]
+    def information(self) -> np.ndarray:
+        """By the delta method, as if alpha and lambda were known."""
+        found = []
+        for i in self.arms:
+            point = self._fitted[[i]]
+            slope = self._residual(i, point, np.zeros(1))[1][0, 2]
+            found.append(slope**2 / self.figures[i].variance(*answers(self.figures[i], *point.T))[0])
+        return np.nan_to_num(found) + 1e-6
 
-    def _fitted(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return each figure's fitted logit, and its slope in the log of its arm's rate."""
+    def describe(self) -> dict[str, Any]:
+        solution, (baseline, control, r) = self.solution, self.solution.residuals[0]
+        return {
+            "alpha": np.exp(solution.log_alpha[0]),
+            "baseline_rate": np.exp(solution.log_baseline_rate[0]),
+            "control_rate": np.exp(solution.log_control_rate[0]),
+            "r": expit(r + logit(self.r_hyp)),
+            "residual_baseline": baseline,
+            "residual_control": control,
+            "residual_r": r,
+            "at_boundary": solution.log_alpha[0] < np.log(1e-5) and np.abs(solution.residuals).max() > ROOT,
+            "continuity_correction": solution.corrected[0],
+        }
+
+    def targets(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the figures on the equations' scale. If an arm has no events, or only events, every arm gains 0.5."""
+        extreme = np.column_stack(
+            [figure.extreme(column) for figure, column in zip(self.figures, values.T, strict=True)]
+        )
+        extreme[:, self.arms] = extreme[:, self.arms].any(axis=1, keepdims=True)
+        targets = [figure.target(values[:, i], extreme[:, i]) for i, figure in enumerate(self.figures)]
+        return np.column_stack(targets), extreme.any(axis=1)
+
+    def equations(self, points: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the residuals and Jacobians of the baseline, control and r equations."""
+        residuals, jacobians = np.zeros((len(points), 3)), np.zeros((len(points), 3, 3))
+        for i in self.baseline:  # here the rate at work is lambda itself
+            value, gradient = self._residual(i, points[:, [0, 1, 1]], targets[:, i])
+            residuals[:, 0] += value / len(self.baseline)
+            jacobians[:, 0, :2] += np.c_[gradient[:, 0], gradient[:, 1] + gradient[:, 2]] / len(self.baseline)
+        if not self.baseline and np.isnan(self.stated_rate):
+            residuals[:, 0], jacobians[:, 0] = points[:, 1] - points[:, 2], [0, 1, -1]
+        elif not self.baseline:
+            residuals[:, 0], jacobians[:, 0] = points[:, 1] - np.log(self.stated_rate), [0, 1, 0]
+        residuals[:, 1], jacobians[:, 1] = self._residual(self.control, points, targets[:, self.control])
+        nudged = points[:, None, :] + _STEP * np.eye(4, 3, -1)
+        r = logit(np.clip(annual.correlation(*nudged.T).T, 1e-300, 1 - 1e-15))
+        residuals[:, 2], jacobians[:, 2] = r[:, 0] - logit(self.r_hyp), (r[:, 1:] - r[:, :1]) / _STEP
+        return residuals, jacobians
+
+    @cached_property
+    def _fitted(self) -> np.ndarray:
+        """The solution's log alpha, log lambda and log rate at work, a row a figure."""
         fitted = self.solution
-        log_rates = np.full(len(self.figures), fitted.log_control_rate[0])
-        log_rates[self.treated] += fitted.log_rate_ratio[0]
-        links = [
-            self.link(i, np.c_[fitted.log_alpha, fitted.log_baseline_rate, rate]) for i, rate in enumerate(log_rates)
-        ]
-        return np.array([value[0] for value, _ in links]), np.array([gradient[0, 2] for _, gradient in links])
+        rates = np.full(len(self.figures), fitted.log_control_rate[0])
+        rates[self.treated] += fitted.log_ratio[0]
+        rates[self.baseline] = fitted.log_baseline_rate[0]
+        return np.column_stack(np.broadcast_arrays(fitted.log_alpha, fitted.log_baseline_rate, rates))
 
-    def solve(self, counts: np.ndarray, start: np.ndarray, *, merge: bool = True) -> Solution:
-        targets, corrected = self._targets(counts)
-        shared = targets[:, [0 if self.has_baseline else self.control, self.control]]
-        first, back = _distinct(shared) if merge else (np.arange(len(shared)),) * 2
-        wanted = shared[first]
+    def _solve(self, targets: np.ndarray, corrected: np.ndarray, start: np.ndarray) -> Solution:
+        first, back = distinct(np.c_[targets[:, [*self.baseline, self.control]], start])
+        wanted = targets[first]
         points = solve(lambda x, rows: self.equations(x, wanted[rows]), start[first], _LOW, _HIGH)
 
         # Where there is no root, hold alpha and match the reported figures, so that r takes the miss.
@@ -109,56 +152,39 @@ class FourEquations:
 
         points[:, 1:] = solve(reported_only, points[:, 1:], _LOW[1:], _HIGH[1:])
         residuals = self.equations(points, wanted)[0][back]
+        points[:, 2] = self._rate(self.control, points, wanted[:, self.control])
         points = points[back]
-        control = self._rate(self.control, points, targets[:, self.control])
-        ratios = np.column_stack([self._rate(i, points, targets[:, i]) - control for i in self.treated])
-        return Solution(points[:, 0], points[:, 1], control, ratios, residuals, corrected)
+        ratios = np.column_stack([self._rate(i, points, targets[:, i]) - points[:, 2] for i in self.treated])
+        return Solution(points[:, 0], points[:, 1], points[:, 2], ratios, residuals, corrected)
 
-    def equations(self, points: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The baseline, control and r equations in log alpha, log lambda and the control's log mu."""
-        residuals, jacobians = np.empty((len(points), 3)), np.zeros((len(points), 3, 3))
-        if self.has_baseline:
-            value, jacobians[:, 0] = self.link(0, points)
-            residuals[:, 0] = value - wanted[:, 0]
-        elif np.isnan(self.stated_rate):
-            residuals[:, 0], jacobians[:, 0] = points[:, 1] - points[:, 2], [0, 1, -1]
-        else:
-            residuals[:, 0], jacobians[:, 0] = points[:, 1] - np.log(self.stated_rate), [0, 1, 0]
-        value, jacobians[:, 1] = self.link(self.control, points)
-        residuals[:, 1] = value - wanted[:, 1]
-        nudged = points[:, None, :] + 1e-6 * np.vstack([np.zeros(3), np.eye(3)])
-        r = logit(np.clip(annual.correlation(*nudged.T).T, 1e-300, 1 - 1e-15))
-        residuals[:, 2], jacobians[:, 2] = r[:, 0] - logit(self.r_hyp), (r[:, 1:] - r[:, :1]) / 1e-6
-        return residuals, jacobians
+    def _residual(self, i: int, points: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return one figure's residual, and its gradient in log alpha, log lambda and the log rate at work."""
+        figure = self.figures[i]
+        found = engine.log_answers(self.tapes[i], points[:, :1], points[:, 1:2], points[:, 2:] + np.log(figure.years))
+        first, second = found[0, :, 0], found[0, :, -1]
+        value, step = figure.residual(first, second, target), _STEP * np.clip(np.abs(first), 1e-3, 1)
+        gradient = found[1:, :, 0] * (value - figure.residual(first - step, second, target)) / step
+        if found.shape[2] > 1:
+            gradient += found[1:, :, 1] * (value - figure.residual(first, second - step, target)) / step
+        return value, gradient.T
 
-    def link(self, figure: int, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the logit of a figure's modelled risk, and its gradient."""
-        log_exposure = points[:, 2] + np.log(self.figures[figure].years)
-        answer = engine.evaluate(self.tapes[figure], points[:, 0], points[:, 1], log_exposure, log_exposure)
-        rest = -np.expm1(answer[0])
-        return answer[0] - np.log(rest), (answer[1:] / rest).T
-
-    def _rate(self, figure: int, points: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        """Return the log rate at which an arm's risk is as wanted."""
-        first, back = _distinct(np.c_[points, wanted])
-        points, wanted = points[first], wanted[first]
+    def _rate(self, i: int, points: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return the log rate at which an arm's figure is as wanted."""
+        first, back = distinct(np.c_[points, target])
+        points, target = points[first], target[first]
 
         def equation(rate: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            value, gradient = self.link(figure, np.c_[points[rows, :2], rate])
-            return (value - wanted[rows])[:, None], gradient[:, None, 2:]
+            value, gradient = self._residual(i, np.c_[points[rows, :2], rate], target[rows])
+            return value[:, None], gradient[:, None, 2:]
 
         return solve(equation, points[:, 2:], _LOW[2:], _HIGH[2:])[back, 0]
 
-    def _targets(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return observed logits. If an arm has no events, or only events, every arm's cells gain 0.5."""
-        extreme = (counts == 0) | (counts == self.n)
-        arms = slice(int(self.has_baseline), None)
-        extreme[:, arms] = extreme[:, arms].any(axis=1, keepdims=True)
-        return np.log(counts + extreme / 2) - np.log(self.n - counts + extreme / 2), extreme.any(axis=1)
-
-
-def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the first of each distinct row, and the way back; replicated counts repeat a great deal."""
-    packed = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
-    _, first, back = np.unique(packed, return_index=True, return_inverse=True)
-    return first, back
+    def _shift(self, quartile: Quartile, replicated: np.ndarray) -> np.ndarray:
+        """Return, as a logit, how much less of a replicate's sample lay below the reported quartile."""
+        at_most = np.exp(engine.log_answers(pack(quartile.grid_questions), *self._fitted[0])[0])
+        middle = logit(
+            np.interp(
+                np.r_[quartile.value, replicated] - 0.5, np.r_[quartile.grid[0] - 1, quartile.grid], np.r_[0, at_most]
+            )
+        )
+        return middle[1:] - middle[0]

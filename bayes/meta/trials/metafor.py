@@ -3,14 +3,20 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from bayes.tables.problems import InputError, Problem
 from bayes.tables.table import Table
 
 # Each arm's column, in the treated and in the control arm.
-_PAIRS = {"events": ("ai", "ci"), "n": ("n1i", "n2i")}
+_PAIRS = {
+    "events": ("ai", "ci"),
+    "n": ("n1i", "n2i"),
+    "total_events": ("x1i", "x2i"),
+    "person_time": ("t1i", "t2i"),
+    "mean": ("m1i", "m2i"),
+    "sd": ("sd1i", "sd2i"),
+}
 COLUMNS = tuple(name for pair in _PAIRS.values() for name in pair)
 
 
@@ -20,24 +26,22 @@ def is_wide(table: Table) -> bool:
 
 def read_wide[Data](table: Table, read_arms: Callable[[Table], Data]) -> Data:
     """Read each row as two arms, and report any fault by the row and column that the user wrote."""
-    table.require("trial", *COLUMNS)
+    pairs = {name: pair for name, pair in _PAIRS.items() if any(map(table.has, pair))}
+    partner = _PAIRS["person_time" if "total_events" in pairs else "n"]
+    table.require("trial", *(column for pair in pairs.values() for column in pair), *partner)
     trial = table.labels("trial")
     table.flag(trial.isna(), "trial", "the name is missing", "Fill it in.")
     remedy = "Give each trial its own name; write a trial with several treated arms as one row an arm."
     table.flag(trial.duplicated() & trial.notna(), "trial", "'{}' appears twice", remedy)
 
-    shared = table.frame.drop(columns=[table.header(name) for name in (*COLUMNS, *_PAIRS, "arm") if table.has(name)])
+    shared = table.frame.drop(
+        columns=[table.header(name) for name in (*COLUMNS, *_PAIRS, "arm", "trial") if table.has(name)]
+    )
+    shared["trial"] = trial.mask(trial.isna() | trial.duplicated(), "row " + trial.index.to_series().astype(str))
     sides = [
-        shared.assign(
-            **{
-                table.header("trial") or "trial": np.where(
-                    trial.isna() | trial.duplicated(), table.frame.index.map("row {}".format), trial
-                )
-            },
-            arm=arm,
-            control=side,
-            **{name: table.raw(pair[side]) for name, pair in _PAIRS.items()},
-        ).set_axis(2 * table.frame.index + side)
+        shared.assign(arm=arm, control=side, **{name: table.raw(pair[side]) for name, pair in pairs.items()}).set_axis(
+            2 * shared.index + side
+        )
         for side, arm in enumerate(("treated", "control"))
     ]
     try:
@@ -52,5 +56,5 @@ def _relocated(problem: Problem, table: Table) -> Problem:
     if problem.row is None:
         return problem
     row, side = divmod(problem.row, 2)
-    column = table.header(_PAIRS[problem.column][side]) if problem.column in _PAIRS else problem.column
-    return replace(problem, row=row, column=column)
+    column = _PAIRS[problem.column][side] if problem.column in _PAIRS else problem.column
+    return replace(problem, row=row, column=table.header(column or "") or column)

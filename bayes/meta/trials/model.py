@@ -11,21 +11,16 @@ from bayes.histories.op import log_answers
 from bayes.histories.questions import pack
 from bayes.inference.priors import Priors
 from bayes.inference.transforms import shifted_normal
-from bayes.meta.effects import arm_effects, constrain_correlation
+from bayes.meta.effects import Pooling, arm_effects, constrain_correlation
 from bayes.meta.trials.data import TrialData
-from bayes.meta.trials.reported import Reported, stack_rates
+from bayes.meta.trials.likelihood import log_likelihood
+from bayes.meta.trials.reported import stack_rates
 from bayes.meta.trials.settings import Settings
+from bayes.meta.trials.summaries import Reported, Share
 
 
 def build(
-    data: TrialData,
-    figures: list[Reported],
-    settings: Settings,
-    priors: Priors,
-    coords: dict,
-    guide: tuple[np.ndarray, np.ndarray],
-    *,
-    alone: bool,
+    data: TrialData, figures: list[Reported], plan: Pooling, settings: Settings, priors: Priors, coords: dict
 ) -> pm.Model:
     """Return the model. In Ellis's symbols, the baseline rate is lambda and the control rate is mu."""
     with pm.Model(coords=coords, check_bounds=False) as model:
@@ -36,24 +31,30 @@ def build(
             "trial", form=partial(shifted_normal, shift=selection), **baseline_prior(data, priors)
         )
         control_change = priors["control_change"].variable("trial")
-        effect = arm_effects(data, priors, "log_rate_ratio", guide, alone=alone)
+        effect = arm_effects(plan, priors, "log_rate_ratio")
 
         log_control_rate = log_baseline_rate + control_change
-        log_treated_rate = log_control_rate[model["trial_of_comparison"]] + effect
+        log_treated_rate = log_control_rate[pm.Data("trial_of_comparison", plan.trial)] + effect
         r = correlation(log_alpha, log_baseline_rate, log_control_rate, math=pt)
         constrain_correlation(r, data.r_hyp(settings.r_hyp), settings.r_scale)
 
-        trial = pm.Data("trial_of_figure", np.array([figure.trial for figure in figures]))
-        rate = pm.Data("rate_of_figure", np.array([figure.rate for figure in figures]))
-        log_years = pm.Data("log_years", np.log([figure.years for figure in figures]))
+        plain = all(isinstance(figure, Share) and figure.design_effect == 1 for figure in figures)
+        asked = [(figure, question) for figure in figures for question in figure.questions[: 2 - plain]]
+        trial = pm.Data("trial_of_question", np.array([figure.trial for figure, _ in asked]))
+        rate = pm.Data("rate_of_question", np.array([figure.rate for figure, _ in asked]))
+        log_years = pm.Data("log_years", np.log([figure.years for figure, _ in asked]))
         log_rates = pt.concatenate(stack_rates(log_baseline_rate, log_control_rate, log_treated_rate))
-        tape = pm.Data("rules", pack([figure.question for figure in figures]))
-        log_risk = log_answers(tape, log_alpha[trial], log_baseline_rate[trial], log_rates[rate] + log_years)
-        risk = pm.Deterministic("risk", pt.exp(log_risk), dims="figure")
+        tape = pm.Data("rules", pack([question for _, question in asked]))
+        answers = log_answers(tape, log_alpha[trial], log_baseline_rate[trial], log_rates[rate] + log_years)
 
-        n = pm.Data("n", np.array([figure.n for figure in figures], dtype=int), dims="figure")
-        events = pm.Data("events", np.array([figure.value for figure in figures], dtype=int), dims="figure")
-        pm.Binomial("reported", n, risk, observed=events, dims="figure")
+        if plain:
+            n = pm.Data("n", np.array([figure.n for figure in figures], dtype=int), dims="figure")
+            events = pm.Data("events", np.array([figure.value for figure in figures], dtype=int), dims="figure")
+            pm.Binomial(
+                "reported", n, pm.Deterministic("risk", pt.exp(answers), dims="figure"), observed=events, dims="figure"
+            )
+        else:
+            pm.Potential("reported", log_likelihood(figures, answers[::2], answers[1::2]), dims="figure")
     return model
 
 

@@ -1,28 +1,14 @@
-"""Every figure that the trials report, with the question that the engine answers for it."""
+"""Every figure that the trials report, with the questions that the engine answers for it."""
 
-from dataclasses import dataclass
+import math
+from typing import Any
 
 import numpy as np
 
-from bayes.histories.questions import Question
-from bayes.meta.trials.data import TrialData
-
-
-@dataclass(frozen=True)
-class Reported:
-    """``value`` of ``n`` people had an event in follow-up, or had the baseline fact.
-
-    ``rate`` says which rate is at work, as a position in ``stack_rates``, for ``years``.
-    """
-
-    label: str
-    trial: int
-    arm: int | None
-    rate: int
-    years: float
-    n: float
-    value: float
-    question: Question
+from bayes.histories import engine, rules
+from bayes.histories.questions import pack
+from bayes.meta.trials.data import QUARTILES, Design, TrialData
+from bayes.meta.trials.summaries import Mean, Quartile, Reported, Share, draw_quartiles
 
 
 def stack_rates[T](before: T, control: T, treated: T) -> list[T]:
@@ -36,25 +22,88 @@ def reported(data: TrialData) -> list[Reported]:
     rate_of_arm = np.empty(len(data.arms), int)
     rate_of_arm[data.control] = count + np.arange(count)
     rate_of_arm[data.treated] = 2 * count + np.arange(len(data.treated))
-    arms = data.arms.to_dict("records")
-    figures = []
+    arms, figures = data.arms.to_dict("records"), []
     for i, (trial, design) in enumerate(zip(data.trials.to_dict("records"), data.designs, strict=True)):
-        if design.fact is not None:
-            question = design.counted_among.fact(design.fact)
-            label = f"{trial['trial']} at baseline"
-            figures.append(Reported(label, i, None, i, 1.0, trial["baseline_n"], trial["baseline_events"], question))
-        question = design.enrolled.at_least(int(trial["at_least"]))
-        figures += [
-            Reported(
-                data.arm_labels[j],
-                i,
-                j,
-                rate_of_arm[j],
-                trial["followup"],
-                arms[j]["n"],
-                arms[j]["events"],
-                question,
-            )
-            for j in np.flatnonzero(data.trial_of_arm == i).tolist()
-        ]
+        shared: dict[str, Any] = {"trial": i, "design_effect": data.design_effects[i]}
+        figures += _baseline(trial, design, shared | {"arm": None, "rate": i, "years": 1.0, "n": trial["baseline_n"]})
+        at_least = design.enrolled.at_least(int(trial["at_least"]))
+        for j in np.flatnonzero(data.trial_of_arm == i).tolist():
+            arm = arms[j]
+            own: dict[str, Any] = shared | {
+                "label": data.arm_labels[j],
+                "arm": j,
+                "rate": rate_of_arm[j],
+                "years": arm["years"],
+                "n": arm["n"],
+            }
+            if math.isnan(arm["mean"]):
+                figures.append(Share(**own, value=arm["events"], questions=(at_least, at_least)))
+            else:
+                moments = design.enrolled.followup_moment(1), design.enrolled.followup_moment(2)
+                figures.append(Mean(**own, value=arm["mean"], sd=arm["sd"], questions=moments))
     return figures
+
+
+def _baseline(trial: dict[str, Any], design: Design, shared: dict[str, Any]) -> list[Reported]:
+    label, people, window = f"{trial['trial']} at baseline", design.counted_among, design.window
+    if design.fact is not None:
+        question = people.fact(design.fact)
+        return [Share(**shared, label=label, value=trial["baseline_events"], questions=(question, question))]
+    if window is None:
+        return []
+    floor, ceiling = people.count_limits(window)
+    if not math.isnan(trial["baseline_mean"]):
+        index = int(rules.has_index_event(people.entry) and window.near == 0)
+        first = people.baseline_moment(window, 1)
+        moments = first, people.baseline_moment(window, 2) if ceiling - index >= 2 else first
+        more = {"value": trial["baseline_mean"], "sd": trial["baseline_sd"], "floor": floor, "index": index}
+        return [Mean(**shared, **more, label=label, questions=moments)]
+
+    def at_most(count: float) -> Any:
+        return people.fact(rules.Count(window, 0, max(floor, int(count))))
+
+    top = min(rules.MAX_COUNT - 1, ceiling, 2 * trial["baseline_q3"] + 8)
+    grid = np.unique(np.r_[floor, floor - 1 + np.geomspace(1, top - floor + 1, 24).round()]).astype(int)
+    shared |= {"grid": grid, "grid_questions": [at_most(count) for count in grid]}
+    return [
+        Quartile(
+            **shared,
+            label=f"{label}, {name}",
+            value=trial[column],
+            level=level,
+            lowest=math.floor(trial[column]) <= floor,
+            questions=(at_most(math.ceil(trial[column])), at_most(math.floor(trial[column]) - 1)),
+        )
+        for column, name, level in zip(
+            QUARTILES, ("lower quartile", "median", "upper quartile"), (0.25, 0.5, 0.75), strict=True
+        )
+    ]
+
+
+def answers(figure: Reported, log_alpha: np.ndarray, log_before: np.ndarray, log_rate: np.ndarray) -> np.ndarray:
+    """Return the figure's two log answers, each by draw."""
+    one = figure.questions[0] is figure.questions[1]
+    tape = pack(figure.questions[: 2 - one])
+    found = engine.log_answers(tape, log_alpha[:, None], log_before[:, None], log_rate[:, None] + np.log(figure.years))
+    return found[0].T[[0, -1]]
+
+
+def replicate(
+    figures: list[Reported],
+    log_alpha: np.ndarray,
+    log_before: np.ndarray,
+    log_rates: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return new figures, a row a draw. Each array has a column for each figure."""
+    out = np.empty(log_rates.shape)
+    for i, figure in enumerate(figures):
+        if not isinstance(figure, Quartile):
+            found = answers(figure, log_alpha[:, i], log_before[:, i], log_rates[:, i])
+            known = np.isfinite(found).all(axis=0)  # a wide prior can reach beyond the engine's precision
+            first, second = np.where(known, found, -1)
+            out[:, i] = np.where(known, figure.draw(first, second, rng), np.nan)
+        elif figure.level == 0.25:
+            at_most = engine.log_answers(pack(figure.grid_questions), log_alpha[:, [i]], log_before[:, [i]], 0.0)[0]
+            out[:, i : i + 3] = draw_quartiles(figures[i : i + 3], at_most, rng)  # type: ignore[arg-type]
+    return out

@@ -12,6 +12,7 @@ from bayes.histories import rules
 from bayes.histories.ages import Ages
 from bayes.histories.people import enrol
 from bayes.inference.scenario import Scenario
+from bayes.meta.trials.data import QUARTILES
 from bayes.tables import durations
 
 
@@ -22,33 +23,39 @@ def simulate_trial(
     rates: Sequence[float],
     rng: np.random.Generator,
     onset_age: float = 10.0,
+    outcome: str = "events",
+    summary: str = "mean",
 ) -> pd.DataFrame:
     """Return one trial's rows. ``rates`` are each arm's yearly rate, the control first.
 
-    ``design`` holds the cells that are known before the trial runs: trial, n, followup, and any of entry,
-    baseline, baseline_of, baseline_n (for people screened), at_least and the ages.
+    ``design`` holds the cells that are known before the trial runs: trial, n, followup, and any of entry, baseline,
+    baseline_of, baseline_n (for people screened), at_least and the ages. ``outcome`` is "events", "mean" or
+    "total_events". Where the baseline names a window, ``summary`` is "mean" or "median".
     """
     ages = Ages(design.get("age_min"), design.get("age_max"), design.get("age_mean"), design.get("age_sd"), onset_age)
-    entry, fact = rules.parse(design.get("entry", "")), rules.parse(design.get("baseline", ""))
-    windows = [count.window for count in rules.counts(fact)]
-    n, arms = design["n"], len(rates)
+    entry, baseline = rules.parse(design.get("entry", "")), rules.parse_rule_or_window(design.get("baseline", ""))
+    windows = [baseline] if isinstance(baseline, rules.Window) else [count.window for count in rules.counts(baseline)]
+    n, arms, years = design["n"], len(rates), durations.years(design["followup"])
     people = enrol(entry, ages, alpha, baseline_rate, n * arms, rng, windows)
-    exposure = np.array(rates)[:, None] * durations.years(design["followup"])
-    events = rng.poisson(people.risk.reshape(arms, n) * exposure)
-    rows = pd.DataFrame(
-        {
-            **design,
-            "arm": ["control", *(f"treated {arm}" for arm in range(1, arms))],
-            "control": np.arange(arms) == 0,
-            "events": (events >= design.get("at_least", 1)).sum(axis=1),
-        }
-    )
-    if "baseline" in design:
-        if design.get("baseline_of") == "screened":
-            people = enrol(rules.ANYONE, ages, alpha, baseline_rate, design["baseline_n"], rng, windows)
-        rows["baseline_events"] = rules.holds(fact, people.events.__getitem__).sum()
-        rows["baseline_n"] = len(people.risk)
-    return rows
+    events = rng.poisson(people.risk.reshape(arms, n) * np.array(rates)[:, None] * years)
+    outcomes = {
+        "events": {"events": (events >= design.get("at_least", 1)).sum(axis=1)},
+        "mean": {"mean": events.mean(axis=1), "sd": events.std(axis=1, ddof=1)},
+        "total_events": {"total_events": events.sum(axis=1), "person_time": n * years},
+    }
+    names = ["control", *(f"treated {arm}" for arm in range(1, arms))]
+    rows = pd.DataFrame({**design, "arm": names, "control": np.arange(arms) == 0, **outcomes[outcome]})
+    if "baseline" not in design:
+        return rows
+    if design.get("baseline_of") == "screened":
+        people = enrol(rules.ANYONE, ages, alpha, baseline_rate, design["baseline_n"], rng, windows)
+    rows["baseline_n"] = len(people.risk)
+    if not isinstance(baseline, rules.Window):
+        return rows.assign(baseline_events=rules.holds(baseline, people.events.__getitem__).sum())
+    past = people.events[baseline]
+    if summary == "mean":
+        return rows.assign(baseline_mean=past.mean(), baseline_sd=past.std(ddof=1))
+    return rows.assign(**dict(zip(QUARTILES, np.quantile(past, [0.25, 0.5, 0.75]), strict=True)))
 
 
 DESIGNS: list[dict[str, Any]] = [

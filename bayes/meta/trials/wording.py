@@ -1,70 +1,63 @@
-"""The trials and the answer, in words."""
+"""The trials in words."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes.histories import rules
-from bayes.meta.trials.data import TrialData
+from bayes.meta.trials.data import Design, TrialData
 from bayes.meta.trials.settings import Settings
-from bayes.report.words import chance, figure, plural, with_interval
+from bayes.report.words import plural
 from bayes.tables import durations
-
-if TYPE_CHECKING:
-    from bayes.inference.fit import Fit
 
 
 def designs(data: TrialData) -> pd.DataFrame:
-    """Return how each trial was understood, in words."""
+    """Return how each trial was understood."""
     rows = []
-    for trial, design, rate in zip(data.trials.itertuples(), data.designs, data.stated_rates, strict=True):
-        if design.fact is not None:
-            group = "enrolled" if design.counted_among is design.enrolled else "screened"
-            baseline = f"{trial.baseline_events:.0f} of {trial.baseline_n:.0f} {group} had {rules.words(design.fact)}"
-        else:
-            baseline = "none" if np.isnan(rate) else f"assumed rate of {rate:g} a year"
+    for i, (trial, design) in enumerate(zip(data.trials.itertuples(), data.designs, strict=True)):
+        counted = data.arms["events"][data.trial_of_arm == i].notna().any()
+        outcome = f"at least {plural(trial.at_least, 'event')}" if counted else "number of events"
+        outcome += " by person-time" if np.isnan(trial.followup) else f" in {durations.in_words(trial.followup)}"
         rows.append(
             {
                 "Trial": trial.trial,
                 "Entry rule": rules.words(design.enrolled.entry),
-                "Outcome": f"at least {plural(trial.at_least, 'event')} in {durations.in_words(trial.followup)}",
-                "Baseline": baseline,
+                "Outcome": outcome
+                + f", design effect {data.design_effects[i]:.3g}" * (data.design_effects[i].item() > 1),
+                "Baseline": _baseline(trial, design),
                 "Ages": design.enrolled.ages.words() or "not given",
             }
         )
     return pd.DataFrame(rows)
 
 
+def _baseline(trial: Any, design: Design) -> str:
+    group = f"{trial.baseline_n:.0f} {'enrolled' if design.counted_among is design.enrolled else 'screened'}"
+    if design.fact is not None:
+        return f"{trial.baseline_events:.0f} of {group} had {rules.words(design.fact)}"
+    if design.window is None:
+        return "none" if np.isnan(trial.baseline_rate) else f"assumed rate of {trial.baseline_rate:g} a year"
+    if np.isnan(trial.baseline_mean):
+        summary = (
+            f"a median of {trial.baseline_median:g} events (quartiles {trial.baseline_q1:g} and {trial.baseline_q3:g})"
+        )
+    else:
+        summary = _mean(trial.baseline_mean, trial.baseline_sd)
+    return f"{group} had {summary} {design.window.words()}"
+
+
+def _mean(mean: float, sd: float) -> str:
+    return f"a mean of {mean:.6g} events" + ("" if np.isnan(sd) else f" (SD {sd:g})")
+
+
 def describe(data: TrialData, settings: Settings) -> str:
-    lines = [
-        f"{plural(len(data.trials), 'trial')}, {plural(len(data.arms), 'arm')}, {data.arms['n'].sum():,.0f} people. "
-        f"Lifetime starts at age {data.onset_age:g}."
-    ]
+    lines = [f"{data.size()}. Lifetime starts at age {data.onset_age:g}."]
     for i, (words, r_hyp) in enumerate(zip(designs(data).to_dict("records"), data.r_hyp(settings.r_hyp), strict=True)):
-        lines += [
-            "",
-            words.pop("Trial"),
-            *(f"  {name}: {text}" for name, text in words.items()),
-            f"  r_hyp: {r_hyp:g}",
-        ]
-        lines += [
-            f"  {'Control' if arm.control else 'Treated'}: {arm.arm}, {arm.events:.0f} of {arm.n:.0f}"
-            for arm in data.arms[data.trial_of_arm == i].itertuples()
-        ]
-    if len(data.other_columns.columns):
-        lines += ["", f"Other columns, kept: {', '.join(sorted(map(str.lower, data.other_columns.columns)))}"]
+        lines += ["", words.pop("Trial"), *(f"  {name}: {text}" for name, text in words.items()), f"  r_hyp: {r_hyp:g}"]
+        for arm in data.arms[data.trial_of_arm == i].itertuples():
+            counted = f"{arm.events:.0f} of {arm.n:.0f}"
+            if np.isnan(arm.events):
+                counted = f"{arm.n:.0f} people with {_mean(arm.mean, arm.sd)} in {durations.in_words(arm.years)}"
+            lines.append(f"  {'Control' if arm.control else 'Treated'}: {arm.arm}, {counted}")
     return "\n".join(lines)
-
-
-def sentence(fit: Fit) -> str:
-    summary = fit.summary()
-    new = summary.loc["rate_ratio_new_trial"]
-    return (
-        f"Across {plural(len(fit.model.data.trials), 'trial')}, the ratio of the event rate under treatment to that "
-        f"under control was {with_interval(summary.loc['rate_ratio'], spelled=True)}; the probability that "
-        f"treatment lowers the rate on average is {chance(summary.loc['probability_of_benefit', 'mean'])}, and a "
-        f"new trial's true ratio is predicted to lie between {figure(new['lower'])} and {figure(new['upper'])}."
-    )

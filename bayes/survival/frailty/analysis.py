@@ -10,6 +10,7 @@ import numpy as np
 from bayes.inference.model import Findings, Model
 from bayes.inference.posterior import Draws, Posterior, stream
 from bayes.inference.priors import Priors
+from bayes.inference.regression import Regression
 from bayes.inference.summary import Variables
 from bayes.inference.units import MAX_UNITS, block_labels, blocks
 from bayes.report.words import plural, with_interval
@@ -17,7 +18,6 @@ from bayes.survival.frailty.data import ExactTimes, FrailtyData, read_cohort
 from bayes.survival.frailty.fit import FrailtyFit
 from bayes.survival.frailty.hazards import Hazards
 from bayes.survival.frailty.settings import Settings
-from bayes.survival.regression import Regression
 from bayes.tables.design import Design
 from bayes.tables.formula import parse_formula
 from bayes.tables.read import Source

@@ -10,6 +10,7 @@ import pandas as pd
 from bayes.inference import checks
 from bayes.inference.model import Findings
 from bayes.inference.posterior import Posterior
+from bayes.inference.regression import Estimate
 from bayes.inference.summary import interval
 from bayes.inference.units import MAX_UNITS
 from bayes.report.words import listing
@@ -17,7 +18,6 @@ from bayes.survival.contrasts import covariance_table
 from bayes.survival.cox import CoxFit, fit_cox
 from bayes.survival.frailty import curves
 from bayes.survival.frailty.frequentist import FrailtyEstimate, fit_frailty
-from bayes.survival.regression import Estimate
 
 if TYPE_CHECKING:
     from bayes.survival.frailty.analysis import Frailty

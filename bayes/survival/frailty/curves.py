@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import sparse
 
 from bayes.inference.posterior import Draws
+from bayes.inference.regression import Regression
 from bayes.inference.summary import interval
 from bayes.survival.frailty.data import ExactTimes, FrailtyData
 from bayes.survival.frailty.hazards import Hazards
-from bayes.survival.regression import Regression
 from bayes.survival.risksets import RiskSets
 from bayes.tables import cells
 from bayes.tables.design import levels_of

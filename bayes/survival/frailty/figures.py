@@ -1,6 +1,5 @@
 """The figures of the frailty report."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from bayes.inference.fit import Fit
@@ -34,12 +33,4 @@ def kaplan_meier(fit: Fit, time: str) -> Figure:
 
 def clusters(fit: Fit) -> Figure:
     check = fit.table("predictive_check").sort_values("predicted", kind="stable")
-    picture, (axes,) = plots.canvas(3)
-    order = np.arange(1, len(check) + 1)
-    axes.fill_between(
-        order, check["lower"], check["upper"], step="mid", alpha=0.25, linewidth=0, label="Predicted, 95% interval"
-    )
-    axes.plot(order, check["observed"], "o", color=plots.INK, markersize=3, label="Observed")
-    axes.set(xlabel="Clusters, in order of predicted events", ylabel="Events")
-    plots.legend(axes)
-    return picture
+    return plots.counts_in_order(check, "Clusters, in order of predicted events", "Events")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
+from bayes.inference.regression import Estimate
 from bayes.survival.cox import CoxFit, fit_cox
-from bayes.survival.regression import Estimate
 from bayes.survival.risksets import RiskSets
 
 METHODS = {

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from bayes.inference.posterior import Draws
+from bayes.inference.regression import Regression
 from bayes.inference.units import few_at_a_time, summing
 from bayes.survival.frailty.data import FrailtyData
-from bayes.survival.regression import Regression
 from bayes.survival.risksets import RiskSets
 
 

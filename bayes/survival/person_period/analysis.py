@@ -12,6 +12,7 @@ from scipy.special import logit
 from bayes.inference.fit import Fit
 from bayes.inference.model import Findings, Model
 from bayes.inference.posterior import Draws, Posterior
+from bayes.inference.regression import Regression
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels, summing
 from bayes.report.words import plural, with_interval
@@ -21,7 +22,6 @@ from bayes.survival.person_period.data import Cells, formulas, read_cells
 from bayes.survival.person_period.logistic import Logistic
 from bayes.survival.person_period.settings import Settings
 from bayes.survival.person_period.standardize import posterior_rates
-from bayes.survival.regression import Regression
 from bayes.tables import durations
 from bayes.tables.design import Design, in_order, levels_of, with_reference
 from bayes.tables.problems import refuse

@@ -10,13 +10,13 @@ import pandas as pd
 from bayes.inference import checks
 from bayes.inference.model import Findings
 from bayes.inference.posterior import Posterior, infer
+from bayes.inference.regression import wald
 from bayes.survival.contrasts import covariance_table
 from bayes.survival.person_period.frequentist import LogitFit, fit_logit, likelihood_ratio
 from bayes.survival.person_period.logistic import Logistic
 from bayes.survival.person_period.screening import screen
 from bayes.survival.person_period.settings import Settings
 from bayes.survival.person_period.standardize import frequentist_rates
-from bayes.survival.regression import wald
 from bayes.tables import durations
 
 if TYPE_CHECKING:

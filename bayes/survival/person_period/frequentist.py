@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import logit
 
-from bayes.survival.regression import Estimate, independent_columns
+from bayes.inference.regression import Estimate, independent_columns
 
 METHODS = {"logit": "Logistic, maximum likelihood"}
 

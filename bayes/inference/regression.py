@@ -204,6 +204,9 @@ class Regression:
 
     def words(self, name: str) -> str:
         """Return a coefficient's name in plain words."""
+        parts = re.split(r"(?<=\]):|:(?![^\[]*\])", name)
+        if len(parts) > 1:
+            return " × ".join(re.sub(r"^(.*)\[[TS]\.(.*)\]$", r"\1 \2", part) for part in parts)
         for column, levels in self.design.levels.items():
             for level in levels:
                 if name == f"{column}[T.{level}]":

@@ -1,0 +1,182 @@
+"""The frequentist meta-analysis: each trial's equations and bootstrap, pooled and set beside the posterior."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.linalg import block_diag
+
+from bayes.inference.model import Findings
+from bayes.inference.posterior import Posterior
+from bayes.meta import pooling
+from bayes.report.words import listing
+
+if TYPE_CHECKING:
+    from bayes.meta.base import MetaModel
+
+ROOT = 1e-6  # the largest residual that still counts as a solution
+
+
+class Solution(Protocol):
+    """One trial's parameters, a row a replicate."""
+
+    @property
+    def log_ratio(self) -> np.ndarray: ...
+
+    @property
+    def residuals(self) -> np.ndarray: ...
+
+    def effects(self) -> dict[str, np.ndarray]:
+        """Return each treated arm's effects, under the names of their posteriors."""
+
+
+class Equations(Protocol):
+    """Ellis's equations for one trial, whose figures are ``columns`` among those of all trials."""
+
+    columns: list[int]
+
+    @property
+    def solution(self) -> Solution: ...
+
+    def refit(self, figures: np.ndarray) -> Solution: ...
+
+    def bootstrap(self, replicates: int, rng: np.random.Generator) -> np.ndarray: ...
+
+    def information(self) -> np.ndarray:
+        """Return, roughly, each arm's information on its log rate or mean."""
+
+    def describe(self) -> dict[str, Any]:
+        """Return the solution as a table's row. ``at_boundary`` marks one whose Cohen's d means nothing."""
+
+
+@dataclass(frozen=True)
+class EffectSizes:
+    """One measure for every comparison. Those not ``used`` are left out of its pooling."""
+
+    name: str
+    estimates: np.ndarray
+    covariance: np.ndarray
+    used: np.ndarray
+
+
+def bootstrap(model: MetaModel, rng: np.random.Generator) -> dict[str, EffectSizes]:
+    """Return each effect's estimates from the equations, with their bootstrap covariance."""
+    own = [each.solution.effects() for each in model.equations]
+    again = [each.refit(each.bootstrap(model.settings.bootstrap, rng)).effects() for each in model.equations]
+    # At a boundary d and its SE vanish together, and that trial would take all the weight.
+    interior = np.array([not each.describe()["at_boundary"] for each in model.equations])[
+        model.data.trial_of_comparison
+    ]
+    return {
+        name.removeprefix("arm_"): EffectSizes(
+            name.removeprefix("arm_"),
+            np.concatenate([each[name][0] for each in own]),
+            block_diag(*(np.cov(each[name].T) for each in again)),
+            interior if name == "cohen_d" else np.ones_like(interior),
+        )
+        for name in own[0]
+    }
+
+
+def pool_all(model: MetaModel, sizes: dict[str, EffectSizes]) -> Findings:
+    """Pool the log ratio, Cohen's d and any conventional measure, by each method."""
+    data, main = model.data, f"log_{model.ratio}"
+    found, weights = Findings(), pd.DataFrame({"comparison": data.comparisons})
+    heterogeneity, exported = [], []
+    for measure in (sizes[main], sizes["cohen_d"], *model.conventional_sizes()):
+        exported.append(_exported(model, measure))
+        regression = model.regression if measure.name != "cohen_d" else None
+        used, prefix = measure.used, "" if measure.name == main else f"{measure.name}_"
+        design = np.c_[np.ones(len(used)), regression.scaled] if regression else np.ones((len(used), 1))
+        for method in pooling.METHODS:
+            weights[f"{measure.name}_{method}"] = np.nan
+            if np.linalg.matrix_rank(design[used]) < design.shape[1]:
+                continue
+            covariance, trial = measure.covariance[used][:, used], data.trial_of_comparison[used]
+            pooled = pooling.pool(measure.estimates[used], covariance, method, trial, design[used])
+            weights.loc[used, f"{measure.name}_{method}"] = pooled.weights
+            note = "" if used.all() else f"leaves out {(~used).sum()} of {len(used)}"
+            combinations = {measure.name: np.eye(design.shape[1])[0]}
+            if regression:
+                combinations[f"{prefix}coef[Intercept]"] = np.r_[1, -regression.centre / regression.scale]
+                combinations |= {
+                    f"{prefix}coef[{term}]": np.r_[0, each / regression.scale]
+                    for term, each in regression.weights.items()
+                }
+            found.frequentist += [
+                {
+                    "name": name,
+                    "method": method,
+                    "estimate": each @ pooled.coefficients,
+                    "se": np.sqrt(each @ pooled.covariance @ each),
+                    "note": note,
+                }
+                for name, each in combinations.items()
+            ]
+            if measure.name == main and method != "fixed":
+                note = "" if pooled.tau2 > 0 else "at the boundary, 0"
+                found.frequentist.append(
+                    {"name": "tau", "method": method, "estimate": pooled.tau2**0.5, "se": np.nan, "note": note}
+                )
+            test = {"q": pooled.q, "df": pooled.df, "p_value": stats.chi2.sf(pooled.q, pooled.df)}
+            heterogeneity.append(
+                {"measure": measure.name, "method": method, "tau2": pooled.tau2, "i2": pooled.i2} | test
+            )
+    rootless = any(np.abs(each.solution.residuals).max() > ROOT for each in model.equations)
+    found.frequentist = [row | {"approximate": rootless} if row["name"] == main else row for row in found.frequentist]
+    found.tables = {
+        "weights": weights,
+        "heterogeneity": pd.DataFrame(heterogeneity),
+        "effect_sizes": pd.concat(exported),
+    }
+    return found
+
+
+def _exported(model: MetaModel, measure: EffectSizes) -> pd.DataFrame:
+    data, variances = model.data, np.diag(measure.covariance)
+    siblings = np.bincount(data.trial_of_comparison)[data.trial_of_comparison] - 1
+    table = data.arms.loc[data.treated, ["trial", "arm"]].assign(
+        measure=measure.name,
+        yi=measure.estimates,
+        vi=variances,
+        covariance_in_trial=(measure.covariance.sum(axis=1) - variances) / np.maximum(siblings, 1),
+    )
+    others = data.other_columns.drop(columns=list(table), errors="ignore")
+    return table.join(others)[measure.used]
+
+
+def each_trial(
+    model: MetaModel, sizes: dict[str, EffectSizes], posterior: Posterior, replicates: np.ndarray
+) -> Findings:
+    """Return each arm's estimates, with the predictive SE that replaces the bootstrap.
+
+    That SE is the SD, over posterior draws, of the estimate from the draw's replicate less the draw's own
+    true value. The SD of the estimates alone would count the uncertainty twice.
+    """
+    predicted = [each.refit(replicates[:, each.columns]).effects() for each in model.equations]
+    found = Findings()
+    for name in predicted[0]:
+        measure = sizes[name.removeprefix("arm_")]
+        columns = {
+            "name": [f"{name}_alone[{label}]" for label in model.data.comparisons],
+            "method": model.method,
+            "estimate": measure.estimates,
+            "se": np.sqrt(np.diag(measure.covariance)),
+            "predictive_se": (np.hstack([each[name] for each in predicted]) - posterior[name]).std(axis=0, ddof=1),
+        }
+        found.frequentist += pd.DataFrame(columns).to_dict("records")
+    solutions = pd.DataFrame([each.describe() for each in model.equations])
+    solutions.insert(0, "trial", model.data.trials["trial"])
+    solutions["solved"] = [np.abs(each.solution.residuals).max() < ROOT for each in model.equations]
+    found.tables[model.method] = solutions
+    if not solutions["solved"].all():
+        found.warnings.append(
+            f"In the frequentist check, the {model.method.replace('_', ' ')} have no root for "
+            f"{listing(solutions['trial'][~solutions['solved']])}. The nearest point was used, and its residuals "
+            "are shown. The posterior needs no root."
+        )
+    return found

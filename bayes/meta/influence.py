@@ -1,0 +1,92 @@
+"""The pooled effect with each trial left out in turn.
+
+Dividing the posterior by a trial's own likelihood fails, since the trial has parameters of its own. So the weights
+use its *marginal* likelihood for the pooled effect and tau, which the draws from that trial alone provide.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import eigh
+
+from bayes.inference.model import Findings
+from bayes.inference.posterior import Posterior, infer
+from bayes.inference.priors import Prior
+from bayes.inference.settings import Settings
+from bayes.inference.summary import MAX_K_HAT
+from bayes.report.words import listing
+
+if TYPE_CHECKING:
+    from bayes.meta.base import MetaModel
+
+_KERNELS = 400
+_BANDWIDTH = 0.3  # as a share of the draws' SD
+_MIN_ESS = 200
+
+
+def leave_one_out(model: MetaModel, posterior: Posterior, alone: Posterior, settings: Settings) -> Findings:
+    from arviz_stats.base import array_stats
+
+    name, data = f"log_{model.ratio}", model.data
+    pooled, tau = posterior[name], posterior["tau"]
+    centres = pooled[:, None] + posterior["moderator"] @ model.pooling.moderators.T
+    rows, found = [], Findings()
+    for trial, label in enumerate(data.trials["trial"]):
+        arms = data.trial_of_comparison == trial
+        own = alone[f"arm_{name}_alone"][:, arms]
+        log_likelihood, support = marginal_likelihood(own, model.priors[f"{name}_alone"], centres[:, arms], tau)
+        smoothed, k_hat = array_stats.psislw(log_likelihood)
+        weights = np.exp(smoothed) / np.exp(smoothed).sum()
+        # Unreliable if the weights are, or if they lean on values that the trial's own draws barely reach.
+        reliable = k_hat <= MAX_K_HAT and 1 / (weights**2).sum() >= _MIN_ESS and weights @ (support < 3) < 0.05
+        values, spreads = pooled, tau
+        if not reliable:
+            refit = infer(
+                model.replanned(apart=np.arange(len(data.trials)) == trial), settings, f"without {label}", brief=True
+            )
+            values, spreads, weights = refit[name], refit["tau"], np.ones(len(refit[name]))
+            found.warnings += [f"The refit without {label} did not converge."] * (not refit.diagnostics.converged)
+        limits = np.quantile(values, [0.5, 0.025, 0.975], weights=weights, method="inverted_cdf")
+        rows.append(
+            {"trial": label, "mean": np.average(values, weights=weights)}
+            | dict(zip(("median", "lower", "upper"), limits, strict=True))
+            | {"tau": np.average(spreads, weights=weights), "k_hat": float(k_hat), "refitted": not reliable}
+        )
+    found.tables["influence"] = table = pd.DataFrame(rows)
+    whole = posterior.summary.loc[name]
+    turning = ((table["upper"] < 0) != (whole["upper"] < 0)) | ((table["lower"] > 0) != (whole["lower"] > 0))
+    if turning.any():
+        found.warnings.append(
+            "Whether the pooled interval excludes no effect changes on leaving out any one of: "
+            f"{listing(table['trial'][turning])}."
+        )
+    return found
+
+
+def marginal_likelihood(
+    own: np.ndarray, prior: Prior, centres: np.ndarray, tau: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the trial's log-likelihood for each draw of its effects' centres and tau, less a constant, and the
+    effective number of its own draws behind each figure.
+
+    The draws are smoothed into normal kernels with the same mean and covariance, from which their prior is divided.
+    """
+    structure = (np.eye(own.shape[1]) + 1) / 2
+    variances, basis = eigh(np.atleast_2d(np.cov(own.T)), structure)  # in this basis both are diagonal
+    points, centres = (own - prior.mean) @ basis, (centres - prior.mean) @ basis
+    mean = points.mean(axis=0)
+    # Evenly spaced in the order of the first coordinate, then corrected to the mean and SD of all the draws.
+    kept = points[np.argsort(points[:, 0])[((np.arange(_KERNELS) + 0.5) * len(points) / _KERNELS).astype(int)]]
+    kept = mean + (kept - kept.mean(axis=0)) * np.sqrt((1 - _BANDWIDTH**2) * variances) / kept.std(axis=0)
+    widths = _BANDWIDTH**2 * variances
+    stretch = prior.sd**2 / np.maximum(prior.sd**2 - widths, 0.1 * prior.sd**2)
+    exponents = np.tile((kept**2 * stretch).sum(axis=1) / (2 * prior.sd**2), (len(tau), 1))
+    spreads = tau[:, None] ** 2 + widths * stretch
+    for axis in range(own.shape[1]):
+        exponents -= (centres[:, axis, None] - stretch[axis] * kept[:, axis]) ** 2 / (2 * spreads[:, axis, None])
+    top = exponents.max(axis=1)
+    total = np.exp(exponents - top[:, None]).sum(axis=1)
+    return top + np.log(total) - np.log(spreads).sum(axis=1) / 2, total

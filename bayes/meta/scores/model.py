@@ -1,0 +1,51 @@
+"""The lognormal mixture for score trials, conditioned on each trial's minimum entry score (Ellis 2021, 2.3)."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes.inference.priors import Priors
+from bayes.meta.effects import Pooling, arm_effects, constrain_correlation
+from bayes.meta.scores.data import ScoreData
+from bayes.meta.scores.lognormal import Score, correlation, scores_of
+from bayes.meta.scores.settings import Settings
+
+_MATH = SimpleNamespace(
+    **{name: getattr(pt, name) for name in ("exp", "expm1", "log", "log1p", "sqrt", "maximum")},
+    log_ndtr=lambda x: pt.log(pt.erfc(-pt.maximum(x, -35) / np.sqrt(2)) / 2),
+)
+
+
+def build(data: ScoreData, plan: Pooling, settings: Settings, priors: Priors, coords: dict) -> pm.Model:
+    """Return the model, with each trial's mean baseline as its unit. In Ellis's symbols the shared SD is sigma, and
+    the occasions' own are tau."""
+    with pm.Model(coords=coords, check_bounds=False) as model:
+        log_pre = priors["log_baseline_mean"].variable("trial")
+        log_control = log_pre + priors["control_change"].variable("trial")
+        shared = pt.exp(2 * priors["log_shared_sd"].variable("trial"))
+        own = pt.exp(2 * priors["log_own_sd"].variable("occasion"))
+        effect = arm_effects(plan, priors, "log_ratio")
+
+        trials = log_pre.shape[0]
+        own_pre, own_post = own[:trials], own[trials:]
+        r = correlation(shared, shared + own_pre, shared + own_post[pm.Data("control", data.control)], _MATH)
+        constrain_correlation(r, data.r_hyp(settings.r_hyp), settings.r_scale)
+
+        trial = pm.Data("trial_of_arm", data.trial_of_arm)
+        log_post = log_control[trial][pm.Data("treated", data.treated)].inc(effect)
+        cuts = pm.Data("log_cut", data.log_cuts[data.trial_of_arm])
+        pre, post = scores_of(log_pre[trial], shared[trial], own_pre[trial], log_post, own_post, cuts, _MATH)
+        both = Score(*(pt.concatenate(pair) for pair in zip(vars(pre).values(), vars(post).values(), strict=True)))
+
+        reported = np.log(data.figures / data.units[data.trial_of_arm, None, None]).transpose(2, 1, 0).reshape(2, -1)
+        mean_centre, variance_centre, mean_sd, variance_sd, link = both.sampling(
+            pm.Data("n", np.tile(data.effective_n, 2)), _MATH
+        )
+        mean_score = (pm.Data("log_means", reported[0]) - mean_centre) / mean_sd
+        variance_score = (pm.Data("log_variances", 2 * reported[1]) - variance_centre) / variance_sd
+        rest = pt.maximum(1 - link**2, 1e-4)
+        squares = mean_score**2 + (variance_score - link * mean_score) ** 2 / rest
+        pm.Potential("reported", -squares / 2 - pt.log(mean_sd * variance_sd) - pt.log(rest) / 2, dims="summary")
+    return model

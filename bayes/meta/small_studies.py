@@ -1,0 +1,84 @@
+"""Do smaller trials show larger effects? Egger's test, trim-and-fill, and a Bayesian adjustment."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayes.inference.model import Findings
+from bayes.inference.posterior import infer
+from bayes.inference.settings import Settings
+from bayes.meta.comparison import EffectSizes
+from bayes.meta.pooling import Pooled, pool
+
+if TYPE_CHECKING:
+    from bayes.meta.base import MetaModel
+
+ENOUGH_TRIALS = 10
+
+
+def egger(estimates: np.ndarray, variances: np.ndarray) -> float:
+    """Return z for the standard error as a moderator in a REML fit, as in metafor's ``regtest``."""
+    if np.ptp(variances) < 1e-9 * variances.max():
+        return np.nan
+    fitted = pool(estimates, np.diag(variances), "reml", design=np.c_[np.ones(len(estimates)), np.sqrt(variances)])
+    return fitted.coefficients[1] / fitted.errors[1]
+
+
+def trim_and_fill(estimates: np.ndarray, variances: np.ndarray) -> tuple[Pooled, np.ndarray, np.ndarray]:
+    """Return the REML fit with the missing trials filled in, and their estimates and variances.
+
+    This is Duval and Tweedie's L0 estimator, on the side that Egger's slope indicates.
+    """
+    side = -1 if egger(estimates, variances) < 0 else 1
+    order = np.argsort(side * estimates, kind="stable")
+    y, v, count, missing = side * estimates[order], variances[order], len(order), 0
+    for _ in range(100):
+        centre = pool(y[: count - missing], np.diag(v[: count - missing]), "reml").coefficients[0]
+        ranks = stats.rankdata(np.abs(y - centre), method="ordinal")
+        estimated = min(count - 1, max(0, round((4 * ranks[y > centre].sum() - count * (count + 1)) / (2 * count - 1))))
+        if estimated == missing:
+            break
+        missing = estimated
+    filled, their_variances = side * (2 * centre - y[count - missing :]), v[count - missing :]
+    return pool(np.r_[estimates, filled], np.diag(np.r_[variances, their_variances]), "reml"), filled, their_variances
+
+
+def one_a_trial(sizes: EffectSizes, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Combine each trial's arms, so that its control counts once."""
+    members = (sizes.used & (trial == each) for each in np.unique(trial[sizes.used]))
+    fits = [pool(sizes.estimates[arms], sizes.covariance[arms][:, arms], "fixed") for arms in members]
+    return np.array([fit.coefficients[0] for fit in fits]), np.array([fit.errors[0] ** 2 for fit in fits])
+
+
+def assess(model: MetaModel, measures: list[EffectSizes], settings: Settings) -> Findings:
+    """Test each measure. The first, the model's own, also gets the funnel and the adjustment."""
+    found, rows = Findings(), []
+    for sizes in measures:
+        estimates, variances = one_a_trial(sizes, model.data.trial_of_comparison)
+        if len(estimates) < 3:
+            continue
+        z, (fitted, filled, their_variances) = egger(estimates, variances), trim_and_fill(estimates, variances)
+        rows.append({"measure": sizes.name, "egger_z": z, "p_value": 2 * stats.norm.sf(abs(z)), "filled": len(filled)})
+        row = {"name": f"{sizes.name}_adjusted", "method": "trim_and_fill", "estimate": fitted.coefficients[0]}
+        found.frequentist.append(row | {"se": fitted.errors[0], "note": f"{len(filled)} filled in"})
+        points = {"estimate": np.r_[estimates, filled], "se": np.sqrt(np.r_[variances, their_variances])}
+        found.tables.setdefault(
+            "funnel", pd.DataFrame(points | {"filled": np.arange(len(points["se"])) >= len(estimates)})
+        )
+    found.tables["small_studies"] = pd.DataFrame(rows)
+    found.companions["posterior_adjusted"] = infer(
+        model.replanned(by_size=True), settings, "the small-study adjustment", brief=True
+    )
+    if len(model.data.trials) < ENOUGH_TRIALS:
+        found.warnings.append(
+            "With fewer than ten trials, the tests and adjustments for small-study effects mean little."
+        )
+    elif rows[0]["p_value"] < 0.05:
+        found.warnings.append(
+            "Smaller trials show different effects from larger ones (Egger's test), as publication bias would cause."
+        )
+    return found

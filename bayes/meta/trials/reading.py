@@ -1,0 +1,146 @@
+"""Reading the table of event trials: the arms' outcomes, and the cells of each trial."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.histories import rules
+from bayes.meta import arms as arm_table
+from bayes.meta.arms import first_rows, once_a_trial
+from bayes.meta.moderators import read_moderators
+from bayes.meta.trials import metafor
+from bayes.meta.trials.baselines import check_design
+from bayes.meta.trials.data import QUARTILES, TrialData
+from bayes.meta.trials.settings import Settings
+from bayes.tables import cells, durations
+from bayes.tables.problems import refuse
+from bayes.tables.read import Source, read
+from bayes.tables.table import Table
+
+_OUTCOMES = ("events", "mean", "total_events")
+_AGES = ("age_min", "age_max", "age_mean", "age_sd")
+_BASELINE = (
+    "baseline",
+    "baseline_events",
+    "baseline_n",
+    "baseline_of",
+    "baseline_rate",
+    "baseline_mean",
+    "baseline_sd",
+)
+COLUMNS = (
+    *arm_table.COLUMNS,
+    *_OUTCOMES,
+    "sd",
+    "person_time",
+    "at_least",
+    "followup",
+    "entry",
+    *_BASELINE,
+    *QUARTILES,
+    *_AGES,
+)
+
+
+def read_trials(source: Source, settings: Settings, notes: list[str]) -> TrialData:
+    table = read(source, (*COLUMNS, *metafor.COLUMNS), settings)
+    if metafor.is_wide(table):
+        return metafor.read_wide(table, lambda arms: _read(arms, settings, notes))
+    return _read(table, settings, notes)
+
+
+def _read(table: Table, settings: Settings, notes: list[str]) -> TrialData:
+    by_time = table.has("total_events")
+    outcome = next((name for name in _OUTCOMES[::-1] if table.has(name)), "events")
+    table.require("trial", "arm", "control", outcome, *(["person_time"] if by_time else ["n", "followup"]))
+    arms = arm_table.read_arms(table, n_needed=~table.filled("total_events"))
+    before = len(table.problems)
+    trials = _trial_cells(table, arms["trial"], settings)
+    unread = {arms["trial"][problem.row] for problem in table.problems[before:]}
+    arms = _outcomes(table, arms, trials, settings)
+
+    enrolled = trials["baseline_events"].isna() & trials["baseline"].notna() & (trials["baseline_of"] != "screened")
+    trials["baseline_n"] = trials["baseline_n"].fillna(arms.groupby("trial")["n"].sum().where(enrolled))
+    for name, row in first_rows(arms["trial"]).items():
+        if name not in unread:
+            check_design(table, row, trials.loc[name], settings.onset_age)
+    parts = arm_table.finish(table, trials, arms, read_moderators(table, arms, settings), COLUMNS, notes)
+    return TrialData(*parts, onset_age=settings.onset_age)
+
+
+def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Add each arm's events or mean count, and its years of follow-up a person."""
+    given = pd.DataFrame({name: table.filled(name) for name in _OUTCOMES})
+    first = next(name for name in _OUTCOMES if table.has(name))
+    table.flag(~given.any(axis=1), first, "the value is missing", "Fill it in.")
+    for name in _OUTCOMES[1:]:
+        twice = given[name] & given.loc[:, :name].iloc[:, :-1].any(axis=1)
+        table.flag(twice, name, "the row has two kinds of summary", f"Keep one of: {', '.join(_OUTCOMES)}.")
+    for name, partner in (("sd", "mean"), ("person_time", "total_events"), ("total_events", "person_time")):
+        table.flag(
+            table.filled(name) & ~table.filled(partner),
+            name,
+            f"it has no {partner} beside it",
+            "Give both, or neither.",
+        )
+    table.flag(
+        ~given["events"] & (arms["trial"].map(trials["at_least"]) > 1) & given.any(axis=1),
+        "at_least",
+        "it applies only to people counted in `events`",
+        "Leave it blank.",
+    )
+
+    events, mean = table.counts("events", out_of=arms["n"]), table.numbers("mean")
+    table.flag(
+        events > arms["n"],
+        "events",
+        lambda row: f"{events[row]:.0f} is more than the arm's {arms['n'][row]:.0f} people",
+        "Count the people who had an event; a total of events goes in total_events, with person_time.",
+    )
+    table.flag(mean < 0, "mean", "{} is below 0", "Give the mean number of events a person.")
+    sd = table.positive("sd")
+    table.flag((mean == 0) & (sd > 0), "sd", "counts with a mean of 0 cannot vary", "Leave it blank.")
+    arm_table.require_in_trial(table, arms["trial"][~given["total_events"]], "followup", arms["trial"])
+
+    time = table.positive("person_time") * durations.YEARS[settings.time_unit[:-1]]
+    years, unsized = arms["trial"].map(trials["followup"]), time.notna() & arms["n"].isna()
+    if (unsized & years.isna()).any():
+        table.notes.append(
+            "Arms with person-time but neither n nor followup were taken to follow each person for a year."
+        )
+    n = arms["n"].fillna(np.ceil(time / years.fillna(1.0)))
+    return arms.assign(
+        n=n, events=events, mean=mean.fillna(table.counts("total_events") / n), sd=sd, years=(time / n).fillna(years)
+    )
+
+
+def _trial_cells(table: Table, trial: pd.Series, settings: Settings) -> pd.DataFrame:
+    size = table.counts("baseline_n", least=1)
+    columns = {
+        "followup": table.parsed("followup", lambda cell: durations.years(cells.tidy(cell)), dtype=float),
+        "at_least": table.counts("at_least", least=1),
+        "baseline_events": table.counts("baseline_events", out_of=size.groupby(trial).transform("first")),
+        "baseline_n": size,
+        "baseline_of": table.parsed("baseline_of", _counted_among),
+        **{name: table.positive(name) for name in ("baseline_rate", "baseline_sd")},
+        **{name: table.numbers(name) for name in ("baseline_mean", *QUARTILES, *_AGES)},
+    }
+    for name in ("at_least", *QUARTILES):
+        table.flag(columns[name] >= rules.MAX_COUNT, name, "{} is too many", f"It must be below {rules.MAX_COUNT}.")
+    for name in _AGES:
+        wrong = (columns[name] < 0) | (columns[name] > durations.MAX_YEARS)
+        table.flag(wrong, name, "{} is not an age", "Give it in years.")
+    trials = pd.DataFrame({name: once_a_trial(table, trial, name, values) for name, values in columns.items()})
+    for name, parse in (("entry", rules.parse), ("baseline", rules.parse_rule_or_window)):
+        parsed = table.parsed(name, lambda cell, parse=parse: parse(cells.tidy(cell)))  # type: ignore[misc]
+        once_a_trial(table, trial, name, parsed)  # rules agree if they mean the same, however they are spelled
+        trials[name] = table.texts(name).groupby(trial, sort=False).first()
+    return trials.fillna({"at_least": 1}).join(arm_table.shared_cells(table, trial, settings.r_hyp))
+
+
+def _counted_among(cell: Any) -> str:
+    word = cells.tidy(cell).lower()
+    if word not in ("enrolled", "screened"):
+        raise refuse(f"'{cell}' is not a group of people", "Write enrolled or screened.")
+    return word

@@ -1,0 +1,195 @@
+"""``bayes.Recurrent``: the parts of the analysis of recurrent visits, put together."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes.inference.fit import Fit
+from bayes.inference.model import Findings, Model
+from bayes.inference.posterior import Draws, Posterior
+from bayes.inference.priors import Priors
+from bayes.inference.regression import Regression
+from bayes.inference.summary import Variables
+from bayes.inference.units import block_labels, few_at_a_time, summing
+from bayes.report.words import listing, plural
+from bayes.survival.recurrent.data import RecurrentData, read_registry
+from bayes.survival.recurrent.rates import Rates
+from bayes.survival.recurrent.settings import Settings
+from bayes.survival.recurrent.visits import PERIOD, windows
+from bayes.tables import cells, dates
+from bayes.tables.design import Design
+from bayes.tables.formula import parse_formula
+from bayes.tables.problems import refuse, suggest
+from bayes.tables.read import Source
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from bayes.report.page import Content
+
+_MAX_VARYING = 40
+
+
+class Recurrent(Model):
+    """Rates of recurrent visits by age, from records of the people who came (Xiong, Hu and Rosychuk 2024).
+
+    Parameters
+    ----------
+    data : path or DataFrame
+        One row a visit.
+    """
+
+    name = "recurrent"
+    title = "Recurrent visits by age"
+    settings_type = Settings
+    data_type = RecurrentData
+    data: RecurrentData
+    settings: Settings
+
+    def read(self, source: Source) -> RecurrentData:
+        self.data = read_registry(source, self.settings, self.notes)
+        if self.varying.sum() > _MAX_VARYING:
+            raise refuse(f"{self.varying.sum()} columns would vary with age", f"The limit is {_MAX_VARYING}.")
+        if not self.data.population:
+            self.notes.insert(
+                0,
+                "With no census, these results describe only the people who visited. They do not describe "
+                "the population: rates are far too high, and ratios are drawn toward 1. Give `census` for that.",
+            )
+        return self.data
+
+    @cached_property
+    def regression(self) -> Regression:
+        reference = {PERIOD: windows(self.settings).index[0]} | (self.settings.reference or {})
+        design = Design(parse_formula(self.settings.formula), self.data.patterns, reference)
+        return Regression(design, self.data.exposure.sum(axis=0), None)
+
+    @cached_property
+    def varying(self) -> np.ndarray:
+        """Which columns vary with age."""
+        terms = self.regression.design.terms
+        known = {frozenset(map(cells.key, term.split(":"))): columns for term, columns in terms.items()}
+        varying = np.zeros(len(self.regression.scale), bool)
+        for term in terms if self.settings.varying == ("all",) else self.settings.varying:
+            if (key := frozenset(map(cells.key, term.split(":")))) not in known:
+                raise refuse(
+                    f"`varying` names '{term}', which is not a term of the formula", suggest(term, [*terms, "all"])
+                )
+            varying[known[key]] = self.data.max_age > 1
+        return varying
+
+    @cached_property
+    def rates(self) -> Rates:
+        return Rates(self.data, self.regression, self.varying)
+
+    def describe(self) -> str:
+        data = self.data
+        lines = [
+            f"{plural(data.visits.sum(), 'visit')} under age {data.max_age} by {data.people.sum():,} people, "
+            f"counted once in each period; {data.unknown_births:,} of them have no exact birthdate.",
+            f"Target: {'the whole population' if data.population else 'the cohort who visited'}, with "
+            f"{data.exposure.sum():,.0f} person-years.",
+            *(
+                f"{name}: {dates.iso(span['start'])} to {dates.iso(span['end'] - 1)}"
+                for name, span in windows(self.settings).iterrows()
+            ),
+            *self.regression.design.describe(),
+        ]
+        return "\n".join([*lines, f"Varying with age: {listing(self.coords['varying_term'], 40) or 'nothing'}"])
+
+    @cached_property
+    def coords(self) -> dict[str, list[Any]]:
+        names, years = np.array(self.regression.design.names, object), self.data.max_age
+        moves = {term: bool(weights[self.varying].any()) for term, weights in self.regression.weights.items()}
+        rates, patterns = self.rates, self.data.patterns.map(cells.tidy).agg(", ".join, axis=1).to_numpy()
+        return {
+            "column": list(names),
+            "varying_column": list(names[self.varying]),
+            "wave_of": [f"{name}, {wave + 1}" for name in names[self.varying] for wave in range(rates.waves.shape[1])],
+            "term": [term for term in moves if not moves[term]],
+            "varying_term": [term for term in moves if moves[term]],
+            "age": list(range(years)),
+            "birthday": list(range(1, years + 1)),
+            "unit": block_labels(
+                [f"age {age}, {patterns[pattern]}" for age, pattern in zip(rates.age, rates.pattern, strict=True)]
+            ),
+        }
+
+    @property
+    def effects(self) -> list[str]:
+        return [f"coef{'_average' * (term not in self.coords['term'])}[{term}]" for term in self.regression.weights]
+
+    @property
+    def headline(self) -> list[str]:
+        return self.effects or [f"mean_visits[{self.data.max_age}]"]
+
+    def used_priors(self) -> Priors:
+        return {name: prior for name, prior in self.priors.items() if self.varying.any() or name != "variation"}
+
+    def build(self) -> pm.Model:
+        from bayes.survival.recurrent.model import build
+
+        return build(self.rates, self.priors, self.coords)
+
+    def start(self) -> dict[str, Any]:
+        fit, years = self.rates.correction[0], self.data.max_age
+        return {
+            "baseline_level": fit[:years].mean(),
+            "baseline_shape_shifted": fit[:years],
+            "effect": fit[years : years + len(self.varying)],
+        }
+
+    def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        regression, curves = self.regression, self.rates.curves(draws)
+        found: Variables = {}
+        for dim, suffix in (("term", ""), ("varying_term", "_average")):
+            if self.coords[dim]:
+                weights = np.array([regression.weights[term] for term in self.coords[dim]]) / regression.scale
+                found[f"coef{suffix}"] = ((dim,), draws["effect"] @ weights.T)
+                found[f"rate_ratio{suffix}"] = ((dim,), np.exp(np.clip(found[f"coef{suffix}"][1], -300, 300)))
+                found |= {"coef_at_age": ((dim, "age"), weights @ curves)} if suffix else {}
+        baseline = np.exp(np.clip(draws["log_rate"] - (regression.centre / regression.scale) @ curves, -300, 300))
+        return found | {
+            "baseline_rate": (("age",), baseline),
+            "mean_visits": (("birthday",), np.cumsum(baseline, axis=1)),
+        }
+
+    def observed(self) -> Variables:
+        return {"visits": (("age",), np.rint(self.data.by_year(self.data.visits).sum(axis=1)).astype(int))}
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        """Draw each age's visits with the extra variance that repeat visits give them."""
+        rates = self.rates
+        by_age = summing(rates.age, self.data.max_age, rates.exposure)
+        runs = few_at_a_time(len(draws["effect"]), len(rates.age))
+        expected = np.vstack(
+            [np.exp(rates.log_rates({name: values[run] for name, values in draws.items()})) @ by_age.T for run in runs]
+        )
+        of_age = summing(rates.age, self.data.max_age) @ rates.to_years
+        extra = np.maximum(
+            (of_age @ self.data.products @ of_age.T).diagonal() / np.maximum(self.observed()["visits"][1], 1) - 1, 1e-6
+        )
+        return {"visits": (("age",), rng.poisson(rng.gamma(np.minimum(expected, 1e12) / extra, extra)))}
+
+    def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
+        from bayes.survival.recurrent.comparison import frequentist_rows, solved
+
+        return frequentist_rows(self, solved(self))
+
+    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
+        from bayes.survival.recurrent.comparison import compare
+
+        return compare(self, posterior, replicates["visits"][1], settings)
+
+    def sentence(self, fit: Fit) -> str:
+        from bayes.survival.recurrent.report import sentence
+
+        return sentence(fit, self)
+
+    def content(self, fit: Fit) -> Content:
+        from bayes.survival.recurrent.report import content
+
+        return content(fit, self)

@@ -1,0 +1,66 @@
+"""Person-years from a census, for each period, year of age and set of covariates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.survival.recurrent.settings import Settings
+from bayes.survival.recurrent.visits import PERIOD, windows
+from bayes.tables import dates
+from bayes.tables.design import Covariates
+from bayes.tables.options import ReadOptions
+from bayes.tables.problems import refuse
+from bayes.tables.read import read
+
+
+def year_of(day: Any, month: int) -> np.ndarray:
+    """Return the census year in which each day falls."""
+    months = np.asarray(day).astype("datetime64[D]").astype("datetime64[M]").astype(int)
+    return 1970 + (months - (month - 1)) // 12
+
+
+def read_census(
+    settings: Settings, covariates: Covariates, max_age: int, notes: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return rows of year, age and person_years, and their covariates. A year counts for its days in each window."""
+    needed = ["year", "age", "population", *covariates.kinds]
+    options = ReadOptions(encoding=settings.encoding, decimal=settings.decimal)
+    table = read(settings.census, needed, options)  # type: ignore[arg-type]
+    table.require(*needed)
+    rows = pd.DataFrame({name: table.counts(name, required=True) for name in ("year", "age")})
+    rows["population"] = table.numbers("population", required=True, whole=True)
+    table.flag(rows["population"] < 0, "population", "{} is below 0", "Give the number of people.")
+    named = pd.DataFrame(
+        {
+            name: values if values.dtype == float else values.astype(object)
+            for name, values in covariates.read(table).items()
+        },
+        rows.index,
+    )
+    for name in named:
+        table.flag(~table.filled(name), name, "the value is missing", "Fill it in.")
+    table.flag(table.frame.duplicated(), "population", "the row repeats an earlier one", "Remove it.")
+    table.check()
+    notes += table.notes
+
+    pieces = []
+    for period, span in windows(settings).iterrows():
+        years, days = np.unique(
+            year_of(np.arange(span["start"], span["end"]), settings.census_month), return_counts=True
+        )
+        if absent := sorted(set(years.tolist()) - set(rows["year"])):
+            remedy = "Add it, or set `census_month` if the census years are not calendar years."
+            raise refuse(
+                f"the census has no year {absent[0]}, which the window '{period}' covers", remedy, table.source
+            )
+        person_years = rows["population"] * rows["year"].map(dict(zip(years, days / dates.YEAR, strict=True)))
+        kept = (person_years > 0) & (rows["age"] < max_age)
+        pieces.append(
+            (
+                rows.assign(person_years=person_years)[kept],
+                named.assign(**{PERIOD: pd.Series(period, rows.index, object)})[kept],
+            )
+        )
+    counted, labelled = (pd.concat(part, ignore_index=True) for part in zip(*pieces, strict=True))
+    return counted, labelled

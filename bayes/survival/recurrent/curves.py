@@ -1,0 +1,43 @@
+"""Bands for the age-varying effects, and the ages at which an effect differs from a constant."""
+
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from bayes.inference.summary import LEVEL, interval
+
+
+def simultaneous(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return limits that hold 95% of the whole curves, which lie along the rows."""
+    mean, sd = draws.mean(axis=0), np.maximum(draws.std(axis=0), 1e-300)
+    reach = np.quantile((np.abs(draws - mean) / sd).max(axis=1), LEVEL)
+    return mean - reach * sd, mean + reach * sd
+
+
+def bands(term: str, curves: np.ndarray, average: np.ndarray) -> pd.DataFrame:
+    """An age ``differs`` where the simultaneous band of the effect less its average excludes 0."""
+    (lower, upper), (outer_lower, outer_upper) = interval(curves), simultaneous(curves)
+    below, above = simultaneous(curves - average[:, None])
+    return pd.DataFrame(
+        {
+            "term": term,
+            "age": np.arange(curves.shape[1]) + 0.5,
+            "median": np.median(curves, axis=0),
+            "lower": lower,
+            "upper": upper,
+            "simultaneous_lower": outer_lower,
+            "simultaneous_upper": outer_upper,
+            "differs": np.where(below > 0, "above", np.where(above < 0, "below", "")),
+        }
+    )
+
+
+def differing(curve: pd.DataFrame) -> str:
+    """Say at which ages one term's effect differs from a constant; nothing if at none."""
+    parts = []
+    for side, run in groupby(zip(curve["differs"], curve["age"], strict=True), key=lambda pair: pair[0]):
+        first, *rest = (int(age) for _, age in run)
+        if side:
+            parts.append(f"{side} its average at {f'ages {first} to {rest[-1]}' if rest else f'age {first}'}")
+    return ", and ".join(parts)

@@ -1,0 +1,55 @@
+"""The figures of the report on recurrent visits."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bayes.inference.fit import Fit
+from bayes.inference.regression import Regression
+from bayes.report import plots
+
+
+def effects_by_age(fit: Fit, regression: Regression) -> Figure:
+    curves = list(fit.table("curves").groupby("term", sort=False))
+    columns = min(len(curves), 2)
+    picture, panels = plots.canvas(0.5 + 2.3 * -(-len(curves) // columns), -(-len(curves) // columns), columns)
+    for axes, (term, curve) in zip(panels, curves, strict=False):
+        age, outer = curve["age"], np.exp(curve[["simultaneous_lower", "simultaneous_upper"]].to_numpy())
+        axes.fill_between(age, *outer.T, color=plots.BLUE, alpha=0.1, linewidth=0)
+        plots.band(axes, age, np.exp(curve[["median", "lower", "upper"]]), color=plots.BLUE, label="Posterior")
+        axes.plot(age, np.exp(curve["local_linear"]), ".", color=plots.ORANGE, label="Local linear estimate")
+        axes.axhline(1, color=plots.INK, linewidth=0.7)
+        axes.set(xlabel="Age", ylabel="Rate ratio", yscale="log", ylim=(outer.min() / 1.15, outer.max() * 1.15))
+        axes.set_title(plots.short(regression.words(term), 52), loc="left")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        plots.log_axis(axes, "y")
+    for axes in panels[len(curves) :]:
+        axes.set_visible(False)
+    plots.legend(panels[0])
+    return picture
+
+
+def baseline(fit: Fit, max_age: int) -> Figure:
+    picture, (rate, total) = plots.canvas(2.9, 1, 2)
+    summary, ages = fit.summary(), np.arange(max_age)
+    plots.band(
+        rate, ages + 0.5, 1000 * summary.loc[[f"baseline_rate[{age}]" for age in ages], ["median", "lower", "upper"]]
+    )
+    names = [f"mean_visits[{age + 1}]" for age in ages]
+    plots.band(total, ages + 1, summary.loc[names], label="Posterior")
+    total.plot(
+        ages + 1,
+        fit.compare().set_index("name").loc[names, "estimate"],
+        ".",
+        color=plots.ORANGE,
+        label="Breslow's estimate",
+    )
+    for axes, label in ((rate, "Visits per 1,000 person-years"), (total, "Mean visits since birth")):
+        axes.set(xlabel="Age", ylabel=label, ylim=(0, None))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    plots.legend(total)
+    return picture
+
+
+def visits_by_age(fit: Fit) -> Figure:
+    return plots.counts_in_order(fit.table("predictive_check"), "Age", "Visits", first=0)

@@ -1,0 +1,95 @@
+"""The log rate of each cell as a linear function of the parameters, and the correction for repeat visits."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from bayes.inference.posterior import Draws
+from bayes.inference.regression import Regression
+from bayes.inference.units import summing
+from bayes.survival.recurrent.data import STEPS, RecurrentData
+
+_WAVES = 8
+
+
+class Rates:
+    """A *cell* is a year of age and a pattern that has person-time. The parameters are each year's log baseline rate,
+    each column's average effect, and the weights of each varying column's waves."""
+
+    def __init__(self, data: RecurrentData, regression: Regression, varying: np.ndarray) -> None:
+        self.data, self.regression, self.varying = data, regression, varying
+        exposure = data.by_year(data.exposure)
+        self.age, self.pattern = np.nonzero(exposure > 0)
+        self.exposure = exposure[self.age, self.pattern]
+        self.visits = data.by_year(data.visits)[self.age, self.pattern]
+
+    @cached_property
+    def waves(self) -> np.ndarray:
+        """Smooth departures from a constant, by age. With standard normal weights their SD averages 1.
+
+        They are cosines that fade with frequency, centred on the visits' ages and rotated so that the data inform
+        each weight separately.
+        """
+        years = self.data.max_age
+        frequency = np.arange(1, min(_WAVES, years - 1) + 1)
+        cosines = np.cos(np.pi * np.outer((np.arange(years) + 0.5) / years, frequency)) / frequency**1.5
+        share = np.bincount(self.age, self.visits, years) / self.visits.sum()
+        centred = (cosines - share @ cosines) / np.sqrt(max((cosines**2).sum() / years, 1e-12))
+        vectors = np.linalg.eigh((centred.T * share) @ centred)[1][:, ::-1]
+        return centred @ (vectors * np.where(vectors[:1] < 0, -1, 1))
+
+    @cached_property
+    def design(self) -> sparse.csr_array:
+        x = self.regression.scaled[self.pattern]
+        waves = (x[:, self.varying, None] * self.waves[self.age, None, :]).reshape(len(x), -1)
+        return sparse.hstack([summing(self.age, self.data.max_age).T, x, waves], format="csr")
+
+    def curves(self, draws: Draws) -> np.ndarray:
+        """Return every scaled column's effect, by draw, column and year of age."""
+        curves = np.repeat(draws["effect"][..., None], self.data.max_age, axis=2)
+        curves[:, self.varying] += (
+            draws["wave"].reshape(len(curves), self.varying.sum(), self.waves.shape[1]) @ self.waves.T
+        )
+        return curves
+
+    def log_rates(self, draws: Draws) -> np.ndarray:
+        return np.hstack([draws[name] for name in ("log_rate", "effect", "wave")]) @ self.design.T
+
+    @cached_property
+    def to_years(self) -> sparse.csr_array:
+        """The matrix that adds two-month cells into these."""
+        patterns = len(self.data.patterns)
+        fine = (STEPS * self.age[:, None] + np.arange(STEPS)) * patterns + self.pattern[:, None]
+        places = np.repeat(np.arange(len(self.age)), STEPS), fine.ravel()
+        return sparse.csr_array((np.ones(fine.size), places), shape=(len(self.age), self.data.visits.size))
+
+    @cached_property
+    def correction(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the Poisson fit, the matrix C that stretches the likelihood round it, and the variances that result.
+
+        Visits cluster in people, so the Poisson likelihood is too sharp, and by more in some directions than in others.
+        Evaluated at fit + C (parameters - fit), its curvature is the inverse of the sandwich variance by person
+        (Chandler and Bate 2007). No direction is made sharper than the Poisson.
+        """
+        design, years = self.design.toarray(), self.data.max_age
+        ridge = np.diag(
+            np.r_[np.full(years + len(self.varying), 0.02), np.full(design.shape[1] - years - len(self.varying), 0.25)]
+        )
+        centre = np.r_[
+            np.full(years, np.log(self.visits.sum() / self.exposure.sum())), np.zeros(design.shape[1] - years)
+        ]
+        fit = centre.copy()
+        for _ in range(100):
+            expected = self.exposure * np.exp(design @ fit)
+            information = (design.T * expected) @ design + ridge
+            step = np.linalg.solve(information, (self.visits - expected) @ design - ridge @ (fit - centre))
+            fit += step / max(1, np.abs(step).max())
+            if np.abs(step).max() < 1e-9:
+                break
+        scores = self.to_years.T @ design
+        root = np.linalg.cholesky(information)
+        whiten = np.linalg.inv(root)
+        effects, directions = np.linalg.eigh(whiten @ (scores.T @ (self.data.products @ scores) + ridge) @ whiten.T)
+        basis, effects = whiten.T @ directions, np.maximum(effects, 1)
+        return fit, (basis / np.sqrt(effects)) @ directions.T @ root.T, basis**2 @ effects
