@@ -11,6 +11,7 @@ import bayes
 SMALLER = {
     "air_force_cohort": "simulate = { seed = 1, people = 5000, rate = 0.02 }",
     "army_months": "simulate = { seed = 1, people = 3000, logit = -6 }",
+    "youth_registry": "simulate = { seed = 1, people = 60000, alberta = true }",
 }
 
 

@@ -13,6 +13,7 @@ from bayes import registry
 from bayes.cli import commands
 from bayes.cli.flags import add_flags
 from bayes.inference.calibration_settings import CalibrationSettings
+from bayes.inference.errors import SamplingError
 from bayes.inference.settings import Settings
 from bayes.tables.problems import InputError
 
@@ -73,6 +74,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return chosen.run(chosen)
     except InputError as error:
         return _stop(2, f"Error: {error}")
+    except SamplingError as error:
+        return _stop(1, f"Error: {error}")
     except KeyboardInterrupt:
         return _stop(130, "Interrupted. Earlier outputs are unchanged.")
     except BrokenPipeError:

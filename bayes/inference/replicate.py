@@ -67,7 +67,7 @@ def _replicate(task: Task) -> dict[str, Any]:
             "upper": row["upper"],
             "rank": (thinned[:, names.index(name)] < truth[name]).sum(),
         }
-        for name, row in posterior.summary.loc[list(scenario.judged)].iterrows()
+        for name, row in posterior.summary.loc[list((ranking and scenario.ranked) or scenario.judged)].iterrows()
     ]
     if not ranking:
         rows += [with_interval(row) for row in model.frequentist(rng) if row["name"] in scenario.judged]

@@ -10,6 +10,7 @@ import nutpie
 from numba import types
 from nutpie.compile_pymc import CompiledPyMCModel
 
+from bayes.inference.errors import SamplingError
 from bayes.inference.kernel import Kernel
 from bayes.inference.settings import Settings
 from bayes.inference.workers import cores
@@ -19,10 +20,6 @@ _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_
 _LOW_RANK_LIMIT = 300  # parameters, beyond which estimating correlations costs more than it saves
 _LOW_RANK = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.5}
 _JITTER = 0.5
-
-
-class SamplingError(RuntimeError):
-    """The sampler could not start or go on."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """A way of simulating data for calibration. Each model's ``simulate`` module lists its ``SCENARIOS``."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ class Scenario:
 
     ``truth`` holds true values by estimate name, and ``judged`` names those whose intervals are scored.
     ``priors``, if given, are narrow enough to simulate from, and are used for rank calibration. It then passes
-    the simulator every estimate of one draw from them.
+    the simulator every estimate of one draw from them, and ranks ``ranked``, by default those judged. They must be
+    parameters: an estimate that leans on the observed data has no true value before they are drawn.
     """
 
     purpose: str
@@ -21,4 +22,5 @@ class Scenario:
     settings: Mapping[str, Any]
     truth: Mapping[str, float]
     judged: tuple[str, ...]
-    priors: Mapping[str, Any] | None = field(default=None)
+    priors: Mapping[str, Any] | None = None
+    ranked: tuple[str, ...] | None = None

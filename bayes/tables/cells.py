@@ -31,6 +31,17 @@ _NUMBER = {
 }
 
 
+class Labelled(str):
+    """A value label from Stata or SPSS, which remembers the code behind it."""
+
+    code: object
+
+    def __new__(cls, label: str, code: object = None) -> "Labelled":
+        cell = super().__new__(cls, label)
+        cell.code = code
+        return cell
+
+
 def key(name: Any) -> str:
     """Return a header without its case, spacing and punctuation, so that "Follow-up" finds "followup"."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
@@ -55,6 +66,8 @@ def text(cell: Any) -> str | None:
 
 def yes_or_no(cell: Any) -> bool:
     word = re.sub(r"[.,]0+$", "", tidy(cell).lower())
+    if word not in _YES | _NO and isinstance(cell, Labelled) and cell.code in (0, 1):
+        return cell.code == 1
     if word not in _YES | _NO:
         raise refuse(f"'{tidy(cell)}' is neither yes nor no", "Write yes or no, or 1 or 0.")
     return word in _YES

@@ -1,8 +1,8 @@
-"""Large CSV and Parquet files as a series of tables, so that no file is held whole."""
+"""Large files as a series of tables, so that no file is held whole."""
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice, pairwise
 from pathlib import Path
@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayes.tables import cells, files, read
+from bayes.tables import cells, files, read, statistical
 from bayes.tables.options import ReadOptions
 from bayes.tables.problems import InputError, Problem
 from bayes.tables.table import Table
@@ -35,11 +35,11 @@ def read_chunks(
         return
     path = read.existing(source)
     kind = files.kind(path)
-    if kind not in ("text", "parquet") or path.stat().st_size < LARGE_BYTES:
+    if kind == "workbook" or path.stat().st_size < LARGE_BYTES:
         yield read.read(path, columns, options)
         return
     try:
-        for table in _parquet(path, columns, optional) if kind == "parquet" else _text(path, columns, options):
+        for table in _text(path, columns, options) if kind == "text" else _typed(path, columns, optional):
             yield table.told(options)
             mark = {".": "point", ",": "comma", None: None}[table.decimal]
             options = replace(options, decimal=mark, date_order=table.date_order)  # type: ignore[arg-type]
@@ -48,18 +48,28 @@ def read_chunks(
         raise files.unreadable(path, error, remedy) from None
 
 
-def _parquet(path: Path, columns: list[str], optional: Iterable[str | None]) -> Iterator[Table]:
+def _typed(path: Path, columns: list[str], optional: Iterable[str | None]) -> Iterator[Table]:
+    """Read a file whose columns have names and types of their own."""
+    wanted = {cells.key(name) for name in (*columns, *filter(None, optional))}
+
+    def choose(names: list[str]) -> list[str]:
+        kept = [name for name in names if cells.key(name) in wanted]
+        complete = set(map(cells.key, columns)) <= set(map(cells.key, kept))
+        return kept if complete else names  # so that the error can list them all
+
+    first, pieces = 1, _parquet if files.kind(path) == "parquet" else statistical.read_pieces
+    for frame in pieces(path, CHUNK_ROWS, choose):
+        frame = frame.set_axis(pd.RangeIndex(first, first + len(frame)))
+        yield Table(frame.set_axis(read.column_names(frame.columns, path.name), axis=1), path.name)
+        first += len(frame)
+
+
+def _parquet(path: Path, rows: int, choose: Callable[[list[str]], list[str]]) -> Iterator[pd.DataFrame]:
     import pyarrow.parquet as pq
 
     file = pq.ParquetFile(path)
-    wanted = {cells.key(name) for name in (*columns, *filter(None, optional))}
-    kept = [name for name in file.schema_arrow.names if cells.key(name) in wanted]
-    complete = {cells.key(name) for name in columns} <= set(map(cells.key, kept))  # if not, the error lists them all
-    first = 1
-    for batch in file.iter_batches(CHUNK_ROWS, columns=kept if complete else None):
-        frame = batch.to_pandas(ignore_metadata=True).set_axis(pd.RangeIndex(first, first + len(batch)))
-        yield Table(frame.set_axis(read.column_names(frame.columns, path.name), axis=1), path.name)
-        first += len(batch)
+    for batch in file.iter_batches(rows, columns=choose(file.schema_arrow.names)):
+        yield batch.to_pandas(ignore_metadata=True)
 
 
 def _text(path: Path, columns: list[str], options: ReadOptions) -> Iterator[Table]:

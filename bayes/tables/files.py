@@ -15,6 +15,7 @@ import pandas as pd
 from bayes.tables.problems import InputError, refuse, suggest
 
 SPREADSHEETS = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
+STATISTICAL = {".dta": "dta", ".sas7bdat": "sas7bdat", ".xpt": "xport", ".sav": "sav", ".zsav": "sav", ".por": "por"}
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -35,6 +36,8 @@ class Grid:
 
 def kind(path: Path) -> str:
     suffix = path.suffix.lower()
+    if suffix in STATISTICAL:
+        return "statistical"
     return "parquet" if suffix in (".parquet", ".pq") else "workbook" if suffix in SPREADSHEETS else "text"
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes.tables import cells, files
+from bayes.tables import cells, files, statistical
 from bayes.tables.options import ReadOptions
 from bayes.tables.problems import InputError, Problem, refuse
 from bayes.tables.table import Table
@@ -24,6 +24,8 @@ def read(source: Source, expected: Iterable[str], options: ReadOptions) -> Table
         kind = files.kind(path)
         if kind == "parquet":
             table = _from_frame(files.read_parquet(path), path.name)
+        elif kind == "statistical":
+            table = _from_frame(next(statistical.read_pieces(path)), path.name)
         elif kind == "workbook":
             table = _from_grid(files.read_sheet(path, options.sheet), path.name, expected)
         else:

@@ -37,7 +37,7 @@ DESIGNS = {
 
 @pytest.fixture(scope="module")
 def table():
-    rng, cells = np.random.default_rng(0), {"n": 3000, "followup": "9 months", "age_min": 12, "age_max": 18}
+    rng, cells = np.random.default_rng(0), {"n": 4000, "followup": "9 months", "age_min": 12, "age_max": 18}
     return pd.concat(
         simulate_trial(cells | design | {"trial": name}, ALPHA, RATE, [RATE, RATE * RATIO], rng, **reporting)
         for name, (design, reporting) in DESIGNS.items()

@@ -3,7 +3,7 @@ import pytest
 from helpers import places, problems
 
 import bayes
-from bayes.meta.scores.lognormal import cohen_d, correlation, scores_of
+from bayes.meta.scores.lognormal import cohen_d, correlation, reach, scores_of
 from bayes.meta.scores.simulate import simulate
 
 
@@ -26,7 +26,7 @@ def test_truncated_moments_match_people(cut):
         )
         samples = values[: len(values) // 30 * 30].reshape(-1, 30)
         statistics = np.log([samples.mean(axis=1), samples.var(axis=1, ddof=1)])
-        *centres, mean_sd, variance_sd, link = score.sampling(30)
+        *centres, mean_sd, variance_sd, link = score.sampling(30, reach(30))
         assert (abs(centres - statistics.mean(axis=1)) < 0.15 * statistics.std(axis=1)).all()
         assert (mean_sd, variance_sd) == pytest.approx(statistics.std(axis=1), rel=0.15)
         assert link == pytest.approx(np.corrcoef(statistics)[0, 1], abs=0.12)

@@ -10,11 +10,6 @@ from bayes.survival.recurrent.comparison import solved
 from bayes.survival.recurrent.simulate import SETTINGS, TRUTH, registry, simulate
 
 
-def equations(made, **settings):
-    rows = bayes.Recurrent(**SETTINGS | made | settings).frequentist(None)
-    return pd.DataFrame(rows).set_index("name")
-
-
 @pytest.fixture(scope="module")
 def made():
     return simulate(np.random.default_rng(0))
@@ -58,15 +53,17 @@ def test_repeating_every_visit_adds_no_certainty(made):
 
 @pytest.mark.parametrize("census", [True, False])
 def test_hiding_birthdates_barely_moves_the_estimates(made, census):
-    visits, target = made["data"], {"census": made["census"] if census else None, "varying": ["z"]}
-    known = equations({"data": visits} | target).filter(like="coef", axis=0)
-    for hidden in (
-        visits.assign(birthdate=pd.NaT),
-        visits.assign(birthdate=visits["birthdate"].where(visits["id"] % 2 == 0)),
-    ):
-        found = equations({"data": hidden} | target).loc[known.index]
-        assert (abs(found["estimate"] - known["estimate"]) < 0.25 * known["se"])[:2].all()
-        assert (abs(found["estimate"] - known["estimate"]) / known["se"]).mean() < 0.25
+    def estimates(visits):
+        settings = SETTINGS | {"census": made["census"] if census else None, "varying": ["z"]}
+        return bayes.Recurrent(visits, **settings).fit(seed=1).compare().set_index("name").filter(like="coef", axis=0)
+
+    visits = made["data"]
+    known = estimates(visits)
+    for shown in (visits["id"] < 0, visits["id"] % 2 == 0):
+        found = estimates(visits.assign(birthdate=visits["birthdate"].where(shown)))
+        assert (abs(found["posterior_mean"] - known["posterior_mean"]) < 0.25 * known["posterior_sd"]).all()
+        # A kernel fit at one age does use the exact ages, so only the constant terms are compared.
+        assert (abs(found["estimate"] - known["estimate"]) < 0.25 * known["se"]).filter(like="coef[").all()
 
 
 def test_a_local_fit_is_a_kernel_weighted_poisson_regression(made):

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 NUMPY = SimpleNamespace(
     exp=np.exp, expm1=np.expm1, log=np.log, log1p=np.log1p, sqrt=np.sqrt, maximum=np.maximum, log_ndtr=log_ndtr
@@ -43,24 +43,31 @@ class Score:
         first = self.selection(1, math)
         return self.log_mean + first, math.expm1(self.variance + self.selection(2, math) - 2 * first)
 
-    def sampling(self, n: Any, math: Any = NUMPY) -> tuple[Any, Any, Any, Any, Any]:
+    def sampling(self, n: Any, top: Any, math: Any = NUMPY) -> tuple[Any, Any, Any, Any, Any]:
         """Return the centres, SDs and correlation of a sample's log mean and log variance, taken as jointly normal.
 
-        They come from the exact moments of the two statistics. A small sample seldom reaches the tail that sets the
-        fourth moment, so the log variance's spread is damped; without that its centre would not even rise with the SD.
+        The fourth moment of a lognormal is set by a tail that a sample seldom reaches, and exact moments would let a
+        huge SD explain a small one. So the moments are those of scores up to ``top``, which is ``reach(n)``.
         """
-        first = self.selection(1, math)
-        second, third, fourth = (
-            math.expm1(k * (k - 1) / 2 * self.variance + self.selection(k, math) - k * first) for k in (2, 3, 4)
+        sd = math.sqrt(self.variance)
+        top = math.sqrt(top**2 - 2 * math.log_ndtr(self.passing) * (self.link / sd) ** 2)
+        first, *higher = (
+            k * (k - 1) / 2 * self.variance + self.selection(k, math) + math.log_ndtr(top - k * sd) - math.log_ndtr(top)
+            for k in (1, 2, 3, 4)
         )
+        second, third, fourth = (math.expm1(moment - k * first) for k, moment in enumerate(higher, 2))
         skew, kurtosis = third - 3 * second, (fourth - 4 * third + 6 * second) / second**2
         of_variance = math.maximum(kurtosis - (n - 3) / (n - 1), 0.1) / n
         correlation = skew / (n * second * math.sqrt(second / n * of_variance))
-        mean_spread, undamped = math.log1p(second / n), math.log1p(of_variance)
-        variance_spread = undamped / (1 + undamped / 2)
+        mean_spread, variance_spread = math.log1p(second / n), math.log1p(of_variance)
         log_mean = self.log_mean + first
         centres = log_mean - mean_spread / 2, 2 * log_mean + math.log(second) - variance_spread / 2
         return *centres, math.sqrt(mean_spread), math.sqrt(variance_spread), correlation
+
+
+def reach(n: Any) -> Any:
+    """Return the standard score that one sample of n in a hundred exceeds."""
+    return -ndtri(0.01 / n)
 
 
 def passing(log_mean: Any, variance: Any, log_cut: Any, math: Any = NUMPY) -> Any:
@@ -84,7 +91,7 @@ def cohen_d(control: Score, treated: Score, shared: np.ndarray) -> np.ndarray:
 def draw_summaries(score: Score, n: float, rng: np.random.Generator) -> np.ndarray:
     """Return a sample's mean and SD for each element: from people if they are few, and else from ``sampling``."""
     if n > 150:
-        mean_centre, variance_centre, mean_sd, variance_sd, link = score.sampling(n)
+        mean_centre, variance_centre, mean_sd, variance_sd, link = score.sampling(n, reach(n))
         one, other = rng.standard_normal((2, len(mean_centre)))
         log_variance = variance_centre + variance_sd * (link * one + np.sqrt(np.maximum(1 - link**2, 0)) * other)
         return np.exp(np.c_[mean_centre + mean_sd * one, log_variance / 2])

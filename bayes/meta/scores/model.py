@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from bayes.inference.priors import Priors
 from bayes.meta.effects import Pooling, arm_effects, constrain_correlation
 from bayes.meta.scores.data import ScoreData
-from bayes.meta.scores.lognormal import Score, correlation, scores_of
+from bayes.meta.scores.lognormal import Score, correlation, reach, scores_of
 from bayes.meta.scores.settings import Settings
 
 _MATH = SimpleNamespace(
@@ -40,9 +40,8 @@ def build(data: ScoreData, plan: Pooling, settings: Settings, priors: Priors, co
         both = Score(*(pt.concatenate(pair) for pair in zip(vars(pre).values(), vars(post).values(), strict=True)))
 
         reported = np.log(data.figures / data.units[data.trial_of_arm, None, None]).transpose(2, 1, 0).reshape(2, -1)
-        mean_centre, variance_centre, mean_sd, variance_sd, link = both.sampling(
-            pm.Data("n", np.tile(data.effective_n, 2)), _MATH
-        )
+        n = np.tile(data.effective_n, 2)
+        mean_centre, variance_centre, mean_sd, variance_sd, link = both.sampling(pm.Data("n", n), pm.Data("reach", reach(n)), _MATH)
         mean_score = (pm.Data("log_means", reported[0]) - mean_centre) / mean_sd
         variance_score = (pm.Data("log_variances", 2 * reported[1]) - variance_centre) / variance_sd
         rest = pt.maximum(1 - link**2, 1e-4)

@@ -73,6 +73,7 @@ SCENARIOS = {
         _NO_EFFECT,
         _JUDGED,
         {"intercept": {"mean": -1, "sd": 0.5}, "persistence": {"sd": 0.5}, "study_effect": {"sd": 0.5}},
+        ranked=("study_effect[x]",),
     ),
     "trait-ignored": Scenario(
         "The same with a lasting trait of SD 1.3, which the Markov model lacks. It should fail.",

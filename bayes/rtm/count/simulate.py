@@ -34,5 +34,6 @@ SCENARIOS = {
         TRUTH | {"change_from_study": 0.0},
         ("change_from_study",),
         {"log_mean": {"mean": -0.5, "sd": 0.25}, "log_alpha": {"sd": 0.5}, "study_effect": {"sd": 0.5}},
+        ranked=("study_effect",),
     )
 }

@@ -26,7 +26,7 @@ def read_census(
     """Return rows of year, age and person_years, and their covariates. A year counts for its days in each window."""
     needed = ["year", "age", "population", *covariates.kinds]
     options = ReadOptions(encoding=settings.encoding, decimal=settings.decimal)
-    table = read(settings.census, needed, options)  # type: ignore[arg-type]
+    table = read(settings.census, needed, options)
     table.require(*needed)
     rows = pd.DataFrame({name: table.counts(name, required=True) for name in ("year", "age")})
     rows["population"] = table.numbers("population", required=True, whole=True)

@@ -1,4 +1,4 @@
-"""The marginal rate of visits by age, with constant or age-varying effects (Xiong, Hu and Rosychuk 2024, equation 2)."""
+"""The marginal rate of visits by age, with constant or varying effects (Xiong, Hu and Rosychuk 2024, equation 2)."""
 
 from functools import partial
 
