@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint notebooks wheel bench
 
 demo: .venv/installed
 	$(BIN)/bayes demo --out out/demo
@@ -13,6 +13,15 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+notebooks: .venv/installed
+	$(BIN)/python scripts/run-notebooks.py
+
+wheel: .venv/installed
+	sh scripts/check-wheel.sh
+
+bench: .venv/installed
+	$(BIN)/python benchmarks/run.py $(ARGS)
 
 .venv/installed: pyproject.toml
 	@sh scripts/make-venv.sh

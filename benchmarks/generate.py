@@ -1,4 +1,7 @@
-"""Writes a simulated table, and a model.toml beside it: generate.py MODEL FOLDER PARTS [NAME=VALUE ...]."""
+"""Writes a simulated table, and a model.toml beside it: generate.py MODEL FOLDER PARTS [NAME=VALUE ...].
+
+A NAME goes to the simulator, or to model.toml if it starts with "set.".
+"""
 
 import json
 import sys
@@ -21,6 +24,7 @@ def main(model: str, folder: str, parts: str, *design: str) -> None:
     simulator, rng = registry.entry(model).simulator(), np.random.default_rng(1)
     options = {name: json.loads(value) for name, value in (pair.split("=") for pair in design)}
     settings = {"model": model, "seed": 1, **simulator.SETTINGS}
+    settings |= {name.removeprefix("set."): options.pop(name) for name in list(options) if name.startswith("set.")}
     Path(folder).mkdir(parents=True)
     for part in range(int(parts)):  # a part at a time, so that the largest tables need little memory
         made = simulator.simulate(rng, **options)
@@ -28,8 +32,12 @@ def main(model: str, folder: str, parts: str, *design: str) -> None:
             if not hasattr(table, "columns"):
                 settings[key] = table
                 continue
-            if "person" in table:
-                table["person"] += part * 10**7
+            for name in {"person", "id"} & set(table):
+                table[name] += part * 10**7
+            if key == "census":  # one table counts the people of all parts
+                if part:
+                    continue
+                table["population"] *= int(parts)
             settings[key] = f"{key}.csv"
             with (Path(folder) / f"{key}.csv").open("ab") as file:
                 csv.write_csv(

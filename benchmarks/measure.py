@@ -55,7 +55,7 @@ def has_r(package: str) -> bool:
 
 
 def side_by_side(title: str, target: str, ours: Callable[[], Run], theirs: Callable[[], Run], repeats: int) -> None:
-    """Alternate the two, and print a table row with the median ratio of ours to theirs."""
+    """Alternate the two, and print a table row with the median ratio of the first to the second."""
     pairs = [(ours(), theirs()) for _ in range(repeats)]
     ratio = statistics.median(one.value / other.value for one, other in pairs)
     sides = [

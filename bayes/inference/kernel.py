@@ -11,7 +11,7 @@ import pymc as pm
 from bayes.inference import cache
 from bayes.inference.codegen import HEADER
 from bayes.inference.graph import WEIGHTS, density_of
-from bayes.inference.transforms import GUIDE_PRECISION, Softplus
+from bayes.inference.transforms import GUIDE, Softplus
 
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
@@ -29,7 +29,8 @@ class Kernel:
         self._outputs = {name: output.ndim for name, output in density.outputs.items()}
         self._data = [np.array(item.get_value(borrow=True), item.dtype, order="C") for item in density.data]
         self._named = {item.name: array for item, array in zip(density.data, self._data, strict=True)}
-        unused = {None: (), "prior": (WEIGHTS["likelihood"], GUIDE_PRECISION), "likelihood": (WEIGHTS["prior"],)}
+        guides = [name for name in self._named if str(name).startswith(GUIDE)]
+        unused = {None: (), "prior": (WEIGHTS["likelihood"], *guides), "likelihood": (WEIGHTS["prior"],)}
         self.set_data({name: 0 for name in unused[part] if name in self._named})
 
         table = [0] * HEADER

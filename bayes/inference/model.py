@@ -104,7 +104,14 @@ class Model(ABC):
     @cached_property
     def pymc(self) -> pm.Model:
         """The plain PyMC model. Terms that you add to it are included by ``fit``."""
-        return self.build()
+        model = self.build()
+        self._built = set(model.named_vars)
+        return model
+
+    @property
+    def additions(self) -> list[str]:
+        """The names that the user has added to ``pymc``."""
+        return [name for name in self.pymc.named_vars if name not in self._built]
 
     def fit(self, **settings: Any) -> Fit:
         """Sample the posterior and run the frequentist check.

@@ -18,6 +18,7 @@ from bayes.inference.prior_predictive import CHAINS, PriorDraws, predict_from_pr
 from bayes.inference.results import FORMAT, plain, with_interval
 from bayes.inference.settings import Settings
 from bayes.inference.summary import Diagnostics, Variables, flatten
+from bayes.report.words import listing
 
 _LIBRARIES = ("bayes-events", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
 
@@ -42,6 +43,11 @@ def run(model: Model, settings: Settings) -> Fit:
     posteriors = [posterior, *findings.companions.values()]
     diagnostics = Diagnostics.worst(each.diagnostics for each in posteriors)
     warnings = [*findings.warnings, *model.notes]
+    if model.additions:
+        warnings.append(
+            f"The main posterior includes terms added by hand: {listing(model.additions)}. The frequentist check, "
+            "the methods paragraph and all refits leave them out."
+        )
     if not diagnostics.converged:
         faults = " and ".join(diagnostics.faults())
         remedy = "Try more draws." if diagnostics.k_hat is None else "Sample exactly, without `laplace`."
@@ -104,10 +110,12 @@ def _tree(model: Model, posterior: Posterior, replicates: Variables, companions:
     chains, coords = posterior.settings.chains, {**model.pymc.coords, **model.coords}
     # Power-scaling must reach top-level priors and constraints alone, never the hierarchy below them.
     scaled = {name: logp for name, logp in posterior.log_prior.items() if name in (*model.priors, *model.constraints)}
+    own = dict(posterior.log_likelihood)
+    added = {name: own.pop(name) for name in model.additions if name in own}
     groups = {
         "posterior": dataset(coords, named(model, posterior.draws) | posterior.estimates, chains),
         "sample_stats": dataset(coords, {name: ((), v.ravel()) for name, v in posterior.stats.items()}, chains),
-        "log_likelihood": dataset(coords, model.pointwise(posterior.log_likelihood), chains),
+        "log_likelihood": dataset(coords, model.pointwise(own) | named(model, added), chains),
         "log_prior": dataset(coords, named(model, scaled), chains),
         "posterior_predictive": dataset(coords, replicates, chains),
         "observed_data": dataset(coords, model.observed()),

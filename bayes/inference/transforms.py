@@ -6,8 +6,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-GUIDE_PRECISION = "guide_precision"
-"""The name of the data that hold a guide's precision, which is set to 0 when sampling the prior."""
+GUIDE = "guide_"
+"""Starts the names of data that only guide the sampler. They are set to 0 when sampling the prior."""
 
 
 class Softplus(Transform):

@@ -180,6 +180,8 @@ class MetaModel(Model):
         sizes = comparison.bootstrap(self, stream(settings, "bootstrap"))
         found = comparison.pool_all(self, sizes)
         found.add(comparison.each_trial(self, sizes, posterior, figures))
+        if not self.random:
+            found.warnings += estimates.disagreement(found.tables["heterogeneity"], f"log_{self.ratio}")
         everyone = np.ones(len(data.trials), bool)
         found.companions["posterior_alone"] = alone = infer(
             self.replanned(apart=everyone), settings, "each trial alone", brief=True

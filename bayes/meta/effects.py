@@ -9,7 +9,7 @@ import pymc as pm
 
 from bayes.inference.priors import Priors
 from bayes.inference.sparse import times
-from bayes.inference.transforms import GUIDE_PRECISION, guided_normal
+from bayes.inference.transforms import GUIDE, guided_normal
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,13 @@ class Pooling:
     rough_variances: np.ndarray
 
 
-def arm_effects(plan: Pooling, priors: Priors, name: str) -> Any:
-    """Return each treated arm's log ratio: Normal(pooled + moderators, tau), with correlation 1/2 within a trial."""
-    estimate = pm.Data("guide_estimate", plan.rough_estimates)
-    precision = pm.Data(GUIDE_PRECISION, 1 / plan.rough_variances)
+def arm_effects(plan: Pooling, priors: Priors, name: str, drift: Any = 0.0) -> Any:
+    """Return each treated arm's log ratio: Normal(pooled + moderators, tau), with correlation 1/2 within a trial.
+
+    ``drift`` is how the rough estimates move with other parameters.
+    """
+    estimate = pm.Data(f"{GUIDE}estimate", plan.rough_estimates) + drift
+    precision = pm.Data(f"{GUIDE}precision", 1 / plan.rough_variances)
     share = pm.Data("pooled", plan.pooled)
 
     tau = priors["tau"].variable() * pm.Data("random_effects", float(plan.random))

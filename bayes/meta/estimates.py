@@ -70,3 +70,11 @@ def warnings(data: ArmData, correlations: pd.DataFrame, random: bool) -> list[st
         named = [f"{row.trial} ({row.median:.2f} against {row.r_hyp:.2f})" for row in far.itertuples()]
         found.append(f"The data keep r far from r_hyp in {listing(named)}: that correlation does not fit there.")
     return found
+
+
+def disagreement(heterogeneity: pd.DataFrame, measure: str) -> list[str]:
+    """Warn where Cochran's Q rejects a common effect."""
+    row = heterogeneity[heterogeneity["measure"] == measure].iloc[0]
+    if not row["p_value"] < 0.01:
+        return []
+    return [f"The trials differ more than one common effect allows (Q = {row['q']:.1f}). Use random effects."]

@@ -33,15 +33,20 @@ def leave_one_out(model: MetaModel, posterior: Posterior, alone: Posterior, sett
     name, data = f"log_{model.ratio}", model.data
     pooled, tau = posterior[name], posterior["tau"]
     centres = pooled[:, None] + posterior["moderator"] @ model.pooling.moderators.T
+    effects = alone[f"arm_{name}_alone"]
+    means = effects.mean(axis=0) - (centres - pooled[:, None]).mean(axis=0)
+    precisions = 1 / (effects.var(axis=0) + np.median(tau) ** 2)
     rows, found = [], Findings()
     for trial, label in enumerate(data.trials["trial"]):
         arms = data.trial_of_comparison == trial
-        own = alone[f"arm_{name}_alone"][:, arms]
-        log_likelihood, support = marginal_likelihood(own, model.priors[f"{name}_alone"], centres[:, arms], tau)
+        log_likelihood, support = marginal_likelihood(effects[:, arms], model.priors[f"{name}_alone"], centres[:, arms], tau)
         smoothed, k_hat = array_stats.psislw(log_likelihood)
         weights = np.exp(smoothed) / np.exp(smoothed).sum()
         # Unreliable if the weights are, or if they lean on values that the trial's own draws barely reach.
         reliable = k_hat <= MAX_K_HAT and 1 / (weights**2).sum() >= _MIN_ESS and weights @ (support < 3) < 0.05
+        # Weights cannot see a mode that no draw reached, so they must also agree with a normal approximation.
+        shift = weights @ pooled - pooled.mean()
+        reliable &= abs(shift - rough_shift(means, precisions, arms)) < 0.5 * pooled.std()
         values, spreads = pooled, tau
         if not reliable:
             refit = infer(
@@ -64,6 +69,10 @@ def leave_one_out(model: MetaModel, posterior: Posterior, alone: Posterior, sett
             f"{listing(table['trial'][turning])}."
         )
     return found
+
+
+def rough_shift(means: np.ndarray, precisions: np.ndarray, left_out: np.ndarray) -> float:
+    return np.average(means[~left_out], weights=precisions[~left_out]) - np.average(means, weights=precisions)
 
 
 def marginal_likelihood(

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from helpers import SELF_HARM, problems
 from scipy.special import logit
@@ -71,3 +72,15 @@ def test_the_units_of_time_and_of_a_covariate_change_nothing():
         np.testing.assert_allclose(
             factor * years.loc[name, ["mean", "sd"]].to_numpy(float), expected, atol=0.12 * expected[1]
         )
+
+
+def test_a_term_added_by_hand_joins_the_posterior():
+    model = bayes.Rates(bayes.examples()["suicide_rates"] / "rates.csv", by=["marital"])
+    plain = model.variant().fit(seed=1).summary().loc["rate[all]"]
+    with model.pymc:  # as many events again, in three times the person-time, would halve the rate
+        data = model.pymc["counted"].get_value(), model.pymc["person_years"].get_value()
+        pm.Poisson("more", model.pymc["yearly_rate"] * 3 * data[1], observed=data[0], dims="group")
+    fit = model.fit(seed=1)
+    assert fit.summary().loc["rate[all]", "mean"] == pytest.approx(plain["mean"] / 2, rel=0.02)
+    assert set(fit.idata["log_likelihood"].data_vars) == {"events", "more"}
+    assert any("added by hand: more" in warning for warning in fit.warnings)

@@ -89,7 +89,8 @@ def two_arms(**columns):
 
 def likelihood(table, **settings):
     found = at(bayes.Trials(table, **settings), log_alpha=-0.5, log_baseline_rate_shifted=0.3)
-    return found["likelihood"]["reported"], np.exp(0.3 + np.r_[0, found["draw"]["arm_log_rate_ratio"]]) / 2
+    control = 0.3 + found["draw"]["control_change"]
+    return found["likelihood"]["reported"], np.exp(control + np.r_[0, found["draw"]["arm_log_rate_ratio"]]) / 2
 
 
 def test_a_total_is_the_sum_of_each_persons_negative_binomial():
@@ -110,7 +111,7 @@ def test_a_design_effect_is_a_smaller_trial():
     clustered = bayes.Trials(two_arms(n=4000, events=[800, 400], icc=0.03, cluster_size=101))
     smaller = bayes.Trials(two_arms(n=1000, events=[200, 100]))
     changes = [
-        np.subtract(*(at(model, log_baseline_rate_shifted=rate)["likelihood"]["reported"] for rate in (0, -1)))
+        np.subtract(*(at(model, control_change_shifted=rate)["likelihood"]["reported"] for rate in (0, -1)))
         for model in (clustered, smaller)
     ]
     np.testing.assert_allclose(*changes, rtol=1e-5)

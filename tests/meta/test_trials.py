@@ -53,12 +53,12 @@ def frequentist(table, **settings):
 def test_log_density_by_hand():
     model = bayes.Trials(excluding(400, [20, 12, 0], 120))
     found = at(
-        model, log_alpha=-1, log_baseline_rate_shifted=-2, control_change=0.4, independent_effect_score=[0.5, -1]
+        model, log_alpha=-1, log_baseline_rate_shifted=-2, control_change_shifted=-1.6, independent_effect_score=[0.5, -1]
     )
-    rates = np.exp(-1.6 + np.r_[0, found["draw"]["arm_log_rate_ratio"]])
+    rates = np.exp(-2 + found["draw"]["control_change"] + np.r_[0, found["draw"]["arm_log_rate_ratio"]])
     expected = stats.binom.logpmf([120, 20, 12, 0], 400, risks(np.exp(-1), np.exp(-2), rates))
     np.testing.assert_allclose(found["likelihood"]["reported"], expected, rtol=1e-10)
-    constraint = stats.norm.logpdf(logit(0.3), logit(phi(*np.exp([-1, -2, -1.6]))), 0.25)
+    constraint = stats.norm.logpdf(logit(0.3), logit(phi(np.exp(-1), np.exp(-2), rates[0])), 0.25)
     assert found["prior"]["r_hyp_constraint"] == pytest.approx([constraint])
 
 

@@ -35,8 +35,8 @@ def text_file(encoding="utf-8", before="", after="", **options):
 
 def typed(table):
     """Return the table as a statistics package holds it, with text or numbers in every column."""
-    table = table.astype({name: int for name in table.select_dtypes(bool)})
-    return table.fillna({name: "" for name in table.select_dtypes(exclude="number")})
+    table = table.astype(dict.fromkeys(table.select_dtypes(bool), int))
+    return table.fillna(dict.fromkeys(table.select_dtypes(exclude="number"), ""))
 
 
 def workbook(table, path):
@@ -124,12 +124,14 @@ def test_a_reviewers_spellings(tmp_path):
     typed_up, clean = tmp_path / "typed.csv", tmp_path / "clean.csv"
     typed_up.write_text(
         "Trial,Arm,Control?,N,Events,Follow-up,Entry\n"
-        'A,usual,TRUE,"1,200",120 (10%),6m,≥2 in 12 mo\nA,new,n,74,14.9%,-,NA\n\nB,usual,1,50,5/50,26 wks,\nB,new,0,50,4,,\n',
+        'A,usual,TRUE,"1,200",120 (10%),6m,≥2 in 12 mo\nA,new,n,74,14.9%,-,NA\n'
+        '\nB,usual,1,50,5/50,26 wks,\nB,new,0,50,4,,\n',
         encoding="utf-8",
     )
     clean.write_text(
         "trial,arm,control,n,events,followup,entry\n"
-        "A,usual,yes,1200,120,6 months,>=2 in 12 months\nA,new,no,74,11,,\nB,usual,yes,50,5,26 weeks,\nB,new,no,50,4,,\n"
+        "A,usual,yes,1200,120,6 months,>=2 in 12 months\nA,new,no,74,11,,\nB,usual,yes,50,5,26 "
+        "weeks,\nB,new,no,50,4,,\n"
     )
     assert_same(bayes.Trials(typed_up), bayes.Trials(clean))
 
@@ -174,7 +176,7 @@ def test_a_damaged_file_is_refused_by_name(tmp_path, name):
 
 def test_names_and_paths_are_never_sql(tmp_path):
     table = pd.read_csv(bayes.examples()["kidney"] / "kidney.csv")
-    odd, path = "x\"); DROP TABLE rows; --'", tmp_path / "it's; -- \"here\".csv"
+    odd, path = "x\"); DROP TABLE rows; --'", tmp_path / 'it\'s; -- "here".csv'
     table.rename(columns={"time": odd, "id": "select"}).to_csv(path, index=False)
     found = bayes.Frailty(path, formula="age", stop=odd, event="status", cluster="select")
     expected = bayes.Frailty(table, formula="age", stop="time", event="status", cluster="id")

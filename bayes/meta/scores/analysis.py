@@ -80,12 +80,15 @@ class Scores(MetaModel):
         return build(self.data, self.pooling, self.settings, self.priors, self.coords)
 
     def start(self) -> dict[str, Any]:
-        data = self.data
-        log_sd = np.log(np.log1p((data.figures[..., 1] / data.figures[..., 0]) ** 2)) / 2
+        """Start at the seven equations' solution: far from it, a large trial has small false modes."""
+        solved, data = [each.solution.points[0] for each in self.equations], self.data
+        pre, shared, own = np.array([points[:3] for points in solved]).T
+        post, own_post = np.concatenate([points[3:] for points in solved]).reshape(-1, 2).T
         return {
-            "log_shared_sd": log_sd[data.control, 1] - 0.7,
-            "log_own_sd": np.r_[log_sd[data.control, 0], log_sd[:, 1]],
-            "control_change": np.log(data.figures[data.control, 1, 0] / data.units),
+            "log_baseline_mean": pre.clip(-2, 1),
+            "control_change": post[data.control] - pre.clip(-2, 1),
+            "log_shared_sd": shared.clip(-3),
+            "log_own_sd": np.r_[own, own_post].clip(-3),
             "tau": 1.0,
         }
 

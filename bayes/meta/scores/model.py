@@ -41,7 +41,9 @@ def build(data: ScoreData, plan: Pooling, settings: Settings, priors: Priors, co
 
         reported = np.log(data.figures / data.units[data.trial_of_arm, None, None]).transpose(2, 1, 0).reshape(2, -1)
         n = np.tile(data.effective_n, 2)
-        mean_centre, variance_centre, mean_sd, variance_sd, link = both.sampling(pm.Data("n", n), pm.Data("reach", reach(n)), _MATH)
+        mean_centre, variance_centre, mean_sd, variance_sd, link = both.sampling(
+            pm.Data("n", n), pm.Data("reach", reach(n)), _MATH
+        )
         mean_score = (pm.Data("log_means", reported[0]) - mean_centre) / mean_sd
         variance_score = (pm.Data("log_variances", 2 * reported[1]) - variance_centre) / variance_sd
         rest = pt.maximum(1 - link**2, 1e-4)

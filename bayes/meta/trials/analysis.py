@@ -83,14 +83,15 @@ class Trials(MetaModel):
     def build(self) -> pm.Model:
         from bayes.meta.trials.model import build
 
-        return build(self.data, self.figures, self.pooling, self.settings, self.priors, self.coords)
+        rough_alpha = np.exp([each.solution.log_alpha[0] for each in self.equations])
+        return build(self.data, self.figures, self.pooling, rough_alpha, self.settings, self.priors, self.coords)
 
     def start(self) -> dict[str, Any]:
         control = self.data.arms.iloc[self.data.control]
         risk = (control["events"].fillna(control["mean"] * control["n"]) + 0.5) / (control["n"] + 1)
         rate = np.log(risk / control["years"]).to_numpy()
         before = np.where(np.isnan(self.data.stated_rates), rate, np.log(self.data.stated_rates))
-        return {"log_baseline_rate_shifted": before, "log_alpha": np.minimum(before + 0.5, 0), "tau": 2.0}
+        return {"log_baseline_rate_shifted": before, "control_change_shifted": rate, "log_alpha": np.minimum(before + 0.5, 0), "tau": 2.0}
 
     def arm_effects(self, draws: Draws) -> Variables:
         from bayes.meta.trials.estimates import arm_effects

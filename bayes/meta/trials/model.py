@@ -1,6 +1,7 @@
 """The gamma-mixed Poisson model of event trials, conditioned on each trial's entry rule (Ellis 2021)."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -10,8 +11,9 @@ from bayes.histories.annual import correlation
 from bayes.histories.op import log_answers
 from bayes.histories.questions import pack
 from bayes.inference.priors import Priors
-from bayes.inference.transforms import shifted_normal
+from bayes.inference.transforms import GUIDE, shifted_normal
 from bayes.meta.effects import Pooling, arm_effects, constrain_correlation
+from bayes.meta.trials import guides
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.likelihood import log_likelihood
 from bayes.meta.trials.reported import stack_rates
@@ -20,18 +22,21 @@ from bayes.meta.trials.summaries import Reported, Share
 
 
 def build(
-    data: TrialData, figures: list[Reported], plan: Pooling, settings: Settings, priors: Priors, coords: dict
+    data: TrialData, figures: list[Reported], plan: Pooling, rough_alpha: np.ndarray, settings: Settings, priors: Priors, coords: dict
 ) -> pm.Model:
     """Return the model. In Ellis's symbols, the baseline rate is lambda and the control rate is mu."""
     with pm.Model(coords=coords, check_bounds=False) as model:
         log_alpha = priors["log_alpha"].variable("trial")
-        # A trial that requires k past events measures about lambda * (1 + k / alpha), so sample on that scale.
-        selection = pt.log1p(pm.Data("events_required", events_required(data)) * pt.exp(-log_alpha))
+        alpha = pt.exp(log_alpha)
+        selection = pt.log1p(pm.Data("events_behind_baseline", guides.events_behind_baseline(data)) / alpha)
         log_baseline_rate = priors["log_baseline_rate"].variable(
             "trial", form=partial(shifted_normal, shift=selection), **baseline_prior(data, priors)
         )
-        control_change = priors["control_change"].variable("trial")
-        effect = arm_effects(plan, priors, "log_rate_ratio")
+        to_hazard, drift = _straighten(data, alpha, rough_alpha)
+        control_change = priors["control_change"].variable(
+            "trial", form=partial(shifted_normal, shift=log_baseline_rate + to_hazard)
+        )
+        effect = arm_effects(plan, priors, "log_rate_ratio", drift)
 
         log_control_rate = log_baseline_rate + control_change
         log_treated_rate = log_control_rate[pm.Data("trial_of_comparison", plan.trial)] + effect
@@ -68,7 +73,13 @@ def baseline_prior(data: TrialData, priors: Priors) -> dict[str, np.ndarray]:
     }
 
 
-def events_required(data: TrialData) -> np.ndarray:
-    """Return the fewest events that meet each entry rule, or 0 where the population's rate is itself known."""
-    known = ~np.isnan(data.stated_rates) | (data.trials["baseline_of"] == "screened").to_numpy()
-    return np.where(known, 0.0, [design.enrolled.fewest_events() for design in data.designs])
+def _straighten(data: TrialData, alpha: Any, rough_alpha: np.ndarray) -> tuple[Any, Any]:
+    """Return what turns a log control rate into a log hazard, and how each rough log ratio moves with alpha."""
+    required, hazards, trial = guides.events_required(data), guides.hazards(data), data.trial_of_comparison
+    shape = alpha + pm.Data("events_required", required)
+    control = guides.bend(pm.Data(f"{GUIDE}control_hazard", hazards[data.control]), shape, pt)
+    index = pm.Data("trial_of_treated", trial)
+    treated = guides.bend(pm.Data(f"{GUIDE}treated_hazard", hazards[data.treated]), shape[index], pt)
+    rough = [guides.bend(hazards[arms], (rough_alpha + required)[trial]) for arms in (data.treated, data.control[trial])]
+    drift = treated - control[index] - pm.Data(f"{GUIDE}bend", rough[0] - rough[1])
+    return pt.log(shape / alpha) - control, drift

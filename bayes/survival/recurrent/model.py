@@ -9,7 +9,7 @@ from scipy.special import gammaln
 
 from bayes.inference.priors import Priors
 from bayes.inference.sparse import times
-from bayes.inference.transforms import GUIDE_PRECISION, guided_normal, shifted_normal
+from bayes.inference.transforms import GUIDE, guided_normal, shifted_normal
 from bayes.inference.units import blocks
 from bayes.survival.recurrent.rates import Rates
 
@@ -26,8 +26,8 @@ def build(rates: Rates, priors: Priors, coords: dict) -> pm.Model:
         # Each varying effect is its average plus waves whose common SD shrinks toward 0, which is a constant.
         term = pm.Data("term_of_wave", np.repeat(np.arange(rates.varying.sum()), rates.waves.shape[1]))
         guide = {
-            "estimate": pm.Data("guide_estimate", fit[waves]),
-            "precision": pm.Data(GUIDE_PRECISION, 1 / variances[waves]),
+            "estimate": pm.Data(f"{GUIDE}estimate", fit[waves]),
+            "precision": pm.Data(f"{GUIDE}precision", 1 / variances[waves]),
         }
         wave = guided_normal("wave", 0, priors["variation"].variable("varying_column")[term], "wave_of", **guide)
 

@@ -1,0 +1,95 @@
+"""What the benchmarks run in a process of its own: peers.py NAME TABLE. Each prints one figure last."""
+
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+
+import bayes
+
+
+def nutpie_compile(table: str) -> float:
+    import nutpie
+
+    model = bayes.Trials(table).pymc
+    began = time.perf_counter()
+    nutpie.compile_pymc_model(model)
+    return time.perf_counter() - began
+
+
+def pm_sample(table: str) -> float:
+    import pymc as pm
+
+    with bayes.Trials(table).pymc:
+        return pm.sample(random_seed=1).posterior.sizes["chain"]
+
+
+def row_by_row(table: str) -> float:
+    """Return the least ESS of the frailty model as it is usually written, spared the split into intervals."""
+    import arviz as az
+    import pymc as pm
+
+    rows = pd.read_csv(table)
+    x = pd.get_dummies(rows[["sex", "age", "marital", "mood"]], drop_first=True).to_numpy(float)
+    cluster, names = pd.factorize(rows["base"])
+    with pm.Model():
+        precision = pm.HalfNormal("sd", 1) ** -2
+        frailty = pm.Gamma("frailty", precision, precision, shape=len(names))
+        log_rate = pm.Normal("level", -4, 3) + (x - x.mean(axis=0)) @ pm.Normal("coef", 0, 2.5, shape=x.shape[1])
+        exposure = (rows["stop"] - rows["start"]).to_numpy()
+        pm.Poisson("event", frailty[cluster] * pm.math.exp(log_rate) * exposure, observed=rows["event"])
+        draws = pm.sample(chains=4, cores=2, random_seed=1)
+    return float(az.summary(draws, round_to="none")["ess_bulk"].min())
+
+
+def _bootstrap(table: str) -> list[tuple]:
+    rng, equations = np.random.default_rng(1), bayes.Trials(table).equations
+    return [(each, each.bootstrap(1000, rng)) for each in equations]
+
+
+def batched_refits(table: str) -> float:
+    trials, began = _bootstrap(table), time.perf_counter()
+    for equations, figures in trials:
+        equations.refit(figures)
+    return time.perf_counter() - began
+
+
+def scipy_refits(table: str) -> float:
+    """Solve the same equations, with the same Jacobian and start, one replicate at a time."""
+    from scipy.optimize import root
+
+    def system(point: np.ndarray, equations, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return tuple(part[0] for part in equations.equations(point[None], targets[None]))
+
+    def treated(rate: np.ndarray, equations, arm: int, point: np.ndarray, target: float) -> tuple:
+        value, gradient = equations._residual(arm, np.r_[point[:2], rate][None], np.array([target]))
+        return value, gradient[:, 2:]
+
+    trials, began = _bootstrap(table), time.perf_counter()
+    for equations, figures in trials:
+        fitted = equations.solution
+        start = np.r_[fitted.log_alpha, fitted.log_baseline_rate, fitted.log_control_rate]
+        for targets in equations.targets(figures)[0]:
+            point = root(system, start + max(0, -7 - start[0]), (equations, targets), jac=True).x
+            for arm in equations.treated:
+                root(treated, point[2:], (equations, arm, point, targets[arm]), jac=True)
+    return time.perf_counter() - began
+
+
+def gradient(table: str) -> float:
+    """Return the microseconds that one gradient takes."""
+    from bayes.inference.kernel import Kernel
+
+    model = bayes.Trials(table)
+    kernel = Kernel(model.pymc, model.constraints)
+    position, out = kernel.position(model.start()), np.empty(kernel.size + 1)
+    arguments = kernel.size, position.ctypes.data, out.ctypes.data + 8, out.ctypes.data, kernel.table.ctypes.data
+    began = time.perf_counter()
+    for _ in range(10_000):
+        kernel._call(*arguments)
+    return (time.perf_counter() - began) * 100
+
+
+if __name__ == "__main__":
+    print(globals()[sys.argv[1]](sys.argv[2]))

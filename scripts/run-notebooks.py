@@ -1,0 +1,16 @@
+"""Runs every notebook in an empty folder. With --save, keeps the new outputs in the notebooks."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+for path in sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb")):
+    print(path.name, flush=True)
+    notebook = nbformat.read(path, as_version=4)
+    with tempfile.TemporaryDirectory() as folder:
+        NotebookClient(notebook, timeout=900, record_timing=False, resources={"metadata": {"path": folder}}).execute()
+    if "--save" in sys.argv:
+        nbformat.write(notebook, path)
