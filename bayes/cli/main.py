@@ -1,6 +1,8 @@
 """The command's arguments, and its exit status."""
 
 import argparse
+import atexit
+import gc
 import logging
 import sys
 from collections.abc import Sequence
@@ -59,6 +61,9 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:  # the process is ours, and the libraries make millions of objects that never need collecting
+        gc.set_threshold(200_000, 20, 100)
+        atexit.register(gc.freeze)
     top = parser()
     chosen = top.parse_args(arguments)
     if chosen.version:

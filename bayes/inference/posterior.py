@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayes.inference.priors import LOG_PRIOR
 from bayes.inference.settings import Settings
-from bayes.inference.summary import Diagnostics, Variables, describe, diagnose, flatten, mixing
+from bayes.inference.summary import Diagnostics, Variables, describe, diagnose, flatten
 
 if TYPE_CHECKING:
     from bayes.inference.kernel import Kernel
@@ -58,6 +58,7 @@ def infer(model: Model, settings: Settings, purpose: str = "the model", *, brief
     ``brief`` derives the model's main estimates alone, for refits.
     """
     from bayes.inference.kernel import Kernel
+    from bayes.inference.mixing import mixing
     from bayes.inference.sampling import sample
     from bayes.inference.workers import cores
 

@@ -79,20 +79,6 @@ def describe(variables: Variables, coords: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(columns | {"lower": lower, "upper": upper}, index=pd.Index(names, name="name"))
 
 
-def mixing(draws: np.ndarray, chains: int) -> pd.DataFrame:
-    """Return ArviZ's bulk ESS, tail ESS and R-hat for each column. A constant has none."""
-    from arviz_stats.base import array_stats
-
-    varies = np.ptp(draws, axis=0) > 0
-    by_chain = draws.T[varies].reshape(varies.sum(), chains, -1)
-    figures = np.full((draws.shape[1], 3), np.nan)
-    if varies.any():
-        figures[varies, 0] = array_stats.ess(by_chain, method="bulk")
-        figures[varies, 1] = array_stats.ess(by_chain, method="tail", prob=(0.05, 0.95))
-        figures[varies, 2] = array_stats.rhat(by_chain)
-    return pd.DataFrame(figures, columns=["ess_bulk", "ess_tail", "r_hat"])
-
-
 def diagnose(figures: pd.DataFrame, divergences: int) -> Diagnostics:
     least, most = figures.min(), figures.max()
     return Diagnostics(divergences, float(most["r_hat"]), float(least["ess_bulk"]), float(least["ess_tail"]))

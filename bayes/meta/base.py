@@ -73,7 +73,8 @@ class MetaModel(Model):
         return []
 
     @cached_property
-    def equations(self) -> list[Equations]:
+    def equations(self) -> list[Any]:
+        """Each trial's ``Equations``, of the kind that the subclass makes."""
         return self.make_equations()
 
     @cached_property

@@ -39,7 +39,9 @@ def leave_one_out(model: MetaModel, posterior: Posterior, alone: Posterior, sett
     rows, found = [], Findings()
     for trial, label in enumerate(data.trials["trial"]):
         arms = data.trial_of_comparison == trial
-        log_likelihood, support = marginal_likelihood(effects[:, arms], model.priors[f"{name}_alone"], centres[:, arms], tau)
+        log_likelihood, support = marginal_likelihood(
+            effects[:, arms], model.priors[f"{name}_alone"], centres[:, arms], tau
+        )
         smoothed, k_hat = array_stats.psislw(log_likelihood)
         weights = np.exp(smoothed) / np.exp(smoothed).sum()
         # Unreliable if the weights are, or if they lean on values that the trial's own draws barely reach.

@@ -22,4 +22,5 @@ class MetaSettings(Settings):
     reference: dict[str, str] | None = option(
         None, "The reference level of each column named; else the first in order."
     )
+    target_accept: float = option(0.9, "The sampler's target acceptance rate.", above=0, below=1)
     bootstrap: int = option(1000, "Replicates of the parametric bootstrap.", least=20, most=100_000)

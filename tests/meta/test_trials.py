@@ -53,7 +53,11 @@ def frequentist(table, **settings):
 def test_log_density_by_hand():
     model = bayes.Trials(excluding(400, [20, 12, 0], 120))
     found = at(
-        model, log_alpha=-1, log_baseline_rate_shifted=-2, control_change_shifted=-1.6, independent_effect_score=[0.5, -1]
+        model,
+        log_alpha=-1,
+        log_baseline_rate_shifted=-2,
+        control_change_shifted=-1.6,
+        independent_effect_score=[0.5, -1],
     )
     rates = np.exp(-2 + found["draw"]["control_change"] + np.r_[0, found["draw"]["arm_log_rate_ratio"]])
     expected = stats.binom.logpmf([120, 20, 12, 0], 400, risks(np.exp(-1), np.exp(-2), rates))

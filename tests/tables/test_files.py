@@ -125,7 +125,7 @@ def test_a_reviewers_spellings(tmp_path):
     typed_up.write_text(
         "Trial,Arm,Control?,N,Events,Follow-up,Entry\n"
         'A,usual,TRUE,"1,200",120 (10%),6m,≥2 in 12 mo\nA,new,n,74,14.9%,-,NA\n'
-        '\nB,usual,1,50,5/50,26 wks,\nB,new,0,50,4,,\n',
+        "\nB,usual,1,50,5/50,26 wks,\nB,new,0,50,4,,\n",
         encoding="utf-8",
     )
     clean.write_text(

@@ -91,7 +91,12 @@ class Trials(MetaModel):
         risk = (control["events"].fillna(control["mean"] * control["n"]) + 0.5) / (control["n"] + 1)
         rate = np.log(risk / control["years"]).to_numpy()
         before = np.where(np.isnan(self.data.stated_rates), rate, np.log(self.data.stated_rates))
-        return {"log_baseline_rate_shifted": before, "control_change_shifted": rate, "log_alpha": np.minimum(before + 0.5, 0), "tau": 2.0}
+        return {
+            "log_baseline_rate_shifted": before,
+            "control_change_shifted": rate,
+            "log_alpha": np.minimum(before + 0.5, 0),
+            "tau": 2.0,
+        }
 
     def arm_effects(self, draws: Draws) -> Variables:
         from bayes.meta.trials.estimates import arm_effects

@@ -22,7 +22,13 @@ from bayes.meta.trials.summaries import Reported, Share
 
 
 def build(
-    data: TrialData, figures: list[Reported], plan: Pooling, rough_alpha: np.ndarray, settings: Settings, priors: Priors, coords: dict
+    data: TrialData,
+    figures: list[Reported],
+    plan: Pooling,
+    rough_alpha: np.ndarray,
+    settings: Settings,
+    priors: Priors,
+    coords: dict,
 ) -> pm.Model:
     """Return the model. In Ellis's symbols, the baseline rate is lambda and the control rate is mu."""
     with pm.Model(coords=coords, check_bounds=False) as model:
@@ -80,6 +86,8 @@ def _straighten(data: TrialData, alpha: Any, rough_alpha: np.ndarray) -> tuple[A
     control = guides.bend(pm.Data(f"{GUIDE}control_hazard", hazards[data.control]), shape, pt)
     index = pm.Data("trial_of_treated", trial)
     treated = guides.bend(pm.Data(f"{GUIDE}treated_hazard", hazards[data.treated]), shape[index], pt)
-    rough = [guides.bend(hazards[arms], (rough_alpha + required)[trial]) for arms in (data.treated, data.control[trial])]
+    rough = [
+        guides.bend(hazards[arms], (rough_alpha + required)[trial]) for arms in (data.treated, data.control[trial])
+    ]
     drift = treated - control[index] - pm.Data(f"{GUIDE}bend", rough[0] - rough[1])
     return pt.log(shape / alpha) - control, drift
