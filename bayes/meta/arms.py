@@ -150,6 +150,12 @@ def require_in_trial(table: Table, needing: pd.Series, name: str, trial: pd.Seri
             table.fault(row, name, f"'{each}' has no {name}", "Give it in at least one of the trial's rows.")
 
 
+def across_trial(values: pd.Series, trial: pd.Series) -> pd.Series:
+    """Fill blanks with their trial's value, unless the column differs between arms anywhere."""
+    of_trial = values.groupby(trial)
+    return values if (of_trial.nunique() > 1).any() else of_trial.transform("first")
+
+
 def finish(
     table: Table,
     trials: pd.DataFrame,
@@ -165,7 +171,11 @@ def finish(
     table.check()
     notes += table.notes
     others = pd.concat(
-        [moderators, pd.DataFrame({name: table.as_written(name) for name in unknown}, arms.index)], axis=1
+        [
+            moderators,
+            pd.DataFrame({name: across_trial(table.as_written(name), arms["trial"]) for name in unknown}, arms.index),
+        ],
+        axis=1,
     )
     order = arms.index[np.argsort(pd.factorize(arms["trial"])[0], kind="stable")]
     by_arm = (frame.loc[order].reset_index(drop=True) for frame in (arms.astype({"control": bool}), others))

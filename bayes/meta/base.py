@@ -138,13 +138,18 @@ class MetaModel(Model):
         )
 
     @property
+    def size_scale(self) -> float:
+        """Two SDs, as for any covariate; but not so small that trials of one size extrapolate without limit."""
+        return max(2 * self.size_errors.std(), self.size_errors.mean() / 2)
+
+    @property
     def pooling(self) -> Pooling:
         from bayes.meta.effects import Pooling
 
         data = self.data
         x = self.regression.scaled if self.regression else np.zeros((len(data.treated), 0))
         if self._by_size:
-            x = np.c_[x, self.size_errors - self.size_errors.mean()]
+            x = np.c_[x, (self.size_errors - self.size_errors.mean()) / self.size_scale]
         variances = 1 / np.concatenate([each.information() for each in self.equations])
         return Pooling(
             trial=data.trial_of_comparison,
@@ -159,7 +164,7 @@ class MetaModel(Model):
         if self._apart is not None and self._apart.all():
             return {f"{name}_alone": value for name, value in self.arm_effects(draws).items()}
         if self._by_size:
-            return estimates.adjusted(draws, self.ratio, self.size_errors.mean())
+            return estimates.adjusted(draws, self.ratio, self.size_errors.mean(), self.size_scale)
         found = estimates.pooled(draws, self.ratio, self.random, rng)
         return found | (estimates.by_moderator(draws, self.ratio, self.regression) if self.regression else {})
 

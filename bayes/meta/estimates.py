@@ -38,9 +38,9 @@ def by_moderator(draws: Draws, ratio: str, regression: Regression) -> Variables:
     return found
 
 
-def adjusted(draws: Draws, ratio: str, mean_error: float) -> Variables:
-    """Return the effect at a standard error of 0, where the last moderator is that error less its mean."""
-    slope = draws["moderator"][:, -1]
+def adjusted(draws: Draws, ratio: str, mean_error: float, scale: float) -> Variables:
+    """Return the effect at a standard error of 0, where the last moderator is that error less its mean, scaled."""
+    slope = draws["moderator"][:, -1] / scale
     return {f"log_{ratio}_adjusted": ((), draws[f"log_{ratio}"] - slope * mean_error), "small_study_slope": ((), slope)}
 
 

@@ -1,10 +1,12 @@
 """Covariates of trials or arms, for meta-regression and subgroups."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from bayes.inference.regression import Regression, independent_columns
-from bayes.meta.arms import ArmData
+from bayes.meta.arms import ArmData, across_trial
 from bayes.meta.settings import MetaSettings
 from bayes.report.words import listing
 from bayes.tables.design import Covariates, Design
@@ -14,18 +16,18 @@ from bayes.tables.table import Table
 
 
 def read_moderators(table: Table, arms: pd.DataFrame, settings: MetaSettings) -> pd.DataFrame:
-    """Return the formula's columns by arm. A treated arm's blank takes the one value that its trial gives."""
+    """Return the formula's columns by arm. A column with one value a trial may give it once."""
     if not settings.formula:
         return pd.DataFrame(index=arms.index)
     covariates = Covariates(parse_formula(settings.formula))
     table.require(*covariates.kinds)
-    columns = {}
-    for name, values in covariates.read(table).items():
-        values = values if values.dtype == float else values.astype(object)
-        of_trial = values.groupby(arms["trial"])
-        columns[name] = values.where(
-            values.notna(), of_trial.transform("first").where(of_trial.transform("nunique") == 1)
-        )
+    treated, columns = replace(table, frame=table.frame[arms["control"] == 0]), {}
+    for name, kind in covariates.kinds.items():
+        # Where the treated arms all have a value, the controls' ("none", say) play no part.
+        rows = treated if len(treated) and treated.filled(name).all() else table
+        numeric = kind == "number" or (kind is None and rows.holds_numbers(name))
+        values = rows.numbers(name) if numeric else rows.levels(name).astype(object)
+        columns[name] = across_trial(values.reindex(arms.index), arms["trial"])
         missing = columns[name].isna() & (arms["control"] == 0) & ~table.filled(name)
         table.flag(missing, name, "the formula needs this value", "Fill it in, or leave the trial out.")
     return pd.DataFrame(columns, arms.index)

@@ -11,7 +11,7 @@ from bayes.inference.fit import Fit
 from bayes.inference.reporting import comparison_table, estimates_table
 from bayes.meta import figures, pooling
 from bayes.report.page import Block, Heading, Picture, Table, Text
-from bayes.report.words import figure, listing, p_value, percent, with_interval
+from bayes.report.words import chance, figure, listing, p_value, percent, with_interval
 
 if TYPE_CHECKING:
     from bayes.meta.base import MetaModel
@@ -43,8 +43,10 @@ def pooled(fit: Fit, model: MetaModel) -> list[Block]:
             "tau": f"SD of log {words}s between trials (tau)",
             f"{ratio}_new_trial": f"The {words} in a new trial",
         }
+    benefit = chance(fit.summary().loc["probability_of_benefit", "mean"])
     blocks: list[Block] = [
-        estimates_table(fit, labels | {"probability_of_benefit": "Probability that the pooled ratio is below 1"})
+        estimates_table(fit, labels),
+        Text(f"The probability that the pooled ratio is below 1 is {benefit}."),
     ]
     if model.regression:
         groups = {f"subgroup_{ratio}[{group}]": f"The {words} where {group}" for group in model.coords["subgroup"]}

@@ -57,8 +57,13 @@ class Sample:
 
 
 def read_sample(
-    source: Source, settings: ThresholdSettings, notes: list[str], values: Callable[[Table, str], pd.Series]
+    source: Source,
+    settings: ThresholdSettings,
+    notes: list[str],
+    values: Callable[[Table, str], pd.Series],
+    step: float | None = None,
 ) -> Sample:
+    """Baselines come in multiples of ``step``; by default, it is found from them."""
     thresholds = [value for value in (settings.above, settings.below) if value is not None]
     if len(thresholds) != 1:
         raise refuse("exactly one of `above` and `below` is needed", "Give the threshold that decided enrolment.")
@@ -96,12 +101,25 @@ def read_sample(
     known = pre.notna()
     before, after, chosen = (column[known].to_numpy() for column in (pre, post, enrolled))
     sample = Sample(before, after, chosen, threshold, side, 0, settings.design == "truncated")
-    if (sample.pre % 1 == 0).all():  # whole scores stand for a continuous measure rounded, so cut between them
-        sample = replace(sample, cut=side * (np.floor(side * threshold) + (-0.5 if inclusive else 0.5)))
-    return _checked(sample, settings, table.source)
+    sample = _checked(sample, settings, table.source, len(pre))
+    if step is None and (step := _rounding(before)) > before.std() / 3:
+        notes.append(f"Baselines come in steps of {step:g}, too coarse for a normal model. The effect may be biased.")
+    if not step:
+        return sample
+    # A rounded value stands for all that round to it, so the cut lies halfway between two values.
+    steps = np.floor(side * (threshold - before[0]) / step + 1e-6) + (-0.5 if inclusive else 0.5)
+    return replace(sample, cut=round(before[0] + side * steps * step, 10))
 
 
-def _checked(sample: Sample, settings: ThresholdSettings, source: str) -> Sample:
+def _rounding(values: np.ndarray) -> float:
+    """Return the largest step that divides every gap between the values, or 0 if they have over six decimals."""
+    gaps = (values - values[0]) * 1e6
+    if np.abs(gaps).max() > 1e14 or (np.abs(gaps - gaps.round()) > 1e-2).any():
+        return 0.0
+    return float(np.gcd.reduce(gaps.round().astype(np.int64))) / 1e6
+
+
+def _checked(sample: Sample, settings: ThresholdSettings, source: str, listed: int) -> Sample:
     if sample.followed.sum() < 3 or np.ptp(sample.pre) == 0:
         raise refuse(
             "fewer than 3 enrolled people have both values, or all baselines are equal", "Check the threshold.", source
@@ -111,13 +129,14 @@ def _checked(sample: Sample, settings: ThresholdSettings, source: str) -> Sample
         raise refuse(message, "Add their rows, or set `design` to truncated or censored.", source)
     if settings.screened is None:
         return sample
-    if settings.screened < len(sample.pre):
+    if settings.screened < listed:
         raise refuse(
-            f"{len(sample.pre):,} people are enrolled but {settings.screened:,} screened",
+            f"{listed:,} people are enrolled but {settings.screened:,} screened",
             "Count the enrolled in `screened`.",
             source,
         )
-    return replace(sample, excluded=settings.screened - len(sample.pre))
+    # Enrolled people with no baseline are left out, so leave out the same share of the others.
+    return replace(sample, excluded=round((settings.screened - listed) * len(sample.pre) / listed))
 
 
 def weak_design(sample: Sample, study_part: np.ndarray, plain: PlainChange) -> list[str]:

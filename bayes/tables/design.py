@@ -43,6 +43,14 @@ def in_order(labels: Iterable[Any]) -> list[str]:
     return sorted({cells.tidy(label) for label in set(labels)}, key=key)
 
 
+def phase(label: str) -> int:
+    """Return -1 for a label such as "pre" or "early", 1 for one such as "post" or "late", and else 0."""
+    word = re.split(r"[\W_]", label.casefold())[0]
+    if word in ("pre", "before", "early", "earlier", "first", "baseline", "bl"):
+        return -1
+    return int(word in ("post", "after", "late", "later", "last", "final", "follow", "followup"))
+
+
 def with_reference(levels: list[str], reference: str | None, column: str) -> list[str]:
     """Return the levels with the chosen reference first."""
     if reference is None:

@@ -137,6 +137,11 @@ def test_a_design_effect_is_a_smaller_trial():
             "both as",
         ),
         ({"baseline": ">=1 in 1 year", "baseline_mean": 2}, (1, "baseline"), "window alone"),
+        (
+            {"events": [None, 3], "total_events": [9, None], "person_time": [240, None]},
+            (1, "person_time"),
+            "more than n",
+        ),
         ({"icc": [0.1, None]}, (1, "cluster_size"), "has no"),
     ],
 )
@@ -144,6 +149,13 @@ def test_bad_summaries(columns, place, cause):
     (problem,) = found = problems(bayes.Trials, two_arms(**{"events": [5, 3]} | columns))
     assert places(found) == {place}
     assert cause in problem.message
+
+
+def test_quartiles_of_zero_do_not_send_the_equations_to_a_bound():
+    plain = two_arms(events=[8, 4])
+    zeros = plain.assign(baseline="12 months", baseline_q1=0, baseline_median=0, baseline_q3=0)
+    ratios = [bayes.Trials(table).equations[0].solution.log_ratio for table in (plain, zeros)]
+    np.testing.assert_allclose(*ratios, rtol=1e-6)
 
 
 def test_diamond():

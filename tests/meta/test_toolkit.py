@@ -117,3 +117,17 @@ def test_the_adjustment_removes_an_effect_that_only_small_trials_show():
     assert pooled["upper"] < 0
     assert adjusted["lower"] < 0 < adjusted["upper"]
     assert any("Egger" in warning for warning in fit.warnings)
+
+
+def doses(treated, control):
+    rows = pd.DataFrame({"trial": np.repeat([*"ABCD"], 2), "arm": ["usual", "new"] * 4, "control": [1, 0] * 4})
+    rows = rows.assign(n=100, events=10, followup="1 year", year=[2001, None, 2002, None, 2003, None, 2004, None])
+    return rows.assign(dose=[cell for dose in treated for cell in (control, dose)])
+
+
+def test_an_arms_covariate_never_comes_from_its_control():
+    (problem,) = problems(bayes.Trials, doses([10, None, 30, 40], 0), formula="dose")
+    assert (problem.row, problem.column) == (4, "dose")
+    model = bayes.Trials(doses([10, 20, 30, 40], "none"), formula="dose")
+    assert model.regression.design.names == ["dose"]
+    assert list(model.data.other_columns["year"][model.data.treated]) == [2001, 2002, 2003, 2004]

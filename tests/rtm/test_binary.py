@@ -177,3 +177,12 @@ def test_bad_input():
     rows = long([(1, 0), (2, 0)], [(1, 0), (0, 0)]).assign(visit=[0, 1, 0, 0])
     assert places(problems(bayes.RtmBinary, rows, x="x")) == {(2, "x"), (4, "visit")}
     assert "more than screened" in problems(bayes.RtmBinary, rows, x="x", screened=5, screened_positive=6)[0].message
+
+
+@pytest.mark.parametrize("order", [["baseline", "month 6", "month 12"], ["V1", "V2", "V10"], ["pre", "post"]])
+def test_visits_are_ordered_by_meaning_and_not_by_row(order):
+    rows = pd.DataFrame({"id": 1, "visit": order[::-1], "x": 1})
+    assert bayes.RtmBinary(rows, x="x").data.visits == order
+    assert (
+        "order of the visits" in problems(bayes.RtmBinary, rows.assign(visit=["spring", *order[1:]]), x="x")[0].message
+    )

@@ -138,3 +138,17 @@ def test_drifting_rates_fool_the_plain_model_and_are_named():
     assert plain["mean"] < -4 * plain["sd"]
     assert abs(drifting["mean"]) < 3 * drifting["sd"]
     assert "Set `drift`" in fit.warnings[0]
+
+
+@pytest.mark.parametrize(("step", "threshold", "cut"), [(0.1, 6.5, 6.45), (2, 140, 139), (1, 19.5, 19.5)])
+def test_rounded_baselines_are_cut_between_two_values(step, threshold, cut):
+    pre = (np.ceil(threshold / step - 1e-9) + np.arange(12)) * step
+    table = pd.DataFrame({"pre": pre.round(6), "post": pre[::-1]})
+    assert bayes.RtmNormal(table, pre="pre", post="post", above=threshold).data.cut == pytest.approx(cut)
+    assert bayes.RtmNormal(-table, pre="pre", post="post", below=-threshold).data.cut == pytest.approx(-cut)
+
+
+def test_enrolled_people_with_no_baseline_do_not_change_the_share_enrolled():
+    table = pd.DataFrame({"pre": [11, 12, 15, None, None], "post": 9})
+    settings = {"pre": "pre", "post": "post", "above": 10, "design": "censored", "screened": 20, "drop_missing": True}
+    assert bayes.RtmNormal(table, **settings).data.excluded == 9

@@ -97,3 +97,8 @@ def test_a_rise_that_owes_nothing_to_composition_from_sampled_rows(tmp_path):
         bayes.load(tmp_path / "fit.nc").report(tmp_path / "again.html").read_text()
         == (tmp_path / "report.html").read_text()
     )
+
+
+def test_before_comes_first():
+    rows = pd.DataFrame({"era": ["after", "before"] * 4, "sex": [*"ffffmmmm"], "event": [0, 0, 1, 1] * 2})
+    assert bayes.PersonPeriod(rows, formula="sex", event="event", period="era").periods == ["before", "after"]

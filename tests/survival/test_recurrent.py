@@ -33,11 +33,61 @@ def test_the_posterior_agrees_with_the_equations(made):
     coefficients = found.loc[list(TRUTH)]
     assert fit.converged and "whole population" in fit.sentence()
     assert (abs(coefficients["posterior_mean"] - coefficients["estimate"]) < 0.25 * coefficients["se"]).all()
-    assert list(coefficients["posterior_sd"]) == pytest.approx(list(coefficients["se"]), rel=0.08)
+    assert (coefficients["posterior_sd"] < 1.05 * coefficients["se"]).all()  # the paper's sandwich is an upper bound
     total = found.loc["mean_visits[18]"]
     assert abs(total["posterior_mean"] - 18 * 0.012) < 3 * total["posterior_sd"]
     assert total["estimate"] == pytest.approx(total["posterior_mean"], rel=0.01)
     assert (fit.table("people")["p_value"] > 0.002).all()
+
+
+@pytest.mark.parametrize("census", [True, False])
+def test_with_common_visits_the_posterior_has_the_cluster_robust_spread(census):
+    rng, size = np.random.default_rng(0), 3000
+    born, z = (
+        rng.uniform(-18, 6, size),
+        rng.integers(0, 2, size),
+    )  # in years since 2000, which opens six years of records
+    person, year = np.indices((size, 6)).reshape(2, -1)
+    rows = pd.DataFrame({"id": person, "z": z[person], "year": 2000 + year, "late": 1 * (year >= 3)})
+    rows = rows.assign(age=np.floor(year + 0.5 - born[person]).astype(int)).query("0 <= age < 18")
+    rows["n"] = rng.poisson(1.5 * np.exp(0.5 * rows["z"]) * rng.gamma(4, 1 / 4, size)[rows["id"]])
+    visits = rows.loc[rows.index.repeat(rows["n"])].assign(date=lambda each: each["year"].astype(str) + "-07-02")
+    counted = rows.groupby(["year", "age", "z"]).size().reset_index(name="population") if census else None
+    windows = {"early": "2000-01-01,2002-12-31", "late": "2003-01-01,2005-12-31"}
+    fit = bayes.Recurrent(visits, age="age", formula="period + z", windows=windows, census=counted).fit(seed=1)
+    peer = sm.GLM.from_formula("n ~ late + z + C(age)", rows, family=sm.families.Poisson())
+    errors = peer.fit(cov_type="cluster", cov_kwds={"groups": rows["id"]}).bse
+    assert list(fit.summary().loc[["coef[period[T.late]]", "coef[z]"], "sd"]) == pytest.approx(
+        list(errors[["late", "z"]]), rel=0.15
+    )
+
+
+def test_ages_with_no_person_time_are_left_out(made):
+    older = {name: table.query("age >= 12") for name, table in made.items()}
+    fit = bayes.Recurrent(**SETTINGS | {"varying": ["z"]}, **older).fit(seed=1)
+    total = fit.summary().loc["mean_visits[18]"]
+    assert abs(total["mean"] - 6 * 0.012) < 3 * total["sd"] < 0.02
+    assert "baseline_rate[11]" not in fit.summary().index and fit.table("curves")["age"].min() == 12.5
+
+
+def test_a_census_counts_each_person_once(made):
+    visits, census = made["data"][:50], made["census"]
+    parts = [
+        census.assign(region=name, population=census["population"] * times)
+        for name, times in zip("NSX", (1, 2, 3), strict=True)
+    ]
+    assert "total" in problems(bayes.Recurrent, visits, **SETTINGS, census=pd.concat(parts))[0].message
+    revised = pd.concat([census, census[:1].assign(population=7)])
+    assert "same people" in problems(bayes.Recurrent, visits, **SETTINGS, census=revised)[0].message
+    model = bayes.Recurrent(visits, **SETTINGS, census=pd.concat([*parts[:2], parts[0][:1].assign(age="90+")]))
+    assert model.data.exposure == pytest.approx(3 * bayes.Recurrent(visits, **SETTINGS, census=census).data.exposure)
+    assert any("added up over: region" in note for note in model.notes)
+
+
+def test_a_visit_on_a_birthday_has_the_new_age():
+    visit = pd.DataFrame({"id": [1], "date": "2011-06-01", "born": "1996-06-01"})
+    model = bayes.Recurrent(visit, birthdate="born", formula="1", windows={"all": "2011-01-01,2011-12-31"})
+    assert model.observed()["visits"][1].argmax() == 15
 
 
 def test_repeating_every_visit_adds_no_certainty(made):

@@ -135,6 +135,13 @@ class Trials(MetaModel):
                 "before enrolment rests on the default prior, and the frequentist check sets it equal to the "
                 "control rate. Risks with the entry rule removed depend on this much more than rate ratios do."
             )
+        eventless = data.arms[["events", "mean"]].sum(axis=1).groupby(data.trial_of_arm).sum() == 0
+        if eventless.any():
+            found.warnings.append(
+                f"There were no events in {listing(data.trials['trial'][eventless])}. The bootstrap understates such a "
+                "trial's SE, so it pulls the frequentist pooled estimates toward no effect. The posterior is "
+                "not affected."
+            )
         return found
 
     def content(self, fit: Fit) -> Content:

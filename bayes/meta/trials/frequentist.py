@@ -51,6 +51,9 @@ class FourEquations:
         self.stated_rate = data.stated_rates[trial]
         self.baseline = [i for i, figure in enumerate(figures) if figure.arm is None]
         self.arms = list(range(len(self.baseline), len(figures)))
+        # Quartiles that all sit at the lowest count only bound lambda, and give no equation for it.
+        bound_only = all(getattr(figures[i], "lowest", False) for i in self.baseline)
+        self.equated = [] if bound_only else self.baseline
         self.control = next(i for i in self.arms if figures[i].arm == data.control[trial])
         self.treated = [i for i in self.arms if i != self.control]
         self.tapes = [pack(each.questions[: 1 + isinstance(each, Quartile)]) for each in figures]
@@ -117,13 +120,13 @@ class FourEquations:
     def equations(self, points: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the residuals and Jacobians of the baseline, control and r equations."""
         residuals, jacobians = np.zeros((len(points), 3)), np.zeros((len(points), 3, 3))
-        for i in self.baseline:  # here the rate at work is lambda itself
+        for i in self.equated:  # here the rate at work is lambda itself
             value, gradient = self._residual(i, points[:, [0, 1, 1]], targets[:, i])
             residuals[:, 0] += value / len(self.baseline)
             jacobians[:, 0, :2] += np.c_[gradient[:, 0], gradient[:, 1] + gradient[:, 2]] / len(self.baseline)
-        if not self.baseline and np.isnan(self.stated_rate):
+        if not self.equated and np.isnan(self.stated_rate):
             residuals[:, 0], jacobians[:, 0] = points[:, 1] - points[:, 2], [0, 1, -1]
-        elif not self.baseline:
+        elif not self.equated:
             residuals[:, 0], jacobians[:, 0] = points[:, 1] - np.log(self.stated_rate), [0, 1, 0]
         residuals[:, 1], jacobians[:, 1] = self._residual(self.control, points, targets[:, self.control])
         nudged = points[:, None, :] + _STEP * np.eye(4, 3, -1)

@@ -13,6 +13,7 @@ from bayes.meta.trials import metafor
 from bayes.meta.trials.baselines import check_design
 from bayes.meta.trials.data import QUARTILES, TrialData
 from bayes.meta.trials.settings import Settings
+from bayes.report.words import listing
 from bayes.tables import cells, durations
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source, read
@@ -101,10 +102,21 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
     table.flag(mean < 0, "mean", "{} is below 0", "Give the mean number of events a person.")
     sd = table.positive("sd")
     table.flag((mean == 0) & (sd > 0), "sd", "counts with a mean of 0 cannot vary", "Leave it blank.")
+    if (narrow := sd**2 < mean).any():
+        table.notes.append(
+            f"In {listing(arms['trial'][narrow].unique())} an SD is smaller than Poisson counts would have, "
+            "so theirs was used. Check that it is not an SE."
+        )
     arm_table.require_in_trial(table, arms["trial"][~given["total_events"]], "followup", arms["trial"])
 
     time = table.positive("person_time") * durations.YEARS[settings.time_unit[:-1]]
     years, unsized = arms["trial"].map(trials["followup"]), time.notna() & arms["n"].isna()
+    table.flag(
+        time > 1.05 * arms["n"] * years,
+        "person_time",
+        f"{{}} {settings.time_unit} is more than n times the follow-up",
+        "Set `time_unit`; or if the follow-up is only typical, leave it blank.",
+    )
     if (unsized & years.isna()).any():
         table.notes.append(
             "Arms with person-time but neither n nor followup were taken to follow each person for a year."

@@ -1,5 +1,6 @@
 """Yes-or-no outcomes over visits, as the distinct histories and how many people have each."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from bayes.rtm.binary.settings import Settings
 from bayes.tables import cells, dates, durations
+from bayes.tables.design import phase
 from bayes.tables.problems import InputError, refuse
 from bayes.tables.read import Source, read
 from bayes.tables.table import Table
@@ -88,7 +90,7 @@ def _check_settings(settings: Settings) -> None:
 
 
 def _visits(table: Table, name: str) -> tuple[np.ndarray, list[str]]:
-    """Order visits by number, date or length of time, or failing those as they first appear."""
+    """Order visits by number, date or length of time, or as before and after."""
     labels = table.texts(name, required=True)
     table.check()
     distinct = list(labels.unique())
@@ -104,13 +106,23 @@ def _visits(table: Table, name: str) -> tuple[np.ndarray, list[str]]:
             return table.number(label)
         if dates.is_date(label):
             return dates.day(label, table.date_order)
-        return 0.0 if cells.key(label) in ("baseline", "bl") else durations.years(label)
+        if phase(label) < 0:
+            return 0.0
+        if phase(label) > 0 and sum(phase(other) >= 0 for other in distinct) == 1:
+            return 1.0
+        if numbered := re.fullmatch(r"([^0-9]+?)[ _-]?([0-9]+)", label):  # "month 6" or "V2"
+            return float(numbered[2]) * durations.YEARS.get(numbered[1].lower().rstrip("s"), 1)
+        return durations.years(label)
 
     try:
-        times = labels.map({label: time(label) for label in distinct}).to_numpy(float)
+        known = {label: time(label) for label in distinct}
     except InputError:
-        table.notes.append(f"Visits were taken in the order in which they first appear: {', '.join(distinct)}.")
-        return pd.factorize(labels)[0], distinct
+        known = {}
+    if len(set(known.values())) < len(distinct):
+        raise refuse(
+            f"the order of the visits cannot be told from {', '.join(distinct)}", "Number them: 0, 1, 2.", table.source
+        )
+    times = labels.map(known).to_numpy(float)
     moments, first, visit = np.unique(times, return_index=True, return_inverse=True)
     if len(moments) > 2 and np.ptp(np.diff(moments)) > 0.2 * np.diff(moments).min():
         table.notes.append("The visits are not equally spaced, which the model assumes.")

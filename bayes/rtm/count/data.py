@@ -26,7 +26,7 @@ def read_counts(source: Source, settings: Settings, notes: list[str]) -> Sample:
         return values
 
     length_ratio(settings)
-    sample = read_sample(source, settings, notes, counts)
+    sample = read_sample(source, settings, notes, counts, step=1)
     if not 0 < sample.cut < rules.MAX_COUNT:
         raise refuse(f"a threshold of {sample.cut:g} is out of range", f"Give one between 0 and {rules.MAX_COUNT}.")
     return sample

@@ -23,7 +23,7 @@ from bayes.survival.person_period.logistic import Logistic
 from bayes.survival.person_period.settings import Settings
 from bayes.survival.person_period.standardize import posterior_rates
 from bayes.tables import durations
-from bayes.tables.design import Design, in_order, levels_of, with_reference
+from bayes.tables.design import Design, in_order, levels_of, phase, with_reference
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 
@@ -58,6 +58,14 @@ class PersonPeriod(Model):
         if self.settings.period and not 1 < len(self.periods) <= _MAX_PERIODS:
             message = f"'{self.settings.period}' has {plural(len(self.periods), 'period')}"
             raise refuse(message, f"Name a column of 2 to {_MAX_PERIODS} eras; a row's own month belongs in `time`.")
+        if (
+            self.periods
+            and not self.periods[0][0].isdigit()
+            and self.settings.period not in (self.settings.reference or {})
+        ):
+            self.notes.append(
+                f"'{self.periods[0]}' was taken as the first period. If it is not, name the first in `reference`."
+            )
         self.notes += self.regression.slow(len(self.logistic.block), self.settings.laplace)
         return self.data
 
@@ -67,7 +75,9 @@ class PersonPeriod(Model):
         if column is None:
             return []
         return with_reference(
-            in_order(self.data.covariates[column].unique()), (self.settings.reference or {}).get(column), column
+            sorted(in_order(self.data.covariates[column].unique()), key=phase),
+            (self.settings.reference or {}).get(column),
+            column,
         )
 
     @cached_property

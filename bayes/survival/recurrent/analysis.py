@@ -112,7 +112,8 @@ class Recurrent(Model):
             "term": [term for term in moves if not moves[term]],
             "varying_term": [term for term in moves if moves[term]],
             "age": list(range(years)),
-            "birthday": list(range(1, years + 1)),
+            "age_at_risk": self.data.ages.tolist(),
+            "birthday": (self.data.ages + 1).tolist(),
             "unit": block_labels(
                 [f"age {age}, {patterns[pattern]}" for age, pattern in zip(rates.age, rates.pattern, strict=True)]
             ),
@@ -124,7 +125,7 @@ class Recurrent(Model):
 
     @property
     def headline(self) -> list[str]:
-        return self.effects or [f"mean_visits[{self.data.max_age}]"]
+        return self.effects or [f"mean_visits[{self.data.ages[-1] + 1}]"]
 
     def used_priors(self) -> Priors:
         return {name: prior for name, prior in self.priors.items() if self.varying.any() or name != "variation"}
@@ -143,17 +144,19 @@ class Recurrent(Model):
         }
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
-        regression, curves = self.regression, self.rates.curves(draws)
+        regression, curves = self.regression, self.rates.curves(draws)[..., self.data.ages]
         found: Variables = {}
         for dim, suffix in (("term", ""), ("varying_term", "_average")):
             if self.coords[dim]:
                 weights = np.array([regression.weights[term] for term in self.coords[dim]]) / regression.scale
                 found[f"coef{suffix}"] = ((dim,), draws["effect"] @ weights.T)
                 found[f"rate_ratio{suffix}"] = ((dim,), np.exp(np.clip(found[f"coef{suffix}"][1], -300, 300)))
-                found |= {"coef_at_age": ((dim, "age"), weights @ curves)} if suffix else {}
-        baseline = np.exp(np.clip(draws["log_rate"] - (regression.centre / regression.scale) @ curves, -300, 300))
+                found |= {"coef_at_age": ((dim, "age_at_risk"), weights @ curves)} if suffix else {}
+        baseline = np.exp(
+            np.clip(draws["log_rate"][:, self.data.ages] - (regression.centre / regression.scale) @ curves, -300, 300)
+        )
         return found | {
-            "baseline_rate": (("age",), baseline),
+            "baseline_rate": (("age_at_risk",), baseline),
             "mean_visits": (("birthday",), np.cumsum(baseline, axis=1)),
         }
 
@@ -168,9 +171,9 @@ class Recurrent(Model):
         expected = np.vstack(
             [np.exp(rates.log_rates({name: values[run] for name, values in draws.items()})) @ by_age.T for run in runs]
         )
-        of_age = summing(rates.age, self.data.max_age) @ rates.to_years
+        of_age = summing(rates.age, self.data.max_age)
         extra = np.maximum(
-            (of_age @ self.data.products @ of_age.T).diagonal() / np.maximum(self.observed()["visits"][1], 1) - 1, 1e-6
+            (of_age @ rates.spread @ of_age.T).diagonal() / np.maximum(self.observed()["visits"][1], 1) - 1, 1e-6
         )
         return {"visits": (("age",), rng.poisson(rng.gamma(np.minimum(expected, 1e12) / extra, extra)))}
 

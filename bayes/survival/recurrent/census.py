@@ -12,6 +12,9 @@ from bayes.tables.design import Covariates
 from bayes.tables.options import ReadOptions
 from bayes.tables.problems import refuse
 from bayes.tables.read import read
+from bayes.tables.table import Table
+
+_TOTALS = ("total", "all", "both", "both sexes", "persons", "overall")
 
 
 def year_of(day: Any, month: int) -> np.ndarray:
@@ -28,6 +31,8 @@ def read_census(
     options = ReadOptions(encoding=settings.encoding, decimal=settings.decimal)
     table = read(settings.census, needed, options)
     table.require(*needed)
+    open_ended = table.texts("age").str.extract(r"^([0-9]+) ?(?:\+|and over|or more)$")[0].astype(float)
+    table.frame = table.frame[~(open_ended >= max_age)]
     rows = pd.DataFrame({name: table.counts(name, required=True) for name in ("year", "age")})
     rows["population"] = table.numbers("population", required=True, whole=True)
     table.flag(rows["population"] < 0, "population", "{} is below 0", "Give the number of people.")
@@ -40,8 +45,8 @@ def read_census(
     )
     for name in named:
         table.flag(~table.filled(name), name, "the value is missing", "Fill it in.")
-    table.flag(table.frame.duplicated(), "population", "the row repeats an earlier one", "Remove it.")
     table.check()
+    _check_counted_once(table, rows["population"], needed)
     notes += table.notes
 
     pieces = []
@@ -64,3 +69,20 @@ def read_census(
         )
     counted, labelled = (pd.concat(part, ignore_index=True) for part in zip(*pieces, strict=True))
     return counted, labelled
+
+
+def _check_counted_once(table: Table, population: pd.Series, needed: list[str]) -> None:
+    """Rows of one cell are added up, so refuse those that repeat or sum others."""
+    columns = table.frame.drop(columns=table.header("population"))
+    used = [table.header(name) for name in needed if name != "population"]
+    table.flag(columns.duplicated(), "population", "the row counts the same people as an earlier one", "Keep one.")
+    for name in columns.columns.drop([table.header("year"), table.header("age")]):
+        labels = table.labels(name)
+        totals = population.groupby(labels).sum()
+        is_total = totals.index.str.lower().isin(_TOTALS) & (len(totals) > 1)
+        is_total |= (len(totals) > 2) & (abs(2 * totals / totals.sum() - 1) < 1e-4).to_numpy() & (name not in used)
+        first = labels.isin(totals.index[is_total]) & ~labels.duplicated()
+        table.flag(first, name, "'{}' is the total of the other levels", "Remove its rows, or people count twice.")
+    table.check()
+    if columns.duplicated(used).any():
+        table.notes.append(f"The census's rows were added up over: {', '.join(columns.columns.drop(used))}.")

@@ -28,7 +28,7 @@ def solved(model: Recurrent, degree: int = 1) -> EquationsFit:
 
 
 def frequentist_rows(model: Recurrent, fitted: EquationsFit) -> list[dict[str, Any]]:
-    regression, ages = model.regression, model.coords["age"]
+    regression, ages = model.regression, model.coords["age_at_risk"]
     constant = {f"coef[{term}]" for term in model.coords["term"]}
     rows = [row for row in regression.rows(METHOD, fitted.constant) if row["name"] in constant]
     for term in model.coords["varying_term"]:
@@ -40,7 +40,9 @@ def frequentist_rows(model: Recurrent, fitted: EquationsFit) -> list[dict[str, A
     at_zero = fitted.baseline * np.exp(-fitted.coefficients @ (regression.centre / regression.scale))
     return rows + [
         {"name": f"mean_visits[{age}]", "method": METHOD, "estimate": total, "se": np.nan}
-        for age, total in zip(model.coords["birthday"], np.cumsum(model.data.by_year(at_zero)) / STEPS, strict=True)
+        for age, total in zip(
+            model.coords["birthday"], np.cumsum(model.data.by_year(at_zero)[ages]) / STEPS, strict=True
+        )
     ]
 
 
@@ -48,7 +50,9 @@ def _curve(model: Recurrent, fitted: EquationsFit, term: str) -> tuple[np.ndarra
     """Return a term's local estimate and SE in the middle of each year of age. An omitted level has no SE."""
     weights = model.regression.weights[term] / model.regression.scale
     middle = [
-        values[:, weights != 0].reshape(model.data.max_age, STEPS, -1)[:, STEPS // 2 - 1 : STEPS // 2 + 1].mean(axis=1)
+        values[:, weights != 0]
+        .reshape(model.data.max_age, STEPS, -1)[:, STEPS // 2 - 1 : STEPS // 2 + 1]
+        .mean(axis=1)[model.data.ages]
         for values in (fitted.curves, fitted.errors)
     ]
     weights = weights[weights != 0]
@@ -73,7 +77,7 @@ def compare(model: Recurrent, posterior: Posterior, replicates: np.ndarray, sett
         flat, tables = solved(model, degree=0), []
         as_constant = {row["name"]: row["estimate"] for row in regression.rows(METHOD, constant.constant)}
         for i, term in enumerate(model.coords["varying_term"]):
-            table = curves.bands(term, posterior["coef_at_age"][:, i], posterior["coef_average"][:, i])
+            table = curves.bands(term, data.ages, posterior["coef_at_age"][:, i], posterior["coef_average"][:, i])
             for name, local in (("local_linear", fitted), ("local_constant", flat)):
                 table[name], table[f"{name}_se"] = _curve(model, local, term)
             tables.append(table.assign(constant=as_constant[f"coef[{term}]"]))

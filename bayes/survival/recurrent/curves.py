@@ -15,14 +15,14 @@ def simultaneous(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return mean - reach * sd, mean + reach * sd
 
 
-def bands(term: str, curves: np.ndarray, average: np.ndarray) -> pd.DataFrame:
+def bands(term: str, ages: np.ndarray, curves: np.ndarray, average: np.ndarray) -> pd.DataFrame:
     """An age ``differs`` where the simultaneous band of the effect less its average excludes 0."""
     (lower, upper), (outer_lower, outer_upper) = interval(curves), simultaneous(curves)
     below, above = simultaneous(curves - average[:, None])
     return pd.DataFrame(
         {
             "term": term,
-            "age": np.arange(curves.shape[1]) + 0.5,
+            "age": ages + 0.5,
             "median": np.median(curves, axis=0),
             "lower": lower,
             "upper": upper,

@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bayes.inference.units import summing
+from bayes.report.words import listing
+from bayes.survival.recurrent import spread
 from bayes.survival.recurrent.census import read_census, year_of
 from bayes.survival.recurrent.settings import Settings
 from bayes.survival.recurrent.visits import PERIOD, Visits, read_visits, windows
@@ -28,8 +31,10 @@ _BIRTHDAYS = 12  # evenly spaced through the days that fit, in place of the pape
 class RecurrentData:
     """``visits`` and ``exposure`` run over steps of age, then rows of ``patterns``.
 
-    ``pairs`` holds, for each two of those cells, the sum over people of the product of their visits in each. No
-    person is kept. ``people`` counts those with 1, 2, and 3 or more visits in a period, and ``repeats`` is the sum of
+    ``pairs`` holds, for each two of those cells, the sum over people of the product of their visits in each, and
+    ``spread`` the same for residuals in whole years of age. No person is kept.
+
+    ``people`` counts those with 1, 2, and 3 or more visits in a period, and ``repeats`` is the sum of
     n (n - 1) over them. ``cohort`` counts them by pattern and by year of age at the start of the period.
     """
 
@@ -37,6 +42,7 @@ class RecurrentData:
     visits: np.ndarray
     exposure: np.ndarray
     pairs: pd.DataFrame
+    spread: pd.DataFrame
     people: np.ndarray
     repeats: float
     cohort: pd.DataFrame
@@ -53,9 +59,27 @@ class RecurrentData:
     @cached_property
     def products(self) -> sparse.csr_array:
         """``pairs`` as a matrix, so that the sum over people of (sum of scores)^2 is scores' @ products @ scores."""
-        places = self.pairs["first"].to_numpy(), self.pairs["second"].to_numpy()
-        upper = sparse.csr_array((self.pairs["product"].to_numpy(), places), shape=(self.visits.size,) * 2)
-        return sparse.csr_array(upper + sparse.triu(upper, 1).T)
+        return _symmetric(self.pairs, self.visits.size)
+
+    @cached_property
+    def residual_products(self) -> sparse.csr_array:
+        return _symmetric(self.spread, self.visits.size // STEPS)
+
+    @cached_property
+    def ages(self) -> np.ndarray:
+        """The years of age that have person-time. Nothing is reported of others."""
+        return np.flatnonzero(self.by_year(self.exposure).sum(axis=1) > 0)
+
+
+def _upper(matrix: sparse.csr_array) -> pd.DataFrame:
+    upper = sparse.triu(matrix).tocoo()
+    return pd.DataFrame({"first": upper.row, "second": upper.col, "product": upper.data})
+
+
+def _symmetric(pairs: pd.DataFrame, size: int) -> sparse.csr_array:
+    places = pairs["first"].to_numpy(), pairs["second"].to_numpy()
+    upper = sparse.csr_array((pairs["product"].to_numpy(), places), shape=(size, size))
+    return sparse.csr_array(upper + sparse.triu(upper, 1).T)
 
 
 def read_registry(source: Source, settings: Settings, notes: list[str]) -> RecurrentData:
@@ -85,21 +109,30 @@ def read_registry(source: Source, settings: Settings, notes: list[str]) -> Recur
 
     by_person = _ages_of_visits(rows, pattern, (steps, len(patterns)))
     spans = windows(settings).to_numpy()[rows["period"].to_numpy()[first]]
+    step, of_cell = np.indices((steps, len(patterns))).reshape(2, -1)
+    yearly = by_person @ summing(step // STEPS * len(patterns) + of_cell).T
+    person, born = rows["person"].to_numpy()[first], rows[["earliest", "latest"]].to_numpy()[first].mean(axis=1)
     if census is None:
         exposure = _time_in_windows(rows.iloc[first], pattern[first], spans, (steps, len(patterns)))
+        years = spread.years_in_cells(
+            person, born, pattern[first], spans, (yearly.shape[0], visits.max_age, len(patterns))
+        )
+        residuals = spread.in_cohort(yearly, years, len(patterns))
     else:
+        notes += _unvisited(visits.covariates, census[1])
         _check_counted(visits, pattern, census[0], of_census, settings)
         exposure = np.zeros((visits.max_age, len(patterns)))
         np.add.at(exposure, (census[0]["age"].to_numpy(int), of_census), census[0]["person_years"])
+        residuals = spread.in_population(yearly, exposure, patterns, windows(settings), len(person) > yearly.shape[0])
         exposure = exposure.repeat(STEPS, axis=0) / STEPS
 
-    pairs = sparse.triu(by_person.T @ by_person).tocoo()
-    at_start = np.floor((spans[:, 0] - rows[["earliest", "latest"]].to_numpy()[first].mean(axis=1)) / dates.YEAR)
+    at_start = np.floor((spans[:, 0] - born) / dates.YEAR)
     return RecurrentData(
         patterns,
         by_person.sum(axis=0).reshape(steps, -1),
         exposure,
-        pd.DataFrame({"first": pairs.row, "second": pairs.col, "product": pairs.data}),
+        _upper(by_person.T @ by_person),
+        _upper(residuals),
         np.bincount(np.minimum(sizes, 3), minlength=4)[1:],
         float(sizes @ (sizes - 1.0)),
         pd.DataFrame({"pattern": pattern[first], "age": at_start})
@@ -150,6 +183,14 @@ def _time_in_windows(
         ages = np.clip((spans[row, end] - born) / dates.YEAR, 0, shape[0] / STEPS)
         exposure.add(pattern[row], ages, sign * np.rint(weight * _BIRTHDAYS).astype(np.int64))
     return exposure.total().T / _BIRTHDAYS
+
+
+def _unvisited(visited: pd.DataFrame, counted: pd.DataFrame) -> list[str]:
+    return [
+        f"The census counts people whose {name} is {listing(map(cells.tidy, levels))}, but none of them has a visit."
+        for name, values in counted.items()
+        if (levels := sorted(set(values) - set(visited[name])))
+    ]
 
 
 def _check_counted(

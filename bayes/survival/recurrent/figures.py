@@ -29,9 +29,9 @@ def effects_by_age(fit: Fit, regression: Regression) -> Figure:
     return picture
 
 
-def baseline(fit: Fit, max_age: int) -> Figure:
+def baseline(fit: Fit, ages: np.ndarray) -> Figure:
     picture, (rate, total) = plots.canvas(2.9, 1, 2)
-    summary, ages = fit.summary(), np.arange(max_age)
+    summary = fit.summary()
     plots.band(
         rate, ages + 0.5, 1000 * summary.loc[[f"baseline_rate[{age}]" for age in ages], ["median", "lower", "upper"]]
     )
@@ -44,7 +44,7 @@ def baseline(fit: Fit, max_age: int) -> Figure:
         color=plots.ORANGE,
         label="Breslow's estimate",
     )
-    for axes, label in ((rate, "Visits per 1,000 person-years"), (total, "Mean visits since birth")):
+    for axes, label in ((rate, "Visits per 1,000 person-years"), (total, f"Mean visits since age {ages[0]}")):
         axes.set(xlabel="Age", ylabel=label, ylim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     plots.legend(total)

@@ -8,7 +8,7 @@ from scipy import sparse
 from bayes.inference.posterior import Draws
 from bayes.inference.regression import Regression
 from bayes.inference.units import summing
-from bayes.survival.recurrent.data import STEPS, RecurrentData
+from bayes.survival.recurrent.data import RecurrentData
 
 _WAVES = 8
 
@@ -57,12 +57,10 @@ class Rates:
         return np.hstack([draws[name] for name in ("log_rate", "effect", "wave")]) @ self.design.T
 
     @cached_property
-    def to_years(self) -> sparse.csr_array:
-        """The matrix that adds two-month cells into these."""
-        patterns = len(self.data.patterns)
-        fine = (STEPS * self.age[:, None] + np.arange(STEPS)) * patterns + self.pattern[:, None]
-        places = np.repeat(np.arange(len(self.age)), STEPS), fine.ravel()
-        return sparse.csr_array((np.ones(fine.size), places), shape=(len(self.age), self.data.visits.size))
+    def spread(self) -> sparse.csr_array:
+        """The sum over people of their residuals times themselves, by cell and cell."""
+        cells = self.age * len(self.data.patterns) + self.pattern
+        return self.data.residual_products[cells][:, cells]
 
     @cached_property
     def correction(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -87,9 +85,8 @@ class Rates:
             fit += step / max(1, np.abs(step).max())
             if np.abs(step).max() < 1e-9:
                 break
-        scores = self.to_years.T @ design
         root = np.linalg.cholesky(information)
         whiten = np.linalg.inv(root)
-        effects, directions = np.linalg.eigh(whiten @ (scores.T @ (self.data.products @ scores) + ridge) @ whiten.T)
+        effects, directions = np.linalg.eigh(whiten @ (design.T @ (self.spread @ design) + ridge) @ whiten.T)
         basis, effects = whiten.T @ directions, np.maximum(effects, 1)
         return fit, (basis / np.sqrt(effects)) @ directions.T @ root.T, basis**2 @ effects

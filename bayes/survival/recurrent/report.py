@@ -49,7 +49,7 @@ def sentence(fit: Fit, model: Recurrent) -> str:
     ]
     if not parts:
         return (
-            f"{who}, the mean number of visits by age {model.data.max_age} was "
+            f"{who}, the mean number of visits from age {model.data.ages[0]} until {model.data.ages[-1] + 1} was "
             f"{with_interval(summary.loc[model.headline[0]], spelled=True)}."
         )
     text = f"{who}, the ratio of visit rates was {listing(parts)}" + ", with more terms below" * bool(ratios[2:])
@@ -90,14 +90,15 @@ def content(fit: Fit, model: Recurrent) -> Content:
             estimates_table(fit, ratios, "Rate ratios."),
             Table(pd.DataFrame(ages), "Where each effect differs from a constant, by its simultaneous band."),
             Picture(
-                figures.baseline(fit, model.data.max_age),
+                figures.baseline(fit, model.data.ages),
                 "The baseline, at reference levels and with numbers at 0, with 95% bands.",
             ),
         ],
         comparison=[
             Text(
-                "The estimating equations use two-month steps of age and a sandwich variance by person. "
-                "Varying effects are "
+                "The estimating equations use two-month steps of age and the paper's sandwich variance by person. That "
+                "leaves each person's expected visits in, so its intervals are too wide where visits are "
+                "common, and in a cohort; the posterior's are not. Varying effects are "
                 f"local linear fits with an Epanechnikov kernel of half-width {model.settings.bandwidth:g} "
                 "years, drawn above."
             ),
@@ -161,6 +162,6 @@ def _methods(model: Recurrent) -> str:
     if data.unknown_births:
         text += "An unknown birthdate was uniform over the dates that agreed with every recorded age. "
     return (
-        f"{text}To allow for repeat visits, the Poisson likelihood's curvature was matched to the sandwich "
+        f"{text}To allow for repeat visits, the Poisson likelihood's curvature was matched to the residual sandwich "
         f"variance by person (Chandler and Bate 2007). {EFFECT_SCALE}"
     )

@@ -101,7 +101,14 @@ def _typed(table: Table, settings: Settings, spans: pd.DataFrame) -> pd.DataFram
         "earliest": np.fmax(born, day - (age + 1) * dates.YEAR),
         "latest": np.fmin(born, day - age * dates.YEAR),
     }
+    age = age.fillna(_birthdays_between(born, day))
     return pd.DataFrame({"person": table.identities(settings.id), "day": day, "period": period, "age": age, **columns})
+
+
+def _birthdays_between(born: pd.Series, day: pd.Series) -> pd.Series:
+    """Return the age by the calendar, as a census has it."""
+    first, last = (pd.to_datetime(days, unit="D").dt for days in (born, day))
+    return last.year - first.year - (100 * last.month + last.day < 100 * first.month + first.day)
 
 
 def _settle_ages(rows: pd.DataFrame, table: Table, settings: Settings) -> int:
@@ -120,7 +127,7 @@ def _settle_ages(rows: pd.DataFrame, table: Table, settings: Settings) -> int:
         "Correct the age or date. If two extracts reuse numbers for different people, make the ids differ.",
     )
     rows["earliest"], rows["latest"] = np.minimum(earliest, latest), np.maximum(earliest, latest)
-    whole_years = rows["age"].fillna(np.floor((rows["day"] - rows["latest"] - 1).clip(lower=0) / dates.YEAR))
+    whole_years = rows["age"]
     max_age = settings.max_age or min(120, int(whole_years.max()) + 1)
     table.flag(
         whole_years >= max_age,
