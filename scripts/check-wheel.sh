@@ -21,11 +21,11 @@ fi
 "$work/env/bin/python" -m pip install --quiet "$package"
 
 cd "$work"
-env/bin/bayes demo --no-progress
+env/bin/bayes demo
 for name in $(env/bin/bayes example | cut -d ' ' -f 1); do
     env/bin/bayes example "$name" >/dev/null
     if [ $# -gt 0 ]; then
-        env/bin/bayes fit "$name/model.toml" --out "$name/out" --no-progress
+        env/bin/bayes fit "$name/model.toml" --out "$name/out"
     else
         env/bin/bayes check "$name/model.toml" >/dev/null
     fi

@@ -1,4 +1,4 @@
-"""Every bundled example: it converges, ArviZ accepts it, and a saved fit gives the same outputs."""
+"""Every bundled example but the demo, which has its own tests: it converges, ArviZ accepts it, and it reloads."""
 
 import arviz as az
 import matplotlib.pyplot as plt
@@ -7,7 +7,7 @@ import pytest
 
 import bayes
 
-# The large simulated cohorts are run at their full size by scripts/check-wheel.sh.
+# The large simulated cohorts are run at their full size by `scripts/check-wheel.sh all`.
 SMALLER = {
     "air_force_cohort": "simulate = { seed = 1, people = 5000, rate = 0.02 }",
     "army_months": "simulate = { seed = 1, people = 3000, logit = -6 }",
@@ -15,7 +15,7 @@ SMALLER = {
 }
 
 
-@pytest.fixture(scope="module", params=list(bayes.examples()))
+@pytest.fixture(scope="module", params=[name for name in bayes.examples() if name != "self_harm"])
 def fit(request, tmp_path_factory):
     path = bayes.examples()[request.param] / "model.toml"
     if request.param in SMALLER:

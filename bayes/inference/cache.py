@@ -10,7 +10,8 @@ import logging
 import os
 import pickle
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -18,6 +19,7 @@ from typing import Any
 
 import platformdirs
 import pytensor
+from filelock import FileLock
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
@@ -41,14 +43,25 @@ def compiled(density: Density) -> Any:
     key = hashlib.sha256(f"{graph} {_environment()} {pytensor.config.numba__fastmath}".encode()).hexdigest()
     if key not in _loaded:
         folder = private_folder()
-        result = _load(folder / key) if folder else None
-        if result is None:
-            log.info("Compiling the model, which is needed once on each machine")
-            result = codegen.compile_density(density)
-            if folder:
-                _store(folder / key, result)
+        with _alone(folder, key):
+            result = _load(folder / key) if folder else None
+            if result is None:
+                log.info("Compiling the model, which is needed once on each machine")
+                result = codegen.compile_density(density)
+                if folder:
+                    _store(folder / key, result)
         _loaded[key] = result
     return _loaded[key]
+
+
+@contextmanager
+def _alone(folder: Path | None, key: str) -> Iterator[None]:
+    """Let one process compile while others wait. Two compiles can round differently, and a seed would then not repeat."""
+    with ExitStack() as stack:
+        if folder:
+            with suppress(OSError, NotImplementedError):  # a timeout, or a disk without locks
+                stack.enter_context(FileLock(folder / f"{key}.lock", timeout=600))
+        yield
 
 
 def private_folder() -> Path | None:

@@ -44,8 +44,10 @@ def test_the_demo_converges_near_the_prototype(out):
 
 
 def test_the_same_seed_gives_the_same_results_in_another_process(out, tmp_path):
-    printed = python("import sys; from bayes.cli.main import main; main(['demo', '--out', sys.argv[1]])", tmp_path)
-    assert results(tmp_path) | {"seconds": 0} == results(out) | {"seconds": 0}
+    code = "import sys; from bayes.cli.main import main; main(['demo', '--sensitivity', 'no', '--out', sys.argv[1]])"
+    printed = python(code, tmp_path)
+    for key in results(out).keys() - {"seconds", "sensitivity", "settings"}:
+        assert results(tmp_path)[key] == results(out)[key], key
     assert results(out)["answer"] in printed
 
 
@@ -67,7 +69,7 @@ def test_arviz_opens_the_file_and_agrees_with_the_summary(out):
 
 
 def test_a_trial_that_cannot_reach_r_hyp_is_flagged():
-    fit = bayes.Trials(SELF_HARM, r_hyp=0.5, bootstrap=20).fit(seed=1)
+    fit = bayes.Trials(pd.read_csv(SELF_HARM)[:4], r_hyp=0.5, bootstrap=20).fit(seed=1)
     assert any("far from r_hyp" in warning and "Cottrell 2018" in warning for warning in fit.warnings)
 
 

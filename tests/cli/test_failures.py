@@ -34,7 +34,7 @@ def outputs(folder):
 
 def test_ctrl_c_while_sampling(folder):
     before = outputs(folder)
-    command = [sys.executable, "-m", "bayes", *arguments(folder, "--tune", "100000", "--no-progress")]
+    command = [sys.executable, "-m", "bayes", *arguments(folder, "--tune", "100000")]
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     ) as child:

@@ -36,10 +36,10 @@ def expected(size):
 def test_processes_share_it_whatever_their_data_and_mend_it(tmp_path):
     env = os.environ | {"BAYES_CACHE_DIR": str(tmp_path)}
     at_once = [subprocess.Popen([sys.executable, "-c", SCRIPT, "3"], env=env, stdout=subprocess.PIPE) for _ in range(2)]
-    assert [json.loads(child.communicate()[0])[0] for child in at_once] == [expected(3)] * 2
+    assert sorted(json.loads(child.communicate()[0]) for child in at_once) == [[expected(3), 0], [expected(3), 1]]
     assert json.loads(python(SCRIPT, 7, env=env)) == [expected(7), 0]
 
-    (entry,) = (tmp_path / "compiled").iterdir()
+    (entry,) = (path for path in (tmp_path / "compiled").iterdir() if not path.suffix)
     assert entry.parent.stat().st_mode & 0o777 == 0o700
     damaged = entry.read_bytes()[:-9]
     entry.write_bytes(damaged)

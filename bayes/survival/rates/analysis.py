@@ -54,7 +54,7 @@ class Rates(Model):
     def coords(self) -> dict[str, list[Any]]:
         labels = self.data.groups["label"]
         variables = [name or EVERYONE for name in self.data.groups["variable"].unique()]
-        return {"group": list(labels), "comparison": list(labels[self.data.compared]), "variable": variables}
+        return {"group": list(labels), "comparison": list(labels[self.data.compared]), "grouping": variables}
 
     @property
     def headline(self) -> list[str]:
