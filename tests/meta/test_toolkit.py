@@ -84,7 +84,7 @@ def test_subgroups_under_a_common_effect():
 
 
 def test_leaving_out_by_importance_sampling_agrees_with_dropping_the_trial():
-    table = pd.read_csv(SELF_HARM)[12:]
+    table = pd.read_csv(SELF_HARM)
     found = bayes.Trials(table, bootstrap=20).fit(seed=1).table("influence").set_index("trial")
     for trial in ("Hazell 2009", "Wood 2001", "Wasserman 2015"):
         model = bayes.Trials(table[table["trial"] != trial], seed=1)
