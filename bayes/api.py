@@ -72,7 +72,7 @@ def calibrate(model: str, out: str | os.PathLike[str] | None = None, **settings:
     out : path, optional
         A folder for the report, and for the log from which an interrupted run resumes.
     **settings
-        Any of ``scenario``, ``replicates``, ``rank_replicates``, ``seed``, ``workers`` and ``scheduler``.
+        Any of ``scenario``, ``replicates``, ``rank_replicates``, ``seed``, ``chains``, ``workers`` and ``scheduler``.
     """
     from bayes.inference import calibration, calibration_report
     from bayes.inference.calibration_settings import CalibrationSettings

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -118,9 +118,11 @@ def calibrate(
         "model": model.name,
         "scenario": settings.scenario,
         "seed": settings.seed,
+        "chains": settings.chains,
         "version": version("bayes-events"),
     }
     done = {(record["kind"], record["number"]): record for record in _resume(folder, header)}
+    scenario = replace(scenario, settings={**scenario.settings, "chains": settings.chains})
     tasks = [
         Task(model, scenario, kind, settings.seed, number) for kind, number in wanted if (kind, number) not in done
     ]

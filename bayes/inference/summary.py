@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.report.words import plural
+
 LEVEL = 0.95
 Z = 1.959963984540054
 MAX_R_HAT = 1.01
@@ -35,7 +37,7 @@ class Diagnostics:
 
     def faults(self) -> list[str]:
         checks = {
-            f"{self.divergences} divergent transitions": self.divergences == 0,
+            plural(self.divergences, "divergent transition"): self.divergences == 0,
             f"R-hat of {self.max_r_hat:.3f}": self.max_r_hat <= MAX_R_HAT or self.k_hat is not None,
             f"a Pareto k-hat of {self.k_hat or 0:.2f}": (self.k_hat or 0) <= MAX_K_HAT,
             f"bulk ESS of {self.min_ess_bulk:.0f}": self.min_ess_bulk >= MIN_ESS,
