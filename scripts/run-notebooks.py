@@ -1,5 +1,6 @@
 """Runs every notebook in an empty folder. With --save, keeps the new outputs in the notebooks."""
 
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -13,4 +14,5 @@ for path in sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb")):
     with tempfile.TemporaryDirectory() as folder:
         NotebookClient(notebook, timeout=900, record_timing=False, resources={"metadata": {"path": folder}}).execute()
     if "--save" in sys.argv:
-        nbformat.write(notebook, path)
+        # A library's warning stays, without the folder in which this machine keeps the library.
+        path.write_text(re.sub(r'[^"\s]*/site-packages/', "", nbformat.writes(notebook)) + "\n", encoding="utf-8")

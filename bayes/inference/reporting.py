@@ -98,7 +98,9 @@ def _diagnostics(fit: Fit) -> list[Block]:
         ]
     verdict = "The sampler converged." if fit.converged else "The sampler did not converge."
     return [
-        Text(f"{verdict} These are ArviZ's diagnostics, at their worst over all parameters and estimates."),
+        Text(
+            f"{verdict} These diagnostics are as ArviZ defines them, at their worst over all parameters and estimates."
+        ),
         Table(pd.DataFrame(rows, columns=["Check", "Found", "Required"])),
         Picture(
             plots.traces({name: fit.draws(name) for name in fit.model.headline[:3]}),

@@ -5,7 +5,7 @@ Columns get names of the store's own, and text becomes integer codes, so nothing
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -126,7 +126,8 @@ def open_store() -> Iterator[Store]:
         config: dict[str, Any] = {"memory_limit": _MEMORY, "threads": 2, "temp_directory": str(Path(folder) / "spill")}
         connection = duckdb.connect(config=config | {"autoinstall_known_extensions": False})
         try:
-            connection.execute("SET enable_progress_bar = false")
+            with suppress(duckdb.InvalidInputException):  # in a notebook without ipywidgets, where there is no bar
+                connection.execute("SET enable_progress_bar = false")
             yield Store(connection)
         except duckdb.InterruptException:
             raise KeyboardInterrupt from None
