@@ -14,7 +14,7 @@ else
     .venv/bin/python -m build --outdir "$work" . >"$work/build.log" 2>&1 || { cat "$work/build.log"; exit 1; }
     package=$(ls "$work"/*.whl)
     for file in bayes/py.typed licenses/LICENSE; do
-        .venv/bin/python -m zipfile --list "$package" | grep -q "$file" || { echo "The wheel lacks $file."; exit 1; }
+        .venv/bin/python -m zipfile --list "$package" | grep "$file" >/dev/null || { echo "The wheel lacks $file."; exit 1; }
     done
 fi
 .venv/bin/python -m venv "$work/env"
