@@ -94,7 +94,10 @@ def many_trials(repeats: int) -> None:
         lambda: printed(peer("gradient", few / "data.csv")),
         repeats,
     )
-    alone("250 trials, whole command", "converges", fit(many))
+
+
+def large_review(repeats: int) -> None:
+    alone("250 trials, whole command", "converges", fit(generated("trials", 1, "trials=250")))
 
 
 def help_text(repeats: int) -> None:
@@ -185,7 +188,7 @@ def registry(repeats: int) -> None:
     )
 
 
-_TRIALS = (compiling, command, demo, bootstrap, many_trials, help_text)
+_TRIALS = (compiling, command, demo, bootstrap, many_trials, large_review, help_text)
 _COHORTS = (row_by_row, stan, cohort, larger_cohort, person_months, registry)
 BENCHMARKS: dict[str, Callable[[int], None]] = {each.__name__: each for each in (*_TRIALS, *_COHORTS)}
 

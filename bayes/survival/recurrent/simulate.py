@@ -112,7 +112,7 @@ SCENARIOS = {
         {"effect": {"sd": 0.3}},
     ),
     "clustered": Scenario(
-        "The same with repeat visits clustered in people, by a gamma factor of variance 2.",
+        "The paper's Setting 1, with repeat visits clustered in people by a gamma factor of variance 2.",
         partial(simulate, variance=2.0),
         SETTINGS,
         TRUTH,
