@@ -34,4 +34,4 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
             registry.entry(values.pop("model")).settings().parse(values)
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
         assert (page.parent / target).exists(), target
-        assert not anchor or f"## {anchor}" in (page.parent / target).read_text(encoding="utf-8").lower()
+        assert not anchor or f"##-{anchor}\n" in (page.parent / target).read_text("utf-8").lower().replace(" ", "-")
