@@ -6,6 +6,8 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
+# It inspects the whole call stack on import, which is slow from deep inside nutpie's own imports.
+import arviz_base  # noqa: F401
 import numpy as np
 import pandas as pd
 import xarray as xr
