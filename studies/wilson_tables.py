@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 import bayes
-from bayes.rtm.mle import MaximumLikelihood
+from bayes.rtm.frequentist import MaximumLikelihood
 
 SCREENED, ENROLLING = 4000, 2099 / 3234
 THETAS = (1, 5 / 6, 2 / 3)

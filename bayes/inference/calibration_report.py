@@ -57,13 +57,9 @@ def write(found: Calibration, folder: Path) -> None:
 
 
 def _rank_plots(ranks: pd.DataFrame) -> Figure:
-    columns = min(len(ranks), 3)
-    rows = -(-len(ranks) // columns)
-    picture, panels = plots.canvas(2.2 * rows, rows, columns)
-    for axes, row in zip(panels, ranks.itertuples(), strict=False):
+    picture, panels = plots.grid(len(ranks), 3, 2.2)
+    for axes, row in zip(panels, ranks.itertuples(), strict=True):
         axes.axhspan(*stats.binom.interval(0.99, sum(row.counts), 1 / BINS), color=plots.GREY, alpha=0.25, linewidth=0)
         axes.bar((np.arange(BINS) + 0.5) / BINS, row.counts, width=0.9 / BINS)
         axes.set(title=f"{plots.short(row.name, 30)}\np {p_value(row.p_value)}; {row.failed} failed", xlabel="Rank")
-    for axes in panels[len(ranks) :]:
-        axes.set_visible(False)
     return picture

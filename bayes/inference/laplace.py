@@ -1,10 +1,12 @@
 """A Laplace approximation, corrected by Pareto-smoothed importance sampling (Vehtari et al. 2024)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize
 
+from bayes.inference.importance import smoothed_log_weights
 from bayes.inference.kernel import Kernel
 
 _DEGREES = 15  # a Student t has slightly heavier tails than the normal, which keeps the weights bounded
@@ -17,30 +19,27 @@ class Approximation:
     effective_draws: float
 
 
-def curvature(kernel: Kernel, position: np.ndarray) -> np.ndarray:
-    """Return the negative Hessian, by differences of the gradient."""
-    steps = 1e-5 * np.eye(kernel.size)
-    rows = np.array([(kernel(position - step)[1] - kernel(position + step)[1]) / 2e-5 for step in steps])
+def curvature(loss: Callable[[np.ndarray], tuple[float, np.ndarray]], point: np.ndarray) -> np.ndarray:
+    """Return the Hessian of a function that gives its value and gradient, by differences of the gradient."""
+    rows = np.array([(loss(point + step)[1] - loss(point - step)[1]) / 2e-5 for step in 1e-5 * np.eye(len(point))])
     return (rows + rows.T) / 2
 
 
 def approximate(kernel: Kernel, start: np.ndarray, draws: int, rng: np.random.Generator) -> Approximation:
     """Draw round the mode, and resample by the smoothed ratios of the exact density to the proposal's."""
-    from arviz_stats.base import array_stats
 
     def loss(position: np.ndarray) -> tuple[float, np.ndarray]:
         density, gradient = kernel(position)
         return (-density, -gradient) if np.isfinite(density) else (1e300, np.zeros(kernel.size))
 
     mode = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-14, "maxcor": 30}).x
-    values, vectors = np.linalg.eigh(curvature(kernel, mode))
+    values, vectors = np.linalg.eigh(curvature(loss, mode))
     scores = rng.standard_normal((draws, kernel.size)) / np.sqrt(rng.chisquare(_DEGREES, (draws, 1)) / _DEGREES)
     positions = mode + (scores / np.sqrt(np.maximum(np.abs(values), 1e-8))) @ vectors.T
     proposal = -(_DEGREES + kernel.size) / 2 * np.log1p((scores**2).sum(axis=1) / _DEGREES)
     ratios = np.array([kernel(position)[0] for position in positions]) - proposal
     ratios = np.where(np.isfinite(ratios), ratios, np.nanmax(ratios) - 1e3)
-    smoothed, k_hat = array_stats.psislw(-ratios)  # it takes log-likelihoods, whose negatives are the log ratios
-    weights = np.exp(smoothed - smoothed.max())
-    weights /= weights.sum()
+    log_weights, k_hat = smoothed_log_weights(ratios)
+    weights = np.exp(log_weights)
     chosen = np.searchsorted(np.cumsum(weights), (rng.random() + np.arange(draws)) / draws).clip(max=draws - 1)
     return Approximation(positions[rng.permutation(chosen)], float(k_hat), float(1 / (weights**2).sum()))

@@ -45,6 +45,10 @@ class Posterior:
     def __getitem__(self, name: str) -> np.ndarray:
         return self.estimates[name][1] if name in self.estimates else self.draws[name]
 
+    def thinned(self, least: int) -> Draws:
+        """Return evenly spaced draws, for checks that cost too much to make with all of them."""
+        return {name: values[:: max(1, len(values) // least)] for name, values in self.draws.items()}
+
 
 def stream(settings: Settings, purpose: str) -> np.random.Generator:
     """Return the random numbers for one purpose, so that adding a step changes no other step's draws."""

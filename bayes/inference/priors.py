@@ -9,10 +9,10 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any, Literal
 
+from bayes.inference.summary import Z
 from bayes.tables.problems import InputError, Problem, refuse, suggest
 from bayes.tables.toml import read_toml
 
-_Z = 1.959964
 LOG_PRIOR = "log_prior_of_"
 """Starts the name of a deterministic that holds the prior density of a parameter sampled on another scale."""
 
@@ -40,8 +40,8 @@ class Prior:
     def implies(self) -> str:
         """Return what the prior says in the user's terms."""
         if self.distribution == "half-normal":
-            return f"95% of {self.describes} below {self._natural(_Z * self.sd)}"
-        low, high = (self._natural(self.mean + z * self.sd) for z in (-_Z, _Z))
+            return f"95% of {self.describes} below {self._natural(Z * self.sd)}"
+        low, high = (self._natural(self.mean + z * self.sd) for z in (-Z, Z))
         return f"95% of {self.describes} between {low} and {high}"
 
     def variable(self, dims: Any = None, *, mean: Any = None, sd: Any = None, form: Any = None) -> Any:

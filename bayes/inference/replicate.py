@@ -12,7 +12,7 @@ import numpy as np
 from bayes.inference.model import Model
 from bayes.inference.posterior import infer
 from bayes.inference.prior_predictive import draw_prior
-from bayes.inference.results import plain, with_interval
+from bayes.inference.results import plain, with_wald_limits
 from bayes.inference.scenario import Scenario
 from bayes.inference.summary import flatten
 
@@ -70,7 +70,7 @@ def _replicate(task: Task) -> dict[str, Any]:
         for name, row in posterior.summary.loc[list((ranking and scenario.ranked) or scenario.judged)].iterrows()
     ]
     if not ranking:
-        rows += [with_interval(row) for row in model.frequentist(rng) if row["name"] in scenario.judged]
+        rows += [with_wald_limits(row) for row in model.frequentist(rng) if row["name"] in scenario.judged]
     return {"rows": [row | {"truth": truth[row["name"]]} for row in rows], "converged": posterior.diagnostics.converged}
 
 

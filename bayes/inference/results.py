@@ -48,7 +48,7 @@ def to_csv(table: pd.DataFrame) -> str:
     return table.map(inert).to_csv(index=False, lineterminator="\n")
 
 
-def with_interval(row: dict[str, Any]) -> dict[str, Any]:
+def with_wald_limits(row: dict[str, Any]) -> dict[str, Any]:
     """Add Wald limits to a frequentist row, unless the method gave its own."""
     estimate, margin = float(row["estimate"]), Z * float(row["se"])
     return row | {"lower": row.get("lower", estimate - margin), "upper": row.get("upper", estimate + margin)}

@@ -17,7 +17,7 @@ from bayes.inference.fit import Fit
 from bayes.inference.model import Model
 from bayes.inference.posterior import Posterior, infer, stream
 from bayes.inference.prior_predictive import CHAINS, PriorDraws, predict_from_prior
-from bayes.inference.results import FORMAT, plain, with_interval
+from bayes.inference.results import FORMAT, plain, with_wald_limits
 from bayes.inference.settings import Settings
 from bayes.inference.summary import Diagnostics, Variables, flatten
 from bayes.report.words import listing
@@ -59,7 +59,7 @@ def run(model: Model, settings: Settings) -> Fit:
         "format": FORMAT,
         "model": model.name,
         "estimates": summary.reset_index(),
-        "frequentist": [with_interval(row) for row in findings.frequentist],
+        "frequentist": [with_wald_limits(row) for row in findings.frequentist],
         "diagnostics": {
             "converged": diagnostics.converged,
             **{name: value for name, value in asdict(diagnostics).items() if name != "k_hat" or value is not None},

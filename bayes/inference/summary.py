@@ -62,6 +62,11 @@ def interval(draws: np.ndarray) -> np.ndarray:
     return np.quantile(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
 
 
+def finite_exp(logs: np.ndarray) -> np.ndarray:
+    """Return exponentials whose squares fit in a float: a covariate in tiny units can have a huge coefficient."""
+    return np.exp(np.clip(logs, -300, 300))
+
+
 def flatten(variables: Variables, coords: Mapping[str, Any]) -> tuple[list[str], np.ndarray]:
     """Return a name such as ``coef[age]`` for every element, and the draws with one column each."""
     names = [

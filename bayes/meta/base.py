@@ -19,6 +19,7 @@ from bayes.inference.regression import Regression
 from bayes.inference.summary import Variables
 from bayes.meta import estimates
 from bayes.meta.arms import ArmData
+from bayes.meta.fit import MetaFit
 from bayes.meta.moderators import moderators, subgroups
 from bayes.meta.settings import MetaSettings
 from bayes.report.words import chance, figure, plural, with_interval
@@ -28,15 +29,6 @@ from bayes.tables.read import Source
 if TYPE_CHECKING:
     from bayes.meta.comparison import EffectSizes, Equations
     from bayes.meta.effects import Pooling
-
-
-class MetaFit(Fit):
-    def effect_sizes(self) -> pd.DataFrame:
-        """Return each comparison's ``yi`` and ``vi`` for metafor, as effect_sizes.csv holds them."""
-        return self.table("effect_sizes")
-
-    def exports(self) -> dict[str, pd.DataFrame]:
-        return super().exports() | {"effect_sizes.csv": self.effect_sizes()}
 
 
 class MetaModel(Model):

@@ -102,7 +102,7 @@ def pool_all(model: MetaModel, sizes: dict[str, EffectSizes]) -> Findings:
             note = "" if used.all() else f"leaves out {(~used).sum()} of {len(used)}"
             combinations = {measure.name: np.eye(design.shape[1])[0]}
             if regression:
-                combinations[f"{prefix}coef[Intercept]"] = np.r_[1, -regression.centre / regression.scale]
+                combinations[f"{prefix}coef[Intercept]"] = np.r_[1, -regression.scaled_centre]
                 combinations |= {
                     f"{prefix}coef[{term}]": np.r_[0, each / regression.scale]
                     for term, each in regression.weights.items()

@@ -31,7 +31,7 @@ def pooled(draws: Draws, ratio: str, random: bool, rng: np.random.Generator) -> 
 def by_moderator(draws: Draws, ratio: str, regression: Regression) -> Variables:
     """Return the coefficients, with the intercept at covariates of 0, and each subgroup's ratio."""
     effect, slopes = draws[f"log_{ratio}"], draws["moderator"]
-    intercept = effect - slopes @ (regression.centre / regression.scale)
+    intercept = effect - slopes @ regression.scaled_centre
     found: Variables = {"coef": (("term",), np.c_[intercept, regression.estimates(slopes, ratio)["coef"][1]])}
     if groups := list(subgroups(regression).values()):
         found[f"subgroup_{ratio}"] = (("subgroup",), np.exp(effect[:, None] + slopes @ np.transpose(groups)))

@@ -11,7 +11,7 @@ from bayes.inference.regression import Regression
 from bayes.inference.summary import Z, describe
 from bayes.report import plots
 from bayes.report.plots import Series
-from bayes.tables.design import levels_of
+from bayes.tables.levels import levels_of
 
 POOLED, NEW = "Pooled", "Predicted for a new trial"
 
@@ -83,13 +83,11 @@ def funnel(fit: Fit, ratio: str) -> Figure:
 def bubbles(fit: Fit, regression: Regression, ratio: str) -> Figure:
     """Draw each comparison against each covariate, sized by its precision, under the fitted relation."""
     design, columns = regression.design, list(regression.design.rows)[:4]
-    picture, panels = plots.canvas(
-        3.2 * -(-len(columns) // 2), -(-len(columns) // 2), min(2, len(columns)), sharey=True
-    )
+    picture, panels = plots.grid(len(columns), 2, 3.2, sharey=True)
     arms = by_comparison(fit, f"arm_log_{ratio}_alone")
     sizes = 12 + 350 * (arms["sd"].min() / arms["sd"]) ** 2
     pooled, slopes = fit.flat_draws(f"log_{ratio}"), fit.flat_draws("moderator")
-    for axes, column in zip(panels, columns, strict=False):
+    for axes, column in zip(panels, columns, strict=True):
         levels = design.levels.get(column)
         values = levels or np.linspace(design.rows[column].min(), design.rows[column].max(), 25)
         x = np.array([design.matrix_for(design.rows.assign(**{column: value})).mean(axis=0) for value in values])
@@ -108,7 +106,5 @@ def bubbles(fit: Fit, regression: Regression, ratio: str) -> Figure:
         axes.scatter(place, np.exp(arms["median"]), sizes, alpha=0.45, linewidths=0)
         axes.axhline(1, color=plots.INK, linewidth=0.7)
         axes.set(xlabel=plots.short(column), ylabel=ratio.replace("_", " ").capitalize(), yscale="log")
-    for axes in panels[len(columns) :]:
-        axes.set_visible(False)
     plots.log_axis(panels[0], "y")
     return picture

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import eigh
 
+from bayes.inference.importance import smoothed_log_weights
 from bayes.inference.model import Findings
 from bayes.inference.posterior import Posterior, infer
 from bayes.inference.priors import Prior
@@ -28,8 +29,6 @@ _MIN_ESS = 200
 
 
 def leave_one_out(model: MetaModel, posterior: Posterior, alone: Posterior, settings: Settings) -> Findings:
-    from arviz_stats.base import array_stats
-
     name, data = f"log_{model.ratio}", model.data
     pooled, tau = posterior[name], posterior["tau"]
     centres = pooled[:, None] + posterior["moderator"] @ model.pooling.moderators.T
@@ -42,8 +41,8 @@ def leave_one_out(model: MetaModel, posterior: Posterior, alone: Posterior, sett
         log_likelihood, support = marginal_likelihood(
             effects[:, arms], model.priors[f"{name}_alone"], centres[:, arms], tau
         )
-        smoothed, k_hat = array_stats.psislw(log_likelihood)
-        weights = np.exp(smoothed) / np.exp(smoothed).sum()
+        log_weights, k_hat = smoothed_log_weights(-log_likelihood)
+        weights = np.exp(log_weights)
         # Unreliable if the weights are, or if they lean on values that the trial's own draws barely reach.
         reliable = k_hat <= MAX_K_HAT and 1 / (weights**2).sum() >= _MIN_ESS and weights @ (support < 3) < 0.05
         # Weights cannot see a mode that no draw reached, so they must also agree with a normal approximation.

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes.inference.regression import Regression, independent_columns
+from bayes.inference.estimate import independent_columns
+from bayes.inference.regression import Regression
 from bayes.meta.arms import ArmData, across_trial
 from bayes.meta.settings import MetaSettings
 from bayes.report.words import listing

@@ -16,7 +16,6 @@ from bayes.report.words import chance, figure, listing, p_value, percent, with_i
 if TYPE_CHECKING:
     from bayes.meta.base import MetaModel
 
-ELLIS = "Ellis SP (2021). Statistical methods for the meta-analysis paper by Itzhaky et al."
 _MEASURES = {"cohen_d": "Cohen's d, entry rule removed", "log_risk_ratio": "Log risk ratio, ignoring rules and windows"}
 
 type Columns = Mapping[str, tuple[str, Callable[[float], str]]]
@@ -115,9 +114,8 @@ def comparison(fit: Fit, model: MetaModel, corrections: str) -> list[Block]:
     return [
         Text(
             f"Ellis's method solves {equations} for each trial, takes standard errors from "
-            f"{model.settings.bootstrap:,} "
-            "parametric bootstrap replicates, and pools by generalized least squares (GLS) with the "
-            f"covariance of shared controls. {corrections}"
+            f"{model.settings.bootstrap:,} parametric bootstrap replicates, and pools by generalized least squares "
+            f"(GLS) with the covariance of shared controls. {corrections}"
         ),
         comparison_table(fit, measures | _terms(model), pooling.METHODS),
         Table(
@@ -132,10 +130,9 @@ def comparison(fit: Fit, model: MetaModel, corrections: str) -> list[Block]:
             fit,
             model,
             "cohen_d",
-            "Cohen's d with the entry rule removed. In a heavily selected trial d shrinks toward 0 with a "
-            "tiny SE, and can "
-            "take most of the weight; that is why the ratio is the headline. A trial with no weight shown ran to a "
-            "boundary, where d means nothing.",
+            "Cohen's d with the entry rule removed. In a heavily selected trial d shrinks toward 0 with a tiny SE, "
+            "and can take most of the weight; that is why the ratio is the headline. A trial with no weight shown "
+            "ran to a boundary, where d means nothing.",
         ),
     ]
 

@@ -46,6 +46,15 @@ def canvas(height: float, rows: int = 1, columns: int = 1, **options: Any) -> tu
     return picture, list(picture.subplots(rows, columns, squeeze=False, **options).flat)
 
 
+def grid(count: int, most_across: int, height: float, margin: float = 0, **options: Any) -> tuple[Figure, list[Axes]]:
+    """Return a figure with ``count`` panels, each of this height, in rows."""
+    rows = -(-count // most_across)
+    picture, panels = canvas(margin + height * rows, rows, min(count, most_across), **options)
+    for spare in panels[count:]:
+        spare.set_visible(False)
+    return picture, panels[:count]
+
+
 def short(label: Any, most: int = 46) -> str:
     text = str(label)
     return text if len(text) <= most else text[: most - 1] + "…"

@@ -73,7 +73,7 @@ class RtmModel(Model):
         return self.derived(draws)
 
     def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
-        from bayes.rtm.mle import MaximumLikelihood
+        from bayes.rtm.frequentist import MaximumLikelihood
 
         plain = [
             {
@@ -90,9 +90,9 @@ class RtmModel(Model):
         ((name, ((dim,), observed)),) = self.observed().items()
         check = checks.compare(self.coords[dim], observed, replicates[name][1])
         warnings = [
-            f"The change{label.removeprefix('share_due_to_study').replace('[', ' in ').rstrip(']')} is not "
-            "far from 0, so the "
-            "share due to the study is unstable. Read its median and interval only, or use the study's effect."
+            f"The change{label.removeprefix('share_due_to_study').replace('[', ' in ').rstrip(']')} is not far from "
+            "0, so the share due to the study is unstable. Read its median and interval only, or use the study's "
+            "effect."
             for label in _unstable_shares(posterior.summary)
         ]
         rows = self.frequentist(stream(settings, "bootstrap"))

@@ -46,9 +46,8 @@ class Sample:
         others = self.excluded + int((~self.enrolled).sum())
         return "\n".join(
             [
-                f"{self.enrolled.sum():,} people enrolled with a baseline "
-                f"{'above' if self.side > 0 else 'below'} {self.cut:g}, "
-                f"of whom {self.followed.sum():,} have a later value.",
+                f"{self.enrolled.sum():,} people enrolled with a baseline {'above' if self.side > 0 else 'below'} "
+                f"{self.cut:g}, of whom {self.followed.sum():,} have a later value.",
                 f"Their means: {self.pre[self.followed].mean():.6g} before, "
                 f"{self.post[self.followed].mean():.6g} after.",
                 f"Design: {settings.design}" + f", with {others:,} not enrolled." * (not self.truncated),
@@ -145,8 +144,7 @@ def weak_design(sample: Sample, study_part: np.ndarray, plain: PlainChange) -> l
     if ratio < 2 and not (sample.truncated and len(sample.pre) < 200):
         return []
     return [
-        f"This design barely identifies the study's effect, which is {ratio:.1f} times as uncertain as the "
-        "plain change. "
-        "The population's mean is inferred from the shape of the enrolled baselines, so the answer leans on "
+        f"This design barely identifies the study's effect, which is {ratio:.1f} times as uncertain as the plain "
+        "change. The population's mean is inferred from the shape of the enrolled baselines, so the answer leans on "
         "the assumed distribution and the priors. The number screened, or better their baselines, would help."
     ]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from bayes.inference.regression import Estimate, independent_columns
+from bayes.inference.estimate import Estimate, independent_columns
 from bayes.inference.units import summing
 from bayes.survival.risksets import RiskSets
 

@@ -13,18 +13,21 @@ from bayes.report.words import listing, p_value, with_interval
 EFFECT_SCALE = "The prior on each effect applied to a step between two levels, or to two SDs of a continuous covariate."
 
 
-def ratio_sentence(fit: Fit, regression: Any, ratio: str) -> str:
-    """Return the first few ratios in words."""
+def first_ratios(fit: Fit, labels: dict[str, str], most: int) -> str:
+    """Return the first few of these estimates in words, each with its label."""
     summary = fit.summary()
-    names = list(regression.weights)
     parts = [
-        f"{with_interval(summary.loc[f'{ratio}[{name}]'], spelled=i == 0)} for "
-        f"{regression.words(name).replace(':', '')}"
-        for i, name in enumerate(names[:3])
+        f"{with_interval(summary.loc[name], spelled=i == 0)} for {labels[name].replace(':', '')}"
+        for i, name in enumerate(list(labels)[:most])
     ]
-    if not parts:
+    return listing(parts) + ", with more terms below" * (len(labels) > most)
+
+
+def ratio_sentence(fit: Fit, regression: Any, ratio: str) -> str:
+    if not regression.weights:
         return "no covariates were modelled"
-    return f"the {ratio.replace('_', ' ')} was {listing(parts)}" + (", with more terms below" if names[3:] else "")
+    labels = {f"{ratio}[{name}]": regression.words(name) for name in regression.weights}
+    return f"the {ratio.replace('_', ' ')} was {first_ratios(fit, labels, 3)}"
 
 
 def ratio_labels(regression: Any, ratio: str) -> dict[str, str]:

@@ -11,10 +11,10 @@ import pandas as pd
 
 from bayes.tables import cells
 from bayes.tables.formula import Formula
+from bayes.tables.levels import MAX_LEVELS, in_order, levels_of, with_reference
 from bayes.tables.problems import refuse, suggest
 from bayes.tables.table import Table
 
-MAX_LEVELS = 200
 MAX_COLUMNS = 300
 
 
@@ -31,33 +31,6 @@ class Covariates:
         return {
             name: table.numbers(name) if kind == "number" else table.levels(name) for name, kind in self.kinds.items()
         }
-
-
-def in_order(labels: Iterable[Any]) -> list[str]:
-    """Return distinct labels in natural order, so that 2 comes before 10."""
-
-    def key(label: str) -> tuple[Any, ...]:
-        parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", label.casefold())
-        return [float(part) if i % 2 else part for i, part in enumerate(parts)], label
-
-    return sorted({cells.tidy(label) for label in set(labels)}, key=key)
-
-
-def phase(label: str) -> int:
-    """Return -1 for a label such as "pre" or "early", 1 for one such as "post" or "late", and else 0."""
-    word = re.split(r"[\W_]", label.casefold())[0]
-    if word in ("pre", "before", "early", "earlier", "first", "baseline", "bl"):
-        return -1
-    return int(word in ("post", "after", "late", "later", "last", "final", "follow", "followup"))
-
-
-def with_reference(levels: list[str], reference: str | None, column: str) -> list[str]:
-    """Return the levels with the chosen reference first."""
-    if reference is None:
-        return levels
-    if reference not in levels:
-        raise refuse(f"'{reference}' is not a level of '{column}'", suggest(reference, levels))
-    return [reference, *(level for level in levels if level != reference)]
 
 
 class Design:
@@ -164,19 +137,3 @@ class Design:
             for term, columns in list(spec.term_indices.items())[1:]
         }
         return np.asarray(built, float)[:, 1:], names, terms
-
-
-def distinct_rows(frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return the distinct rows in sorted order, and each row's position among them."""
-    position = np.zeros(len(frame), np.int64)
-    for _, column in frame.items():
-        codes, values = pd.factorize(column, sort=True)
-        position = pd.factorize(position * len(values) + codes, sort=True)[0]
-    return frame.iloc[np.unique(position, return_index=True)[1]].reset_index(drop=True), position
-
-
-def levels_of(values: pd.Series, levels: list[str] | None = None) -> tuple[np.ndarray, list[str]]:
-    """Return each value's position among the levels, which by default are the values in natural order."""
-    codes, distinct = pd.factorize(values)
-    levels = levels or in_order(distinct)
-    return pd.Index(levels).get_indexer([cells.tidy(value) for value in distinct])[codes], levels

@@ -42,24 +42,18 @@ class Store:
         for table in tables:
             self.source = table.source
             fixed, named = typed(table)
-            table.check()
-            missing = np.zeros(len(table), bool)
-            for values in (*fixed.values(), *named.values()):
-                if isinstance(values, pd.Series):
-                    missing |= values.isna().to_numpy()
-                    remedy = "Fill it in, or set `drop_missing` to leave such rows out."
-                    table.flag(values.isna() & (not drop), str(values.name), "the value is missing", remedy)
-            table.check()
+            read = (values for values in (*fixed.values(), *named.values()) if isinstance(values, pd.Series))
+            complete = table.complete(read, drop)
             for name in named:
                 self.sql_names.setdefault(name, f"c{len(self.sql_names)}")
             columns = fixed | {self.sql_names[name]: self._coded(name, values) for name, values in named.items()}
-            chunk = pd.DataFrame({"line": table.frame.index.to_numpy(), **columns}, table.frame.index)[~missing]
+            chunk = pd.DataFrame({"line": table.frame.index.to_numpy(), **columns}, table.frame.index)[complete]
             self.connection.register("chunk", chunk)
             self.connection.execute(
                 f"{'INSERT INTO rows' if self.rows else 'CREATE OR REPLACE TABLE rows AS'} FROM chunk"
             )
             self.connection.unregister("chunk")
-            self.rows, dropped = self.rows + len(chunk), dropped + int(missing.sum())
+            self.rows, dropped = self.rows + len(chunk), dropped + len(table) - len(chunk)
             self.notes += table.notes
         if not self.rows:
             raise refuse("no complete rows are left", "Check the columns that you named.", self.source)

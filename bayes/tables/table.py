@@ -222,6 +222,17 @@ class Table:
 
         self._list(wrong if isinstance(wrong, pd.Series) else pd.Series(wrong, self.frame.index), name, problem)
 
+    def complete(self, columns: Iterable[pd.Series], drop: bool) -> np.ndarray:
+        """Say which rows have a value in all these named columns. Unless ``drop`` is set, all must."""
+        self.check()  # a faulty cell comes back empty, and is not missing
+        complete = np.ones(len(self), bool)
+        for values in columns:
+            complete &= values.notna().to_numpy()
+            remedy = "Fill it in, or set `drop_missing` to leave such rows out."
+            self.flag(values.isna() & (not drop), str(values.name), "the value is missing", remedy)
+        self.check()
+        return complete
+
     def fault(self, row: int, name: str, message: str, remedy: str) -> None:
         self.problems.append(Problem(message, remedy, self.source, int(row), self.header(name) or name))
 

@@ -10,7 +10,7 @@ from scipy.special import expit
 import bayes
 from bayes.inference.kernel import Kernel
 from bayes.rtm.binary.simulate import TABLE_4, TRUTH, simulate
-from bayes.rtm.mle import MaximumLikelihood
+from bayes.rtm.frequentist import MaximumLikelihood
 
 SCREENING = {"screened": 50, "screened_positive": 30}
 

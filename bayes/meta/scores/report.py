@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from bayes.histories import ELLIS
 from bayes.inference.fit import Fit
 from bayes.meta import outcomes, report
 from bayes.meta.figures import correlations, forest
@@ -73,10 +74,9 @@ def content(fit: Fit, model: Scores) -> Content:
         ],
         methods=(
             "We modelled each person's scores as lognormal with a shared personal component (Ellis 2021), "
-            "conditioned on "
-            "the trial's minimum entry score. Each reported mean and SD had a joint likelihood. Priors on means were "
-            "relative to the trial's own mean baseline. "
+            "conditioned on the trial's minimum entry score. Each reported mean and SD had a joint likelihood. "
+            "Priors on means were relative to the trial's own mean baseline. "
             + report.methods(model, "scores before enrolment and under control")
         ),
-        references=[report.ELLIS],
+        references=[ELLIS],
     )

@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import logit
 
+from bayes.histories.counts import log_negative_binomial
 from bayes.meta.trials.summaries import Mean, Quartile, Reported, Share, excess_and_dispersion
 
 # Three quartiles of one sample are correlated: treated as independent, they would tell its location twice as
@@ -42,9 +43,7 @@ def _means(first: Any, second: Any, data: Any) -> Any:
     n, total = data("n", lambda each: each.n), data("total", lambda each: each.n * (each.value - each.floor))
     excess, modelled = excess_and_dispersion(first, second, data("offset", lambda each: each.index - each.floor), pt)
     stated = data("dispersion", lambda each: np.nan_to_num(each.reported_dispersion))
-    shape = n / pt.where(stated > 0, stated, modelled)
-    ways = pt.gammaln(shape + total) - pt.gammaln(shape) - pt.gammaln(total + 1)
-    return ways - shape * pt.log1p(n * excess / shape) - total * pt.log1p(shape / (n * excess))
+    return log_negative_binomial(total, n * excess, n / pt.where(stated > 0, stated, modelled))
 
 
 def _quartiles(at_most: Any, below: Any, data: Any) -> Any:

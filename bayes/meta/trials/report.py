@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bayes.histories import ELLIS
 from bayes.inference.fit import Fit
 from bayes.inference.reporting import check_table
 from bayes.meta import report
@@ -56,14 +57,13 @@ def content(fit: Fit, model: Trials) -> Content:
         comparison=[*report.comparison(fit, model, _CORRECTIONS), _solutions(fit)],
         checks=_checks(fit),
         methods=(
-            "We modelled each person's events as a Poisson process whose rate is multiplied by a "
-            "gamma-distributed personal "
-            "risk (Ellis 2021), with a gamma shape, a rate before enrolment and a control rate for each trial. Each "
-            "reported figure was conditioned on its trial's entry rule and averaged over its ages; lifetime "
-            f"windows began at age {model.data.onset_age:g}. "
+            "We modelled each person's events as a Poisson process whose rate is multiplied by a gamma-distributed "
+            "personal risk (Ellis 2021), with a gamma shape, a rate before enrolment and a control rate for each "
+            "trial. Each reported figure was conditioned on its trial's entry rule and averaged over its ages; "
+            f"lifetime windows began at age {model.data.onset_age:g}. "
             + report.methods(model, "any event in the year before enrolment and in a year under control")
         ),
-        references=[report.ELLIS],
+        references=[ELLIS],
     )
 
 
@@ -72,12 +72,10 @@ def _each_arm(fit: Fit, model: Trials) -> list[Block]:
     blocks: list[Block] = [
         Heading("Each arm, over one year"),
         Text(
-            "Medians with 95% intervals, pooled toward the mean. A positive risk difference or Cohen's d is "
-            "a benefit. The "
-            "Neyman-Rubin ratio averages each person's own ratio of risks. NNT is the number needed to treat "
-            "for one year, "
-            "and is negative for harm; an interval that reaches ∞ includes no effect. estimates.csv gives "
-            "every effect for both groups of people, and from each trial alone."
+            "Medians with 95% intervals, pooled toward the mean. A positive risk difference or Cohen's d is a "
+            "benefit. The Neyman-Rubin ratio averages each person's own ratio of risks. NNT is the number needed to "
+            "treat for one year, and is negative for harm; an interval that reaches ∞ includes no effect. "
+            "estimates.csv gives every effect for both groups of people, and from each trial alone."
         ),
         report.arm_table(fit, labels, _RISKS, "_enrolled", "Among the people enrolled."),
         report.arm_table(

@@ -49,9 +49,8 @@ class RtmBinary(RtmModel):
         data = read_histories(source, self.settings, self.notes)
         if self.settings.screened is None:
             self.notes.append(
-                "No representative sample was given, so the data cannot tell the study's effect on x from "
-                "regression to "
-                "the mean, and the prior decides it. Set `screened` and `screened_positive`; if the people "
+                "No representative sample was given, so the data cannot tell the study's effect on x from regression "
+                "to the mean, and the prior decides it. Set `screened` and `screened_positive`; if the people "
                 "enrolled were not selected on x, give their own baseline counts."
             )
         return data

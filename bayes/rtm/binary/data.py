@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes.rtm.binary.settings import Settings
 from bayes.tables import cells, dates, durations
-from bayes.tables.design import phase
+from bayes.tables.levels import phase
 from bayes.tables.problems import InputError, refuse
 from bayes.tables.read import Source, read
 from bayes.tables.table import Table

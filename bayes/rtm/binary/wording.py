@@ -45,8 +45,8 @@ def sentence(fit: Fit, model: RtmBinary) -> str:
         parts.append(
             f"{getattr(model.settings, name)} settles {points(abs(change['median']))} percentage points "
             f"{'lower' if change['median'] < 0 else 'higher'} than at baseline, with regression to the mean "
-            "accounting for "
-            f"{with_interval(rtm, points, spelled=not parts)} and the study for {with_interval(study, points)}"
+            f"accounting for {with_interval(rtm, points, spelled=not parts)} and the study for "
+            f"{with_interval(study, points)}"
         )
     return f"Among those enrolled, {'; '.join(parts)}."
 
@@ -59,9 +59,8 @@ def moved(model: RtmBinary, own: pd.DataFrame, beside: pd.DataFrame) -> list[str
         markov, trait = rows[::-1] if model.settings.heterogeneity else rows
         if (markov["lower"] > 0, markov["upper"] < 0) != (trait["lower"] > 0, trait["upper"] < 0):
             warnings.append(
-                f"The conclusion on {getattr(model.settings, name)} depends on whether people differ in "
-                "lasting ways: the "
-                f"study's log odds ratio is {with_interval(markov)} if they do not, and "
-                f"{with_interval(trait)} if they do."
+                f"The conclusion on {getattr(model.settings, name)} depends on whether people differ in lasting ways: "
+                f"the study's log odds ratio is {with_interval(markov)} if they do not, and {with_interval(trait)} if "
+                "they do."
             )
     return warnings

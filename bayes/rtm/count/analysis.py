@@ -121,9 +121,8 @@ class RtmCount(BeforeAfter):
         if other.settings.drift and np.median(beside.draws["lasting"]) < 0.95 and drifting["sd"] > 1.5 * own["sd"]:
             found.warnings.insert(
                 0,
-                "The later counts vary more than lasting rates explain, so these intervals are too narrow. "
-                "Set `drift`: "
-                f"the study's log rate ratio is then {with_interval(drifting)}, not {with_interval(own)}.",
+                "The later counts vary more than lasting rates explain, so these intervals are too narrow. Set "
+                f"`drift`: the study's log rate ratio is then {with_interval(drifting)}, not {with_interval(own)}.",
             )
         return found
 

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 
 from bayes.histories import rules
 from bayes.histories.ages import Ages
+from bayes.histories.counts import log_negative_binomial
 from bayes.histories.op import log_answers
 from bayes.histories.questions import Enrolled, pack
 from bayes.inference.priors import Priors
@@ -51,16 +52,11 @@ def build(pairs: Pairs, length_ratio: float, priors: Priors, coords: dict) -> pm
 
         risk, variance = later_risk(data["pre"])
         expected = ratio * mean * risk * pt.exp(effect * data["treated"])
-        log_pair = _negative_binomial(data["pre"], mean, alpha)
-        log_pair += data["measured"] * _negative_binomial(data["post"], expected, risk**2 / variance)
+        log_pair = log_negative_binomial(data["pre"], mean, alpha)
+        log_pair += data["measured"] * log_negative_binomial(data["post"], expected, risk**2 / variance)
 
         tape = pm.Data("rules", pack([everyone.fact(pairs.entry), everyone.fact(rules.Not(pairs.entry))]))
         log_entry = log_answers(tape, pt.full(2, log_alpha), pt.full(2, log_mean), pt.zeros(2))
         each = pt.concatenate([log_pair - pm.Data("truncated", float(sample.truncated)) * log_entry[0], log_entry[1:]])
         pm.Potential("enrolled", data["people"] * each, dims="pair")
     return model
-
-
-def _negative_binomial(count: Any, mean: Any, shape: Any) -> Any:
-    ways = pt.gammaln(shape + count) - pt.gammaln(shape) - pt.gammaln(count + 1)
-    return ways - shape * pt.log1p(mean / shape) - count * pt.log1p(shape / mean)

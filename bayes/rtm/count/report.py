@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from bayes.histories import ELLIS
 from bayes.inference.fit import Fit
 from bayes.inference.reporting import estimates_table
 from bayes.report.page import Content, Picture, Text
@@ -47,8 +48,5 @@ def content(fit: Fit, model: RtmCount) -> Content:
             + " A person's risks before and after were correlated, not equal."
             * settings.drift
         ),
-        references=[
-            report.WILSON,
-            "Ellis SP (2021). Statistical methods for the meta-analysis paper by Itzhaky et al.",
-        ],
+        references=[report.WILSON, ELLIS],
     )

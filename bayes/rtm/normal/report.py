@@ -34,9 +34,8 @@ def content(fit: Fit, model: RtmNormal) -> Content:
         methods=(
             "We modelled baseline and later values as bivariate normal, with one mean and SD had there been no study "
             f"(Wilson, equation 1), under the {settings.design} design with enrolment "
-            f"{'above' if data.side > 0 else 'below'} {data.cut:g}. The study {effect[settings.effect]}. "
-            "Priors apply to "
-            "values measured from the threshold toward the enrolled, in SDs of the observed baselines."
+            f"{'above' if data.side > 0 else 'below'} {data.cut:g}. The study {effect[settings.effect]}. Priors apply "
+            "to values measured from the threshold toward the enrolled, in SDs of the observed baselines."
         ),
         references=[report.WILSON],
     )

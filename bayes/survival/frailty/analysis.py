@@ -11,7 +11,7 @@ from bayes.inference.model import Findings, Model
 from bayes.inference.posterior import Draws, Posterior, stream
 from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
-from bayes.inference.summary import Variables
+from bayes.inference.summary import Variables, finite_exp
 from bayes.inference.units import MAX_UNITS, block_labels, blocks
 from bayes.report.words import plural, with_interval
 from bayes.survival.frailty.data import ExactTimes, FrailtyData, read_cohort
@@ -117,8 +117,8 @@ class Frailty(Model):
         found = self.regression.estimates(draws["effect"], "hazard_ratio")
         if self.clustered:
             found["frailty_variance"] = ((), draws["frailty_sd"] ** 2)
-        at_zero = draws["log_hazard"] - (draws["effect"] @ (self.regression.centre / self.regression.scale))[:, None]
-        return found | {"baseline_hazard": (("step",), np.exp(np.clip(at_zero, -300, 300)))}
+        at_zero = draws["log_hazard"] - (draws["effect"] @ self.regression.scaled_centre)[:, None]
+        return found | {"baseline_hazard": (("step",), finite_exp(at_zero))}
 
     def details(self, draws: Draws, rng: np.random.Generator) -> Variables:
         if not self.clustered or len(self.data.clusters) > MAX_UNITS:

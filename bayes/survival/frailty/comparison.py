@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference import checks
+from bayes.inference.estimate import Estimate
 from bayes.inference.model import Findings
 from bayes.inference.posterior import Posterior
-from bayes.inference.regression import Estimate
 from bayes.inference.summary import interval
 from bayes.inference.units import MAX_UNITS
 from bayes.report.words import listing
-from bayes.survival.contrasts import covariance_table
 from bayes.survival.cox import CoxFit, fit_cox
+from bayes.survival.fit import covariance_table
 from bayes.survival.frailty import curves
 from bayes.survival.frailty.frequentist import FrailtyEstimate, fit_frailty
 
@@ -59,7 +59,7 @@ def compare(model: Frailty, posterior: Posterior, replicates: np.ndarray, rng: n
             "The frequentist fits do not condition the frailty on survival to entry, as the posterior does."
         )
 
-    few = {name: values[:: max(1, len(values) // 400)] for name, values in posterior.draws.items()}
+    few = posterior.thinned(400)
     frailties = model.frailties(few, rng)
     found.tables = {
         "joint_tests": regression.joint_tests(posterior["effect"], estimates),

@@ -14,7 +14,7 @@ from bayes.survival.frailty.data import ExactTimes, FrailtyData
 from bayes.survival.frailty.hazards import Hazards
 from bayes.survival.risksets import RiskSets
 from bayes.tables import cells
-from bayes.tables.design import levels_of
+from bayes.tables.levels import levels_of
 
 _MAX_CURVES = 6
 

@@ -11,8 +11,9 @@ from bayes.survival.frailty.settings import Settings
 from bayes.survival.risksets import EventTimes, Exposure, RiskSets, Tally, tied
 from bayes.tables import cells
 from bayes.tables.chunks import read_chunks
-from bayes.tables.design import MAX_LEVELS, Covariates, distinct_rows, levels_of
+from bayes.tables.design import Covariates
 from bayes.tables.formula import parse_formula
+from bayes.tables.levels import MAX_LEVELS, distinct_rows, levels_of
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 from bayes.tables.store import Store, open_store
@@ -187,9 +188,8 @@ def _remarks(store: Store, settings: Settings, clusters: int, people: int | None
         late = store.query(f"SELECT count(*) FROM {first} WHERE start > ?", tolerance).iloc[0, 0]
         if late:
             remarks.append(
-                f"{late:,} {'people' if settings.id else 'rows'} start after time 0, and their clusters were "
-                "taken to be "
-                "seen whatever happened before. If clusters are seen only because their members survived to entry, "
-                "set `late_entry` to survivors; if not, set it to observed."
+                f"{late:,} {'people' if settings.id else 'rows'} start after time 0, and their clusters were taken to "
+                "be seen whatever happened before. If clusters are seen only because their members survived to "
+                "entry, set `late_entry` to survivors; if not, set it to observed."
             )
     return remarks

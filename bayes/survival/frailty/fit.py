@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.survival.contrasts import RegressionFit
+from bayes.survival.fit import RegressionFit
 from bayes.survival.frailty.curves import survival
 from bayes.tables.problems import refuse, suggest
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
-from bayes.inference.regression import Estimate
+from bayes.inference.estimate import Estimate
 from bayes.survival.cox import CoxFit, fit_cox
 from bayes.survival.risksets import RiskSets
 

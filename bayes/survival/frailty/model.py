@@ -26,7 +26,7 @@ def build(hazards: Hazards, priors: Priors, coords: dict, clustered: bool) -> pm
         shape = priors["baseline_shape"].variable("step", form=partial(shifted_normal, shift=level))
         log_hazard = pm.Deterministic("log_hazard", level + shape, dims="step")
 
-        at_centre = (pm.Data("centre", regression.centre / regression.scale) * effect).sum()
+        at_centre = (pm.Data("centre", regression.scaled_centre) * effect).sum()
         linear = times("design", hazards.design, pt.concatenate([effect, log_hazard - at_centre]))
         hazard = pt.exp(linear)
         at_events = times("events", hazards.by_unit("events"), linear)

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 from scipy.special import logit
 
 from bayes.inference.fit import Fit
@@ -14,16 +13,17 @@ from bayes.inference.model import Findings, Model
 from bayes.inference.posterior import Draws, Posterior
 from bayes.inference.regression import Regression
 from bayes.inference.summary import Variables
-from bayes.inference.units import block_labels, summing
+from bayes.inference.units import block_labels
 from bayes.report.words import plural, with_interval
 from bayes.survival import report
-from bayes.survival.contrasts import RegressionFit
+from bayes.survival.fit import RegressionFit
 from bayes.survival.person_period.data import Cells, formulas, read_cells
 from bayes.survival.person_period.logistic import Logistic
 from bayes.survival.person_period.settings import Settings
 from bayes.survival.person_period.standardize import posterior_rates
 from bayes.tables import durations
-from bayes.tables.design import Design, in_order, levels_of, phase, with_reference
+from bayes.tables.design import Design
+from bayes.tables.levels import in_order, levels_of, phase, with_reference
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 
@@ -127,30 +127,10 @@ class PersonPeriod(Model):
         return "\n".join(lines + [f"Periods: {', '.join(self.periods)}"] * bool(self.periods))
 
     @cached_property
-    def checked(self) -> tuple[list[str], sparse.csr_array]:
-        """The groups whose events are predicted, and the matrix that adds cells into them."""
-        covariates = self.data.covariates
-        labels, parts = ["all"], [summing(np.zeros(len(covariates), int))]
-        for name, column in covariates.items():
-            if column.nunique() <= 12 or (column.dtype == object and column.nunique() <= 40):
-                level, names = levels_of(column)
-            elif column.dtype != object:
-                order = np.argsort(column.to_numpy(), kind="stable")
-                shares = np.cumsum(self.data.periods[order]) / self.data.periods.sum()
-                tops = np.unique(
-                    np.r_[column.to_numpy()[order][np.searchsorted(shares, np.arange(1, 6) / 6)], column.max()]
-                )
-                level, names = np.searchsorted(tops, column), [f"up to {top:.6g}" for top in tops]
-            else:
-                continue
-            labels, parts = labels + [f"{name}: {each}" for each in names], [*parts, summing(level)]
-        return labels, sparse.vstack(parts, format="csr")
-
-    @cached_property
     def coords(self) -> dict[str, list[Any]]:
         coords = self.regression.coords | {"unit": block_labels(list(range(1, len(self.logistic.block) + 1)))}
         if not self._by_period:
-            return coords | {"period": ["all"], "group": self.checked[0]}
+            return coords | {"period": ["all"], "group": self.data.groups[0]}
         columns = [f"{period}, {name}" for period in self.periods for name in coords["column"]]
         return coords | {"period": self.periods, "later_period": self.periods[1:], "column": columns}
 
@@ -185,14 +165,15 @@ class PersonPeriod(Model):
         return found or {"overall_rate": ((), posterior_rates(self.logistic, draws, years)["rate"][1][:, 0])}
 
     def observed(self) -> Variables:
-        return {"events": (("group",), (self.checked[1] @ self.data.counts["events"].to_numpy()).astype(int))}
+        return {"events": (("group",), (self.data.groups[1] @ self.data.counts["events"].to_numpy()).astype(int))}
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
         """Draw each cell's events, and add them up by each covariate, those outside the model included."""
         cells = self.data.position_in(self.logistic.cells)
         rows = self.data.counts["rows"].to_numpy(int)
         runs = [
-            rng.binomial(rows, chance) @ self.checked[1].T for chance in self.logistic.chances(draws, 0, cells, True)
+            rng.binomial(rows, chance) @ self.data.groups[1].T
+            for chance in self.logistic.chances(draws, 0, cells, True)
         ]
         return {"events": (("group",), np.vstack(runs).astype(int))}
 

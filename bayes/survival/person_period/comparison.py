@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference import checks
+from bayes.inference.estimate import wald
 from bayes.inference.model import Findings
 from bayes.inference.posterior import Posterior, infer
-from bayes.inference.regression import wald
-from bayes.survival.contrasts import covariance_table
+from bayes.survival.fit import covariance_table
 from bayes.survival.person_period.frequentist import LogitFit, fit_logit, likelihood_ratio
 from bayes.survival.person_period.logistic import Logistic
 from bayes.survival.person_period.screening import screen

@@ -1,17 +1,21 @@
 """Person-periods, collapsed to binomial cells."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from bayes.inference.units import summing
 from bayes.survival.followup import read_events
 from bayes.survival.person_period.settings import Settings
 from bayes.tables import cells, durations
 from bayes.tables.chunks import read_chunks
-from bayes.tables.design import Covariates, distinct_rows
+from bayes.tables.design import Covariates
 from bayes.tables.formula import Formula, parse_formula
+from bayes.tables.levels import distinct_rows, levels_of
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 from bayes.tables.store import open_store
@@ -30,6 +34,26 @@ class Cells:
         """The person-periods that each cell stands for, those not sampled included."""
         rows, events, fraction = (self.counts[name].to_numpy() for name in ("rows", "events", "fraction"))
         return events + (rows - events) / fraction
+
+    @cached_property
+    def groups(self) -> tuple[list[str], sparse.csr_array]:
+        """Labels for each covariate's levels or ranges, and the matrix that adds cells into them."""
+        covariates = self.covariates
+        labels, parts = ["all"], [summing(np.zeros(len(covariates), int))]
+        for name, column in covariates.items():
+            if column.nunique() <= 12 or (column.dtype == object and column.nunique() <= 40):
+                level, names = levels_of(column)
+            elif column.dtype != object:
+                order = np.argsort(column.to_numpy(), kind="stable")
+                shares = np.cumsum(self.periods[order]) / self.periods.sum()
+                tops = np.unique(
+                    np.r_[column.to_numpy()[order][np.searchsorted(shares, np.arange(1, 6) / 6)], column.max()]
+                )
+                level, names = np.searchsorted(tops, column), [f"up to {top:.6g}" for top in tops]
+            else:
+                continue
+            labels, parts = labels + [f"{name}: {each}" for each in names], [*parts, summing(level)]
+        return labels, sparse.vstack(parts, format="csr")
 
     def position_in(self, coarser: "Cells") -> np.ndarray:
         """Return the cell to which each of these was collapsed by ``over``."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import logit
 
-from bayes.inference.regression import Estimate, independent_columns
+from bayes.inference.estimate import Estimate, independent_columns
 
 METHODS = {"logit": "Logistic, maximum likelihood"}
 

@@ -16,7 +16,7 @@ def build(logistic: Logistic, priors: Priors, coords: dict) -> pm.Model:
         intercept = priors["intercept"].variable("period")
         effect = priors["effect"].variable("column")
 
-        at_centre = times("centre", np.kron(np.eye(logistic.blocks), regression.centre / regression.scale), effect)
+        at_centre = times("centre", np.kron(np.eye(logistic.blocks), regression.scaled_centre), effect)
         logit = (intercept - at_centre)[pm.Data("period_of_cell", logistic.block)]
         logit += times("design", logistic.design(), effect) + pm.Data("sampling_offset", logistic.offset)
 

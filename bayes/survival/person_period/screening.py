@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.regression import Regression, wald
+from bayes.inference.estimate import wald
+from bayes.inference.regression import Regression
 from bayes.survival.exact import exact_rate
 from bayes.survival.person_period.data import Cells, formulas
 from bayes.survival.person_period.frequentist import LogitFit, fit_logit, likelihood_ratio
 from bayes.survival.person_period.settings import Settings
 from bayes.tables import durations
-from bayes.tables.design import Design, levels_of
+from bayes.tables.design import Design
+from bayes.tables.levels import levels_of
 
 OVERALL = "overall"
 

@@ -11,7 +11,7 @@ from bayes.survival.followup import FollowUp, check_rows
 from bayes.survival.rates.settings import Settings
 from bayes.tables import cells, durations
 from bayes.tables.chunks import read_chunks
-from bayes.tables.design import MAX_LEVELS, in_order, with_reference
+from bayes.tables.levels import MAX_LEVELS, in_order, with_reference
 from bayes.tables.problems import refuse, suggest
 from bayes.tables.read import Source
 from bayes.tables.store import open_store

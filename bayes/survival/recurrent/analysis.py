@@ -12,11 +12,11 @@ from bayes.inference.model import Findings, Model
 from bayes.inference.posterior import Draws, Posterior
 from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
-from bayes.inference.summary import Variables
+from bayes.inference.summary import Variables, finite_exp
 from bayes.inference.units import block_labels, few_at_a_time, summing
 from bayes.report.words import listing, plural
 from bayes.survival.recurrent.data import RecurrentData, read_registry
-from bayes.survival.recurrent.rates import Rates
+from bayes.survival.recurrent.rates import VisitRates
 from bayes.survival.recurrent.settings import Settings
 from bayes.survival.recurrent.visits import PERIOD, windows
 from bayes.tables import cells, dates
@@ -82,8 +82,8 @@ class Recurrent(Model):
         return varying
 
     @cached_property
-    def rates(self) -> Rates:
-        return Rates(self.data, self.regression, self.varying)
+    def rates(self) -> VisitRates:
+        return VisitRates(self.data, self.regression, self.varying)
 
     def describe(self) -> str:
         data = self.data
@@ -150,11 +150,9 @@ class Recurrent(Model):
             if self.coords[dim]:
                 weights = np.array([regression.weights[term] for term in self.coords[dim]]) / regression.scale
                 found[f"coef{suffix}"] = ((dim,), draws["effect"] @ weights.T)
-                found[f"rate_ratio{suffix}"] = ((dim,), np.exp(np.clip(found[f"coef{suffix}"][1], -300, 300)))
+                found[f"rate_ratio{suffix}"] = ((dim,), finite_exp(found[f"coef{suffix}"][1]))
                 found |= {"coef_at_age": ((dim, "age_at_risk"), weights @ curves)} if suffix else {}
-        baseline = np.exp(
-            np.clip(draws["log_rate"][:, self.data.ages] - (regression.centre / regression.scale) @ curves, -300, 300)
-        )
+        baseline = finite_exp(draws["log_rate"][:, self.data.ages] - regression.scaled_centre @ curves)
         return found | {
             "baseline_rate": (("age_at_risk",), baseline),
             "mean_visits": (("birthday",), np.cumsum(baseline, axis=1)),

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from bayes.inference import checks
+from bayes.inference.importance import smoothed_log_weights
 from bayes.inference.model import Findings
 from bayes.inference.posterior import Posterior, infer, stream
 from bayes.inference.summary import MAX_K_HAT
@@ -18,6 +19,7 @@ from bayes.survival.recurrent.data import STEPS
 from bayes.survival.recurrent.frequentist import METHOD, EquationsFit, fit_equations
 from bayes.survival.recurrent.settings import Settings
 from bayes.survival.recurrent.visits import PERIOD, windows
+from bayes.tables.dates import YEAR
 
 if TYPE_CHECKING:
     from bayes.survival.recurrent.analysis import Recurrent
@@ -37,7 +39,7 @@ def frequentist_rows(model: Recurrent, fitted: EquationsFit) -> list[dict[str, A
             {"name": f"coef_at_age[{term}, {age}]", "method": METHOD, "estimate": value, "se": error}
             for age, value, error in zip(ages, values, errors, strict=True)
         ]
-    at_zero = fitted.baseline * np.exp(-fitted.coefficients @ (regression.centre / regression.scale))
+    at_zero = fitted.baseline * np.exp(-fitted.coefficients @ regression.scaled_centre)
     return rows + [
         {"name": f"mean_visits[{age}]", "method": METHOD, "estimate": total, "se": np.nan}
         for age, total in zip(
@@ -63,9 +65,11 @@ def compare(model: Recurrent, posterior: Posterior, replicates: np.ndarray, sett
     data, regression, fitted = model.data, model.regression, solved(model)
     check = checks.compare([f"age {age}" for age in model.coords["age"]], model.observed()["visits"][1], replicates)
     spans = windows(settings).loc[data.patterns[PERIOD]]
-    few = {name: values[:: max(1, len(values) // 300)] for name, values in posterior.draws.items()}
     counts = people.by_number_of_visits(
-        model.rates, few, ((spans["end"] - spans["start"]) / 365.25).to_numpy(), stream(settings, "checks")
+        model.rates,
+        posterior.thinned(300),
+        ((spans["end"] - spans["start"]) / YEAR).to_numpy(),
+        stream(settings, "checks"),
     )
     found = Findings(frequentist_rows(model, fitted), {"predictive_check": check, "people": counts})
 
@@ -121,7 +125,5 @@ def _models(model: Recurrent, posterior: Posterior, fitted: EquationsFit, settin
 
 
 def _loo(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    from arviz_stats.base import array_stats
-
-    log_weights, k_hat = array_stats.psislw(log_likelihood.T)
-    return logsumexp(log_weights + log_likelihood.T, axis=1) - logsumexp(log_weights, axis=1), k_hat
+    log_weights, k_hat = smoothed_log_weights(-log_likelihood.T)
+    return logsumexp(log_weights + log_likelihood.T, axis=1), k_hat

@@ -15,8 +15,8 @@ from bayes.survival.recurrent.settings import Settings
 from bayes.survival.recurrent.visits import PERIOD, Visits, read_visits, windows
 from bayes.survival.risksets import Exposure
 from bayes.tables import cells, dates
-from bayes.tables.design import distinct_rows
 from bayes.tables.formula import parse_formula
+from bayes.tables.levels import distinct_rows
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 from bayes.tables.table import Table

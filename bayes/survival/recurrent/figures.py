@@ -11,9 +11,8 @@ from bayes.report import plots
 
 def effects_by_age(fit: Fit, regression: Regression) -> Figure:
     curves = list(fit.table("curves").groupby("term", sort=False))
-    columns = min(len(curves), 2)
-    picture, panels = plots.canvas(0.5 + 2.3 * -(-len(curves) // columns), -(-len(curves) // columns), columns)
-    for axes, (term, curve) in zip(panels, curves, strict=False):
+    picture, panels = plots.grid(len(curves), 2, 2.3, margin=0.5)
+    for axes, (term, curve) in zip(panels, curves, strict=True):
         age, outer = curve["age"], np.exp(curve[["simultaneous_lower", "simultaneous_upper"]].to_numpy())
         axes.fill_between(age, *outer.T, color=plots.BLUE, alpha=0.1, linewidth=0)
         plots.band(axes, age, np.exp(curve[["median", "lower", "upper"]]), color=plots.BLUE, label="Posterior")
@@ -23,8 +22,6 @@ def effects_by_age(fit: Fit, regression: Regression) -> Figure:
         axes.set_title(plots.short(regression.words(term), 52), loc="left")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         plots.log_axis(axes, "y")
-    for axes in panels[len(curves) :]:
-        axes.set_visible(False)
     plots.legend(panels[0])
     return picture
 

@@ -11,10 +11,10 @@ from bayes.inference.priors import Priors
 from bayes.inference.sparse import times
 from bayes.inference.transforms import GUIDE, guided_normal, shifted_normal
 from bayes.inference.units import blocks
-from bayes.survival.recurrent.rates import Rates
+from bayes.survival.recurrent.rates import VisitRates
 
 
-def build(rates: Rates, priors: Priors, coords: dict) -> pm.Model:
+def build(rates: VisitRates, priors: Priors, coords: dict) -> pm.Model:
     fit, stretch, variances = rates.correction
     waves = slice(len(fit) - len(coords["wave_of"]), None)
     with pm.Model(coords=coords, check_bounds=False) as model:

@@ -5,12 +5,12 @@ import pandas as pd
 
 from bayes.inference import checks
 from bayes.inference.posterior import Draws
-from bayes.survival.recurrent.rates import Rates
+from bayes.survival.recurrent.rates import VisitRates
 
 _LABELS = ["People with 1 visit", "People with 2 visits", "People with 3 or more visits"]
 
 
-def by_number_of_visits(rates: Rates, draws: Draws, lengths: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+def by_number_of_visits(rates: VisitRates, draws: Draws, lengths: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
     """Return the counts against those predicted if people's rates differ by a gamma factor, and if they do not.
 
     The marginal model says nothing of this, so the gamma's variance is matched to the pairs of visits within people.
@@ -39,7 +39,7 @@ def by_number_of_visits(rates: Rates, draws: Draws, lengths: np.ndarray, rng: np
     return checks.compare(_LABELS, data.people, np.array(predicted)).assign(if_alike=np.mean(alike, axis=0))
 
 
-def _birth_cohorts(rates: Rates, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _birth_cohorts(rates: VisitRates, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return patterns, ages at the start of the window (negative if born later), and the cohort's people in each."""
     data = rates.data
     if not data.population:

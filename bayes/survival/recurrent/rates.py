@@ -13,7 +13,7 @@ from bayes.survival.recurrent.data import RecurrentData
 _WAVES = 8
 
 
-class Rates:
+class VisitRates:
     """A *cell* is a year of age and a pattern that has person-time. The parameters are each year's log baseline rate,
     each column's average effect, and the weights of each varying column's waves."""
 

@@ -14,7 +14,8 @@ from bayes.report.words import figure, listing, with_interval
 from bayes.survival.recurrent import figures
 from bayes.survival.recurrent.curves import differing
 from bayes.survival.recurrent.frequentist import METHOD
-from bayes.survival.report import EFFECT_SCALE
+from bayes.survival.report import EFFECT_SCALE, first_ratios
+from bayes.tables.durations import in_words
 
 if TYPE_CHECKING:
     from bayes.survival.recurrent.analysis import Recurrent
@@ -41,18 +42,14 @@ def _differences(fit: Fit) -> dict[str, str]:
 
 
 def sentence(fit: Fit, model: Recurrent) -> str:
-    summary, ratios = fit.summary(), list(_ratios(model).items())
+    summary, ratios = fit.summary(), _ratios(model)
     who = "In the whole population" if model.data.population else "Among people who visited, who are not the population"
-    parts = [
-        f"{with_interval(summary.loc[name], spelled=i == 0)} for {label.replace(':', '')}"
-        for i, (name, label) in enumerate(ratios[:2])
-    ]
-    if not parts:
+    if not ratios:
         return (
             f"{who}, the mean number of visits from age {model.data.ages[0]} until {model.data.ages[-1] + 1} was "
             f"{with_interval(summary.loc[model.headline[0]], spelled=True)}."
         )
-    text = f"{who}, the ratio of visit rates was {listing(parts)}" + ", with more terms below" * bool(ratios[2:])
+    text = f"{who}, the ratio of visit rates was {first_ratios(fit, ratios, 2)}"
     varied = [model.regression.words(term).replace(":", "") for term, ages in _differences(fit).items() if ages]
     if model.varying.any():
         text += (
@@ -96,11 +93,10 @@ def content(fit: Fit, model: Recurrent) -> Content:
         ],
         comparison=[
             Text(
-                "The estimating equations use two-month steps of age and the paper's sandwich variance by person. That "
-                "leaves each person's expected visits in, so its intervals are too wide where visits are "
-                "common, and in a cohort; the posterior's are not. Varying effects are "
-                f"local linear fits with an Epanechnikov kernel of half-width {model.settings.bandwidth:g} "
-                "years, drawn above."
+                "The estimating equations use two-month steps of age and the paper's sandwich variance by person. "
+                "That leaves each person's expected visits in, so its intervals are too wide where visits are "
+                "common, and in a cohort; the posterior's are not. Varying effects are local linear fits with an "
+                f"Epanechnikov kernel of half-width {in_words(model.settings.bandwidth)}, drawn above."
             ),
             comparison_table(fit, constant, {METHOD: "Estimating equations"}, "Constant terms, on the log scale."),
             *_models(fit),
@@ -124,9 +120,9 @@ def _models(fit: Fit) -> list[Block]:
         "AIC, against the best": models["aic"] - models["aic"].min(),
     }
     caption = (
-        "The letters say whether the period, the other covariates, and their interactions with it are "
-        "constant or varying. "
-        "Higher LOO and lower AIC are better. AIC takes no account of repeat visits, and so favours varying terms."
+        "The letters say whether the period, the other covariates, and their interactions with it are constant or "
+        "varying. Higher LOO and lower AIC are better. AIC takes no account of repeat visits, and so favours varying "
+        "terms."
     )
     return [Table(pd.DataFrame(table), caption)]
 
@@ -134,9 +130,8 @@ def _models(fit: Fit) -> list[Block]:
 def _checks(fit: Fit, model: Recurrent) -> list[Block]:
     people = fit.table("people")
     caption = (
-        "People by their number of visits in a period, against a prediction in which their rates differ by a "
-        "gamma factor. "
-        f"Were people alike, the counts would be {listing(map(figure, people['if_alike']))}. The estimates "
+        "People by their number of visits in a period, against a prediction in which their rates differ by a gamma "
+        f"factor. Were people alike, the counts would be {listing(map(figure, people['if_alike']))}. The estimates "
         "assume neither"
         + ("." if model.data.population else ", and in a cohort chosen for visiting a miss is to be expected.")
     )

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from bayes.survival.recurrent.visits import PERIOD
 from bayes.tables.dates import YEAR
-from bayes.tables.design import distinct_rows
+from bayes.tables.levels import distinct_rows
 
 _BIRTHS_A_YEAR = 4
 

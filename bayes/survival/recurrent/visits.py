@@ -63,18 +63,13 @@ def read_visits(source: Source, formula: Formula, settings: Settings, notes: lis
     for table in read_chunks(source, needed, settings):
         table.require(*needed)
         own, named = _typed(table, settings, spans), covariates.read(table)
-        table.check()
         known = {
             settings.id: own["person"],
             settings.date: own["day"],
             str(settings.age or settings.birthdate): own["latest"],
             **named,
         }
-        for name, values in known.items():
-            remedy = "Fill it in, or set `drop_missing` to leave such rows out."
-            table.flag(values.isna() & (not settings.drop_missing), name, "the value is missing", remedy)
-        table.check()
-        complete = pd.DataFrame(known).notna().all(axis=1)
+        complete = table.complete((values.rename(name) for name, values in known.items()), settings.drop_missing)
         named = {name: values if values.dtype == float else values.astype(object) for name, values in named.items()}
         pieces.append((own[complete], pd.DataFrame(named, own.index)[complete]))
         dropped += int((~complete).sum())

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from bayes.inference.kernel import Kernel
+from bayes.inference.laplace import curvature
 from bayes.inference.summary import flatten
 
 if TYPE_CHECKING:
@@ -45,9 +46,7 @@ class MaximumLikelihood:
 
     def inverse_information(self, point: np.ndarray) -> np.ndarray | None:
         """Return None where the maximum is a ridge or lies at a boundary."""
-        steps = 1e-5 * np.eye(len(point))
-        information = np.array([(self._loss(point + step)[1] - self._loss(point - step)[1]) / 2e-5 for step in steps])
-        information = (information + information.T) / 2
+        information = curvature(self._loss, point)
         return np.linalg.inv(information) if np.linalg.eigvalsh(information)[0] > 1e-3 else None
 
     def estimates(self, points: np.ndarray) -> tuple[list[str], np.ndarray]:

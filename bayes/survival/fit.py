@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.inference.estimate import Estimate
 from bayes.inference.fit import Fit
-from bayes.inference.regression import Estimate
 from bayes.inference.summary import Z, describe
 
 
