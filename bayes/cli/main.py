@@ -3,6 +3,7 @@
 import argparse
 import atexit
 import gc
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -64,6 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # the process is ours, and the libraries make millions of objects that never need collecting
         gc.set_threshold(200_000, 20, 100)
         atexit.register(gc.freeze)
+        _print_any_text()
     top = parser()
     chosen = top.parse_args(arguments)
     if chosen.version:
@@ -92,6 +94,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
     finally:
         log.removeHandler(handler)
+
+
+def _print_any_text() -> None:
+    """A minus sign or an accent must not end a run whose output goes to a file, or to a plain terminal."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
 
 
 def _stop(status: int, message: str) -> int:

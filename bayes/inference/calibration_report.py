@@ -12,7 +12,7 @@ from bayes.inference.calibration import BINS, Calibration
 from bayes.report import page, plots
 from bayes.report.files import write_files
 from bayes.report.page import Block, Picture, Table
-from bayes.report.words import p_value
+from bayes.report.words import p_is
 
 
 def verdict(found: Calibration) -> str:
@@ -61,5 +61,5 @@ def _rank_plots(ranks: pd.DataFrame) -> Figure:
     for axes, row in zip(panels, ranks.itertuples(), strict=True):
         axes.axhspan(*stats.binom.interval(0.99, sum(row.counts), 1 / BINS), color=plots.GREY, alpha=0.25, linewidth=0)
         axes.bar((np.arange(BINS) + 0.5) / BINS, row.counts, width=0.9 / BINS)
-        axes.set(title=f"{plots.short(row.name, 30)}\np {p_value(row.p_value)}; {row.failed} failed", xlabel="Rank")
+        axes.set(title=f"{plots.short(row.name, 30)}\n{p_is(row.p_value)}; {row.failed} failed", xlabel="Rank")
     return picture

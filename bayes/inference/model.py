@@ -161,6 +161,20 @@ class Model(ABC):
         """Those of the headline estimates for which 0 means no effect."""
         return self.headline[:1]
 
+    def label(self, name: str) -> str:
+        """Return a headline estimate's name in plain words."""
+        variable, _, element = name.removesuffix("]").partition("[")
+        regression = getattr(self, "regression", None)
+        if variable.startswith("coef") and regression:
+            return regression.words(element)
+        words = variable.replace("_", " ").capitalize()
+        return f"{words}, {element}" if element else words
+
+    @property
+    def checked(self) -> str:
+        """What one of the observed figures belongs to."""
+        return "Figure"
+
     def alternatives(self) -> dict[str, Self]:
         """Return the models under which sensitivity is judged, by label."""
         return {f"priors={name}": self.variant(priors=name) for name in bundled()}

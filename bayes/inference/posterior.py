@@ -102,9 +102,11 @@ def infer(model: Model, settings: Settings, purpose: str = "the model", *, brief
         settings = _more_careful(settings, diagnostics)
         notes.append(
             f"Sampling {purpose} gave {' and '.join(diagnostics.faults())}, so it was run again with "
-            f"{settings.draws} draws a chain and a target acceptance of {settings.target_accept:.4g}."
+            f"{settings.draws:,} draws a chain and a target acceptance of {settings.target_accept:.3g}."
         )
         log.info(notes[-1])
+    if notes and diagnostics.converged:
+        notes[-1] += " That run converged."
     terms = outputs["prior"], outputs["likelihood"]
     return Posterior(draws, estimates, model.coords, summary, *terms, stats, diagnostics, settings, notes, seconds)
 

@@ -157,11 +157,26 @@ class Regression:
             return " × ".join(re.sub(r"^(.*)\[[TS]\.(.*)\]$", r"\1 \2", part) for part in parts)
         for column, levels in self.design.levels.items():
             for level in levels:
-                if name == f"{column}[T.{level}]":
-                    return f"{column}: {level} against {levels[0]}"
-                if name == f"{column}[S.{level}]":
-                    return f"{column}: {level} against the mean"
-        return f"each unit of {name}" if name in self.design.formula.factors else name
+                if name in (f"{column}[T.{level}]", f"{column}[S.{level}]"):
+                    against = levels[0] if name == f"{column}[T.{level}]" else "the mean"
+                    return f"{column}: {level} against {against}{self._held(column)}"
+        if name not in self.design.formula.factors:
+            return name
+        values = np.unique(self.design.rows[name]) if name in self.design.rows else np.zeros(0)
+        two_codes = len(values) == 2 and values[1] - values[0] == 1
+        text = f"{name}: {values[1]:g} against {values[0]:g}" if two_codes else f"each unit of {name}"
+        return text + self._held(name)
+
+    def _held(self, label: str) -> str:
+        """Say where a main effect applies: with an interaction, it is the effect at the others' reference alone."""
+        design = self.design
+        others = [other for term in design.formula.terms if label in term for other in term if other != label]
+        held = [
+            f"{other} {design.levels.get(other, '0')[0]}"
+            for other in dict.fromkeys(others)
+            if not design.formula.factors[other].effect_coded
+        ]
+        return f" (at {listing(held)})" if held else ""
 
 
 def _scale(column: np.ndarray, sd: float) -> float:

@@ -8,7 +8,7 @@ from bayes.inference.fit import Fit
 from bayes.inference.summary import MAX_K_HAT, MAX_R_HAT, MIN_ESS
 from bayes.report import page, plots
 from bayes.report.page import Block, Picture, Table, Text
-from bayes.report.words import figure, with_interval
+from bayes.report.words import span, with_interval
 
 _REFERENCES = [
     "Abril-Pla O et al. (2023). PyMC: a modern, and comprehensive probabilistic programming framework in "
@@ -65,9 +65,9 @@ def comparison_table(fit: Fit, labels: dict[str, str], methods: dict[str, str], 
         ]
         if name in summary.index:
             posterior = summary.loc[name]
-            found.insert(0, ("Posterior", posterior["mean"], posterior["sd"], posterior))
+            found.insert(0, ("Posterior mean", posterior["mean"], posterior["sd"], posterior))
         for position, (method, estimate, error, row) in enumerate(found):
-            limits = "" if pd.isna(row["lower"]) else f"{figure(row['lower'])} to {figure(row['upper'])}"
+            limits = "" if pd.isna(row["lower"]) else span(row["lower"], row["upper"])
             note = row["note"] if isinstance(row.get("note"), str) else ""
             rows.append([label if position == 0 else "", method, estimate, error, limits, note])
     table = pd.DataFrame(rows, columns=["Quantity", "Method", "Estimate", "SD or SE", "95% interval", "Note"])
@@ -76,7 +76,8 @@ def comparison_table(fit: Fit, labels: dict[str, str], methods: dict[str, str], 
 
 def check_table(check: pd.DataFrame, caption: str) -> Table:
     """Return a table made by ``checks.compare``, for figures on different scales."""
-    limits = [f"{figure(row.lower)} to {figure(row.upper)}" for row in check.itertuples()]
+    whole = check["observed"].dtype.kind == "i"
+    limits = [span(row.lower, row.upper, whole=whole) for row in check.itertuples()]
     columns = {"Figure": check["label"], "Observed": check["observed"], "Predicted": check["predicted"]}
     return Table(pd.DataFrame(columns | {"95% interval": limits, "Inside it": ~check["outside"]}), caption)
 
@@ -99,11 +100,13 @@ def _diagnostics(fit: Fit) -> list[Block]:
     verdict = "The sampler converged." if fit.converged else "The sampler did not converge."
     return [
         Text(
-            f"{verdict} These diagnostics are as ArviZ defines them, at their worst over all parameters and estimates."
+            f"{verdict} A divergent transition is a step at which the sampler lost its way, R-hat compares the chains "
+            "with each other, and ESS is how many independent draws they are worth. Each is as ArviZ defines it, at "
+            "its worst over all parameters and estimates."
         ),
         Table(pd.DataFrame(rows, columns=["Check", "Found", "Required"])),
         Picture(
-            plots.traces({name: fit.draws(name) for name in fit.model.headline[:3]}),
+            plots.traces({fit.model.label(name): fit.draws(name) for name in fit.model.headline[:3]}),
             "Each chain's draws in order, and their distribution. Chains that agree lie on top of each other.",
         ),
     ]
@@ -125,9 +128,12 @@ def _methods(fit: Fit, content: page.Content) -> list[Block]:
         f"{versions['bayes-events']}, PyMC {versions['pymc']} (Abril-Pla et al. 2023) and ArviZ {versions['arviz']}, "
         f"with seed {results['settings']['seed']}. Intervals are 95% equal-tailed."
     )
-    rows = [(prior.name, str(prior), prior.implies(), prior.reason) for prior in priors]
+    rows = [
+        (prior.name, str(prior).replace(" ", "\N{NO-BREAK SPACE}"), prior.implies(), prior.reason) for prior in priors
+    ]
     return [
         Text(f"{content.methods} {sampling}"),
         Table(pd.DataFrame(rows, columns=["Parameter", "Prior", "It implies", "Reason"]), "Priors."),
+        page.Heading("References"),
         page.References(sorted([*content.references, *_REFERENCES])),
     ]

@@ -31,7 +31,8 @@ def run(model: Model, settings: Settings) -> Fit:
         settings = settings.replace(seed=secrets.randbelow(2**31))
     posterior = infer(model, settings)
     replicates = model.replicate(posterior.draws, stream(settings, "replicates"))
-    findings = model.findings(posterior, replicates, settings)
+    # Companion models resemble this one, so any care that it needed spares each of them a failed run.
+    findings = model.findings(posterior, replicates, settings.replace(target_accept=posterior.settings.target_accept))
     idata = _tree(model, posterior, replicates, findings.companions)
     if not getattr(settings, "laplace", False):  # where each evaluation is slow, so is sampling the prior
         prior = predict_from_prior(model, settings)
@@ -40,7 +41,7 @@ def run(model: Model, settings: Settings) -> Fit:
     names, values = flatten(posterior.estimates, model.coords)
     headline = {name: values[:, names.index(name)].reshape(settings.chains, -1) for name in model.headline}
     findings.tables["power_scaling"] = scaled = sensitivity.power_scaling(idata, headline)
-    findings.warnings += sensitivity.prior_warnings(scaled, model.effects)
+    findings.warnings += sensitivity.prior_warnings(scaled, model)
 
     posteriors = [posterior, *findings.companions.values()]
     diagnostics = Diagnostics.worst(each.diagnostics for each in posteriors)

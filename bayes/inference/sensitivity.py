@@ -44,11 +44,12 @@ def power_scaling(idata: xr.DataTree, draws: dict[str, np.ndarray]) -> pd.DataFr
     return table
 
 
-def prior_warnings(table: pd.DataFrame, effects: list[str]) -> list[str]:
+def prior_warnings(table: pd.DataFrame, model: Model) -> list[str]:
     """Warn where an effect is twice as sensitive to the prior as the threshold, or is left to it."""
-    table = table[table["name"].isin(effects)]
-    conflict = table["name"][(table["diagnosis"] == CONFLICT) & (table["prior"] > 2 * THRESHOLD)]
-    driven = table["name"][table["diagnosis"] == PRIOR_DRIVEN]
+    table = table[table["name"].isin(model.effects)]
+    names = table["name"].map(lambda name: _quoted(model, name))
+    conflict = names[(table["diagnosis"] == CONFLICT) & (table["prior"] > 2 * THRESHOLD)]
+    driven = names[table["diagnosis"] == PRIOR_DRIVEN]
     warnings = []
     if len(conflict):
         warnings.append(f"The priors and the data may conflict over {listing(conflict)}: the estimate depends on both.")
@@ -104,7 +105,7 @@ def conclusion(fit: Fit, refits: pd.DataFrame) -> tuple[bool, str]:
     if refits.empty:
         return True, "There is no comparison here whose conclusion could change."
     changed = [
-        f"{row['name']} under {row['setting']}"
+        f"{_quoted(fit.model, row['name'])} under {row['setting']}"
         for _, row in refits.iterrows()
         if side(row) != side(summary.loc[row["name"]])
     ]
@@ -115,11 +116,15 @@ def conclusion(fit: Fit, refits: pd.DataFrame) -> tuple[bool, str]:
             f"{listing(changed, 4)}.",
         )
     what = (
-        f"the interval for {effects[0]} {side(summary.loc[effects[0]])} 0"
+        f"the interval for {_quoted(fit.model, effects[0])} {side(summary.loc[effects[0]])} 0"
         if len(effects) == 1
         else "each effect's interval stays on its side of 0, or across it"
     )
     return True, f"The conclusion holds: under all {refits['setting'].nunique()} settings, {what}."
+
+
+def _quoted(model: Model, name: str) -> str:
+    return f"“{model.label(name)}”"
 
 
 def _same_settings(one: Model, other: Model) -> bool:

@@ -6,7 +6,7 @@ from bayes.inference import sensitivity
 from bayes.inference.fit import Fit
 from bayes.report import plots
 from bayes.report.page import Block, Picture, Table, Text
-from bayes.report.words import figure, listing
+from bayes.report.words import listing, span
 
 _AS_FITTED = "As fitted"
 
@@ -15,6 +15,7 @@ def section(fit: Fit) -> list[Block]:
     blocks = _refits(fit)
     if fit.has_table("power_scaling"):
         table = fit.table("power_scaling").set_axis(["Estimate", "To the priors", "To the data", "Reading"], axis=1)
+        table["Estimate"] = table["Estimate"].map(fit.model.label)
         caption = (
             "Sensitivity when the top-level priors, or the likelihood, are strengthened or weakened a little "
             f"(power-scaling, Kallioinen et al. 2023). Below {sensitivity.THRESHOLD} is insensitive."
@@ -23,7 +24,7 @@ def section(fit: Fit) -> list[Block]:
     if fit.has_table("learning"):
         blocks.append(Text(_uninformed(fit.table("learning"))))
     if fit.has_table("prior_predictive_check"):
-        blocks.append(_prior_predictive(fit.table("prior_predictive_check")))
+        blocks += _prior_predictive(fit.table("prior_predictive_check"), fit.model.checked)
     return blocks
 
 
@@ -33,14 +34,13 @@ def _refits(fit: Fit) -> list[Block]:
         return [Text("The model was not refitted under other priors. Set `sensitivity` to do so.")]
     name = fit.model.headline[0]
     rows = refits[refits["name"] == name]
-    labels = rows["setting"] + rows["converged"].map({True: "", False: " (not converged)"})
+    labels = rows["setting"].str.replace("=", ": ") + rows["converged"].map({True: "", False: " (not converged)"})
     series = [
         plots.Series(fit.summary().loc[[name]].set_axis([_AS_FITTED]), colour=plots.ORANGE),
         plots.Series(rows.set_axis(labels)),
     ]
-    picture = plots.forest(
-        series, plots.short(name, 70), reference=0 if name in fit.model.effects else None, bold=[_AS_FITTED]
-    )
+    axis = plots.short(fit.model.label(name), 70) + " (log scale)" * name.startswith("coef")
+    picture = plots.forest(series, axis, reference=0 if name in fit.model.effects else None, bold=[_AS_FITTED])
     caption = "The headline estimate, refitted under each setting: medians with 95% intervals."
     return [Text(sensitivity.conclusion(fit, refits)[1]), Picture(picture, caption)]
 
@@ -56,14 +56,13 @@ def _uninformed(table: pd.DataFrame) -> str:
     return f"The data barely narrow or move these parameters, which stay near their priors: {listing(parts, 12)}."
 
 
-def _prior_predictive(check: pd.DataFrame) -> Table:
-    shown = check.sort_values("p_value", kind="stable").head(6)
-    limits = [f"{figure(row.lower)} to {figure(row.upper)}" for row in shown.itertuples()]
-    caption = (
-        f"Before seeing the data, the priors' 95% intervals held {(~check['outside']).sum()} of the "
-        f"{len(check)} observed figures. These are the figures that they expected least."
-    )
-    return Table(
-        pd.DataFrame({"Figure": shown["label"], "Observed": shown["observed"], "Prior predictive interval": limits}),
-        caption,
-    )
+def _prior_predictive(check: pd.DataFrame, checked: str) -> list[Block]:
+    missed = check[check["outside"]].sort_values("p_value", kind="stable")
+    held = len(check) - len(missed)
+    text = f"Before seeing the data, the priors' 95% intervals held {held} of the {len(check)} observed figures."
+    if missed.empty:
+        return [Text(text)]
+    shown, whole = missed.head(6), check["observed"].dtype.kind == "i"
+    limits = [span(row.lower, row.upper, whole=whole) for row in shown.itertuples()]
+    columns = {checked: shown["label"], "Observed": shown["observed"], "Prior predictive interval": limits}
+    return [Text(text), Table(pd.DataFrame(columns), "The figures that they expected least.")]

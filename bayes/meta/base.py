@@ -97,6 +97,9 @@ class MetaModel(Model):
     def effects(self) -> list[str]:
         return [f"log_{self.ratio}", *(self.regression.headline if self.regression else [])]
 
+    def label(self, name: str) -> str:
+        return "SD between trials (tau)" if name == "tau" else super().label(name)
+
     def describe_pooling(self) -> list[str]:
         others = sorted(map(cells.key, self.data.other_columns.columns))
         lines = ["", f"Pooling: {self.settings.pooling} effect{'s' * self.random}"]

@@ -10,8 +10,10 @@ from bayes.inference.regression import Regression
 from bayes.meta.arms import ArmData, across_trial
 from bayes.meta.settings import MetaSettings
 from bayes.report.words import listing
+from bayes.tables import cells, durations
 from bayes.tables.design import Covariates, Design
 from bayes.tables.formula import parse_formula
+from bayes.tables.levels import near_duplicates
 from bayes.tables.problems import refuse
 from bayes.tables.table import Table
 
@@ -26,12 +28,21 @@ def read_moderators(table: Table, arms: pd.DataFrame, settings: MetaSettings) ->
     for name, kind in covariates.kinds.items():
         # Where the treated arms all have a value, the controls' ("none", say) play no part.
         rows = treated if len(treated) and treated.filled(name).all() else table
-        numeric = kind == "number" or (kind is None and rows.holds_numbers(name))
-        values = rows.numbers(name) if numeric else rows.levels(name).astype(object)
-        columns[name] = across_trial(values.reindex(arms.index), arms["trial"])
+        columns[name] = across_trial(_column(rows, name, kind).reindex(arms.index), arms["trial"])
         missing = columns[name].isna() & (arms["control"] == 0) & ~table.filled(name)
         table.flag(missing, name, "the formula needs this value", "Fill it in, or leave the trial out.")
+    table.notes += near_duplicates(columns)
     return pd.DataFrame(columns, arms.index)
+
+
+def _column(rows: Table, name: str, kind: str | None) -> pd.Series:
+    """Lengths of time are years in arithmetic, and else levels among which "12 months" is "1 year"."""
+    attempt = replace(rows, problems=[])
+    years = attempt.parsed(name, lambda cell: durations.years(cells.tidy(cell)), dtype=float)
+    if years.notna().any() and not attempt.problems:
+        return years if kind == "number" else years.map(durations.in_words, na_action="ignore").astype(object)
+    numeric = kind == "number" or (kind is None and rows.holds_numbers(name))
+    return rows.numbers(name) if numeric else rows.levels(name).astype(object)
 
 
 def moderators(data: ArmData, settings: MetaSettings) -> Regression | None:

@@ -11,7 +11,7 @@ from bayes.inference.fit import Fit
 from bayes.inference.reporting import comparison_table, estimates_table
 from bayes.meta import figures, pooling
 from bayes.report.page import Block, Heading, Picture, Table, Text
-from bayes.report.words import chance, figure, listing, p_value, percent, with_interval
+from bayes.report.words import chance, figure, listing, p_is, p_value, percent, with_interval
 
 if TYPE_CHECKING:
     from bayes.meta.base import MetaModel
@@ -88,8 +88,8 @@ def robustness(fit: Fit, model: MetaModel, axis: str) -> list[Block]:
         Heading("Small-study effects"),
         Picture(
             figures.funnel(fit, model.ratio),
-            f"The funnel plot, one point a trial. Egger's test gives z = {figure(test['egger_z'])}, p "
-            f"{p_value(test['p_value'])}. Asymmetry has other causes than publication bias.",
+            f"The funnel plot, one point a trial. Egger's test gives z = {figure(test['egger_z'])}, "
+            f"{p_is(test['p_value'])}. Asymmetry has other causes than publication bias.",
         ),
         comparison_table(
             fit,

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import base64
 import io
+import re
 from dataclasses import dataclass, field
 from importlib.resources import files
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from markupsafe import Markup, escape
 
 from bayes.report.words import figure
 
@@ -80,9 +82,15 @@ def render(**page: Any) -> str:
 
     folder = files("bayes.report")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["with_code"] = _with_code
     template = environment.from_string((folder / "page.html").read_text(encoding="utf-8"))
     style = (folder / "page.css").read_text(encoding="utf-8")
     return template.render(**page, style=style, max_rows=MAX_ROWS, kind=lambda block: type(block).__name__)
+
+
+def _with_code(text: str) -> Markup:
+    """Escape the text, and set a `setting` in the face of code."""
+    return Markup(re.sub(r"`(\w+)`", r"<code>\1</code>", escape(text)))
 
 
 def _cell(value: Any) -> str:

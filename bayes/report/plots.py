@@ -1,5 +1,6 @@
 """Plots that several models share."""
 
+import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -60,6 +61,10 @@ def short(label: Any, most: int = 46) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
+def _two_lines(label: Any) -> str:
+    return textwrap.fill(str(label), 40, max_lines=2, placeholder="…")
+
+
 def log_axis(axes: Axes, which: str = "x") -> None:
     """Make an axis logarithmic, with plain numbers at its ticks. Call it once the data are drawn."""
     getattr(axes, f"set_{which}scale")("log")
@@ -94,7 +99,8 @@ def forest(
     """Draw intervals row by row. The first series that has a row gives the figures printed beside it."""
     labels = list(dict.fromkeys(row for each in series for row in each.rows.index))
     named = any(each.name for each in series)
-    picture, (axes,) = canvas(0.95 + 0.3 * named + (0.33 if len(series) > 1 else 0.27) * len(labels))
+    tall = len(series) > 1 or any("\n" in _two_lines(row) for row in labels)
+    picture, (axes,) = canvas(0.95 + 0.3 * named + (0.35 if tall else 0.27) * len(labels))
     sharing = {row: [i for i, each in enumerate(series) if row in each.rows.index] for row in labels}
     for i, each in enumerate(series):
         shifts = [
@@ -114,7 +120,7 @@ def forest(
     if log:
         log_axis(axes)
     axes.set_xlabel(label)
-    label_rows(axes, labels, bold)
+    label_rows(axes, labels, bold, _two_lines)
     if show:
         shown = [series[sharing[row][0]].rows.loc[row] for row in labels]
         right = axes.secondary_yaxis("right")
@@ -127,8 +133,8 @@ def forest(
     return picture
 
 
-def label_rows(axes: Axes, labels: Sequence[Any], bold: Sequence[str] = ()) -> None:
-    axes.set_yticks(range(len(labels)), [short(label) for label in labels])
+def label_rows(axes: Axes, labels: Sequence[Any], bold: Sequence[str] = (), fit: Callable[[Any], str] = short) -> None:
+    axes.set_yticks(range(len(labels)), [fit(label) for label in labels])
     for tick, label in zip(axes.get_yticklabels(), labels, strict=True):
         tick.set_fontweight("bold" if label in bold else "normal")
     axes.set_ylim(len(labels) - 0.4, -0.6)

@@ -10,6 +10,7 @@ def figure(value: Any) -> str:
     if value is None or math.isnan(value):
         return "–"
     size = abs(value)
+    size = float(f"{size:.2g}") if size < 0.1 else size  # so that 0.0999 reads as 0.10 does
     if math.isinf(value):
         text = "∞"
     elif size >= 1e9 or 0 < size < 1e-5:
@@ -41,11 +42,18 @@ def with_interval(row: Any, show: Callable[[float], str] = figure, *, spelled: b
     if math.isnan(row["lower"]) and math.isnan(row["upper"]):
         return show(row.get("mean", math.nan) if math.isnan(row["median"]) else row["median"])
     width = row["upper"] - row["lower"]
+    if width <= 1e-12 * abs(row["median"]):  # the model fixes it
+        return show(row["median"])
     if show is figure and 0 < width < 0.1 <= abs(row["median"]):  # a narrow interval needs more places
         show = f"{{:z.{min(6, 1 - math.floor(math.log10(width)))}f}}".format
     lower = "−∞" if math.isnan(row["lower"]) else show(row["lower"])
     upper = "∞" if math.isnan(row["upper"]) else show(row["upper"])
     return f"{show(row['median'])} ({'95% interval ' if spelled else ''}{lower} to {upper})".replace("-", "−")
+
+
+def span(lower: float, upper: float, *, whole: bool = False) -> str:
+    """Return "lower to upper", with no decimals if they are limits of a count."""
+    return " to ".join(f"{limit:,.0f}" if whole and limit < 1e9 else figure(limit) for limit in (lower, upper))
 
 
 def plural(count: float, noun: str) -> str:
@@ -62,3 +70,8 @@ def listing(names: Iterable[Any], most: int = 8) -> str:
 
 def p_value(value: float) -> str:
     return "–" if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.{2 if value >= 0.1 else 3}f}"
+
+
+def p_is(value: float) -> str:
+    """Return a p-value for a sentence."""
+    return "p < 0.001" if value < 0.001 else f"p = {p_value(value)}"

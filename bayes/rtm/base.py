@@ -69,6 +69,12 @@ class RtmModel(Model):
     def held_note(self) -> str:
         return ""
 
+    def label(self, name: str) -> str:
+        if name == "change_from_rtm":
+            return "Regression to the mean"
+        outcome = name.removesuffix("]").partition("[")[2]
+        return "The study's effect" + (f" on {getattr(self.settings, outcome)}" if outcome else "")
+
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
         return self.derived(draws)
 
@@ -90,9 +96,9 @@ class RtmModel(Model):
         ((name, ((dim,), observed)),) = self.observed().items()
         check = checks.compare(self.coords[dim], observed, replicates[name][1])
         warnings = [
-            f"The change{label.removeprefix('share_due_to_study').replace('[', ' in ').rstrip(']')} is not far from "
-            "0, so the share due to the study is unstable. Read its median and interval only, or use the study's "
-            "effect."
+            f"The change{label.removeprefix('share_due_to_study').replace('[', ' in ').rstrip(']')} is uncertain for "
+            "its size, so the share due to the study is unstable. Read its median and interval only, or use the "
+            "study's effect."
             for label in _unstable_shares(posterior.summary)
         ]
         rows = self.frequentist(stream(settings, "bootstrap"))

@@ -2,6 +2,7 @@
 
 import math
 import re
+import string
 import unicodedata
 from collections.abc import Callable, Iterable
 from numbers import Number
@@ -16,7 +17,9 @@ MISSING = frozenset(
 )
 _YES = frozenset(["yes", "y", "true", "t", "1"])
 _NO = frozenset(["no", "n", "false", "f", "0"])
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad"))
+# Invisible marks go, and full-width digits and letters become plain. NFKC would also turn a footnote's ² into a 2.
+_PLAIN: dict[int, str | None] = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad"))
+_PLAIN |= {ord(plain) + 0xFEE0: plain for plain in string.digits + string.ascii_letters + ".%"}
 _EITHER_MARK = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _COUNT = re.compile(
     r"(?:(?P<count>[0-9][0-9,.]*) ?(?:/ ?(?P<total>[0-9][0-9,.]*))? ?(?=\(|$))?"
@@ -50,7 +53,7 @@ def key(name: Any) -> str:
 def tidy(cell: Any) -> str:
     """Return a cell as text with single spaces. A whole number has no ".0"."""
     if isinstance(cell, str):
-        return " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
+        return " ".join(unicodedata.normalize("NFC", cell).translate(_PLAIN).split())
     if cell is None or pd.isna(cell) is True:
         return ""
     if isinstance(cell, float) and cell.is_integer():

@@ -70,4 +70,7 @@ def _bare(cell: Any) -> str:
 
 
 def _not_a_date(cell: Any) -> InputError:
-    return refuse(f"'{cell}' is not a date", "Write it as year, month and day: 2010-04-03.")
+    remedy = "Write it as year, month and day: 2010-04-03."
+    if cells.is_number(cell):
+        remedy = "Excel, SAS and Stata count days from different starts: format the column as dates, and save it again."
+    return refuse(f"'{cell}' is not a date", remedy)

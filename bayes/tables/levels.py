@@ -1,7 +1,7 @@
 """The levels of a categorical column: their order, their reference, and each row's place among them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -54,3 +54,15 @@ def levels_of(values: pd.Series, levels: list[str] | None = None) -> tuple[np.nd
     codes, distinct = pd.factorize(values)
     levels = levels or in_order(distinct)
     return pd.Index(levels).get_indexer([cells.tidy(value) for value in distinct])[codes], levels
+
+
+def near_duplicates(columns: Mapping[Any, Iterable[Any]]) -> list[str]:
+    """Warn of levels that are probably one level, typed in two ways."""
+    warnings = []
+    for name, values in columns.items():
+        spellings: dict[str, list[str]] = {}
+        for level in sorted(value for value in set(values) if isinstance(value, str)):
+            spellings.setdefault(level.casefold().rstrip("."), []).append(level)
+        if alike := next((levels for levels in spellings.values() if len(levels) > 1), None):
+            warnings.append(f"Column '{name}' has both '{alike[0]}' and '{alike[1]}', which were kept apart.")
+    return warnings

@@ -11,6 +11,7 @@ from bayes.tables import cells, files, statistical
 from bayes.tables.options import ReadOptions
 from bayes.tables.problems import InputError, Problem, refuse
 from bayes.tables.table import Table
+from bayes.tables.totals import is_summary
 
 type Source = str | os.PathLike[str] | pd.DataFrame
 
@@ -104,14 +105,17 @@ def body(
     notes: list[str],
     last: bool = True,
 ) -> pd.DataFrame:
-    """Return numbered rows as a frame, without blank rows, repeated headers or, if ``last``, footnotes."""
+    """Return numbered rows, without blank rows, repeated headers or, if ``last``, footnotes and totals."""
     width = len(header)
     rows = {number: row for number, row in rows.items() if row != header and any(map(cells.tidy, row))}
     for number in reversed(list(rows)) if last else ():
-        if not is_footnote(rows[number], width):
+        summary = len(rows) > 2 and is_summary(rows[number], rows.values())
+        if not (summary or is_footnote(rows[number], width)):
             break
         remark = " ".join(filter(None, map(cells.tidy, rows.pop(number))))
-        notes.append(f"Row {number} was read as a footnote, not as data: '{remark[:60]}'.")
+        notes.append(
+            f"Row {number} was read as a {'summary' if summary else 'footnote'}, not as data: '{remark[:60]}'."
+        )
     too_long = [number for number, row in rows.items() if any(map(cells.tidy, row[width:]))]
     if too_long:
         remedy = f"Put quotation marks round any cell that holds '{delimiter}'."

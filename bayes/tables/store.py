@@ -14,6 +14,7 @@ import pandas as pd
 
 from bayes.tables import cells
 from bayes.tables.chunks import CHUNK_ROWS
+from bayes.tables.levels import near_duplicates
 from bayes.tables.problems import InputError, Problem, refuse
 from bayes.tables.table import Table
 
@@ -59,9 +60,7 @@ class Store:
             raise refuse("no complete rows are left", "Check the columns that you named.", self.source)
         if dropped:
             self.notes.append(f"{dropped:,} rows with a missing value were left out of every fit.")
-        for name, codes in self._codes.items():
-            if len({level.casefold() for level in codes}) < len(codes):
-                self.notes.append(f"Column '{name}' has levels that differ only in case; they were kept apart.")
+        self.notes += near_duplicates(self._codes)
 
     def groups(self) -> tuple[pd.DataFrame, np.ndarray]:
         """Number the distinct combinations of the user's columns, and return them with their numbers.

@@ -108,7 +108,9 @@ class Table:
 
     def labels(self, name: str) -> pd.Series:
         """Return names as written, so that an arm called "NA" keeps its name. Only a blank is missing."""
-        return pd.Series([cells.tidy(cell) or None for cell in self.raw(name)], self.frame.index, object)
+        codes, values = pd.factorize(self.raw(name))
+        names = np.array([*(cells.tidy(value) or None for value in values.tolist()), None], object)
+        return pd.Series(names[codes], self.frame.index, object)
 
     def flags(self, name: str, *, required: bool = False) -> pd.Series:
         """Return yes or no as 1.0 or 0.0."""
@@ -128,6 +130,7 @@ class Table:
         return self.parsed(name, lambda cell: self.number(cell, whole), required=required, dtype=float)
 
     def number(self, cell: Any, whole: bool = False) -> float:
+        cell = cells.tidy(cell) if isinstance(cell, str) and not cell.isascii() else cell
         if not isinstance(cell, str) or not ("," in cell or "." in cell):
             return cells.number(cell, ".", whole=whole)
         # A point in a comma-separated file is a decimal point unless the file proves otherwise.

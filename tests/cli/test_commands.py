@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 from dataclasses import fields
 
 import pytest
@@ -85,3 +88,10 @@ def test_an_example_is_copied_once_and_checks(here):
     assert main(["example", "self_harm"]) == 0
     assert main(["check", "self_harm/model.toml"]) == 0
     assert main(["example", "self_harm"]) == 2
+
+
+def test_any_label_can_be_printed_in_any_locale(here):
+    (here / "t.csv").write_text(TABLE.replace("A,", "Łódź,"), encoding="utf-8")
+    command = [sys.executable, "-m", "bayes", "trials", "t.csv", "--check"]
+    done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, check=True)
+    assert "Łódź" in done.stdout.decode()

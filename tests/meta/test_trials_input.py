@@ -78,3 +78,10 @@ def test_every_problem_is_listed_at_once():
 
 def test_a_misspelled_column_is_not_passed_over_in_silence():
     assert "'entry'" in bayes.Trials(table(entry_rule="index event")).notes[0]
+
+
+def test_a_length_of_time_as_a_moderator_is_one_level_however_it_is_spelled():
+    lengths = ["1 year", "12 months", "6m", "0.5 y"]
+    table = pd.DataFrame({"trial": [*"ABCD"], "ai": 3, "n1i": 50, "ci": 6, "n2i": 50, "followup": lengths})
+    assert "followup: levels 1 year, 6 months (" in str(bayes.Trials(table, formula="followup"))
+    assert "a number from 0.5 to 1" in str(bayes.Trials(table, formula="I(followup)"))

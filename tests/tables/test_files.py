@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from helpers import SELF_HARM, places, problems
+from helpers import DATA, SELF_HARM, places, problems
 
 import bayes
 from bayes import registry
@@ -118,6 +118,47 @@ def test_value_labels_take_the_place_of_codes(tmp_path):
 
     pyreadstat.write_sav(coded.assign(age=[99, *coded["age"][1:]]), path, variable_value_labels=labels)
     assert places(problems(bayes.Frailty, path, **settings)) == {(1, "age")}
+
+
+@pytest.mark.parametrize("in_pieces", [False, True])
+def test_a_sas7bdat_file(monkeypatch, in_pieces):
+    folder = bayes.examples()["cgd"]
+    settings = {
+        name: value for name, value in read_toml(folder / "model.toml").items() if name not in ("model", "data")
+    }
+    expected = bayes.Frailty(folder / "cgd.csv", **settings)
+    if in_pieces:
+        monkeypatch.setattr(chunks, "LARGE_BYTES", 0)
+        monkeypatch.setattr(chunks, "CHUNK_ROWS", 50)
+    assert_same(bayes.Frailty(DATA / "cgd.sas7bdat", **settings), expected)
+
+
+def test_a_row_of_totals_is_never_counted(tmp_path):
+    rows = "sex,events,person_years\nmale,30,1000\nfemale,10,1200\n"
+    (tmp_path / "t.csv").write_text(rows + "Total,40,2200\nSource: the registry\n")
+    model = bayes.Rates(tmp_path / "t.csv")
+    assert "all: 40 events in 2,200 person-years" in str(model)
+    assert any("Row 4 was read as a summary" in note for note in model.notes)
+
+    (tmp_path / "t.csv").write_text(rows.replace("\nmale", "\nBoth sexes,40,2200\nmale"))
+    assert places(problems(bayes.Rates, tmp_path / "t.csv")) == {(2, "sex")}
+    (tmp_path / "t.csv").write_text(rows + "both,5,300\n")  # a third group, and no total
+    assert "all: 45 events" in str(bayes.Rates(tmp_path / "t.csv"))
+    (tmp_path / "t.csv").write_text("risk,events,person_years\nlow,1,90\nhigh,5,80\naverage,3,85\n")
+    assert "all: 9 events" in str(bayes.Rates(tmp_path / "t.csv"))
+
+
+def test_full_width_digits_are_digits_and_a_superscript_is_not():
+    def rates(events):
+        return bayes.Rates(pd.DataFrame({"events": [events], "person_years": ["\uff11\uff0e\uff15"]}))
+
+    assert "82 events in 1.5 person-years" in str(rates("\uff18\uff12"))
+    assert places(problems(rates, "8²")) == {(1, "events")}
+
+
+def test_levels_typed_in_two_ways_are_named():
+    table = pd.DataFrame({"sex": ["male", "Male.", "female"], "events": 3, "person_years": 100})
+    assert any("both 'Male.' and 'male'" in note for note in bayes.Rates(table, by="sex").notes)
 
 
 def test_a_reviewers_spellings(tmp_path):

@@ -21,4 +21,5 @@ def with_and_without_trait(fit: Fit, names: Mapping[str, str], own: str, other: 
 
 def by_visit(fit: Fit) -> Figure:
     check = fit.table("predictive_check")
+    check["label"] = check["label"].str.replace(r" at ([0-9]+)$", r" at visit \1", regex=True)
     return plots.predictive(check, "Positive, of those seen (%)", 100 / check["n"])

@@ -41,7 +41,7 @@ def content(fit: Fit, model: RtmBinary) -> Content:
         for term in sorted(model.coords["term"])
     }
     terms |= {
-        f"odds_ratio[{state}]": f"Odds ratio of x and y, last state {state}"
+        f"odds_ratio[{state}]": "Odds ratio of x and y" + f", last state {state}" * (state != "any")
         for state in model.coords["last_state"]
         if model.joint
     }

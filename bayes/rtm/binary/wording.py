@@ -43,10 +43,9 @@ def sentence(fit: Fit, model: RtmBinary) -> str:
             summary.loc[f"{part}[{name}]"] for part in ("change", "change_from_rtm", "change_from_study")
         )
         parts.append(
-            f"{getattr(model.settings, name)} settles {points(abs(change['median']))} percentage points "
-            f"{'lower' if change['median'] < 0 else 'higher'} than at baseline, with regression to the mean "
-            f"accounting for {with_interval(rtm, points, spelled=not parts)} and the study for "
-            f"{with_interval(study, points)}"
+            f"the share with {getattr(model.settings, name)} changes in the end by {points(change['median'])} "
+            f"percentage points, of which regression to the mean accounts for "
+            f"{with_interval(rtm, points, spelled=not parts)} and the study for {with_interval(study, points)}"
         )
     return f"Among those enrolled, {'; '.join(parts)}."
 

@@ -55,7 +55,8 @@ class RtmCount(BeforeAfter):
         return Pairs(self.data)
 
     def describe(self) -> str:
-        return f"{super().describe()}\nThe later count covers {self.length_ratio:.6g} times as long as the baseline."
+        how = "as long" if self.length_ratio == 1 else f"{self.length_ratio:.6g} times as long"
+        return f"{super().describe()}\nThe later count covers {how} as the baseline."
 
     @property
     def coords(self) -> dict[str, list[Any]]:

@@ -97,6 +97,10 @@ class Frailty(Model):
         names = self.regression.headline + ["frailty_variance"] * self.clustered
         return names or [f"baseline_hazard[{self.data.steps[0]}]"]
 
+    @property
+    def checked(self) -> str:
+        return "Cluster" if self.clustered else "Group of like people"
+
     def used_priors(self) -> Priors:
         return {name: prior for name, prior in self.priors.items() if self.clustered or name != "frailty_sd"}
 

@@ -84,9 +84,10 @@ def compare(model: Frailty, posterior: Posterior, replicates: np.ndarray, rng: n
     tests = pd.DataFrame(cox.proportionality(_time_scale(model), regression.design.terms))
     found.tables |= {"kaplan_meier": observed, "predicted_survival": predicted, "proportional_hazards": tests}
     if len(tests) and (suspect := tests["p_value"] < 0.05 / max(1, len(tests) - 1)).any():
+        terms = [term for term in tests["term"][suspect] if term != "all terms"] or ["the terms taken together"]
         found.warnings.append(
-            f"Hazards may not be proportional for {listing(tests['term'][suspect])}. A hazard ratio is then an "
-            "average over time; consider strata, or a term that changes with time."
+            f"Hazards may not be proportional for {listing(terms)}. A hazard ratio is then an average over time; "
+            "consider strata, or a term that changes with time."
         )
     return found
 

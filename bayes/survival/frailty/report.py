@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from bayes.inference.fit import Fit
 from bayes.inference.reporting import estimates_table
 from bayes.report.page import Block, Content, Picture, Text
-from bayes.report.words import figure, p_value
+from bayes.report.words import figure, p_is
 from bayes.survival import report
 from bayes.survival.frailty import figures
 from bayes.survival.frailty.frequentist import METHODS
@@ -28,7 +28,7 @@ def content(fit: Fit, model: Frailty) -> Content:
     frailty = {"frailty_variance": "Frailty variance"} if model.clustered else {}
     others = fit.table("survival")["others"].iloc[0]
     held = f", for {others}" * bool(others) + f", in stratum {model.data.strata[0]}" * bool(model.settings.strata)
-    steps = {f"baseline_hazard[{step}]": step for step in model.data.steps}
+    steps = {f"baseline_hazard[{step}]": step if model.settings.strata else f"Time {step}" for step in model.data.steps}
     return Content(
         main=report.ratio_picture(fit, regression, "hazard_ratio"),
         estimates=[
@@ -50,7 +50,7 @@ def content(fit: Fit, model: Frailty) -> Content:
             ),
             report.coefficient_comparison(fit, regression, METHODS, frailty),
         ],
-        checks=_checks(fit, time),
+        checks=_checks(fit, model, time),
         methods=_methods(model),
         references=[KNOX],
     )
@@ -68,18 +68,20 @@ def _frailty(fit: Fit, model: Frailty) -> list[Block]:
     labels = {"frailty_variance": "Frailty variance"} | {name: f"Frailty of cluster {name[8:-1]}" for name in shown}
     caption = (
         "A frailty multiplies the hazard of a whole cluster, and averages 1; the highest and lowest are shown. The "
-        f"likelihood-ratio test of no frailty gives chi-squared {figure(test['chi2'])}, p {p_value(test['p_value'])}, "
+        f"likelihood-ratio test of no frailty gives chi-squared {figure(test['chi2'])}, {p_is(test['p_value'])}, "
         "allowing for the boundary."
     )
     return [estimates_table(fit, labels, caption)]
 
 
-def _checks(fit: Fit, time: str) -> list[Block]:
+def _checks(fit: Fit, model: Frailty, time: str) -> list[Block]:
     blocks: list[Block] = []
     if fit.has_table("kaplan_meier"):
         caption = (
             "Kaplan-Meier curves (solid), and what the model predicts for the same people (dotted, with 95% bands)."
         )
+        if model.settings.start:
+            caption += " If people stay at risk after an event, every event lowers both curves, and not only the first."
         blocks.append(Picture(figures.kaplan_meier(fit, time), caption))
     if fit.has_table("predictive_check"):
         caption = (

@@ -49,7 +49,8 @@ class Cells:
                 tops = np.unique(
                     np.r_[column.to_numpy()[order][np.searchsorted(shares, np.arange(1, 6) / 6)], column.max()]
                 )
-                level, names = np.searchsorted(tops, column), [f"up to {top:.6g}" for top in tops]
+                level = np.searchsorted(tops, column)
+                names = [f"{column[level == i].min():.6g} to {top:.6g}" for i, top in enumerate(tops)]
             else:
                 continue
             labels, parts = labels + [f"{name}: {each}" for each in names], [*parts, summing(level)]

@@ -102,8 +102,8 @@ def _screening(fit: Fit) -> list[Block]:
 def _methods(model: PersonPeriod) -> str:
     settings = model.settings
     text = (
-        f"We used discrete-time survival analysis with a logistic hazard for each {settings.row_length} at risk "
-        f"(Schoenbaum et al. 2014), with the terms {settings.formula}"
+        "We used discrete-time survival analysis with a logistic hazard for each period of "
+        f"{settings.row_length} at risk (Schoenbaum et al. 2014), with the terms {settings.formula}"
         + (f" and a control for {settings.time}. " if settings.time else ". ")
     )
     if settings.sampling_fraction != 1:

@@ -16,6 +16,7 @@ from bayes.tables.problems import refuse, suggest
 from bayes.tables.read import Source
 from bayes.tables.store import open_store
 from bayes.tables.table import Table
+from bayes.tables.totals import flag_totals
 
 EVERYONE = "all"
 
@@ -56,6 +57,8 @@ def read_rates(source: Source, settings: Settings, notes: list[str]) -> RateData
             fixed = follow_up.read(table)
         else:
             fixed = {"start": 0.0, "stop": table.positive(settings.exposure), "event": table.counts(settings.events)}
+            for name in (name for name in table.frame.columns if not table.holds_numbers(name)):
+                flag_totals(table, name, fixed["stop"])
         return fixed, {name: table.levels(name) for name in settings.by}
 
     with open_store() as store:

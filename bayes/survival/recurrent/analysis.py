@@ -127,6 +127,10 @@ class Recurrent(Model):
     def headline(self) -> list[str]:
         return self.effects or [f"mean_visits[{self.data.ages[-1] + 1}]"]
 
+    @property
+    def checked(self) -> str:
+        return "Age"
+
     def used_priors(self) -> Priors:
         return {name: prior for name, prior in self.priors.items() if self.varying.any() or name != "variation"}
 

@@ -13,8 +13,7 @@ from bayes.tables.options import ReadOptions
 from bayes.tables.problems import refuse
 from bayes.tables.read import read
 from bayes.tables.table import Table
-
-_TOTALS = ("total", "all", "both", "both sexes", "persons", "overall")
+from bayes.tables.totals import flag_totals
 
 
 def year_of(day: Any, month: int) -> np.ndarray:
@@ -77,12 +76,7 @@ def _check_counted_once(table: Table, population: pd.Series, needed: list[str]) 
     used = [table.header(name) for name in needed if name != "population"]
     table.flag(columns.duplicated(), "population", "the row counts the same people as an earlier one", "Keep one.")
     for name in columns.columns.drop([table.header("year"), table.header("age")]):
-        labels = table.labels(name)
-        totals = population.groupby(labels).sum()
-        is_total = totals.index.str.lower().isin(_TOTALS) & (len(totals) > 1)
-        is_total |= (len(totals) > 2) & (abs(2 * totals / totals.sum() - 1) < 1e-4).to_numpy() & (name not in used)
-        first = labels.isin(totals.index[is_total]) & ~labels.duplicated()
-        table.flag(first, name, "'{}' is the total of the other levels", "Remove its rows, or people count twice.")
+        flag_totals(table, name, population, unnamed=name not in used)
     table.check()
     if columns.duplicated(used).any():
         table.notes.append(f"The census's rows were added up over: {', '.join(columns.columns.drop(used))}.")

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayes.inference.units import summing
-from bayes.report.words import listing
+from bayes.report.words import listing, plural
 from bayes.survival.recurrent import spread
 from bayes.survival.recurrent.census import read_census, year_of
 from bayes.survival.recurrent.settings import Settings
@@ -102,9 +102,8 @@ def read_registry(source: Source, settings: Settings, notes: list[str]) -> Recur
     first = order[first]
     if census is None:
         own = pattern[first][np.searchsorted(key[first], key)]
-        notes += [f"{(own != pattern).sum():,} visits were given the covariates of the person's first visit."] * bool(
-            (own != pattern).any()
-        )
+        if changed := (own != pattern).sum():
+            notes.append(f"Given the covariates of the person's first visit: {plural(changed, 'later visit')}.")
         pattern = own
 
     by_person = _ages_of_visits(rows, pattern, (steps, len(patterns)))

@@ -1,5 +1,7 @@
 """The figures of the report on recurrent visits."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -19,7 +21,7 @@ def effects_by_age(fit: Fit, regression: Regression) -> Figure:
         axes.plot(age, np.exp(curve["local_linear"]), ".", color=plots.ORANGE, label="Local linear estimate")
         axes.axhline(1, color=plots.INK, linewidth=0.7)
         axes.set(xlabel="Age", ylabel="Rate ratio", yscale="log", ylim=(outer.min() / 1.15, outer.max() * 1.15))
-        axes.set_title(plots.short(regression.words(term), 52), loc="left")
+        axes.set_title(textwrap.fill(regression.words(term), 48 if len(curves) > 1 else 100, max_lines=2), loc="left")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         plots.log_axis(axes, "y")
     plots.legend(panels[0])

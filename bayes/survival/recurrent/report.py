@@ -31,7 +31,7 @@ _REFERENCES = [
 def _ratios(model: Recurrent) -> dict[str, str]:
     return {
         name.replace("coef", "rate_ratio", 1): model.regression.words(term)
-        + ", on average" * (term not in model.coords["term"])
+        + ", over all ages" * (term not in model.coords["term"])
         for name, term in zip(model.effects, model.regression.weights, strict=True)
     }
 
@@ -73,7 +73,7 @@ def content(fit: Fit, model: Recurrent) -> Content:
         main.append(
             Picture(
                 plots.forest([plots.Series(rows)], "Rate ratio", log=True, reference=1),
-                "Rate ratios with 95% intervals. An average is over the ages of the visits.",
+                "Rate ratios with 95% intervals. One that varies with age is averaged over the ages of the visits.",
             )
         )
     ages = {

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.report.words import plural
 from bayes.survival.recurrent.settings import Settings
 from bayes.tables import dates
 from bayes.tables.chunks import read_chunks
 from bayes.tables.design import Covariates
 from bayes.tables.formula import Formula
+from bayes.tables.levels import near_duplicates
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 from bayes.tables.table import Table
@@ -77,7 +79,8 @@ def read_visits(source: Source, formula: Formula, settings: Settings, notes: lis
     rows, named_rows = (pd.concat(part) for part in zip(*pieces, strict=True))
     if rows.empty:
         raise refuse("no complete rows are left", "Check the columns that you named.", table.source)
-    notes += [f"{dropped:,} visits with a missing value were left out, so rates run low."] * bool(dropped)
+    notes += [f"Left out for a missing value, so that rates run low: {plural(dropped, 'visit')}."] * bool(dropped)
+    notes += near_duplicates({name: values.unique() for name, values in named_rows.items()})
     rows["person"] = pd.factorize(rows["person"])[0]
     named_rows[PERIOD] = pd.Series(np.array(spans.index, object)[rows["period"]], rows.index, object)
     max_age = _settle_ages(rows, Table(rows, table.source), settings)
