@@ -34,6 +34,11 @@ class BeforeAfter(RtmModel):
         """How much a later value would exceed the baseline for no other reason than a longer window."""
         return 1.0
 
+    @property
+    def measure(self) -> str:
+        """What it is that changes."""
+        return "mean"
+
     @abstractmethod
     def new_people(self, draws: Draws, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Return the baseline and later values of new enrolled people, a row a draw."""
@@ -73,7 +78,7 @@ class BeforeAfter(RtmModel):
 
         summary = fit.summary()
         return (
-            f"Among the {self.data.followed.sum():,} people enrolled and followed, the mean changed by "
+            f"Among the {self.data.followed.sum():,} people enrolled and followed, the {self.measure} changed by "
             f"{with_interval(summary.loc['change'], spelled=True)}: regression to the mean accounts for "
             f"{with_interval(summary.loc['change_from_rtm'])}, and the study for "
             f"{with_interval(summary.loc['change_from_study'])}{share_clause(fit)}."

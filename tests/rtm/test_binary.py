@@ -53,6 +53,7 @@ PEOPLE = [
     [(1, None), (1, 0), (None, 0), (1, 1)],
     [(0, 0), (1, 1), (1, 1), (None, None)],
     [(None, 0), (0, 0), (1, 0), (1, 0)],
+    [(1, 0), (1, 0), (0, 0), (0, 0)],
 ]
 
 
@@ -98,8 +99,10 @@ def test_the_likelihood_equals_a_sum_over_every_complete_history(settings):
             ]
             for path in product(*fits):
                 chances[i, states[path[0]][0]] += weight * steady[path[0]] * on[path[:-1], path[1:]].prod()
+    # By hand: the baselines' likelihood is a^2 (1 - a)^2 (1 - 2a), where a is the share in state 00, and in 11.
+    without_x = (5 - 5**0.5) / 10
     expected = (
-        np.log(chances @ [1 / 3 / (1 - positive), 2 / 3 / positive]).sum()
+        np.log(chances @ [without_x / (1 - positive), (1 - without_x) / positive]).sum()
         + 30 * np.log(positive)
         + 20 * np.log1p(-positive)
     )
@@ -186,3 +189,33 @@ def test_visits_are_ordered_by_meaning_and_not_by_row(order):
     assert (
         "order of the visits" in problems(bayes.RtmBinary, rows.assign(visit=["spring", *order[1:]]), x="x")[0].message
     )
+
+
+def test_a_nested_baseline_allows_for_missing_y():
+    people = [(0, 0)] * 4 + [(1, 1)] * 2 + [(1, 0)] + [(1, None)] * 3
+    model = bayes.RtmBinary(long(*([state, (1, 0)] for state in people)), x="x", y="y", nested=True)
+    assert model.paths.weights(model.data.counts, 0, 0)["baseline"] == pytest.approx([0.6, 0.6 * 2 / 3])
+
+
+def test_a_transition_from_an_impossible_state_is_left_out():
+    columns = ["visit", "from_x", "from_y", "to_x", "to_y", "n"]
+    possible = [(1, 1, 1, 1, 0, 30), (1, 1, 0, 0, 1, 7), (2, 1, 0, 0, 0, 30)]
+    settings = {"x": "x", "y": "y", "count": "n", "nested": True, **SCREENING}
+    model = bayes.RtmBinary(pd.DataFrame([*possible, (2, 0, 1, 1, 1, 7)], columns=columns), **settings)
+    without = bayes.RtmBinary(pd.DataFrame(possible, columns=columns), **settings)
+    assert at(model)["likelihood"]["histories"].sum() == pytest.approx(at(without)["likelihood"]["histories"].sum())
+    assert model.notes[0].startswith("7 visits had y without x")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [["week -4", "week 0", "week 4"], ["M0", "M6", "Y1"], ["baseline", "wk 26", "year 1"], ["V-1", "V-2", "V-3"]],
+)
+def test_visits_come_in_order_of_time(labels):
+    model = bayes.RtmBinary(pd.DataFrame({"id": 1, "visit": labels[::-1], "x": 1}), x="x", **SCREENING)
+    assert (model.data.visits, model.notes) == (labels, [])
+
+
+def test_visits_numbered_in_two_ways_are_refused():
+    rows = pd.DataFrame({"id": 1, "visit": ["visit 1", "visit 3", "month 6"], "x": 1})
+    assert "order of the visits" in problems(bayes.RtmBinary, rows, x="x")[0].message

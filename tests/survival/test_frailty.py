@@ -269,3 +269,24 @@ def test_a_simulated_cohort_is_recovered_exactly_and_by_laplace(tmp_path):
     assert "k-hat" in (tmp_path / "report.html").read_text()
     assert b"name17" not in (tmp_path / "fit.nc").read_bytes()
     assert az.loo(exact.idata).n_data_points == 40
+
+
+def test_split_rows_are_not_taken_for_late_entrants():
+    settings = SPELLS | {"late_entry": "survivors", "id": None, "cluster": "sex", "formula": "treat"}
+    rows = pd.DataFrame({"sex": [*"ffmm"], "treat": [*"aabb"], "tstart": [0, 2, 1, 0], "tstop": [2, 5, 4, 3]})
+    (problem,) = problems(bayes.Frailty, rows.assign(status=[0, 1, 1, 0]), **settings)
+    assert problem.row == 2 and "`id`" in problem.remedy
+    assert bayes.Frailty(rows.assign(status=[1, 1, 1, 0]), **settings).data.cells["unseen"].sum() == pytest.approx(3)
+
+
+def test_a_stratum_that_enters_late_has_a_curve_from_its_own_start():
+    rng = np.random.default_rng(0)
+    start = np.repeat([0.0, 5.0], 1500)
+    stop = start + rng.exponential(1 / 0.3, len(start))
+    rows = pd.DataFrame({"wave": start, "start": start, "stop": stop.clip(max=10), "event": stop < 10})
+    fit = bayes.Frailty(
+        rows, formula="1", start="start", stop="stop", event="event", strata="wave", cuts=[2.5, 5, 7.5]
+    ).fit(seed=1)
+    assert any("Nobody was at risk in 5: 0 to 2.5 and 5: 2.5 to 5" in warning for warning in fit.warnings)
+    assert fit.survival({}, [5, 7], 5)["median"].tolist() == pytest.approx([1, np.exp(-0.6)], abs=0.04)
+    assert "from 5 to 10" in problems(fit.survival, {}, [1], 5)[0].remedy

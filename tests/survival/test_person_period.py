@@ -10,6 +10,7 @@ import bayes
 from bayes.survival.person_period.comparison import fit_block
 from bayes.survival.person_period.screening import screen
 from bayes.survival.person_period.simulate import SETTINGS, TRUTH, simulate
+from bayes.survival.person_period.standardize import frequentist_rates
 
 ROWS = simulate(np.random.default_rng(0), people=500, logit=-4.3)
 BASIC = {"formula": "sex + deployment", "event": "event", "time": "month"}
@@ -102,3 +103,63 @@ def test_a_rise_that_owes_nothing_to_composition_from_sampled_rows(tmp_path):
 def test_before_comes_first():
     rows = pd.DataFrame({"era": ["after", "before"] * 4, "sex": [*"ffffmmmm"], "event": [0, 0, 1, 1] * 2})
     assert bayes.PersonPeriod(rows, formula="sex", event="event", period="era").periods == ["before", "after"]
+
+
+def repeated(counts):
+    counts = pd.DataFrame(counts)
+    return counts.loc[counts.index.repeat(counts.pop("n"))].reset_index(drop=True)
+
+
+def by_maximum_likelihood(model):
+    logistic = model.by_period().logistic
+    fits = [fit_block(logistic, block) for block in range(len(model.periods))]
+    return pd.DataFrame(frequentist_rates(logistic, fits, 1 / 12, model.periods)).set_index("name")["estimate"]
+
+
+@pytest.mark.parametrize("first_late_month", [36, 30])
+def test_a_calendar_trend_is_not_composition_though_a_year_spans_two_periods(first_late_month):
+    rows = repeated(
+        {
+            "year": month // 12,
+            "era": "early" if month < first_late_month else "late",
+            "sex": sex,
+            "event": event,
+            "n": n,
+        }
+        for month in range(72)
+        for sex, rate in (("f", 4), ("m", 8))
+        for events in [round(rate * np.exp(0.2 * (month // 12)))]
+        for event, n in ((1, events), (0, 300 - events))
+    )
+    model = bayes.PersonPeriod(rows, formula="sex", event="event", time="year", period="era")
+    assert by_maximum_likelihood(model)["change_from_composition[late]"] == pytest.approx(0, abs=1e-6)
+
+
+def test_time_in_service_is_composition_and_is_said_to_be():
+    rows = ROWS.assign(service=(ROWS["month"] + ROWS["person"]) % 30)
+    model = bayes.PersonPeriod(rows, formula="sex", event="event", time="service", period="years")
+    assert "service" in model.by_period().regression.design.names
+    assert any("part of their composition" in note for note in model.notes)
+
+
+def test_sampling_by_a_column_that_a_fit_leaves_out():
+    population = [("f", "a", 900_000, 90), ("f", "b", 100_000, 100), ("m", "a", 500_000, 50), ("m", "b", 500_000, 500)]
+    rows = repeated(
+        {"era": era, "sex": sex, "z": z, "kept": kept, "event": event, "n": n}
+        for era in ("early", "late")
+        for sex, z, others, events in population
+        for kept in [{"a": 0.001, "b": 0.0002}[z]]
+        for event, n in ((1, events), (0, round(others * kept)))
+    )
+    settings, crude = {"event": "event", "sampling_fraction": "kept"}, np.log(550 / 190)
+    model = bayes.PersonPeriod(rows, formula="sex", strata="z", period="era", **settings)
+    assert model.frequentist(None)[0]["estimate"] == pytest.approx(crude)
+    assert by_maximum_likelihood(model)["rate[early]"] == pytest.approx(12e5 * 740 / 2_000_740)
+    assert any("reweighted" in note for note in model.notes)
+    # The sandwich variance of the weighted fit, by hand: 1 / events + sum(weights^2) / sum(weights)^2 for each sex.
+    by_hand = (1 / 190 + 1 / 550 + (900 * 1e6 + 20 * 25e6) / 1e12 + (500 * 1e6 + 100 * 25e6) / 1e12) / 2
+    assert model.frequentist(None)[0]["se"] == pytest.approx(by_hand**0.5, rel=0.02)
+
+    both = bayes.PersonPeriod(rows, formula="sex + z", **settings)
+    assert both.frequentist(None)[0]["estimate"] == pytest.approx(0, abs=1e-6) and not both.notes
+    assert screen(both.data, both.settings)["screening_coefficients"]["estimate"][0] == pytest.approx(crude)

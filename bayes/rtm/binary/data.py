@@ -1,6 +1,5 @@
 """Yes-or-no outcomes over visits, as the distinct histories and how many people have each."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bayes.rtm.binary.settings import Settings
-from bayes.tables import cells, dates, durations
-from bayes.tables.levels import phase
-from bayes.tables.problems import InputError, refuse
+from bayes.rtm.binary.visits import read_visits
+from bayes.tables.problems import refuse
 from bayes.tables.read import Source, read
 from bayes.tables.table import Table
 
-MAX_VISITS = 50
 UNKNOWN = -1
 
 
@@ -47,7 +44,7 @@ def read_histories(source: Source, settings: Settings, notes: list[str]) -> Hist
         columns = [settings.id, *outcomes]
     table = read(source, [settings.visit, *columns], settings)
     table.require(settings.visit, *columns)
-    visit, visits = _visits(table, settings.visit)
+    visit, visits = read_visits(table, settings.visit)
     if settings.count:
         values, begins, counts = _from_transitions(table, visit, len(visits), outcomes, settings.count)
         visits = ["baseline", *visits]
@@ -56,10 +53,13 @@ def read_histories(source: Source, settings: Settings, notes: list[str]) -> Hist
     notes += table.notes
 
     if settings.nested and (impossible := (values[0] == 0) & (values[1] == 1)).any():
+        leaving = (np.arange(len(visits)) == begins[:, None]) & (begins[:, None] > 0)  # seen in another row too
         notes.append(
-            f"{counts @ impossible.sum(axis=1):,} visits had y without x, and were treated as missing, as Wilson does."
+            f"{counts @ (impossible & ~leaving).sum(axis=1):,} visits had y without x, and were treated as missing, "
+            "as Wilson does."
         )
         values[:, impossible] = UNKNOWN
+        counts = counts * ~(impossible & leaving).any(axis=1)  # a transition from nobody knows where says nothing
     if settings.nested:
         values[0][values[1] == 1], values[1][values[0] == 0] = 1, 0
     rows, which = np.unique(np.c_[values[0], values[1], begins], axis=0, return_inverse=True)
@@ -87,46 +87,6 @@ def _check_settings(settings: Settings) -> None:
         raise refuse(
             "transition counts do not link a person's visits", "For `heterogeneity`, give a row a person and visit."
         )
-
-
-def _visits(table: Table, name: str) -> tuple[np.ndarray, list[str]]:
-    """Order visits by number, date or length of time, or as before and after."""
-    labels = table.texts(name, required=True)
-    table.check()
-    distinct = list(labels.unique())
-    if len(distinct) > MAX_VISITS:
-        raise refuse(
-            f"'{name}' has {len(distinct):,} values",
-            f"Number the visits alike for everyone; up to {MAX_VISITS}.",
-            table.source,
-        )
-
-    def time(label: str) -> float:
-        if cells.is_number(label):
-            return table.number(label)
-        if dates.is_date(label):
-            return dates.day(label, table.date_order)
-        if phase(label) < 0:
-            return 0.0
-        if phase(label) > 0 and sum(phase(other) >= 0 for other in distinct) == 1:
-            return 1.0
-        if numbered := re.fullmatch(r"([^0-9]+?)[ _-]?([0-9]+)", label):  # "month 6" or "V2"
-            return float(numbered[2]) * durations.YEARS.get(numbered[1].lower().rstrip("s"), 1)
-        return durations.years(label)
-
-    try:
-        known = {label: time(label) for label in distinct}
-    except InputError:
-        known = {}
-    if len(set(known.values())) < len(distinct):
-        raise refuse(
-            f"the order of the visits cannot be told from {', '.join(distinct)}", "Number them: 0, 1, 2.", table.source
-        )
-    times = labels.map(known).to_numpy(float)
-    moments, first, visit = np.unique(times, return_index=True, return_inverse=True)
-    if len(moments) > 2 and np.ptp(np.diff(moments)) > 0.2 * np.diff(moments).min():
-        table.notes.append("The visits are not equally spaced, which the model assumes.")
-    return visit, list(labels.iloc[first])
 
 
 def _states(table: Table, name: str) -> np.ndarray:

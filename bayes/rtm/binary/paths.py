@@ -26,11 +26,16 @@ class Paths:
     settings: Settings
 
     @cached_property
-    def _cut(self) -> tuple[np.ndarray, sparse.csr_array]:
+    def _allowed(self) -> np.ndarray:
+        """Whether what was seen allows each state, by history, visit and state."""
         x, y = self.data.x[..., None], self.data.y[..., None]
         of_state = states(self.settings)
-        allowed = ((x == UNKNOWN) | (x == of_state[:, 0])) & ((y == UNKNOWN) | (y == of_state[:, 1]))
-        masks, anything = allowed @ 2 ** np.arange(len(of_state)), 2 ** len(of_state) - 1
+        return ((x == UNKNOWN) | (x == of_state[:, 0])) & ((y == UNKNOWN) | (y == of_state[:, 1]))
+
+    @cached_property
+    def _cut(self) -> tuple[np.ndarray, sparse.csr_array]:
+        count = self._allowed.shape[2]
+        masks, anything = self._allowed @ 2 ** np.arange(count), 2**count - 1
         found: dict[tuple[int, ...], int] = {}
         history: list[int] = []
         path = []
@@ -60,8 +65,19 @@ class Paths:
 
     def weights(self, counts: np.ndarray, screened: int, positive: int) -> dict[str, np.ndarray]:
         """Return the data that change from sample to sample."""
-        baseline = [self.data.seen(outcome, counts) for outcome in "xy"]
         return {
             "people": np.r_[counts @ self.of_history, screened - positive, positive],
-            "baseline": np.array([positives[0] / max(seen[0], 1) for positives, seen in baseline]),
+            "baseline": self._baseline(counts) @ states(self.settings),
         }
+
+    def _baseline(self, counts: np.ndarray) -> np.ndarray:
+        """Return each state's share at baseline, by EM: where one outcome is missing, the other speaks of it."""
+        first = self.data.begins == 0
+        allowed, kind = np.unique(self._allowed[first, 0], axis=0, return_inverse=True)
+        people = np.bincount(kind, counts[first])
+        shares = np.full(allowed.shape[1], 1 / allowed.shape[1])
+        for _ in range(2000):
+            before, shares = shares, shares * ((people / np.maximum(allowed @ shares, 1e-300)) @ allowed) / people.sum()
+            if np.abs(shares - before).max() < 1e-12:
+                break
+        return shares

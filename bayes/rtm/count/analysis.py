@@ -50,13 +50,22 @@ class RtmCount(BeforeAfter):
     def length_ratio(self) -> float:
         return length_ratio(self.settings)
 
+    @property
+    def measure(self) -> str:
+        return "mean count" + (f" per {self.settings.post_length}" if self.settings.post_length else "")
+
     @cached_property
     def pairs(self) -> Pairs:
         return Pairs(self.data)
 
     def describe(self) -> str:
-        how = "as long" if self.length_ratio == 1 else f"{self.length_ratio:.6g} times as long"
-        return f"{super().describe()}\nThe later count covers {how} as the baseline."
+        if self.length_ratio == 1:
+            return f"{super().describe()}\nThe two counts cover the same length of time."
+        before = self.length_ratio * self.data.pre[self.data.followed].mean()
+        return (
+            f"{super().describe()}\nThe later count covers {self.length_ratio:.6g} times as long as the baseline, "
+            f"whose {self.measure} is {before:.6g}."
+        )
 
     @property
     def coords(self) -> dict[str, list[Any]]:

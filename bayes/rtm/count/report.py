@@ -29,7 +29,7 @@ def content(fit: Fit, model: RtmCount) -> Content:
         }
     else:
         labels["study_effect_drift"] = "Log rate ratio if rates may drift"
-    axis = f"Change in the mean count{f' per {settings.post_length}' if settings.post_length else ''}"
+    labels["change"] = axis = f"Change in the {model.measure}"
     return Content(
         main=[Picture(figures.split(fit, {"": ""}, axis), report.SPLIT)],
         estimates=[estimates_table(fit, labels)],

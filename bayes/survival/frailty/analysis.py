@@ -13,7 +13,7 @@ from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
 from bayes.inference.summary import Variables, finite_exp
 from bayes.inference.units import MAX_UNITS, block_labels, blocks
-from bayes.report.words import plural, with_interval
+from bayes.report.words import listing, plural, with_interval
 from bayes.survival.frailty.data import ExactTimes, FrailtyData, read_cohort
 from bayes.survival.frailty.fit import FrailtyFit
 from bayes.survival.frailty.hazards import Hazards
@@ -50,6 +50,12 @@ class Frailty(Model):
     def read(self, source: Source) -> FrailtyData:
         self.data, self.exact = read_cohort(source, self.settings, self.notes)
         self.notes += self.regression.slow(len(self.data.cells), self.settings.laplace)
+        if not self.data.observed_steps.all():
+            empty = listing(np.array(self.data.steps)[~self.data.observed_steps.ravel()], 4)
+            self.notes.append(
+                f"Nobody was at risk in {empty}, so the prior decides the baseline hazard there. A survival curve "
+                "starts with the first interval in which its stratum has anyone."
+            )
         return self.data
 
     @cached_property

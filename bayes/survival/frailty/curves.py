@@ -22,10 +22,14 @@ _MAX_CURVES = 6
 def survival(
     data: FrailtyData, regression: Regression, draws: Draws, values: Mapping[str, Any], stratum: int, times: np.ndarray
 ) -> pd.DataFrame:
-    """Return the chance of no event by each time, for someone of these covariates in an unknown cluster."""
+    """Return the chance of no event by each time, for someone of these covariates in an unknown cluster.
+
+    It runs from when the stratum opens: only the prior speaks of the time before.
+    """
     count = len(data.edges) - 1
     linear = draws["effect"] @ ((regression.design.at(values) - regression.centre) / regression.scale)
     hazard = np.exp(draws["log_hazard"][:, stratum * count : (stratum + 1) * count] + linear[:, None])
+    hazard *= data.edges[:-1] >= data.opens(stratum)
     cumulative = hazard @ np.clip(times - data.edges[:-1, None], 0, np.diff(data.edges)[:, None])
     if "frailty_sd" in draws:
         variance = draws["frailty_sd"][:, None] ** 2
@@ -58,7 +62,7 @@ def typical_curves(data: FrailtyData, regression: Regression, draws: Draws) -> p
     }
     column, _, levels = split_by(regression)
     others = ", ".join(f"{name} {cells.tidy(value)}" for name, value in typical.items() if name != column)
-    times = np.unique(np.r_[data.edges, np.linspace(data.edges[0], data.edges[-1], 30)])
+    times = np.unique(np.r_[data.edges.clip(data.opens(0)), np.linspace(data.opens(0), data.edges[-1], 30)])
     return pd.concat(
         survival(data, regression, draws, {**typical, **({column: level} if column else {})}, 0, times).assign(
             group=f"{column} {level}".strip(), others=others

@@ -48,6 +48,17 @@ class FrailtyData:
         return self.of_cells("stratum") * (len(self.edges) - 1) + self.cells["interval"].to_numpy()
 
     @property
+    def observed_steps(self) -> np.ndarray:
+        """Whether anyone was at risk, by stratum and interval."""
+        return (
+            np.bincount(self.step_of_cells, self.cells["exposure"], len(self.steps)).reshape(len(self.strata), -1) > 0
+        )
+
+    def opens(self, stratum: int) -> float:
+        """Return the start of the first interval in which the stratum has anyone at risk."""
+        return float(self.edges[self.observed_steps[stratum].argmax()])
+
+    @property
     def steps(self) -> list[str]:
         """A label for each interval of each stratum."""
         digits = next(d for d in range(4, 18) if len({f"{edge:.{d}g}" for edge in self.edges}) == len(self.edges))
@@ -118,6 +129,19 @@ def _entries(settings: Settings) -> str:
     return f"(SELECT * FROM grouped {first})"
 
 
+def _check_entrants(store: Store, settings: Settings) -> None:
+    """Without ids each row is an entrant, so a person's later rows would count as time survived unseen."""
+    if settings.id:
+        return
+    cluster = store.sql_names[str(settings.cluster)]
+    found = store.query(
+        f"SELECT line FROM rows SEMI JOIN (SELECT {cluster}, stop AS start FROM rows WHERE event = 0) "
+        f"USING ({cluster}, start) ORDER BY line LIMIT 1"
+    )
+    message = "the row starts where another of its cluster stops, so it may continue that row or be a late entrant"
+    store.refuse_rows(found, str(settings.start), message, "Name the column that tells people apart with `id`.")
+
+
 def _collapse(
     store: Store, groups: pd.DataFrame, number: np.ndarray, tolerance: float, settings: Settings
 ) -> tuple[pd.DataFrame, np.ndarray, ExactTimes]:
@@ -137,6 +161,7 @@ def _collapse(
             exposure.add(rows, batch["t"], sign * batch["n"])
             changes.add(rows, times.passed(stratum[rows], batch["t"]), sign * batch["n"])
     if conditioned:
+        _check_entrants(store, settings)
         for batch in store.batches(
             f"SELECT g, start AS t, count(*) AS n FROM {_entries(settings)} WHERE start > 0 GROUP BY ALL"
         ):

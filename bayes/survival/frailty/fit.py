@@ -22,7 +22,7 @@ class FrailtyFit(RegressionFit):
         covariates : dict
             A value for each column in the formula.
         times : sequence of float, optional
-            Times within follow-up; by default, 50 that span it.
+            Times within the stratum's follow-up, from whose start the chance runs; by default, 50 that span it.
         stratum : optional
             Needed where the model has strata.
         """
@@ -30,7 +30,7 @@ class FrailtyFit(RegressionFit):
         label = "" if stratum is None else str(stratum)
         if label not in data.strata:
             raise refuse(f"'{label}' is not a stratum", suggest(label, data.strata))
-        first, last = data.edges[[0, -1]]
+        first, last = data.opens(data.strata.index(label)), data.edges[-1]
         grid = np.linspace(first, last, 50) if times is None else np.atleast_1d(np.asarray(times, float))
         if not ((grid >= first) & (grid <= last)).all():
             raise refuse("some times lie outside follow-up", f"Give times from {first:g} to {last:g}.")

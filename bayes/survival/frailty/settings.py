@@ -9,7 +9,7 @@ from bayes.tables.options import option
 class Settings(RegressionSettings):
     stop: str = option(MISSING, "The column with the time or date at which the row ends.")
     start: str | None = option(None, "The column with the time or date at which the row begins; else the origin.")
-    id: str | None = option(None, "The column that names the person, so that overlapping rows can be found.")
+    id: str | None = option(None, "The column that names the person, to find overlapping rows and entries.")
     cluster: str | None = option(None, "The column whose groups share a frailty. Without it there is none.")
     strata: str | None = option(None, "The column whose groups each have a baseline hazard of their own.")
     origin: str | None = option(None, "Time zero: a column, a number or a date, taken from start and stop.")

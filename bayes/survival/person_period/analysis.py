@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from bayes.report.page import Content
 
 _MAX_PERIODS = 20
+_MOST_UNREACHED = 0.25
 
 
 class PersonPeriod(Model):
@@ -66,6 +68,17 @@ class PersonPeriod(Model):
             self.notes.append(
                 f"'{self.periods[0]}' was taken as the first period. If it is not, name the first in `reference`."
             )
+        if self.periods and self.settings.time and not self.calendar_time:
+            self.notes.append(
+                f"The periods cover much the same values of {self.settings.time}, so it counts as part of their "
+                "composition, as time in service would. If it is calendar time, leave `time` out to standardize."
+            )
+        if not self.data.offset_serves(formulas(self.settings)[0].columns):
+            self.notes.append(
+                "The sampling fraction depends on more than the formula's groups, so rows without an event were "
+                "reweighted, and the intervals are approximate. For exact ones, put the columns by which rows were "
+                "sampled in the formula."
+            )
         self.notes += self.regression.slow(len(self.logistic.block), self.settings.laplace)
         return self.data
 
@@ -82,27 +95,31 @@ class PersonPeriod(Model):
 
     @cached_property
     def calendar_time(self) -> bool:
-        """Whether time tells the period. It then cannot be carried from one period's people to another's."""
+        """Whether a later period lacks the times of much of the first. Its trend cannot be carried back to them."""
         formula, time_terms = formulas(self.settings)
-        columns = formula.only(time_terms).columns
-        if not columns or self.settings.period is None:
+        if self.settings.period is None:
             return False
-        return len(self.data.covariates[list({*columns, self.settings.period})].drop_duplicates()) == len(
-            self.data.covariates[columns].drop_duplicates()
-        )
+        period, weights = levels_of(self.data.covariates[self.settings.period], self.periods)[0], self.data.periods
+        for column, later in product(formula.only(time_terms).columns, range(1, len(self.periods))):
+            times = self.data.covariates[column]
+            own = times[period == later]
+            reached = times.isin(own) if times.dtype == object else times.between(own.min(), own.max())
+            if np.average(~reached[period == 0], weights=weights[period == 0]) > _MOST_UNREACHED:
+                return True
+        return False
 
     @cached_property
     def logistic(self) -> Logistic:
         formula, time_terms = formulas(self.settings)
         if not self._by_period:
-            cells = self.data.over(formula.columns)
+            cells = self.data.to_fit(formula.columns)
             design = Design(formula, cells.covariates, self.settings.reference)
             return Logistic(cells, Regression(design, cells.periods, self.settings), np.zeros(len(cells.counts), int))
         if self.calendar_time:
             timed = {label for term in time_terms for label in term}
             formula = formula.only([term for term in formula.terms if not timed & set(term)])
         period = str(self.settings.period)
-        cells = self.data.over([*formula.columns, period])
+        cells = self.data.to_fit([*formula.columns, period])
         regression = Regression(Design(formula, cells.covariates, self.settings.reference), cells.periods, None)
         return Logistic(cells, regression, levels_of(cells.covariates[period], self.periods)[0])
 
@@ -170,10 +187,10 @@ class PersonPeriod(Model):
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
         """Draw each cell's events, and add them up by each covariate, those outside the model included."""
         cells = self.data.position_in(self.logistic.cells)
-        rows = self.data.counts["rows"].to_numpy(int)
+        rows, offset = self.data.counts["rows"].to_numpy(int), self.data.offset
         runs = [
             rng.binomial(rows, chance) @ self.data.groups[1].T
-            for chance in self.logistic.chances(draws, 0, cells, True)
+            for chance in self.logistic.chances(draws, 0, cells, offset)
         ]
         return {"events": (("group",), np.vstack(runs).astype(int))}
 

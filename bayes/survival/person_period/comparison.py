@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 def fit_block(logistic: Logistic, block: int = 0) -> LogitFit:
     rows = logistic.block == block
     counts = logistic.cells.counts[["rows", "events"]].to_numpy(float)
-    return fit_logit(logistic.regression.scaled[rows], counts[rows], logistic.offset[rows])
+    return fit_logit(logistic.regression.scaled[rows], counts[rows], logistic.cells.offset[rows])
 
 
 def compare(model: PersonPeriod, posterior: Posterior, replicates: np.ndarray, settings: Settings) -> Findings:
@@ -64,7 +64,7 @@ def _add_periods(found: Findings, model: PersonPeriod, settings: Settings) -> No
     if regression.weights:
         levels = logistic.block[:, None] == np.arange(1, len(periods))
         counts = logistic.cells.counts[["rows", "events"]].to_numpy(float)
-        shared = fit_logit(np.c_[levels, regression.scaled], counts, logistic.offset)
+        shared = fit_logit(np.c_[levels, regression.scaled], counts, logistic.cells.offset)
         effects = logistic.effects(posterior.draws)
         differences = (effects[:, 1:] - effects[:, :1]).reshape(len(effects), -1)
         found.tables["period_differences"] = pd.DataFrame(

@@ -35,6 +35,11 @@ class Cells:
         rows, events, fraction = (self.counts[name].to_numpy() for name in ("rows", "events", "fraction"))
         return events + (rows - events) / fraction
 
+    @property
+    def offset(self) -> np.ndarray:
+        """Keeping a share f of the rows without an event divides the odds by f."""
+        return -np.log(self.counts["fraction"].to_numpy())
+
     @cached_property
     def groups(self) -> tuple[list[str], sparse.csr_array]:
         """Labels for each covariate's levels or ranges, and the matrix that adds cells into them."""
@@ -55,6 +60,36 @@ class Cells:
                 continue
             labels, parts = labels + [f"{name}: {each}" for each in names], [*parts, summing(level)]
         return labels, sparse.vstack(parts, format="csr")
+
+    @cached_property
+    def sampled_by(self) -> list[str] | None:
+        """The fewest columns that tell each cell's fraction; None if they do so only by telling the rows apart."""
+        columns = sorted(self.covariates, key=lambda name: self.covariates[name].nunique(), reverse=True)
+        if self.counts["fraction"].nunique() == 1:
+            return []
+        for name in list(columns):
+            rest = [other for other in columns if other != name]
+            if len(self._collapse(rest)[0]) == len(distinct_rows(self.covariates[rest])[0]):
+                columns = rest
+        return columns if 5 * len(self._collapse(columns)[0]) <= self.counts["rows"].sum() else None
+
+    def offset_serves(self, columns: list[str]) -> bool:
+        """Say whether an offset corrects for the sampling in a fit to these columns: it must hold those sampled by."""
+        return self.sampled_by is not None and set(self.sampled_by) <= set(columns)
+
+    def evened(self) -> "Cells":
+        """Return the cells reweighted to one fraction, at which the rows without an event keep their effective number.
+
+        That is Kish's: the square of the sum of their weights, over the sum of their squares.
+        """
+        events, fraction = self.counts["events"].to_numpy(), self.counts["fraction"].to_numpy()
+        others = self.periods - events
+        common = others.sum() / (others / fraction).sum()
+        return Cells(self.covariates, self.counts.assign(rows=events + common * others, fraction=common))
+
+    def to_fit(self, columns: list[str]) -> "Cells":
+        """Return the cells of a fit to these columns, in the order of ``over``."""
+        return self.over(columns) if self.offset_serves(columns) else self.over(columns).evened()
 
     def position_in(self, coarser: "Cells") -> np.ndarray:
         """Return the cell to which each of these was collapsed by ``over``."""

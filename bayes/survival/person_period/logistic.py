@@ -26,11 +26,6 @@ class Logistic:
     def blocks(self) -> int:
         return int(self.block.max()) + 1
 
-    @cached_property
-    def offset(self) -> np.ndarray:
-        """Keeping a share f of the rows without an event divides the odds by f."""
-        return -np.log(self.cells.counts["fraction"].to_numpy())
-
     def design(self) -> sparse.csr_array:
         """The uncentred scaled columns, each block's in its own place."""
         matrix = sparse.coo_array(self.regression.design.matrix / self.regression.scale)
@@ -42,9 +37,10 @@ class Logistic:
         """Return the effects by draw, block and column."""
         return draws["effect"].reshape(len(draws["effect"]), self.blocks, len(self.regression.scale))
 
-    def chances(self, draws: Draws, block: int, rows: np.ndarray, sampled: bool = False) -> Iterator[np.ndarray]:
+    def chances(
+        self, draws: Draws, block: int, rows: np.ndarray, offset: np.ndarray | float = 0.0
+    ) -> Iterator[np.ndarray]:
         """Yield, for runs of draws, the chance of an event in these cells under one block's coefficients."""
         x, effects = self.regression.scaled[rows], self.effects(draws)[:, block]
-        offset = self.offset[rows] if sampled else 0.0
         for run in few_at_a_time(len(effects), len(x)):
             yield expit(draws["intercept"][run, block, None] + effects[run] @ x.T + offset)

@@ -18,7 +18,7 @@ def build(logistic: Logistic, priors: Priors, coords: dict) -> pm.Model:
 
         at_centre = times("centre", np.kron(np.eye(logistic.blocks), regression.scaled_centre), effect)
         logit = (intercept - at_centre)[pm.Data("period_of_cell", logistic.block)]
-        logit += times("design", logistic.design(), effect) + pm.Data("sampling_offset", logistic.offset)
+        logit += times("design", logistic.design(), effect) + pm.Data("sampling_offset", logistic.cells.offset)
 
         rows, events = (pm.Data(f"cell_{name}", counts[name].to_numpy(float)) for name in ("rows", "events"))
         log_likelihood = events * logit - rows * pt.softplus(logit)

@@ -27,7 +27,8 @@ def screen(data: Cells, settings: Settings) -> dict[str, pd.DataFrame]:
     for (label,) in (term for term in formula.terms if len(term) == 1 and term not in time_terms):
         own = formula.only([(label,), *time_terms])
         strata = settings.strata if settings.strata not in own.columns else None
-        cells = data.over(own.columns + [strata] * bool(strata))  # type: ignore[list-item]
+        cells = data.to_fit([*own.columns, *filter(None, [strata])])
+        pooled = cells if data.offset_serves(own.columns) else cells.evened()
         regression = Regression(Design(own, cells.covariates, settings.reference), cells.periods, None)
         columns = np.isin(np.arange(len(regression.scale)), regression.design.terms[label])
         subsets = {OVERALL: np.ones(len(cells.counts), bool)}
@@ -38,8 +39,9 @@ def screen(data: Cells, settings: Settings) -> dict[str, pd.DataFrame]:
         fits = {}
         for name, rows in subsets.items():
             place = {"predictor": label, "stratum": name}
-            fits[name] = fit = _fit(cells, regression.scaled, rows)
-            test = likelihood_ratio([fit], _fit(cells, regression.scaled[:, ~columns], rows))
+            fitted = pooled if name == OVERALL else cells
+            fits[name] = fit = _fit(fitted, regression.scaled, rows)
+            test = likelihood_ratio([fit], _fit(fitted, regression.scaled[:, ~columns], rows))
             own_part = fit.slopes.part(columns & ~np.isnan(fit.slopes.beta))
             by_wald = wald(own_part.beta, own_part.covariance)
             tables["screening"].append(
@@ -65,8 +67,7 @@ def screen(data: Cells, settings: Settings) -> dict[str, pd.DataFrame]:
 
 
 def _fit(cells: Cells, x: np.ndarray, rows: np.ndarray) -> LogitFit:
-    counts = cells.counts[rows]
-    return fit_logit(x[rows], counts[["rows", "events"]].to_numpy(float), -np.log(counts["fraction"].to_numpy()))
+    return fit_logit(x[rows], cells.counts[["rows", "events"]].to_numpy(float)[rows], cells.offset[rows])
 
 
 def _rates(cells: Cells, design: Design, label: str, rows: np.ndarray, settings: Settings) -> list[dict[str, Any]]:
