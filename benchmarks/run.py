@@ -180,8 +180,8 @@ def registry(repeats: int) -> None:
         return recorded(fit(folder), "seconds", "sample")
 
     side_by_side(
-        "Recurrent, every term varying, `seconds.sample`: ten times the visits / 95,000",
-        "at most 3; 95,000 under 2 GB",
+        "Recurrent, every term varying, `seconds.sample`: ten times the visits / the smaller registry",
+        "at most 3; the smaller under 2 GB",
         lambda: sampling(large),
         lambda: sampling(small),
         repeats,

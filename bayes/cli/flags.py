@@ -44,6 +44,13 @@ def given(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
+def as_flags(message: str, settings: Iterable[Field[Any]]) -> str:
+    """Spell each `setting` that a message names as its flag."""
+    for item in settings:
+        message = message.replace(f"`{item.name}`", f"--{item.name.replace('_', '-')}")
+    return message
+
+
 class _Pairs(argparse.Action):
     """Gathers NAME=VALUE arguments into a dict."""
 

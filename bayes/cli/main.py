@@ -14,7 +14,7 @@ from typing import Any
 import bayes
 from bayes import registry
 from bayes.cli import commands
-from bayes.cli.flags import add_flags
+from bayes.cli.flags import add_flags, as_flags
 from bayes.inference.calibration_settings import CalibrationSettings
 from bayes.inference.errors import SamplingError
 from bayes.inference.settings import Settings
@@ -80,7 +80,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         return chosen.run(chosen)
     except InputError as error:
-        return _stop(2, f"Error: {error}")
+        flags = fields(registry.MODELS[chosen.name].settings()) if chosen.name in registry.MODELS else ()
+        return _stop(2, f"Error: {as_flags(str(error), flags)}")
     except SamplingError as error:
         return _stop(1, f"Error: {error}")
     except KeyboardInterrupt:

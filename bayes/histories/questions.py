@@ -104,7 +104,7 @@ class Enrolled:
             lives, weights = self.ages.lifetimes(cuts)
         elif rules.needs_ages(rule):
             raise refuse(
-                "a window that starts at the onset age needs the ages of the people enrolled",
+                "a rule with 'lifetime' or 'before' needs the ages of the people enrolled",
                 "Give age_min and age_max, or age_mean, or all of them with age_sd.",
             )
         else:

@@ -17,7 +17,23 @@ from bayes.tables.problems import InputError, refuse
 MAX_LENGTH = 500
 MAX_DEPTH = 20
 MAX_COUNT = 300
-_EXAMPLE = "Write, say, '>=2 in 12 months and >=1 in 3 months', '0 in lifetime' or 'index event'."
+_EXAMPLE = (
+    "Write, say, '>=2 in 12 months', '>=1 in lifetime' for any history, '0 in lifetime' for no history, or "
+    "'index event' for people enrolled at an event. Where past events played no part, leave the cell blank."
+)
+_WORDINGS = {
+    r"\b(episode|attempt)(s?)\b": r"event\2",
+    r"[≥⩾≧]|\bat least\b": ">=",
+    r"[≤⩽≦]|\bat most\b": "<=",
+    r"\bmore than\b": ">",
+    r"\b(fewer|less) than\b": "<",
+    r"\bexactly\b": "=",
+    r"\b([0-9]+)(?: ?\+| or more\b)": r">=\1",
+    r"\bno events?\b": "0",
+    r"\bever\b": "in lifetime",
+    r"\bprevious\b(?= [0-9]| year| month| week)": "past",
+    r"\b(past|last) (year|month|week)\b": r"1 \2",
+}
 _TOKEN = re.compile(r"\s*(>=|<=|==?|[<>()]|[0-9]+(?:[.,][0-9]+)?|\.[0-9]+|[a-z]+\.?|\S)")
 
 
@@ -99,6 +115,11 @@ def parse_rule_or_window(text: str) -> Rule | Window:
     return parse(text)
 
 
+def has_bare_count(text: str) -> bool:
+    """Say whether the text has a count such as "2 in 1 year", which is exactly 2 but is often meant as at least 2."""
+    return bool(re.search(r"(^|\(|\b(and|or|not)\b) ?[1-9][0-9]* (events? )?(in|before)\b", _plain(text)))
+
+
 def both(first: Rule, second: Rule) -> Rule:
     return Join("and", (first, second))
 
@@ -164,6 +185,13 @@ def _required(rule: Rule) -> list[Rule]:
     return [rule]
 
 
+def _plain(text: str) -> str:
+    text = durations.with_digits(" ".join(text.lower().split()))
+    for written, meant in _WORDINGS.items():
+        text = re.sub(written, meant, text)
+    return text
+
+
 class _Parser:
     """Recursive descent; ``not`` binds tighter than ``and``, and ``and`` tighter than ``or``."""
 
@@ -171,8 +199,7 @@ class _Parser:
         if len(text) > MAX_LENGTH:
             raise refuse(f"the rule has {len(text)} characters", f"Keep it to {MAX_LENGTH}.")
         self.text = text
-        plain = re.sub("[≥⩾≧]", ">=", re.sub("[≤⩽≦]", "<=", text.lower()))
-        self.tokens: list[str] = _TOKEN.findall(plain)
+        self.tokens: list[str] = _TOKEN.findall(_plain(text))
 
     def peek(self) -> str:
         return self.tokens[0] if self.tokens else ""

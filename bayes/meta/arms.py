@@ -1,5 +1,6 @@
 """Tables with one row an arm: which arms make a trial, and which of them is its control."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,12 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.report.words import plural
+from bayes.report.words import listing, plural
 from bayes.tables import cells
 from bayes.tables.problems import refuse
 from bayes.tables.table import Table
 
 MAX_ARMS = 2000
+_ABOUT_ENTRY = re.compile(
+    "entry|inclu|eligib|criteri|enrol|recruit|select|history|cutoff|threshold|population|participants"
+)
 COLUMNS = ("trial", "arm", "control", "n", "r_hyp", "icc", "cluster_size")
 
 
@@ -76,7 +80,7 @@ def read_arms(table: Table, n_needed: Any = True) -> pd.DataFrame:
         {
             "trial": trial,
             "arm": table.labels("arm"),
-            "control": table.flags("control", required=True),
+            "control": table.parsed("control", _is_control, required=True, dtype=float),
             "n": table.counts("n", least=1),
         }
     )
@@ -96,6 +100,21 @@ def read_arms(table: Table, n_needed: Any = True) -> pd.DataFrame:
             message = f"'{name}' has a second control arm"
             table.fault(row, "control", message, "Mark one, or add the control arms together.")
     return arms
+
+
+def _is_control(cell: Any) -> bool:
+    word = cells.key(cell)
+    return word == "control" if word in ("control", "treated", "treatment", "intervention") else cells.yes_or_no(cell)
+
+
+def no_entry_column(table: Table, name: str, known: Iterable[str]) -> list[str]:
+    """Warn where the table lacks the column on who could enrol, but has another that may be meant for it."""
+    keys = set(map(cells.key, known))
+    unused = (column for column in table.frame.columns if cells.key(column) not in keys)
+    likely = [f"'{column}'" for column in unused if _ABOUT_ENTRY.search(cells.key(column))]
+    if table.has(name) or not likely:
+        return []
+    return [f"There is no column '{name}', so anyone was taken to be eligible, whatever {listing(likely)} says."]
 
 
 def once_a_trial(table: Table, trial: pd.Series, name: str, values: pd.Series) -> pd.Series:

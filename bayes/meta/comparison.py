@@ -175,8 +175,8 @@ def each_trial(
     found.tables[model.method] = solutions
     if not solutions["solved"].all():
         found.warnings.append(
-            f"In the frequentist check, the {model.method.replace('_', ' ')} have no root for "
-            f"{listing(solutions['trial'][~solutions['solved']])}. The nearest point was used, and its residuals "
-            "are shown. The posterior needs no root."
+            f"The frequentist check is approximate for {listing(solutions['trial'][~solutions['solved']])}: its "
+            f"{model.method.replace('_', ' ')} have no root there, so the nearest point was used. The main results "
+            "do not rest on it."
         )
     return found

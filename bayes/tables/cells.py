@@ -45,6 +45,17 @@ class Labelled(str):
         return cell
 
 
+class Percentage(float):
+    """A spreadsheet's share, which remembers the percentage that the user saw."""
+
+    shown: str
+
+    def __new__(cls, share: float, shown: str = "") -> "Percentage":
+        cell = super().__new__(cls, share)
+        cell.shown = shown
+        return cell
+
+
 def key(name: Any) -> str:
     """Return a header without its case, spacing and punctuation, so that "Follow-up" finds "followup"."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
@@ -110,14 +121,15 @@ def _marks(written: str) -> list[str]:
 def _parse(written: str, decimal: str | None, whole: bool) -> float:
     marks = _marks(written)
     if not marks:
-        raise refuse(f"'{written}' is not a number", "Write a number, or leave the cell blank.")
+        raise refuse(f"'{written}' is not a number", "Write a number; a value that is not known is left blank.")
     if _EITHER_MARK.fullmatch(written):
         if whole and not written.endswith("000") and written[-4] != decimal:
             return float(re.sub("[.,]", "", written))
         if decimal is None:
+            marks_named = ("point", "comma") if "," in written else ("comma", "point")
             raise refuse(
                 f"'{written}' may mean {re.sub('[.,]', '', written)} or {written.replace(',', '.')}",
-                "Say which with the `decimal` option: point or comma.",
+                f"Set `decimal` to {marks_named[0]} for the first, or to {marks_named[1]} for the second.",
             )
     mark = decimal if decimal in marks else marks[0]
     return float(re.sub(rf"[^0-9eE+\-{mark}]", "", written).replace(",", "."))
@@ -125,13 +137,17 @@ def _parse(written: str, decimal: str | None, whole: bool) -> float:
 
 def count_of(cell: Any, total: float, read: Callable[..., float]) -> float:
     """Return a count written as "11", "11 (14.9%)", "11/74" or "14.9%", out of ``total`` (0 if that is unknown)."""
-    match = _COUNT.fullmatch(tidy(cell)) if isinstance(cell, str) and re.search("[%/]", cell) else None
+    written = re.sub(r"(?<=[0-9])\)$", "%)", tidy(cell))  # "9 (18)" must then be 18% of the total
+    match = _COUNT.fullmatch(written) if isinstance(cell, str) and re.search("[%/]", written) else None
     if not match:
         return read(cell, True)
     if not total:
         raise refuse(f"'{cell}' needs the number of people beside it", "Give that number, or the count itself.")
     if match["total"] and read(match["total"], True) != total:
-        raise refuse(f"'{cell}' is not out of the {total:.0f} people given", "Correct one of them.")
+        raise refuse(
+            f"'{cell}' is not out of the {total:.0f} people given",
+            "Give the number whose outcome is known, which may be fewer than were randomized.",
+        )
     if match["percent"] is None:
         return read(match["count"], True)
     percent, places = float(match["percent"].replace(",", ".")), len(re.sub(r"^[0-9]*[.,]?", "", match["percent"]))

@@ -14,12 +14,18 @@ _SPELLINGS = {
     "hour": "h hr hrs hour hours",
 }
 UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve")
 _DURATION = re.compile(r"([0-9]{1,9}(?:[.,][0-9]{1,20})?|\.[0-9]{1,20})[ -]?([a-z]*)\.?")
+
+
+def with_digits(text: str) -> str:
+    """Return lower-case text with the words for 1 to 12 as numbers."""
+    return re.sub(rf"\b({'|'.join(_NUMBERS)})\b", lambda word: str(_NUMBERS.index(word[0]) + 1), text)
 
 
 def years(text: str) -> float:
     """Return the length in years. A month is 1/12 year and a week 7/365.25."""
-    match = _DURATION.fullmatch(" ".join(text.lower().split()))
+    match = _DURATION.fullmatch(with_digits(" ".join(text.lower().split())))
     if not match:
         raise refuse(f"'{text}' is not a length of time", "Write a number and a unit, as in '6 months'.")
     number, unit = match.groups()

@@ -4,7 +4,6 @@ import codecs
 import csv
 import io
 import re
-import zipfile
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes.tables.problems import InputError, refuse, suggest
+from bayes.tables.problems import InputError, refuse
 
 SPREADSHEETS = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 STATISTICAL = {".dta": "dta", ".sas7bdat": "sas7bdat", ".xpt": "xport", ".sav": "sav", ".zsav": "sav", ".por": "por"}
@@ -105,25 +104,6 @@ def detect_delimiter(text: str) -> str:
         return max(((lines, width) for width, lines in widths.items()), default=(0, 0))
 
     return max("\t;,|", key=score)
-
-
-def read_sheet(path: Path, sheet: str | None) -> Grid:
-    """Read one sheet of a workbook."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        book = CalamineWorkbook.from_path(str(path))
-        if sheet is not None and sheet not in book.sheet_names:
-            raise refuse(f"there is no sheet '{sheet}'", suggest(sheet, book.sheet_names), path.name)
-        names = [sheet] if sheet else book.sheet_names
-        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise unreadable(path, error) from None
-    filled = [name for name, rows in sheets.items() if rows]
-    if len(filled) > 1:
-        remedy = f"Choose one with the `sheet` option: {', '.join(filled)}."
-        raise refuse(f"the workbook has {len(filled)} sheets with data", remedy, path.name)
-    return Grid(sheets[filled[0]] if filled else [])
 
 
 def read_parquet(path: Path) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes.tables import cells, files, statistical
+from bayes.tables import cells, files, statistical, workbooks
 from bayes.tables.options import ReadOptions
 from bayes.tables.problems import InputError, Problem, refuse
 from bayes.tables.table import Table
@@ -28,7 +28,7 @@ def read(source: Source, expected: Iterable[str], options: ReadOptions) -> Table
         elif kind == "statistical":
             table = _from_frame(next(statistical.read_pieces(path)), path.name)
         elif kind == "workbook":
-            table = _from_grid(files.read_sheet(path, options.sheet), path.name, expected)
+            table = _from_grid(workbooks.read_sheet(path, options.sheet), path.name, expected)
         else:
             table = _from_grid(files.read_text(path, options.encoding), path.name, expected)
     if not len(table):

@@ -1,5 +1,6 @@
 """A table whose columns are checked as they are read, so that every fault is reported at once."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
@@ -67,7 +68,8 @@ class Table:
         for column in others:
             key = cells.key(column)
             starts = [known for known in absent if len(known) > 4 and key.startswith(known)]
-            for close in (get_close_matches(key, absent, n=1, cutoff=0.8) or starts)[:1]:
+            alike = [known for known in absent if _words(keys[known]) <= _words(column) and "_" in keys[known]]
+            for close in (alike or get_close_matches(key, absent, n=1, cutoff=0.8) or starts)[:1]:
                 self.notes.append(f"Column '{column}' is not used. If it means '{keys[close]}', rename it.")
         return others
 
@@ -151,7 +153,7 @@ class Table:
         else:
             paired = pd.Series(
                 [
-                    None if cells.text(cell) is None else (cell, n)
+                    None if cells.text(cell) is None else (getattr(cell, "shown", cell), n)
                     for cell, n in zip(self.raw(name), out_of.fillna(0), strict=True)
                 ],
                 self.frame.index,
@@ -252,6 +254,11 @@ class Table:
                 more = f"{found.message} ({len(rows) - _LISTED:,} later rows have faults of this kind)"
                 found = replace(found, message=more)
             self.fault(row, name, found.message, found.remedy)
+
+
+def _words(name: str) -> set[str]:
+    """Return the first letters of each word, so that "Minimum age" has those of "age_min"."""
+    return {word[:3] for word in re.split(r"[\W_]+", name.casefold())}
 
 
 def _plain_numbers(raw: pd.Series) -> np.ndarray | None:

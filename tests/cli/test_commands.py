@@ -95,3 +95,9 @@ def test_any_label_can_be_printed_in_any_locale(here):
     command = [sys.executable, "-m", "bayes", "trials", "t.csv", "--check"]
     done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, check=True)
     assert "Łódź" in done.stdout.decode()
+
+
+def test_a_remedy_names_the_flag(here, capsys):
+    (here / "t.csv").write_text("time,status\n3,Died\n4,Alive\n")
+    assert main(["frailty", "t.csv", "--formula", "1", "--stop", "time", "--event", "status"]) == 2
+    assert "with --event-value" in capsys.readouterr().err

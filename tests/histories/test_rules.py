@@ -15,6 +15,11 @@ from bayes.tables import durations
     [
         ("", "no rule on past events"),
         ("≥2 in 12 mo", "at least 2 events in the year before enrolment"),
+        ("At least two episodes in the past year", "at least 2 events in the year before enrolment"),
+        ("2+ in 12 months", "at least 2 events in the year before enrolment"),
+        ("1 or more attempts ever", "at least 1 event in their lifetime"),
+        ("no events in the previous 6 months", "no event in the 6 months before enrolment"),
+        ("index episode", "an event at enrolment"),
         ("0 before 3 months", "no event earlier than 3 months before enrolment"),
         ("Index Event AND <3 in 26 wks", "an event at enrolment and at most 2 events in the 26 weeks before enrolment"),
         (
@@ -32,6 +37,7 @@ def test_rules_in_words(text, words):
     ("text", "cause"),
     [
         (">=2 in 12", "no unit"),
+        ("None", "leave the cell blank"),
         (">=2 in 12 and 0 in 1 week", "no unit"),
         (">=1.5 in lifetime", "whole number"),
         ("(>=1 in lifetime", r"expected '\)'"),

@@ -85,3 +85,31 @@ def test_a_length_of_time_as_a_moderator_is_one_level_however_it_is_spelled():
     table = pd.DataFrame({"trial": [*"ABCD"], "ai": 3, "n1i": 50, "ci": 6, "n2i": 50, "followup": lengths})
     assert "followup: levels 1 year, 6 months (" in str(bayes.Trials(table, formula="followup"))
     assert "a number from 0.5 to 1" in str(bayes.Trials(table, formula="I(followup)"))
+
+
+def typed(**columns):
+    table = {"trial": "A", "arm": [*"ab"], "control": ["Intervention", "Control"], "n": 50, "events": ["9 (18)", 4]}
+    return bayes.Trials(pd.DataFrame(table | {"Follow-up (months)": [6, None]} | columns))
+
+
+def test_a_unit_in_the_header_and_arms_named_by_their_role():
+    model = typed()
+    assert all(text in str(model) for text in ("1 event in 6 months", "Treated: a, 9 of 50", "Control: b, 4 of 50"))
+    assert not model.notes
+
+
+@pytest.mark.parametrize(
+    ("columns", "warning"),
+    [
+        ({"Inclusion criteria": ">=1 in 1 year"}, "no column 'entry'"),
+        ({"Minimum age": 12}, "If it means 'age_min'"),
+        ({"entry": "2 in 1 year"}, "exactly that many"),
+    ],
+)
+def test_what_may_not_be_meant_is_warned_of(columns, warning):
+    (note,) = typed(**columns).notes
+    assert warning in note
+
+
+def test_a_signed_count_or_none_needs_no_warning():
+    assert not typed(entry="=2 in 1 year and 0 in 1 month").notes

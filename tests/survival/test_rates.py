@@ -67,3 +67,8 @@ def test_rows_give_the_table_of_counts():
         (1, "events"),
         (2, "person_years"),
     }
+
+
+def test_a_column_that_names_its_unit():
+    model = bayes.Rates(pd.DataFrame({"events": [3], "Person-months": [240]}), exposure="Person-months")
+    assert "3 events in 20 person-years" in str(model) and "in months" in model.notes[0]

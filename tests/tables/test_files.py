@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
@@ -142,10 +143,29 @@ def test_a_row_of_totals_is_never_counted(tmp_path):
 
     (tmp_path / "t.csv").write_text(rows.replace("\nmale", "\nBoth sexes,40,2200\nmale"))
     assert places(problems(bayes.Rates, tmp_path / "t.csv")) == {(2, "sex")}
+    for label in ("All ages", "Whole cohort"):
+        (tmp_path / "t.csv").write_text(f"{rows}{label},40,2200\n")
+        assert places(problems(bayes.Rates, tmp_path / "t.csv")) == {(4, "sex")}
     (tmp_path / "t.csv").write_text(rows + "both,5,300\n")  # a third group, and no total
     assert "all: 45 events" in str(bayes.Rates(tmp_path / "t.csv"))
     (tmp_path / "t.csv").write_text("risk,events,person_years\nlow,1,90\nhigh,5,80\naverage,3,85\n")
     assert "all: 9 events" in str(bayes.Rates(tmp_path / "t.csv"))
+
+
+def test_a_cell_that_excel_shows_as_a_percentage(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["B1"] = "Table 1"
+    book.active.append([None, "trial", "arm", "control", "n", "events", "followup", "r_hyp"])
+    for arm, (n, events, style) in enumerate([(410, 0.029, "0.0%"), (500, 0.12, "0.0%"), (7, 1, "0%"), (7, 1, "0")]):
+        book.active.append([None, "A", arm, not arm, n, events, "1 year", 0.25])
+        book.active.cell(arm + 3, 6).number_format, book.active.cell(arm + 3, 8).number_format = style, "0%"
+    book.save(tmp_path / "t.xlsx")
+    data = bayes.Trials(tmp_path / "t.xlsx").data
+    assert (data.arms["events"].tolist(), data.r_hyp(0.3).tolist()) == ([12, 60, 7, 1], [0.25])
+
+    book.active["F6"] = 0.5  # a continuity correction, and not 50%
+    book.save(tmp_path / "t.xlsx")
+    assert places(problems(bayes.Trials, tmp_path / "t.xlsx")) == {(6, "events")}
 
 
 def test_full_width_digits_are_digits_and_a_superscript_is_not():

@@ -59,6 +59,7 @@ def read_scores(source: Source, settings: Settings, notes: list[str]) -> ScoreDa
     trials["entry_min"] = arm_table.once_a_trial(table, arms["trial"], "entry_min", minimum)
     impossible = arms["pre_mean"] <= arms["trial"].map(trials["entry_min"])
     table.flag(impossible, "pre_mean", "{} is not above the minimum entry score", "Correct one of them.")
+    table.notes += arm_table.no_entry_column(table, "entry_min", COLUMNS)
     parts = arm_table.finish(table, trials, arms, read_moderators(table, arms, settings), COLUMNS, notes)
     return ScoreData(*parts, event_d=_event_d(settings.events_fit))
 

@@ -130,10 +130,11 @@ class Trials(MetaModel):
         found, data = super().findings(posterior, replicates, settings), self.data
         found.tables["predictive_check"]["n"] = [each.n if isinstance(each, Share) else np.nan for each in self.figures]
         if data.without_baseline.any():
-            found.warnings.append(
+            found.warnings.insert(
+                0,
                 f"No baseline is given for {listing(data.trials['trial'][data.without_baseline])}. There the rate "
                 "before enrolment rests on the default prior, and the frequentist check sets it equal to the "
-                "control rate. Risks with the entry rule removed depend on this much more than rate ratios do."
+                "control rate. Risks with the entry rule removed depend on this much more than rate ratios do.",
             )
         eventless = data.arms[["events", "mean"]].sum(axis=1).groupby(data.trial_of_arm).sum() == 0
         if eventless.any():

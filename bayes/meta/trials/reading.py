@@ -1,5 +1,7 @@
 """Reading the table of event trials: the arms' outcomes, and the cells of each trial."""
 
+import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,10 +47,20 @@ COLUMNS = (
 
 
 def read_trials(source: Source, settings: Settings, notes: list[str]) -> TrialData:
-    table = read(source, (*COLUMNS, *metafor.COLUMNS), settings)
+    table = _with_followup(read(source, (*COLUMNS, *metafor.COLUMNS), settings))
     if metafor.is_wide(table):
         return metafor.read_wide(table, lambda arms: _read(arms, settings, notes))
     return _read(table, settings, notes)
+
+
+def _with_followup(table: Table) -> Table:
+    """Move the unit of a header such as "Follow-up (months)" into its cells."""
+    for header in () if table.has("followup") else table.frame.columns:
+        unit = re.sub("^followup(in)?", "", cells.key(header))
+        if cells.key(header).startswith("followup") and unit in durations.UNITS:
+            lengths = [f"{text} {unit}" if cells.is_number(text) else text for text in table.labels(header)]
+            return replace(table, frame=table.frame.drop(columns=header).assign(followup=lengths))
+    return table
 
 
 def _read(table: Table, settings: Settings, notes: list[str]) -> TrialData:
@@ -66,6 +78,7 @@ def _read(table: Table, settings: Settings, notes: list[str]) -> TrialData:
     for name, row in first_rows(arms["trial"]).items():
         if name not in unread:
             check_design(table, row, trials.loc[name], settings.onset_age)
+    table.notes += arm_table.no_entry_column(table, "entry", COLUMNS)
     parts = arm_table.finish(table, trials, arms, read_moderators(table, arms, settings), COLUMNS, notes)
     return TrialData(*parts, onset_age=settings.onset_age)
 
@@ -148,6 +161,11 @@ def _trial_cells(table: Table, trial: pd.Series, settings: Settings) -> pd.DataF
         parsed = table.parsed(name, lambda cell, parse=parse: parse(cells.tidy(cell)))  # type: ignore[misc]
         once_a_trial(table, trial, name, parsed)  # rules agree if they mean the same, however they are spelled
         trials[name] = table.texts(name).groupby(trial, sort=False).first()
+        if bare := [each for each, text in trials[name].dropna().items() if rules.has_bare_count(text)]:
+            table.notes.append(
+                f"A number with no sign in the {name} of {listing(bare)} was read as exactly that many events. "
+                "Write >= before it for at least so many, or = to confirm."
+            )
     return trials.fillna({"at_least": 1}).join(arm_table.shared_cells(table, trial, settings.r_hyp))
 
 

@@ -48,10 +48,12 @@ def content(fit: Fit, model: Trials) -> Content:
         "Rate ratios, as posterior medians with 95% intervals. A rate ratio compares the same person's rate of events "
         "under treatment and under control, so it depends on neither the entry rule nor the length of follow-up."
     )
+    understood = wording.designs(model.data)
+    understood.insert(3, "Treated against control", wording.outcomes(model.data))
     return Content(
         main=[
             Picture(forest(fit, model.ratio, _AXIS), caption),
-            Table(wording.designs(model.data), "How each trial was understood."),
+            Table(understood, "How each trial was understood."),
         ],
         estimates=[*report.pooled(fit, model), *_each_arm(fit, model), *report.robustness(fit, model, _AXIS)],
         comparison=[*report.comparison(fit, model, _CORRECTIONS), _solutions(fit)],

@@ -37,7 +37,7 @@ def _baseline(trial: Any, design: Design) -> str:
     if design.fact is not None:
         return f"{trial.baseline_events:.0f} of {group} had {rules.words(design.fact)}"
     if design.window is None:
-        return "none" if np.isnan(trial.baseline_rate) else f"assumed rate of {trial.baseline_rate:g} a year"
+        return "not given" if np.isnan(trial.baseline_rate) else f"assumed rate of {trial.baseline_rate:g} a year"
     if np.isnan(trial.baseline_mean):
         summary = (
             f"a median of {trial.baseline_median:g} events (quartiles {trial.baseline_q1:g} and {trial.baseline_q3:g})"
@@ -49,6 +49,19 @@ def _baseline(trial: Any, design: Design) -> str:
 
 def _mean(mean: float, sd: float) -> str:
     return f"a mean of {mean:.6g} events" + ("" if np.isnan(sd) else f" (SD {sd:g})")
+
+
+def outcomes(data: TrialData) -> list[str]:
+    """Return each trial's figures as they were read, the control's last."""
+    figures = [
+        f"mean {arm.mean:.3g}" if np.isnan(arm.events) else f"{arm.events:,.0f}/{arm.n:,.0f}"
+        for arm in data.arms.itertuples()
+    ]
+    return [
+        ", ".join(figures[row] for row in data.treated[data.trial_of_comparison == trial])
+        + f" against {figures[control]}"
+        for trial, control in enumerate(data.control)
+    ]
 
 
 def describe(data: TrialData, settings: Settings) -> str:

@@ -58,7 +58,7 @@ def read_rates(source: Source, settings: Settings, notes: list[str]) -> RateData
         else:
             fixed = {"start": 0.0, "stop": table.positive(settings.exposure), "event": table.counts(settings.events)}
             for name in (name for name in table.frame.columns if not table.holds_numbers(name)):
-                flag_totals(table, name, fixed["stop"])
+                flag_totals(table, name, pd.DataFrame(fixed)[["stop", "event"]])
         return fixed, {name: table.levels(name) for name in settings.by}
 
     with open_store() as store:
@@ -73,9 +73,7 @@ def read_rates(source: Source, settings: Settings, notes: list[str]) -> RateData
         )
         notes += store.notes
     if not follow_up.dated:
-        totals["person_years"] *= durations.YEARS[(settings.time_unit or "years")[:-1]]
-        if settings.time_unit is None and "year" not in cells.key(settings.stop or settings.exposure):
-            notes.append(f"'{settings.stop or settings.exposure}' was taken to be in years. If not, set `time_unit`.")
+        totals["person_years"] *= durations.YEARS[_time_unit(settings, notes)]
 
     parts = [totals.sum().to_frame().T.assign(label=EVERYONE, variable="")]
     for name in dict.fromkeys(settings.by):
@@ -85,3 +83,15 @@ def read_rates(source: Source, settings: Settings, notes: list[str]) -> RateData
         sums = totals.groupby(named[name]).sum().loc[levels]
         parts.append(sums.assign(label=[f"{name}={level}" for level in levels], variable=name))
     return RateData(pd.concat(parts, ignore_index=True).astype({"events": int}))
+
+
+def _time_unit(settings: Settings, notes: list[str]) -> str:
+    """Return the unit that was set, or else the one that the column's name states, or else years."""
+    if settings.time_unit:
+        return settings.time_unit[:-1]
+    column = settings.stop or settings.exposure
+    stated = [unit for unit in durations.YEARS if unit in cells.key(column)]
+    unit = stated[0] if len(stated) == 1 else "year"
+    if stated != ["year"]:
+        notes.append(f"'{column}' was taken to be in {unit}s. If not, set `time_unit`.")
+    return unit

@@ -16,5 +16,5 @@ class Settings(CohortSettings):
     event_value: str | None = option(None, "The value that marks the event; all others censor. Else 1, yes or true.")
     id: str | None = option(None, "The column that names the person, so that overlapping rows can be found.")
     time_unit: Literal["years", "months", "weeks", "days"] | None = option(
-        None, "The unit of times and person-time that are not dates. If unset, years, with a warning."
+        None, "The unit of times and person-time that are not dates. If unset, as the column's name says, or years."
     )

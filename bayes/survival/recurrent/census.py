@@ -76,7 +76,7 @@ def _check_counted_once(table: Table, population: pd.Series, needed: list[str]) 
     used = [table.header(name) for name in needed if name != "population"]
     table.flag(columns.duplicated(), "population", "the row counts the same people as an earlier one", "Keep one.")
     for name in columns.columns.drop([table.header("year"), table.header("age")]):
-        flag_totals(table, name, population, unnamed=name not in used)
+        flag_totals(table, name, population.to_frame(), unnamed=name not in used)
     table.check()
     if columns.duplicated(used).any():
         table.notes.append(f"The census's rows were added up over: {', '.join(columns.columns.drop(used))}.")
