@@ -26,21 +26,32 @@ def pm_sample(table: str) -> float:
 
 
 def row_by_row(table: str) -> float:
-    """Return the least ESS of the frailty model as it is usually written, spared the split into intervals."""
+    """Return the least ESS of the same model with a Poisson term for each row and interval, and sampled frailties."""
     import arviz as az
     import pymc as pm
 
     rows = pd.read_csv(table)
     x = pd.get_dummies(rows[["sex", "age", "marital", "mood"]], drop_first=True).to_numpy(float)
     cluster, names = pd.factorize(rows["base"])
+    start, stop, event = rows[["start", "stop", "event"]].to_numpy().T
+    edges = np.r_[0, np.quantile(stop[event == 1], np.arange(1, 12) / 12), stop.max()]
+    overlap = np.minimum(stop[:, None], edges[1:]) - np.maximum(start[:, None], edges[:-1])
+    row, interval = np.nonzero(overlap > 0)
     with pm.Model():
-        precision = pm.HalfNormal("sd", 1) ** -2
-        frailty = pm.Gamma("frailty", precision, precision, shape=len(names))
-        log_rate = pm.Normal("level", -4, 3) + (x - x.mean(axis=0)) @ pm.Normal("coef", 0, 2.5, shape=x.shape[1])
-        exposure = (rows["stop"] - rows["start"]).to_numpy()
-        pm.Poisson("event", frailty[cluster] * pm.math.exp(log_rate) * exposure, observed=rows["event"])
+        # Gamma frailties, sampled as standard scores of their logs: sampled directly, they give an ESS of about 20.
+        sd, score = pm.HalfNormal("sd", 1), pm.Flat("score", shape=len(names))
+        log_frailty = sd * score
+        density = pm.logp(pm.Gamma.dist(sd**-2, sd**-2), pm.math.exp(log_frailty))
+        pm.Potential("frailty", density + log_frailty + pm.math.log(sd))
+        baseline = pm.Normal("baseline", pm.Normal("level", -4, 4), 2, shape=len(edges) - 1)
+        linear = log_frailty[cluster] + (x - x.mean(axis=0)) @ pm.Normal("coef", 0, 2.5, shape=x.shape[1])
+        expected = pm.math.exp(linear[row] + baseline[interval]) * overlap[row, interval]
+        pm.Poisson("event", expected, observed=event[row] * (stop[row] <= edges[interval + 1]))
         draws = pm.sample(chains=4, cores=2, random_seed=1)
-    return float(az.summary(draws, round_to="none")["ess_bulk"].min())
+    summary = az.summary(draws, round_to="none")
+    if draws["sample_stats"]["diverging"].any() or summary["r_hat"].max() > 1.01:
+        raise RuntimeError("The row-by-row model did not converge, so its ESS is no fair comparison")
+    return float(summary["ess_bulk"].min())
 
 
 def _bootstrap(table: str) -> list[tuple]:
