@@ -56,7 +56,7 @@ def compiled(density: Density) -> Any:
 
 @contextmanager
 def _alone(folder: Path | None, key: str) -> Iterator[None]:
-    """Let one process compile while others wait: two compiles may round differently, and break a seed."""
+    """Let one process compile while others wait for its result."""
     with ExitStack() as stack:
         if folder:
             with suppress(OSError, NotImplementedError):  # a timeout, or a disk without locks

@@ -19,6 +19,8 @@ import numpy as np
 import pytensor.tensor as pt
 from numba import types
 from numba.core.ccallback import CFunc
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 from pymc.pytensorf import compile as compile_graph
 from pytensor.graph import clone_replace, rewrite_graph
@@ -59,6 +61,27 @@ def _pointer(typing: Any, address: Any) -> Any:
     return types.voidptr(address), generate
 
 
+class _SelfContained(JITCodeLibrary):
+    """Machine code that calls its own copy of every function.
+
+    Numba lets a function that the process already has stand in for the copy. The two may round differently, and
+    then a seed gives other draws in the process that compiled the model than in all later ones.
+    """
+
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+
+
+class _Pipeline(Compiler):
+    def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
+        library = _SelfContained(target.codegen(), "log_density")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *rest)
+
+
 def compile_density(density: Density) -> Any:
     """Return Numba's compile result for the density and its gradient."""
     inputs = [*density.values, *density.data]
@@ -94,9 +117,8 @@ def compile_density(density: Density) -> Any:
     # Numba cannot read the bytecode of a call or a tuple with more than 30 items.
     tuples = " + ".join(f"({', '.join(batch)},)" for batch in batched(arguments, 25))
     exec(_SOURCE.format(table_size=slot, arguments=tuples), scope)
-    return CFunc(
-        scope["log_density"], (SIGNATURE.args, SIGNATURE.return_type), locals={}, options={"nopython": True}
-    )._compile_uncached()
+    signature = SIGNATURE.args, SIGNATURE.return_type
+    return CFunc(scope["log_density"], signature, {}, {"nopython": True}, _Pipeline)._compile_uncached()
 
 
 def _flat(variables: list[Any]) -> Any:

@@ -14,6 +14,7 @@ from scipy import stats
 
 import bayes
 from bayes.inference import cache, codegen
+from bayes.inference.graph import density_of
 from bayes.inference.kernel import Kernel
 
 SCRIPT = """
@@ -78,3 +79,11 @@ def test_a_changed_model_is_never_served_old_code():
     assert density(pm.Normal, 1.0) == pytest.approx(stats.norm.logpdf(1))
     assert density(pm.Normal, 2.0) == pytest.approx(stats.norm.logpdf(1, 0, 2))
     assert density(pm.Laplace, 2.0) == pytest.approx(stats.laplace.logpdf(1, 0, 2))
+
+
+def test_compiled_code_borrows_no_function_from_the_process():
+    """If it did, the first run on a machine would round differently from the rest, and a seed would not repeat."""
+    model = bayes.Trials(SELF_HARM)
+    module = cache.compiled(density_of(model.pymc, model.constraints)).library._get_module_for_linking()
+    own = [each for each in module.functions if not each.is_declaration and "log_density" not in each.name]
+    assert own and {function.linkage.name for function in own} <= {"internal", "private"}
