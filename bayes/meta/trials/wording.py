@@ -54,7 +54,7 @@ def _mean(mean: float, sd: float) -> str:
 def outcomes(data: TrialData) -> list[str]:
     """Return each trial's figures as they were read, the control's last."""
     figures = [
-        f"mean {arm.mean:.3g}" if np.isnan(arm.events) else f"{arm.events:,.0f}/{arm.n:,.0f}"
+        f"mean {arm.mean:.3g}" if np.isnan(arm.events) else f"{arm.events:.0f}/{arm.n:.0f}"
         for arm in data.arms.itertuples()
     ]
     return [
