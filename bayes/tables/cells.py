@@ -146,7 +146,7 @@ def count_of(cell: Any, total: float, read: Callable[..., float]) -> float:
     if match["total"] and read(match["total"], True) != total:
         raise refuse(
             f"'{cell}' is not out of the {total:.0f} people given",
-            "Give the number whose outcome is known, which may be fewer than were randomized.",
+            "As their number, give those whose outcome is known, not all who were randomized.",
         )
     if match["percent"] is None:
         return read(match["count"], True)
