@@ -137,7 +137,7 @@ def _parse(written: str, decimal: str | None, whole: bool) -> float:
 
 def count_of(cell: Any, total: float, read: Callable[..., float]) -> float:
     """Return a count written as "11", "11 (14.9%)", "11/74" or "14.9%", out of ``total`` (0 if that is unknown)."""
-    written = re.sub(r"(?<=[0-9])\)$", "%)", tidy(cell))  # "9 (18)" must then be 18% of the total
+    written = re.sub(r"([0-9] ?\([0-9.,]+)\)$", r"\1%)", tidy(cell))  # "9 (18)" must then be 18% of the total
     match = _COUNT.fullmatch(written) if isinstance(cell, str) and re.search("[%/]", written) else None
     if not match:
         return read(cell, True)

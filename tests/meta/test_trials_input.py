@@ -113,3 +113,7 @@ def test_what_may_not_be_meant_is_warned_of(columns, warning):
 
 def test_a_signed_count_or_none_needs_no_warning():
     assert not typed(entry="=2 in 1 year and 0 in 1 month").notes
+
+
+def test_a_number_alone_in_brackets_is_not_a_percentage():
+    assert places(problems(typed, events=["(10)", 4])) == {(1, "events")}
