@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.report.words import listing
+from bayes.report.words import listing, span
 
 
 def compare(labels: Sequence[Any], observed: np.ndarray, replicates: np.ndarray) -> pd.DataFrame:
@@ -25,6 +25,12 @@ def compare(labels: Sequence[Any], observed: np.ndarray, replicates: np.ndarray)
             "outside": (observed < lower) | (observed > upper),
         }
     )
+
+
+def limits(check: pd.DataFrame) -> list[str]:
+    """Return each figure's predictive interval as text, in whole numbers if the figures are counts."""
+    whole = check["observed"].dtype.kind == "i"
+    return [span(row.lower, row.upper, whole=whole) for row in check.itertuples()]
 
 
 def misfit(check: pd.DataFrame, what: str) -> list[str]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes.inference import sensitivity_report
+from bayes.inference import checks, sensitivity_report
 from bayes.inference.fit import Fit
 from bayes.inference.summary import MAX_K_HAT, MAX_R_HAT, MIN_ESS
 from bayes.report import page, plots
@@ -76,10 +76,10 @@ def comparison_table(fit: Fit, labels: dict[str, str], methods: dict[str, str], 
 
 def check_table(check: pd.DataFrame, caption: str) -> Table:
     """Return a table made by ``checks.compare``, for figures on different scales."""
-    whole = check["observed"].dtype.kind == "i"
-    limits = [span(row.lower, row.upper, whole=whole) for row in check.itertuples()]
     columns = {"Figure": check["label"], "Observed": check["observed"], "Predicted": check["predicted"]}
-    return Table(pd.DataFrame(columns | {"95% interval": limits, "Inside it": ~check["outside"]}), caption)
+    return Table(
+        pd.DataFrame(columns | {"95% interval": checks.limits(check), "Inside it": ~check["outside"]}), caption
+    )
 
 
 def _diagnostics(fit: Fit) -> list[Block]:

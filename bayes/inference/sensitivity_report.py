@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from bayes.inference import sensitivity
+from bayes.inference import checks, sensitivity
 from bayes.inference.fit import Fit
 from bayes.report import plots
 from bayes.report.page import Block, Picture, Table, Text
-from bayes.report.words import listing, span
+from bayes.report.words import listing
 
 _AS_FITTED = "As fitted"
 
@@ -62,7 +62,10 @@ def _prior_predictive(check: pd.DataFrame, checked: str) -> list[Block]:
     text = f"Before seeing the data, the priors' 95% intervals held {held} of the {len(check)} observed figures."
     if missed.empty:
         return [Text(text)]
-    shown, whole = missed.head(6), check["observed"].dtype.kind == "i"
-    limits = [span(row.lower, row.upper, whole=whole) for row in shown.itertuples()]
-    columns = {checked: shown["label"], "Observed": shown["observed"], "Prior predictive interval": limits}
+    shown = missed.head(6)
+    columns = {
+        checked: shown["label"],
+        "Observed": shown["observed"],
+        "Prior predictive interval": checks.limits(shown),
+    }
     return [Text(text), Table(pd.DataFrame(columns), "The figures that they expected least.")]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes.rtm.binary.settings import Settings
-from bayes.rtm.binary.visits import read_visits
+from bayes.rtm.binary.visits import order_visits
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source, read
 from bayes.tables.table import Table
@@ -28,11 +28,11 @@ class Histories:
     counts: np.ndarray
     visits: list[str]
 
-    def seen(self, outcome: str, counts: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def seen(self, outcome: str) -> tuple[np.ndarray, np.ndarray]:
         """Return how many were positive at each visit, and out of how many."""
-        values, counts = getattr(self, outcome), self.counts if counts is None else counts
+        values = getattr(self, outcome)
         fresh = (np.arange(len(self.visits)) > self.begins[:, None]) | (self.begins[:, None] == 0)
-        return counts @ (fresh & (values == 1)), counts @ (fresh & (values != UNKNOWN))
+        return self.counts @ (fresh & (values == 1)), self.counts @ (fresh & (values != UNKNOWN))
 
 
 def read_histories(source: Source, settings: Settings, notes: list[str]) -> Histories:
@@ -44,7 +44,7 @@ def read_histories(source: Source, settings: Settings, notes: list[str]) -> Hist
         columns = [settings.id, *outcomes]
     table = read(source, [settings.visit, *columns], settings)
     table.require(settings.visit, *columns)
-    visit, visits = read_visits(table, settings.visit)
+    visit, visits = order_visits(table, settings.visit)
     if settings.count:
         values, begins, counts = _from_transitions(table, visit, len(visits), outcomes, settings.count)
         visits = ["baseline", *visits]

@@ -70,11 +70,15 @@ class Paths:
             "baseline": self._baseline(counts) @ states(self.settings),
         }
 
+    @cached_property
+    def _at_baseline(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct sets of states allowed at baseline, and which is that of each history that begins there."""
+        return np.unique(self._allowed[self.data.begins == 0, 0], axis=0, return_inverse=True)
+
     def _baseline(self, counts: np.ndarray) -> np.ndarray:
         """Return each state's share at baseline, by EM: where one outcome is missing, the other speaks of it."""
-        first = self.data.begins == 0
-        allowed, kind = np.unique(self._allowed[first, 0], axis=0, return_inverse=True)
-        people = np.bincount(kind, counts[first])
+        allowed, kind = self._at_baseline
+        people = np.bincount(kind, counts[self.data.begins == 0])
         shares = np.full(allowed.shape[1], 1 / allowed.shape[1])
         for _ in range(2000):
             before, shares = shares, shares * ((people / np.maximum(allowed @ shares, 1e-300)) @ allowed) / people.sum()

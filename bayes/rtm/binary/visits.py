@@ -14,7 +14,7 @@ MAX_VISITS = 50
 _NUMBERED = re.compile(r"(?P<word>[^0-9]+?)(?: (?P<sign>[-−])|[ _-]?)(?P<number>[0-9]+)")
 
 
-def read_visits(table: Table, name: str) -> tuple[np.ndarray, list[str]]:
+def order_visits(table: Table, name: str) -> tuple[np.ndarray, list[str]]:
     """Order visits by number, date or length of time, or as before and after."""
     labels = table.texts(name, required=True)
     table.check()

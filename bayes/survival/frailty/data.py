@@ -1,6 +1,7 @@
 """Rows of follow-up, collapsed to events and exposure by cluster, interval and covariates."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -47,7 +48,7 @@ class FrailtyData:
     def step_of_cells(self) -> np.ndarray:
         return self.of_cells("stratum") * (len(self.edges) - 1) + self.cells["interval"].to_numpy()
 
-    @property
+    @cached_property
     def observed_steps(self) -> np.ndarray:
         """Whether anyone was at risk, by stratum and interval."""
         return (

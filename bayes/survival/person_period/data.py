@@ -64,9 +64,9 @@ class Cells:
     @cached_property
     def sampled_by(self) -> list[str] | None:
         """The fewest columns that tell each cell's fraction; None if they do so only by telling the rows apart."""
-        columns = sorted(self.covariates, key=lambda name: self.covariates[name].nunique(), reverse=True)
         if self.counts["fraction"].nunique() == 1:
             return []
+        columns = sorted(self.covariates, key=lambda name: self.covariates[name].nunique(), reverse=True)
         for name in list(columns):
             rest = [other for other in columns if other != name]
             if len(self._collapse(rest)[0]) == len(distinct_rows(self.covariates[rest])[0]):

@@ -57,8 +57,9 @@ def read_rates(source: Source, settings: Settings, notes: list[str]) -> RateData
             fixed = follow_up.read(table)
         else:
             fixed = {"start": 0.0, "stop": table.positive(settings.exposure), "event": table.counts(settings.events)}
+            amounts = pd.DataFrame(fixed)[["stop", "event"]]
             for name in (name for name in table.frame.columns if not table.holds_numbers(name)):
-                flag_totals(table, name, pd.DataFrame(fixed)[["stop", "event"]])
+                flag_totals(table, name, amounts)
         return fixed, {name: table.levels(name) for name in settings.by}
 
     with open_store() as store:
