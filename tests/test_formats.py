@@ -1,6 +1,7 @@
-"""Fits saved in format 1, which every later release must open. Never make these files again."""
+"""Fits saved in each format, which every later release must open. Never make these files again."""
 
 import json
+import warnings
 import zipfile
 
 import pytest
@@ -10,14 +11,30 @@ import bayes
 from bayes import registry
 
 
+def opened(number, name, folder):
+    with zipfile.ZipFile(DATA / f"format-{number}.zip") as archive, warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always")
+        fit = bayes.load(archive.extract(f"{name}/fit.nc", folder))
+        return fit, json.loads(archive.read(f"{name}/results.json")), [str(each.message) for each in warned]
+
+
+@pytest.mark.parametrize("number", [1, 2])
 @pytest.mark.parametrize("name", registry.MODELS)
-def test_a_format_1_fit_opens_whole(name, tmp_path):
-    with zipfile.ZipFile(DATA / "format-1.zip") as archive:
-        saved = json.loads(archive.read(f"{name}/results.json"))
-        fit = bayes.load(archive.extract(f"{name}/fit.nc", tmp_path))
+def test_a_saved_fit_opens_whole(number, name, tmp_path):
+    fit, saved, warned = opened(number, name, tmp_path)
     found, headline = fit.results(), fit.model.headline[0]
     for key in saved.keys() - {"format", "answer"}:
         assert found[key] == saved[key], key
     (row,) = (row for row in saved["estimates"] if row["name"] == headline)
     assert fit.draws(headline).mean() == pytest.approx(row["mean"])
     assert "These data are simulated." in fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert any("Run it again" in each for each in warned) == ((number, name) == (1, "trials"))
+
+
+def test_a_format_1_fit_of_trials_stays_marked_until_it_is_run_again(tmp_path):
+    fit = opened(1, "trials", tmp_path)[0]
+    assert "Run it again" in fit.sentence() and "Run it again" in fit.warnings[0]
+    with pytest.warns(UserWarning, match="Run it again"):
+        bayes.load(fit.save(tmp_path / "copy.nc"))
+    again = bayes.load(fit.model.fit(draws=1000, tune=500).save(tmp_path / "again.nc"))
+    assert "risk ratio" in again.sentence() and "Run it again" not in again.sentence()

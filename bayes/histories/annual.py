@@ -8,6 +8,9 @@ import numpy as np
 from bayes.histories.engine import log_answers
 from bayes.histories.questions import Enrolled, pack
 
+LOG_ALPHA_ALIKE = 20.0
+"""Stands for an infinite gamma shape, where people do not differ. It moves a log risk by about a billionth."""
+
 
 def correlation(log_alpha: Any, log_before: Any, log_control: Any, math: ModuleType = np) -> Any:
     """Return r, the correlation of any event in the year before with any in a year under control.

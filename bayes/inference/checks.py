@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.report.remarks import doubt
 from bayes.report.words import listing, span
 
 
@@ -34,12 +35,14 @@ def limits(check: pd.DataFrame) -> list[str]:
 
 
 def misfit(check: pd.DataFrame, what: str) -> list[str]:
-    """Return a warning if more figures miss their intervals, or by more, than chance explains."""
+    """Return a doubt if more figures miss their intervals, or by more, than chance explains."""
     outside = check[check["outside"]]
     chance = 0.05 * len(check) + 2.5 * np.sqrt(0.0475 * len(check))
     if len(outside) <= chance and not (outside["p_value"] < 0.02 / len(check)).any():
         return []
     return [
-        f"The model predicts some {what} poorly: {len(outside)} of {len(check)} lie outside their 95% "
-        f"predictive intervals ({listing(outside['label'], 5)})."
+        doubt(
+            f"The model predicts some {what} poorly: {len(outside)} of {len(check)} lie outside their 95% "
+            f"predictive intervals ({listing(outside['label'], 5)})."
+        )
     ]

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference import results
+from bayes.report import remarks
 from bayes.report.files import write_files
 from bayes.tables.problems import refuse, suggest
 
@@ -39,7 +40,7 @@ class Fit:
         self._record = record
 
     def __repr__(self) -> str:
-        return "\n".join([self.sentence(), *(f"Warning: {warning}" for warning in self.warnings)])
+        return "\n".join([self.sentence(), *(f"Warning: {each}" for each in self.warnings if each not in self.doubts)])
 
     @property
     def converged(self) -> bool:
@@ -48,14 +49,23 @@ class Fit:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._record["warnings"])
+        return [*self.model.outdated, *self._record["warnings"]]
+
+    @property
+    def doubts(self) -> list[str]:
+        """The warnings that bear on the main answer: a failed check, or an assumption that decides it."""
+        return [*self.model.outdated, *self._record.get("doubts", [])]
 
     def results(self) -> dict[str, Any]:
         """Return what results.json holds."""
-        return copy.deepcopy(self._record) | {"answer": self.sentence()}
+        return copy.deepcopy(self._record) | {"doubts": self.doubts, "answer": self.sentence()}
 
     def sentence(self) -> str:
-        """Return the answer in plain words."""
+        """Return the answer in plain words, followed by any doubts."""
+        return " ".join([self.finding(), *(f"Doubt: {each}" for each in self.doubts)])
+
+    def finding(self) -> str:
+        """Return the answer without its doubts."""
         return ("" if self.converged else "NOT CONVERGED, do not report: ") + self.model.sentence(self)
 
     def summary(self) -> pd.DataFrame:
@@ -98,7 +108,7 @@ class Fit:
             began = time.perf_counter()
             rows, warnings = refit(self, self.model.settings.parse(self._record["settings"]))
             self._record["sensitivity"] = results.plain(rows)
-            self._record["warnings"] += warnings
+            remarks.add_to(self._record, warnings)
             self._record["seconds"]["sensitivity"] = time.perf_counter() - began
             self._record["seconds"]["total"] += self._record["seconds"]["sensitivity"]
         return results.frame(self._record["sensitivity"])

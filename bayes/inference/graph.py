@@ -15,6 +15,8 @@ from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, Variable
 from pytensor.graph.traversal import graph_inputs, toposort
 
+from bayes.inference.priors import PART_OF_PRIOR
+
 WEIGHTS = {"prior": "weight_of_prior", "likelihood": "weight_of_likelihood"}
 _LIBRARIES = ("pytensor", "pymc", "numpy", "builtins")
 
@@ -44,7 +46,8 @@ def density_of(model: pm.Model, constraints: tuple[str, ...]) -> Density:
     }
     sums: dict[str, Any] = {"prior": pt.constant(0.0, dtype="float64"), "likelihood": 0.0}
     for variable, logp in logps.items():
-        group = "prior" if variable in model.free_RVs or variable.name in constraints else "likelihood"
+        known_before = variable.name in constraints or variable.name.startswith(PART_OF_PRIOR)
+        group = "prior" if variable in model.free_RVs or known_before else "likelihood"
         outputs[group, variable.name] = logp
         sums[group] += logp.sum()
     for variable in model.free_RVs:

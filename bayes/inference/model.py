@@ -65,6 +65,9 @@ class Model(ABC):
     notes: list[str]
     """Remarks on how the data were read, which become warnings."""
 
+    saved_format: int | None = None
+    """The format of the file from which it was loaded."""
+
     def __init__(self, data: Source, **settings: Any) -> None:
         began = time.perf_counter()
         self.settings = self.settings_type.parse(settings)
@@ -101,6 +104,11 @@ class Model(ABC):
         priors = load_priors(self.name, changes["priors"]) if "priors" in changes else copy.copy(self.priors)
         return self.restore(self.data if data is None else data, self.settings.replace(**changes), priors, [])
 
+    @property
+    def outdated(self) -> list[str]:
+        """Why a fit loaded with this model should be run again, if it should."""
+        return []
+
     @cached_property
     def pymc(self) -> pm.Model:
         """The plain PyMC model. Terms that you add to it are included by ``fit``."""
@@ -123,6 +131,10 @@ class Model(ABC):
         """
         from bayes.inference.run import run
 
+        if self.saved_format is not None:  # the new fit is of this release, whichever saved the old one
+            current = copy.copy(self)
+            current.saved_format = None
+            return current.fit(**settings)
         chosen = self.settings.replace(**settings)
         for name in settings.keys() - RUN_SETTINGS:
             raise refuse(f"'{name}' is a setting of the model", f"Pass it to {type(self).__name__}(...).")
@@ -181,6 +193,11 @@ class Model(ABC):
 
     def used_priors(self) -> Priors:
         return self.priors
+
+    @property
+    def low_rank_limit(self) -> int:
+        """The parameters beyond which the sampler's estimate of their correlations costs more than it saves."""
+        return 300
 
     def start(self) -> dict[str, Any]:
         """Return unconstrained starting values; parameters left out start at 0."""

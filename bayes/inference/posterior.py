@@ -80,7 +80,8 @@ def infer(model: Model, settings: Settings, purpose: str = "the model", *, brief
         else:
             steps = 10 * (settings.tune + settings.draws) * settings.chains / min(cores(), settings.chains)
             log.info("Sampling %s%s", purpose, _duration(kernel, start, steps))
-            chains = sample(kernel, start, settings, int(rng.integers(2**63)), careful=attempt == ATTEMPTS)
+            low_rank = attempt < ATTEMPTS and kernel.size <= model.low_rank_limit
+            chains = sample(kernel, start, settings, int(rng.integers(2**63)), low_rank=low_rank)
             positions, stats, weighted = chains.positions.reshape(-1, kernel.size), chains.stats, None
         seconds["sample"] += time.perf_counter() - began
 

@@ -33,7 +33,7 @@ def draw_prior(model: Model, settings: Settings, draws: int = 200) -> Draws:
     kernel = Kernel(model.pymc, model.constraints, part="prior")
     short = settings.replace(chains=CHAINS, tune=150, draws=draws, progress=False)
     seed = int(stream(settings, "the prior").integers(2**63))
-    positions = sample(kernel, kernel.position(model.start()), short, seed, careful=True).positions
+    positions = sample(kernel, kernel.position(model.start()), short, seed, low_rank=False).positions
     found = kernel.outputs(positions.reshape(-1, kernel.size))["draw"]
     return {name: values for name, values in found.items() if not name.startswith(LOG_PRIOR)}
 

@@ -15,6 +15,8 @@ from bayes.tables.toml import read_toml
 
 LOG_PRIOR = "log_prior_of_"
 """Starts the name of a deterministic that holds the prior density of a parameter sampled on another scale."""
+PART_OF_PRIOR = "_prior_"
+"""Starts the name of a potential that completes a prior's density, as a Jacobian does."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +65,21 @@ class Prior:
         pm.Deterministic(LOG_PRIOR + self.name, pm.logp(pm.Normal.dist(mean, sd), value), dims=dims)
         return value
 
+    def correlated(self, dims: Any, covariance: Any) -> Any:
+        """Add a vector of normal variables with this covariance, in units of the prior's variance."""
+        import pymc as pm
+
+        from bayes.inference.levels_alike import whitener
+        from bayes.inference.sparse import times
+
+        mean, sd = pm.Data(f"{self.name}_prior_mean", self.mean), pm.Data(f"{self.name}_prior_sd", self.sd)
+        value = pm.Normal(self.name, mean, sd, dims=dims)
+        scores = (value - mean) / sd
+        independent = times(f"{self.name}_whitener", whitener(covariance), scores)
+        pm.Potential(PART_OF_PRIOR + self.name, (scores**2 - independent**2) / 2, dims=dims)
+        pm.Deterministic(LOG_PRIOR + self.name, pm.logp(pm.Normal.dist(0, sd), sd * independent), dims=dims)
+        return value
+
     def _natural(self, value: float) -> str:
         if self.scale != "linear":
             value = math.exp(min(value, 700))
@@ -101,6 +118,12 @@ def load_priors(model: str, choice: str | Mapping[str, Any]) -> Priors:
     return _override(priors, model, read_toml(choice), Path(choice).name)
 
 
+def is_default(model: str, prior: Prior) -> bool:
+    """Say whether a prior has the figures of the default set."""
+    default = bundled()["default"][model][prior.name]
+    return (prior.mean, prior.sd) == (default.get("mean", 0), default["sd"])
+
+
 def _override(priors: Priors, model: str, changes: Mapping[str, Any], source: str) -> Priors:
     """Apply entries that stand at the top level or under the model's name, on the set named by ``base``."""
     if "base" in changes:
@@ -132,8 +155,8 @@ def _changed(prior: Prior, entry: Any) -> Prior:
         raise refuse(f"the prior '{prior.name}' is not a table of values", remedy)
     changes: dict[str, Any] = {}
     for key, value in entry.items():
-        if key in ("distribution", "scale", "describes", "mean") and value == getattr(prior, key):
-            continue  # a copy of a bundled file repeats these
+        if key == "describes" or (key in ("distribution", "scale", "mean") and value == getattr(prior, key)):
+            continue  # a copy of a bundled file repeats these, in the words of its own release
         if key not in allowed:
             raise refuse(f"'{key}' of the prior '{prior.name}' cannot be set", remedy)
         changes[key] = str(value) if key == "reason" else _figure(prior, key, value)

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.inference import levels_alike
 from bayes.inference.estimate import Estimate, wald
 from bayes.inference.summary import Variables, finite_exp
+from bayes.report.remarks import doubt
 from bayes.report.words import listing
 from bayes.tables.design import Design
 from bayes.tables.problems import refuse, suggest
@@ -25,7 +27,7 @@ class Regression:
     """
 
     def __init__(self, design: Design, weights: np.ndarray, settings: Any) -> None:
-        self.design = design
+        self.design, self._row_weights = design, weights
         matrix = design.matrix
         self.centre = np.average(matrix, axis=0, weights=weights) if matrix.shape[1] else np.zeros(0)
         spread = np.sqrt(weights @ (matrix - self.centre) ** 2 / weights.sum())
@@ -43,6 +45,19 @@ class Regression:
     @cached_property
     def scaled(self) -> np.ndarray:
         return (self.design.matrix - self.centre) / self.scale
+
+    @cached_property
+    def prior_covariance(self) -> np.ndarray:
+        """Of the scaled columns' coefficients, in units of the prior's variance. No level is special in it."""
+        design, numbers = self.design, {}
+        if not design.names:
+            return np.zeros((0, 0))
+        for label in (label for label in design.formula.factors if label not in design.levels):
+            values = np.asarray(design.values(label, design.rows), float)
+            centre = np.average(values, weights=self._row_weights)
+            spread = np.sqrt(np.average((values - centre) ** 2, weights=self._row_weights))
+            numbers[label] = float(centre), _scale(values, spread)
+        return levels_alike.covariance(design, numbers) * np.outer(self.scale, self.scale)
 
     @property
     def coords(self) -> dict[str, list[Any]]:
@@ -139,7 +154,7 @@ class Regression:
                 f"Collinear with other columns or with time{where}: {listing(names[np.isnan(estimate.beta)])}. The "
                 "frequentist fit leaves these out, and the prior decides how the posterior shares their effect."
             )
-        return found
+        return found if where else [doubt(text) for text in found]
 
     def slow(self, cells: int, laplace: bool) -> list[str]:
         """Say if the rows collapse so little that sampling will take a while."""

@@ -23,22 +23,28 @@ _REFERENCES = [
 def render(fit: Fit) -> str:
     with plots.style():
         content = fit.model.content(fit)
-        sections = {
-            "The main picture": content.main,
-            "Estimates": content.estimates,
-            "Frequentist comparison": content.comparison,
-            "Predictive checks": content.checks,
-            "Sensitivity to the priors": sensitivity_report.section(fit),
-            "Diagnostics": _diagnostics(fit),
-            "Methods": _methods(fit, content),
+        parts = {
+            "data": ("The main picture", content.main),
+            "estimates": ("Estimates", content.estimates),
+            "comparison": ("Frequentist comparison", content.comparison),
+            "checks": ("Predictive checks", content.checks),
+            "sensitivity": ("Sensitivity to the priors", sensitivity_report.section(fit)),
+            "diagnostics": ("Diagnostics", _diagnostics(fit)),
+            "methods": ("Methods", _methods(fit, content)),
         }
+        beside = fit.results().get("warnings_by_part", {})
+        placed = {*fit.doubts, *(each for found in beside.values() for each in found)}
         return page.render(
             title=fit.model.title,
             caveat=fit.model.settings.caveat,
-            answer=fit.sentence(),
+            answer=fit.finding(),
+            doubts=fit.doubts,
             converged=fit.converged,
-            warnings=fit.warnings,
-            sections=sections,
+            warnings=[each for each in fit.warnings if each not in placed],  # format 1 gave them no part
+            sections={
+                title: [page.Warnings(beside[part]), *blocks] if part in beside else blocks
+                for part, (title, blocks) in parts.items()
+            },
         )
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from bayes.inference.summary import Z
 
 FORMAT = 1
+"""Of results.json, which has only gained keys. fit.nc has a number of its own."""
 
 
 def plain(value: Any) -> Any:

@@ -20,6 +20,7 @@ from bayes.inference.prior_predictive import CHAINS, PriorDraws, predict_from_pr
 from bayes.inference.results import FORMAT, plain, with_wald_limits
 from bayes.inference.settings import Settings
 from bayes.inference.summary import Diagnostics, Variables, flatten
+from bayes.report import remarks
 from bayes.report.words import listing
 
 _LIBRARIES = ("bayes-events", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
@@ -45,16 +46,22 @@ def run(model: Model, settings: Settings) -> Fit:
 
     posteriors = [posterior, *findings.companions.values()]
     diagnostics = Diagnostics.worst(each.diagnostics for each in posteriors)
-    warnings = [*findings.warnings, *model.notes]
+    warnings = [*findings.warnings, *remarks.placed(model.notes, "data")]
     if model.additions:
         warnings.append(
-            f"The main posterior includes terms added by hand: {listing(model.additions)}. The frequentist check, "
-            "the methods paragraph and all refits leave them out."
+            remarks.Remark(
+                f"The main posterior includes terms added by hand: {listing(model.additions)}. The frequentist check, "
+                "the methods paragraph and all refits leave them out.",
+                "data",
+            )
         )
     if not diagnostics.converged:
         faults = " and ".join(diagnostics.faults())
         remedy = "Try more draws." if diagnostics.k_hat is None else "Sample exactly, without `laplace`."
-        warnings.insert(0, f"NOT CONVERGED: {faults}. Do not report these estimates. {remedy}")
+        warnings.insert(0, remarks.doubt(f"NOT CONVERGED: {faults}. Do not report these estimates. {remedy}"))
+    warnings += remarks.placed((note for each in posteriors for note in each.notes), "diagnostics")
+    warned: dict[str, Any] = {}
+    remarks.add_to(warned, warnings)
     summary = model.refine(pd.concat([each.summary for each in posteriors]), posterior)
     results = {
         "format": FORMAT,
@@ -68,7 +75,7 @@ def run(model: Model, settings: Settings) -> Fit:
             "chains": settings.chains,
         },
         "sensitivity": [],
-        "warnings": warnings + [note for each in posteriors for note in each.notes],
+        **warned,
         "tables": findings.tables,
         "settings": settings.to_dict(),
         "priors": [asdict(prior) | {"implies": prior.implies()} for prior in model.used_priors().values()],
@@ -112,7 +119,8 @@ def _prior_checks(model: Model, prior: PriorDraws, posterior: Posterior) -> dict
 def _tree(model: Model, posterior: Posterior, replicates: Variables, companions: dict[str, Posterior]) -> xr.DataTree:
     chains, coords = posterior.settings.chains, {**model.pymc.coords, **model.coords}
     # Power-scaling must reach top-level priors and constraints alone, never the hierarchy below them.
-    scaled = {name: logp for name, logp in posterior.log_prior.items() if name in (*model.priors, *model.constraints)}
+    top_level = {*model.used_priors(), *model.constraints}
+    scaled = {name: logp for name, logp in posterior.log_prior.items() if name in top_level}
     own = dict(posterior.log_likelihood)
     added = {name: own.pop(name) for name in model.additions if name in own}
     groups = {

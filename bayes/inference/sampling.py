@@ -17,7 +17,6 @@ from bayes.inference.workers import cores
 
 _DOUBLES = types.CPointer(types.double)
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
-_LOW_RANK_LIMIT = 300  # parameters, beyond which estimating correlations costs more than it saves
 _LOW_RANK = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.5}
 _JITTER = 0.5
 
@@ -37,8 +36,8 @@ def _keep_position(size: int, room: int, position: Any, out: Any, data: Any) -> 
     return 0
 
 
-def sample(kernel: Kernel, start: np.ndarray, settings: Settings, seed: int, *, careful: bool = False) -> Chains:
-    """Run NUTS from points scattered round ``start``. ``careful`` keeps to a diagonal mass matrix."""
+def sample(kernel: Kernel, start: np.ndarray, settings: Settings, seed: int, *, low_rank: bool) -> Chains:
+    """Run NUTS from points scattered round ``start``. Without ``low_rank`` the mass matrix is diagonal."""
     model = CompiledPyMCModel(
         dims={},
         compiled_logp_func=SimpleNamespace(address=kernel.address, keep_alive=kernel),
@@ -64,7 +63,7 @@ def sample(kernel: Kernel, start: np.ndarray, settings: Settings, seed: int, *, 
         cores=min(cores(), settings.chains),
         seed=seed,
         target_accept=settings.target_accept,
-        **({"adaptation": "diag"} if careful or kernel.size > _LOW_RANK_LIMIT else _LOW_RANK),
+        **(_LOW_RANK if low_rank else {"adaptation": "diag"}),
         progress_bar=settings.progress,
         return_raw_trace=True,
         blocking=False,

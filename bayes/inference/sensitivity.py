@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from scipy.special import softmax
 from bayes.inference.posterior import Draws, infer
 from bayes.inference.settings import Settings
 from bayes.inference.summary import flatten
-from bayes.report.words import listing
+from bayes.report.remarks import Remark, doubt
+from bayes.report.words import figure, listing, span
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 
 THRESHOLD = 0.05  # of Kallioinen et al. (2023), as in ArviZ
 CONFLICT, PRIOR_DRIVEN, FINE = "prior and data both pull", "the prior decides", "the data decide"
+_DECISIVE = 0.3  # about where the priors move an estimate by one SD
 _MOST = 30
 _POWERS = (0.99, 1.01)
 
@@ -50,11 +53,12 @@ def prior_warnings(table: pd.DataFrame, model: Model) -> list[str]:
     names = table["name"].map(lambda name: _quoted(model, name))
     conflict = names[(table["diagnosis"] == CONFLICT) & (table["prior"] > 2 * THRESHOLD)]
     driven = names[table["diagnosis"] == PRIOR_DRIVEN]
-    warnings = []
+    warnings: list[str] = []
     if len(conflict):
-        warnings.append(f"The priors and the data may conflict over {listing(conflict)}: the estimate depends on both.")
+        text = f"The priors and the data may conflict over {listing(conflict)}: the estimate depends on both."
+        warnings.append(doubt(text) if table["prior"].max() > _DECISIVE else Remark(text, "sensitivity"))
     if len(driven):
-        warnings.append(f"The priors, not the data, decide {listing(driven)}.")
+        warnings.append(doubt(f"The priors, not the data, decide {listing(driven)}."))
     return warnings
 
 
@@ -66,6 +70,8 @@ def learning(model: Model, prior: Draws, posterior: Draws) -> pd.DataFrame:
         flatten({name: (tuple(dims.get(name, ())), draws[name]) for name in names}, model.pymc.coords)
         for draws in (prior, posterior)
     )
+    free = np.ptp(before, axis=0) > 0
+    labels, before, after = list(compress(labels, free)), before[:, free], after[:, free]
     spread = before.std(axis=0)
     table = pd.DataFrame(
         {
@@ -81,7 +87,8 @@ def refit(fit: Fit, settings: Settings) -> tuple[list[dict[str, Any]], list[str]
     """Return the headline estimates under each alternative, and any warnings."""
     model, rows, unconverged = fit.model, [], []
     for label, other in model.alternatives().items():
-        if other.data is model.data and other.priors == model.priors and _same_settings(other, model):
+        same = other.data is model.data and other.priors == model.priors and _same_settings(other, model)
+        if same and not model.outdated:
             summary, converged = fit.summary(), fit.converged
         else:
             posterior = infer(other, settings, label, brief=True)
@@ -89,9 +96,26 @@ def refit(fit: Fit, settings: Settings) -> tuple[list[dict[str, Any]], list[str]
         columns = summary.loc[model.headline[:_MOST], ["mean", "sd", "median", "lower", "upper"]]
         rows += [{"setting": label, "name": name, **row, "converged": converged} for name, row in columns.iterrows()]
         unconverged += [label] * (not converged)
-    warnings = [f"The refit did not converge under {listing(unconverged)}; do not rely on it."] * bool(unconverged)
+    warnings: list[str] = []
+    if unconverged:
+        text = f"The refit did not converge under {listing(unconverged)}; do not rely on it."
+        warnings.append(Remark(text, "sensitivity"))
     holds, text = conclusion(fit, pd.DataFrame(rows))
-    return rows, warnings + [text] * (not holds)
+    return rows, warnings if holds else [*warnings, doubt(text)]
+
+
+def movement(fit: Fit, refits: pd.DataFrame) -> str:
+    """Say how far the first effects move under the other settings."""
+    summary, parts = fit.summary(), []
+    for name in fit.model.effects[:2]:
+        rows, fitted = refits[refits["name"] == name], summary.loc[name]
+        moves = (rows["median"] - fitted["median"]).abs()
+        parts.append(
+            f"{_quoted(fit.model, name)}, fitted at {figure(fitted['median'])}, runs from "
+            f"{span(rows['median'].min(), rows['median'].max())}; it moves furthest under "
+            f"{rows['setting'].iloc[moves.argmax()]}, by {moves.max() / fitted['sd']:.1f} SD."
+        )
+    return " ".join(parts)
 
 
 def conclusion(fit: Fit, refits: pd.DataFrame) -> tuple[bool, str]:

@@ -42,7 +42,8 @@ def _refits(fit: Fit) -> list[Block]:
     axis = plots.short(fit.model.label(name), 70) + " (log scale)" * name.startswith("coef")
     picture = plots.forest(series, axis, reference=0 if name in fit.model.effects else None, bold=[_AS_FITTED])
     caption = "The headline estimate, refitted under each setting: medians with 95% intervals."
-    return [Text(sensitivity.conclusion(fit, refits)[1]), Picture(picture, caption)]
+    text = f"{sensitivity.conclusion(fit, refits)[1]} {sensitivity.movement(fit, refits)}"
+    return [Text(text.strip()), Picture(picture, caption)]
 
 
 def _uninformed(table: pd.DataFrame) -> str:

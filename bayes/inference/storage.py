@@ -3,9 +3,12 @@
 That group's ``record`` variable is UTF-8 JSON with the results, settings, priors and the layout of the data
 as modelled, whose arrays are the group's other variables. The root's ``bayes_format`` attribute is the format
 number. Nothing is pickled.
+
+Formats 1 and 2 have one layout. In format 1, fits of `trials` are of a model that leaned on the control arm.
 """
 
 import json
+import warnings
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -18,10 +21,11 @@ import xarray as xr
 from bayes.inference.fit import Fit
 from bayes.inference.model import Model
 from bayes.inference.priors import load_priors
-from bayes.inference.results import FORMAT, plain
+from bayes.inference.results import plain
 from bayes.tables.problems import InputError, refuse
 from bayes.tables.read import existing
 
+FORMAT = 2
 _GROUP = "bayes"
 
 
@@ -42,7 +46,7 @@ def encode(model: Model, idata: xr.DataTree, results: dict[str, Any]) -> bytes:
     arrays["record"] = ("byte", np.frombuffer(json.dumps(record).encode(), np.uint8))
     tree = idata.copy()
     tree[_GROUP] = xr.DataTree(xr.Dataset(arrays))
-    tree.attrs = {"bayes_format": FORMAT, "model": model.name}
+    tree.attrs = {"bayes_format": model.saved_format or FORMAT, "model": model.name}
     # A checksum on every array, so that damage is found on loading and not read as draws.
     checksums = {
         node.path: {
@@ -81,6 +85,9 @@ def _decode(path: Path, model_named: Callable[[str], type[Model]]) -> Fit:
     data = kind.data_type(**{name: _unpack(packed, stored) for name, packed in record["data"].items()})
     settings = kind.settings_type.parse(results["settings"], path.name)
     model = kind.restore(data, settings, load_priors(kind.name, record["priors"]), record["notes"])
+    model.saved_format = int(tree.attrs["bayes_format"])
+    for reason in model.outdated:
+        warnings.warn(f"{path.name}: {reason}", stacklevel=4)
     return kind.fit_type(model, tree.drop_nodes(_GROUP), results)
 
 

@@ -1,5 +1,6 @@
 """Running many independent fits: here, on local cores, or on a Dask cluster."""
 
+import gc
 import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
@@ -37,6 +38,7 @@ def _one_core() -> None:
 
     os.environ.update(BAYES_CORES="1", OPENBLAS_NUM_THREADS="1")
     threadpool_limits(1)
+    gc.set_threshold(50_000)  # building a graph makes many objects, and frequent collections cost a third of its time
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 

@@ -60,13 +60,28 @@ class ArmData:
         """By trial; 1 where people were randomized one by one."""
         return (1 + (self.trials["cluster_size"] - 1) * self.trials["icc"]).fillna(1).to_numpy(float)
 
-    def size(self) -> str:
-        return (
-            f"{plural(len(self.trials), 'trial')}, {plural(len(self.arms), 'arm')}, {self.arms['n'].sum():,.0f} people"
-        )
+    def by_trial(self, values: np.ndarray) -> np.ndarray:
+        """Return a matrix with a row for each trial, which holds its own arms' values and else 0."""
+        return np.where(np.arange(len(self.trials))[:, None] == self.trial_of_arm, values, 0.0)
 
-    def r_hyp(self, setting: float | str) -> np.ndarray:
-        return self.trials["r_hyp"].fillna(np.nan if isinstance(setting, str) else setting).to_numpy(float)
+    def shares(self, values: np.ndarray) -> np.ndarray:
+        """Return each arm's share of its trial's total."""
+        return values / np.bincount(self.trial_of_arm, values)[self.trial_of_arm]
+
+    @cached_property
+    def averaging(self) -> np.ndarray:
+        """The matrix that averages each trial's arms, by their sizes."""
+        return self.by_trial(self.shares(self.arms["n"].to_numpy(float)))
+
+    def size(self) -> str:
+        n = self.arms["n"]
+        text = f"{plural(len(self.trials), 'trial')}, {plural(len(self.arms), 'arm')}"
+        if n.isna().all():
+            return text
+        return f"{text}, {n.sum():,.0f} people" + (" in the arms that give n" if n.isna().any() else "")
+
+    def r_hyp(self, setting: float | str | None) -> np.ndarray:
+        return self.trials["r_hyp"].fillna(setting if isinstance(setting, float) else np.nan).to_numpy(float)
 
 
 def read_arms(table: Table, n_needed: Any = True) -> pd.DataFrame:
@@ -136,7 +151,9 @@ def first_rows(trial: pd.Series) -> pd.Series:
     return pd.Series(first.index, first.to_numpy())
 
 
-def shared_cells(table: Table, trial: pd.Series, r_hyp: float | str) -> pd.DataFrame:
+def shared_cells(
+    table: Table, trial: pd.Series, r_hyp: float | str | None, *, allow_zero: bool = False
+) -> pd.DataFrame:
     """Return the trial-level cells that tables of events and of scores both may have."""
     icc, size = table.numbers("icc"), table.numbers("cluster_size")
     table.flag((icc < 0) | (icc > 1), "icc", "{} is not between 0 and 1", "Give the intracluster correlation.")
@@ -146,16 +163,17 @@ def shared_cells(table: Table, trial: pd.Series, r_hyp: float | str) -> pd.DataF
     columns = {
         name: once_a_trial(table, trial, name, values) for name, values in (("icc", icc), ("cluster_size", size))
     }
-    return pd.DataFrame(columns | {"r_hyp": _r_hyp(table, trial, r_hyp)})
+    return pd.DataFrame(columns | {"r_hyp": _r_hyp(table, trial, r_hyp, allow_zero)})
 
 
-def _r_hyp(table: Table, trial: pd.Series, setting: float | str) -> pd.Series:
+def _r_hyp(table: Table, trial: pd.Series, setting: float | str | None, allow_zero: bool) -> pd.Series:
     name = setting if isinstance(setting, str) else "r_hyp"
     if isinstance(setting, str) and not table.has(name):
         remedy = "Give a number between 0 and 1, or a column's name."
         raise refuse(f"r_hyp is '{name}', which is neither a number nor a column", remedy, table.source)
     values = table.numbers(name)
-    table.flag((values <= 0) | (values >= 1), name, "{} is not between 0 and 1", "Try 0.1, 0.3 or 0.5.")
+    too_low = values < 0 if allow_zero else values <= 0
+    table.flag(too_low | (values >= 1), name, "{} is not between 0 and 1", "Try 0.1, 0.3 or 0.5.")
     if isinstance(setting, str):
         require_in_trial(table, trial, name, trial)
     return once_a_trial(table, trial, name, values)

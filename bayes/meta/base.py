@@ -36,10 +36,12 @@ class MetaModel(Model):
 
     ratio: ClassVar[str]
     """The name of the ratio, from which the names of its estimates are made."""
-    outcome: ClassVar[str]
+    compared: ClassVar[str]
+    """What the ratio is of."""
+    other_r_hyp: ClassVar[tuple[float, ...]] = (0.1, 0.3, 0.5, 0.7)
     method: ClassVar[str]
     """The name of Ellis's method for one trial."""
-    constraints = ("r_hyp_constraint",)
+    constraints: ClassVar[tuple[str, ...]] = ("r_hyp_constraint",)
     fit_type = MetaFit
     data: ArmData
     settings: MetaSettings
@@ -63,6 +65,15 @@ class MetaModel(Model):
     def conventional_sizes(self) -> list[EffectSizes]:
         """Return any effect sizes of a conventional meta-analysis, to set beside Ellis's."""
         return []
+
+    def conventional_rows(self) -> list[dict[str, Any]]:
+        """Return any further pooled estimates of a conventional meta-analysis."""
+        return []
+
+    @property
+    def benefit(self) -> int:
+        """The sign of a log ratio that favours treatment."""
+        return -1
 
     @cached_property
     def equations(self) -> list[Any]:
@@ -110,11 +121,11 @@ class MetaModel(Model):
         return {name: prior for name, prior in self.priors.items() if self.random or name != "tau"}
 
     def alternatives(self) -> dict[str, Self]:
-        """Add Ellis's three values of r_hyp, each applied to every trial."""
+        """Add other values of r_hyp, each applied to every trial."""
         data = self.data
         if data.trials["r_hyp"].notna().any():
             data = replace(data, trials=data.trials.assign(r_hyp=np.nan))
-        return super().alternatives() | {f"r_hyp={r}": self.variant(data, r_hyp=r) for r in (0.1, 0.3, 0.5)}
+        return super().alternatives() | {f"r_hyp={r:g}": self.variant(data, r_hyp=r) for r in self.other_r_hyp}
 
     def replanned(self, *, apart: np.ndarray | None = None, by_size: bool = False) -> Self:
         """Return the model with some trials set ``apart`` from the pooling, or with their size as a moderator."""
@@ -122,11 +133,14 @@ class MetaModel(Model):
         model._apart, model._by_size, model.equations = apart, by_size, self.equations
         return model
 
+    def sizes_and_information(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each arm's size, and roughly its information on its log rate or mean."""
+        return self.data.arms["n"].to_numpy(), np.concatenate([each.information() for each in self.equations])
+
     @cached_property
     def size_errors(self) -> np.ndarray:
         """Each comparison's SE were its arms alike: unlike the usual SE, it does not move with the estimate."""
-        data, n = self.data, self.data.arms["n"].to_numpy()
-        information = np.concatenate([each.information() for each in self.equations])
+        data, (n, information) = self.data, self.sizes_and_information()
         own, control = data.treated, data.control[data.trial_of_comparison]
         return np.sqrt(
             (1 / n[own] + 1 / n[control]) * (n[own] + n[control]) / (information[own] + information[control])
@@ -143,12 +157,16 @@ class MetaModel(Model):
 
         data = self.data
         x = self.regression.scaled if self.regression else np.zeros((len(data.treated), 0))
+        covariance = np.eye(x.shape[1] + self._by_size)
+        if self.regression:
+            covariance[: x.shape[1], : x.shape[1]] = self.regression.prior_covariance
         if self._by_size:
             x = np.c_[x, (self.size_errors - self.size_errors.mean()) / self.size_scale]
         variances = 1 / np.concatenate([each.information() for each in self.equations])
         return Pooling(
             trial=data.trial_of_comparison,
             moderators=x,
+            moderator_covariance=covariance,
             pooled=np.ones(len(x)) if self._apart is None else 1.0 - self._apart[data.trial_of_comparison],
             random=self.random,
             rough_estimates=np.concatenate([each.solution.log_ratio[0] for each in self.equations]),
@@ -167,7 +185,7 @@ class MetaModel(Model):
         return self.arm_effects(draws) | self.trial_parameters(draws)
 
     def refine(self, summary: pd.DataFrame, posterior: Posterior) -> pd.DataFrame:
-        return estimates.with_probability_of_benefit(summary, posterior[f"log_{self.ratio}"])
+        return estimates.with_probability_of_benefit(summary, self.benefit * posterior[f"log_{self.ratio}"])
 
     def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
         from bayes.meta.comparison import bootstrap, pool_all
@@ -189,7 +207,9 @@ class MetaModel(Model):
         )
         if len(data.trials) >= estimates.FEW_TRIALS:
             found.add(influence.leave_one_out(self, posterior, alone, settings))
-            found.add(small_studies.assess(self, [sizes[f"log_{self.ratio}"], *self.conventional_sizes()], settings))
+            found.add(
+                small_studies.assess(self, [sizes[f"log_{self.ratio}"], *self.conventional_sizes()[:1]], settings)
+            )
 
         check = checks.compare(self.coords["figure"], self.observed()["reported"][1], figures)
         r = estimates.correlation_table(data, posterior["r"], data.r_hyp(settings.r_hyp), settings.r_scale)
@@ -203,7 +223,7 @@ class MetaModel(Model):
         text = (
             "Across "
             f"{plural(len(self.data.trials), 'trial')}{', at their average covariates' * bool(self.regression)}, "
-            f"the ratio of the {self.outcome} under treatment to that under control was "
+            f"the ratio of the {self.compared} under treatment to that under control was "
             f"{with_interval(summary.loc[self.ratio], spelled=True)}; the probability that treatment lowers "
             f"it on average is {chance(summary.loc['probability_of_benefit', 'mean'])}"
         )

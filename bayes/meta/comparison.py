@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from scipy.linalg import block_diag
 
 from bayes.inference.model import Findings
 from bayes.inference.posterior import Posterior
 from bayes.meta import pooling
+from bayes.report.remarks import Remark
 from bayes.report.words import listing
 
 if TYPE_CHECKING:
@@ -49,6 +49,9 @@ class Equations(Protocol):
     def information(self) -> np.ndarray:
         """Return, roughly, each arm's information on its log rate or mean."""
 
+    def least_variances(self) -> np.ndarray:
+        """Return a floor for the bootstrap variance of each treated arm's log ratio."""
+
     def describe(self) -> dict[str, Any]:
         """Return the solution as a table's row. ``at_boundary`` marks one whose Cohen's d means nothing."""
 
@@ -71,11 +74,17 @@ def bootstrap(model: MetaModel, rng: np.random.Generator) -> dict[str, EffectSiz
     interior = np.array([not each.describe()["at_boundary"] for each in model.equations])[
         model.data.trial_of_comparison
     ]
+    covariances = {name: block_diag(*(np.cov(each[name].T) for each in again)) for name in own[0]}
+    main = covariances[f"arm_log_{model.ratio}"]
+    floors = np.concatenate([each.least_variances() for each in model.equations])
+    if floors.any():  # what a sparse arm hides from the log ratio's replicates, it hides from every effect's
+        widen = np.sqrt(np.maximum(floors / np.maximum(np.diag(main), 1e-12), 1))
+        covariances = {name: each * np.outer(widen, widen) for name, each in covariances.items()}
     return {
         name.removeprefix("arm_"): EffectSizes(
             name.removeprefix("arm_"),
             np.concatenate([each[name][0] for each in own]),
-            block_diag(*(np.cov(each[name].T) for each in again)),
+            covariances[name],
             interior if name == "cohen_d" else np.ones_like(interior),
         )
         for name in own[0]
@@ -117,17 +126,23 @@ def pool_all(model: MetaModel, sizes: dict[str, EffectSizes]) -> Findings:
                 }
                 for name, each in combinations.items()
             ]
+            if method == "reml" and pooled.df > 0:
+                found.frequentist += [
+                    {"name": name, "method": "hartung_knapp", **pooled.hartung_knapp(each), "note": note}
+                    for name, each in combinations.items()
+                ]
             if measure.name == main and method != "fixed":
                 note = "" if pooled.tau2 > 0 else "at the boundary, 0"
                 found.frequentist.append(
                     {"name": "tau", "method": method, "estimate": pooled.tau2**0.5, "se": np.nan, "note": note}
                 )
-            test = {"q": pooled.q, "df": pooled.df, "p_value": stats.chi2.sf(pooled.q, pooled.df)}
+            test = {"q": pooled.q, "df": pooled.df, "p_value": pooled.p_value}
             heterogeneity.append(
                 {"measure": measure.name, "method": method, "tau2": pooled.tau2, "i2": pooled.i2} | test
             )
     rootless = any(np.abs(each.solution.residuals).max() > ROOT for each in model.equations)
     found.frequentist = [row | {"approximate": rootless} if row["name"] == main else row for row in found.frequentist]
+    found.frequentist += model.conventional_rows()
     found.tables = {
         "weights": weights,
         "heterogeneity": pd.DataFrame(heterogeneity),
@@ -175,8 +190,10 @@ def each_trial(
     found.tables[model.method] = solutions
     if not solutions["solved"].all():
         found.warnings.append(
-            f"The frequentist check is approximate for {listing(solutions['trial'][~solutions['solved']])}: its "
-            f"{model.method.replace('_', ' ')} have no root there, so the nearest point was used. The main results "
-            "do not rest on it."
+            Remark(
+                f"The frequentist check is approximate for {listing(solutions['trial'][~solutions['solved']])}: its "
+                f"{model.method.replace('_', ' ')} have no root there, so the nearest point was used.",
+                "comparison",
+            )
         )
     return found

@@ -21,6 +21,7 @@ class Pooling:
 
     trial: np.ndarray
     moderators: np.ndarray
+    moderator_covariance: np.ndarray
     pooled: np.ndarray
     random: bool
     rough_estimates: np.ndarray
@@ -37,7 +38,8 @@ def arm_effects(plan: Pooling, priors: Priors, name: str, drift: Any = 0.0) -> A
     share = pm.Data("pooled", plan.pooled)
 
     tau = priors["tau"].variable() * pm.Data("random_effects", float(plan.random))
-    moderated = times("moderators", plan.moderators, priors["moderator"].variable("column"))
+    slopes = priors["moderator"].correlated("column", plan.moderator_covariance)
+    moderated = times("moderators", plan.moderators, slopes)
     weights = share * precision / (1 + precision * tau**2)
     average = (weights * (estimate - moderated)).sum() / (weights.sum() + 1e-9)
     pooled = priors[name].variable(form=partial(guided_normal, estimate=average, precision=weights.sum()))
@@ -55,10 +57,3 @@ def arm_effects(plan: Pooling, priors: Priors, name: str, drift: Any = 0.0) -> A
     return pm.Deterministic(
         f"arm_{name}", centre + times("shared_control", root, independent - centre), dims="comparison"
     )
-
-
-def constrain_correlation(r: Any, r_hyp: np.ndarray, r_scale: float) -> None:
-    """Add logit(r_hyp) ~ Normal(logit(r), r_scale), which is prior knowledge and not data."""
-    assumed = pm.Data("r_hyp", r_hyp, dims="trial")
-    near_r = pm.Normal.dist(pm.math.logit(r), pm.Data("r_scale", r_scale))
-    pm.Potential("r_hyp_constraint", pm.logp(near_r, pm.math.logit(assumed)), dims="trial")

@@ -2,13 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from bayes.inference.posterior import Draws
 from bayes.inference.regression import Regression
 from bayes.inference.summary import Variables, interval
 from bayes.meta.arms import ArmData
 from bayes.meta.moderators import subgroups
+from bayes.report.remarks import Remark, doubt
 from bayes.report.words import listing, plural
 
 FEW_TRIALS = 3
@@ -44,31 +45,37 @@ def adjusted(draws: Draws, ratio: str, mean_error: float, scale: float) -> Varia
     return {f"log_{ratio}_adjusted": ((), draws[f"log_{ratio}"] - slope * mean_error), "small_study_slope": ((), slope)}
 
 
-def with_probability_of_benefit(summary: pd.DataFrame, effect: np.ndarray) -> pd.DataFrame:
-    """Add the posterior probability that the pooled ratio is below 1. It has no interval of its own."""
-    row = pd.DataFrame({"mean": [np.mean(effect < 0)]}, index=pd.Index(["probability_of_benefit"], name="name"))
+def with_probability_of_benefit(summary: pd.DataFrame, benefit: np.ndarray) -> pd.DataFrame:
+    """Add the posterior probability that the pooled effect is a benefit. It has no interval of its own."""
+    row = pd.DataFrame({"mean": [np.mean(benefit > 0)]}, index=pd.Index(["probability_of_benefit"], name="name"))
     return pd.concat([summary[:3], row, summary[3:]])
 
 
 def correlation_table(data: ArmData, r: np.ndarray, r_hyp: np.ndarray, r_scale: float) -> pd.DataFrame:
     """Return each trial's r beside r_hyp, marking those that the data keep far from it."""
     median, (lower, upper) = np.median(r, axis=0), interval(r)
-    far = (np.abs(logit(median) - logit(r_hyp)) > 2 * r_scale) & (np.abs(median - r_hyp) > 0.05)
+    low, high = (expit(logit(r_hyp) + side * 2 * r_scale) for side in (-1, 1))
+    far = ((median < low) | (median > high)) & (np.abs(median - r_hyp) > 0.05)
     columns = {"r_hyp": r_hyp, "median": median, "lower": lower, "upper": upper, "far": far}
     return pd.DataFrame({"trial": data.trials["trial"], **columns})
 
 
 def warnings(data: ArmData, correlations: pd.DataFrame, random: bool) -> list[str]:
-    found = []
+    found: list[str] = []
     if random and len(data.trials) <= FEW_TRIALS:
-        found.append(
+        text = (
             f"With {plural(len(data.trials), 'trial')}, the prior decides tau, and with it the width of the "
             "pooled and predicted intervals."
         )
+        found.append(doubt(text) if len(data.trials) < FEW_TRIALS else Remark(text))
     far = correlations[correlations["far"]]
     if len(far):
         named = [f"{row.trial} ({row.median:.2f} against {row.r_hyp:.2f})" for row in far.itertuples()]
-        found.append(f"The data keep r far from r_hyp in {listing(named)}: that correlation does not fit there.")
+        found.append(
+            Remark(
+                f"The data keep r far from r_hyp in {listing(named)}: that correlation does not fit there.", "checks"
+            )
+        )
     return found
 
 
@@ -77,4 +84,4 @@ def disagreement(heterogeneity: pd.DataFrame, measure: str) -> list[str]:
     row = heterogeneity[heterogeneity["measure"] == measure].iloc[0]
     if not row["p_value"] < 0.01:
         return []
-    return [f"The trials differ more than one common effect allows (Q = {row['q']:.1f}). Use random effects."]
+    return [doubt(f"The trials differ more than one common effect allows (Q = {row['q']:.1f}). Use random effects.")]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 from scipy.optimize import minimize_scalar
 
 METHODS = {
@@ -10,6 +11,7 @@ METHODS = {
     "dl": "GLS, DerSimonian-Laird",
     "reml": "GLS, REML",
 }
+HARTUNG_KNAPP = {"hartung_knapp": "REML, Hartung-Knapp"}
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,20 @@ class Pooled:
     df: int
     i2: float
     weights: np.ndarray
+    squares: float
+    """The weighted residual sum of squares at tau2; at 0 it is Q."""
+
+    @property
+    def p_value(self) -> float:
+        """Of Cochran's Q."""
+        return float(stats.chi2.sf(self.q, self.df))
+
+    def hartung_knapp(self, combination: np.ndarray) -> dict[str, float]:
+        """Return a combination of coefficients with the SE and t limits of Knapp and Hartung (2003), not truncated."""
+        estimate = combination @ self.coefficients
+        error = np.sqrt(combination @ self.covariance @ combination * self.squares / self.df)
+        margin = stats.t.ppf(0.975, self.df) * error
+        return {"estimate": estimate, "se": error, "lower": estimate - margin, "upper": estimate + margin}
 
     @property
     def errors(self) -> np.ndarray:
@@ -67,5 +83,5 @@ def pool(
         tau2 = float(found.x) if found.fun < fit(0.0)[3] - 1e-12 else 0.0
     i2 = 100 * tau2 / (tau2 + df / precision) if df > 0 else np.nan
     tau2 = 0.0 if method == "fixed" else tau2
-    projection, inverse, _, _ = fit(tau2)
-    return Pooled(projection @ y, inverse, tau2, q, df, i2, projection[0] @ basis)
+    projection, inverse, squares, _ = fit(tau2)
+    return Pooled(projection @ y, inverse, tau2, q, df, i2, projection[0] @ basis, squares)

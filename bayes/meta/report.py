@@ -16,13 +16,22 @@ from bayes.report.words import chance, figure, listing, p_is, p_value, percent, 
 if TYPE_CHECKING:
     from bayes.meta.base import MetaModel
 
-_MEASURES = {"cohen_d": "Cohen's d, entry rule removed", "log_risk_ratio": "Log risk ratio, ignoring rules and windows"}
+_MEASURES = {
+    "log_risk_ratio": "Log risk ratio",
+    "log_odds_ratio": "Log odds ratio",
+    "cohen_d": "Cohen's d, entry rule removed",
+}
 
 type Columns = Mapping[str, tuple[str, Callable[[float], str]]]
 
 
 def _words(model: MetaModel) -> str:
     return model.ratio.replace("_", " ")
+
+
+def favouring(model: MetaModel) -> str:
+    """Return the side of 1 on which a ratio favours treatment."""
+    return "above" if model.benefit > 0 else "below"
 
 
 def _measures(model: MetaModel) -> dict[str, str]:
@@ -45,7 +54,7 @@ def pooled(fit: Fit, model: MetaModel) -> list[Block]:
     benefit = chance(fit.summary().loc["probability_of_benefit", "mean"])
     blocks: list[Block] = [
         estimates_table(fit, labels),
-        Text(f"The probability that the pooled ratio is below 1 is {benefit}."),
+        Text(f"The probability that the pooled ratio is {favouring(model)} 1, a benefit, is {benefit}."),
     ]
     if model.regression:
         groups = {f"subgroup_{ratio}[{group}]": f"The {words} where {group}" for group in model.coords["subgroup"]}
@@ -101,7 +110,7 @@ def robustness(fit: Fit, model: MetaModel, axis: str) -> list[Block]:
     ]
 
 
-def comparison(fit: Fit, model: MetaModel, corrections: str) -> list[Block]:
+def comparison(fit: Fit, model: MetaModel, corrections: str, methods: Mapping[str, str] = {}) -> list[Block]:
     equations, measures = model.method.replace("_", " "), _measures(model)
     tests = fit.table("heterogeneity").query("method == 'reml'")
     heterogeneity = {
@@ -117,7 +126,7 @@ def comparison(fit: Fit, model: MetaModel, corrections: str) -> list[Block]:
             f"{model.settings.bootstrap:,} parametric bootstrap replicates, and pools by generalized least squares "
             f"(GLS) with the covariance of shared controls. {corrections}"
         ),
-        comparison_table(fit, measures | _terms(model), pooling.METHODS),
+        comparison_table(fit, measures | _terms(model), {**pooling.METHODS, **pooling.HARTUNG_KNAPP, **methods}),
         Table(
             pd.DataFrame(heterogeneity), "Heterogeneity. effect_sizes.csv has each comparison's yi and vi for metafor."
         ),
@@ -131,7 +140,7 @@ def comparison(fit: Fit, model: MetaModel, corrections: str) -> list[Block]:
             model,
             "cohen_d",
             "Cohen's d with the entry rule removed. In a heavily selected trial d shrinks toward 0 with a tiny SE, "
-            "and can take most of the weight; that is why the ratio is the headline. A trial with no weight shown "
+            "and can take most of the weight; that is why a ratio is the headline. A trial with no weight shown "
             "ran to a boundary, where d means nothing.",
         ),
     ]
@@ -158,8 +167,11 @@ def methods(model: MetaModel, correlation: str) -> str:
     settings, data = model.settings, model.data
     assumed = ", ".join(f"{value:g}" for value in sorted(set(data.r_hyp(settings.r_hyp))))
     text = (
-        f"The correlation between {correlation} was held near {assumed} (SD {settings.r_scale:g} on the logit scale). "
+        f"The correlation between {correlation} had a prior centred on {assumed} (SD {settings.r_scale:g} on the "
+        "logit scale). "
     )
+    if assumed == "0":
+        text = "People were taken not to differ in risk, as in a complementary log-log model. "
     if (data.design_effects > 1).any():
         text += "The information from cluster-randomized trials was divided by their design effect. "
     if model.regression:

@@ -9,7 +9,7 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class MetaSettings(Settings):
-    r_hyp: float | str = option(
+    r_hyp: float | str | None = option(
         0.3,
         "The assumed correlation of a person's outcome before and after enrolment: a number, or a column. "
         "Filled cells of a column named r_hyp take the place of the number.",

@@ -37,6 +37,11 @@ class References:
 
 
 @dataclass(frozen=True)
+class Warnings:
+    entries: list[str]
+
+
+@dataclass(frozen=True)
 class Table:
     frame: pd.DataFrame
     caption: str = ""
@@ -61,7 +66,7 @@ class Picture:
         return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-type Block = Text | Heading | References | Table | Picture
+type Block = Text | Heading | References | Warnings | Table | Picture
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +82,7 @@ class Content:
 
 
 def render(**page: Any) -> str:
-    """Return the page, given its title, caveat, answer, converged, warnings and sections."""
+    """Return the page, given its title, caveat, answer, doubts, converged, warnings and sections."""
     import jinja2
 
     folder = files("bayes.report")

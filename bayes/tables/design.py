@@ -72,6 +72,10 @@ class Design:
     def matrix_for(self, rows: pd.DataFrame) -> np.ndarray:
         return self._build(rows)[0]
 
+    def matrix_of_factors(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Return the matrix given each factor's values: numbers, or positions among its levels."""
+        return self._expand(values)[0]
+
     @cached_property
     def omitted(self) -> dict[str, np.ndarray]:
         """The weights that give each effect-coded factor's omitted level: less the sum of the others."""
@@ -94,14 +98,14 @@ class Design:
                 coding = "effects about their mean" if factor.effect_coded else f"reference {self.levels[label][0]}"
                 lines.append(f"{label}: levels {', '.join(self.levels[label])} ({coding})")
             else:
-                values = self._values(label, self.rows)
+                values = self.values(label, self.rows)
                 lines.append(f"{label}: a number from {values.min():.6g} to {values.max():.6g}")
         return lines
 
-    def _values(self, label: str, rows: pd.DataFrame) -> Any:
+    def values(self, label: str, rows: pd.DataFrame) -> np.ndarray:
+        """Return a factor's numbers, or its positions among its levels."""
         if label in self.levels:
-            codes, levels = levels_of(rows[label], self.levels[label])
-            return pd.Categorical.from_codes(codes, [f"L{i}" for i in range(len(levels))])
+            return levels_of(rows[label], self.levels[label])[0]
         compute = self.formula.factors[label].compute
         with np.errstate(all="ignore"):  # checked on the next line
             values = compute(rows) if compute else rows[label].to_numpy(float)
@@ -112,6 +116,14 @@ class Design:
     def _build(self, rows: pd.DataFrame) -> tuple[np.ndarray, list[str], dict[str, list[int]]]:
         if not self.formula.terms:
             return np.zeros((len(rows), 0)), [], {}
+        return self._expand({label: self.values(label, rows) for label in self.formula.factors})
+
+    def _coded(self, label: str, values: np.ndarray) -> Any:
+        if label not in self.levels:
+            return values
+        return pd.Categorical.from_codes(values, pd.Index([f"L{i}" for i in range(len(self.levels[label]))]))
+
+    def _expand(self, values: Mapping[str, np.ndarray]) -> tuple[np.ndarray, list[str], dict[str, list[int]]]:
         import formulaic
 
         labels = list(self.formula.factors)
@@ -120,7 +132,7 @@ class Design:
             for i, label in enumerate(labels)
         }
         text = " + ".join(":".join(written[label] for label in term) for term in self.formula.terms)
-        data = pd.DataFrame({f"v{i}": self._values(label, rows) for i, label in enumerate(labels)})
+        data = pd.DataFrame({f"v{i}": self._coded(label, values[label]) for i, label in enumerate(labels)})
         built = formulaic.model_matrix(text, data, output="numpy", context={})
 
         def restore(match: re.Match[str]) -> str:

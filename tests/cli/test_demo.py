@@ -40,6 +40,7 @@ def test_the_demo_converges_near_the_prototype(out):
     estimates = pd.read_csv(out / "estimates.csv", index_col="name")
     assert estimates.loc[["log_rate_ratio", "tau"], "mean"].tolist() == pytest.approx([-0.23, 0.48], abs=0.06)
     assert estimates.loc["log_rate_ratio", "sd"] == pytest.approx(0.19, abs=0.03)
+    assert not found["doubts"] and not any("run again" in warning for warning in found["warnings"])
     assert "not clinical evidence" in (out / "report.html").read_text()
 
 
@@ -55,7 +56,7 @@ def test_a_saved_fit_gives_the_same_summary_and_report_in_a_new_process(out, tmp
     python("import sys, bayes; bayes.load(sys.argv[1]).write(sys.argv[2])", out / "fit.nc", tmp_path)
     for name in ("report.html", "estimates.csv", "results.json"):
         assert (tmp_path / name).read_bytes() == (out / name).read_bytes(), name
-    assert str(bayes.load(tmp_path / "fit.nc").model) == str(bayes.Trials(SELF_HARM))
+    assert str(bayes.load(tmp_path / "fit.nc").model) == str(bayes.Trials(SELF_HARM, outcome="self-harm"))
 
 
 def test_arviz_opens_the_file_and_agrees_with_the_summary(out):
@@ -77,8 +78,9 @@ def test_the_demo_refits_under_each_setting(out):
     rows = pd.DataFrame(results(out)["sensitivity"]).query("name == 'log_rate_ratio'").set_index("setting")
     assert list(rows.index) == [
         *(f"priors={name}" for name in ("default", "sceptical", "vague")),
-        *(f"r_hyp={r}" for r in (0.1, 0.3, 0.5)),
+        *(f"r_hyp={r}" for r in (0, 0.1, 0.3, 0.5, 0.7)),
     ]
     assert rows["converged"].all()
     assert rows.loc["priors=vague", "sd"] > rows.loc["priors=default", "sd"] > rows.loc["priors=sceptical", "sd"]
+    assert "moves furthest under" in (out / "report.html").read_text()
     assert "The conclusion holds" in (out / "report.html").read_text()

@@ -1,13 +1,16 @@
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from helpers import SELF_HARM, problems
+from helpers import DATA, SELF_HARM, problems
 from scipy.special import logit
 
 import bayes
 from bayes import registry
 from bayes.histories.annual import correlation
+from bayes.inference.posterior import infer
 from bayes.inference.priors import bundled, load_priors
 
 COUNTS = pd.DataFrame({"group": ["a", "b"], "events": [100, 50], "person_years": [1e4, 1e4]})
@@ -36,11 +39,30 @@ def test_a_file_or_dict_overrides_single_entries(tmp_path):
 
 
 def test_the_prior_predictive_honours_the_constraint_and_ignores_the_counts():
-    prior = bayes.Trials(SELF_HARM).prior_predictive(seed=1)["prior"].to_dataset()
+    table = pd.read_csv(SELF_HARM)
+    prior = bayes.Trials(table).prior_predictive(seed=1)["prior"].to_dataset()
     assert float(prior["log_rate_ratio"].std()) == pytest.approx(1, abs=0.2)
-    before = prior["log_baseline_rate"].to_numpy()
-    r = correlation(prior["log_alpha"].to_numpy(), before, before + prior["control_change"].to_numpy())
+    unselected = prior.sel(trial=table["trial"][table["entry"].isna()].unique())
+    r = correlation(*(unselected[name].to_numpy() for name in ("log_alpha", "log_baseline_rate", "log_mean_rate")))
     assert (logit(r).mean(), logit(r).std()) == pytest.approx((logit(0.3), 0.25), abs=0.06)
+
+
+@pytest.mark.parametrize("name", ["default", "sceptical", "vague"])
+@pytest.mark.parametrize("model", registry.MODELS)
+def test_a_copy_of_a_released_prior_file_still_loads(model, name):
+    path = DATA / "priors-0.1" / f"{name}.toml"
+    priors = load_priors(model, str(path))
+    for prior, entry in tomllib.loads(path.read_text(encoding="utf-8"))[model].items():
+        assert priors[prior].sd == entry["sd"]
+
+
+def test_a_users_prior_on_alpha_or_the_baseline_rate_still_acts():
+    priors = {"log_alpha": {"mean": -2, "sd": 0.01}, "log_baseline_rate": {"mean": -3, "sd": 0.01}}
+    table = pd.DataFrame({"trial": ["A"], "ai": 9, "n1i": 50, "ci": 12, "n2i": 50, "followup": "1 year"})
+    model = bayes.Trials(table.assign(entry="index event"), priors=priors, seed=1)
+    draws = infer(model, model.settings, brief=True).draws
+    assert (draws["log_alpha"].mean(), draws["log_baseline_rate"].mean()) == pytest.approx((-2, -3), abs=0.02)
+    assert "log_alpha ~" in str(model) and "log_alpha ~" not in str(bayes.Trials(table, r_hyp=0.3))
 
 
 def test_a_prior_that_conflicts_with_the_data_is_flagged(tmp_path):

@@ -88,17 +88,19 @@ def two_arms(**columns):
 
 
 def likelihood(table, **settings):
-    found = at(bayes.Trials(table, **settings), log_alpha=-0.5, log_baseline_rate_shifted=0.3)
-    control = 0.3 + found["draw"]["control_change"]
-    return found["likelihood"]["reported"], np.exp(control + np.r_[0, found["draw"]["arm_log_rate_ratio"]]) / 2
+    found = at(bayes.Trials(table, **settings), log_hazard=0.3)
+    draw = found["draw"]
+    rates = np.exp(draw["log_baseline_rate"] + draw["control_change"] + np.r_[0, draw["arm_log_rate_ratio"]])
+    return found["likelihood"]["reported"], rates / 2, np.exp(draw["log_alpha"])
 
 
 def test_a_total_is_the_sum_of_each_persons_negative_binomial():
-    found, means = likelihood(two_arms(mean=[0.75, 0.5]))
-    alpha = np.exp(-0.5)
+    found, means, alpha = likelihood(two_arms(mean=[0.75, 0.5]))
     np.testing.assert_allclose(found, stats.nbinom.logpmf([30, 20], 40 * alpha, alpha / (alpha + means)))
     wide = pd.DataFrame({"trial": ["A"], "x1i": 20, "t1i": 240, "x2i": 30, "t2i": 240, "followup": "6 months"})
     np.testing.assert_allclose(likelihood(wide, time_unit="months")[0], found[::-1])
+    found, means, _ = likelihood(wide.drop(columns="followup"), time_unit="months")
+    np.testing.assert_allclose(found[::-1], stats.poisson.logpmf([30, 20], 40 * means), atol=1e-4)
 
 
 def test_a_reported_sd_sets_the_precision_of_a_mean():
@@ -111,7 +113,7 @@ def test_a_design_effect_is_a_smaller_trial():
     clustered = bayes.Trials(two_arms(n=4000, events=[800, 400], icc=0.03, cluster_size=101))
     smaller = bayes.Trials(two_arms(n=1000, events=[200, 100]))
     changes = [
-        np.subtract(*(at(model, control_change_shifted=rate)["likelihood"]["reported"] for rate in (0, -1)))
+        np.subtract(*(at(model, log_hazard=rate)["likelihood"]["reported"] for rate in (0, -1)))
         for model in (clustered, smaller)
     ]
     np.testing.assert_allclose(*changes, rtol=1e-5)
@@ -154,7 +156,7 @@ def test_bad_summaries(columns, place, cause):
 def test_quartiles_of_zero_do_not_send_the_equations_to_a_bound():
     plain = two_arms(events=[8, 4])
     zeros = plain.assign(baseline="12 months", baseline_q1=0, baseline_median=0, baseline_q3=0)
-    ratios = [bayes.Trials(table).equations[0].solution.log_ratio for table in (plain, zeros)]
+    ratios = [bayes.Trials(table, r_hyp=0.3).equations[0].solution.log_ratio for table in (plain, zeros)]
     np.testing.assert_allclose(*ratios, rtol=1e-6)
 
 

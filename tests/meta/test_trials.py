@@ -6,6 +6,7 @@ from scipy import optimize, stats
 from scipy.special import logit
 
 import bayes
+from bayes.inference.kernel import Kernel
 from bayes.meta import pooling
 from bayes.meta.comparison import bootstrap
 from bayes.meta.trials.estimates import number_needed_to_treat
@@ -37,10 +38,11 @@ def risks(alpha, before, rates):
     return np.r_[1 - laplace(alpha, 4 * before), 1 - ((alpha + 4 * before) / (alpha + 4 * before + rates / 2)) ** alpha]
 
 
-def by_scipy(observed):
+def by_scipy(observed, constrained=lambda rates: rates[0]):
     def equations(x):
         alpha, before, *rates = np.exp(x)
-        return np.r_[logit(risks(alpha, before, np.array(rates))) - logit(observed), phi(alpha, before, rates[0]) - 0.3]
+        r = phi(alpha, before, constrained(rates))
+        return np.r_[logit(risks(alpha, before, np.array(rates))) - logit(observed), r - 0.3]
 
     return optimize.fsolve(equations, np.log([0.3, 0.2, 0.2, 0.2, 0.2]), xtol=1e-12)
 
@@ -52,18 +54,31 @@ def frequentist(table, **settings):
 
 def test_log_density_by_hand():
     model = bayes.Trials(excluding(400, [20, 12, 0], 120))
-    found = at(
-        model,
-        log_alpha=-1,
-        log_baseline_rate_shifted=-2,
-        control_change_shifted=-1.6,
-        independent_effect_score=[0.5, -1],
-    )
-    rates = np.exp(-2 + found["draw"]["control_change"] + np.r_[0, found["draw"]["arm_log_rate_ratio"]])
-    expected = stats.binom.logpmf([120, 20, 12, 0], 400, risks(np.exp(-1), np.exp(-2), rates))
+    found = at(model, log_hazard=-2, log_alpha_score=0.3, mean_change_position=2, independent_effect_score=[0.5, -1])
+    draw = found["draw"]
+    alpha, before = np.exp([draw["log_alpha"][0], draw["log_baseline_rate"][0]])
+    rates = before * np.exp(draw["control_change"] + np.r_[0, draw["arm_log_rate_ratio"]])
+    expected = stats.binom.logpmf([120, 20, 12, 0], 400, risks(alpha, before, rates))
     np.testing.assert_allclose(found["likelihood"]["reported"], expected, rtol=1e-10)
-    constraint = stats.norm.logpdf(logit(0.3), logit(phi(np.exp(-1), np.exp(-2), rates[0])), 0.25)
+    assert rates.mean() == pytest.approx(np.exp(draw["log_mean_rate"][0]))
+    constraint = stats.norm.logpdf(logit(phi(alpha, before, rates.mean())), logit(0.3) + draw["r_shift"], 0.25)
     assert found["prior"]["r_hyp_constraint"] == pytest.approx([constraint])
+
+
+@pytest.mark.parametrize("entry", ["", "index event", "index event and >=2 in 12 months"])
+@pytest.mark.parametrize("log_hazard", [-6, -2, 1])
+@pytest.mark.parametrize("r_hyp", [0.05, 0.7])
+def test_alphas_prior_integrates_to_1_whatever_the_hazard(entry, log_hazard, r_hyp):
+    """So r_hyp cannot pull on the hazard, even where it is out of reach."""
+    table = pd.DataFrame(
+        {"trial": ["A"], "ai": 3, "n1i": 50, "ci": 6, "n2i": 50, "followup": "6 months", "entry": entry}
+    )
+    kernel = Kernel((model := bayes.Trials(table, r_hyp=r_hyp)).pymc, model.constraints)
+    scores = np.linspace(-12, 12, 841) if entry else np.linspace(-4, 4, 841)
+    points = [kernel.position({"log_hazard": log_hazard, "log_alpha_score": score}) for score in scores]
+    prior = kernel.outputs(np.array(points))["prior"]
+    density = np.exp(prior["r_hyp_constraint"] + prior["_prior_alpha_from_r"] + prior["_prior_alpha_from_score"])[:, 0]
+    assert np.trapezoid(density, scores) == pytest.approx(1, abs=0.005)
 
 
 def test_arms_that_share_a_control_correlate_by_a_half():
@@ -98,7 +113,8 @@ def test_with_many_people_the_posterior_closes_on_the_four_equations():
     n = 200_000
     fit = bayes.Trials(excluding(n, (observed[1:] * n).round(), 0.3 * n), r_scale=0.005).fit(seed=1)
     expected, summary = by_scipy(observed), fit.summary()
-    assert summary.loc["alpha[W]", "median"] == pytest.approx(np.exp(expected[0]), rel=0.005)
+    at_mean_rate = by_scipy(observed, np.mean)  # Ellis's fourth equation has the control's rate in place of the mean
+    assert summary.loc["alpha[W]", "median"] == pytest.approx(np.exp(at_mean_rate[0]), rel=0.005)
     rows = fit.compare().set_index("name").loc[[f"arm_log_rate_ratio_alone[W: {arm}]" for arm in "ab"]]
     assert rows["posterior_mean"].to_numpy() == pytest.approx(expected[3:] - expected[2], abs=0.003)
     # Had the predictive SE counted the uncertainty twice, it would be 1.41 times these.
@@ -140,7 +156,10 @@ def test_ignoring_the_rules_misjudges_the_populations_and_the_effect(mixed):
     bare = mixed[["trial", "arm", "control", "n", "events", "followup"]]
     aware, naive = (
         np.array(
-            [1 - laplace(*map(fit.describe().get, ("alpha", "control_rate"))) for fit in bayes.Trials(table).equations]
+            [
+                1 - laplace(*map(fit.describe().get, ("alpha", "control_rate")))
+                for fit in bayes.Trials(table, r_hyp=0.3).equations
+            ]
         )
         for table in (mixed, bare)
     )
@@ -160,7 +179,9 @@ def test_arms_with_no_events_are_kept_and_the_correction_is_stated():
     )
     fit = bayes.Trials(table.assign(followup="1 year"), bootstrap=100).fit(seed=1)
     assert fit.table("four_equations")["continuity_correction"].all()
-    assert np.isfinite(fit.compare()["estimate"]).all()
+    rows = fit.compare()
+    assert np.isfinite(rows["estimate"][rows["method"] != "mantel_haenszel"]).all()
+    assert (rows["note"][rows["method"] == "mantel_haenszel"] == "not finite").all()  # no treated arm has an event
     assert fit.summary().loc["arm_rate_ratio_alone[B: t]", "median"] < 0.3
 
 

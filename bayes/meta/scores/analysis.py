@@ -34,7 +34,7 @@ class Scores(MetaModel):
 
     name = "scores"
     title = "Meta-analysis of score trials"
-    ratio, outcome, method = "ratio", "mean score", "seven_equations"
+    ratio, compared, method = "ratio", "mean score", "seven_equations"
     settings_type = Settings
     data_type = ScoreData
     data: ScoreData
@@ -81,12 +81,12 @@ class Scores(MetaModel):
 
     def start(self) -> dict[str, Any]:
         """Start at the seven equations' solution: far from it, a large trial has small false modes."""
-        solved, data = [each.solution.points[0] for each in self.equations], self.data
+        solved = [each.solution.points[0] for each in self.equations]
         pre, shared, own = np.array([points[:3] for points in solved]).T
         post, own_post = np.concatenate([points[3:] for points in solved]).reshape(-1, 2).T
         return {
             "log_baseline_mean": pre.clip(-2, 1),
-            "control_change": post[data.control] - pre.clip(-2, 1),
+            "mean_change": self.data.averaging @ post - pre.clip(-2, 1),
             "log_shared_sd": shared.clip(-3),
             "log_own_sd": np.r_[own, own_post].clip(-3),
             "tau": 1.0,
@@ -115,10 +115,11 @@ class Scores(MetaModel):
 
     def trial_parameters(self, draws: Draws) -> Variables:
         pre, post, shared = self.scores(draws, enrolled=False)
+        own_post = np.exp(2 * draws["log_own_sd"][:, len(self.data.trials) :] @ self.data.averaging.T)
         values = {
             "baseline_mean": np.exp(pre.log_mean) * self.data.units[self.data.trial_of_arm],
             "control_mean": np.exp(post.log_mean) * self.data.units[self.data.trial_of_arm],
-            "r": correlation(shared, pre.variance, post.variance),
+            "r": correlation(shared, pre.variance, shared + own_post[:, self.data.trial_of_arm]),
         }
         return {name: (("trial",), array[:, self.data.control]) for name, array in values.items()}
 

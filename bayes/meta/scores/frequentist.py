@@ -96,6 +96,9 @@ class SevenEquations:
         mean, sd = self.observed.reshape(-1, 4)[:, 2:].T
         return self.n * (mean / sd) ** 2
 
+    def least_variances(self) -> np.ndarray:
+        return np.zeros(self.solution.log_ratio.shape[1])
+
     def describe(self) -> dict[str, Any]:
         point, residuals = self.solution.points[0], self.solution.residuals[0]
         return {

@@ -7,7 +7,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes.inference.priors import Priors
-from bayes.meta.effects import Pooling, arm_effects, constrain_correlation
+from bayes.inference.sparse import times
+from bayes.meta.effects import Pooling, arm_effects
 from bayes.meta.scores.data import ScoreData
 from bayes.meta.scores.lognormal import Score, correlation, reach, scores_of
 from bayes.meta.scores.settings import Settings
@@ -23,15 +24,26 @@ def build(data: ScoreData, plan: Pooling, settings: Settings, priors: Priors, co
     the occasions' own are tau."""
     with pm.Model(coords=coords, check_bounds=False) as model:
         log_pre = priors["log_baseline_mean"].variable("trial")
-        log_control = log_pre + priors["control_change"].variable("trial")
         shared = pt.exp(2 * priors["log_shared_sd"].variable("trial"))
-        own = pt.exp(2 * priors["log_own_sd"].variable("occasion"))
+        log_own = priors["log_own_sd"].variable("occasion")
+        own = pt.exp(2 * log_own)
         effect = arm_effects(plan, priors, "log_ratio")
+
+        # The prior on the change, and r_hyp, bear on the average of a trial's arms, and never on its control alone.
+        shares = data.averaging
+        mean_effect = times("treated_shares", shares[:, data.treated], effect)
+        change = priors["control_change"]
+        mean_change = change.variable(
+            "trial", form=lambda _, mean, sd, dims: pm.Normal("mean_change", mean, sd, dims=dims)
+        )
+        log_control = log_pre + pm.Deterministic("control_change", mean_change - mean_effect, dims="trial")
 
         trials = log_pre.shape[0]
         own_pre, own_post = own[:trials], own[trials:]
-        r = correlation(shared, shared + own_pre, shared + own_post[pm.Data("control", data.control)], _MATH)
-        constrain_correlation(r, data.r_hyp(settings.r_hyp), settings.r_scale)
+        r = correlation(shared, shared + own_pre, shared + pt.exp(2 * times("shares", shares, log_own[trials:])), _MATH)
+        near_r = pm.Normal.dist(pm.math.logit(r), pm.Data("r_scale", settings.r_scale))
+        assumed = pm.Data("r_hyp", data.r_hyp(settings.r_hyp), dims="trial")
+        pm.Potential("r_hyp_constraint", pm.logp(near_r, pm.math.logit(assumed)), dims="trial")
 
         trial = pm.Data("trial_of_arm", data.trial_of_arm)
         log_post = log_control[trial][pm.Data("treated", data.treated)].inc(effect)

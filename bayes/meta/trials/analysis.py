@@ -11,6 +11,7 @@ import pandas as pd
 from bayes.inference.fit import Fit
 from bayes.inference.model import Findings
 from bayes.inference.posterior import Draws, Posterior
+from bayes.inference.priors import Priors, is_default
 from bayes.inference.summary import Variables
 from bayes.meta.base import MetaModel
 from bayes.meta.trials import wording
@@ -18,7 +19,6 @@ from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.reading import read_trials
 from bayes.meta.trials.settings import Settings
 from bayes.meta.trials.summaries import Reported, Share
-from bayes.report.words import listing
 from bayes.tables.read import Source
 
 if TYPE_CHECKING:
@@ -34,8 +34,8 @@ class Trials(MetaModel):
     Parameters
     ----------
     data : path or DataFrame
-        One row an arm, with at least trial, arm, control, n, events and followup; or metafor's one row a
-        trial, with trial, ai, n1i, ci, n2i and followup.
+        One row an arm, with at least trial, arm, control, n and events; or metafor's one row a
+        trial, with trial, ai, n1i, ci and n2i.
 
     Examples
     --------
@@ -45,14 +45,23 @@ class Trials(MetaModel):
 
     name = "trials"
     title = "Meta-analysis of event trials"
-    ratio, outcome, method = "rate_ratio", "event rate", "four_equations"
+    ratio, compared, method = "rate_ratio", "event rate", "four_equations"
+    constraints = ("r_hyp_constraint", "outside_knowledge")
+    other_r_hyp = (0.0, *MetaModel.other_r_hyp)
     settings_type = Settings
     data_type = TrialData
     data: TrialData
     settings: Settings
 
     def read(self, source: Source) -> TrialData:
-        return read_trials(source, self.settings, self.notes)
+        data = read_trials(source, self.settings, self.notes)
+        if self.settings.r_hyp is None:
+            self.settings = self.settings.replace(r_hyp=data.default_r_hyp)
+        return data
+
+    @cached_property
+    def r_hyp(self) -> np.ndarray:
+        return self.data.r_hyp(self.settings.r_hyp)
 
     def describe(self) -> str:
         return "\n".join([wording.describe(self.data, self.settings), *self.describe_pooling()])
@@ -66,19 +75,61 @@ class Trials(MetaModel):
     def make_equations(self) -> list[Equations]:
         from bayes.meta.trials.frequentist import FourEquations
 
-        r_hyp = self.data.r_hyp(self.settings.r_hyp)
-        return [FourEquations(self.data, trial, self.figures, r) for trial, r in enumerate(r_hyp)]
+        return [FourEquations(self.data, trial, self.figures, r, self.benefit) for trial, r in enumerate(self.r_hyp)]
 
     def conventional_sizes(self) -> list[EffectSizes]:
-        from bayes.meta.trials.conventional import log_risk_ratios
+        from bayes.meta.trials.conventional import effect_sizes
 
-        sizes = log_risk_ratios(self.data)
-        return [sizes] if sizes.used.any() else []
+        return effect_sizes(self.data)
+
+    def conventional_rows(self) -> list[dict[str, Any]]:
+        from bayes.meta.trials.conventional import stratified
+
+        return stratified(self.data)
+
+    def sizes_and_information(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.data.person_years, self.data.information
+
+    @property
+    def benefit(self) -> int:
+        return 1 if self.settings.events_are == "good" else -1
+
+    @property
+    def outdated(self) -> list[str]:
+        return [wording.RUN_AGAIN] if self.saved_format == 1 else []
+
+    @property
+    def has_risks(self) -> bool:
+        """Whether a fit has the pooled risk ratio, which needs people."""
+        return bool(np.isfinite(self.data.people).any()) and not self.outdated
+
+    @property
+    def effects(self) -> list[str]:
+        rate_ratio, *moderators = super().effects
+        return [rate_ratio, "log_risk_ratio", *moderators] if self.has_risks else [rate_ratio, *moderators]
+
+    def used_priors(self) -> Priors:
+        priors, with_baseline, varied = super().used_priors(), ~self.data.without_baseline, self.r_hyp > 0
+        needed = {
+            "log_alpha": varied.any() and not is_default(self.name, priors["log_alpha"]),
+            "log_baseline_rate": not is_default(self.name, priors["log_baseline_rate"]),
+            "stated_baseline_rate": np.isfinite(self.data.stated_rates).any(),
+            "control_change": self.data.with_past(self.r_hyp).any(),
+            "shared_change": with_baseline.any(),
+            "r_offset": (self.data.shares_offset & varied).any(),
+        }
+        return {name: prior for name, prior in priors.items() if needed.get(name, True)}
 
     @cached_property
     def coords(self) -> dict[str, list[Any]]:
         arms = [self.data.arm_labels[row] for row in self.data.arms_with_baseline]
-        return super().coords | {"figure": [figure.label for figure in self.figures], "arm": arms}
+        names = self.data.trials["trial"]
+        return super().coords | {
+            "figure": [figure.label for figure in self.figures],
+            "arm": arms,
+            "varied_trial": list(names[self.r_hyp > 0]),
+            "trial_with_past": list(names[self.data.with_past(self.r_hyp)]),
+        }
 
     def build(self) -> pm.Model:
         from bayes.meta.trials.model import build
@@ -86,27 +137,35 @@ class Trials(MetaModel):
         rough_alpha = np.exp([each.solution.log_alpha[0] for each in self.equations])
         return build(self.data, self.figures, self.pooling, rough_alpha, self.settings, self.priors, self.coords)
 
+    @property
+    def low_rank_limit(self) -> int:
+        """Baselines and moderators tie parameters together; without them the guides leave little correlation."""
+        return 0 if self.data.without_baseline.all() and not self.regression else 100
+
     def start(self) -> dict[str, Any]:
-        control = self.data.arms.iloc[self.data.control]
-        risk = (control["events"].fillna(control["mean"] * control["n"]) + 0.5) / (control["n"] + 1)
-        rate = np.log(risk / control["years"]).to_numpy()
-        before = np.where(np.isnan(self.data.stated_rates), rate, np.log(self.data.stated_rates))
-        return {
-            "log_baseline_rate_shifted": before,
-            "control_change_shifted": rate,
-            "log_alpha": np.minimum(before + 0.5, 0),
-            "tau": 2.0,
-        }
+        from bayes.meta.trials.guides import start
+
+        solved = [each.solution for each in self.equations]
+        before, log_alpha = np.array([(each.log_baseline_rate[0], each.log_alpha[0]) for each in solved]).T
+        return start(self.data, self.r_hyp, before, np.exp(log_alpha))
+
+    def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        from bayes.meta.trials.risks import pooled
+
+        found = super().estimates(draws, rng)
+        if "log_rate_ratio_new_trial" not in found:  # a companion model
+            return found
+        return found | pooled(self.data, draws, found["log_rate_ratio_new_trial"][1], self.benefit)
 
     def arm_effects(self, draws: Draws) -> Variables:
         from bayes.meta.trials.estimates import arm_effects
 
-        return arm_effects(self.data, draws)
+        return arm_effects(self.data, draws, self.benefit)
 
     def trial_parameters(self, draws: Draws) -> Variables:
         from bayes.meta.trials.estimates import against_baseline, trial_parameters
 
-        return trial_parameters(draws) | against_baseline(self.data, draws)
+        return trial_parameters(self.data, draws, self.r_hyp) | against_baseline(self.data, draws)
 
     def refine(self, summary: pd.DataFrame, posterior: Posterior) -> pd.DataFrame:
         from bayes.meta.trials.estimates import number_needed_to_treat
@@ -127,23 +186,27 @@ class Trials(MetaModel):
         return {"reported": (("figure",), self._typed(made))}
 
     def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
+        from bayes.meta.trials import checks
+
         found, data = super().findings(posterior, replicates, settings), self.data
         found.tables["predictive_check"]["n"] = [each.n if isinstance(each, Share) else np.nan for each in self.figures]
-        if data.without_baseline.any():
-            found.warnings.insert(
-                0,
-                f"No baseline is given for {listing(data.trials['trial'][data.without_baseline])}. There the rate "
-                "before enrolment rests on the default prior, and the frequentist check sets it equal to the "
-                "control rate. Risks with the entry rule removed depend on this much more than rate ratios do.",
+        found.tables["total_check"] = totals = checks.totals(data, self.figures, replicates["reported"][1])
+        found.tables["follow_up"] = checks.follow_up(data)
+        found.warnings += checks.failed_totals(totals)
+        if data.counts_people.all():
+            found.warnings += checks.far_from_mantel_haenszel(
+                posterior.summary.loc["log_risk_ratio"],
+                found.frequentist,
+                self.conventional_sizes()[0],
+                data.trial_of_comparison,
             )
-        eventless = data.arms[["events", "mean"]].sum(axis=1).groupby(data.trial_of_arm).sum() == 0
-        if eventless.any():
-            found.warnings.append(
-                f"There were no events in {listing(data.trials['trial'][eventless])}. The bootstrap understates such a "
-                "trial's SE, so it pulls the frequentist pooled estimates toward no effect. The posterior is "
-                "not affected."
-            )
+        found.warnings += checks.assumptions(data, self.r_hyp, posterior["r_shift"], self.settings.r_scale)
         return found
+
+    def sentence(self, fit: Fit) -> str:
+        if self.outdated:
+            return super().sentence(fit)
+        return wording.sentence(fit.summary(), self.data, self.settings, moderated=bool(self.regression))
 
     def content(self, fit: Fit) -> Content:
         from bayes.meta.trials.report import content

@@ -1,18 +1,84 @@
-"""The log risk ratios of a conventional meta-analysis, which ignores entry rules and lengths of follow-up."""
+"""A conventional meta-analysis of the people with an event, which ignores entry rules and lengths of follow-up."""
+
+from typing import Any
 
 import numpy as np
 
 from bayes.meta.comparison import EffectSizes
 from bayes.meta.trials.data import TrialData
 
+METHODS = {"mantel_haenszel": "Mantel-Haenszel", "peto": "Peto"}
 
-def log_risk_ratios(data: TrialData) -> EffectSizes:
-    """As in metafor, a trial with an empty cell gains 0.5 in each. Trials that report means are not used."""
-    events, n, trial = data.arms["events"].to_numpy(), data.arms["n"].to_numpy(), data.trial_of_arm
+
+def effect_sizes(data: TrialData) -> list[EffectSizes]:
+    """Return log risk ratios and log odds ratios. As in metafor, a trial with an empty cell gains 0.5 in each."""
+    events, n, trial = data.arms["events"].to_numpy(float), data.arms["n"].to_numpy(float), data.trial_of_arm
     empty = (np.bincount(trial, (events == 0) | (events == n)) > 0)[trial]
     events, n = events + empty / 2, n + empty
-    log_risk, variance = np.log(events / n), (1 / events - 1 / n) * data.design_effects[trial]
     own, control = data.treated, data.control[data.trial_of_comparison]
-    estimates = log_risk[own] - log_risk[control]
-    covariance = np.diag(variance[own]) + np.where(np.equal.outer(control, control), variance[control], 0)
-    return EffectSizes("log_risk_ratio", estimates, covariance, np.isfinite(estimates))
+    scales = {
+        "log_risk_ratio": (np.log(events / n), 1 / events - 1 / n),
+        "log_odds_ratio": (np.log(events / (n - events)), 1 / events + 1 / (n - events)),
+    }
+    found = []
+    for name, (value, variance) in scales.items():
+        estimates, variance = value[own] - value[control], variance * data.design_effects[trial]
+        covariance = np.diag(variance[own]) + np.where(np.equal.outer(control, control), variance[control], 0)
+        found.append(EffectSizes(name, estimates, covariance, np.isfinite(estimates)))
+    return [each for each in found if each.used.any()]
+
+
+def stratified(data: TrialData) -> list[dict[str, Any]]:
+    """Return the Mantel-Haenszel and Peto estimates, which need no continuity correction.
+
+    A trial's treated arms are added together, so that its control counts once.
+    """
+    used = data.counts_people
+    if not used.any():
+        return []
+    control = data.arms["control"].to_numpy(bool)
+    a, n1, c, n0 = (
+        (np.bincount(data.trial_of_arm, data.arms[column].to_numpy(float) * side) / data.design_effects)[used]
+        for side in (~control, control)
+        for column in ("events", "n")
+    )
+    methods = (
+        ("log_risk_ratio", "mantel_haenszel", _risk_ratio),
+        ("log_odds_ratio", "mantel_haenszel", _odds_ratio),
+        ("log_odds_ratio", "peto", _peto),
+    )
+    rows = []
+    for name, method, estimator in methods:
+        estimate, variance = estimator(a, n1, c, n0)
+        note = "" if used.all() else f"leaves out {(~used).sum()} of {len(used)} trials"
+        note = note if np.isfinite(estimate) else "not finite"
+        rows.append({"name": name, "method": method, "estimate": estimate, "se": np.sqrt(variance), "note": note})
+    return rows
+
+
+def _risk_ratio(a: np.ndarray, n1: np.ndarray, c: np.ndarray, n0: np.ndarray) -> tuple[float, float]:
+    """With the variance of Greenland and Robins (1985)."""
+    n = n1 + n0
+    top, bottom = (a * n0 / n).sum(), (c * n1 / n).sum()
+    if not top * bottom:
+        return np.nan, np.nan
+    return np.log(top / bottom), max(((n1 * n0 * (a + c) - a * c * n) / n**2).sum(), 0) / (top * bottom)
+
+
+def _odds_ratio(a: np.ndarray, n1: np.ndarray, c: np.ndarray, n0: np.ndarray) -> tuple[float, float]:
+    """With the variance of Robins, Breslow and Greenland (1986)."""
+    n, b, d = n1 + n0, n1 - a, n0 - c
+    r, s, p, q = a * d / n, b * c / n, (a + d) / n, (b + c) / n
+    top, bottom = r.sum(), s.sum()
+    if not top * bottom:
+        return np.nan, np.nan
+    return np.log(top / bottom), (p @ r / top**2 + (p @ s + q @ r) / (top * bottom) + q @ s / bottom**2) / 2
+
+
+def _peto(a: np.ndarray, n1: np.ndarray, c: np.ndarray, n0: np.ndarray) -> tuple[float, float]:
+    """Observed less expected events, over their hypergeometric variance (Yusuf et al. 1985)."""
+    n, events = n1 + n0, a + c
+    information = (events * (n - events) * n1 * n0 / (n**2 * np.maximum(n - 1, 1))).sum()
+    if not information:
+        return np.nan, np.nan
+    return (a - events * n1 / n).sum() / information, 1 / information

@@ -38,7 +38,11 @@ class Design:
 
 @dataclass(frozen=True)
 class TrialData(ArmData):
-    """An arm has ``events`` or a ``mean``, over ``years`` a person. Rules are kept as written."""
+    """An arm has ``events`` or a ``mean``, over ``years`` a person. Rules are kept as written.
+
+    An arm known by its person-time alone has no ``n``: its ``mean`` and ``years`` are then its totals. Where no
+    follow-up is given, ``years`` is 1.
+    """
 
     onset_age: float
 
@@ -58,3 +62,70 @@ class TrialData(ArmData):
     @cached_property
     def arms_with_baseline(self) -> np.ndarray:
         return np.flatnonzero(~self.without_baseline[self.trial_of_arm])
+
+    @cached_property
+    def with_rule(self) -> np.ndarray:
+        return np.array([design.enrolled.entry != rules.ANYONE for design in self.designs])
+
+    @cached_property
+    def events_required(self) -> np.ndarray:
+        """The fewest events that meet each entry rule. With k of them, risk is raised by about 1 + k / alpha."""
+        return np.array([design.enrolled.fewest_events() for design in self.designs], float)
+
+    @cached_property
+    def shares_offset(self) -> np.ndarray:
+        """Mark the trials whose baseline can contradict r_hyp. Where events are required, r has a limit instead."""
+        return ~self.without_baseline & (self.events_required == 0)
+
+    def with_past(self, r_hyp: np.ndarray) -> np.ndarray:
+        """Mark the trials in which the rate before enrolment plays a part."""
+        return ~self.without_baseline | (self.with_rule & (r_hyp > 0))
+
+    @cached_property
+    def events(self) -> np.ndarray:
+        """Each arm's people with an event, or its total of events."""
+        return self.arms["events"].fillna(self.arms["mean"] * self.arms["n"].fillna(1)).to_numpy(float)
+
+    @cached_property
+    def person_years(self) -> np.ndarray:
+        return (self.arms["years"] * self.arms["n"].fillna(1)).to_numpy(float)
+
+    @cached_property
+    def time_shares(self) -> np.ndarray:
+        return self.shares(self.person_years)
+
+    @cached_property
+    def information(self) -> np.ndarray:
+        """Each arm's information on its log hazard, roughly, were its trial's arms alike."""
+        trial, n = self.trial_of_arm, self.arms["n"].to_numpy(float)
+        expected = (np.bincount(trial, self.events) + 0.5)[trial] * self.time_shares
+        risk = np.where(self.counts_people[trial], expected / (n + self.time_shares), 1e-9)
+        beyond_poisson = np.nan_to_num((self.arms["sd"] ** 2 / self.arms["mean"]).clip(lower=1), nan=1.0)
+        return expected * (1 - risk) * (np.log1p(-risk) / risk) ** 2 / beyond_poisson / self.design_effects[trial]
+
+    @cached_property
+    def counts_people(self) -> np.ndarray:
+        """Mark the trials whose arms all count the people with an event."""
+        return np.bincount(self.trial_of_arm, self.arms["events"].isna()) == 0
+
+    @cached_property
+    def people(self) -> np.ndarray:
+        """Each trial's size, or NaN where an arm has no n."""
+        return np.bincount(self.trial_of_arm, self.arms["n"].to_numpy(float))
+
+    @cached_property
+    def years(self) -> np.ndarray:
+        """Each trial's follow-up a person, or 1 where that is unknown."""
+        return np.nan_to_num(np.bincount(self.trial_of_arm, self.person_years) / self.people, nan=1.0)
+
+    @cached_property
+    def timed(self) -> np.ndarray:
+        """Mark the trials that give a follow-up or person-time. Only they have rates a year."""
+        untimed = self.arms.get("untimed", np.zeros(len(self.arms)))
+        return np.bincount(self.trial_of_arm, untimed) == 0
+
+    @property
+    def default_r_hyp(self) -> float:
+        """0 for plain counts of people, where nothing says that events recur; else Ellis's middle value."""
+        plain = self.counts_people & ~self.with_rule & self.without_baseline & self.trials["r_hyp"].isna()
+        return 0.0 if plain.all() else 0.3

@@ -8,23 +8,25 @@ from bayes.histories.ages import Ages
 from bayes.histories.questions import Enrolled, pack
 from bayes.inference.posterior import Draws
 from bayes.inference.summary import Variables
+from bayes.meta.trials import risks
 from bayes.meta.trials.data import TrialData
 
 
-def trial_parameters(draws: Draws) -> Variables:
+def trial_parameters(data: TrialData, draws: Draws, r_hyp: np.ndarray) -> Variables:
+    """Return each trial's parameters, with NaN for any that has no meaning there."""
     log_alpha, before = draws["log_alpha"], draws["log_baseline_rate"]
-    control = before + draws["control_change"]
     values = {
-        "alpha": np.exp(log_alpha),
-        "baseline_rate": np.exp(before),
-        "control_rate": np.exp(control),
-        "r": annual.correlation(log_alpha, before, control),
+        "alpha": np.where(r_hyp > 0, np.exp(log_alpha), np.nan),
+        "baseline_rate": np.where(data.with_past(r_hyp) & data.timed, np.exp(before), np.nan),
+        "control_rate": np.where(data.timed, np.exp(before + draws["control_change"]), np.nan),
+        "r": np.where(r_hyp > 0, annual.correlation(log_alpha, before, draws["log_mean_rate"]), 0.0),
     }
     return {name: (("trial",), array) for name, array in values.items()}
 
 
-def arm_effects(data: TrialData, draws: Draws) -> Variables:
-    """Return every effect with the entry rule removed, and again (``_enrolled``) among those enrolled."""
+def arm_effects(data: TrialData, draws: Draws, benefit: int) -> Variables:
+    """Return every yearly effect with the entry rule removed, and again (``_enrolled``) among those enrolled; then
+    the risks over the trial's own follow-up. ``benefit`` is the sign of a helpful change in risk."""
     trial = data.trial_of_comparison
     effect = draws["arm_log_rate_ratio"]
     log_alpha, before = draws["log_alpha"][:, trial], draws["log_baseline_rate"][:, trial]
@@ -33,7 +35,12 @@ def arm_effects(data: TrialData, draws: Draws) -> Variables:
     people = {"": [Enrolled(rules.ANYONE, Ages())], "_enrolled": [data.designs[i].enrolled for i in trial]}
     for suffix, groups in people.items():
         effects = annual.effects(groups, log_alpha, before, control, control + effect)
+        for name in ("risk_difference", "cohen_d"):
+            effects[name] *= -benefit
+        for name in ("annual_risk_control", "annual_risk_treated", "risk_difference"):
+            effects[name][:, ~data.timed[trial]] = np.nan
         values |= {name + suffix: array for name, array in effects.items()}
+    values |= risks.by_comparison(data, draws, benefit)
     return {name: (("comparison",), array) for name, array in values.items()}
 
 
@@ -65,16 +72,16 @@ def against_baseline(data: TrialData, draws: Draws) -> Variables:
         "change_beyond_rtm": beyond,
         "rate_ratio_to_baseline": ratio,
     }
-    return {name: (("arm",), array) for name, array in values.items()}
+    return {name: (("arm",), np.where(data.timed[trial], array, np.nan)) for name, array in values.items()}
 
 
 def number_needed_to_treat(summary: pd.DataFrame) -> pd.DataFrame:
-    """Return NNT rows by inverting each annual risk difference; a negative one is a number needed to harm.
+    """Return NNT rows by inverting each risk difference; a negative one is a number needed to harm.
 
     The reciprocal has no mean. Where the difference may be 0, the interval runs through infinity, so its
     far limit is missing.
     """
-    differences = summary[summary.index.str.startswith("risk_difference")]
+    differences = summary[summary.index.str.match("(pooled_|arm_)?risk_difference")]
     inverse = 1 / differences[["median", "lower", "upper"]]
     crosses = (differences["lower"] < 0) & (differences["upper"] > 0)
     rows = differences.assign(

@@ -1,6 +1,6 @@
 """Ellis's four equations (1.3), solved for one trial's observed or replicated figures, and his bootstrap."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ from bayes.meta.comparison import ROOT
 from bayes.meta.solver import distinct, solve
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.reported import answers, replicate
-from bayes.meta.trials.summaries import Quartile, Reported
+from bayes.meta.trials.summaries import Quartile, Reported, Share
 
 _LOW, _HIGH = np.log([1e-7, 1e-12, 1e-12]), np.log([1e5, 1e5, 1e12])
 _UNSELECTED = Enrolled(rules.ANYONE, Ages())
@@ -31,11 +31,13 @@ class Solution:
     log_ratio: np.ndarray
     residuals: np.ndarray
     corrected: np.ndarray
+    benefit: int
 
     def effects(self) -> dict[str, np.ndarray]:
         """Return each treated arm's effects with the entry rule removed."""
         shared = (self.log_alpha[:, None], self.log_baseline_rate[:, None], self.log_control_rate[:, None])
         found = annual.effects([_UNSELECTED], *shared, shared[2] + self.log_ratio)
+        found["cohen_d"] *= -self.benefit
         return {"arm_log_rate_ratio": self.log_ratio} | {
             name: found[name] for name in ("cohen_d", "marginal_rr", "neyman_rubin_rr")
         }
@@ -44,10 +46,11 @@ class Solution:
 class FourEquations:
     """One trial's equations in log alpha, log lambda and each arm's log mu. Figures come as rows."""
 
-    def __init__(self, data: TrialData, trial: int, every_figure: list[Reported], r_hyp: float) -> None:
+    def __init__(self, data: TrialData, trial: int, every_figure: list[Reported], r_hyp: float, benefit: int) -> None:
         self.columns = [i for i, figure in enumerate(every_figure) if figure.trial == trial]
         self.figures = figures = [every_figure[i] for i in self.columns]
-        self.r_hyp = r_hyp
+        self.r_hyp, self.benefit = r_hyp, benefit
+        self.high = _HIGH if r_hyp > 0 else np.r_[annual.LOG_ALPHA_ALIKE, _HIGH[1:]]
         self.stated_rate = data.stated_rates[trial]
         self.baseline = [i for i, figure in enumerate(figures) if figure.arm is None]
         self.arms = list(range(len(self.baseline), len(figures)))
@@ -62,13 +65,15 @@ class FourEquations:
     @cached_property
     def solution(self) -> Solution:
         """Solve for the observed figures from several starts, preferring the largest alpha among roots."""
-        targets, corrected = self.targets(self.observed.repeat(6, axis=0))
-        log_alpha = np.linspace(2, -8, 6)
-        log_rate = np.minimum(targets[0, self.control] - np.log(self.figures[self.control].years), log_alpha)
+        log_alpha = np.linspace(2, -8, 6) if self.r_hyp > 0 else np.array([annual.LOG_ALPHA_ALIKE])
+        targets, corrected = self.targets(self.observed.repeat(len(log_alpha), axis=0))
+        control = self.figures[self.control]
+        crude = min(targets[0, self.control], 0) if isinstance(control, Share) else targets[0, self.control]
+        log_rate = np.minimum(crude - np.log(control.years), log_alpha)
         tries = self._solve(targets, corrected, np.c_[log_alpha, log_rate, log_rate])
         miss = np.nan_to_num(np.abs(tries.residuals).max(axis=1), nan=np.inf)
         best = max(np.flatnonzero(miss <= miss.min() + ROOT), key=lambda i: tries.log_alpha[i])
-        return Solution(**{name: values[[best]] for name, values in vars(tries).items()})
+        return replace(tries, **{name: each[[best]] for name, each in vars(tries).items() if name != "benefit"})
 
     def refit(self, figures: np.ndarray) -> Solution:
         """Solve for replicated figures, starting near the observed solution."""
@@ -94,10 +99,16 @@ class FourEquations:
             found.append(slope**2 / self.figures[i].variance(*answers(self.figures[i], *point.T))[0])
         return np.nan_to_num(found) + 1e-6
 
+    def least_variances(self) -> np.ndarray:
+        """By the delta method, where an arm is sparse: replicates of 0 or 1 events vary too little to show it."""
+        variance = dict(zip(self.arms, 1 / self.information(), strict=True))
+        sparse = [self.figures[i].sparse() or self.figures[self.control].sparse() for i in self.treated]
+        return np.array([variance[i] + variance[self.control] for i in self.treated]) * sparse
+
     def describe(self) -> dict[str, Any]:
         solution, (baseline, control, r) = self.solution, self.solution.residuals[0]
         return {
-            "alpha": np.exp(solution.log_alpha[0]),
+            "alpha": np.exp(solution.log_alpha[0]) if self.r_hyp > 0 else np.nan,
             "baseline_rate": np.exp(solution.log_baseline_rate[0]),
             "control_rate": np.exp(solution.log_control_rate[0]),
             "r": expit(r + logit(self.r_hyp)),
@@ -109,12 +120,21 @@ class FourEquations:
         }
 
     def targets(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the figures on the equations' scale. If an arm has no events, or only events, every arm gains 0.5."""
+        """Return the figures on the equations' scale.
+
+        If an arm has no events, or only events, the arms gain 0.5 on average, in proportion to their size (Sweeting et
+        al. 2004). An equal 0.5 would raise the smaller arm's risk more.
+        """
         extreme = np.column_stack(
             [figure.extreme(column) for figure, column in zip(self.figures, values.T, strict=True)]
         )
         extreme[:, self.arms] = extreme[:, self.arms].any(axis=1, keepdims=True)
-        targets = [figure.target(values[:, i], extreme[:, i]) for i, figure in enumerate(self.figures)]
+        sizes, shares = (
+            np.array([self.figures[i].n * self.figures[i].years for i in self.arms]),
+            np.ones(len(self.figures)),
+        )
+        shares[self.arms] = sizes / sizes.mean()
+        targets = [figure.target(values[:, i], extreme[:, i] * shares[i]) for i, figure in enumerate(self.figures)]
         return np.column_stack(targets), extreme.any(axis=1)
 
     def equations(self, points: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -129,6 +149,9 @@ class FourEquations:
         elif not self.equated:
             residuals[:, 0], jacobians[:, 0] = points[:, 1] - np.log(self.stated_rate), [0, 1, 0]
         residuals[:, 1], jacobians[:, 1] = self._residual(self.control, points, targets[:, self.control])
+        if self.r_hyp == 0:
+            residuals[:, 2], jacobians[:, 2] = points[:, 0] - annual.LOG_ALPHA_ALIKE, [1, 0, 0]
+            return residuals, jacobians
         nudged = points[:, None, :] + _STEP * np.eye(4, 3, -1)
         r = logit(np.clip(annual.correlation(*nudged.T).T, 1e-300, 1 - 1e-15))
         residuals[:, 2], jacobians[:, 2] = r[:, 0] - logit(self.r_hyp), (r[:, 1:] - r[:, :1]) / _STEP
@@ -146,7 +169,7 @@ class FourEquations:
     def _solve(self, targets: np.ndarray, corrected: np.ndarray, start: np.ndarray) -> Solution:
         first, back = distinct(np.c_[targets[:, [*self.baseline, self.control]], start])
         wanted = targets[first]
-        points = solve(lambda x, rows: self.equations(x, wanted[rows]), start[first], _LOW, _HIGH)
+        points = solve(lambda x, rows: self.equations(x, wanted[rows]), start[first], _LOW, self.high)
 
         # Where there is no root, hold alpha and match the reported figures, so that r takes the miss.
         def reported_only(rates: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -158,7 +181,7 @@ class FourEquations:
         points[:, 2] = self._rate(self.control, points, wanted[:, self.control])
         points = points[back]
         ratios = np.column_stack([self._rate(i, points, targets[:, i]) - points[:, 2] for i in self.treated])
-        return Solution(points[:, 0], points[:, 1], points[:, 2], ratios, residuals, corrected)
+        return Solution(points[:, 0], points[:, 1], points[:, 2], ratios, residuals, corrected, self.benefit)
 
     def _residual(self, i: int, points: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return one figure's residual, and its gradient in log alpha, log lambda and the log rate at work."""

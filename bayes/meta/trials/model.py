@@ -1,21 +1,18 @@
 """The gamma-mixed Poisson model of event trials, conditioned on each trial's entry rule (Ellis 2021)."""
 
-from functools import partial
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes.histories.annual import correlation
 from bayes.histories.op import log_answers
 from bayes.histories.questions import pack
 from bayes.inference.priors import Priors
-from bayes.inference.transforms import GUIDE, shifted_normal
-from bayes.meta.effects import Pooling, arm_effects, constrain_correlation
+from bayes.inference.sparse import times
+from bayes.meta.effects import Pooling, arm_effects
 from bayes.meta.trials import guides
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.likelihood import log_likelihood
+from bayes.meta.trials.population import population
 from bayes.meta.trials.reported import stack_rates
 from bayes.meta.trials.settings import Settings
 from bayes.meta.trials.summaries import Reported, Share
@@ -32,25 +29,21 @@ def build(
 ) -> pm.Model:
     """Return the model. In Ellis's symbols, the baseline rate is lambda and the control rate is mu."""
     with pm.Model(coords=coords, check_bounds=False) as model:
-        log_alpha = priors["log_alpha"].variable("trial")
-        alpha = pt.exp(log_alpha)
-        selection = pt.log1p(pm.Data("events_behind_baseline", guides.events_behind_baseline(data)) / alpha)
-        log_baseline_rate = priors["log_baseline_rate"].variable(
-            "trial", form=partial(shifted_normal, shift=selection), **baseline_prior(data, priors)
-        )
-        to_hazard, drift = _straighten(data, alpha, rough_alpha)
-        control_change = priors["control_change"].variable(
-            "trial", form=partial(shifted_normal, shift=log_baseline_rate + to_hazard)
-        )
-        effect = arm_effects(plan, priors, "log_rate_ratio", drift)
+        people = population(data, data.r_hyp(settings.r_hyp), settings.r_scale, priors)
+        log_alpha, log_baseline_rate = people.log_alpha, people.log_baseline_rate
+        effect = arm_effects(plan, priors, "log_rate_ratio", guides.drift(data, pt.exp(log_alpha), rough_alpha))
 
-        log_control_rate = log_baseline_rate + control_change
+        # The arms' rates average to the trial's mean rate, weighted by their shares of its person-time.
+        treated = times("treated_shares", data.by_trial(data.time_shares)[:, data.treated], pt.exp(effect))
+        log_control_rate = people.log_mean_rate - pt.log(
+            pm.Data("control_share", data.time_shares[data.control]) + treated
+        )
         log_treated_rate = log_control_rate[pm.Data("trial_of_comparison", plan.trial)] + effect
-        r = correlation(log_alpha, log_baseline_rate, log_control_rate, math=pt)
-        constrain_correlation(r, data.r_hyp(settings.r_hyp), settings.r_scale)
+        pm.Deterministic("control_change", log_control_rate - log_baseline_rate, dims="trial")
 
         plain = all(isinstance(figure, Share) and figure.design_effect == 1 for figure in figures)
-        asked = [(figure, question) for figure in figures for question in figure.questions[: 2 - plain]]
+        each = 1 if plain else 2
+        asked = [(figure, question) for figure in figures for question in figure.questions[:each]]
         trial = pm.Data("trial_of_question", np.array([figure.trial for figure, _ in asked]))
         rate = pm.Data("rate_of_question", np.array([figure.rate for figure, _ in asked]))
         log_years = pm.Data("log_years", np.log([figure.years for figure, _ in asked]))
@@ -67,27 +60,3 @@ def build(
         else:
             pm.Potential("reported", log_likelihood(figures, answers[::2], answers[1::2]), dims="figure")
     return model
-
-
-def baseline_prior(data: TrialData, priors: Priors) -> dict[str, np.ndarray]:
-    """Return each trial's prior on its log baseline rate, centred on baseline_rate where that is used."""
-    usual, stated = priors["log_baseline_rate"], priors["stated_baseline_rate"]
-    rate = data.stated_rates
-    return {
-        "mean": np.where(np.isnan(rate), usual.mean, np.log(rate) + stated.mean),
-        "sd": np.where(np.isnan(rate), usual.sd, stated.sd),
-    }
-
-
-def _straighten(data: TrialData, alpha: Any, rough_alpha: np.ndarray) -> tuple[Any, Any]:
-    """Return what turns a log control rate into a log hazard, and how each rough log ratio moves with alpha."""
-    required, hazards, trial = guides.events_required(data), guides.hazards(data), data.trial_of_comparison
-    shape = alpha + pm.Data("events_required", required)
-    control = guides.bend(pm.Data(f"{GUIDE}control_hazard", hazards[data.control]), shape, pt)
-    index = pm.Data("trial_of_treated", trial)
-    treated = guides.bend(pm.Data(f"{GUIDE}treated_hazard", hazards[data.treated]), shape[index], pt)
-    rough = [
-        guides.bend(hazards[arms], (rough_alpha + required)[trial]) for arms in (data.treated, data.control[trial])
-    ]
-    drift = treated - control[index] - pm.Data(f"{GUIDE}bend", rough[0] - rough[1])
-    return pt.log(shape / alpha) - control, drift

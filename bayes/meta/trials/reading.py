@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayes.histories import rules
@@ -66,7 +65,7 @@ def _with_followup(table: Table) -> Table:
 def _read(table: Table, settings: Settings, notes: list[str]) -> TrialData:
     by_time = table.has("total_events")
     outcome = next((name for name in _OUTCOMES[::-1] if table.has(name)), "events")
-    table.require("trial", "arm", "control", outcome, *(["person_time"] if by_time else ["n", "followup"]))
+    table.require("trial", "arm", "control", outcome, *(["person_time"] if by_time else ["n"]))
     arms = arm_table.read_arms(table, n_needed=~table.filled("total_events"))
     before = len(table.problems)
     trials = _trial_cells(table, arms["trial"], settings)
@@ -74,7 +73,8 @@ def _read(table: Table, settings: Settings, notes: list[str]) -> TrialData:
     arms = _outcomes(table, arms, trials, settings)
 
     enrolled = trials["baseline_events"].isna() & trials["baseline"].notna() & (trials["baseline_of"] != "screened")
-    trials["baseline_n"] = trials["baseline_n"].fillna(arms.groupby("trial")["n"].sum().where(enrolled))
+    sizes = arms.groupby("trial")["n"].agg(lambda n: n.sum(skipna=False))
+    trials["baseline_n"] = trials["baseline_n"].fillna(sizes.where(enrolled))
     for name, row in first_rows(arms["trial"]).items():
         if name not in unread:
             check_design(table, row, trials.loc[name], settings.onset_age)
@@ -120,7 +120,8 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
             f"In {listing(arms['trial'][narrow].unique())} an SD is smaller than Poisson counts would have, "
             "so theirs was used. Check that it is not an SE."
         )
-    arm_table.require_in_trial(table, arms["trial"][~given["total_events"]], "followup", arms["trial"])
+    if table.filled("followup").any():
+        arm_table.require_in_trial(table, arms["trial"][~given["total_events"]], "followup", arms["trial"])
 
     time = table.positive("person_time") * durations.YEARS[settings.time_unit[:-1]]
     years, unsized = arms["trial"].map(trials["followup"]), time.notna() & arms["n"].isna()
@@ -132,11 +133,24 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
     )
     if (unsized & years.isna()).any():
         table.notes.append(
-            "Arms with person-time but neither n nor followup were taken to follow each person for a year."
+            f"In {listing(arms['trial'][unsized & years.isna()].unique())} there is person-time but neither n nor "
+            "followup, so events are taken to be independent. If the same people had many of them, the intervals are "
+            "too narrow."
         )
-    n = arms["n"].fillna(np.ceil(time / years.fillna(1.0)))
+    untimed = years.isna() & time.isna()
+    timed_too = untimed & arms["trial"].isin(arms["trial"][time.notna()])
+    table.flag(timed_too, "followup", "the trial's other arms have person-time, and this has none", "Give a followup.")
+    if untimed.any():
+        table.notes.append(
+            "No followup is given, so the trials are taken to be alike in it, and have no yearly figures."
+        )
+    n = arms["n"].fillna(1)
     return arms.assign(
-        n=n, events=events, mean=mean.fillna(table.counts("total_events") / n), sd=sd, years=(time / n).fillna(years)
+        events=events,
+        mean=mean.fillna(table.counts("total_events") / n),
+        sd=sd,
+        years=(time / n).fillna(years).fillna(1.0),
+        untimed=untimed,
     )
 
 
@@ -166,7 +180,7 @@ def _trial_cells(table: Table, trial: pd.Series, settings: Settings) -> pd.DataF
                 f"A number with no sign in the {name} of {listing(bare)} was read as exactly that many events. "
                 "Write >= before it for at least so many, or = to confirm."
             )
-    return trials.fillna({"at_least": 1}).join(arm_table.shared_cells(table, trial, settings.r_hyp))
+    return trials.fillna({"at_least": 1}).join(arm_table.shared_cells(table, trial, settings.r_hyp, allow_zero=True))
 
 
 def _counted_among(cell: Any) -> str:

@@ -11,14 +11,27 @@ from bayes.inference.fit import Fit
 from bayes.inference.reporting import check_table
 from bayes.meta import report
 from bayes.meta.figures import correlations, forest
-from bayes.meta.trials import figures, wording
+from bayes.meta.trials import checks, conventional, figures, wording
 from bayes.report.page import Block, Content, Heading, Picture, Table, Text
-from bayes.report.words import figure, percent
+from bayes.report.words import figure, percent, with_interval
 
 if TYPE_CHECKING:
     from bayes.meta.trials.analysis import Trials
 
-_AXIS = "Rate ratio (below 1 favours treatment)"
+_OBSERVED: report.Columns = {
+    "Risk, control": ("arm_risk_control", percent),
+    "Risk, treated": ("arm_risk_treated", percent),
+    "Risk difference": ("arm_risk_difference", percent),
+    "NNT": ("arm_nnt", figure),
+}
+_POOLED: report.Columns = {
+    "Risk ratio": ("risk_ratio", figure),
+    "Odds ratio": ("odds_ratio", figure),
+    "Risk under control": ("pooled_risk_control", percent),
+    "Risk under treatment": ("pooled_risk_treated", percent),
+    "Risk difference (positive is a benefit)": ("pooled_risk_difference", percent),
+    "Number needed to treat (NNT)": ("pooled_nnt", figure),
+}
 _RISKS: report.Columns = {
     "Risk, control": ("annual_risk_control", percent),
     "Risk, treated": ("annual_risk_treated", percent),
@@ -38,52 +51,111 @@ _CHANGES: report.Columns = {
     "Rate over own earlier rate": ("rate_ratio_to_baseline", figure),
 }
 _CORRECTIONS = (
-    "Where an arm has no events, or only events, 0.5 is added to the cells of all that trial's arms, and "
-    "likewise to such a baseline count; no trial is dropped. The posterior uses no correction."
+    "Where an arm has no events, or only events, that trial's arms gain 0.5 on average, in proportion to their size, "
+    "and the SE of an arm with at most one event is at least the delta method's. The risk and odds ratios ignore entry "
+    "rules and follow-up. For GLS they add 0.5 to each cell of such a trial, as metafor does, which biases sparse "
+    "trials with unequal arms; Mantel-Haenszel, Peto and the posterior use no correction."
 )
 
 
 def content(fit: Fit, model: Trials) -> Content:
-    caption = (
+    data, outcome = model.data, model.settings.outcome
+    favours = f"{f' for {outcome}' if outcome else ''} ({report.favouring(model)} 1 favours treatment)"
+    rate_axis = f"Rate ratio{favours}"
+    rates = Picture(
+        forest(fit, model.ratio, rate_axis),
         "Rate ratios, as posterior medians with 95% intervals. A rate ratio compares the same person's rate of events "
-        "under treatment and under control, so it depends on neither the entry rule nor the length of follow-up."
+        "under treatment and under control. From counts of people it rests on r_hyp, more so for common events.",
     )
-    understood = wording.designs(model.data)
-    understood.insert(3, "Treated against control", wording.outcomes(model.data))
+    main: list[Block] = [rates]
+    further: list[Block] = []
+    if model.has_risks and data.counts_people.all():
+        caption = (
+            "Risk ratios among the people enrolled, over each trial's own follow-up, as posterior medians with 95% "
+            "intervals."
+        )
+        main = [Picture(forest(fit, "risk_ratio", f"Risk ratio{favours}"), caption)]
+        further = [rates] if model.r_hyp.any() else []
+    understood = wording.designs(data)
+    understood.insert(3, "Treated against control", wording.outcomes(data))
+    main.append(Table(understood, "How each trial was understood."))
+    if not model.r_hyp.any():
+        main.append(Text(wording.ALIKE))
     return Content(
-        main=[
-            Picture(forest(fit, model.ratio, _AXIS), caption),
-            Table(understood, "How each trial was understood."),
+        main=main,
+        estimates=[
+            *_pooled_risks(fit, model),
+            *report.pooled(fit, model),
+            *further,
+            *_each_arm(fit, model),
+            *report.robustness(fit, model, rate_axis),
         ],
-        estimates=[*report.pooled(fit, model), *_each_arm(fit, model), *report.robustness(fit, model, _AXIS)],
-        comparison=[*report.comparison(fit, model, _CORRECTIONS), _solutions(fit)],
-        checks=_checks(fit),
-        methods=(
-            "We modelled each person's events as a Poisson process whose rate is multiplied by a gamma-distributed "
-            "personal risk (Ellis 2021), with a gamma shape, a rate before enrolment and a control rate for each "
-            "trial. Each reported figure was conditioned on its trial's entry rule and averaged over its ages; "
-            f"lifetime windows began at age {model.data.onset_age:g}. "
-            + report.methods(model, "any event in the year before enrolment and in a year under control")
-        ),
+        comparison=[*report.comparison(fit, model, _CORRECTIONS, conventional.METHODS), _solutions(fit)],
+        checks=_checks(fit, varied=bool(model.r_hyp.any())),
+        methods=_methods(model),
         references=[ELLIS],
     )
 
 
+def _methods(model: Trials) -> str:
+    text = (
+        "We modelled each person's events as a Poisson process whose rate is multiplied by a gamma-distributed "
+        "personal risk (Ellis 2021), with rates and a gamma shape for each trial. "
+    )
+    if model.data.with_rule.any() or not model.data.without_baseline.all():
+        text += (
+            "Each reported figure was conditioned on its trial's entry rule and averaged over its ages; "
+            f"lifetime windows began at age {model.data.onset_age:g}. "
+        )
+    if model.outdated:
+        return text + report.methods(model, "any event in the year before enrolment and in a year under control")
+    text += "Priors on a trial's rate applied to the mean over its arms, so that only their own figures compared them. "
+    if not model.data.timed.all():
+        text += "Lengths of follow-up were taken to be alike. "
+    text += report.methods(model, "any event in the year before enrolment and in a year after it")
+    if model.has_risks:
+        text += (
+            " The risk ratio applies the pooled rate ratio in every trial, and sums the risks of the people enrolled."
+        )
+    return text
+
+
+def _pooled_risks(fit: Fit, model: Trials) -> list[Block]:
+    if not model.has_risks:
+        return []
+    summary = fit.summary()
+    cells = [with_interval(summary.loc[name], show) for name, show in _POOLED.values()]
+    caption = "All trials, among the people enrolled and over the trials' own follow-up."
+    return [Table(pd.DataFrame({"Quantity": list(_POOLED), "Median (95% interval)": cells}), caption)]
+
+
 def _each_arm(fit: Fit, model: Trials) -> list[Block]:
-    labels = model.data.comparisons
+    data = model.data
+    labels, trial = pd.Series(data.comparisons), data.trial_of_comparison
     blocks: list[Block] = [
-        Heading("Each arm, over one year"),
+        Heading("Each arm"),
         Text(
             "Medians with 95% intervals, pooled toward the mean. A positive risk difference or Cohen's d is a "
-            "benefit. The Neyman-Rubin ratio averages each person's own ratio of risks. NNT is the number needed to "
-            "treat for one year, and is negative for harm; an interval that reaches ∞ includes no effect. "
-            "estimates.csv gives every effect for both groups of people, and from each trial alone."
-        ),
-        report.arm_table(fit, labels, _RISKS, "_enrolled", "Among the people enrolled."),
-        report.arm_table(
-            fit, labels, _RATIOS, "", "With the entry rule removed: the population from which each trial recruited."
+            "benefit. NNT is the number needed to treat, and is negative where control does better; an interval that "
+            "reaches ∞ includes no effect. estimates.csv gives every effect, and each from its trial alone."
         ),
     ]
+    if model.has_risks:
+        caption = "Among the people enrolled, over the trial's own follow-up."
+        blocks.append(report.arm_table(fit, list(labels[pd.notna(data.people[trial])]), _OBSERVED, "", caption))
+    timed, beyond = data.timed[trial], checks.follow_up(data)["extrapolated"].to_numpy()[trial]
+    yearly = [(_RISKS, "_enrolled", "Over one year, among the people enrolled.")]
+    if data.with_rule.any():
+        caption = (
+            "Over one year, with the entry rule removed: the population from which each trial recruited. The "
+            "Neyman-Rubin ratio averages each person's own ratio of risks."
+        )
+        yearly.append((_RATIOS, "", caption))
+    for columns, suffix, caption in yearly if timed.any() else ():
+        note = " † Extrapolated beyond the trial's follow-up." if beyond.any() else ""
+        table = report.arm_table(fit, list(labels[timed]), columns, suffix, caption + note)
+        table.frame.loc[beyond[timed], "Arm"] += " †"
+        blocks.append(table)
     if model.coords["arm"]:
         caption = (
             "The change in events a person-year from the year before enrolment, in trials with a baseline. It leans on "
@@ -110,13 +182,13 @@ def _solutions(fit: Fit) -> Table:
     table["Residuals: baseline / control / r"] = pd.Series(
         [" / ".join(map(figure, row)) for row in residuals.to_numpy()]
     ).mask(solutions["solved"], "–")
-    table["0.5 added"] = solutions["continuity_correction"]
+    table["Corrected"] = solutions["continuity_correction"]
     return Table(
         table, "The four-equation solutions, with rates a year. Residuals, as logits, are shown where there is no root."
     )
 
 
-def _checks(fit: Fit) -> list[Block]:
+def _checks(fit: Fit, *, varied: bool) -> list[Block]:
     check = fit.table("predictive_check")
     shares = check["n"].notna()
     blocks: list[Block] = [
@@ -126,12 +198,16 @@ def _checks(fit: Fit) -> list[Block]:
         ),
         check_table(check[~shares], "Reported means and quartiles against those that the model predicts."),
     ]
+    if fit.has_table("total_check"):
+        blocks.insert(
+            1, check_table(fit.table("total_check"), "The totals, which show a misfit that all trials share.")
+        )
     if shares.any():
         blocks.append(
             Picture(figures.counts(check[shares]), "Every reported count against the counts that the model predicts.")
         )
     caption = (
-        "The correlation between having an event in the year before enrolment and in a year under control, before the "
+        "The correlation between having an event in the year before enrolment and in a year after it, before the "
         "entry rule is applied. The orange mark is the assumed r_hyp."
     )
-    return [*blocks, Picture(correlations(fit), caption)]
+    return [*blocks, Picture(correlations(fit), caption)] if varied else blocks

@@ -40,8 +40,18 @@ def reported(data: TrialData) -> list[Reported]:
                 figures.append(Share(**own, value=arm["events"], questions=(at_least, at_least)))
             else:
                 moments = design.enrolled.followup_moment(1), design.enrolled.followup_moment(2)
-                figures.append(Mean(**own, value=arm["mean"], sd=arm["sd"], questions=moments))
+                summary = {"value": arm["mean"], "sd": arm["sd"]}
+                if math.isnan(arm["n"]):
+                    summary |= _by_person_time(arm["mean"], arm["years"], trial["followup"])
+                figures.append(Mean(**own | summary, questions=moments))
     return figures
+
+
+def _by_person_time(events: float, years: float, followup: float) -> dict[str, Any]:
+    """Return a total as a mean over spells of the follow-up's length; with no such length, it is one Poisson count."""
+    if math.isnan(followup):
+        return {"n": 1.0, "independent": True}
+    return {"n": years / followup, "value": events * followup / years, "years": followup}
 
 
 def _baseline(trial: dict[str, Any], design: Design, shared: dict[str, Any]) -> list[Reported]:

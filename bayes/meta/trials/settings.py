@@ -7,5 +7,15 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(MetaSettings):
+    r_hyp: float | str | None = option(
+        None,
+        "The assumed correlation of a person's events before and after enrolment: a number, or a column. 0 means that "
+        "people do not differ, and is the default for plain counts of people; else it is 0.3. Filled cells of a column "
+        "named r_hyp take the place of the number.",
+        least=0,
+        below=1,
+    )
+    events_are: Literal["bad", "good"] = option("bad", "Whether an event is a harm, or a benefit such as recovery.")
+    outcome: str | None = option(None, "What the event is called in the answer and the report, as in 'self-harm'.")
     onset_age: float = option(10.0, "The age at which a 'lifetime' window starts.", least=0, most=100)
     time_unit: Literal["years", "months", "weeks", "days"] = option("years", "The unit of person-time.")

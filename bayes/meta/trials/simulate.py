@@ -12,6 +12,7 @@ from bayes.histories import rules
 from bayes.histories.ages import Ages
 from bayes.histories.people import enrol
 from bayes.inference.scenario import Scenario
+from bayes.meta.trials import misspecified
 from bayes.meta.trials.data import QUARTILES
 from bayes.tables import durations
 
@@ -88,6 +89,7 @@ def simulate(
         name = f"Trial {number + 1}"
         before = truth.get(f"baseline_rate[{name}]", np.exp(rng.uniform(*np.log(rates))))
         control = truth.get(f"control_rate[{name}]", before)
+        before = control if np.isnan(before) else before  # with no rule or baseline it plays no part
         alpha = truth.get(f"alpha[{name}]") or alpha_for(0.3, before)
         effect = truth.get(f"arm_log_rate_ratio[{name}: treated 1]", rng.normal(truth["log_rate_ratio"], truth["tau"]))
         design = {"trial": name, "n": int(rng.integers(sizes[0], sizes[1] + 1)), **designs[number % len(designs)]}
@@ -108,8 +110,9 @@ def alpha_for(r: float, rate: float) -> float:
 SETTINGS: dict[str, Any] = {}
 _NARROW = {
     "log_rate_ratio": {"sd": 0.5},
-    "log_baseline_rate": {"mean": -1.2, "sd": 0.4},
-    "log_alpha": {"mean": -0.7, "sd": 0.7},
+    "log_typical_hazard": {"mean": -1.2, "sd": 0.3},
+    "trial_hazard": {"sd": 0.4},
+    "shared_change": {"sd": 0.2},
     "control_change": {"sd": 0.4},
 }
 SCENARIOS = {
@@ -138,4 +141,5 @@ SCENARIOS = {
         TRUTH,
         ("log_rate_ratio",),
     ),
+    **misspecified.scenarios(alpha_for),
 }

@@ -36,6 +36,10 @@ class Reported:
     def target(self, values: np.ndarray, corrected: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
+    def sparse(self) -> bool:
+        """Say whether the figure rests on one event or none, or on one person or none without an event."""
+        return False
+
     def extreme(self, values: np.ndarray) -> np.ndarray:
         """Say which values have no finite target without a continuity correction."""
         return np.zeros(len(values), bool)
@@ -56,6 +60,9 @@ class Share(Reported):
     def target(self, values: np.ndarray, corrected: np.ndarray) -> np.ndarray:
         return np.log(values + corrected / 2) - np.log(self.n - values + corrected / 2)
 
+    def sparse(self) -> bool:
+        return min(self.value, self.n - self.value) / self.design_effect < 1.5
+
     def extreme(self, values: np.ndarray) -> np.ndarray:
         return (values == 0) | (values == self.n)
 
@@ -73,14 +80,18 @@ class Share(Reported):
 @dataclass(frozen=True, kw_only=True)
 class Mean(Reported):
     """Everyone has at least ``floor`` events, ``index`` of them at enrolment. The total of the rest is negative
-    binomial, with the dispersion of the reported ``sd`` if there is one, and otherwise the model's."""
+    binomial, with the dispersion of the reported ``sd`` if there is one, and otherwise the model's. If the
+    events are ``independent`` it is Poisson."""
 
     floor: int = 0
     index: int = 0
     sd: float = np.nan
+    independent: bool = False
 
     @property
     def reported_dispersion(self) -> float:
+        if self.independent:
+            return _LEAST_DISPERSION / (1 + self.value)
         excess = self.value - self.floor
         return max((self.sd**2 - excess) / excess**2, _LEAST_DISPERSION) if excess > 0 and self.sd > 0 else np.nan
 
@@ -89,6 +100,9 @@ class Mean(Reported):
 
     def target(self, values: np.ndarray, corrected: np.ndarray) -> np.ndarray:
         return np.log(values - self.floor + corrected / (2 * self.n))
+
+    def sparse(self) -> bool:
+        return self.n * (self.value - self.floor) / self.design_effect < 1.5
 
     def extreme(self, values: np.ndarray) -> np.ndarray:
         return values == self.floor

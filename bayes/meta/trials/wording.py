@@ -8,8 +8,45 @@ import pandas as pd
 from bayes.histories import rules
 from bayes.meta.trials.data import Design, TrialData
 from bayes.meta.trials.settings import Settings
-from bayes.report.words import plural
+from bayes.report.words import chance, figure, percent, plural, with_interval
 from bayes.tables import durations
+
+ALIKE = (
+    "People are taken not to differ in risk (r_hyp is 0), as suits an event that happens once, such as death. This is "
+    "the default for counts of people with no entry rule or baseline. If the event can recur, set `r_hyp`."
+)
+RUN_AGAIN = (
+    "This fit was saved by a release whose priors and r_hyp pulled on the control arm alone, which can invent or hide "
+    "an effect. Run it again before you use its estimates: fit.model.fit() does so from this file."
+)
+
+
+def sentence(summary: pd.DataFrame, data: TrialData, settings: Settings, *, moderated: bool) -> str:
+    """Return the answer: the risk ratio where there are people, the chance of benefit, then the rate ratio."""
+    across = f"Across {plural(len(data.trials), 'trial')}" + (", at their average covariates" if moderated else "")
+    event, r_hyp = settings.outcome or "an event", data.r_hyp(settings.r_hyp)
+    rests = "rests on r_hyp" if r_hyp.any() else "rests on an r_hyp of 0 (that people do not differ)"
+    ratio = "risk_ratio" if np.isfinite(data.people).any() else "rate_ratio"
+    main = f"{across}, the {ratio.replace('_', ' ')} for {event}, treatment against control, was "
+    main += with_interval(summary.loc[ratio], spelled=True)
+    if ratio == "risk_ratio":
+        treated, control = (percent(summary.loc[f"pooled_risk_{arm}", "median"]) for arm in ("treated", "control"))
+        main += f": {treated} against {control} of the people enrolled, over the trials' own follow-up"
+        if not data.counts_people.any():
+            main += " (worked out from counts of events, by way of r_hyp)"
+    direction = "raises" if settings.events_are == "good" else "lowers"
+    benefit = chance(summary.loc["probability_of_benefit", "mean"])
+    text = f"{main}. The probability of benefit, that treatment {direction} it on average, is {benefit}"
+    if settings.pooling == "random":
+        new = summary.loc[f"{ratio}_new_trial"]
+        limits = f"{figure(new['lower'])} and {figure(new['upper'])}"
+        text += f", and a new trial's true ratio is predicted to lie between {limits}."
+    else:
+        text += ", assuming that all trials share one effect."
+    if ratio == "rate_ratio":
+        return text
+    rate_ratio = with_interval(summary.loc["rate_ratio"])
+    return f"{text} The rate ratio, which compares a person with themselves and {rests}, was {rate_ratio}."
 
 
 def designs(data: TrialData) -> pd.DataFrame:
@@ -18,7 +55,10 @@ def designs(data: TrialData) -> pd.DataFrame:
     for i, (trial, design) in enumerate(zip(data.trials.itertuples(), data.designs, strict=True)):
         counted = data.arms["events"][data.trial_of_arm == i].notna().any()
         outcome = f"at least {plural(trial.at_least, 'event')}" if counted else "number of events"
-        outcome += " by person-time" if np.isnan(trial.followup) else f" in {durations.in_words(trial.followup)}"
+        if not np.isnan(trial.followup):
+            outcome += f" in {durations.in_words(trial.followup)}"
+        else:
+            outcome += " by person-time" if data.timed[i] else " in follow-up"
         rows.append(
             {
                 "Trial": trial.trial,
@@ -53,10 +93,7 @@ def _mean(mean: float, sd: float) -> str:
 
 def outcomes(data: TrialData) -> list[str]:
     """Return each trial's figures as they were read, the control's last."""
-    figures = [
-        f"mean {arm.mean:.3g}" if np.isnan(arm.events) else f"{arm.events:.0f}/{arm.n:.0f}"
-        for arm in data.arms.itertuples()
-    ]
+    figures = [_in_brief(arm) for arm in data.arms.itertuples()]
     return [
         ", ".join(figures[row] for row in data.treated[data.trial_of_comparison == trial])
         + f" against {figures[control]}"
@@ -64,13 +101,25 @@ def outcomes(data: TrialData) -> list[str]:
     ]
 
 
+def _in_brief(arm: Any) -> str:
+    if np.isnan(arm.n):
+        return f"{arm.mean:.0f} in {figure(arm.years)} person-years"
+    return f"mean {arm.mean:.3g}" if np.isnan(arm.events) else f"{arm.events:.0f}/{arm.n:.0f}"
+
+
 def describe(data: TrialData, settings: Settings) -> str:
     lines = [f"{data.size()}. Lifetime starts at age {data.onset_age:g}."]
+    lines.append(f"Events{f' ({settings.outcome})' if settings.outcome else ''} are {settings.events_are}.")
+    if not data.r_hyp(settings.r_hyp).any():
+        lines.append(ALIKE)
     for i, (words, r_hyp) in enumerate(zip(designs(data).to_dict("records"), data.r_hyp(settings.r_hyp), strict=True)):
         lines += ["", words.pop("Trial"), *(f"  {name}: {text}" for name, text in words.items()), f"  r_hyp: {r_hyp:g}"]
         for arm in data.arms[data.trial_of_arm == i].itertuples():
             counted = f"{arm.events:.0f} of {arm.n:.0f}"
-            if np.isnan(arm.events):
-                counted = f"{arm.n:.0f} people with {_mean(arm.mean, arm.sd)} in {durations.in_words(arm.years)}"
+            if np.isnan(arm.n):
+                counted = f"{plural(arm.mean, 'event')} in {arm.years:,.6g} person-years"
+            elif np.isnan(arm.events):
+                counted = f"{arm.n:.0f} people with {_mean(arm.mean, arm.sd)}"
+                counted += f" in {durations.in_words(arm.years)}" if data.timed[i] else ""
             lines.append(f"  {'Control' if arm.control else 'Treated'}: {arm.arm}, {counted}")
     return "\n".join(lines)

@@ -15,6 +15,7 @@ from bayes.inference.posterior import Draws, Posterior, infer
 from bayes.inference.priors import Priors
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels, deal
+from bayes.report.remarks import doubt
 from bayes.rtm.base import PlainChange, RtmModel, split_change
 from bayes.rtm.binary import wording
 from bayes.rtm.binary.data import UNKNOWN, Histories, read_histories
@@ -205,7 +206,7 @@ class RtmBinary(RtmModel):
         ]
         if self.settings.count:
             found.warnings.append(
-                "Transition counts cannot show whether lasting differences between people explain the effect."
+                doubt("Transition counts cannot show whether lasting differences between people explain the effect.")
             )
             return found
         other, name = self.variant(heterogeneity=not self.settings.heterogeneity), wording.other_model(self.settings)

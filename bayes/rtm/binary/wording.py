@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayes.inference.fit import Fit
+from bayes.report.remarks import doubt
 from bayes.report.words import figure, with_interval
 from bayes.rtm.binary.settings import Settings
 
@@ -62,4 +63,4 @@ def moved(model: RtmBinary, own: pd.DataFrame, beside: pd.DataFrame) -> list[str
                 f"the study's log odds ratio is {with_interval(markov)} if they do not, and {with_interval(trait)} if "
                 "they do."
             )
-    return warnings
+    return [doubt(text) for text in warnings]

@@ -13,6 +13,7 @@ from bayes.inference.model import Findings
 from bayes.inference.posterior import Draws, Posterior, infer
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels, deal
+from bayes.report.remarks import doubt
 from bayes.report.words import with_interval
 from bayes.rtm.base import split_change
 from bayes.rtm.beforeafter import BeforeAfter
@@ -131,8 +132,10 @@ class RtmCount(BeforeAfter):
         if other.settings.drift and np.median(beside.draws["lasting"]) < 0.95 and drifting["sd"] > 1.5 * own["sd"]:
             found.warnings.insert(
                 0,
-                "The later counts vary more than lasting rates explain, so these intervals are too narrow. Set "
-                f"`drift`: the study's log rate ratio is then {with_interval(drifting)}, not {with_interval(own)}.",
+                doubt(
+                    "The later counts vary more than lasting rates explain, so these intervals are too narrow. Set "
+                    f"`drift`: the study's log rate ratio is then {with_interval(drifting)}, not {with_interval(own)}."
+                ),
             )
         return found
 

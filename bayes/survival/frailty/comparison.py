@@ -13,6 +13,7 @@ from bayes.inference.model import Findings
 from bayes.inference.posterior import Posterior
 from bayes.inference.summary import interval
 from bayes.inference.units import MAX_UNITS
+from bayes.report.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.survival.cox import CoxFit, fit_cox
 from bayes.survival.fit import covariance_table
@@ -56,7 +57,10 @@ def compare(model: Frailty, posterior: Posterior, replicates: np.ndarray, rng: n
     found.warnings += regression.warnings(events, estimates.get("cox", estimates["piecewise"]))
     if model.settings.late_entry == "survivors":
         found.warnings.append(
-            "The frequentist fits do not condition the frailty on survival to entry, as the posterior does."
+            Remark(
+                "The frequentist fits do not condition the frailty on survival to entry, as the posterior does.",
+                "comparison",
+            )
         )
 
     few = posterior.thinned(400)
@@ -77,7 +81,9 @@ def compare(model: Frailty, posterior: Posterior, replicates: np.ndarray, rng: n
             columns = {"cluster": data.clusters, "mean": frailties.mean(axis=0), "lower": lower, "upper": upper}
             found.tables["frailty"] = pd.DataFrame(columns)
     if cox is None or model.exact is None:
-        found.warnings.append("A saved fit keeps no event times, so the Cox fits were not run again.")
+        found.warnings.append(
+            Remark("A saved fit keeps no event times, so the Cox fits were not run again.", "comparison")
+        )
         return found
 
     observed, predicted = curves.against_kaplan_meier(model.hazards, model.exact, few, frailties, rng)
@@ -86,8 +92,10 @@ def compare(model: Frailty, posterior: Posterior, replicates: np.ndarray, rng: n
     if len(tests) and (suspect := tests["p_value"] < 0.05 / max(1, len(tests) - 1)).any():
         terms = [term for term in tests["term"][suspect] if term != "all terms"] or ["the terms taken together"]
         found.warnings.append(
-            f"Hazards may not be proportional for {listing(terms)}. A hazard ratio is then an average over time; "
-            "consider strata, or a term that changes with time."
+            doubt(
+                f"Hazards may not be proportional for {listing(terms)}. A hazard ratio is then an average over time; "
+                "consider strata, or a term that changes with time."
+            )
         )
     return found
 

@@ -21,7 +21,7 @@ def build(hazards: Hazards, priors: Priors, coords: dict, clustered: bool) -> pm
     """
     regression = hazards.regression
     with pm.Model(coords=coords, check_bounds=False) as model:
-        effect = priors["effect"].variable("column")
+        effect = priors["effect"].correlated("column", regression.prior_covariance)
         level = priors["baseline_level"].variable() - pm.Data("log_span", np.log(np.ptp(hazards.data.edges)))
         shape = priors["baseline_shape"].variable("step", form=partial(shifted_normal, shift=level))
         log_hazard = pm.Deterministic("log_hazard", level + shape, dims="step")

@@ -14,7 +14,7 @@ def build(logistic: Logistic, priors: Priors, coords: dict) -> pm.Model:
     regression, counts = logistic.regression, logistic.cells.counts
     with pm.Model(coords=coords, check_bounds=False) as model:
         intercept = priors["intercept"].variable("period")
-        effect = priors["effect"].variable("column")
+        effect = priors["effect"].correlated("column", np.kron(np.eye(logistic.blocks), regression.prior_covariance))
 
         at_centre = times("centre", np.kron(np.eye(logistic.blocks), regression.scaled_centre), effect)
         logit = (intercept - at_centre)[pm.Data("period_of_cell", logistic.block)]

@@ -11,6 +11,7 @@ from bayes.inference.fit import Fit
 from bayes.inference.model import Findings, Model
 from bayes.inference.posterior import Draws, Posterior
 from bayes.inference.summary import Variables
+from bayes.report.remarks import doubt
 from bayes.report.words import listing, plural, with_interval
 from bayes.survival.exact import PER
 from bayes.survival.rates import frequentist
@@ -97,7 +98,9 @@ class Rates(Model):
         warning = (
             f"There are no events with {listing(empty)}, so the prior drives those posteriors; prefer the exact limits."
         )
-        return Findings(frequentist.rows(self.data), {"predictive_check": check}, [warning] if len(empty) else [])
+        return Findings(
+            frequentist.rows(self.data), {"predictive_check": check}, [doubt(warning)] if len(empty) else []
+        )
 
     def sentence(self, fit: Fit) -> str:
         summary, labels = fit.summary(), self.data.groups["label"]

@@ -1,20 +1,26 @@
-"""Poisson rates: one for each variable's reference group, and a ratio for each other group."""
+"""Poisson rates: a level for each variable, and a ratio of each of its groups to the reference."""
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from bayes.inference.priors import Priors
+from bayes.inference.sparse import times
 from bayes.survival.rates.data import RateData
 
 
 def build(data: RateData, priors: Priors, coords: dict) -> pm.Model:
     """Return the model. Variables share no parameter, so each is an unadjusted analysis of the same events."""
+    variable, years = data.variable, data.groups["person_years"].to_numpy(float)
+    same = np.equal.outer(variable, variable)
+    # The level is the groups' mean log rate, and contrasts correlate by 1/2, so the reference is like any other group.
+    about_mean = (np.eye(len(years)) - same * years / (same @ years)[:, None])[:, data.compared]
+    covariance = (np.eye(len(data.compared)) + same[np.ix_(data.compared, data.compared)]) / 2
     with pm.Model(coords=coords, check_bounds=False) as model:
-        log_rate = priors["log_rate"].variable("grouping")[pm.Data("variable_of_group", data.variable)]
-        log_rate = log_rate[pm.Data("compared", data.compared)].inc(priors["effect"].variable("comparison"))
+        level = priors["log_rate"].variable("grouping")[pm.Data("variable_of_group", variable)]
+        log_rate = level + times("about_mean", about_mean, priors["effect"].correlated("comparison", covariance))
         rate = pm.Deterministic("yearly_rate", pt.exp(log_rate), dims="group")
-        person_years = pm.Data("person_years", data.groups["person_years"].to_numpy(float), dims="group")
+        person_years = pm.Data("person_years", years, dims="group")
         events = pm.Data("counted", data.groups["events"].to_numpy(np.int64), dims="group")
         pm.Poisson("events", rate * person_years, observed=events, dims="group")
     return model

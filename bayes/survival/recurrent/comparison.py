@@ -14,6 +14,7 @@ from bayes.inference.importance import smoothed_log_weights
 from bayes.inference.model import Findings
 from bayes.inference.posterior import Posterior, infer, stream
 from bayes.inference.summary import MAX_K_HAT
+from bayes.report.remarks import Remark
 from bayes.survival.recurrent import curves, people
 from bayes.survival.recurrent.data import STEPS
 from bayes.survival.recurrent.frequentist import METHOD, EquationsFit, fit_equations
@@ -88,7 +89,9 @@ def compare(model: Recurrent, posterior: Posterior, replicates: np.ndarray, sett
         found.tables["curves"] = pd.concat(tables)
     found.tables["models"] = _models(model, posterior, fitted, settings)
     if not found.tables["models"]["converged"].all() and settings.compare_varying:
-        found.warnings.append("Some of the models compared did not converge; their LOO is not reliable.")
+        found.warnings.append(
+            Remark("Some of the models compared did not converge; their LOO is not reliable.", "comparison")
+        )
     return found
 
 
