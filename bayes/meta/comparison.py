@@ -49,8 +49,8 @@ class Equations(Protocol):
     def information(self) -> np.ndarray:
         """Return, roughly, each arm's information on its log rate or mean."""
 
-    def least_variances(self) -> np.ndarray:
-        """Return a floor for the bootstrap variance of each treated arm's log ratio."""
+    def sparse_variances(self) -> np.ndarray:
+        """Return the variance of each log ratio that has too few events for the bootstrap, and else 0."""
 
     def describe(self) -> dict[str, Any]:
         """Return the solution as a table's row. ``at_boundary`` marks one whose Cohen's d means nothing."""
@@ -76,10 +76,10 @@ def bootstrap(model: MetaModel, rng: np.random.Generator) -> dict[str, EffectSiz
     ]
     covariances = {name: block_diag(*(np.cov(each[name].T) for each in again)) for name in own[0]}
     main = covariances[f"arm_log_{model.ratio}"]
-    floors = np.concatenate([each.least_variances() for each in model.equations])
-    if floors.any():  # what a sparse arm hides from the log ratio's replicates, it hides from every effect's
-        widen = np.sqrt(np.maximum(floors / np.maximum(np.diag(main), 1e-12), 1))
-        covariances = {name: each * np.outer(widen, widen) for name, each in covariances.items()}
+    sparse = np.concatenate([each.sparse_variances() for each in model.equations])
+    if sparse.any():  # what distorts the log ratio's replicates distorts every effect's
+        factor = np.where(sparse > 0, np.sqrt(sparse / np.maximum(np.diag(main), 1e-12)), 1)
+        covariances = {name: each * np.outer(factor, factor) for name, each in covariances.items()}
     return {
         name.removeprefix("arm_"): EffectSizes(
             name.removeprefix("arm_"),

@@ -96,7 +96,7 @@ class SevenEquations:
         mean, sd = self.observed.reshape(-1, 4)[:, 2:].T
         return self.n * (mean / sd) ** 2
 
-    def least_variances(self) -> np.ndarray:
+    def sparse_variances(self) -> np.ndarray:
         return np.zeros(self.solution.log_ratio.shape[1])
 
     def describe(self) -> dict[str, Any]:

@@ -99,8 +99,8 @@ class FourEquations:
             found.append(slope**2 / self.figures[i].variance(*answers(self.figures[i], *point.T))[0])
         return np.nan_to_num(found) + 1e-6
 
-    def least_variances(self) -> np.ndarray:
-        """By the delta method, where an arm is sparse: replicates of 0 or 1 events vary too little to show it."""
+    def sparse_variances(self) -> np.ndarray:
+        """By the delta method. Replicates of 0 or 1 events vary too little, and the logs of a few events too much."""
         variance = dict(zip(self.arms, 1 / self.information(), strict=True))
         sparse = [self.figures[i].sparse() or self.figures[self.control].sparse() for i in self.treated]
         return np.array([variance[i] + variance[self.control] for i in self.treated]) * sparse

@@ -52,7 +52,7 @@ _CHANGES: report.Columns = {
 }
 _CORRECTIONS = (
     "Where an arm has no events, or only events, that trial's arms gain 0.5 on average, in proportion to their size, "
-    "and the SE of an arm with at most one event is at least the delta method's. The risk and odds ratios ignore entry "
+    "and with under ten events in an arm the SE is the delta method's instead. The risk and odds ratios ignore entry "
     "rules and follow-up. For GLS they add 0.5 to each cell of such a trial, as metafor does, which biases sparse "
     "trials with unequal arms; Mantel-Haenszel, Peto and the posterior use no correction."
 )

@@ -14,6 +14,8 @@ from scipy.special import logit
 
 from bayes.histories.questions import Question
 
+_FEW = 10
+
 
 @dataclass(frozen=True, kw_only=True)
 class Reported:
@@ -37,7 +39,7 @@ class Reported:
         raise NotImplementedError
 
     def sparse(self) -> bool:
-        """Say whether the figure rests on one event or none, or on one person or none without an event."""
+        """Say whether the figure rests on few events, or on few people without an event."""
         return False
 
     def extreme(self, values: np.ndarray) -> np.ndarray:
@@ -61,7 +63,7 @@ class Share(Reported):
         return np.log(values + corrected / 2) - np.log(self.n - values + corrected / 2)
 
     def sparse(self) -> bool:
-        return min(self.value, self.n - self.value) / self.design_effect < 1.5
+        return min(self.value, self.n - self.value) / self.design_effect < _FEW
 
     def extreme(self, values: np.ndarray) -> np.ndarray:
         return (values == 0) | (values == self.n)
@@ -102,7 +104,7 @@ class Mean(Reported):
         return np.log(values - self.floor + corrected / (2 * self.n))
 
     def sparse(self) -> bool:
-        return self.n * (self.value - self.floor) / self.design_effect < 1.5
+        return self.n * (self.value - self.floor) / self.design_effect < _FEW
 
     def extreme(self, values: np.ndarray) -> np.ndarray:
         return values == self.floor
