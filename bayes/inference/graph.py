@@ -14,11 +14,13 @@ import pytensor.tensor as pt
 from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, Variable
 from pytensor.graph.traversal import graph_inputs, toposort
+from pytensor.tensor.random.op import RandomVariable
 
 from bayes.inference.priors import PART_OF_PRIOR
 
 WEIGHTS = {"prior": "weight_of_prior", "likelihood": "weight_of_likelihood"}
 _LIBRARIES = ("pytensor", "pymc", "numpy", "builtins")
+_DISTRIBUTIONS = ("pytensor.tensor.random.basic", "pymc.distributions.continuous", "pymc.distributions.discrete")
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,31 @@ def density_of(model: pm.Model, constraints: tuple[str, ...]) -> Density:
     data = [item for item in graph_inputs([total, *outputs.values()]) if isinstance(item, SharedVariable)]
     values = [model.rvs_to_values[variable] for variable in model.free_RVs]
     return Density(values, data, total, outputs, model.check_bounds)
+
+
+def outline(model: pm.Model, constraints: tuple[str, ...]) -> tuple[str | None, list[SharedVariable]]:
+    """Return a hash of the model as written, and its data in a fixed order. This is far quicker than its density.
+
+    Models with one hash have one density. It is None where a distribution is not one of the libraries' plain ones.
+    """
+    random = [*model.free_RVs, *model.observed_RVs]
+    named = [*random, *model.potentials, *model.deterministics]
+    roots = [*named, *(model.rvs_to_values[each] for each in model.observed_RVs)]
+    inputs = [item for item in graph_inputs(roots) if not isinstance(item, Constant)]
+    data = [item for item in inputs if isinstance(item, SharedVariable)]
+    kinds = {type(each.owner.op) for each in random}
+    if not all(kind.__module__ in _DISTRIBUTIONS and issubclass(kind, RandomVariable) for kind in kinds):
+        return None, data
+    transforms = [model.rvs_to_transforms[each] for each in model.free_RVs]
+    if not all(each is None or not vars(each) for each in transforms):
+        return None, data
+    try:
+        text = _describe_graph(inputs, roots, {})
+    except (OSError, TypeError, AttributeError, pickle.PicklingError):
+        return None, data
+    roles = len(model.free_RVs), len(random), len(model.potentials), constraints, model.check_bounds
+    names = [each.name for each in named], [id(type(each)) for each in transforms]
+    return hashlib.sha256(f"{roles} {names} {text}".encode()).hexdigest(), data
 
 
 def fingerprint(density: Density) -> str | None:

@@ -10,10 +10,11 @@ import pymc as pm
 
 from bayes.inference import cache
 from bayes.inference.codegen import HEADER
-from bayes.inference.graph import WEIGHTS, density_of
+from bayes.inference.graph import WEIGHTS, density_of, outline
 from bayes.inference.transforms import GUIDE, Softplus
 
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
+_seen: dict[str, tuple[Any, dict[tuple[str, str], int], list[Any]]] = {}
 
 
 class Kernel:
@@ -22,13 +23,11 @@ class Kernel:
     def __init__(
         self, model: pm.Model, constraints: tuple[str, ...] = (), *, part: Literal["prior", "likelihood"] | None = None
     ) -> None:
-        density = density_of(model, constraints)
-        self._result = cache.compiled(density)
+        self._result, self._outputs, data = _compiled(model, constraints)
         self.address = self._result.library.get_pointer_to_function(self._result.fndesc.llvm_cfunc_wrapper_name)
         self._call = _PROTOTYPE(self.address)
-        self._outputs = {name: output.ndim for name, output in density.outputs.items()}
-        self._data = [np.array(item.get_value(borrow=True), item.dtype, order="C") for item in density.data]
-        self._named = {item.name: array for item, array in zip(density.data, self._data, strict=True)}
+        self._data = [np.array(item.get_value(borrow=True), item.dtype, order="C") for item in data]
+        self._named = {item.name: array for item, array in zip(data, self._data, strict=True)}
         guides = [name for name in self._named if str(name).startswith(GUIDE)]
         unused = {None: (), "prior": (WEIGHTS["likelihood"], *guides), "likelihood": (WEIGHTS["prior"],)}
         self.set_data({name: 0 for name in unused[part] if name in self._named})
@@ -88,6 +87,22 @@ class Kernel:
         at = out.ctypes.data
         self._call(self.size, position.ctypes.data, at + 8, at, table.ctypes.data)
         return float(out[0]), out[1:]
+
+
+def _compiled(model: pm.Model, constraints: tuple[str, ...]) -> tuple[Any, dict[tuple[str, str], int], list[Any]]:
+    """Return the machine code, the dimensions of its outputs, and the data that it reads, in order.
+
+    A refit differs in its data alone, so its density is not derived again.
+    """
+    key, own = outline(model, constraints)
+    if key not in _seen:
+        density, places = density_of(model, constraints), {item: place for place, item in enumerate(own)}
+        found = cache.compiled(density), {name: output.ndim for name, output in density.outputs.items()}
+        if key is None:
+            return *found, density.data
+        _seen[key] = *found, [places.get(item, item) for item in density.data]
+    result, outputs, data = _seen[key]
+    return result, outputs, [own[item] if isinstance(item, int) else item for item in data]
 
 
 def _value_shapes(model: pm.Model) -> list[tuple[int, ...]]:

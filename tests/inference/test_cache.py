@@ -54,10 +54,15 @@ def test_a_folder_that_others_can_write_is_not_used(tmp_path, monkeypatch):
     assert cache.private_folder() is None
 
 
-def test_cached_code_on_new_trials_gives_pymcs_own_density(monkeypatch):
+@pytest.mark.parametrize("kept_in", ["memory", "a file"])
+def test_cached_code_on_new_trials_gives_pymcs_own_density(kept_in, monkeypatch):
     table = pd.read_csv(SELF_HARM)
     Kernel(bayes.Trials(table).pymc, bayes.Trials.constraints)
-    monkeypatch.setattr(cache, "_loaded", {})
+    if kept_in == "memory":
+        monkeypatch.setattr("bayes.inference.kernel.density_of", pytest.fail)
+    else:
+        monkeypatch.setattr("bayes.inference.kernel._seen", {})
+        monkeypatch.setattr(cache, "_loaded", {})
     monkeypatch.setattr(codegen, "compile_density", pytest.fail)
     changed = {"tau": {"sd": 0.1}, "log_rate_ratio": {"mean": 1}}
     model = bayes.Trials(table[table["trial"].isin(table["trial"][:6])], r_hyp=0.2, priors=changed)
@@ -79,6 +84,15 @@ def test_a_changed_model_is_never_served_old_code():
     assert density(pm.Normal, 1.0) == pytest.approx(stats.norm.logpdf(1))
     assert density(pm.Normal, 2.0) == pytest.approx(stats.norm.logpdf(1, 0, 2))
     assert density(pm.Laplace, 2.0) == pytest.approx(stats.laplace.logpdf(1, 0, 2))
+
+
+def test_a_custom_density_is_never_taken_for_another():
+    def density(scale):
+        with pm.Model() as model:
+            pm.CustomDist("x", logp=lambda value: -scale * value**2)
+        return Kernel(model)(np.array([1.0]))[0]
+
+    assert [density(1.0), density(2.0)] == [-1, -2]
 
 
 def test_compiled_code_borrows_no_function_from_the_process():
