@@ -127,8 +127,9 @@ def pool_all(model: MetaModel, sizes: dict[str, EffectSizes]) -> Findings:
                 for name, each in combinations.items()
             ]
             if method == "reml" and pooled.df > 0:
+                remark = note if pooled.squares > 1e-6 else "the trials agree exactly, so this interval means nothing"
                 found.frequentist += [
-                    {"name": name, "method": "hartung_knapp", **pooled.hartung_knapp(each), "note": note}
+                    {"name": name, "method": "hartung_knapp", **pooled.hartung_knapp(each), "note": remark}
                     for name, each in combinations.items()
                 ]
             if measure.name == main and method != "fixed":

@@ -193,13 +193,10 @@ class Trials(MetaModel):
         found.tables["total_check"] = totals = checks.totals(data, self.figures, replicates["reported"][1])
         found.tables["follow_up"] = checks.follow_up(data)
         found.warnings += checks.failed_totals(totals)
-        if data.counts_people.all():
-            found.warnings += checks.far_from_mantel_haenszel(
-                posterior.summary.loc["log_risk_ratio"],
-                found.frequentist,
-                self.conventional_sizes()[0],
-                data.trial_of_comparison,
-            )
+        found.warnings += checks.far_from_conventional(
+            data, posterior.summary, found.frequentist, self.conventional_sizes()
+        )
+        found.warnings += checks.pooled_risks(data, posterior.summary, self.r_hyp)
         found.warnings += checks.assumptions(data, self.r_hyp, posterior["r_shift"], self.settings.r_scale)
         return found
 

@@ -12,9 +12,10 @@ from bayes.meta.comparison import EffectSizes
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.summaries import Reported, Share
 from bayes.report.remarks import Remark, doubt
-from bayes.report.words import figure, listing, span
+from bayes.report.words import figure, listing, percent, span
 
 _HETEROGENEOUS = 0.1  # the usual level for Cochran's Q, whose power is low
+_MOST = 0.8  # the share of events that Mantel-Haenszel's estimate must cover to be a check
 
 
 def totals(data: TrialData, figures: list[Reported], replicates: np.ndarray) -> pd.DataFrame:
@@ -42,22 +43,60 @@ def failed_totals(check: pd.DataFrame) -> list[str]:
     ]
 
 
-def far_from_mantel_haenszel(
-    posterior: pd.Series, rows: list[dict[str, Any]], sizes: EffectSizes, trial: np.ndarray
+def far_from_conventional(
+    data: TrialData, summary: pd.DataFrame, rows: list[dict[str, Any]], sizes: list[EffectSizes]
 ) -> list[str]:
-    """Doubt a log risk ratio more than one SD from Mantel-Haenszel's, unless the trials' own ratios disagree."""
-    row = next(row for row in rows if (row["name"], row["method"]) == ("log_risk_ratio", "mantel_haenszel"))
-    if not abs(posterior["mean"] - row["estimate"]) > max(posterior["sd"], row["se"]):
+    """Warn of a pooled ratio more than one SD from Mantel-Haenszel's. For the risk ratio that is a doubt.
+
+    Where the trials' own ratios disagree, anything from there to the REML estimate is explained.
+    """
+    if data.events[data.counts_people[data.trial_of_arm]].sum() < _MOST * data.events.sum():
         return []
-    if pooling.pool(sizes.estimates, sizes.covariance, "fixed", trial).p_value < _HETEROGENEOUS:
-        return []
-    return [
-        doubt(
-            f"The risk ratio of {figure(np.exp(posterior['median']))} is far from Mantel-Haenszel's "
-            f"{figure(np.exp(row['estimate']))}, and heterogeneity does not explain it. Set `sensitivity` to see "
-            "whether the priors or r_hyp do."
+    found, by_method = [], {(row["name"], row["method"]): row for row in rows}
+    for measure in sizes:
+        posterior, used = summary.loc[measure.name], measure.used
+        common, random = (by_method.get((measure.name, method)) for method in ("mantel_haenszel", "reml"))
+        if not common or not random or not np.isfinite(common["estimate"]):
+            continue
+        test = pooling.pool(
+            measure.estimates[used], measure.covariance[used][:, used], "fixed", data.trial_of_comparison[used]
         )
-    ]
+        explained = [common["estimate"], random["estimate"]] if test.p_value < _HETEROGENEOUS else [common["estimate"]]
+        gap = abs(posterior["mean"] - np.clip(posterior["mean"], min(explained), max(explained)))
+        if gap > max(posterior["sd"], common["se"]):
+            text = (
+                f"The {measure.name[4:].replace('_', ' ')} of {figure(np.exp(posterior['median']))} is far from "
+                f"Mantel-Haenszel's {figure(np.exp(common['estimate']))}, and heterogeneity does not explain it. The "
+                "model pools rate ratios, which misleads if trials of very different risk agree on another scale. "
+                "`sensitivity` shows whether the priors or r_hyp are the cause."
+            )
+            found.append(doubt(text) if measure.name == "log_risk_ratio" else Remark(text, "comparison"))
+    return found
+
+
+def pooled_risks(data: TrialData, summary: pd.DataFrame, r_hyp: np.ndarray) -> list[str]:
+    """Doubt pooled risks that the counts do not bear out, or that they leave to the priors or to r_hyp."""
+    found, control = [], data.arms["control"].to_numpy(bool)
+    if empty := [name for name, side in (("control", control), ("treated", ~control)) if not data.events[side].any()]:
+        found.append(
+            f"No {' or '.join(empty)} arm has an event, so the prior decides how far from 1 the ratios can be, and "
+            "their intervals are not to be taken at face value."
+        )
+    derived = (~data.counts_people & np.isfinite(data.people) & (r_hyp > 0))[data.trial_of_arm]
+    if data.events[derived].sum() > data.events.sum() / 2:
+        found.append(
+            "The table mostly counts events and not people, so the risks, their ratio and the NNT rest on r_hyp. If "
+            "nobody has the event twice, set `r_hyp` to 0."
+        )
+    if data.counts_people.all() and not empty:
+        own = (data.by_trial(data.events * control).sum(axis=1) / data.arms["n"].to_numpy()[data.control]) @ data.people
+        observed, row = own / data.people.sum(), summary.loc["pooled_risk_control"]
+        if abs(row["median"] - observed) > max(row["upper"] - row["median"], row["median"] - row["lower"]):
+            found.append(
+                f"The pooled risks suppose that every trial has the pooled effect, and the largest do not: the risk "
+                f"observed under control was {percent(observed)}. Do not rely on the risk difference or the NNT."
+            )
+    return [doubt(text) for text in found]
 
 
 def follow_up(data: TrialData) -> pd.DataFrame:
@@ -84,11 +123,18 @@ def assumptions(data: TrialData, r_hyp: np.ndarray, shift: np.ndarray, r_scale: 
                 f"With an r_hyp of 0 people do not differ, so the entry rule selects nobody in {listing(names[idle])}."
             )
         )
+    if (repeated := (data.trials["at_least"] > 1) & (r_hyp == 0)).any():
+        found.append(
+            Remark(
+                f"Events recur in {listing(names[repeated])}, yet with an r_hyp of 0 people do not differ. The rate "
+                "ratio rests on that: set `r_hyp`."
+            )
+        )
     if (short := follow_up(data)["extrapolated"]).any():
         found.append(
             Remark(
-                f"Yearly risks and NNTs extrapolate for {listing(names[short])}, where people were not followed for a "
-                "year. They assume that the rate stays the same."
+                f"Yearly risks and NNTs extrapolate for {listing(names[short])}, where people are not known to have "
+                "been followed for a year. They assume that the rate stays the same."
             )
         )
     lower, upper = interval(shift)

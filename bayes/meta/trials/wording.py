@@ -25,15 +25,18 @@ def sentence(summary: pd.DataFrame, data: TrialData, settings: Settings, *, mode
     """Return the answer: the risk ratio where there are people, the chance of benefit, then the rate ratio."""
     across = f"Across {plural(len(data.trials), 'trial')}" + (", at their average covariates" if moderated else "")
     event, r_hyp = settings.outcome or "an event", data.r_hyp(settings.r_hyp)
+    if (least := data.trials["at_least"]).max() > 1:
+        event += f" at least {least.max():.0f} times" if least.nunique() == 1 else " as often as each trial counted"
     rests = "rests on r_hyp" if r_hyp.any() else "rests on an r_hyp of 0 (that people do not differ)"
     ratio = "risk_ratio" if np.isfinite(data.people).any() else "rate_ratio"
     main = f"{across}, the {ratio.replace('_', ' ')} for {event}, treatment against control, was "
     main += with_interval(summary.loc[ratio], spelled=True)
     if ratio == "risk_ratio":
         treated, control = (percent(summary.loc[f"pooled_risk_{arm}", "median"]) for arm in ("treated", "control"))
-        main += f": {treated} against {control} of the people enrolled, over the trials' own follow-up"
-        if not data.counts_people.any():
-            main += " (worked out from counts of events, by way of r_hyp)"
+        main += f", which amounts to {treated} against {control} of the people enrolled"
+        if not (sized := np.isfinite(data.people)).all():
+            main += f" in the {plural(sized.sum(), 'trial')} with a known size"
+        main += ", over the trials' own follow-up"
     direction = "raises" if settings.events_are == "good" else "lowers"
     benefit = chance(summary.loc["probability_of_benefit", "mean"])
     text = f"{main}. The probability of benefit, that treatment {direction} it on average, is {benefit}"
