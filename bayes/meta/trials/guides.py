@@ -41,6 +41,14 @@ def free_log_alpha(log_hazard: Any, required: Any, logit_r_hyp: Any, r_scale: An
     return pt.where(selected, fall + gap, score + log_hazard - pt.softplus(log_hazard) - logit_r_hyp)
 
 
+def follows_offset(data: TrialData) -> np.ndarray:
+    """Return how far each alpha is carried along by the shared offset of r.
+
+    Under a rule that excludes people, many events tie alpha to the hazard, and carrying it would bend that ridge.
+    """
+    return data.shares_offset / (1 + data.with_rule * np.bincount(data.trial_of_arm, data.information) / 30)
+
+
 def events_behind_baseline(data: TrialData) -> np.ndarray:
     """Return the events that the entry rule requires, but 0 where the population's rate is itself known."""
     known = ~np.isnan(data.stated_rates) | (data.trials["baseline_of"] == "screened").to_numpy()

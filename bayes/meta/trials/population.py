@@ -71,9 +71,8 @@ def population(data: TrialData, r_hyp: np.ndarray, r_scale: float, priors: Prior
     # It only falls. Counts can bound r from above alone, and a rise would be nuisance priors adding up over trials.
     scale = pm.Data("r_scale", r_scale)
     shift = pm.Deterministic("r_shift", -scale * pt.softplus(-_KNEE * priors["r_offset"].variable()) / _KNEE)
-    assumed = pm.Data("logit_r_hyp", logit(r_hyp[varied])) + shift * pm.Data(
-        "shares_offset", data.shares_offset[varied] * 1.0
-    )
+    stated = pm.Data("logit_r_hyp", logit(r_hyp[varied]))
+    assumed = stated + shift * pm.Data("shares_offset", data.shares_offset[varied] * 1.0)
 
     # With a baseline the sampler moves its rate, which the counts fix; without one, the change from it.
     position = guides.flat("mean_change_position", "trial_with_past")
@@ -82,7 +81,8 @@ def population(data: TrialData, r_hyp: np.ndarray, r_scale: float, priors: Prior
     hazard = pt.exp(log_hazard)
     at_limit = design.odds(hazard[rows] / pt.maximum(design.required, 1))[0]
     rough_limit = _largest_r(at_limit * pt.exp(((known - 1) * moved)[rows]), at_limit)
-    free = guides.free_log_alpha(log_hazard[rows], design.required, assumed, scale, rough_limit)
+    suggested = stated + shift * pm.Data("follows_offset", guides.follows_offset(data)[varied])
+    free = guides.free_log_alpha(log_hazard[rows], design.required, suggested, scale, rough_limit)
     log_alpha = pm.Deterministic("log_alpha", pt.full_like(log_hazard, LOG_ALPHA_ALIKE)[rows].set(free), dims="trial")
     alpha = pt.exp(log_alpha)
 
