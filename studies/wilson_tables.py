@@ -14,7 +14,6 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 import bayes
-from bayes.rtm.frequentist import MaximumLikelihood
 
 SCREENED, ENROLLING = 4000, 2099 / 3234
 THETAS = (1, 5 / 6, 2 / 3)
@@ -77,7 +76,7 @@ class Study:
         table = pd.DataFrame(rows, columns=["id", "visit", "x", "y"])
         self.model = bayes.RtmBinary(table, x="x", y="y", screened=64, screened_positive=32)
         self.order = tuple((2 * self.model.data.x + self.model.data.y).T)
-        self.mle = MaximumLikelihood(self.model)
+        self.mle = self.model.maximum_likelihood()
         self.effect = np.arange(self.mle.kernel.size)[self.mle.kernel.slices["study_effect"]][1]
 
     def run(self, x: tuple, y: tuple, psi_off: float, psi_on: float, simulations: int) -> tuple[float, float]:

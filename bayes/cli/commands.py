@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 
 def from_flags(arguments: Namespace) -> int:
+    if arguments.data is None:  # in "--event-value 2 data.csv", the flag takes both
+        if len(getattr(arguments, "setting_event_value", None) or ()) < 2:
+            raise refuse("no table is named", f"Give it first: bayes {arguments.name} data.csv.")
+        arguments.data = arguments.setting_event_value.pop()
     return _run(registry.entry(arguments.name).model()(arguments.data, **given(arguments)), arguments)
 
 

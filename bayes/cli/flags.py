@@ -38,7 +38,7 @@ def add_flags(parser: Any, settings: Iterable[Field[Any]]) -> None:
 def given(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the settings that were given as flags."""
     return {
-        name.removeprefix("setting_"): value
+        name.removeprefix("setting_"): value[0] if isinstance(value, list) and len(value) == 1 else value
         for name, value in vars(arguments).items()
         if name.startswith("setting_") and value is not None
     }

@@ -57,7 +57,9 @@ def parser() -> argparse.ArgumentParser:
     calibrate.add_argument("--out", type=Path, metavar="DIR", help="Default: out/calibrate-MODEL-SCENARIO.")
     add_flags(calibrate, fields(CalibrationSettings))
     for name, entry in registry.MODELS.items():
-        command(name, entry.purpose, commands.from_flags, entry.settings()).add_argument("data", help="The table.")
+        command(name, entry.purpose, commands.from_flags, entry.settings()).add_argument(
+            "data", nargs="?", help="The table."
+        )
     return top
 
 

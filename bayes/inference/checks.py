@@ -34,7 +34,7 @@ def limits(check: pd.DataFrame) -> list[str]:
     return [span(row.lower, row.upper, whole=whole) for row in check.itertuples()]
 
 
-def misfit(check: pd.DataFrame, what: str) -> list[str]:
+def misfit(check: pd.DataFrame, what: str, remedy: str = "") -> list[str]:
     """Return a doubt if more figures miss their intervals, or by more, than chance explains."""
     outside = check[check["outside"]]
     chance = 0.05 * len(check) + 2.5 * np.sqrt(0.0475 * len(check))
@@ -43,6 +43,6 @@ def misfit(check: pd.DataFrame, what: str) -> list[str]:
     return [
         doubt(
             f"The model predicts some {what} poorly: {len(outside)} of {len(check)} lie outside their 95% "
-            f"predictive intervals ({listing(outside['label'], 5)})."
+            f"predictive intervals ({listing(outside['label'], 5)}). {remedy}".rstrip()
         )
     ]

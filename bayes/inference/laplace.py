@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import optimize
 
 from bayes.inference.importance import smoothed_log_weights
-from bayes.inference.kernel import Kernel
+
+if TYPE_CHECKING:
+    from bayes.inference.kernel import Kernel
 
 _DEGREES = 15  # a Student t has slightly heavier tails than the normal, which keeps the weights bounded
 
@@ -25,7 +28,7 @@ def curvature(loss: Callable[[np.ndarray], tuple[float, np.ndarray]], point: np.
     return (rows + rows.T) / 2
 
 
-def approximate(kernel: Kernel, start: np.ndarray, draws: int, rng: np.random.Generator) -> Approximation:
+def approximate(kernel: "Kernel", start: np.ndarray, draws: int, rng: np.random.Generator) -> Approximation:
     """Draw round the mode, and resample by the smoothed ratios of the exact density to the proposal's."""
 
     def loss(position: np.ndarray) -> tuple[float, np.ndarray]:

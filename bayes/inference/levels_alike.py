@@ -11,6 +11,8 @@ import numpy as np
 
 from bayes.tables.design import Design
 
+_STEP_OF_BASIS = 0.25  # a spline's columns run from about 0 to 1, across a range of some eight SDs
+
 
 def covariance(design: Design, numbers: Mapping[str, tuple[float, float]]) -> np.ndarray:
     """Return the coefficients' prior covariance, given each numeric factor's centre and step.
@@ -21,6 +23,8 @@ def covariance(design: Design, numbers: Mapping[str, tuple[float, float]]) -> np
     rng, size = np.random.default_rng(0), 50 + 30 * len(design.names)
     codes = {label: rng.integers(len(levels), size=size) for label, levels in design.levels.items()}
     values = {label: centre + step * rng.standard_normal(size) for label, (centre, step) in numbers.items()}
+    for label, spline in design.splines.items():
+        values[label] = np.interp(rng.random(size), np.linspace(0, 1, len(spline.knots)), spline.knots)
     present = {frozenset(term) for term in design.formula.terms} | {frozenset[str]()}
 
     def columns(label: str, centred: bool) -> np.ndarray:
@@ -28,6 +32,9 @@ def covariance(design: Design, numbers: Mapping[str, tuple[float, float]]) -> np
             count = len(design.levels[label])
             return (np.eye(count)[codes[label]] - centred / count) / np.sqrt(2)
         centre, step = numbers[label]
+        if label in design.splines:
+            spline = design.splines[label]
+            return (spline(values[label]) - centred * spline(np.array([centre]))) / _STEP_OF_BASIS
         return (values[label][:, None] - centred * centre) / step
 
     own = [

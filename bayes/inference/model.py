@@ -59,6 +59,9 @@ class Model(ABC):
     constraints: ClassVar[tuple[str, ...]] = ()
     """Potentials that state prior knowledge. All others are likelihood."""
 
+    log_ratios: ClassVar[tuple[str, ...]] = ()
+    """The starts of the names of estimates that the report shows as ratios."""
+
     settings: Any
     data: Any
     priors: Priors
@@ -202,6 +205,10 @@ class Model(ABC):
     def start(self) -> dict[str, Any]:
         """Return unconstrained starting values; parameters left out start at 0."""
         return {}
+
+    def completed(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        """Return the sampler's draws, with those of any parameter that was integrated out."""
+        return draws
 
     @abstractmethod
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:

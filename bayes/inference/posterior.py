@@ -89,6 +89,7 @@ def infer(model: Model, settings: Settings, purpose: str = "the model", *, brief
         draws = outputs["draw"]
         for name in [name for name in draws if name.startswith(LOG_PRIOR)]:
             outputs["prior"][name.removeprefix(LOG_PRIOR)] = draws.pop(name)
+        draws = model.completed(draws, rng)
         estimates = model.estimates(draws, rng) | ({} if brief else model.details(draws, rng))
         summary = describe(estimates, model.coords)
         if weighted:

@@ -41,4 +41,5 @@ def draw_prior(model: Model, settings: Settings, draws: int = 200) -> Draws:
 def predict_from_prior(model: Model, settings: Settings) -> PriorDraws:
     draws, rng = draw_prior(model, settings), stream(settings, "prior replicates")
     with np.errstate(over="ignore"):  # a wide prior does reach figures too large for a float, and should say so
+        draws = model.completed(draws, rng)
         return PriorDraws(draws, model.estimates(draws, rng), model.replicate(draws, rng))

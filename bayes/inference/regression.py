@@ -10,11 +10,14 @@ import pandas as pd
 
 from bayes.inference import levels_alike
 from bayes.inference.estimate import Estimate, wald
-from bayes.inference.summary import Variables, finite_exp
+from bayes.inference.summary import Variables, band, finite_exp
+from bayes.inference.terms import Asked, in_words
 from bayes.report.remarks import doubt
 from bayes.report.words import listing
+from bayes.tables import cells
 from bayes.tables.design import Design
 from bayes.tables.problems import refuse, suggest
+from bayes.tables.splines import quantiles
 
 _MANY_CELLS = 100_000
 _MULTIPLIER = re.compile(r"\s*([+-]?)\s*(?:([0-9]*\.?[0-9]+)\s*\*)?\s*")
@@ -26,21 +29,18 @@ class Regression:
     A column of a few fixed codes is scaled to steps of 1, and any other to two SDs over the time at risk.
     """
 
-    def __init__(self, design: Design, weights: np.ndarray, settings: Any) -> None:
-        self.design, self._row_weights = design, weights
+    def __init__(self, design: Design, weights: np.ndarray, asked: Asked | None = None) -> None:
+        self.design, self._row_weights, self.asked = design, weights, asked or Asked()
         matrix = design.matrix
         self.centre = np.average(matrix, axis=0, weights=weights) if matrix.shape[1] else np.zeros(0)
         spread = np.sqrt(weights @ (matrix - self.centre) ** 2 / weights.sum())
         self.scale = np.array([_scale(column, sd) for column, sd in zip(matrix.T, spread, strict=True)])
         self.scaled_centre = self.centre / self.scale
-        self.weights = dict(zip(design.names, np.eye(len(design.names)), strict=True)) | design.omitted
-        self.contrasts = {
-            name: self.combination(text) for name, text in (getattr(settings, "contrasts", None) or {}).items()
-        }
+        amounts = np.diag([np.prod([self.asked.amount(label) for label in each]) for each in design.factors_of])
+        self.weights = dict(zip(design.names, amounts, strict=True)) | design.omitted
+        self.contrasts = {name: self.combination(text) for name, text in self.asked.contrasts.items()}
         self.tests = {term: self.hypothesis([term]) for term, columns in design.terms.items() if len(columns) > 1}
-        self.tests |= {
-            name: self.hypothesis(text.split(";")) for name, text in (getattr(settings, "tests", None) or {}).items()
-        }
+        self.tests |= {name: self.hypothesis(text.split(";")) for name, text in self.asked.tests.items()}
 
     @cached_property
     def scaled(self) -> np.ndarray:
@@ -66,6 +66,27 @@ class Regression:
     @property
     def headline(self) -> list[str]:
         return [f"coef[{name}]" for name in self.weights]
+
+    @property
+    def readable(self) -> list[str]:
+        """The coefficients that mean something on their own, as those of a spline's basis do not."""
+        curved = np.array([bool(set(each) & set(self.design.splines)) for each in self.design.factors_of], bool)
+        return [name for name, weights in self.weights.items() if not weights[curved].any()]
+
+    def columns_of(self, terms: Iterable[str], setting: str) -> np.ndarray:
+        """Mark the columns of the terms that a setting names, or of "all". A spline goes by its column's name too."""
+        known = {frozenset(map(cells.key, term.split(":"))): columns for term, columns in self.design.terms.items()}
+        for label in self.design.splines.keys() & self.design.terms.keys():
+            known.setdefault(
+                frozenset(map(cells.key, self.design.formula.factors[label].columns)), self.design.terms[label]
+            )
+        marked = np.zeros(len(self.scale), bool)
+        for term in self.design.terms if tuple(terms) == ("all",) else terms:
+            if (key := frozenset(map(cells.key, term.split(":")))) not in known:
+                remedy = suggest(term, [*self.design.terms, "all"])
+                raise refuse(f"`{setting}` names '{term}', which is not a term of the formula", remedy)
+            marked[known[key]] = True
+        return marked
 
     def combination(self, text: str) -> np.ndarray:
         """Return the weights that text such as "a[T.x] - 0.5 * b" puts on the coefficients."""
@@ -167,31 +188,30 @@ class Regression:
 
     def words(self, name: str) -> str:
         """Return a coefficient's name in plain words."""
-        parts = re.split(r"(?<=\]):|:(?![^\[]*\])", name)
-        if len(parts) > 1:
-            return " × ".join(re.sub(r"^(.*)\[[TS]\.(.*)\]$", r"\1 \2", part) for part in parts)
-        for column, levels in self.design.levels.items():
-            for level in levels:
-                if name in (f"{column}[T.{level}]", f"{column}[S.{level}]"):
-                    against = levels[0] if name == f"{column}[T.{level}]" else "the mean"
-                    return f"{column}: {level} against {against}{self._held(column)}"
-        if name not in self.design.formula.factors:
-            return name
-        values = np.unique(self.design.rows[name]) if name in self.design.rows else np.zeros(0)
-        two_codes = len(values) == 2 and values[1] - values[0] == 1
-        text = f"{name}: {values[1]:g} against {values[0]:g}" if two_codes else f"each unit of {name}"
-        return text + self._held(name)
+        return in_words(name, self.design, self.asked)
 
-    def _held(self, label: str) -> str:
-        """Say where a main effect applies: with an interaction, it is the effect at the others' reference alone."""
-        design = self.design
-        others = [other for term in design.formula.terms if label in term for other in term if other != label]
-        held = [
-            f"{other} {design.levels.get(other, '0')[0]}"
-            for other in dict.fromkeys(others)
-            if not design.formula.factors[other].effect_coded
-        ]
-        return f" (at {listing(held)})" if held else ""
+    def typical(self) -> dict[str, Any]:
+        """Return each covariate's commonest level, or its mean, over the time at risk."""
+        weights = pd.Series(self._row_weights)
+        return {
+            name: weights.groupby(column.to_numpy()).sum().idxmax()
+            if name in self.design.levels or column.nunique() <= 2
+            else float(f"{np.average(column, weights=weights):.4g}")
+            for name, column in self.design.rows[self.design.formula.columns].items()
+        }
+
+    def spline_curves(self, effect: np.ndarray) -> pd.DataFrame:
+        """Return the ratio along each spline's column, against its median, with other covariates at typical values."""
+        design, tables = self.design, []
+        for column in dict.fromkeys(name for label in design.splines for name in design.formula.factors[label].columns):
+            levels = np.array([0.005, 0.5, 0.75, 0.995])
+            low, middle, high, top = quantiles(design.rows[column].to_numpy(float), design.counts, levels)
+            values = np.unique(np.r_[np.linspace(low, top, 40), middle, high])
+            x = design.matrix_for(pd.DataFrame(self.typical() | {column: values}))
+            ratios = finite_exp(effect / self.scale @ (x - x[values == middle]).T)
+            columns = {"column": column, "value": values, "against": middle, "upper_quartile": values == high}
+            tables.append(pd.DataFrame(columns | band(ratios)))
+        return pd.concat(tables) if tables else pd.DataFrame()
 
 
 def _scale(column: np.ndarray, sd: float) -> float:

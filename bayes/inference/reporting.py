@@ -5,7 +5,8 @@ import pandas as pd
 
 from bayes.inference import checks, sensitivity_report
 from bayes.inference.fit import Fit
-from bayes.inference.summary import MAX_K_HAT, MAX_R_HAT, MIN_ESS
+from bayes.inference.sensitivity import shown
+from bayes.inference.summary import MAX_K_HAT, MAX_R_HAT, MIN_ESS, finite_exp
 from bayes.report import page, plots
 from bayes.report.page import Block, Picture, Table, Text
 from bayes.report.words import span, with_interval
@@ -73,10 +74,16 @@ def comparison_table(fit: Fit, labels: dict[str, str], methods: dict[str, str], 
             posterior = summary.loc[name]
             found.insert(0, ("Posterior mean", posterior["mean"], posterior["sd"], posterior))
         for position, (method, estimate, error, row) in enumerate(found):
+            if name.startswith(fit.model.log_ratios):
+                estimate, row = finite_exp(estimate), {**row, **finite_exp(row[["lower", "upper"]].astype(float))}
             limits = "" if pd.isna(row["lower"]) else span(row["lower"], row["upper"])
             note = row["note"] if isinstance(row.get("note"), str) else ""
             rows.append([label if position == 0 else "", method, estimate, error, limits, note])
     table = pd.DataFrame(rows, columns=["Quantity", "Method", "Estimate", "SD or SE", "95% interval", "Note"])
+    if any(name.startswith(fit.model.log_ratios) for name in labels):
+        caption = (
+            f"{caption} A ratio's mean, SD and SE are those of its logarithm, the mean turned back to a ratio.".strip()
+        )
     return Table(table if table["Note"].any() else table.drop(columns="Note"), caption)
 
 
@@ -112,7 +119,7 @@ def _diagnostics(fit: Fit) -> list[Block]:
         ),
         Table(pd.DataFrame(rows, columns=["Check", "Found", "Required"])),
         Picture(
-            plots.traces({fit.model.label(name): fit.draws(name) for name in fit.model.headline[:3]}),
+            plots.traces({fit.model.label(name): shown(fit, name, fit.draws(name)) for name in fit.model.headline[:3]}),
             "Each chain's draws in order, and their distribution. Chains that agree lie on top of each other.",
         ),
     ]
@@ -121,7 +128,7 @@ def _diagnostics(fit: Fit) -> list[Block]:
 def _methods(fit: Fit, content: page.Content) -> list[Block]:
     results = fit.results()
     versions, found = results["versions"], results["diagnostics"]
-    priors = [fit.model.priors[prior["name"]] for prior in results["priors"]]
+    priors = [(fit.model.priors | fit.model.used_priors())[prior["name"]] for prior in results["priors"]]
     how = (
         f"We drew {found['chains'] * found['draws']:,} times from a Laplace approximation, and corrected the draws by "
         f"Pareto-smoothed importance sampling (k-hat {found['k_hat']:.2f})"

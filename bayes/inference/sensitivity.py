@@ -11,7 +11,7 @@ from scipy.special import softmax
 
 from bayes.inference.posterior import Draws, infer
 from bayes.inference.settings import Settings
-from bayes.inference.summary import flatten
+from bayes.inference.summary import finite_exp, flatten
 from bayes.report.remarks import Remark, doubt
 from bayes.report.words import figure, listing, span
 
@@ -104,6 +104,11 @@ def refit(fit: Fit, settings: Settings) -> tuple[list[dict[str, Any]], list[str]
     return rows, warnings if holds else [*warnings, doubt(text)]
 
 
+def shown(fit: Fit, name: str, values: Any) -> Any:
+    """Return an estimate's values on the scale on which the report gives it."""
+    return finite_exp(values) if name.startswith(fit.model.log_ratios) else values
+
+
 def movement(fit: Fit, refits: pd.DataFrame) -> str:
     """Say how far the first effects move under the other settings."""
     summary, parts = fit.summary(), []
@@ -111,8 +116,8 @@ def movement(fit: Fit, refits: pd.DataFrame) -> str:
         rows, fitted = refits[refits["name"] == name], summary.loc[name]
         moves = (rows["median"] - fitted["median"]).abs()
         parts.append(
-            f"{_quoted(fit.model, name)}, fitted at {figure(fitted['median'])}, runs from "
-            f"{span(rows['median'].min(), rows['median'].max())}; it moves furthest under "
+            f"{_quoted(fit.model, name)}, fitted at {figure(shown(fit, name, fitted['median']))}, runs from "
+            f"{span(*shown(fit, name, rows['median'].agg(['min', 'max'])))}; it moves furthest under "
             f"{rows['setting'].iloc[moves.argmax()]}, by {moves.max() / fitted['sd']:.1f} SD."
         )
     return " ".join(parts)
@@ -140,9 +145,10 @@ def conclusion(fit: Fit, refits: pd.DataFrame) -> tuple[bool, str]:
             f"{listing(changed, 4)}.",
         )
     what = (
-        f"the interval for {_quoted(fit.model, effects[0])} {side(summary.loc[effects[0]])} 0"
+        f"the interval for {_quoted(fit.model, effects[0])} {side(summary.loc[effects[0]])} "
+        f"{shown(fit, effects[0], 0):g}"
         if len(effects) == 1
-        else "each effect's interval stays on its side of 0, or across it"
+        else "each effect's interval stays on its side of no effect, or across it"
     )
     return True, f"The conclusion holds: under all {refits['setting'].nunique()} settings, {what}."
 

@@ -35,12 +35,17 @@ def _refits(fit: Fit) -> list[Block]:
     name = fit.model.headline[0]
     rows = refits[refits["name"] == name]
     labels = rows["setting"].str.replace("=", ": ") + rows["converged"].map({True: "", False: " (not converged)"})
-    series = [
-        plots.Series(fit.summary().loc[[name]].set_axis([_AS_FITTED]), colour=plots.ORANGE),
-        plots.Series(rows.set_axis(labels)),
-    ]
-    axis = plots.short(fit.model.label(name), 70) + " (log scale)" * name.startswith("coef")
-    picture = plots.forest(series, axis, reference=0 if name in fit.model.effects else None, bold=[_AS_FITTED])
+    fitted, others = (
+        sensitivity.shown(fit, name, each[["median", "lower", "upper"]]) for each in (fit.summary().loc[[name]], rows)
+    )
+    series = [plots.Series(fitted.set_axis([_AS_FITTED]), colour=plots.ORANGE), plots.Series(others.set_axis(labels))]
+    picture = plots.forest(
+        series,
+        plots.short(fit.model.label(name), 70),
+        log=name.startswith(fit.model.log_ratios),
+        reference=sensitivity.shown(fit, name, 0) if name in fit.model.effects else None,
+        bold=[_AS_FITTED],
+    )
     caption = "The headline estimate, refitted under each setting: medians with 95% intervals."
     text = f"{sensitivity.conclusion(fit, refits)[1]} {sensitivity.movement(fit, refits)}"
     return [Text(text.strip()), Picture(picture, caption)]

@@ -62,7 +62,13 @@ def interval(draws: np.ndarray) -> np.ndarray:
     return np.quantile(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
 
 
-def finite_exp(logs: np.ndarray) -> np.ndarray:
+def band(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the median and 95% limits over the first axis, as the columns of a table."""
+    lower, upper = interval(draws)
+    return {"median": np.median(draws, axis=0), "lower": lower, "upper": upper}
+
+
+def finite_exp(logs: Any) -> Any:
     """Return exponentials whose squares fit in a float: a covariate in tiny units can have a huge coefficient."""
     return np.exp(np.clip(logs, -300, 300))
 

@@ -49,3 +49,10 @@ def guided_normal(name: str, mean: Any, sd: Any, dims: Any, *, estimate: Any, pr
 def shifted_normal(name: str, mean: Any, sd: Any, dims: Any, *, shift: Any) -> Any:
     """Return a Normal(mean, sd) variable, sampled with ``shift`` added, to straighten a curved ridge."""
     return pm.Deterministic(name, pm.Normal(f"{name}_shifted", mean + shift, sd, dims=dims) - shift, dims=dims)
+
+
+def stretched_normal(name: str, mean: Any, sd: Any, dims: Any, *, stretch: Any) -> Any:
+    """Return a Normal(mean, sd) variable, sampled over ``stretch``, to straighten a curved ridge."""
+    return pm.Deterministic(
+        name, pm.Normal(f"{name}_over", mean / stretch, sd / stretch, dims=dims) * stretch, dims=dims
+    )

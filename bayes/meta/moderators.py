@@ -17,12 +17,16 @@ from bayes.tables.levels import near_duplicates
 from bayes.tables.problems import refuse
 from bayes.tables.table import Table
 
+_OUTCOMES = ("events", "total_events", "mean", "sd", "post_mean", "post_sd")
+
 
 def read_moderators(table: Table, arms: pd.DataFrame, settings: MetaSettings) -> pd.DataFrame:
     """Return the formula's columns by arm. A column with one value a trial may give it once."""
     if not settings.formula:
         return pd.DataFrame(index=arms.index)
-    covariates = Covariates(parse_formula(settings.formula))
+    formula = parse_formula(settings.formula)
+    formula.refuse_outcomes(_OUTCOMES, "Its sampling error is shared with the effect, and would invent a relation.")
+    covariates = Covariates(formula)
     table.require(*covariates.kinds)
     treated, columns = replace(table, frame=table.frame[arms["control"] == 0]), {}
     for name, kind in covariates.kinds.items():
@@ -50,7 +54,7 @@ def moderators(data: ArmData, settings: MetaSettings) -> Regression | None:
     if formula is None or not formula.terms:
         return None
     rows = data.other_columns.loc[data.treated, formula.columns].reset_index(drop=True)
-    regression = Regression(Design(formula, rows, settings.reference), np.ones(len(rows)), None)
+    regression = Regression(Design(formula, rows, settings.reference), np.ones(len(rows)))
     kept = independent_columns(regression.scaled.T @ regression.scaled)
     if not kept.all():
         names = listing(np.array(regression.design.names)[~kept])

@@ -40,7 +40,7 @@ def _measures(model: MetaModel) -> dict[str, str]:
 
 def _terms(model: MetaModel) -> dict[str, str]:
     regression = model.regression
-    return {f"coef[{term}]": regression.words(term) for term in regression.weights} if regression else {}
+    return {f"coef[{term}]": regression.words(term) for term in regression.readable} if regression else {}
 
 
 def pooled(fit: Fit, model: MetaModel) -> list[Block]:

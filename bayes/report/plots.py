@@ -181,6 +181,15 @@ def band(axes: Axes, x: Any, rows: Any, **line: Any) -> None:
     axes.fill_between(x, rows["lower"], rows["upper"], color=drawn.get_color(), alpha=0.17, linewidth=0)
 
 
+def ratio_curve(axes: Axes, x: Any, rows: Any, **line: Any) -> None:
+    """Draw a ratio with its band, on a logarithmic axis."""
+    band(axes, x, rows, **line)
+    axes.axhline(1, color=INK, linewidth=0.7)
+    axes.set_yscale("log")
+    axes.autoscale_view()
+    log_axis(axes, "y")
+
+
 def legend(axes: Axes) -> None:
     """Put the legend above the figure, where it hides nothing."""
     handles, labels = axes.get_legend_handles_labels()

@@ -12,7 +12,8 @@ import pandas as pd
 from bayes.inference import checks
 from bayes.inference.model import Findings, Model
 from bayes.inference.posterior import Draws, Posterior, stream
-from bayes.inference.summary import Variables
+from bayes.inference.summary import Variables, flatten
+from bayes.rtm.frequentist import Maximum
 
 if TYPE_CHECKING:
     from bayes.inference.settings import Settings
@@ -75,12 +76,23 @@ class RtmModel(Model):
         outcome = name.removesuffix("]").partition("[")[2]
         return "The study's effect" + (f" on {getattr(self.settings, outcome)}" if outcome else "")
 
+    @property
+    def remedy(self) -> str:
+        """What to try where the predictive check fails."""
+        return ""
+
+    def flat(self, draws: Draws) -> tuple[list[str], np.ndarray]:
+        return flatten(self.derived(draws), self.coords)
+
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
         return self.derived(draws)
 
-    def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
-        from bayes.rtm.frequentist import MaximumLikelihood
+    def maximum_likelihood(self) -> Maximum:
+        from bayes.inference.kernel import Kernel
 
+        return Maximum(Kernel(self.pymc, self.constraints, part="likelihood"), self.start(), self.held(), self.flat)
+
+    def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
         plain = [
             {
                 "name": f"change_from_study{each.suffix}",
@@ -90,7 +102,8 @@ class RtmModel(Model):
             }
             for each in self.plain_changes()
         ]
-        return MaximumLikelihood(self).rows(self.settings.bootstrap, rng) + plain
+        samples = (self.resample(rng) for _ in range(self.settings.bootstrap))
+        return self.maximum_likelihood().rows(samples, self.held_note()) + plain
 
     def findings(self, posterior: Posterior, replicates: Variables, settings: Settings) -> Findings:
         ((name, ((dim,), observed)),) = self.observed().items()
@@ -102,11 +115,16 @@ class RtmModel(Model):
             for label in _unstable_shares(posterior.summary)
         ]
         rows = self.frequentist(stream(settings, "bootstrap"))
-        return Findings(rows, {"predictive_check": check}, warnings + checks.misfit(check, "figures"))
+        return Findings(rows, {"predictive_check": check}, warnings + checks.misfit(check, "figures", self.remedy))
 
     def refine(self, summary: pd.DataFrame, posterior: Posterior) -> pd.DataFrame:
         summary.loc[_unstable_shares(summary), ["mean", "sd"]] = np.nan  # such a ratio has no mean
         return summary
+
+
+def opposed(one: pd.Series, other: pd.Series) -> bool:
+    """Say whether two models' effects have opposite signs, and one of them clearly so."""
+    return one["median"] * other["median"] < 0 and any(each["lower"] * each["upper"] > 0 for each in (one, other))
 
 
 def _unstable_shares(summary: pd.DataFrame) -> list[str]:

@@ -39,6 +39,11 @@ class BeforeAfter(RtmModel):
         """What it is that changes."""
         return "mean"
 
+    @property
+    def modelled(self) -> Sample:
+        """The sample on the scale of the model."""
+        return self.data
+
     @abstractmethod
     def new_people(self, draws: Draws, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Return the baseline and later values of new enrolled people, a row a draw."""
@@ -58,8 +63,13 @@ class BeforeAfter(RtmModel):
         return [self.data.plain_change(self.length_ratio)]
 
     def observed(self) -> Variables:
-        followed = self.data.followed
-        return {"enrolled": (("figure",), _figures(self.data.pre[None, followed], self.data.post[None, followed])[0])}
+        sample = self.modelled
+        return {
+            "enrolled": (
+                ("figure",),
+                _figures(sample.pre[None, sample.followed], sample.post[None, sample.followed])[0],
+            )
+        }
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
         # Past a few thousand people, simulating that many gives a wider, and so a more lenient, check.
@@ -77,11 +87,12 @@ class BeforeAfter(RtmModel):
         from bayes.rtm.report import share_clause
 
         summary = fit.summary()
+        assumed = " The split rests on the distribution assumed for those not enrolled." if self.data.truncated else ""
         return (
             f"Among the {self.data.followed.sum():,} people enrolled and followed, the {self.measure} changed by "
             f"{with_interval(summary.loc['change'], spelled=True)}: regression to the mean accounts for "
             f"{with_interval(summary.loc['change_from_rtm'])}, and the study for "
-            f"{with_interval(summary.loc['change_from_study'])}{share_clause(fit)}."
+            f"{with_interval(summary.loc['change_from_study'])}{share_clause(fit)}.{assumed}"
         )
 
 

@@ -1,31 +1,35 @@
 """Maximum likelihood on the PyMC model's own likelihood, with Hessian and bootstrap SEs, as Wilson does."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import optimize
 
-from bayes.inference.kernel import Kernel
 from bayes.inference.laplace import curvature
-from bayes.inference.summary import flatten
 
 if TYPE_CHECKING:
-    from bayes.rtm.base import RtmModel
+    from bayes.inference.kernel import Kernel
 
 _FAR = 25.0  # no unconstrained parameter of these models is this far out unless it is running to a boundary
 
 
-class MaximumLikelihood:
-    """The maximum for a model's data, and for other data of the same shape."""
+class Maximum:
+    """The maximum of a kernel's density, for its data and for other data of the same shape.
 
-    def __init__(self, model: RtmModel) -> None:
-        self.model = model
-        self.kernel = Kernel(model.pymc, part="likelihood")
-        self.base = self.kernel.position(model.start() | model.held())
-        self.free = self.kernel.position(dict.fromkeys(model.held(), 1)) == 0
+    ``derive`` takes draws to the names of the estimates, and their values. Parameters that are ``held`` do not move.
+    """
+
+    def __init__(
+        self,
+        kernel: "Kernel",
+        start: Mapping[str, Any],
+        held: Mapping[str, Any],
+        derive: Callable[[dict[str, np.ndarray]], tuple[list[str], np.ndarray]],
+    ) -> None:
+        self.kernel, self._derive = kernel, derive
+        self.base = kernel.position({**start, **held})
+        self.free = kernel.position(dict.fromkeys(held, 1)) == 0
         self.point = self.maximize(self.base[self.free])
         self.covariance = self.inverse_information(self.point)
 
@@ -49,31 +53,41 @@ class MaximumLikelihood:
         information = curvature(self._loss, point)
         return np.linalg.inv(information) if np.linalg.eigvalsh(information)[0] > 1e-3 else None
 
-    def estimates(self, points: np.ndarray) -> tuple[list[str], np.ndarray]:
+    def outputs(self, points: np.ndarray) -> dict[str, dict[str, np.ndarray]]:
         positions = np.tile(self.base, (len(points), 1))
         positions[:, self.free] = points
-        return flatten(self.model.derived(self.kernel.outputs(positions)["draw"]), self.model.coords)
+        return self.kernel.outputs(positions)
+
+    def values(self, points: np.ndarray) -> tuple[list[str], np.ndarray]:
+        return self._derive(self.outputs(points)["draw"])
 
     def refit(self, arrays: Mapping[str, Any]) -> np.ndarray:
         self.kernel.set_data(arrays)
         return self.maximize(self.point, self.covariance)
 
-    def rows(self, replicates: int, rng: np.random.Generator) -> list[dict[str, Any]]:
-        """Return each estimate with its delta-method SE, and its SD over resampled people."""
+    def estimates(self) -> tuple[list[str], np.ndarray, np.ndarray]:
+        """Return each estimate's name, value and delta-method SE. All are NaN if there is no single maximum."""
         steps = 1e-5 * np.eye(len(self.point))
-        names, values = self.estimates(np.vstack([self.point, self.point + steps, self.point - steps]))
-        shared = {"method": "mle", "note": self.model.held_note()}
+        names, values = self.values(np.vstack([self.point, self.point + steps, self.point - steps]))
+        if self.covariance is None:
+            return names, values[0] * np.nan, values[0] * np.nan
+        slopes = np.subtract(*np.split(values[1:], 2)) / 2e-5
+        return names, values[0], np.sqrt(np.einsum("ij,ik,kj->j", slopes, self.covariance, slopes))
+
+    def rows(self, samples: Iterable[Mapping[str, Any]], note: str) -> list[dict[str, Any]]:
+        """Return each estimate with its SE, and its SD over the data of resampled people."""
+        (names, values, errors), again = self.estimates(), []
+        shared = {"method": "mle", "note": note}
         if self.covariance is None:
             shared["note"] = "the likelihood has no single finite maximum"
             return [shared | {"name": name, "estimate": np.nan, "se": np.nan} for name in names]
-        slopes = np.subtract(*np.split(values[1:], 2)) / 2e-5
-        errors = np.sqrt(np.einsum("ij,ik,kj->j", slopes, self.covariance, slopes))
-        again = [self.estimates(self.refit(self.model.resample(rng))[None])[1][0] for _ in range(replicates)]
+        for arrays in samples:
+            again.append(self.values(self.refit(arrays)[None])[1][0])
         with np.errstate(invalid="ignore", over="ignore"):  # a replicate at a boundary rightly leaves no finite SD
-            spread = np.std(again, axis=0, ddof=1) if replicates > 1 else np.full(len(names), np.nan)
+            spread = np.std(again, axis=0, ddof=1) if len(again) > 1 else np.full(len(names), np.nan)
         return [
             shared | {"name": name, "estimate": value, "se": error, "bootstrap_se": sd}
-            for name, value, error, sd in zip(names, values[0], errors, spread, strict=True)
+            for name, value, error, sd in zip(names, values, errors, spread, strict=True)
             if error > 0
         ]
 

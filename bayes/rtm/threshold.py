@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayes.report.remarks import doubt
+from bayes.report.remarks import Remark
 from bayes.report.words import plural
 from bayes.rtm.base import PlainChange
 from bayes.rtm.settings import ThresholdSettings
@@ -145,7 +145,7 @@ def weak_design(sample: Sample, study_part: np.ndarray, plain: PlainChange) -> l
     if ratio < 2 and not (sample.truncated and len(sample.pre) < 200):
         return []
     return [
-        doubt(
+        Remark(
             f"This design barely identifies the study's effect, which is {ratio:.1f} times as uncertain as the plain "
             "change. The population's mean is inferred from the shape of the enrolled baselines, so the answer "
             "leans on the assumed distribution and the priors. The number screened, or better their baselines, "

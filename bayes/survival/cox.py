@@ -4,6 +4,7 @@ With Breslow's rule and a piecewise baseline's risk sets, the same code maximize
 """
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy import stats
@@ -11,6 +12,12 @@ from scipy import stats
 from bayes.inference.estimate import Estimate, independent_columns
 from bayes.inference.units import summing
 from bayes.survival.risksets import RiskSets
+
+
+def tied_events(ties: np.ndarray, efron: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return each event's step, and the share of that step's events that its risk set has lost."""
+    step = np.repeat(np.arange(len(ties)), ties)
+    return step, (np.arange(len(step)) - (np.cumsum(ties) - ties)[step]) / ties[step] * efron
 
 
 @dataclass(frozen=True)
@@ -35,9 +42,7 @@ class PartialLikelihood:
         linear -= linear.max()
         relative = np.exp(linear)
         weighted = np.c_[relative, relative[:, None] * x]
-        ties = risk.by_step
-        step = np.repeat(np.arange(len(ties)), ties)
-        lost = (np.arange(len(step)) - (np.cumsum(ties) - ties)[step]) / ties[step] * efron
+        step, lost = tied_events(risk.by_step, efron)
         sums = risk.at_risk(weighted)[step] - lost[:, None] * (risk.events.T @ weighted)[step]
         total = np.maximum(sums[:, 0], 1e-300)
         value = risk.by_group @ linear - np.log(total).sum() if (sums[:, 0] > 0).all() else -np.inf
@@ -92,7 +97,7 @@ class CoxFit:
         variance = self.likelihood.information(weights**2) - cross @ self.covariance @ cross
         finite = np.isfinite(self.estimate().beta)[self.kept]
         rows = []
-        for term, columns in (terms | {"all terms": list(range(len(self.kept)))}).items():
+        for term, columns in (terms | {"all terms": list(chain(*terms.values()))}).items():
             used = np.isin(np.flatnonzero(self.kept), columns) & finite
             df = np.linalg.matrix_rank(variance[used][:, used], tol=1e-9) if used.any() else 0
             if df:

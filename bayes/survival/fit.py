@@ -41,7 +41,7 @@ class RegressionFit(Fit):
     def _effects(self) -> np.ndarray:
         if not len(self.model.regression.scale):
             return np.zeros((self.idata["sample_stats"]["diverging"].size, 0))
-        return self.flat_draws("effect")
+        return self.flat_draws("effect")[:, : len(self.model.regression.scale)]
 
     def _estimates(self) -> dict[str, Estimate]:
         scale = self.model.regression.scale

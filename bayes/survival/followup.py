@@ -1,10 +1,15 @@
 """Rows of follow-up: when each starts and stops, and whether it ends in the event."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes.report.remarks import doubt
+from bayes.report.words import plural
+from bayes.survival.outcomes import Outcomes
+from bayes.survival.settings import FollowUpSettings
 from bayes.tables import cells, dates
 from bayes.tables.problems import InputError, refuse
 from bayes.tables.store import Store
@@ -12,32 +17,23 @@ from bayes.tables.table import Table
 
 TOLERANCE = 1.5e-8
 """Times that differ by less than this share of the largest time are tied, in every calculation."""
+_NO_FOLLOW_UP = "Correct it, or set `no_followup` to drop or extend."
 
 
-def read_events(table: Table, name: str, value: str | None) -> pd.Series:
-    """Return 1 for an event and 0 for none. Codes such as 1 and 2 are never guessed at."""
+@dataclass(frozen=True)
+class Checked:
+    """The tolerance for ties and, where rows name their person, the people and those with more than one event."""
 
-    def matches(cell: Any) -> bool:
-        if cells.is_number(cell) and cells.is_number(value):
-            return table.number(cell) == cells.number(value, ".")
-        return cells.tidy(cell).casefold() == str(value).casefold()
-
-    before = len(table.problems)
-    events = table.flags(name) if value is None else table.parsed(name, matches, dtype=float)
-    if len(table.problems) > before:
-        row = table.problems[before].row or 0
-        del table.problems[before:]
-        found = sorted(table.texts(name).dropna().unique())
-        shown = ", ".join(found[:8]) + (", ..." if len(found) > 8 else "")
-        table.fault(row, name, f"the column holds {shown}", "Say which value is the event with `event_value`.")
-    return events
+    tolerance: float
+    people: int | None = None
+    repeaters: int = 0
 
 
 class FollowUp:
     """Reads start, stop, event and person from each piece of a table. Dates become years."""
 
-    def __init__(self, settings: Any, origin: str | None = None) -> None:
-        self.settings, self.origin = settings, origin
+    def __init__(self, settings: FollowUpSettings, origin: str | None = None) -> None:
+        self.settings, self.origin, self.outcomes = settings, origin, Outcomes(settings)
         self.dated: bool | None = None
 
     @property
@@ -48,6 +44,7 @@ class FollowUp:
 
     def read(self, table: Table) -> dict[str, Any]:
         settings = self.settings
+        assert settings.stop is not None
         if self.dated is None:
             self.dated = table.holds_dates(settings.stop)
         if self.dated and not (settings.start or self.origin):
@@ -58,13 +55,12 @@ class FollowUp:
         unit = dates.YEAR if self.dated else 1.0
         stop = ((times(settings.stop) - origin) / unit).rename(settings.stop)
         start = ((times(settings.start) - origin) / unit).rename(settings.start) if settings.start else 0.0
-        table.flag(
-            stop - start <= TOLERANCE * np.maximum(abs(stop), abs(start)),
-            settings.stop,
-            "the row stops at {}, which is not after it starts",
-            "Correct or remove it; for an event on the day of entry, add half a day.",
-        )
-        columns = {"start": start, "stop": stop, "event": read_events(table, settings.event, settings.event_value)}
+        rounding = TOLERANCE * np.maximum(abs(stop), abs(start))
+        table.flag(stop - start < -rounding, settings.stop, "the row stops at {}, before it starts", "Correct it.")
+        if settings.no_followup == "refuse":
+            table.flag(abs(stop - start) <= rounding, settings.stop, "the row stops at {}, as it starts", _NO_FOLLOW_UP)
+        event, other = self.outcomes.read(table, settings.drop_missing)
+        columns = {"start": start, "stop": stop, "event": event, "other": other}
         if settings.id:
             columns["person"] = table.identities(settings.id)
         return columns
@@ -79,17 +75,14 @@ class FollowUp:
             raise refuse(message, "Name the column that holds each person's time zero.", table.source) from None
 
 
-def check_rows(store: Store, settings: Any) -> tuple[float, int | None]:
-    """Refuse overlapping rows of one person. Return the tolerance for ties, and the number of people."""
-    largest, events = store.query("SELECT max(greatest(abs(start), abs(stop))), sum(event) FROM rows").iloc[0]
-    if not events:
-        remedy = "Check `event` and `event_value`."
-        raise refuse(f"no row of '{settings.event}' is an event", remedy, store.source)
-    tolerance = TOLERANCE * largest
-    short = store.query("SELECT line FROM rows WHERE stop - start <= ? ORDER BY line LIMIT 50", tolerance)
-    store.refuse_rows(short, settings.stop, "the row's length is 0, to within rounding", "Correct or remove it.")
+def check_rows(store: Store, settings: FollowUpSettings) -> Checked:
+    """Settle the rows with no follow-up, and refuse overlapping rows of one person."""
+    tolerance = TOLERANCE * store.query("SELECT max(greatest(abs(start), abs(stop))) FROM rows").iloc[0, 0]
+    _settle_empty_rows(store, settings, tolerance)
+    if not store.query("SELECT sum(event) > 0 AS found FROM rows")["found"].fillna(False)[0]:
+        raise refuse(f"no row of '{settings.event}' is an event", "Check `event` and `event_value`.", store.source)
     if not settings.id:
-        return tolerance, None
+        return Checked(tolerance)
     people = 0
     parts = 1 + store.rows // 2_000_000  # a part of the people at a time, so that sorting stays in memory
     for part in range(parts):
@@ -105,5 +98,36 @@ def check_rows(store: Store, settings: Any) -> tuple[float, int | None]:
             pairs = pd.DataFrame(sorted(map(list, found["overlaps"][0]))[:50], columns=["line", "other"])
             remedy = "Correct the times. For several units of one person at once, use `cluster` and not `id`."
             message = "the row overlaps row {other} of the same person"
-            store.refuse_rows(pairs, settings.start or settings.stop, message, remedy)
-    return tolerance, people
+            store.refuse_rows(pairs, str(settings.start or settings.stop), message, remedy)
+    repeaters = store.query(
+        "SELECT count(*) FROM (SELECT 1 FROM rows WHERE event = 1 GROUP BY person HAVING count(*) > 1)"
+    )
+    return Checked(tolerance, people, int(repeaters.iloc[0, 0]))
+
+
+def _settle_empty_rows(store: Store, settings: FollowUpSettings, tolerance: float) -> None:
+    empty = store.query("SELECT line, event FROM rows WHERE stop - start <= ? ORDER BY line", tolerance)
+    if settings.no_followup == "refuse" or len(empty) == store.rows:
+        store.refuse_rows(empty[:50], str(settings.stop), "the row's length is 0, to within rounding", _NO_FOLLOW_UP)
+    if empty.empty:
+        return
+    rows = f"{plural(len(empty), 'row')} with no follow-up, and {plural(empty['event'].sum(), 'event')} among them"
+    if settings.no_followup == "extend":
+        shortest = store.query("SELECT min(stop - start) FROM rows WHERE stop - start > ?", tolerance).iloc[0, 0]
+        length = max(shortest / 2, 2 * tolerance)
+        store.connection.execute("UPDATE rows SET stop = start + ? WHERE stop - start <= ?", [length, tolerance])
+        store.notes.append(f"Given a follow-up of {length:.3g}: {rows}.")
+        return
+    many = empty["event"].sum() > 0.05 * store.query("SELECT sum(event) FROM rows").iloc[0, 0]
+    store.connection.execute("DELETE FROM rows WHERE stop - start <= ?", [tolerance])
+    store.rows -= len(empty)
+    text = f"Left out: {rows}."
+    store.notes.append(doubt(f"{text} That understates the risk; set `no_followup` to extend.") if many else text)
+
+
+def repeats_ignored(repeaters: int, remedy: str) -> list[str]:
+    text = (
+        f"{repeaters:,} of the people had the event more than once, and their events were taken to be independent, so "
+        f"the intervals are probably too narrow. {remedy}"
+    )
+    return [doubt(text)] if repeaters else []

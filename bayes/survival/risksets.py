@@ -38,6 +38,31 @@ class RiskSets:
             values = np.concatenate([np.zeros_like(values[:1]), np.cumsum(values, axis=0)])
         return self.matrix @ values
 
+    def split(self, piece: np.ndarray) -> tuple["RiskSets", np.ndarray]:
+        """Return Cox's risk sets with a row for each group and run of steps, and each row's group and first step.
+
+        ``piece`` numbers the runs in order. A covariate can then take another value in each.
+        """
+        firsts = np.flatnonzero(np.diff(piece, prepend=-1))
+        ends, pieces = np.r_[firsts[1:], len(piece)], len(firsts)
+        changes, events = self.matrix.tocoo(), self.events.tocoo()
+        earliest = np.full(self.matrix.shape[0], len(piece))
+        np.minimum.at(earliest, changes.row, changes.col)
+        # A change acts on all the steps before it; those before its group's first change cancel.
+        low = np.searchsorted(ends, earliest[changes.row], "right")
+        spans = (np.searchsorted(firsts, changes.col) - low).clip(min=0)
+        entry = np.repeat(np.arange(len(spans)), spans)
+        run = low[entry] + np.arange(len(entry)) - np.repeat(np.cumsum(spans) - spans, spans)
+        keys, row = np.unique(changes.row[entry].astype(np.int64) * pieces + run, return_inverse=True)
+        places = np.r_[row, row], np.r_[np.minimum(changes.col[entry], ends[run]), firsts[run]]
+        matrix = sparse.csr_array(
+            (np.r_[changes.data[entry], -changes.data[entry]], places), (len(keys), len(piece) + 1)
+        )
+        matrix.eliminate_zeros()
+        of_event = events.row.astype(np.int64) * pieces + np.searchsorted(ends, events.col, "right")
+        counts = sparse.csr_array((events.data, (np.searchsorted(keys, of_event), events.col)), (len(keys), len(piece)))
+        return RiskSets(matrix, counts, differences=True), np.array([keys // pieces, firsts[keys % pieces]])
+
 
 def tied(times: np.ndarray, tolerance: float) -> np.ndarray:
     """Return the distinct times, taking those within the tolerance of each other as the first of them."""
@@ -94,17 +119,16 @@ class Exposure:
 class EventTimes:
     """Each stratum's distinct event times, numbered one after another."""
 
-    def __init__(self, stratum: np.ndarray, time: np.ndarray, strata: int, tolerance: float) -> None:
-        self.tolerance = tolerance
-        self._times = [tied(time[stratum == each], tolerance) for each in range(strata)]
-        self._first = np.cumsum([0, *map(len, self._times)])
-        self.time = np.concatenate(self._times)
-        self.stratum = np.repeat(np.arange(strata), np.diff(self._first))
+    def __init__(self, stratum: np.ndarray, time: np.ndarray, tolerance: float) -> None:
+        self.tolerance, self._distinct = tolerance, tied(time, tolerance)
+        self._keys = np.unique(self._key(stratum, time))
+        self.stratum, rank = np.divmod(self._keys, len(self._distinct) + 1)
+        self.time = self._distinct[rank - 1]
 
     def passed(self, stratum: np.ndarray, time: np.ndarray) -> np.ndarray:
         """Return the number of the first event time after each time."""
-        numbers = np.empty(len(time), np.int64)
-        for each, times in enumerate(self._times):
-            rows = stratum == each
-            numbers[rows] = self._first[each] + np.searchsorted(times, time[rows] + self.tolerance, "right")
-        return numbers
+        return np.searchsorted(self._keys, self._key(stratum, time), "right")
+
+    def _key(self, stratum: np.ndarray, time: np.ndarray) -> np.ndarray:
+        rank = np.searchsorted(self._distinct, time + self.tolerance, "right")
+        return stratum.astype(np.int64) * (len(self._distinct) + 1) + rank

@@ -1,30 +1,56 @@
 """The settings that the cohort models share."""
 
-from dataclasses import MISSING, dataclass
+from dataclasses import MISSING, dataclass, replace
+from typing import Any, Literal
 
 from bayes.inference.settings import Settings
+from bayes.inference.terms import Asked
+from bayes.report.labels import Labels
 from bayes.tables.options import option
 
 
 @dataclass(frozen=True, kw_only=True)
 class CohortSettings(Settings):
+    formula: str = option("1", "The covariates, as in 'ns(age, 3) + sex * treatment'; 1 for none.")
     reference: dict[str, str] | None = option(
         None, "The reference level of each column named; else the first in order."
     )
+    labels: dict[str, Any] | None = option(None, "Names for the report, as in sex=Sex and sex.M=men.")
+    per: dict[str, str] | None = option(None, "The amount that a number's effect is for, as in age='10 years'.")
     drop_missing: bool = option(False, "Leave out rows with a missing value, and report how many.")
 
+    @property
+    def asked(self) -> Asked:
+        return Asked(labels=Labels(self.labels or {}), per=self.per or {})
+
 
 @dataclass(frozen=True, kw_only=True)
-class EventSettings(CohortSettings):
+class OutcomeSettings(CohortSettings):
     event: str = option(MISSING, "The column that says whether the row ends in the event.")
-    event_value: str | None = option(None, "The value that marks the event; all others censor. Else 1, yes or true.")
+    event_value: str | tuple[str, ...] | None = option(None, "The values that mark the event; else 1, yes or true.")
+    censored: tuple[str, ...] | None = option(
+        None, "The values that mean no event, with 'blank' for an empty cell. Any others are competing causes."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
-class RegressionSettings(EventSettings):
-    formula: str = option(MISSING, "The covariates, as in 'age + sex * treatment'.")
+class FollowUpSettings(OutcomeSettings):
+    stop: str | None = option(None, "The column with the time or date at which the row ends.")
+    start: str | None = option(None, "The column with the time or date at which the row begins; else the origin.")
+    id: str | None = option(None, "The column that names the person, to find overlapping rows and repeated events.")
+    no_followup: Literal["refuse", "drop", "extend"] = option(
+        "refuse", "What to do with a row that stops as it starts. Extend gives it half the shortest other follow-up."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegressionSettings(OutcomeSettings):
     contrasts: dict[str, str] | None = option(
         None, "Named sums of coefficients, as in 'mood[T.first] - mood[T.later]'."
     )
     tests: dict[str, str] | None = option(None, "Named joint tests: terms or contrasts, with ';' between them.")
     laplace: bool = option(False, "Use a Laplace approximation, corrected by importance sampling, in place of NUTS.")
+
+    @property
+    def asked(self) -> Asked:
+        return replace(super().asked, contrasts=self.contrasts or {}, tests=self.tests or {})

@@ -13,6 +13,7 @@ from bayes.tables import cells
 from bayes.tables.formula import Formula
 from bayes.tables.levels import MAX_LEVELS, in_order, levels_of, with_reference
 from bayes.tables.problems import refuse, suggest
+from bayes.tables.splines import Spline
 from bayes.tables.table import Table
 
 MAX_COLUMNS = 300
@@ -34,9 +35,18 @@ class Covariates:
 
 
 class Design:
-    """The columns of a formula over the given rows, without an intercept."""
+    """The columns of a formula over the given rows, without an intercept.
 
-    def __init__(self, formula: Formula, rows: pd.DataFrame, reference: Mapping[str, str] | None = None) -> None:
+    Each row stands for its ``counts`` of people, which place the knots of any spline.
+    """
+
+    def __init__(
+        self,
+        formula: Formula,
+        rows: pd.DataFrame,
+        reference: Mapping[str, str] | None = None,
+        counts: np.ndarray | None = None,
+    ) -> None:
         self.formula = formula
         self.rows = rows
         reference = reference or {}
@@ -49,7 +59,15 @@ class Design:
                 remedy = f"A categorical covariate needs 2 to {MAX_LEVELS}; take it out, or group its levels."
                 raise refuse(f"'{label}' has {len(levels)} level{'s' * (len(levels) > 1)}", remedy)
             self.levels[label] = with_reference(levels, factor.reference or reference.get(label), label)
-        width = sum(math.prod(len(self.levels.get(label, "12")) - 1 for label in term) for term in formula.terms)
+        self.counts = np.ones(len(rows)) if counts is None else counts
+        self.splines = {
+            label: Spline.of(label, self.values(label, rows), self.counts, factor.spline)
+            for label, factor in formula.factors.items()
+            if factor.spline is not None
+        }
+        widths = {label: len(levels) - 1 for label, levels in self.levels.items()}
+        widths |= {label: len(spline.knots) - 1 for label, spline in self.splines.items()}
+        width = sum(math.prod(widths.get(label, 1) for label in term) for term in formula.terms)
         if width > MAX_COLUMNS:
             raise refuse(f"the formula makes {width} columns", f"The limit is {MAX_COLUMNS}; use fewer interactions.")
         self.matrix, self.names, self.terms = self._build(rows)
@@ -87,6 +105,12 @@ class Design:
                 )
         return weights
 
+    @cached_property
+    def factors_of(self) -> list[tuple[str, ...]]:
+        """The factors behind each column."""
+        by_name = {":".join(term): term for term in self.formula.terms}
+        return [by_name[term] for term, columns in self.terms.items() for _ in columns]
+
     def labels(self, name: str) -> np.ndarray:
         """Return each row's level of a categorical covariate."""
         return np.array(self.levels[name], object)[levels_of(self.rows[name], self.levels[name])[0]]
@@ -97,6 +121,9 @@ class Design:
             if label in self.levels:
                 coding = "effects about their mean" if factor.effect_coded else f"reference {self.levels[label][0]}"
                 lines.append(f"{label}: levels {', '.join(self.levels[label])} ({coding})")
+            elif label in self.splines:
+                knots = ", ".join(f"{knot:.6g}" for knot in self.splines[label].knots)
+                lines.append(f"{label}: a natural spline with knots at {knots}")
             else:
                 values = self.values(label, self.rows)
                 lines.append(f"{label}: a number from {values.min():.6g} to {values.max():.6g}")
@@ -120,7 +147,7 @@ class Design:
 
     def _coded(self, label: str, values: np.ndarray) -> Any:
         if label not in self.levels:
-            return values
+            return np.ones(len(values)) if label in self.splines else values  # a spline's basis multiplies these
         return pd.Categorical.from_codes(values, pd.Index([f"L{i}" for i in range(len(self.levels[label]))]))
 
     def _expand(self, values: Mapping[str, np.ndarray]) -> tuple[np.ndarray, list[str], dict[str, list[int]]]:
@@ -143,9 +170,18 @@ class Design:
 
         pattern = re.compile(r"(?:C\()?v(?P<factor>\d+)(?:, contr\.sum\))?(?:\[(?P<coding>[TS]\.)?L(?P<level>\d+)\])?")
         spec = built.model_spec
-        names = [pattern.sub(restore, name) for name in spec.column_names[1:]]
-        terms = {
-            pattern.sub(restore, ":".join(factor.expr for factor in term.factors)): [i - 1 for i in columns]
-            for term, columns in list(spec.term_indices.items())[1:]
-        }
-        return np.asarray(built, float)[:, 1:], names, terms
+        matrix, bases = np.asarray(built, float), {label: each(values[label]) for label, each in self.splines.items()}
+        columns: list[tuple[str, np.ndarray]] = []
+        terms = {}
+        for term, places in list(spec.term_indices.items())[1:]:
+            factors = [pattern.sub(restore, factor.expr) for factor in term.factors]
+            own = [(pattern.sub(restore, spec.column_names[i]), matrix[:, i]) for i in places]
+            for label in (label for label in factors if label in bases):
+                own = [
+                    (name.replace(label, f"{label}[{number}]", 1), column * basis)
+                    for name, column in own
+                    for number, basis in enumerate(bases[label].T, start=1)
+                ]
+            terms[":".join(factors)] = list(range(len(columns), len(columns) + len(own)))
+            columns += own
+        return np.column_stack([column for _, column in columns]), [name for name, _ in columns], terms

@@ -5,9 +5,10 @@ here from its syntax tree, and formulaic sees placeholders alone.
 """
 
 import ast
+import keyword
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ import numpy as np
 
 from bayes.tables import cells
 from bayes.tables.problems import InputError, refuse
+from bayes.tables.splines import MAX_DEGREES
 
 MAX_LENGTH = 2000
 MAX_TERMS = 200
@@ -42,13 +44,28 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 _ALLOWED = (
     f"Use column names (in backticks if they have spaces), {', '.join(f'{name}()' for name in FUNCTIONS)}, "
-    "C(x), C(x, contr.treatment('level')) and C(x, contr.sum)."
+    "ns(x, 3), factor(x), relevel(x, 'level') and C(x, contr.sum)."
+)
+_INSTEAD = {
+    "strata": "Name the column with `strata`.",
+    "cluster": "Name the column with `cluster`.",
+    "frailty": "Name the column with `cluster`.",
+    "tt": "For an effect that changes with time, name its term in `varying`.",
+    "offset": "In `rates`, name the person-time with `exposure`.",
+    "scale": "For an effect per 10 units, say, set `per`.",
+    **dict.fromkeys(("poly", "bs", "rcs", "pspline", "s"), "For a curve, write ns(x, 3)."),
+}
+_TOKEN = re.compile(
+    r"`[^`]*`|'[^']*'|\"[^\"]*\"|\^|splines::|(?<![\w.])(?P<name>[^\W\d][\w.]*)(?P<next>\s*(?:\(|=(?!=)))?"
 )
 
 
 @dataclass(frozen=True)
 class Factor:
-    """One variable of a formula: a column, a column declared categorical by C(), or arithmetic on columns."""
+    """One variable of a formula: a column, a column declared categorical by C(), or arithmetic on columns.
+
+    ``spline`` holds the degrees of freedom, or the inner knots, of a natural spline in what is computed.
+    """
 
     label: str
     columns: tuple[str, ...]
@@ -56,6 +73,7 @@ class Factor:
     reference: str | None = None
     effect_coded: bool = False
     compute: Callable[[Mapping[str, Any]], Any] | None = None
+    spline: int | tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -74,6 +92,12 @@ class Formula:
             return "number"
         return "text" if any(factor.categorical for factor in using) else None
 
+    def refuse_outcomes(self, outcomes: Iterable[str | None], remedy: str = "Take it out of the formula.") -> None:
+        """Raise if a covariate is one of the columns that the model explains."""
+        keys = {cells.key(name) for name in outcomes if name}
+        for name in (name for name in self.columns if cells.key(name) in keys):
+            raise refuse(f"'{name}' is part of the outcome, so it cannot be a covariate", remedy)
+
     def only(self, terms: list[tuple[str, ...]]) -> "Formula":
         return Formula({label: self.factors[label] for term in terms for label in term}, terms)
 
@@ -85,8 +109,9 @@ def parse_formula(text: str | None) -> Formula:
 
     text = (text or "").strip().removeprefix("~").strip() or "1"
     _check_size(text)
+    code, quoted = _for_python(text)
     try:
-        parsed = formulaic.Formula(text)
+        parsed = formulaic.Formula(code)
     except (FormulaicError, SyntaxError, ValueError, TypeError, AttributeError, LookupError, RuntimeError) as error:
         reason = re.sub(r"\x1b\[[0-9;]*m", "", str(error)).partition("\n")[0].rstrip(".")
         raise refuse(f"the formula '{text}' cannot be read ({reason})", _ALLOWED) from None
@@ -97,7 +122,7 @@ def parse_formula(text: str | None) -> Formula:
     factors: dict[str, Factor] = {}
     terms = []
     for term in (term for term in parsed if str(term) != "1"):
-        found = [_factor(part.expr, part.eval_method.value) for part in term.factors]
+        found = [_factor(part.expr, part.eval_method.value, quoted) for part in term.factors]
         for factor in found:
             known = factors.setdefault(factor.label, factor)
             if not factor.compute and known != factor:
@@ -108,11 +133,31 @@ def parse_formula(text: str | None) -> Formula:
     return Formula(factors, terms)
 
 
+def _for_python(text: str) -> tuple[str, dict[str, str]]:
+    """Rewrite what R allows and Python does not: ^ for a power, and names such as lambda, case.id or `a b`.
+
+    Return the text, and the name that each stand-in in it stands for.
+    """
+    stand_ins: dict[str, str] = {}
+
+    def rewritten(token: re.Match[str]) -> str:
+        name = token["name"] or ""
+        if token["next"]:
+            return "C(" if name in ("factor", "as.factor") else token[0]
+        if token[0][0] == "`" or keyword.iskeyword(name) or ("." in name and not name.startswith("contr.")):
+            return stand_ins.setdefault(token[0].strip("`"), f"_quoted_{len(stand_ins)}_")
+        return {"^": "**", "splines::": ""}.get(token[0], token[0])
+
+    return _TOKEN.sub(rewritten, text), {stand_in: name for name, stand_in in stand_ins.items()}
+
+
 def _check_size(text: str) -> None:
     """Refuse, before it is expanded, a formula whose products would take long to expand."""
     if len(text) > MAX_LENGTH:
         raise refuse(f"the formula has {len(text)} characters", f"Keep it to {MAX_LENGTH}.")
     bare = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"|\w\((?:[^()]|\([^()]*\))*\)", "x", text)
+    if re.search(r"\w\s*(\*\*|\^)", bare):
+        raise refuse("a power outside I() crosses terms, and squares nothing", "Write I(age^2), or ns(age, 3).")
     sizes: list[list[int]] = [[0, 1]]  # for each open parenthesis: terms so far, and the present product
     for token in re.findall(r"(?:\*\*|\^)[\s(+]*\d*|[()+*:]|[\w.]+", bare):
         done, product = sizes[-1]
@@ -135,18 +180,13 @@ def _too_many_terms() -> InputError:
     return refuse(f"the formula expands to more than {MAX_TERMS} terms, or nests too deeply", "Use fewer interactions.")
 
 
-def _factor(text: str, method: str) -> Factor:
+def _factor(code: str, method: str, quoted: dict[str, str]) -> Factor:
+    text = re.sub(r"_quoted_\d+_", lambda match: quoted.get(match[0], match[0]), code)
     if method == "lookup":
         return Factor(text, (text,))
-    quoted: dict[str, str] = {}
-
-    def stand_in(match: re.Match[str]) -> str:
-        quoted[f"_quoted_{len(quoted)}"] = match[1]
-        return f"_quoted_{len(quoted) - 1}"
-
-    refusal = refuse(f"'{text}' is not allowed in a formula", _ALLOWED)
+    refusal = refuse(f"'{text}' is not allowed in a formula", _INSTEAD.get(text.partition("(")[0], _ALLOWED))
     try:
-        tree = ast.parse(re.sub("`([^`]*)`", stand_in, text), mode="eval").body
+        tree = ast.parse(code, mode="eval").body
     except (SyntaxError, ValueError, RecursionError):
         raise refusal from None
     columns: list[str] = []
@@ -169,21 +209,40 @@ def _factor(text: str, method: str) -> Factor:
         parts = [arithmetic(operand) for operand in operands]
         return lambda data: np.asarray(function(*(part(data) for part in parts)), float)
 
+    spline = None
     match tree:
         case ast.Call(ast.Name("C"), [ast.Name(name), *coding], []) if len(coding) <= 1:
             column = quoted.get(name, name)
             return Factor(column, (column,), True, *_coding(coding[0], refusal) if coding else ())
+        case ast.Call(ast.Name("relevel"), [ast.Name(name) | ast.Call(ast.Name("C"), [ast.Name(name)]), *rest], named):
+            match [*rest, *(each.value for each in named if each.arg == "ref")]:
+                case [ast.Constant(level)]:
+                    return Factor(quoted.get(name, name), (quoted.get(name, name),), True, cells.tidy(level))
+        case ast.Call(ast.Name("ns"), [inner, *rest], named):
+            given = [("df", each) for each in rest] + [(each.arg, each.value) for each in named]
+            tree, spline = inner, _spline(given, text)
     compute = arithmetic(tree)
     if not columns:
         raise refusal
-    return Factor(text.replace("`", ""), tuple(dict.fromkeys(columns)), compute=compute)
+    return Factor(text, tuple(dict.fromkeys(columns)), compute=compute, spline=spline)
+
+
+def _spline(arguments: list[tuple[Any, ast.expr]], text: str) -> int | tuple[float, ...]:
+    match arguments:
+        case [("df", ast.Constant(int() as degrees))] if 1 <= degrees <= MAX_DEGREES:
+            return degrees
+        case [("knots", ast.Call(ast.Name("c"), items, []) | ast.List(items))] if len(items) < MAX_DEGREES:
+            if all(cells.is_number(ast.unparse(item)) for item in items):
+                return tuple(cells.number(ast.unparse(item), ".") for item in items)
+    remedy = f"Give 1 to {MAX_DEGREES} degrees of freedom, as in ns(age, 3), or knots: ns(age, knots=c(50, 70))."
+    raise refuse(f"the spline '{text}' cannot be read", remedy)
 
 
 def _coding(node: ast.expr, refusal: InputError) -> tuple[Any, Any]:
     """Return the reference level, and whether the coding is by effects."""
     call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
     name = ast.unparse(call.func)
-    match [*call.args, *(keyword.value for keyword in call.keywords if keyword.arg in ("base", "reference"))]:
+    match [*call.args, *(each.value for each in call.keywords if each.arg in ("base", "reference"))]:
         case [] if name in ("contr.sum", "Sum", "contr.treatment", "Treatment") and not call.keywords:
             return None, name in ("contr.sum", "Sum")
         case [ast.Constant(level)] if name in ("contr.treatment", "Treatment"):

@@ -104,7 +104,7 @@ def _convert_one(value: Any, kind: Any) -> Any:
         raise ValueError("one of " + ", ".join(arguments))
     if origin is tuple:
         items = value if isinstance(value, list | tuple | range) else [value]
-        return tuple(_convert(item, arguments[0]) for item in items)
+        return tuple(_convert("" if item is None else item, arguments[0]) for item in items)
     if origin is dict:
         if isinstance(value, Mapping):
             return {str(name): _convert(item, arguments[1]) for name, item in value.items()}
@@ -115,7 +115,7 @@ def _convert_one(value: Any, kind: Any) -> Any:
         return _WORDS[str(value).lower()]
     if kind is str and isinstance(value, os.PathLike):
         return os.fspath(value)
-    if kind is str and not isinstance(value, Mapping | list | tuple) and not hasattr(value, "columns"):
+    if kind is str and not isinstance(value, Mapping | list | tuple | range) and not hasattr(value, "columns"):
         return str(value)
     if kind in (int, float) and isinstance(value, str | Real) and not isinstance(value, bool):
         try:

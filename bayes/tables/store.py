@@ -29,6 +29,8 @@ class Store:
         self.source = ""
         self.rows = 0
         self.notes: list[str] = []
+        self.dropped: list[pd.DataFrame] = []
+        """The fixed columns of the rows left out, once for each column that they ``lacked``."""
         self.sql_names: dict[str, str] = {}
         self._codes: dict[str, dict[str, int]] = {}
 
@@ -43,8 +45,11 @@ class Store:
         for table in tables:
             self.source = table.source
             fixed, named = typed(table)
-            read = (values for values in (*fixed.values(), *named.values()) if isinstance(values, pd.Series))
+            read = [values for values in (*fixed.values(), *named.values()) if isinstance(values, pd.Series)]
             complete = table.complete(read, drop)
+            for values in {each.name: each for each in read if each.hasnans}.values():
+                rows = pd.DataFrame(fixed, table.frame.index).drop(columns="person", errors="ignore")
+                self.dropped.append(rows[values.isna()].assign(lacked=values.name))
             for name in named:
                 self.sql_names.setdefault(name, f"c{len(self.sql_names)}")
             columns = fixed | {self.sql_names[name]: self._coded(name, values) for name, values in named.items()}
@@ -59,7 +64,9 @@ class Store:
         if not self.rows:
             raise refuse("no complete rows are left", "Check the columns that you named.", self.source)
         if dropped:
-            self.notes.append(f"{dropped:,} rows with a missing value were left out of every fit.")
+            counts = pd.concat(rows["lacked"] for rows in self.dropped).value_counts()
+            lacked = ", ".join(f"{count:,} lacked {name}" for name, count in counts.items())
+            self.notes.append(f"{dropped:,} rows with a missing value were left out of every fit: {lacked}.")
         self.notes += near_duplicates(self._codes)
 
     def groups(self) -> tuple[pd.DataFrame, np.ndarray]:

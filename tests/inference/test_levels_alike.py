@@ -18,7 +18,7 @@ ROWS = pd.DataFrame(
 
 
 def prior_of_predictions(formula, rows=ROWS, **reference):
-    regression = Regression(Design(parse_formula(formula), rows, reference), np.ones(len(rows)), None)
+    regression = Regression(Design(parse_formula(formula), rows, reference), np.ones(len(rows)))
     return regression.scaled @ regression.prior_covariance @ regression.scaled.T
 
 

@@ -10,7 +10,6 @@ from scipy.special import expit
 import bayes
 from bayes.inference.kernel import Kernel
 from bayes.rtm.binary.simulate import TABLE_4, TRUTH, simulate
-from bayes.rtm.frequentist import MaximumLikelihood
 
 SCREENING = {"screened": 50, "screened_positive": 30}
 
@@ -40,7 +39,7 @@ def long(*people):
 def test_wilson_table_4_with_the_baselines_of_table_3(coefficients, baseline, printed):
     model = bayes.RtmBinary(long(*([(int(i < 957), int(i < baseline)), (0, 0)] for i in range(1000))), x="x", y="y")
     a0, a1, a2, g0, g1, g2, psi = coefficients
-    draws = at(model, intercept=[a0, g0], persistence=[a1, g1], study_effect=[a2, g2], log_odds_ratio=psi)["draw"]
+    draws = at(model, intercept_over=[a0, g0], persistence=[a1, g1], study_effect=[a2, g2], log_odds_ratio=psi)["draw"]
     found = model.derived({name: value[None] for name, value in draws.items()})
     for name, expected, within in zip(
         ("p_off", "p_on", "share_due_to_study"), np.reshape(printed, (2, 3)).T, (0.003, 0.003, 0.015), strict=True
@@ -80,7 +79,13 @@ def chain(settings, on, trait):
 )
 def test_the_likelihood_equals_a_sum_over_every_complete_history(settings):
     model = bayes.RtmBinary(long(*PEOPLE), x="x", y="y", **SCREENING, **settings)
-    point = {"intercept": [-0.3, 0.2], "study_effect": [-0.4, 0.5], "log_trait_sd": np.log(1.5), "trait_in_y": -0.7}
+    stretch = np.sqrt(1 + 0.35 * 1.5**2 * settings.get("heterogeneity", 0))  # the sampler's scale for x's intercept
+    point = {
+        "intercept_over": [-0.3 / stretch, 0.2],
+        "study_effect": [-0.4, 0.5],
+        "log_trait_sd": np.log(1.5),
+        "trait_in_y": -0.7,
+    }
     if settings.get("nested"):
         point["persistence"] = [1.2, 0.9, 0.6, 0.3]
     else:
@@ -107,7 +112,7 @@ def test_the_likelihood_equals_a_sum_over_every_complete_history(settings):
         + 20 * np.log1p(-positive)
     )
 
-    kernel = Kernel(model.pymc, part="likelihood")
+    kernel = Kernel(model.pymc, model.constraints, part="likelihood")
     position = kernel.position(point)
     assert kernel(position)[0] == pytest.approx(expected, abs=2e-3 if settings.get("heterogeneity") else 1e-9)
     np.testing.assert_allclose(kernel(position)[1], numerical_gradient(lambda x: kernel(x)[0], position), atol=1e-6)
@@ -166,7 +171,7 @@ def test_transition_counts_give_the_fit_of_the_rows():
     steps = rows.assign(from_x=rows.groupby("id")["x"].shift()).dropna().rename(columns={"x": "to_x"})
     counts = steps.groupby(["visit", "from_x", "to_x"]).size().reset_index(name="n")
     models = bayes.RtmBinary(rows, x="x", **made), bayes.RtmBinary(counts, x="x", count="n", **made)
-    np.testing.assert_allclose(*(MaximumLikelihood(model).point for model in models), atol=1e-5)
+    np.testing.assert_allclose(*(model.maximum_likelihood().point for model in models), atol=1e-5)
     assert list(models[0].observed()["positive"][1]) == list(models[1].observed()["positive"][1])
 
 

@@ -8,7 +8,6 @@ from scipy import integrate, stats
 
 import bayes
 from bayes.inference.kernel import Kernel
-from bayes.survival.frailty.comparison import fit_all
 from bayes.survival.frailty.simulate import SETTINGS, TRUTH, simulate
 
 KIDNEY = pd.read_csv(bayes.examples()["kidney"] / "kidney.csv")
@@ -42,7 +41,7 @@ REAL = {
 
 def frequentist(table, **settings):
     model = bayes.Frailty(table, **settings)
-    rows = [row for method, estimate in fit_all(model)[0].items() for row in model.regression.rows(method, estimate)]
+    rows = [row for row in model.frequentist(None) if row["name"].startswith("coef")]
     return pd.DataFrame(rows).set_index("method")
 
 
@@ -172,7 +171,7 @@ def test_piecewise_is_a_poisson_regression():
     ).query("exposure > 0")
     x = pd.get_dummies(pieces[["age", "sex", "piece"]], dtype=float)
     expected = sm.GLM(pieces["y"], x, sm.families.Poisson(), exposure=pieces["exposure"]).fit()
-    rows = pd.DataFrame(model.regression.rows("", fit_all(model)[0]["piecewise"]))
+    rows = pd.DataFrame(model.regression.rows("", model.fits[0].estimates["piecewise"]))
     np.testing.assert_allclose(rows[["estimate", "se"]].T, [expected.params[:2], expected.bse[:2]], atol=1e-6)
 
 

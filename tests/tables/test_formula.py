@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import problems
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -91,3 +92,25 @@ def test_any_text_is_a_formula_or_a_clear_error(text):
             assert np.isfinite(Design(formula, ROWS).matrix).all()
     except InputError as error:
         assert error.problems[0].remedy
+
+
+@pytest.mark.parametrize(
+    ("written", "plain"),
+    [
+        ("I(lambda^2 + 1) + case.id", "I(`lambda`**2 + 1) + `case.id`"),
+        ("factor(g) + as.factor(h)", "C(g) + C(h)"),
+        ("relevel(factor(g), ref='2')", "C(g, contr.treatment('2'))"),
+        ("splines::ns(lambda, df=2)", "ns(`lambda`, knots=c(4.5))"),
+        ("(g + h + lambda)^2", "g*h + g*`lambda` + h*`lambda`"),
+    ],
+)
+def test_rs_habits(written, plain):
+    rows = pd.DataFrame({"lambda": np.arange(1.0, 9), "case.id": [3.0, 1] * 4, "g": [1, 2] * 4, "h": [1, 1, 2, 2] * 2})
+    np.testing.assert_allclose(*(Design(parse_formula(text), rows).matrix for text in (written, plain)))
+
+
+def test_a_power_is_arithmetic_inside_i_and_refused_outside():
+    rows = pd.DataFrame({"lambda": [2.0, 3.0]})
+    assert Design(parse_formula("I(1 + lambda^2)"), rows).matrix.ravel().tolist() == [5, 10]
+    assert "I(age^2)" in problems(parse_formula, "age + age^2")[0].remedy
+    assert "`strata`" in problems(parse_formula, "age + strata(sex)")[0].remedy

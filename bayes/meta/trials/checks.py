@@ -52,7 +52,8 @@ def far_from_conventional(
     """
     if data.events[data.counts_people[data.trial_of_arm]].sum() < _MOST * data.events.sum():
         return []
-    found, by_method = [], {(row["name"], row["method"]): row for row in rows}
+    found: list[str] = []
+    by_method = {(row["name"], row["method"]): row for row in rows}
     for measure in sizes:
         posterior, used = summary.loc[measure.name], measure.used
         common, random = (by_method.get((measure.name, method)) for method in ("mantel_haenszel", "reml"))

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from bayes.inference.fit import Fit
@@ -17,10 +18,11 @@ from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels, deal
 from bayes.report.remarks import doubt
 from bayes.rtm.base import PlainChange, RtmModel, split_change
-from bayes.rtm.binary import wording
+from bayes.rtm.binary import traits, wording
 from bayes.rtm.binary.data import UNKNOWN, Histories, read_histories
 from bayes.rtm.binary.paths import Paths, states
 from bayes.rtm.binary.settings import Settings
+from bayes.rtm.frequentist import Maximum
 from bayes.tables.read import Source
 
 if TYPE_CHECKING:
@@ -42,17 +44,23 @@ class RtmBinary(RtmModel):
     title = "Regression to the mean in yes-or-no outcomes"
     settings_type = Settings
     data_type = Histories
+    constraints = ("r_hyp_constraint",)
     data: Histories
     settings: Settings
     _beside = False
 
     def read(self, source: Source) -> Histories:
         data = read_histories(source, self.settings, self.notes)
+        if self.settings.r_hyp:
+            self.settings = self.settings.replace(heterogeneity=True)
         if self.settings.screened is None:
             self.notes.append(
-                "No representative sample was given, so the data cannot tell the study's effect on x from regression "
-                "to the mean, and the prior decides it. Set `screened` and `screened_positive`; if the people "
-                "enrolled were not selected on x, give their own baseline counts."
+                doubt(
+                    "No representative sample was given, so the data cannot tell the study's effect on x from "
+                    "regression "
+                    "to the mean, and the prior decides it. Set `screened` and `screened_positive`; if the people "
+                    "enrolled were not selected on x, give their own baseline counts."
+                )
             )
         return data
 
@@ -108,7 +116,8 @@ class RtmBinary(RtmModel):
         used = {
             "log_odds_ratio": self.joint,
             "odds_ratio_off_study": self.settings.odds_ratios == "off-on",
-            "log_trait_sd": trait,
+            "log_trait_sd": trait and not self.settings.r_hyp,
+            "log_trait_sd_with_r_hyp": bool(self.settings.r_hyp),
             "trait_in_y": trait and bool(self.settings.y),
         }
         return {name: prior for name, prior in self.priors.items() if used.get(name, True)}
@@ -119,20 +128,51 @@ class RtmBinary(RtmModel):
 
     def alternatives(self) -> dict[str, Self]:
         ratios = ("one", "four", "off-on") if self.joint else ()
-        return super().alternatives() | {f"odds_ratios={each}": self.variant(odds_ratios=each) for each in ratios}
+        others = {}
+        if r_hyp := self.settings.r_hyp:
+            nearby = (round(r, 2) for r in (r_hyp - 0.1, r_hyp + 0.1))
+            others = {f"r_hyp={r:g}": self.variant(r_hyp=r) for r in nearby if 0 < r < 1}
+        return (
+            super().alternatives() | others | {f"odds_ratios={each}": self.variant(odds_ratios=each) for each in ratios}
+        )
 
     def build(self) -> pm.Model:
         from bayes.rtm.binary.model import build
 
-        return build(self.paths, self.paths.weights(self.data.counts, *self.screening), self.priors, self.coords)
+        wide = {"log_trait_sd": replace(self.priors["log_trait_sd_with_r_hyp"], name="log_trait_sd")}
+        priors = self.priors | (wide if self.settings.r_hyp else {})
+        return build(self.paths, self.paths.weights(self.data.counts, *self.screening), priors, self.coords)
 
     def start(self) -> dict[str, Any]:
         return {"persistence": 1.0}
 
     def held(self) -> dict[str, Any]:
-        return {name: self.priors[name].mean for name in ("log_trait_sd", "odds_ratio_off_study")}
+        held = {name: self.priors[name].mean for name in ("log_trait_sd", "odds_ratio_off_study")}
+        if self.settings.r_hyp:
+            curve = self.trait_profile.query("outcome == 'x'")
+            row = traits.crossing(curve, "r", self.settings.r_hyp)
+            row = curve.loc[(curve["r"] - self.settings.r_hyp).abs().idxmin()] if row is None else row
+            held["log_trait_sd"] = np.log(max(row["trait_sd"], traits.SDS[0]))
+        return held
+
+    @cached_property
+    def trait_profile(self) -> pd.DataFrame:
+        """The effect at the posterior's mode, for each of a range of SDs of the lasting trait."""
+        from bayes.inference.kernel import Kernel
+
+        model, rows = self.variant(heterogeneity=True, r_hyp=None), []
+        kernel, start = Kernel(model.pymc, model.constraints), model.start()
+        for sd in traits.SDS:
+            best = Maximum(kernel, start, {"log_trait_sd": np.log(sd)}, model.flat)
+            (names, values, errors), outputs = best.estimates(), best.outputs(best.point[None])
+            estimates = pd.DataFrame({"value": values, "se": errors}, names)
+            rows += traits.profile_rows(sd, self.outcomes, estimates, outputs["likelihood"]["histories"].sum())
+            start = {name: outputs["draw"][name][0] for name in kernel.slices}
+        return traits.profile_of(rows, self.data.counts.sum())
 
     def held_note(self) -> str:
+        if self.settings.r_hyp:
+            return "the trait's SD held where r is r_hyp"
         held = ["the trait's SD"] * self.settings.heterogeneity + ["the off-study odds ratio"] * len(
             self.coords["off_study"]
         )
@@ -151,7 +191,7 @@ class RtmBinary(RtmModel):
                 for name in ("study_effect", "change_from_study")
             }
         prevalence = steady @ self.pymc["trait_weights"].get_value()
-        found |= {"p_off": (dims, prevalence[0]), "p_on": (dims, prevalence[1])}
+        found |= {"p_off": (dims, prevalence[0]), "p_on": (dims, prevalence[1]), "r": ((), draws["_retest"])}
         found["coef"] = (("term",), np.hstack([draws[name] for name in ("intercept", "persistence", "study_effect")]))
         if self.joint:
             found["odds_ratio"] = (("last_state",), np.exp(draws["log_odds_ratio"]))
@@ -209,10 +249,20 @@ class RtmBinary(RtmModel):
                 doubt("Transition counts cannot show whether lasting differences between people explain the effect.")
             )
             return found
-        other, name = self.variant(heterogeneity=not self.settings.heterogeneity), wording.other_model(self.settings)
+        other, name = (
+            self.variant(heterogeneity=not self.settings.heterogeneity, r_hyp=None),
+            wording.other_model(self.settings),
+        )
         other._beside = True
         found.companions[f"posterior_{name}"] = beside = infer(other, settings, f"the {name} model")
-        found.warnings += wording.moved(self, posterior.summary, beside.summary)
+        found.tables |= {"trait_profile": self.trait_profile, "effect_vanishes": traits.vanishing(self.trait_profile)}
+        if self.settings.r_hyp:
+            found.warnings += wording.against_r_hyp(self.settings, posterior.summary.loc["r"])
+        else:
+            names = {name: getattr(self.settings, name) for name in self.outcomes}
+            found.warnings += traits.doubts(self.trait_profile, posterior.summary, names) or wording.moved(
+                self, posterior.summary, beside.summary
+            )
         return found
 
     def sentence(self, fit: Fit) -> str:

@@ -83,9 +83,10 @@ def _check_settings(settings: Settings) -> None:
         raise refuse("`nested` and `odds_ratios` describe a second outcome", "Name it with `y`.")
     if settings.nested and settings.odds_ratios != "one":
         raise refuse("the nested model has no odds ratio", "Leave `odds_ratios` unset.")
-    if settings.heterogeneity and settings.count:
+    if (settings.heterogeneity or settings.r_hyp) and settings.count:
         raise refuse(
-            "transition counts do not link a person's visits", "For `heterogeneity`, give a row a person and visit."
+            "transition counts do not link a person's visits",
+            "For `heterogeneity` or `r_hyp`, give a row a person and visit.",
         )
 
 

@@ -1,5 +1,6 @@
 """Wilson's Markov models of one or two yes-or-no outcomes, off and on study."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,24 +10,30 @@ import pytensor.tensor as pt
 from bayes.inference.compiled_op import CompiledOp
 from bayes.inference.priors import Priors
 from bayes.inference.sparse import times
+from bayes.inference.transforms import stretched_normal
 from bayes.rtm.binary.chain import chains
 from bayes.rtm.binary.forward import forward_backward
 from bayes.rtm.binary.paths import Paths, states
 from bayes.rtm.binary.settings import Settings
 
-_TRAIT_NODES = 21
+_FLATTENING = 0.35
+_TRAITS = np.linspace(-4.8, 4.8, 33)  # evenly spaced, which stays accurate where the trait's SD is large
 
 
 def build(paths: Paths, weights: dict[str, np.ndarray], priors: Priors, coords: dict) -> pm.Model:
     """Return the model. A parameter that this variant lacks has a dimension of length 0, so all share one graph."""
     settings, of_state = paths.settings, states(paths.settings)
-    nodes, node_weights = np.polynomial.hermite_e.hermegauss(_TRAIT_NODES if settings.heterogeneity else 1)
+    nodes = _TRAITS if settings.heterogeneity else np.zeros(1)
+    node_weights = np.exp(-(nodes**2) / 2)
     with pm.Model(coords=coords, check_bounds=False) as model:
+        trait_sd = pt.exp(priors["log_trait_sd"].variable("trait"))
+        # A trait flattens the population's curve by about this factor, so the intercept that fits grows by it.
+        stretch = pt.sqrt(1 + _FLATTENING * pm.Data("of_x", np.eye(len(coords["outcome"]))[0]) * (trait_sd**2).sum())
         coefficients = [
-            priors["intercept"].variable("outcome"),
+            priors["intercept"].variable("outcome", form=partial(stretched_normal, stretch=stretch)),
             priors["persistence"].variable("lag"),
             priors["study_effect"].variable("outcome"),
-            pt.exp(priors["log_trait_sd"].variable("trait")),
+            trait_sd,
             priors["trait_in_y"].variable("y_trait"),
             priors["log_odds_ratio"].variable("last_state"),
             priors["odds_ratio_off_study"].variable("off_study"),
@@ -44,6 +51,13 @@ def build(paths: Paths, weights: dict[str, np.ndarray], priors: Priors, coords: 
         baseline = pm.Deterministic("_baseline", pm.Data("baseline", weights["baseline"]))[0]
         enrolment = has_x * baseline / p_off + (1 - has_x) * (1 - baseline) / (1 - p_off)
         initial = pm.Deterministic("_initial", population * enrolment)
+
+        # r is the correlation of x between two visits off study.
+        stays = (chain[:-1, :, :traits] * has_x).sum(axis=1)
+        r = pm.Deterministic("_retest", ((population * has_x * stays).sum() / p_off - p_off) / (1 - p_off))
+        r_hyp = settings.r_hyp or 0.5
+        precision = pm.Data("r_precision", bool(settings.r_hyp) / (settings.r_scale * r_hyp * (1 - r_hyp)) ** 2)
+        pm.Potential("r_hyp_constraint", -precision * (r - pm.Data("r_hyp", r_hyp)) ** 2 / 2)
 
         of_path = CompiledOp(forward_backward, 1, (1, 2)).value(pm.Data("paths", paths.table), initial, transition)
         each = pt.concatenate([of_path, pt.log(np.array([1.0, 0]) + np.array([-1.0, 1]) * p_off)])

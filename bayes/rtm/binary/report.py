@@ -8,7 +8,7 @@ from bayes.inference.fit import Fit
 from bayes.inference.reporting import estimates_table
 from bayes.report.page import Block, Content, Picture
 from bayes.rtm import report
-from bayes.rtm.binary import figures, wording
+from bayes.rtm.binary import figures, traits, wording
 from bayes.rtm.figures import split
 
 if TYPE_CHECKING:
@@ -46,13 +46,22 @@ def content(fit: Fit, model: RtmBinary) -> Content:
         if model.joint
     }
     terms |= {"trait_sd": "SD of the lasting trait, in log odds of x"} if settings.heterogeneity else {}
+    terms |= {"r": "Correlation of x between two visits, off study"} if "r" in fit.summary().index else {}
     prefixes = {f"[{name}]": f"{column}: " * (len(names) > 1) for name, column in names.items()}
     main: list[Block] = [
         Picture(
             split(fit, prefixes, "Change in prevalence, in percentage points", "Change once settled", 100), report.SPLIT
         )
     ]
-    if not settings.count:
+    if fit.has_table("trait_profile"):
+        caption = (
+            "The study's effect, with its 95% band, if people differ in lasting ways by this much. Those selected then "
+            "stay high by themselves, and a model with too small a trait credits that to the study. "
+        )
+        main.append(
+            Picture(figures.against_trait(fit, names), caption + traits.vanishes(fit.table("trait_profile"), "x"))
+        )
+    elif not settings.count:
         picture = figures.with_and_without_trait(
             fit, names, wording.other_model(settings, False), wording.other_model(settings)
         )
@@ -91,4 +100,9 @@ def _methods(model: RtmBinary) -> str:
         text += f"{settings.y} followed a chain of its own, joined to the first by {ratios[settings.odds_ratios]}. "
     if settings.heterogeneity:
         text += "Each person had a lasting, normally distributed trait that shifted their log odds. "
+    if settings.r_hyp:
+        text += (
+            f"Its SD was set by a test-retest correlation of {settings.r_hyp:g} (SD {settings.r_scale:g} on the logit "
+            "scale). "
+        )
     return text + "Missing values were summed over, as missing at random."

@@ -19,3 +19,11 @@ class Settings(RtmSettings):
         "one", "How x and y are associated: alike always, by the last visit's state, or differently off and on study."
     )
     heterogeneity: bool = option(False, "Give each person a lasting trait, with an informative prior on its SD.")
+    r_hyp: float | None = option(
+        None,
+        "From outside the study: the correlation of x between two successive visits, in an unselected, untreated "
+        "sample. It settles how much people differ, and turns `heterogeneity` on.",
+        above=0,
+        below=1,
+    )
+    r_scale: float = option(0.1, "How far the correlation may stray from r_hyp, as an SD of logits.", above=0)

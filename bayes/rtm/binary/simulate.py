@@ -53,6 +53,14 @@ def simulate(
     return {"data": rows, "screened": screened, "screened_positive": int(at_baseline.sum())}
 
 
+def simulate_with_retest(rng: np.random.Generator, truth: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a study, and as r_hyp the correlation between two visits of 1,500 other people, whom nobody selected."""
+    trait, x = truth["trait_sd"] * rng.standard_normal(1500), np.zeros(1500)
+    for _ in range(40):
+        before, x = x, 1.0 * (rng.random(len(x)) < expit(truth["coef[alpha0]"] + truth["coef[alpha1]"] * x + trait))
+    return simulate(rng, truth) | {"r_hyp": np.corrcoef(before, x)[0, 1]}
+
+
 def _both(px: np.ndarray, py: np.ndarray, odds_ratio: float) -> np.ndarray:
     """Find the joint cell by bisection on the odds ratio's definition."""
     low, high = np.maximum(0, px + py - 1), np.minimum(px, py)
@@ -87,6 +95,13 @@ SCENARIOS = {
         simulate,
         SETTINGS | {"bootstrap": 0, "heterogeneity": True},
         _NO_EFFECT | {"trait_sd": 1.3},
+        _JUDGED,
+    ),
+    "retest": Scenario(
+        "The same with a lasting trait of SD 2.5, and as r_hyp the correlation in an outside sample of 1,500.",
+        simulate_with_retest,
+        SETTINGS | {"bootstrap": 0},
+        _NO_EFFECT | {"trait_sd": 2.5, "coef[alpha0]": -2.2, "coef[alpha1]": 1.0},
         _JUDGED,
     ),
 }

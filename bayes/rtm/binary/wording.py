@@ -9,6 +9,7 @@ import pandas as pd
 from bayes.inference.fit import Fit
 from bayes.report.remarks import doubt
 from bayes.report.words import figure, with_interval
+from bayes.rtm.binary import traits
 from bayes.rtm.binary.settings import Settings
 
 if TYPE_CHECKING:
@@ -43,12 +44,36 @@ def sentence(fit: Fit, model: RtmBinary) -> str:
         change, rtm, study = (
             summary.loc[f"{part}[{name}]"] for part in ("change", "change_from_rtm", "change_from_study")
         )
-        parts.append(
+        text = (
             f"the share with {getattr(model.settings, name)} changes in the end by {points(change['median'])} "
-            f"percentage points, of which regression to the mean accounts for "
-            f"{with_interval(rtm, points, spelled=not parts)} and the study for {with_interval(study, points)}"
+            "percentage points"
         )
-    return f"Among those enrolled, {'; '.join(parts)}."
+        split = (
+            f"regression to the mean accounts for {with_interval(rtm, points, spelled=not parts)} and the study for "
+            f"{with_interval(study, points)}"
+        )
+        profiled = fit.has_table("trait_profile") and not model.settings.r_hyp
+        if profiled and traits.undecided(fit.table("trait_profile"), summary, name) is not None:
+            assumed = "differ as the prior supposes" if model.settings.heterogeneity else "do not differ"
+            parts.append(
+                f"{text}, and the data cannot tell how much of that is the study's (if people {assumed}, {split})"
+            )
+        else:
+            parts.append(f"{text}, of which {split}")
+    given = f", given a test-retest correlation near {model.settings.r_hyp:g}" if model.settings.r_hyp else ""
+    return f"Among those enrolled{given}, {'; '.join(parts)}."
+
+
+def against_r_hyp(settings: Settings, r: pd.Series) -> list[str]:
+    """Doubt an outside correlation that the study's own visits keep out of reach."""
+    assert settings.r_hyp is not None
+    if abs(r["median"] - settings.r_hyp) < 2 * settings.r_scale * settings.r_hyp * (1 - settings.r_hyp):
+        return []
+    text = (
+        f"The visits on study put the test-retest correlation at {with_interval(r)}, against an r_hyp of "
+        f"{settings.r_hyp:g}"
+    )
+    return [doubt(f"{text}. Check that it is for the same measure and the same gap between visits.")]
 
 
 def moved(model: RtmBinary, own: pd.DataFrame, beside: pd.DataFrame) -> list[str]:

@@ -15,7 +15,7 @@ from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels, deal
 from bayes.report.remarks import doubt
 from bayes.report.words import with_interval
-from bayes.rtm.base import split_change
+from bayes.rtm.base import opposed, split_change
 from bayes.rtm.beforeafter import BeforeAfter
 from bayes.rtm.count.data import Pairs, length_ratio, read_counts
 from bayes.rtm.count.settings import Settings
@@ -118,6 +118,10 @@ class RtmCount(BeforeAfter):
         )
 
     @property
+    def remedy(self) -> str:
+        return "" if self.settings.drift else "If the correlation is one of them, set `drift`."
+
+    @property
     def kind(self) -> str:
         return "drift" if self.settings.drift else "no_drift"
 
@@ -136,6 +140,14 @@ class RtmCount(BeforeAfter):
                     "The later counts vary more than lasting rates explain, so these intervals are too narrow. Set "
                     f"`drift`: the study's log rate ratio is then {with_interval(drifting)}, not {with_interval(own)}."
                 ),
+            )
+        elif opposed(own, drifting):
+            text = (
+                f"The study's log rate ratio is {with_interval(own)}, but {with_interval(drifting)} in the "
+                f"{other.kind} model"
+            )
+            found.warnings.insert(
+                0, doubt(f"{text.replace('_', '-')}. Its sign rests on whether people's rates drift.")
             )
         return found
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,10 +13,13 @@ from bayes.inference.model import Findings
 from bayes.inference.posterior import Draws, Posterior, infer, stream
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels
-from bayes.rtm.base import split_change
+from bayes.report.remarks import doubt
+from bayes.report.words import with_interval
+from bayes.rtm.base import opposed, split_change
 from bayes.rtm.beforeafter import BeforeAfter
 from bayes.rtm.normal.data import sums, unit
 from bayes.rtm.normal.settings import Settings
+from bayes.rtm.normal.transforms import Transform, skewed
 from bayes.rtm.threshold import Sample, read_sample
 from bayes.tables.read import Source
 from bayes.tables.table import Table
@@ -43,7 +47,30 @@ class RtmNormal(BeforeAfter):
     _beside = False
 
     def read(self, source: Source) -> Sample:
-        return read_sample(source, self.settings, self.notes, Table.numbers)
+        self.data = read_sample(source, self.settings, self.notes, Table.numbers)
+        if self.transform and self.data.excluded and self.settings.transform == "box-cox":
+            self.notes.append(
+                doubt(
+                    "The power was found from the enrolled baselines alone, and the intervals leave out its "
+                    "uncertainty."
+                )
+            )
+        return self.data
+
+    @cached_property
+    def transform(self) -> Transform | None:
+        return Transform.named(self.settings.transform, self.data)
+
+    def describe(self) -> str:
+        return super().describe() + (f"\nModelled on the {self.transform.words}." if self.transform else "")
+
+    @cached_property
+    def modelled(self) -> Sample:
+        return self.transform.of(self.data) if self.transform else self.data
+
+    @property
+    def remedy(self) -> str:
+        return "Try another `transform`." if self.transform else "If the values are skewed, set `transform` to box-cox."
 
     @property
     def other_effect(self) -> str:
@@ -57,40 +84,68 @@ class RtmNormal(BeforeAfter):
     def build(self) -> pm.Model:
         from bayes.rtm.normal.model import build
 
-        return build(sums(self.data), self.priors, self.coords)
+        return build(sums(self.modelled), self.priors, self.coords)
 
     def derived(self, draws: Draws) -> Variables:
-        scale, gamma = unit(self.data), draws["gamma_less_one"] + 1
+        (from_rtm, from_study), scale, gamma = self._parts(draws), unit(self.modelled), draws["gamma_less_one"] + 1
         found: Variables = {"gamma": ((), gamma[:, 0])} if gamma.size else {}
         if self._beside:
-            return found | {f"study_effect_{self.settings.effect}": ((), scale * draws["scaled_effect"])}
+            return found | {f"study_effect_{self.settings.effect}": ((), from_study)}
         population = {
-            "population_mean": self.data.cut + scale * draws["scaled_mean"],
+            "population_mean": self.modelled.cut + scale * draws["scaled_mean"],
             "population_sd": abs(scale) * np.exp(draws["log_sd"]),
             "correlation": draws["correlation"],
         }
         return {
             "study_effect": ((), scale * draws["scaled_effect"]),
-            **split_change(scale * draws["scaled_rtm"], scale * draws["scaled_effect"]),
+            **split_change(from_rtm, from_study),
             **{name: ((), values) for name, values in population.items()},
             **found,
         }
 
+    def _parts(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+        """Return the change from regression to the mean, and from the study, in the measure's own unit."""
+        sample, scale = self.modelled, unit(self.modelled)
+        if not self.transform:
+            return scale * draws["scaled_rtm"], scale * draws["scaled_effect"]
+        mean, rho = sample.cut + scale * draws["scaled_mean"], draws["correlation"]
+        shift, gamma = scale * draws["shift"].sum(axis=1), 1 + draws["gamma_less_one"].sum(axis=1)
+        sd = abs(scale) * np.exp(draws["log_sd"]) * np.sqrt(1 - rho**2)
+        without, with_study = (
+            self.transform.later_mean(sample, mean * (1 - slope) + moved, slope, sd)
+            for slope, moved in ((rho, 0), (rho * gamma, shift))
+        )
+        return without - self.data.pre[sample.followed].mean(), with_study - without
+
     def resample(self, rng: np.random.Generator) -> dict[str, Any]:
-        return sums(self.data, *self.data.resampled(rng))
+        return sums(self.modelled, *self.data.resampled(rng))
 
     def new_people(self, draws: Draws, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         mean, rho, sd = draws["scaled_mean"][:, None], draws["correlation"][:, None], np.exp(draws["log_sd"])[:, None]
         shift, gamma = (draws[name].sum(axis=1, keepdims=True) for name in ("shift", "gamma_less_one"))
         above = -sd * ndtri_exp(log_ndtr(mean / sd) - rng.exponential(size=(len(mean), size)))
         later = mean + rho * (1 + gamma) * above + shift + sd * np.sqrt(1 - rho**2) * rng.standard_normal(above.shape)
-        return self.data.cut + unit(self.data) * (mean + above), self.data.cut + unit(self.data) * later
+        cut, scale = self.modelled.cut, unit(self.modelled)
+        return cut + scale * (mean + above), cut + scale * later
 
     def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
         found = super().findings(posterior, replicates, settings)
         other = self.variant(effect=self.other_effect)
         other._beside = True
-        found.companions[f"posterior_{self.other_effect}"] = infer(other, settings, f"the {self.other_effect} effect")
+        found.companions[f"posterior_{self.other_effect}"] = beside = infer(
+            other, settings, f"the {self.other_effect} effect"
+        )
+        own, theirs = (
+            posterior.summary.loc["change_from_study"],
+            beside.summary.loc[f"study_effect_{self.other_effect}"],
+        )
+        if opposed(own, theirs):
+            text = (
+                f"The study's part is {with_interval(own)} if its effect is {self.settings.effect}, and "
+                f"{with_interval(theirs)} if {self.other_effect}"
+            )
+            found.warnings.append(doubt(f"{text}. Even its sign rests on the model."))
+        found.warnings += skewed(self.modelled, self.remedy)
         found.frequentist += [row for row in other.frequentist(stream(settings, "other")) if row["method"] == "mle"]
         return found
 

@@ -15,8 +15,10 @@ if TYPE_CHECKING:
 
 def content(fit: Fit, model: RtmNormal) -> Content:
     settings, data = model.settings, model.data
+    scale = f" on the {model.transform.words}" if model.transform else ""
     labels = report.PARTS | {
-        "population_mean": "Mean of the population screened",
+        **({"study_effect": f"The study's effect{scale}"} if scale else {}),
+        "population_mean": f"Mean of the population screened{scale}",
         "population_sd": "Its SD",
         "correlation": "Correlation of the two values",
         f"study_effect_{model.other_effect}": f"The study's part, if the effect is {model.other_effect}",
@@ -32,7 +34,8 @@ def content(fit: Fit, model: RtmNormal) -> Content:
         comparison=report.comparison(fit, labels),
         checks=[report.figures_check(fit)],
         methods=(
-            "We modelled baseline and later values as bivariate normal, with one mean and SD had there been no study "
+            f"We modelled baseline and later values{scale} as bivariate normal, with one mean and SD had there "
+            "been no study "
             f"(Wilson, equation 1), under the {settings.design} design with enrolment "
             f"{'above' if data.side > 0 else 'below'} {data.cut:g}. The study {effect[settings.effect]}. Priors apply "
             "to values measured from the threshold toward the enrolled, in SDs of the observed baselines."

@@ -10,3 +10,9 @@ class Settings(ThresholdSettings):
     effect: Literal["additive", "multiplicative"] = option(
         "additive", "Whether the study shifts everyone alike, or scales what persists of each distance from the mean."
     )
+    transform: Literal["none", "box-cox", "log", "sqrt"] | float = option(
+        "none",
+        "The scale on which the values are normal: none, log, sqrt, a power, or box-cox to find the power.",
+        least=-1,
+        most=3,
+    )

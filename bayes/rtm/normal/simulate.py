@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from bayes.inference.scenario import Scenario
 
@@ -24,6 +25,15 @@ def simulate(
     return rows if design in ("selected", "complete") else rows[enrolled]
 
 
+def simulate_skewed(rng: np.random.Generator, truth: Mapping[str, Any]) -> pd.DataFrame:
+    """Return scores in the same order, but gamma-distributed with a shape of 2, which no power makes quite normal."""
+    return simulate(rng, truth).apply(_skewed)
+
+
+def _skewed(normal: Any) -> Any:
+    return stats.gamma.ppf(stats.norm.cdf(normal, TRUTH["population_mean"], TRUTH["population_sd"]), 2, scale=5)
+
+
 SCENARIOS = {
     "default": Scenario(
         "600 people screened and the highest sixth enrolled, with no true effect.",
@@ -32,5 +42,12 @@ SCENARIOS = {
         TRUTH | {"change_from_study": 0.0},
         ("change_from_study",),
         {"selection": {"mean": 1, "sd": 0.25}, "log_sd": {"mean": 0, "sd": 0.2}, "shift": {"sd": 0.5}},
-    )
+    ),
+    "skewed": Scenario(
+        "The same with skewed, gamma-distributed scores, fitted on the Box-Cox scale.",
+        simulate_skewed,
+        SETTINGS | {"bootstrap": 0, "above": float(_skewed(SETTINGS["above"])), "transform": "box-cox"},
+        TRUTH | {"change_from_study": 0.0},
+        ("change_from_study",),
+    ),
 }

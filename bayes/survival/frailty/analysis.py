@@ -6,20 +6,27 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
+from bayes.inference import checks
 from bayes.inference.model import Findings, Model
 from bayes.inference.posterior import Draws, Posterior, stream
 from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
-from bayes.inference.summary import Variables, finite_exp
+from bayes.inference.summary import Variables, band
 from bayes.inference.units import MAX_UNITS, block_labels, blocks
-from bayes.report.words import listing, plural, with_interval
-from bayes.survival.frailty.data import ExactTimes, FrailtyData, read_cohort
+from bayes.report.remarks import Remark, doubt
+from bayes.report.words import listing
+from bayes.survival.fit import covariance_table
+from bayes.survival.frailty import comparison, curves, estimates, risks, wording
+from bayes.survival.frailty.data import ExactTimes, FrailtyData, distinct_labels
 from bayes.survival.frailty.fit import FrailtyFit
 from bayes.survival.frailty.hazards import Hazards
+from bayes.survival.frailty.reading import read_cohort
 from bayes.survival.frailty.settings import Settings
 from bayes.tables.design import Design
 from bayes.tables.formula import parse_formula
+from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 
 if TYPE_CHECKING:
@@ -28,9 +35,11 @@ if TYPE_CHECKING:
     from bayes.inference.fit import Fit
     from bayes.report.page import Content
 
+_MAX_VARYING = 40
+
 
 class Frailty(Model):
-    """Proportional hazards with a piecewise-constant baseline and a shared gamma frailty (Knox et al. 2013).
+    """Proportional hazards with competing causes, and a shared gamma frailty (Knox et al. 2013).
 
     Parameters
     ----------
@@ -43,64 +52,103 @@ class Frailty(Model):
     settings_type = Settings
     data_type = FrailtyData
     fit_type = FrailtyFit
+    log_ratios = ("coef", "contrast[", "competing_coef")
     data: FrailtyData
     settings: Settings
     exact: ExactTimes | None = None
 
     def read(self, source: Source) -> FrailtyData:
         self.data, self.exact = read_cohort(source, self.settings, self.notes)
-        self.notes += self.regression.slow(len(self.data.cells), self.settings.laplace)
-        if not self.data.observed_steps.all():
-            empty = listing(np.array(self.data.steps)[~self.data.observed_steps.ravel()], 4)
-            self.notes.append(
-                f"Nobody was at risk in {empty}, so the prior decides the baseline hazard there. A survival curve "
-                "starts with the first interval in which its stratum has anyone."
+        data, varying = self.data, self.hazards.varying.marked
+        if varying.sum() > _MAX_VARYING or (varying.any() and data.intervals < 2):
+            remedy = f"`varying` takes up to {_MAX_VARYING} columns, and needs 2 or more intervals."
+            raise refuse(f"{varying.sum()} columns would vary over {data.intervals} intervals", remedy)
+        self.notes += self.regression.slow(
+            len(data.cells) * data.causes // (1 if varying.any() else 4), self.settings.laplace
+        )
+        if self.coords["step"] and not data.conditional and not data.observed_steps.all():
+            text = (
+                f"Nobody was at risk in {listing(np.array(data.steps)[~data.observed_steps.ravel()], 4)}, so the prior "
+                "decides the baseline hazard there. A survival curve starts with the first interval in which its "
+                "stratum has anyone."
             )
-        return self.data
+            needed = not data.observed_steps[:, data.edges[:-1] < max(data.times, default=-np.inf)].all()
+            self.notes.append(doubt(text) if needed and (self.settings.standardize or not data.open_entry) else text)
+        if self.settings.cluster and not self.clustered:
+            self.notes.append(
+                "Each stratum lies within one cluster, so the frailty cancels when it is conditioned out."
+            )
+        return data
 
     @cached_property
     def regression(self) -> Regression:
-        data = self.data
-        design = Design(parse_formula(self.settings.formula), data.patterns, self.settings.reference)
-        return Regression(design, np.bincount(data.of_cells("pattern"), data.cells["exposure"]), self.settings)
+        data, asked = self.data, self.settings.asked
+        design = Design(parse_formula(self.settings.formula), data.patterns, self.settings.reference, data.counts)
+        asked.check(design)
+        return Regression(design, np.bincount(data.of_cells("pattern"), data.cells["exposure"]), asked)
 
     @cached_property
     def hazards(self) -> Hazards:
-        return Hazards(self.data, self.regression, self.clustered)
+        return Hazards(
+            self.data, self.regression, self.regression.columns_of(self.settings.varying, "varying"), self.clustered
+        )
 
     @property
     def clustered(self) -> bool:
-        return self.settings.cluster is not None
+        return self.settings.cluster is not None and not self.data.conditional
 
-    def size(self) -> str:
-        data = self.data
-        people = plural(data.rows, "row") if data.people is None else f"{data.people:,} people"
-        clusters = f" in {plural(len(data.clusters), 'cluster')}" if self.clustered else ""
-        return f"{people}{clusters}, with {plural(data.cells['events'].sum(), 'event')}"
+    @property
+    def times(self) -> dict[str, float]:
+        return {f"{time:.12g}": time for time in self.data.times}
+
+    @property
+    def moments(self) -> dict[str, float]:
+        """The times at which varying effects are given: the user's, or else the middle of each interval."""
+        middles = self.hazards.varying.middles
+        return self.times if self.settings.times else dict(zip(distinct_labels(middles), middles, strict=True))
 
     def describe(self) -> str:
-        data = self.data
-        lines = [
-            f"{self.size()} in {data.cells['exposure'].sum():,.8g} "
-            f"{'years' if data.dated else 'units of time'} at risk.",
-            f"Baseline hazard: constant between {', '.join(f'{edge:.6g}' for edge in data.edges)}",
-            *([f"Strata: {', '.join(data.strata)}"] if self.settings.strata else []),
-            f"Collapsed to {plural(len(data.cells), 'cell')}.",
-        ]
-        return "\n".join([*lines, *self.regression.design.describe()])
+        return wording.describe(self.hazards, self.settings)
 
     @cached_property
     def coords(self) -> dict[str, list[Any]]:
-        units = self.data.clusters if self.clustered else list(range(1, len(self.data.groups) + 1))
+        data, varying, column = self.data, self.hazards.varying, self.settings.standardize
+        reference = (self.settings.reference or {}).get(column or "")
+        levels = risks.levels_to_compare(self.hazards, column, self.settings.strata, reference) if column else []
+        names = np.array(self.regression.design.names, object)
+
+        def by_cause(labels: Any) -> list[str]:
+            return [*labels, *(f"{cause}: {label}" for cause in data.competing for label in labels)]
+
         return self.regression.coords | {
-            "step": self.data.steps,
-            "unit": block_labels(units),
-            "cluster": self.data.clusters,
+            "column": by_cause(names),
+            "term": [name for name in self.regression.weights if name not in varying.names],
+            "varying_term": varying.names,
+            "any_term": list(self.regression.weights),
+            "varied": by_cause(varying.terms),
+            "wave_of": by_cause(
+                [f"{name}, {i + 1}" for name in names[varying.marked] for i in range(varying.waves.shape[1])]
+            ),
+            "step": by_cause(data.steps) if data.has_baseline else [],
+            "unit": block_labels(data.clusters if self.clustered else list(range(1, len(data.groups) + 1))),
+            "stratum": block_labels(data.strata),
+            "cluster": data.clusters,
+            "cause": data.competing,
+            "any_cause": ["the event", *data.competing],
+            "time": list(self.times),
+            "moment": list(self.moments),
+            "level": levels,
+            "other_level": levels[1:],
         }
 
     @property
+    def effects(self) -> list[str]:
+        varying = self.hazards.varying.names
+        return [f"coef_average[{name}]" if name in varying else f"coef[{name}]" for name in self.regression.weights]
+
+    @property
     def headline(self) -> list[str]:
-        names = self.regression.headline + ["frailty_variance"] * self.clustered
+        names = self.effects + ["frailty_variance"] * self.clustered + [f"risk[{time}]" for time in self.times]
         return names or [f"baseline_hazard[{self.data.steps[0]}]"]
 
     @property
@@ -108,27 +156,51 @@ class Frailty(Model):
         return "Cluster" if self.clustered else "Group of like people"
 
     def used_priors(self) -> Priors:
-        return {name: prior for name, prior in self.priors.items() if self.clustered or name != "frailty_sd"}
-
-    @property
-    def effects(self) -> list[str]:
-        return self.regression.headline
+        used = dict.fromkeys(("baseline_level", "baseline_trend", "baseline_shape"), not self.data.conditional)
+        used |= {"frailty_sd": self.clustered, "variation": bool(self.settings.varying)}
+        return {name: prior for name, prior in self.priors.items() if used.get(name, True)}
 
     def build(self) -> pm.Model:
-        from bayes.survival.frailty.model import build
+        from bayes.survival.frailty import model
 
-        return build(self.hazards, self.priors, self.coords, self.clustered)
+        if sets := self.data.conditional:
+            return model.conditional(self.hazards, sets, self.settings.ties == "efron", self.priors, self.coords)
+        return model.piecewise(self.hazards, self.priors, self.coords)
+
+    @property
+    def low_rank_limit(self) -> int:
+        """Causes are independent, so among their many parameters few are correlated."""
+        return 100 if self.data.competing else super().low_rank_limit
 
     def start(self) -> dict[str, Any]:
-        rate = np.log(self.data.cells["events"].sum() / self.data.cells["exposure"].sum())
-        return {"baseline_shape_shifted": rate, "baseline_level": rate + np.log(np.ptp(self.data.edges))}
+        if self.data.conditional:
+            return {}
+        events = np.array([self.hazards.events(cause).sum() for cause in range(self.data.causes)])
+        rates = np.log(events / self.data.cells["exposure"].sum())
+        level = rates[0] + np.log(np.ptp(self.data.edges))
+        return {"baseline_shape_shifted": rates.repeat(self.hazards.steps), "baseline_level": level}
+
+    def completed(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        if not (self.data.conditional and self.data.has_baseline):
+            return draws
+        causes = enumerate(self.hazards.causes(draws))
+        return draws | {"log_hazard": np.hstack([self.hazards.baseline_given(cause, i, rng) for i, cause in causes])}
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
-        found = self.regression.estimates(draws["effect"], "hazard_ratio")
-        if self.clustered:
-            found["frailty_variance"] = ((), draws["frailty_sd"] ** 2)
-        at_zero = draws["log_hazard"] - (draws["effect"] @ self.regression.scaled_centre)[:, None]
-        return found | {"baseline_hazard": (("step",), finite_exp(at_zero))}
+        causes, times = self.hazards.causes(draws), np.array(self.data.times)
+        found = estimates.coefficients(self.hazards, causes, np.array(list(self.moments.values())))
+        if self.settings.cluster:
+            variance = causes[0].variance
+            found["frailty_variance"] = ((), np.full(len(causes[0]), np.nan) if variance is None else variance)
+        if self.data.has_baseline:
+            found["baseline_hazard"] = (("step",), estimates.baseline_at_zero(self.hazards, causes))
+        if len(times):
+            found["risk"] = (("time",), risks.of_cohort(self.hazards, causes, times, rng))
+        if column := self.settings.standardize:
+            found |= risks.comparisons(
+                risks.standardized(self.hazards, causes, column, self.coords["level"], times, rng)
+            )
+        return found
 
     def details(self, draws: Draws, rng: np.random.Generator) -> Variables:
         if not self.clustered or len(self.data.clusters) > MAX_UNITS:
@@ -136,49 +208,91 @@ class Frailty(Model):
         return {"frailty": (("cluster",), self.frailties(draws, rng))}
 
     def frailties(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
-        """Draw each cluster's frailty from its conjugate gamma."""
-        if not self.clustered:
-            return np.ones((len(draws["effect"]), 1))
-        prior = draws["frailty_sd"][:, None] ** -2
-        cumulative = self.hazards.cumulative(draws, self.hazards.by_unit("exposure", "unseen"))
-        return rng.gamma(prior + self.hazards.events) / (prior + cumulative)
+        return np.hstack(list(self.hazards.frailties(self.hazards.causes(draws)[0], 0, rng))).T
 
     def observed(self) -> Variables:
-        return {"events": (("unit",), (blocks(self.hazards.shape[0]) @ self.hazards.events).astype(int))}
+        return {"events": (("unit",), (blocks(self.hazards.units) @ self.hazards.events()).astype(int))}
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
-        """Draw events for new clusters with the same covariates and time at risk."""
-        hazards, runs = self.hazards, []
-        exposure, unseen, dealt = hazards.by_unit("exposure"), hazards.by_unit("unseen"), blocks(hazards.shape[0])
-        for run, hazard in hazards.of_kinds(draws):
-            expected = exposure @ hazard
-            if self.clustered:
-                prior = draws["frailty_sd"][run] ** -2
-                expected *= rng.gamma(prior, size=expected.shape) / (prior + unseen @ hazard)
-            runs.append(rng.poisson(np.minimum(dealt @ expected, 1e15).T))
-        return {"events": (("unit",), np.vstack(runs))}
+        return {"events": (("unit",), estimates.replicate(self.hazards, self.hazards.causes(draws)[0], rng))}
+
+    @cached_property
+    def fits(self) -> list[comparison.Fits]:
+        """The frequentist fits of each cause."""
+        sets, efron = self.exact.sets if self.exact else self.data.conditional, self.settings.ties == "efron"
+        return [comparison.fit_all(self.hazards, sets, efron, cause) for cause in range(self.data.causes)]
 
     def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
-        from bayes.survival.frailty.comparison import fit_all, frequentist_rows
-
-        return frequentist_rows(self, *fit_all(self)[:2])
+        rows = comparison.coefficient_rows(self.hazards, self.fits[0], self.moments)
+        rows += comparison.competing_rows(self.hazards, self.fits[1:])
+        if self.exact and not self.data.repeaters:
+            rows += comparison.risk_rows(self.exact, self.times)
+        if self.settings.standardize and not self.clustered:
+            rows += comparison.standardized_rows(self.hazards, self.fits, self.settings.standardize, self.coords)
+        return rows
 
     def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
-        from bayes.survival.frailty.comparison import compare
+        hazards, regression, data, rng = self.hazards, self.regression, self.data, stream(settings, "checks")
+        fits, cause = self.fits[0], hazards.causes(posterior.draws)[0]
+        found, effects = Findings(self.frequentist(rng)), comparison.effects_of(hazards, fits)
+        events = np.bincount(data.of_cells("pattern"), data.cells["events"])
+        found.warnings += regression.warnings(events, effects.get("cox", effects["piecewise"]))
+        if self.settings.late_entry == "survivors":
+            text = "The frequentist fits do not condition the frailty on survival to entry, as the posterior does."
+            found.warnings.append(Remark(text, "comparison"))
+        else:
+            found.warnings += comparison.departures(hazards, fits, cause.effect, self.priors["effect"])
+        found.warnings += comparison.far_from_aalen_johansen(found.frequentist, posterior.summary)
+        found.tables = {
+            "joint_tests": regression.joint_tests(cause.effect, effects),
+            "covariance": covariance_table(regression, effects),
+            "splines": regression.spline_curves(cause.effect),
+            "curves": estimates.varying_curves(hazards, cause, fits.estimates[fits.nearest], comparison.WAVES),
+        }
+        if data.has_baseline:
+            found.tables |= self._curves(posterior, rng)
+        if self.clustered:
+            check = checks.compare(self.coords["unit"], self.observed()["events"][1], replicates["events"][1])
+            found.tables["predictive_check"] = check
+            if data.cells["events"].sum() < 0.2 * data.rows:  # otherwise the events themselves set the time at risk
+                found.warnings += checks.misfit(check, "clusters' events")
+            if len(data.clusters) > MAX_UNITS:
+                drawn = self.frailties(posterior.thinned(400), rng)
+                columns = {"cluster": data.clusters, "mean": drawn.mean(axis=0)}
+                found.tables["frailty"] = pd.DataFrame(columns | band(drawn))
+        if fits.cox and self.exact:
+            found.tables["proportional_hazards"], doubts = comparison.proportionality(hazards, fits.cox, self.exact)
+            found.warnings += doubts
+        else:
+            found.warnings.append(
+                Remark("A saved fit keeps no event times, so the Cox fits were not run again.", "comparison")
+            )
+        return found
 
-        return compare(self, posterior, replicates["events"][1], stream(settings, "checks"))
+    def _curves(self, posterior: Posterior, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+        hazards, data, standardize = self.hazards, self.data, self.settings.standardize
+        few, split = hazards.causes(posterior.thinned(400)), curves.split_by(hazards)
+        tables = {"survival": curves.typical_curves(hazards, hazards.causes(posterior.draws))}
+        if data.times or data.competing:
+            tables["risk_curve"] = curves.cohort_curve(hazards, few, rng)
+        if standardize:
+            tables["standardized_curves"] = curves.standardized_curves(
+                hazards, few, standardize, self.coords["level"], rng
+            )
+        if self.exact:
+            checked = "stratum" if len(data.strata) > 1 else split
+            tables["kaplan_meier"], tables["predicted_survival"] = curves.against_kaplan_meier(
+                hazards, self.exact, few[0], checked, rng
+            )
+            tables["at_risk"] = curves.numbers_at_risk(hazards, self.exact, ["", split, checked, standardize or ""])
+            if "risk_curve" in tables and not data.repeaters:
+                tables["aalen_johansen"] = curves.aalen_johansen(self.exact.life_table, data.edges[0])
+        return tables
 
     def sentence(self, fit: Fit) -> str:
-        from bayes.survival.report import ratio_sentence
-
-        text = f"Among {self.size()}, {ratio_sentence(fit, self.regression, 'hazard_ratio')}"
-        if self.clustered:
-            text += (
-                f"; the variance of the clusters' frailty was {with_interval(fit.summary().loc['frailty_variance'])}"
-            )
-        return text + "."
+        return wording.sentence(fit, self.hazards, self.settings, self.coords)
 
     def content(self, fit: Fit) -> Content:
         from bayes.survival.frailty.report import content
 
-        return content(fit, self)
+        return content(fit, self.hazards, self.settings, self.coords)

@@ -1,109 +1,174 @@
-"""The frequentist fits and the model's checks, set beside the posterior."""
+"""The frequentist fits, and the doubts that come of setting them beside the posterior."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes.inference import checks
 from bayes.inference.estimate import Estimate
-from bayes.inference.model import Findings
-from bayes.inference.posterior import Posterior
-from bayes.inference.summary import interval
-from bayes.inference.units import MAX_UNITS
-from bayes.report.remarks import Remark, doubt
-from bayes.report.words import listing
+from bayes.inference.priors import Prior
+from bayes.inference.summary import flatten
+from bayes.report.remarks import doubt
+from bayes.report.words import listing, percent
 from bayes.survival.cox import CoxFit, fit_cox
-from bayes.survival.fit import covariance_table
-from bayes.survival.frailty import curves
+from bayes.survival.frailty import risks
+from bayes.survival.frailty.data import CoxSets, ExactTimes
 from bayes.survival.frailty.frequentist import FrailtyEstimate, fit_frailty
+from bayes.survival.frailty.hazards import Cause, Hazards
 
-if TYPE_CHECKING:
-    from bayes.survival.frailty.analysis import Frailty
+WAVES = 2
+"""With no prior to smooth them, the frequentist fits take only so many waves of a varying effect."""
+_FAR, _FAR_WITH_FRAILTY, _FAR_FOR_ANY_REASON = 0.3, 0.5, 1.0
+_PROPORTIONAL = 0.02
 
 
-def fit_all(model: Frailty) -> tuple[dict[str, Estimate], dict[str, FrailtyEstimate], CoxFit | None]:
-    """Return each method's coefficients, the frailty fits among them, and the plain Cox fit."""
-    groups, efron = model.data.groups, model.settings.ties == "efron"
-    x, cluster = model.regression.scaled[groups["pattern"].to_numpy()], groups["cluster"].to_numpy()
-    piecewise = model.hazards.piecewise()
-    frailty = {"piecewise": fit_frailty(piecewise, x, cluster)} if model.clustered else {}
-    estimates = {"piecewise": frailty["piecewise"].estimate if frailty else fit_cox(piecewise, x).estimate()}
-    if model.exact is None:
-        return estimates, frailty, None
-    cox = fit_cox(model.exact.risk, x, efron=efron)
-    estimates["cox"] = cox.estimate()
-    if model.clustered:
-        estimates["cox_robust"] = cox.sandwich(cluster)
-        frailty["cox_frailty"] = fit_frailty(model.exact.risk, x, cluster, None if efron else cox)
+@dataclass(frozen=True)
+class Fits:
+    """Each method's effects and then waves; the frailty fits among them; and the plain Cox fit."""
+
+    estimates: dict[str, Estimate]
+    frailty: dict[str, FrailtyEstimate]
+    cox: CoxFit | None
+
+    @property
+    def nearest(self) -> str:
+        """The method with a free baseline that estimates what the posterior does."""
+        return next(method for method in ("cox_frailty", "cox", "piecewise") if method in self.estimates)
+
+
+def fit_all(hazards: Hazards, sets: CoxSets | None, efron: bool, cause: int = 0) -> Fits:
+    cluster, estimates, frailty = hazards.data.groups["cluster"].to_numpy(), {}, {}
+    if not hazards.data.conditional:
+        rows = hazards.piecewise_rows(cause, WAVES)
+        if hazards.clustered:
+            frailty["piecewise"] = fit_frailty(rows.risk, rows.x, cluster[rows.group])
+        estimates["piecewise"] = frailty["piecewise"].estimate if frailty else fit_cox(rows.risk, rows.x).estimate()
+    if sets is None:
+        return Fits(estimates, frailty, None)
+    rows = hazards.cox_rows(sets, cause, WAVES)
+    cox = fit_cox(rows.risk, rows.x, efron=efron)
+    estimates = {"piecewise": cox.estimate()} | estimates | {"cox": cox.estimate()}
+    if hazards.clustered or cluster.any():
+        estimates["cox_robust"] = cox.sandwich(cluster[rows.group])
+    if hazards.clustered:
+        numbered = np.unique(cluster[rows.group], return_inverse=True)[1]
+        frailty["cox_frailty"] = fit_frailty(rows.risk, rows.x, numbered, None if efron else cox)
         estimates["cox_frailty"] = frailty["cox_frailty"].estimate
-    return estimates, frailty, cox
+    return Fits(estimates, frailty, cox)
 
 
-def frequentist_rows(
-    model: Frailty, estimates: dict[str, Estimate], frailty: dict[str, FrailtyEstimate]
-) -> list[dict[str, Any]]:
-    rows = [row for method, estimate in estimates.items() for row in model.regression.rows(method, estimate)]
-    return rows + [fitted.row(method) for method, fitted in frailty.items()]
+def effects_of(hazards: Hazards, fits: Fits) -> dict[str, Estimate]:
+    return {method: each.part(slice(len(hazards.regression.scale))) for method, each in fits.estimates.items()}
 
 
-def compare(model: Frailty, posterior: Posterior, replicates: np.ndarray, rng: np.random.Generator) -> Findings:
-    data, regression = model.data, model.regression
-    estimates, frailty, cox = fit_all(model)
-    found = Findings(frequentist_rows(model, estimates, frailty))
-    events = np.bincount(data.of_cells("pattern"), data.cells["events"])
-    found.warnings += regression.warnings(events, estimates.get("cox", estimates["piecewise"]))
-    if model.settings.late_entry == "survivors":
-        found.warnings.append(
-            Remark(
-                "The frequentist fits do not condition the frailty on survival to entry, as the posterior does.",
-                "comparison",
-            )
+def coefficient_rows(hazards: Hazards, fits: Fits, moments: dict[str, float]) -> list[dict[str, Any]]:
+    """Return the coefficients, each varying one on average and at these ``moments``, and the frailty's variance."""
+    averaged = {f"coef[{name}]": f"coef_average[{name}]" for name in hazards.varying.names}
+    rows = [
+        row | {"name": averaged.get(row["name"], row["name"])}
+        for method, estimate in effects_of(hazards, fits).items()
+        for row in hazards.regression.rows(method, estimate)
+    ]
+    for name in hazards.varying.names:
+        values, covariance = fits.estimates[fits.nearest].combine(
+            hazards.varying.at(name, np.array(list(moments.values())), WAVES)
         )
+        rows += [
+            {"name": f"coef_at_time[{name}, {label}]", "method": fits.nearest, "estimate": value, "se": error}
+            for label, value, error in zip(moments, values, np.sqrt(np.diag(covariance)), strict=True)
+        ]
+    return rows + [fitted.row(method) for method, fitted in fits.frailty.items()]
 
-    few = posterior.thinned(400)
-    frailties = model.frailties(few, rng)
-    found.tables = {
-        "joint_tests": regression.joint_tests(posterior["effect"], estimates),
-        "covariance": covariance_table(regression, estimates),
-        "survival": curves.typical_curves(data, regression, posterior.draws),
+
+def competing_rows(hazards: Hazards, fits: list[Fits]) -> list[dict[str, Any]]:
+    return [
+        row | {"name": f"competing_coef[{cause}, {row['name'].removeprefix('coef[')}"}
+        for cause, each in zip(hazards.data.competing, fits, strict=True)
+        for row in hazards.regression.rows(each.nearest, effects_of(hazards, each)[each.nearest])
+        if row["name"].startswith("coef[")
+    ]
+
+
+def risk_rows(exact: ExactTimes, times: dict[str, float]) -> list[dict[str, Any]]:
+    return [
+        {"name": f"risk[{label}]", "method": "aalen_johansen"}
+        | dict(zip(("estimate", "se"), exact.life_table.risk_by(time), strict=True))
+        for label, time in times.items()
+    ]
+
+
+def standardized_rows(hazards: Hazards, fits: list[Fits], column: str, coords: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the standardized figures at the maximum of the likelihood. They have no SEs."""
+    width, causes = len(hazards.regression.scale), []
+    for number, each in enumerate(fits):
+        beta = each.estimates["piecewise"].beta[None]
+        if not np.isfinite(beta).all():
+            return []
+        wave = np.zeros((1, hazards.varying.marked.sum(), hazards.varying.waves.shape[1]))
+        wave[..., :WAVES] = beta[:, width:].reshape(wave[..., :WAVES].shape)
+        cause = Cause(beta[:, :width], wave.reshape(1, -1), np.zeros((1, 0)), None)
+        causes.append(Cause(cause.effect, cause.wave, hazards.baseline_given(cause, number), None))
+    course = risks.standardized(hazards, causes, column, coords["level"], np.array(hazards.data.times), None)
+    names, values = flatten(risks.comparisons(course), coords)
+    return [
+        {"name": name, "method": "piecewise", "estimate": value, "se": np.nan}
+        for name, value in zip(names, values[0], strict=True)
+    ]
+
+
+def departures(hazards: Hazards, fits: Fits, effect: np.ndarray, prior: Prior) -> list[str]:
+    """Doubt a coefficient that lies far from Cox's, once the pull of its own prior is allowed for."""
+    regression, estimates = hazards.regression, effects_of(hazards, fits)
+    cox, own = estimates[fits.nearest], estimates["piecewise"]
+    used = np.isfinite(cox.beta) & np.isfinite(own.beta)
+    if fits.cox is None or not used.any() or np.isnan(cox.beta).any():
+        return []
+    covariance, beta = cox.covariance[used][:, used], cox.beta[used]
+    pull = covariance @ np.linalg.solve(
+        covariance + prior.sd**2 * regression.prior_covariance[used][:, used], prior.mean - beta
+    )
+    gap, of_baseline = (
+        np.abs(each) / np.sqrt(np.diag(covariance))
+        for each in (effect.mean(axis=0)[used] - beta - pull, own.beta[used] - beta)
+    )
+    if hazards.clustered:  # the prior on the frailty moves coefficients too
+        far = np.minimum(gap, of_baseline) > _FAR_WITH_FRAILTY
+    else:
+        far = (np.minimum(gap, of_baseline) > _FAR) | (gap > _FAR_FOR_ANY_REASON)
+    if not far.any():
+        return []
+    names = [regression.words(name).replace(":", "") for name in np.array(regression.design.names)[used][far]]
+    return [
+        doubt(
+            f"The estimate for {listing(names, 4)} lies {gap[far].max():.1f} SEs from Cox's, and its prior does not "
+            "explain that. The baseline hazard is the likely cause: leave out `cuts` and `intervals`, or give more. If "
+            "times are coarsely rounded, use person-period."
+        )
+    ]
+
+
+def far_from_aalen_johansen(rows: list[dict[str, Any]], summary: pd.DataFrame) -> list[str]:
+    return [
+        doubt(
+            f"The model's risk by {row['name'][5:-1]} is {percent(own['median'])}, and the cohort's own is "
+            f"{percent(row['estimate'])}. Either the model fits badly, or censoring depends on the covariates."
+        )
+        for row, own in ((row, summary.loc[row["name"]]) for row in rows if row["method"] == "aalen_johansen")
+        if abs(own["median"] - row["estimate"]) > 2 * max(row["se"], own["sd"])
+    ]
+
+
+def proportionality(hazards: Hazards, cox: CoxFit, exact: ExactTimes) -> tuple[pd.DataFrame, list[str]]:
+    """Test the constant terms on the scale of Kaplan and Meier's estimate, where late events do not dominate."""
+    table = exact.life_table
+    scale = 1 - np.r_[1, table.kaplan_meier()][np.searchsorted(table.time, exact.time)]
+    terms = {
+        term: columns for term, columns in hazards.regression.design.terms.items() if term not in hazards.varying.terms
     }
-    if model.clustered:
-        found.tables["predictive_check"] = check = checks.compare(
-            model.coords["unit"], model.observed()["events"][1], replicates
-        )
-        if data.cells["events"].sum() < 0.2 * data.rows:  # otherwise the events themselves set the time at risk
-            found.warnings += checks.misfit(check, "clusters' events")
-        if len(data.clusters) > MAX_UNITS:
-            lower, upper = interval(frailties)
-            columns = {"cluster": data.clusters, "mean": frailties.mean(axis=0), "lower": lower, "upper": upper}
-            found.tables["frailty"] = pd.DataFrame(columns)
-    if cox is None or model.exact is None:
-        found.warnings.append(
-            Remark("A saved fit keeps no event times, so the Cox fits were not run again.", "comparison")
-        )
-        return found
-
-    observed, predicted = curves.against_kaplan_meier(model.hazards, model.exact, few, frailties, rng)
-    tests = pd.DataFrame(cox.proportionality(_time_scale(model), regression.design.terms))
-    found.tables |= {"kaplan_meier": observed, "predicted_survival": predicted, "proportional_hazards": tests}
-    if len(tests) and (suspect := tests["p_value"] < 0.05 / max(1, len(tests) - 1)).any():
-        terms = [term for term in tests["term"][suspect] if term != "all terms"] or ["the terms taken together"]
-        found.warnings.append(
-            doubt(
-                f"Hazards may not be proportional for {listing(terms)}. A hazard ratio is then an average over time; "
-                "consider strata, or a term that changes with time."
-            )
-        )
-    return found
-
-
-def _time_scale(model: Frailty) -> np.ndarray:
-    """Return 1 less the Kaplan-Meier estimate just before each event time, on which late events do not dominate."""
-    assert model.exact is not None
-    risk, stratum = model.exact.risk, model.exact.times.stratum
-    everyone = np.ones(len(model.data.groups))
-    curves_ = (curves.kaplan_meier(risk, everyone, np.flatnonzero(stratum == each)) for each in np.unique(stratum))
-    return np.concatenate([1 - np.r_[1, values[:-1]] for values in curves_])
+    tests = pd.DataFrame(cox.proportionality(scale, terms))
+    if not len(tests) or not (suspect := tests["p_value"] < _PROPORTIONAL / max(1, len(tests) - 1)).any():
+        return tests, []
+    named = [term for term in tests["term"][suspect] if term != "all terms"] or ["the terms taken together"]
+    text = f"Hazards may not be proportional for {listing(named)}. A hazard ratio is then an average over time"
+    return tests, [doubt(f"{text}; set `varying` to see how it changes.")]

@@ -1,115 +1,125 @@
-"""Survival curves: for given covariates, and the model's against Kaplan and Meier's."""
+"""Curves for the report: for typical people, for the cohort, and the model's against Kaplan and Meier's."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from bayes.inference.posterior import Draws
-from bayes.inference.regression import Regression
-from bayes.inference.summary import interval
-from bayes.survival.frailty.data import ExactTimes, FrailtyData
-from bayes.survival.frailty.hazards import Hazards
-from bayes.survival.risksets import RiskSets
+from bayes.inference.summary import band
+from bayes.survival.frailty import risks
+from bayes.survival.frailty.data import ExactTimes
+from bayes.survival.frailty.hazards import Cause, Hazards
+from bayes.survival.lifetable import LifeTable
 from bayes.tables import cells
 from bayes.tables.levels import levels_of
 
+EVERYONE = "everyone"
 _MAX_CURVES = 6
+_POINTS = 150
 
 
 def survival(
-    data: FrailtyData, regression: Regression, draws: Draws, values: Mapping[str, Any], stratum: int, times: np.ndarray
+    hazards: Hazards, causes: list[Cause], values: Mapping[str, Any], stratum: int, times: np.ndarray
 ) -> pd.DataFrame:
-    """Return the chance of no event by each time, for someone of these covariates in an unknown cluster.
-
-    It runs from when the stratum opens: only the prior speaks of the time before.
-    """
-    count = len(data.edges) - 1
-    linear = draws["effect"] @ ((regression.design.at(values) - regression.centre) / regression.scale)
-    hazard = np.exp(draws["log_hazard"][:, stratum * count : (stratum + 1) * count] + linear[:, None])
-    hazard *= data.edges[:-1] >= data.opens(stratum)
-    cumulative = hazard @ np.clip(times - data.edges[:-1, None], 0, np.diff(data.edges)[:, None])
-    if "frailty_sd" in draws:
-        variance = draws["frailty_sd"][:, None] ** 2
-        cumulative = np.log1p(variance * cumulative) / variance
-    return _band(times, np.exp(-cumulative))
+    """Return the chance of not having had the event by each time, for someone of these covariates."""
+    regression = hazards.regression
+    person = risks.People(
+        ((regression.design.at(values) - regression.centre) / regression.scale)[None], np.array([stratum])
+    )
+    course = risks.predicted(hazards, causes, person, np.ones((len(causes[0]), 1)), times)
+    return pd.DataFrame({"time": times} | band(1 - course.risk))
 
 
-def _band(times: np.ndarray, draws: np.ndarray) -> pd.DataFrame:
-    lower, upper = interval(draws)
-    return pd.DataFrame({"time": times, "median": np.median(draws, axis=0), "lower": lower, "upper": upper})
+def times_to_draw(hazards: Hazards, first: float) -> np.ndarray:
+    edges = hazards.data.edges
+    return np.unique(np.r_[edges.clip(first), np.linspace(first, edges[-1], 30)])
 
 
-def split_by(regression: Regression) -> tuple[str, np.ndarray, list[str]]:
-    """Return the first covariate with only a few values, each pattern's position among them, and their labels."""
-    rows = regression.design.rows
-    for column in rows:
-        if 1 < rows[column].nunique() <= _MAX_CURVES:
-            return str(column), *levels_of(rows[column])
-    return "", np.zeros(len(rows), int), ["everyone"]
+def groups_by(hazards: Hazards, column: str | None) -> dict[str, np.ndarray]:
+    """Return the members of each level of a covariate, or of each stratum for any other name."""
+    data = hazards.data
+    if not column:
+        return {EVERYONE: np.ones(len(data.groups), bool)}
+    if column in data.patterns:
+        place, levels = levels_of(data.patterns[column])
+        return {level: place[hazards.pattern] == i for i, level in enumerate(levels)}
+    return {level: data.groups["stratum"].to_numpy() == i for i, level in enumerate(data.strata)}
 
 
-def typical_curves(data: FrailtyData, regression: Regression, draws: Draws) -> pd.DataFrame:
-    """Return a curve for each level of one covariate, with the others at their commonest level or their mean."""
-    exposure = np.bincount(data.of_cells("pattern"), data.cells["exposure"], len(data.patterns))
-    typical = {
-        name: pd.Series(exposure).groupby(column.to_numpy()).sum().idxmax()
-        if name in regression.design.levels or column.nunique() <= 2
-        else float(f"{np.average(column, weights=exposure):.4g}")
-        for name, column in data.patterns.items()
-    }
-    column, _, levels = split_by(regression)
-    others = ", ".join(f"{name} {cells.tidy(value)}" for name, value in typical.items() if name != column)
-    times = np.unique(np.r_[data.edges.clip(data.opens(0)), np.linspace(data.opens(0), data.edges[-1], 30)])
-    return pd.concat(
-        survival(data, regression, draws, {**typical, **({column: level} if column else {})}, 0, times).assign(
-            group=f"{column} {level}".strip(), others=others
-        )
-        for level in levels
+def split_by(hazards: Hazards) -> str:
+    """Return the first covariate with only a few values."""
+    return next(
+        (str(name) for name, values in hazards.data.patterns.items() if 1 < values.nunique() <= _MAX_CURVES), ""
     )
 
 
-def kaplan_meier(risk: RiskSets, members: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Return the product-limit survival after each of the chosen steps, among the chosen groups."""
-    members = members.astype(float)
-    return np.cumprod(1 - (members @ risk.events)[steps] / np.maximum(risk.at_risk(members)[steps], 1))
+def _named(column: str, level: str) -> dict[str, str]:
+    return {"group": f"{column} {level}".strip(), "column": column, "level": level}
+
+
+def typical_curves(hazards: Hazards, causes: list[Cause]) -> pd.DataFrame:
+    """Return a curve for each level of one covariate, with the others at their commonest level or their mean."""
+    typical, column, labels = hazards.regression.typical(), split_by(hazards), hazards.regression.asked.labels
+    others = ", ".join(labels.group(name, cells.tidy(value)) for name, value in typical.items() if name != column)
+    times = times_to_draw(hazards, hazards.data.opens(0))
+    return pd.concat(
+        survival(hazards, causes, typical | ({column: level} if column else {}), 0, times).assign(
+            **_named(column, level), others=others
+        )
+        for level in groups_by(hazards, column)
+    )
+
+
+def cohort_curve(hazards: Hazards, causes: list[Cause], rng: np.random.Generator) -> pd.DataFrame:
+    times = times_to_draw(hazards, hazards.data.edges[0])
+    return pd.DataFrame({"time": times} | band(risks.of_cohort(hazards, causes, times, rng)) | _named("", EVERYONE))
+
+
+def standardized_curves(
+    hazards: Hazards, causes: list[Cause], column: str, levels: list[str], rng: np.random.Generator
+) -> pd.DataFrame:
+    times = times_to_draw(hazards, hazards.data.edges[0])
+    risk = risks.standardized(hazards, causes, column, levels, times, rng).risk
+    return pd.concat(
+        pd.DataFrame({"time": times} | band(risk[:, i]) | _named(column, level)) for i, level in enumerate(levels)
+    )
+
+
+def aalen_johansen(table: LifeTable, first: float) -> pd.DataFrame:
+    return _steps(table.time[table.events > 0], table.risk()[table.events > 0], first, 0.0, "risk")
+
+
+def numbers_at_risk(hazards: Hazards, exact: ExactTimes, columns: list[str]) -> pd.DataFrame:
+    return pd.concat(
+        pd.DataFrame({"time": exact.ticks, "at_risk": exact.at_risk[members].sum(axis=0)} | _named(column, level))
+        for column in dict.fromkeys(columns)
+        for level, members in list(groups_by(hazards, column).items())[: 2 * _MAX_CURVES]
+    )
 
 
 def against_kaplan_meier(
-    hazards: Hazards, exact: ExactTimes, draws: Draws, frailty: np.ndarray, rng: np.random.Generator
+    hazards: Hazards, exact: ExactTimes, cause: Cause, column: str, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return observed curves, and the curves that replicated events would give in the same risk sets.
+    """Return observed curves by a column's levels, and those of replicated events in the same risk sets."""
+    data, risk, observed, bands = hazards.data, exact.sets.by_cause[0], [], []
+    for level, members in list(groups_by(hazards, column).items())[:_MAX_CURVES]:
+        exposure = np.bincount(
+            data.cells["interval"], data.cells["exposure"] * members[data.cells["group"]], data.intervals
+        )
+        rate = rng.poisson(hazards.expected(cause, 0, members, rng)) / np.maximum(exposure, 1e-300)
+        predicted = np.exp(-np.cumsum(np.c_[np.zeros(len(rate)), rate * np.diff(data.edges)], axis=1))
+        bands.append(pd.DataFrame({"time": data.edges} | band(predicted) | _named(column, level)))
 
-    The curves are of each stratum where there are several, and otherwise of one covariate's levels.
-    """
-    data, table = hazards.data, hazards.data.cells
-    column, level, labels = split_by(hazards.regression)
-    curve = level[data.groups["pattern"].to_numpy()]
-    if len(data.strata) > 1:
-        column, curve, labels = "stratum", data.groups["stratum"].to_numpy(), data.strata
-    count = len(data.edges) - 1
-    place = curve[table["group"].to_numpy()] * count + table["interval"].to_numpy()
-    shape = (len(labels) * count, len(table))
-    exposure = sparse.csr_array((table["exposure"].to_numpy(), (place, np.arange(len(table)))), shape)
-    cluster = data.of_cells("cluster")
-    expected = np.vstack(
-        [
-            (exposure @ (hazard[hazards.kind] * frailty[run].T[cluster])).T
-            for run, hazard in hazards.of_kinds(draws, len(table))
-        ]
-    )
-    rate = rng.poisson(expected) / np.maximum(exposure.sum(axis=1), 1e-300)
-    predicted = np.exp(-np.cumsum(rate.reshape(len(rate), -1, count) * np.diff(data.edges), axis=2))
+        events = members.astype(float) @ risk.events
+        steps = np.flatnonzero(events)
+        values = np.cumprod(1 - events[steps] / np.maximum(risk.at_risk(members.astype(float))[steps], 1))
+        observed.append(
+            _steps(exact.time[steps], values, data.edges[0], 1.0, "survival").assign(**_named(column, level))
+        )
+    return pd.concat(observed), pd.concat(bands)
 
-    observed_curves, bands = [], []
-    for i, label in enumerate(labels[:_MAX_CURVES]):
-        name = f"{column} {label}".strip()
-        steps = np.flatnonzero((curve == i).astype(float) @ exact.risk.events)
-        values = kaplan_meier(exact.risk, curve == i, steps)
-        shown = np.unique(np.linspace(0, len(steps) - 1, min(len(steps), 150)).astype(int))
-        times = np.r_[data.edges[0], exact.times.time[steps][shown]]
-        observed_curves.append(pd.DataFrame({"group": name, "time": times, "survival": np.r_[1, values[shown]]}))
-        bands.append(_band(data.edges, np.c_[np.ones(len(rate)), predicted[:, i]]).assign(group=name))
-    return pd.concat(observed_curves), pd.concat(bands)
+
+def _steps(time: np.ndarray, values: np.ndarray, first: float, start: float, name: str) -> pd.DataFrame:
+    shown = np.unique(np.linspace(0, len(time) - 1, min(len(time), _POINTS)).astype(int))
+    return pd.DataFrame({"time": np.r_[first, time[shown]], name: np.r_[start, values[shown]]})

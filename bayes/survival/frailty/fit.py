@@ -15,7 +15,9 @@ class FrailtyFit(RegressionFit):
     def survival(
         self, covariates: Mapping[str, Any], times: Sequence[float] | None = None, stratum: Any = None
     ) -> pd.DataFrame:
-        """Return the chance of no event by each time, averaged over the frailty, with its 95% interval.
+        """Return the chance of not having had the event by each time, with its 95% interval.
+
+        It is averaged over the frailty, and allows for competing causes: it is 1 less the cumulative incidence.
 
         Parameters
         ----------
@@ -27,6 +29,8 @@ class FrailtyFit(RegressionFit):
             Needed where the model has strata.
         """
         data = self.model.data
+        if not data.has_baseline:
+            raise refuse("the strata were conditioned out, and are too many for curves", "Leave `strata` out.")
         label = "" if stratum is None else str(stratum)
         if label not in data.strata:
             raise refuse(f"'{label}' is not a stratum", suggest(label, data.strata))
@@ -34,6 +38,9 @@ class FrailtyFit(RegressionFit):
         grid = np.linspace(first, last, 50) if times is None else np.atleast_1d(np.asarray(times, float))
         if not ((grid >= first) & (grid <= last)).all():
             raise refuse("some times lie outside follow-up", f"Give times from {first:g} to {last:g}.")
-        names = [name for name in ("log_hazard", "frailty_sd") if name in self.idata["posterior"]]
-        draws = {"effect": self._effects(), **{name: self.flat_draws(name) for name in names}}
-        return survival(data, self.model.regression, draws, covariates, data.strata.index(label), grid)
+        names = ("wave", "log_hazard", "frailty_sd", "competing_frailty_sd", "effect")
+        draws = {"effect": self._effects()} | {
+            name: self.flat_draws(name) for name in names if name in self.idata["posterior"]
+        }
+        hazards = self.model.hazards
+        return survival(hazards, hazards.causes(draws), covariates, data.strata.index(label), grid)

@@ -1,4 +1,4 @@
-"""The gamma frailty by maximum marginal likelihood, and the four frequentist methods."""
+"""The gamma frailty by maximum marginal likelihood, and the names of the frequentist methods."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +15,7 @@ METHODS = {
     "cox": "Cox",
     "cox_robust": "Cox, cluster sandwich",
     "cox_frailty": "Cox, gamma frailty",
+    "aalen_johansen": "Aalen-Johansen",
 }
 
 

@@ -1,19 +1,20 @@
 """The frailty model's parts of the report."""
 
-from __future__ import annotations
+from typing import Any
 
-from typing import TYPE_CHECKING
+import numpy as np
+import pandas as pd
 
 from bayes.inference.fit import Fit
-from bayes.inference.reporting import estimates_table
-from bayes.report.page import Block, Content, Picture, Text
-from bayes.report.words import figure, p_is
+from bayes.inference.reporting import comparison_table, estimates_table
+from bayes.inference.summary import describe
+from bayes.report.page import Block, Content, Heading, Picture, Table, Text
+from bayes.report.words import figure, p_is, percent, with_interval
 from bayes.survival import report
-from bayes.survival.frailty import figures
+from bayes.survival.frailty import figures, wording
 from bayes.survival.frailty.frequentist import METHODS
-
-if TYPE_CHECKING:
-    from bayes.survival.frailty.analysis import Frailty
+from bayes.survival.frailty.hazards import Hazards
+from bayes.survival.frailty.settings import Settings
 
 KNOX = (
     "Knox KL, Bajorska A, Feng C, Tang W, Wu P, Tu XM (2013). Survival analysis for observational and clustered data: "
@@ -22,43 +23,116 @@ KNOX = (
 )
 
 
-def content(fit: Fit, model: Frailty) -> Content:
-    regression = model.regression
-    time = "Years since the origin" if model.data.dated else f"Time, in the unit of '{model.settings.stop}'"
-    frailty = {"frailty_variance": "Frailty variance"} if model.clustered else {}
-    others = fit.table("survival")["others"].iloc[0]
-    held = f", for {others}" * bool(others) + f", in stratum {model.data.strata[0]}" * bool(model.settings.strata)
-    steps = {f"baseline_hazard[{step}]": step if model.settings.strata else f"Time {step}" for step in model.data.steps}
+def content(fit: Fit, hazards: Hazards, settings: Settings, coords: dict[str, Any]) -> Content:
+    ratios, time = wording.ratios(hazards), wording.time_axis(hazards, settings)
+    main = report.ratio_pictures(fit, ratios, "hazard ratio")
+    if fit.has_table("curves"):
+        caption = "Hazard ratios over time, with 95% bands. The dots are a Cox fit with a stiffer curve and no prior."
+        main.append(Picture(figures.effects_over_time(fit, hazards.regression, time), caption))
+    compared = report.on_log_scale(ratios, "hazard_ratio") | {
+        f"risk[{each}]": f"Risk by {each}" for each in coords["time"]
+    }
+    compared |= {"frailty_variance": "Frailty variance"} if hazards.clustered else {}
     return Content(
-        main=report.ratio_picture(fit, regression, "hazard_ratio"),
+        main=[*main, *_risk_curves(fit, settings, time)],
         estimates=[
-            *report.coefficient_tables(fit, regression, "hazard_ratio", METHODS),
-            *_frailty(fit, model),
-            Picture(figures.survival(fit, time), f"Predicted survival with 95% bands{held}."),
-            estimates_table(fit, steps, "Baseline hazard per unit of time, at reference levels and with numbers at 0."),
+            *report.coefficient_tables(fit, ratios, "hazard ratio", METHODS),
+            *_risks(fit, settings, coords),
+            *_competing(fit, hazards),
+            *(_frailty(fit) if hazards.clustered else ()),
+            *(_typical(fit, hazards, settings, time) if hazards.data.has_baseline else ()),
         ],
-        comparison=[
-            Text(
-                "The piecewise fit maximizes the posterior's own likelihood. The Cox fits leave the baseline "
-                f"free, with {model.settings.ties.capitalize()}'s rule for ties."
-                + (
-                    " The plain and sandwich fits compare people across clusters, and the frailty fits within them, so "
-                    "they differ where clusters do. The Cox frailty fit uses Breslow's rule."
-                    if model.clustered
-                    else ""
-                )
-            ),
-            report.coefficient_comparison(fit, regression, METHODS, frailty),
-        ],
-        checks=_checks(fit, model, time),
-        methods=_methods(model),
+        comparison=[Text(_compared(hazards, settings)), comparison_table(fit, compared, METHODS)],
+        checks=_checks(fit, hazards, settings, time),
+        methods=wording.methods(hazards, settings),
         references=[KNOX],
     )
 
 
-def _frailty(fit: Fit, model: Frailty) -> list[Block]:
-    if not model.clustered:
-        return []
+def _compared(hazards: Hazards, settings: Settings) -> str:
+    if hazards.data.conditional:
+        return "With the strata conditioned out, the posterior's own likelihood is Cox's, so the two fits are one."
+    text = (
+        "The piecewise fit maximizes the posterior's own likelihood. The Cox fits leave the baseline free, with "
+        f"{settings.ties.capitalize()}'s rule for ties."
+    )
+    if hazards.clustered:
+        text += (
+            " The plain and sandwich fits compare people across clusters, and the frailty fits within them, so they "
+            "differ where clusters do. The Cox frailty fit uses Breslow's rule."
+        )
+    return text
+
+
+def _risk_curves(fit: Fit, settings: Settings, time: str) -> list[Block]:
+    blocks: list[Block] = []
+    labels, axis = settings.asked.labels, "Chance of having had the event"
+    if fit.has_table("risk_curve"):
+        observed = fit.table("aalen_johansen") if fit.has_table("aalen_johansen") else None
+        picture = figures.bands(fit, fit.table("risk_curve"), time, axis, labels, observed)
+        blocks.append(Picture(picture, "The cohort's average chance of the event, with its 95% band."))
+    if fit.has_table("standardized_curves"):
+        caption = "The same, had everyone been at each level, with their other covariates as they were at entry."
+        blocks.append(Picture(figures.bands(fit, fit.table("standardized_curves"), time, axis, labels), caption))
+    return blocks
+
+
+def _risks(fit: Fit, settings: Settings, coords: dict[str, Any]) -> list[Block]:
+    summary, rows = fit.summary(), []
+
+    def cell(name: str, show: Any) -> str:
+        return with_interval(summary.loc[name], show) if name in summary.index else ""
+
+    for time in coords["time"]:
+        rows.append([time, "As it was", cell(f"risk[{time}]", percent), "", "", ""])
+        for level in coords["level"]:
+            at = f"[{level}, {time}]"
+            rows.append(
+                [
+                    "",
+                    f"If all: {settings.asked.labels.group(str(settings.standardize), level)}",
+                    *(cell(name + at, percent) for name in ("standardized_risk", "risk_difference")),
+                    *(cell(name + at, figure) for name in ("restricted_mean", "restricted_mean_difference")),
+                ]
+            )
+    titles = ["By time", "Who", "Risk", "Risk difference", "Restricted mean", "Difference in it"]
+    caption = "The chance of having had the event: medians with 95% intervals."
+    if coords["level"]:
+        caption += " The restricted mean is the time spent, up to then, without having had it."
+    return [Table(pd.DataFrame(rows, columns=titles).iloc[:, : 6 if coords["level"] else 3], caption)]
+
+
+def _competing(fit: Fit, hazards: Hazards) -> list[Block]:
+    regression = hazards.regression
+    labels = {
+        f"competing_hazard_ratio[{cause}, {name}]": f"{cause}; {regression.words(name)}"
+        for cause in hazards.data.competing
+        for name in regression.readable
+    }
+    return [Heading("Competing causes"), estimates_table(fit, labels, "Their own hazard ratios.")] if labels else []
+
+
+def _typical(fit: Fit, hazards: Hazards, settings: Settings, time: str) -> list[Block]:
+    data, curves = hazards.data, fit.table("survival")
+    held = f", for {curves['others'].iloc[0]}" if curves["others"].iloc[0] else ""
+    held += f", in stratum {data.strata[0]}" if settings.strata else ""
+    axis = "Chance of having had the event" if data.competing else "Chance of no event"
+    if data.competing:
+        curves[["median", "lower", "upper"]] = 1 - curves[["median", "upper", "lower"]].to_numpy()
+    blocks: list[Block] = [
+        Heading("Typical people"),
+        Picture(figures.bands(fit, curves, time, axis, settings.asked.labels), f"Predictions with 95% bands{held}."),
+    ]
+    if data.conditional:
+        return blocks
+    rows = describe({"": (("step",), np.exp(fit.flat_draws("log_hazard")[:, : hazards.steps]))}, {"step": data.steps})
+    table = pd.DataFrame(
+        {"Time": data.steps, "Median (95% interval)": [with_interval(row) for _, row in rows.iterrows()]}
+    )
+    return [*blocks, Table(table, "The hazard per unit of time, at the cohort's average covariates.")]
+
+
+def _frailty(fit: Fit) -> list[Block]:
     test = fit.compare().query("name == 'frailty_variance'").iloc[-1]
     summary = fit.summary()
     ranked = (
@@ -74,15 +148,16 @@ def _frailty(fit: Fit, model: Frailty) -> list[Block]:
     return [estimates_table(fit, labels, caption)]
 
 
-def _checks(fit: Fit, model: Frailty, time: str) -> list[Block]:
+def _checks(fit: Fit, hazards: Hazards, settings: Settings, time: str) -> list[Block]:
     blocks: list[Block] = []
     if fit.has_table("kaplan_meier"):
         caption = (
-            "Kaplan-Meier curves (solid), and what the model predicts for the same people (dotted, with 95% bands)."
+            "The observed curves (solid), and what the model predicts for the same people (dotted, with 95% bands)."
         )
-        if model.settings.start:
-            caption += " If people stay at risk after an event, every event lowers both curves, and not only the first."
-        blocks.append(Picture(figures.kaplan_meier(fit, time), caption))
+        if hazards.data.repeaters or (settings.start and not settings.id):
+            caption += " If people stay at risk after an event, every event moves both curves, and not only the first."
+        picture = figures.kaplan_meier(fit, time, settings.asked.labels, as_hazard=bool(hazards.data.competing))
+        blocks.append(Picture(picture, caption))
     if fit.has_table("predictive_check"):
         caption = (
             "Events in each cluster, against new clusters with the same covariates and time at risk. Where most people "
@@ -93,17 +168,3 @@ def _checks(fit: Fit, model: Frailty, time: str) -> list[Block]:
         caption = "Score tests of proportional hazards in the Cox fit. A small p says that an effect changes with time."
         blocks.append(report.tests_table(fit.table("proportional_hazards"), caption))
     return blocks
-
-
-def _methods(model: Frailty) -> str:
-    settings = model.settings
-    text = (
-        f"We fitted a proportional hazards model with the terms {settings.formula}, and a baseline hazard that was "
-        f"constant within each of {len(model.data.edges) - 1} intervals"
-        + (f", separately for each level of {settings.strata}" if settings.strata else "")
-        + " (Knox et al. 2013). "
-    )
-    if model.clustered:
-        text += f"Rows with the same {settings.cluster} shared a gamma frailty of mean 1, which was integrated out"
-        text += ", given survival to entry. " if settings.late_entry == "survivors" else ". "
-    return text + report.EFFECT_SCALE

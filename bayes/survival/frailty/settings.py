@@ -1,15 +1,13 @@
 from dataclasses import MISSING, dataclass
 from typing import Literal
 
-from bayes.survival.settings import RegressionSettings
+from bayes.survival.settings import FollowUpSettings, RegressionSettings
 from bayes.tables.options import option
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(RegressionSettings):
+class Settings(RegressionSettings, FollowUpSettings):
     stop: str = option(MISSING, "The column with the time or date at which the row ends.")
-    start: str | None = option(None, "The column with the time or date at which the row begins; else the origin.")
-    id: str | None = option(None, "The column that names the person, to find overlapping rows and entries.")
     cluster: str | None = option(None, "The column whose groups share a frailty. Without it there is none.")
     strata: str | None = option(None, "The column whose groups each have a baseline hazard of their own.")
     origin: str | None = option(None, "Time zero: a column, a number or a date, taken from start and stop.")
@@ -20,4 +18,9 @@ class Settings(RegressionSettings):
         None,
         "Whether clusters are seen whatever happened before entry (observed), or only because their members "
         "survived to enter (survivors). If unset, observed, with a warning where it matters.",
+    )
+    varying: tuple[str, ...] = option((), "The terms whose effect may change with time, or 'all'.")
+    times: tuple[float, ...] = option((), "Times after the origin by which to give the chance of the event.")
+    standardize: str | None = option(
+        None, "A covariate at each of whose levels to average that chance over the cohort."
     )

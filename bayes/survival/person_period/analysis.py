@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -51,6 +52,7 @@ class PersonPeriod(Model):
     settings_type = Settings
     data_type = Cells
     fit_type = RegressionFit
+    log_ratios = ("coef", "contrast[")
     data: Cells
     settings: Settings
     _by_period = False
@@ -111,16 +113,19 @@ class PersonPeriod(Model):
     @cached_property
     def logistic(self) -> Logistic:
         formula, time_terms = formulas(self.settings)
+        asked = self.settings.asked
         if not self._by_period:
             cells = self.data.to_fit(formula.columns)
-            design = Design(formula, cells.covariates, self.settings.reference)
-            return Logistic(cells, Regression(design, cells.periods, self.settings), np.zeros(len(cells.counts), int))
+            design = Design(formula, cells.covariates, self.settings.reference, cells.periods)
+            asked.check(design)
+            return Logistic(cells, Regression(design, cells.periods, asked), np.zeros(len(cells.counts), int))
         if self.calendar_time:
             timed = {label for term in time_terms for label in term}
             formula = formula.only([term for term in formula.terms if not timed & set(term)])
         period = str(self.settings.period)
         cells = self.data.to_fit([*formula.columns, period])
-        regression = Regression(Design(formula, cells.covariates, self.settings.reference), cells.periods, None)
+        design = Design(formula, cells.covariates, self.settings.reference, cells.periods)
+        regression = Regression(design, cells.periods, replace(asked, contrasts={}, tests={}))
         return Logistic(cells, regression, levels_of(cells.covariates[period], self.periods)[0])
 
     @property
@@ -206,7 +211,8 @@ class PersonPeriod(Model):
 
     def sentence(self, fit: Fit) -> str:
         if not self.periods:
-            return f"In {self.size()}, {report.ratio_sentence(fit, self.regression, 'odds_ratio')}."
+            labels = report.ratio_labels(self.regression, "odds_ratio")
+            return f"In {self.size()}, {report.ratio_sentence(fit, labels, 'odds ratio')}."
         summary, first, last = fit.summary(), self.periods[0], self.periods[-1]
         return (
             f"The rate per 100,000 person-years was {with_interval(summary.loc[f'rate[{first}]'], spelled=True)} in "

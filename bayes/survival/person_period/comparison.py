@@ -38,6 +38,7 @@ def compare(model: PersonPeriod, posterior: Posterior, replicates: np.ndarray, s
             "joint_tests": regression.joint_tests(posterior["effect"], estimates),
             "covariance": covariance_table(regression, estimates),
             "predictive_check": check,
+            "splines": regression.spline_curves(posterior["effect"]),
             **screen(model.data, settings),
         },
         regression.warnings(model.logistic.cells.counts["events"].to_numpy(), estimates["logit"]),

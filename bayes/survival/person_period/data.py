@@ -9,7 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from bayes.inference.units import summing
-from bayes.survival.followup import read_events
+from bayes.survival.missing import dropped_by_outcome
+from bayes.survival.outcomes import Outcomes
 from bayes.survival.person_period.settings import Settings
 from bayes.tables import cells, durations
 from bayes.tables.chunks import read_chunks
@@ -120,13 +121,14 @@ def read_cells(source: Source, settings: Settings, notes: list[str]) -> Cells:
     predictors = formula.only([term for term in formula.terms if term not in time_terms])
     if settings.period and cells.key(settings.period) in map(cells.key, predictors.columns):
         raise refuse(f"'{settings.period}' is both the period and a predictor", "Take it out of the formula.")
-    covariates = Covariates(formula, [settings.period, settings.strata])
+    formula.refuse_outcomes([settings.event])
+    covariates, outcomes = Covariates(formula, [settings.period, settings.strata]), Outcomes(settings)
     sampled = settings.sampling_fraction
     needed = [settings.event, *covariates.kinds, *([sampled] if isinstance(sampled, str) else [])]
 
     def typed(table: Table) -> tuple[dict[str, Any], dict[str, Any]]:
         table.require(*needed)
-        event, fraction = read_events(table, settings.event, settings.event_value), sampled
+        event, fraction = outcomes.read(table, settings.drop_missing)[0], sampled
         if isinstance(sampled, str):
             fraction = table.positive(sampled)
             table.flag(fraction > 1, sampled, "{} is above 1", "Give the share of rows that were kept.")
@@ -139,7 +141,7 @@ def read_cells(source: Source, settings: Settings, notes: list[str]) -> Cells:
             "SELECT g, count(*) AS rows, sum(event) AS events, min(fraction) FILTER (event = 0) AS fraction, "
             "max(fraction) FILTER (event = 0) AS most, min(fraction) AS of_events FROM grouped GROUP BY g ORDER BY g"
         )
-        notes += store.notes
+        notes += store.notes + dropped_by_outcome(store) + outcomes.remarks() + settings.asked.labels.unused(needed)
     if (counts["most"] > counts["fraction"]).any():
         remedy = "Add the columns by which rows were sampled to the formula, or to `strata`."
         raise refuse(f"'{sampled}' differs between rows with the same covariates", remedy, store.source)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes.inference.fit import Fit
 from bayes.inference.reporting import comparison_table, estimates_table
+from bayes.inference.summary import finite_exp
 from bayes.report.page import Block, Content, Heading, Picture, Table
 from bayes.report.words import figure, with_interval
 from bayes.survival import report
@@ -25,9 +26,12 @@ SCHOENBAUM = (
 
 def content(fit: Fit, model: PersonPeriod) -> Content:
     regression, periods = model.regression, model.periods
-    main = report.ratio_picture(fit, regression, "odds_ratio")
-    estimates = report.coefficient_tables(fit, regression, "odds_ratio", METHODS)
-    comparison: list[Block] = [report.coefficient_comparison(fit, regression, METHODS)]
+    ratios = report.ratio_labels(regression, "odds_ratio")
+    main = report.ratio_pictures(fit, ratios, "odds ratio")
+    estimates = report.coefficient_tables(fit, ratios, "odds ratio", METHODS)
+    comparison: list[Block] = [
+        comparison_table(fit, report.on_log_scale(ratios, "odds_ratio"), METHODS, "Odds ratios.")
+    ]
     if periods:
         caption = "Rates with 95% intervals. The gap between the lines is what the change in composition explains."
         main.insert(0, Picture(figures.standardized(fit, periods), caption))
@@ -64,12 +68,13 @@ def _by_period(fit: Fit, model: PersonPeriod) -> list[Block]:
     if not fit.has_table("period_differences"):
         return []
     regression, summary = model.by_period().regression, fit.summary()
-    table = {"Term": [regression.words(name) for name in regression.weights]}
+    table = {"Term": [regression.words(name) for name in regression.readable]}
     for period in model.periods:
-        table[period] = [with_interval(summary.loc[f"coef_by_period[{period}, {name}]"]) for name in regression.weights]
+        rows = summary.loc[[f"coef_by_period[{period}, {name}]" for name in regression.readable]]
+        table[period] = [with_interval(row) for _, row in finite_exp(rows[["median", "lower", "upper"]]).iterrows()]
     tests = fit.table("period_differences").replace({"logit": "Likelihood ratio", "posterior": "Posterior, Wald"})
     return [
-        Table(pd.DataFrame(table), "Log odds ratios in each period."),
+        Table(pd.DataFrame(table), "Odds ratios in each period."),
         report.tests_table(tests, "Tests that the coefficients are the same in every period."),
     ]
 
@@ -77,7 +82,9 @@ def _by_period(fit: Fit, model: PersonPeriod) -> list[Block]:
 def _screening(fit: Fit) -> list[Block]:
     if not fit.has_table("screening"):
         return []
+    labels = fit.model.settings.asked.labels
     tests = fit.table("screening")[["predictor", "stratum", "chi2", "df", "p_value"]]
+    tests["predictor"] = tests["predictor"].map(labels.column)
     blocks: list[Block] = [
         Heading("One predictor at a time"),
         report.tests_table(tests, "Likelihood-ratio tests of each predictor alone, with any control for time."),
@@ -88,6 +95,8 @@ def _screening(fit: Fit) -> list[Block]:
         )
     if fit.has_table("screening_rates"):
         rates = fit.table("screening_rates")
+        rates["level"] = list(map(labels.level, rates["predictor"], rates["level"]))
+        rates["predictor"] = rates["predictor"].map(labels.column)
         rates["text"] = [
             f"{figure(row.estimate)}\n({figure(row.lower)} to {figure(row.upper)})" for row in rates.itertuples()
         ]
@@ -103,7 +112,7 @@ def _methods(model: PersonPeriod) -> str:
     settings = model.settings
     text = (
         "We used discrete-time survival analysis with a logistic hazard for each period of "
-        f"{settings.row_length} at risk (Schoenbaum et al. 2014), with the terms {settings.formula}"
+        f"{settings.row_length} at risk (Schoenbaum et al. 2014), with {report.terms(settings.formula)}"
         + (f" and a control for {settings.time}. " if settings.time else ". ")
     )
     if settings.sampling_fraction != 1:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes.inference.estimate import wald
 from bayes.inference.regression import Regression
+from bayes.inference.terms import Asked
 from bayes.survival.exact import exact_rate
 from bayes.survival.person_period.data import Cells, formulas
 from bayes.survival.person_period.frequentist import LogitFit, fit_logit, likelihood_ratio
@@ -20,7 +21,7 @@ OVERALL = "overall"
 
 def screen(data: Cells, settings: Settings) -> dict[str, pd.DataFrame]:
     """Return the tests, odds ratios, rates, and tests that an association differs between strata."""
-    formula, time_terms = formulas(settings)
+    (formula, time_terms), asked = formulas(settings), Asked(per=settings.asked.per)
     tables: dict[str, list[dict[str, Any]]] = {
         name: [] for name in ("screening", "screening_coefficients", "screening_rates", "stratum_differences")
     }
@@ -29,7 +30,7 @@ def screen(data: Cells, settings: Settings) -> dict[str, pd.DataFrame]:
         strata = settings.strata if settings.strata not in own.columns else None
         cells = data.to_fit([*own.columns, *filter(None, [strata])])
         pooled = cells if data.offset_serves(own.columns) else cells.evened()
-        regression = Regression(Design(own, cells.covariates, settings.reference), cells.periods, None)
+        regression = Regression(Design(own, cells.covariates, settings.reference, cells.periods), cells.periods, asked)
         columns = np.isin(np.arange(len(regression.scale)), regression.design.terms[label])
         subsets = {OVERALL: np.ones(len(cells.counts), bool)}
         if strata:

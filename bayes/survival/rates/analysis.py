@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,13 +12,18 @@ from bayes.inference import checks
 from bayes.inference.fit import Fit
 from bayes.inference.model import Findings, Model
 from bayes.inference.posterior import Draws, Posterior
+from bayes.inference.priors import Priors
+from bayes.inference.regression import Regression
 from bayes.inference.summary import Variables
+from bayes.inference.units import block_labels
 from bayes.report.remarks import doubt
-from bayes.report.words import listing, plural, with_interval
+from bayes.report.words import listing, plural
 from bayes.survival.exact import PER
-from bayes.survival.rates import frequentist
+from bayes.survival.rates import frequentist, wording
 from bayes.survival.rates.data import EVERYONE, RateData, read_rates
 from bayes.survival.rates.settings import Settings
+from bayes.tables.design import Design
+from bayes.tables.formula import parse_formula
 from bayes.tables.read import Source
 
 if TYPE_CHECKING:
@@ -26,7 +33,7 @@ if TYPE_CHECKING:
 
 
 class Rates(Model):
-    """Events per 100,000 person-years, and unadjusted rate ratios between groups.
+    """Events per 100,000 person-years, and rate ratios: crude, adjusted and standardized.
 
     Parameters
     ----------
@@ -38,47 +45,89 @@ class Rates(Model):
     title = "Rates and rate ratios"
     settings_type = Settings
     data_type = RateData
+    log_ratios = ("coef", "log_rate_ratio")
     data: RateData
     settings: Settings
 
     def read(self, source: Source) -> RateData:
-        return read_rates(source, self.settings, self.notes)
+        self.data = read_rates(source, self.settings, self.notes)
+        if self.regression:
+            self.settings.asked.check(self.regression.design)
+        if (standard := self.data.standard) and (lacking := np.isnan(standard.weights).any(axis=1)).any():
+            groups = listing(self.data.groups["label"][lacking])
+            self.notes.append(f"There is no standardized rate for {groups}, where some ages have no person-time.")
+        return self.data
+
+    @cached_property
+    def regression(self) -> Regression | None:
+        if self.data.patterns is None or self.data.cells is None:
+            return None
+        years = self.data.cells["person_years"].to_numpy()
+        design = Design(
+            parse_formula(self.settings.formula), self.data.patterns, self.settings.reference, 1e9 * years / years.sum()
+        )
+        return Regression(design, years, self.settings.asked)
 
     def describe(self) -> str:
-        return "\n".join(
+        lines = [
             f"{group.label}: {plural(group.events, 'event')} in {group.person_years:,.9g} person-years"
             + (" (reference)" if i and self.data.reference[i] == i else "")
             for i, group in enumerate(self.data.groups.itertuples())
-        )
+        ]
+        if self.data.shares is not None:
+            lines.append(f"Standard population: shares of {', '.join(f'{share:.4g}' for share in self.data.shares)}")
+        return "\n".join(lines + (self.regression.design.describe() if self.regression else []))
 
     @property
     def coords(self) -> dict[str, list[Any]]:
         labels = self.data.groups["label"]
         variables = [name or EVERYONE for name in self.data.groups["variable"].unique()]
-        return {"group": list(labels), "comparison": list(labels[self.data.compared]), "grouping": variables}
+        coords = {"group": list(labels), "comparison": list(labels[self.data.compared]), "grouping": variables}
+        if not self.regression:
+            return coords
+        return self.regression.coords | coords | {"unit": block_labels(range(1, len(self.regression.design.rows) + 1))}
 
     @property
     def headline(self) -> list[str]:
+        if self.regression:
+            return self.regression.headline
         return [*(f"log_rate_ratio[{label}]" for label in self.coords["comparison"]), f"rate[{EVERYONE}]"]
 
     @property
     def effects(self) -> list[str]:
-        return self.headline[:-1]
+        return [name for name in self.headline if not name.startswith("rate")]
+
+    def label(self, name: str) -> str:
+        if name.startswith("log_rate_ratio["):
+            return f"Rate ratio, {wording.group(name[15:-1], self.settings)}"
+        return super().label(name)
+
+    def used_priors(self) -> Priors:
+        again = {f"adjusted_{name}": replace(prior, name=f"adjusted_{name}") for name, prior in self.priors.items()}
+        return self.priors | (again if self.regression else {})
+
+    def pointwise(self, log_likelihood: Draws) -> Variables:
+        return super().pointwise({"cells": log_likelihood["cells"]} if self.regression else log_likelihood)
 
     def build(self) -> pm.Model:
         from bayes.survival.rates.model import build
 
-        return build(self.data, self.priors, self.coords)
+        return build(self.data, self.regression, self.priors, self.coords)
 
     def start(self) -> dict[str, Any]:
         everyone = self.data.groups.iloc[0]
-        return {"log_rate": np.log((everyone["events"] + 0.5) / everyone["person_years"])}
+        names = ["log_rate", "adjusted_log_rate"] if self.regression else ["log_rate"]
+        return dict.fromkeys(names, np.log((everyone["events"] + 0.5) / everyone["person_years"]))
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
         found: Variables = {"rate": (("group",), PER * draws["yearly_rate"])}
         if len(self.data.compared):
             found["rate_ratio"] = (("comparison",), np.exp(draws["effect"]))
             found["log_rate_ratio"] = (("comparison",), draws["effect"])
+        if self.regression:
+            found |= self.regression.estimates(draws["adjusted_effect"], "adjusted_rate_ratio")
+        if standard := self.data.standard:
+            found |= standard.draws(len(draws["effect"]), self.data.reference, self.data.compared, rng)
         return found
 
     def observed(self) -> Variables:
@@ -89,7 +138,10 @@ class Rates(Model):
         return {"events": (("group",), rng.poisson(np.minimum(expected, 1e15)))}
 
     def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
-        return frequentist.rows(self.data)
+        if self.regression is None or self.data.cells is None:
+            return frequentist.rows(self.data)
+        estimate = frequentist.poisson(self.data.cells, self.regression.scaled)[0]
+        return frequentist.rows(self.data) + self.regression.rows("poisson", estimate)
 
     def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
         groups = self.data.groups
@@ -98,22 +150,29 @@ class Rates(Model):
         warning = (
             f"There are no events with {listing(empty)}, so the prior drives those posteriors; prefer the exact limits."
         )
-        return Findings(
-            frequentist.rows(self.data), {"predictive_check": check}, [doubt(warning)] if len(empty) else []
+        found = Findings(
+            self.frequentist(np.random.default_rng()),
+            {"predictive_check": check},
+            [doubt(warning)] if len(empty) else [],
         )
+        if self.regression and self.data.cells is not None:
+            estimate, test = frequentist.poisson(self.data.cells, self.regression.scaled)
+            found.tables |= {
+                "goodness_of_fit": test,
+                "splines": self.regression.spline_curves(posterior["adjusted_effect"]),
+            }
+            found.warnings += self.regression.warnings(self.data.cells["events"].to_numpy(), estimate)
+            if len(test) and test["p_value"][0] < 0.01:
+                text = f"The counts vary {test['chi2'][0] / test['df'][0]:.1f} times as much as the formula explains"
+                found.warnings.append(
+                    doubt(f"{text}, so the adjusted intervals are too narrow. It may lack an interaction or a curve.")
+                )
+        return found
 
     def sentence(self, fit: Fit) -> str:
-        summary, labels = fit.summary(), self.data.groups["label"]
-        overall = with_interval(summary.loc[f"rate[{EVERYONE}]"], spelled=True)
-        ratios = [
-            f"{with_interval(summary.loc[f'rate_ratio[{labels[i]}]'])} for {labels[i]} against "
-            f"{labels[self.data.reference[i]]}"
-            for i in self.data.compared[:2]
-        ]
-        text = f"There were {overall} events per 100,000 person-years"
-        return text + (f"; the unadjusted rate ratio was {listing(ratios)}." if ratios else ".")
+        return wording.sentence(fit, self.data, self.regression, self.settings)
 
     def content(self, fit: Fit) -> Content:
         from bayes.survival.rates.report import content
 
-        return content(fit, self.data)
+        return content(fit, self.data, self.regression, self.settings)

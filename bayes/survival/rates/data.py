@@ -1,17 +1,22 @@
 """Events and person-years by group, from rows of follow-up or from a table of counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes.survival.followup import FollowUp, check_rows
+from bayes.survival.followup import FollowUp, check_rows, repeats_ignored
+from bayes.survival.missing import dropped_by_outcome
 from bayes.survival.rates.settings import Settings
+from bayes.survival.rates.standard import ByAge, matched, read_standard
 from bayes.tables import cells, durations
 from bayes.tables.chunks import read_chunks
-from bayes.tables.levels import MAX_LEVELS, in_order, with_reference
+from bayes.tables.design import Covariates
+from bayes.tables.formula import parse_formula
+from bayes.tables.levels import MAX_LEVELS, distinct_rows, in_order, levels_of, with_reference
+from bayes.tables.options import ReadOptions
 from bayes.tables.problems import refuse, suggest
 from bayes.tables.read import Source
 from bayes.tables.store import open_store
@@ -23,9 +28,23 @@ EVERYONE = "all"
 
 @dataclass(frozen=True)
 class RateData:
-    """``groups`` has a label, variable, events and person_years. Each variable's reference group comes first."""
+    """``groups`` has a label, variable, events and person_years. Each variable's reference group comes first.
+
+    For a formula, ``cells`` has the events and person_years of each row of ``patterns``. For a standard population,
+    ``by_age`` holds them by group and age, and ``shares`` its weights.
+    """
 
     groups: pd.DataFrame
+    patterns: pd.DataFrame | None = None
+    cells: pd.DataFrame | None = None
+    by_age: np.ndarray | None = None
+    shares: np.ndarray | None = None
+
+    @property
+    def standard(self) -> ByAge | None:
+        return (
+            None if self.by_age is None or self.shares is None else ByAge(self.by_age[0], self.by_age[1], self.shares)
+        )
 
     @cached_property
     def variable(self) -> np.ndarray:
@@ -42,10 +61,22 @@ class RateData:
 
 
 def read_rates(source: Source, settings: Settings, notes: list[str]) -> RateData:
-    follow_up = FollowUp(settings)
-    needed = [*(follow_up.columns if settings.stop else (settings.events, settings.exposure)), *settings.by]
-    for name in (settings.reference or {}).keys() - set(settings.by):
-        raise refuse(f"`reference` names '{name}', which is not in `by`", suggest(name, settings.by))
+    follow_up, formula, standard = FollowUp(settings), parse_formula(settings.formula), None
+    outcomes = [settings.stop, settings.event] if settings.stop else [settings.events, settings.exposure]
+    formula.refuse_outcomes(outcomes)
+    for name in (name for name in settings.by if cells.key(name) in map(cells.key, outcomes)):
+        raise refuse(f"`by` names '{name}', which is part of the outcome", "Name a column known beforehand.")
+    if settings.standard is not None:
+        options = ReadOptions(encoding=settings.encoding, decimal=settings.decimal)
+        standard = read_standard(settings.standard, settings.standardize, options, notes)
+    elif settings.standardize:
+        raise refuse("`standardize` needs a standard population", "Name its table with `standard`.")
+    covariates = Covariates(formula, [*settings.by, None if standard is None else str(standard.name)])
+    needed = [*(follow_up.columns if settings.stop else map(str, outcomes)), *covariates.kinds]
+    for name in (settings.reference or {}).keys() - {*settings.by, *formula.columns}:
+        raise refuse(
+            f"`reference` names '{name}', which is in neither `by` nor the formula", suggest(name, covariates.kinds)
+        )
 
     def typed(table: Table) -> tuple[dict[str, Any], dict[str, Any]]:
         if not settings.stop and not table.has(settings.events, settings.exposure):
@@ -60,30 +91,50 @@ def read_rates(source: Source, settings: Settings, notes: list[str]) -> RateData
             amounts = pd.DataFrame(fixed)[["stop", "event"]]
             for name in (name for name in table.frame.columns if not table.holds_numbers(name)):
                 flag_totals(table, name, amounts)
-        return fixed, {name: table.levels(name) for name in settings.by}
+        return fixed, covariates.read(table)
 
     with open_store() as store:
         store.fill(read_chunks(source, needed, settings), typed, settings.drop_missing)
+        remarks = dropped_by_outcome(store, counted=not settings.stop)
         if settings.stop:
-            check_rows(store, settings)
+            repeaters = check_rows(store, settings).repeaters
+            remarks += follow_up.outcomes.remarks() + repeats_ignored(
+                repeaters, "Use frailty, with `cluster` set to the id."
+            )
         named, _ = store.groups()
         # Exact decimals, so that the total does not depend on the order in which threads add.
         totals = store.query(
             "SELECT sum(event) AS events, sum((stop - start)::DECIMAL(30, 12))::DOUBLE AS person_years "
             "FROM grouped GROUP BY g ORDER BY g"
         )
-        notes += store.notes
+        notes += store.notes + remarks + settings.asked.labels.unused(needed)
     if not follow_up.dated:
         totals["person_years"] *= durations.YEARS[_time_unit(settings, notes)]
 
-    parts = [totals.sum().to_frame().T.assign(label=EVERYONE, variable="")]
+    data, members = _grouped(named, totals, settings)
+    if formula.terms:
+        if not totals["events"].any():
+            raise refuse("there are no events, so there are no ratios to adjust", "Leave out the formula.")
+        patterns, pattern = distinct_rows(named[formula.columns])
+        data = replace(data, patterns=patterns, cells=totals.groupby(pattern).sum().astype({"events": int}))
+    if standard is not None:
+        age, shares = matched(named[standard.name].map(cells.tidy), standard, notes)
+        by_age = [[np.bincount(age, totals[name] * own, len(shares)) for own in members] for name in totals]
+        data = replace(data, by_age=np.array(by_age), shares=shares)
+    return data
+
+
+def _grouped(named: pd.DataFrame, totals: pd.DataFrame, settings: Settings) -> tuple[RateData, list[np.ndarray]]:
+    """Return everyone and the groups of each variable, with the rows that belong to each."""
+    labels, members = [(EVERYONE, "")], [np.ones(len(named), bool)]
     for name in dict.fromkeys(settings.by):
         levels = with_reference(in_order(named[name]), (settings.reference or {}).get(name), name)
         if len(levels) > MAX_LEVELS:
             raise refuse(f"'{name}' has {len(levels):,} levels", f"The limit is {MAX_LEVELS}; group them.")
-        sums = totals.groupby(named[name]).sum().loc[levels]
-        parts.append(sums.assign(label=[f"{name}={level}" for level in levels], variable=name))
-    return RateData(pd.concat(parts, ignore_index=True).astype({"events": int}))
+        labels += [(f"{name}={level}", name) for level in levels]
+        members += list(levels_of(named[name], levels)[0] == np.arange(len(levels))[:, None])
+    sums = pd.DataFrame([totals[own].sum() for own in members]).astype({"events": int})
+    return RateData(sums.join(pd.DataFrame(labels, columns=["label", "variable"]))), members
 
 
 def _time_unit(settings: Settings, notes: list[str]) -> str:

@@ -7,11 +7,11 @@ from bayes.report import plots
 from bayes.survival.rates.data import EVERYONE
 
 
-def rates(fit: Fit, labels: list[str]) -> Figure:
-    names = [f"rate[{label}]" for label in labels]
+def rates(fit: Fit, groups: dict[str, str], name: str) -> Figure:
+    names, labels = [f"{name}[{group}]" for group in groups], list(groups.values())
     exact = fit.compare().set_index("name").loc[names].rename(columns={"estimate": "median"})
     series = [
         plots.Series(fit.summary().loc[names].set_axis(labels), "Posterior (figures at right)"),
-        plots.Series(exact.set_axis(labels), "Exact", plots.GREY, "s"),
+        plots.Series(exact.set_axis(labels), "Frequentist", plots.GREY, "s"),
     ]
     return plots.forest(series, "Events per 100,000 person-years", bold=[EVERYONE])

@@ -1,15 +1,19 @@
-"""Exact and Wald intervals for rates and their ratios."""
+"""Exact and Wald intervals for rates and their ratios, and Poisson regression."""
 
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import pandas as pd
+from scipy import sparse, stats
 
+from bayes.inference.estimate import Estimate
 from bayes.inference.summary import Z
+from bayes.survival.cox import fit_cox
 from bayes.survival.exact import PER, exact_rate
 from bayes.survival.rates.data import RateData
+from bayes.survival.risksets import RiskSets
 
-METHODS = {"exact": "Exact", "wald": "Wald"}
+METHODS = {"exact": "Exact", "wald": "Wald", "poisson": "Poisson regression", "gamma": "Direct, gamma limits"}
 
 
 def rows(data: RateData) -> list[dict[str, Any]]:
@@ -25,7 +29,23 @@ def rows(data: RateData) -> list[dict[str, Any]]:
     ]
     for i in data.compared:
         found += _ratio(groups[i], groups[data.reference[i]])
+    if standard := data.standard:
+        direct = standard.gamma_limits().assign(name="standardized_rate[" + data.groups["label"] + "]", method="gamma")
+        found += direct.to_dict("records")
     return found
+
+
+def poisson(cells: pd.DataFrame, x: np.ndarray) -> tuple[Estimate, pd.DataFrame]:
+    """Return the adjusted coefficients, and Pearson's test of the fit among the cells that expect five events."""
+    fitted = fit_cox(
+        RiskSets(*(sparse.csr_array(cells[[name]].to_numpy(float)) for name in ("person_years", "events"))), x
+    )
+    expected = fitted.likelihood.relative * cells["person_years"]
+    expected *= cells["events"].sum() / expected.sum()
+    squares = ((cells["events"] - expected) ** 2 / expected)[expected >= 5]
+    df = len(squares) - 1 - fitted.kept.sum()
+    test = {"chi2": squares.sum(), "df": df, "p_value": stats.chi2.sf(squares.sum(), max(df, 1))}
+    return fitted.estimate(), pd.DataFrame([test] if df > 0 else [])
 
 
 def _ratio(group: Any, reference: Any) -> list[dict[str, Any]]:

@@ -1,15 +1,19 @@
-"""Poisson rates: a level for each variable, and a ratio of each of its groups to the reference."""
+"""Poisson rates: a level for each variable, and a ratio of each of its groups to the reference; and a regression."""
+
+from dataclasses import replace
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from bayes.inference.priors import Priors
+from bayes.inference.regression import Regression
 from bayes.inference.sparse import times
+from bayes.inference.units import blocks
 from bayes.survival.rates.data import RateData
 
 
-def build(data: RateData, priors: Priors, coords: dict) -> pm.Model:
+def build(data: RateData, regression: Regression | None, priors: Priors, coords: dict) -> pm.Model:
     """Return the model. Variables share no parameter, so each is an unadjusted analysis of the same events."""
     variable, years = data.variable, data.groups["person_years"].to_numpy(float)
     same = np.equal.outer(variable, variable)
@@ -23,4 +27,15 @@ def build(data: RateData, priors: Priors, coords: dict) -> pm.Model:
         person_years = pm.Data("person_years", years, dims="group")
         events = pm.Data("counted", data.groups["events"].to_numpy(np.int64), dims="group")
         pm.Poisson("events", rate * person_years, observed=events, dims="group")
+        if regression and data.cells is not None:
+            effect = replace(priors["effect"], name="adjusted_effect").correlated("column", regression.prior_covariance)
+            linear = replace(priors["log_rate"], name="adjusted_log_rate").variable() + times(
+                "design", regression.scaled, effect
+            )
+            counts, exposure = (pm.Data(f"cell_{name}", data.cells[name].to_numpy(float)) for name in data.cells)
+            pm.Potential(
+                "cells",
+                times("blocks", blocks(len(data.cells)), counts * linear - exposure * pt.exp(linear)),
+                dims="unit",
+            )
     return model

@@ -3,34 +3,63 @@
 import pandas as pd
 
 from bayes.inference.fit import Fit
+from bayes.inference.regression import Regression
 from bayes.inference.reporting import comparison_table
 from bayes.report import plots
-from bayes.report.page import Content, Picture, Table
+from bayes.report.page import Block, Content, Picture, Table
 from bayes.report.words import with_interval
-from bayes.survival.rates import figures
+from bayes.survival import report
+from bayes.survival.rates import figures, wording
 from bayes.survival.rates.data import RateData
 from bayes.survival.rates.frequentist import METHODS
+from bayes.survival.rates.settings import Settings
 
 
-def content(fit: Fit, data: RateData) -> Content:
+def content(fit: Fit, data: RateData, regression: Regression | None, settings: Settings) -> Content:
     groups, summary = data.groups, fit.summary()
-    labels = list(groups["label"])
-    ratios = [
-        with_interval(summary.loc[f"rate_ratio[{label}]"]) if i in data.compared else "1" if i else ""
-        for i, label in enumerate(labels)
-    ]
+    labels = {label: wording.group(label, settings) for label in groups["label"]}
+
+    def rates(name: str) -> list[str]:
+        return [with_interval(summary.loc[f"{name}[{label}]"]) for label in labels]
+
+    def ratios(name: str) -> list[str]:
+        return [
+            with_interval(summary.loc[f"{name}[{label}]"]) if i in data.compared else "1" if i else ""
+            for i, label in enumerate(labels)
+        ]
+
     table = {
-        "Group": labels,
+        "Group": list(labels.values()),
         "Events": groups["events"],
         "Person-years": groups["person_years"],
-        "Per 100,000 person-years": [with_interval(summary.loc[f"rate[{label}]"]) for label in labels],
-        "Rate ratio": ratios,
+        "Per 100,000 person-years": rates("rate"),
+        "Rate ratio": ratios("rate_ratio"),
     }
-    compared = {f"rate[{label}]": f"Rate, {label}" for label in labels}
-    compared |= {f"rate_ratio[{labels[i]}]": f"Ratio, {labels[i]}" for i in data.compared}
+    main: list[Block] = [Picture(figures.rates(fit, labels, "rate"), "Crude rates with 95% intervals.")]
+    estimates: list[Block] = [Table(pd.DataFrame(table), "Crude figures: posterior medians with 95% intervals.")]
+    compared = {f"rate[{label}]": f"Rate, {text}" for label, text in labels.items()}
+    compared |= {f"rate_ratio[{label}]": f"Ratio, {labels[label]}" for label in groups["label"][data.compared]}
+    if data.standard:
+        known = {
+            label: text for label, text in labels.items() if summary.loc[f"standardized_rate[{label}]", "median"] > 0
+        }
+        main.insert(0, Picture(figures.rates(fit, known, "standardized_rate"), "Rates in the standard population."))
+        columns = {
+            "Per 100,000 person-years": rates("standardized_rate"),
+            "Rate ratio": ratios("standardized_rate_ratio"),
+        }
+        estimates.append(Table(pd.DataFrame({"Group": table["Group"]} | columns), "Standardized figures."))
+        compared |= {f"standardized_rate[{label}]": f"Standardized rate, {text}" for label, text in known.items()}
+    if regression:
+        adjusted = report.ratio_labels(regression, "adjusted_rate_ratio")
+        main[:0] = report.ratio_pictures(fit, adjusted, "rate ratio")
+        estimates += report.coefficient_tables(fit, adjusted, "adjusted rate ratio", METHODS)
+        compared |= {
+            name: f"Adjusted, {text}" for name, text in report.on_log_scale(adjusted, "adjusted_rate_ratio").items()
+        }
     return Content(
-        main=[Picture(figures.rates(fit, labels), "Rates with 95% intervals.")],
-        estimates=[Table(pd.DataFrame(table), "Posterior medians with 95% intervals. No ratio is adjusted.")],
+        main=main,
+        estimates=estimates,
         comparison=[
             comparison_table(
                 fit, compared, METHODS, "Exact limits are conservative, and so wider than the posterior's."
@@ -42,8 +71,5 @@ def content(fit: Fit, data: RateData) -> Content:
                 "Events against those predicted. Each group has its own rate, so only a prior could cause a miss.",
             )
         ],
-        methods=(
-            "We modelled each group's events as Poisson, with a rate that was constant over its person-time, and "
-            "compared groups one variable at a time. Events were taken to be independent."
-        ),
+        methods=wording.methods(data, regression, settings),
     )

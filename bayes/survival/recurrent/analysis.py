@@ -22,7 +22,7 @@ from bayes.survival.recurrent.visits import PERIOD, windows
 from bayes.tables import cells, dates
 from bayes.tables.design import Design
 from bayes.tables.formula import parse_formula
-from bayes.tables.problems import refuse, suggest
+from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ class Recurrent(Model):
     title = "Recurrent visits by age"
     settings_type = Settings
     data_type = RecurrentData
+    log_ratios = ("coef",)
     data: RecurrentData
     settings: Settings
 
@@ -64,22 +65,15 @@ class Recurrent(Model):
     @cached_property
     def regression(self) -> Regression:
         reference = {PERIOD: windows(self.settings).index[0]} | (self.settings.reference or {})
-        design = Design(parse_formula(self.settings.formula), self.data.patterns, reference)
-        return Regression(design, self.data.exposure.sum(axis=0), None)
+        exposure = self.data.exposure.sum(axis=0)
+        design = Design(parse_formula(self.settings.formula), self.data.patterns, reference, exposure)
+        self.settings.asked.check(design)
+        return Regression(design, exposure, self.settings.asked)
 
     @cached_property
     def varying(self) -> np.ndarray:
         """Which columns vary with age."""
-        terms = self.regression.design.terms
-        known = {frozenset(map(cells.key, term.split(":"))): columns for term, columns in terms.items()}
-        varying = np.zeros(len(self.regression.scale), bool)
-        for term in terms if self.settings.varying == ("all",) else self.settings.varying:
-            if (key := frozenset(map(cells.key, term.split(":")))) not in known:
-                raise refuse(
-                    f"`varying` names '{term}', which is not a term of the formula", suggest(term, [*terms, "all"])
-                )
-            varying[known[key]] = self.data.max_age > 1
-        return varying
+        return self.regression.columns_of(self.settings.varying, "varying") & (self.data.max_age > 1)
 
     @cached_property
     def rates(self) -> VisitRates:

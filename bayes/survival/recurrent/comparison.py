@@ -73,6 +73,7 @@ def compare(model: Recurrent, posterior: Posterior, replicates: np.ndarray, sett
         stream(settings, "checks"),
     )
     found = Findings(frequentist_rows(model, fitted), {"predictive_check": check, "people": counts})
+    found.tables["splines"] = regression.spline_curves(posterior["effect"])
 
     constant = solved(model.variant(varying=())) if model.varying.any() else fitted
     found.warnings += regression.warnings(data.visits.sum(axis=0), constant.constant) + checks.misfit(

@@ -5,14 +5,8 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from bayes.inference.summary import LEVEL, interval
-
-
-def simultaneous(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return limits that hold 95% of the whole curves, which lie along the rows."""
-    mean, sd = draws.mean(axis=0), np.maximum(draws.std(axis=0), 1e-300)
-    reach = np.quantile((np.abs(draws - mean) / sd).max(axis=1), LEVEL)
-    return mean - reach * sd, mean + reach * sd
+from bayes.inference.summary import interval
+from bayes.survival.waves import simultaneous
 
 
 def bands(term: str, ages: np.ndarray, curves: np.ndarray, average: np.ndarray) -> pd.DataFrame:

@@ -9,8 +9,7 @@ from bayes.inference.posterior import Draws
 from bayes.inference.regression import Regression
 from bayes.inference.units import summing
 from bayes.survival.recurrent.data import RecurrentData
-
-_WAVES = 8
+from bayes.survival.waves import waves
 
 
 class VisitRates:
@@ -26,18 +25,9 @@ class VisitRates:
 
     @cached_property
     def waves(self) -> np.ndarray:
-        """Smooth departures from a constant, by age. With standard normal weights their SD averages 1.
-
-        They are cosines that fade with frequency, centred on the visits' ages and rotated so that the data inform
-        each weight separately.
-        """
+        """Smooth departures from a constant, by year of age."""
         years = self.data.max_age
-        frequency = np.arange(1, min(_WAVES, years - 1) + 1)
-        cosines = np.cos(np.pi * np.outer((np.arange(years) + 0.5) / years, frequency)) / frequency**1.5
-        share = np.bincount(self.age, self.visits, years) / self.visits.sum()
-        centred = (cosines - share @ cosines) / np.sqrt(max((cosines**2).sum() / years, 1e-12))
-        vectors = np.linalg.eigh((centred.T * share) @ centred)[1][:, ::-1]
-        return centred @ (vectors * np.where(vectors[:1] < 0, -1, 1))
+        return waves((np.arange(years) + 0.5) / years, np.bincount(self.age, self.visits, years) / self.visits.sum())
 
     @cached_property
     def design(self) -> sparse.csr_array:

@@ -8,13 +8,12 @@ import pandas as pd
 
 from bayes.inference.fit import Fit
 from bayes.inference.reporting import check_table, comparison_table, estimates_table
-from bayes.report import plots
 from bayes.report.page import Block, Content, Picture, Table, Text
 from bayes.report.words import figure, listing, with_interval
 from bayes.survival.recurrent import figures
 from bayes.survival.recurrent.curves import differing
 from bayes.survival.recurrent.frequentist import METHOD
-from bayes.survival.report import EFFECT_SCALE, first_ratios
+from bayes.survival.report import EFFECT_SCALE, clearest, ratio_pictures, terms
 from bayes.tables.durations import in_words
 
 if TYPE_CHECKING:
@@ -33,6 +32,7 @@ def _ratios(model: Recurrent) -> dict[str, str]:
         name.replace("coef", "rate_ratio", 1): model.regression.words(term)
         + ", over all ages" * (term not in model.coords["term"])
         for name, term in zip(model.effects, model.regression.weights, strict=True)
+        if term in model.regression.readable
     }
 
 
@@ -44,12 +44,12 @@ def _differences(fit: Fit) -> dict[str, str]:
 def sentence(fit: Fit, model: Recurrent) -> str:
     summary, ratios = fit.summary(), _ratios(model)
     who = "In the whole population" if model.data.population else "Among people who visited, who are not the population"
-    if not ratios:
+    if not model.effects:
         return (
             f"{who}, the mean number of visits from age {model.data.ages[0]} until {model.data.ages[-1] + 1} was "
             f"{with_interval(summary.loc[model.headline[0]], spelled=True)}."
         )
-    text = f"{who}, the ratio of visit rates was {first_ratios(fit, ratios, 2)}"
+    text = f"{who}, the ratio of visit rates was {clearest(fit, ratios, 2)}"
     varied = [model.regression.words(term).replace(":", "") for term, ages in _differences(fit).items() if ages]
     if model.varying.any():
         text += (
@@ -68,21 +68,13 @@ def content(fit: Fit, model: Recurrent) -> Content:
             "curves."
         )
         main.append(Picture(figures.effects_by_age(fit, regression), caption))
-    if ratios:
-        rows = fit.summary().loc[list(ratios)].set_axis(list(ratios.values()))
-        main.append(
-            Picture(
-                plots.forest([plots.Series(rows)], "Rate ratio", log=True, reference=1),
-                "Rate ratios with 95% intervals. One that varies with age is averaged over the ages of the visits.",
-            )
-        )
     ages = {
         "Term": [regression.words(term) for term in _differences(fit)],
         "The effect is": [text or "not shown to vary" for text in _differences(fit).values()],
     }
-    constant = {f"coef[{term}]": regression.words(term) for term in model.coords["term"]}
+    constant = {f"coef[{term}]": regression.words(term) for term in model.coords["term"] if term in regression.readable}
     return Content(
-        main=list(main),
+        main=[*main, *ratio_pictures(fit, ratios, "rate ratio")],
         estimates=[
             estimates_table(fit, ratios, "Rate ratios."),
             Table(pd.DataFrame(ages), "Where each effect differs from a constant, by its simultaneous band."),
@@ -98,7 +90,7 @@ def content(fit: Fit, model: Recurrent) -> Content:
                 "common, and in a cohort; the posterior's are not. Varying effects are local linear fits with an "
                 f"Epanechnikov kernel of half-width {in_words(model.settings.bandwidth)}, drawn above."
             ),
-            comparison_table(fit, constant, {METHOD: "Estimating equations"}, "Constant terms, on the log scale."),
+            comparison_table(fit, constant, {METHOD: "Estimating equations"}, "Rate ratios that do not vary."),
             *_models(fit),
         ],
         checks=_checks(fit, model),
@@ -145,7 +137,7 @@ def _methods(model: Recurrent) -> str:
     data = model.data
     text = (
         "We modelled the marginal rate of visits on the age scale (Xiong, Hu and Rosychuk 2024), with a "
-        f"baseline for each year of age and the terms {model.settings.formula}. Person-time came from "
+        f"baseline for each year of age and {terms(model.settings.formula)}. Person-time came from "
         + (
             "the census. "
             if data.population

@@ -10,7 +10,7 @@ class Settings(CohortSettings):
     date: str = option("date", "The column with the date of the visit.")
     birthdate: str | None = option(None, "The column of birthdates. It may have gaps if `age` fills them.")
     age: str | None = option(None, "The column with the age at the visit, in whole years.")
-    formula: str = option(MISSING, "The covariates, as in 'period * (sex + region)'.")
+    formula: str = option("1", "The covariates, as in 'period * (sex + region)'; 1 for none.")
     windows: dict[str, tuple[str, ...]] = option(
         MISSING, "Each period's first and last date, as in early=2002-04-01,2010-03-31."
     )

@@ -1,6 +1,7 @@
 """Reading the visits: each one's period, and the birthdates that fit each person."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.report.remarks import doubt
 from bayes.report.words import plural
 from bayes.survival.recurrent.settings import Settings
 from bayes.tables import dates
@@ -58,10 +60,13 @@ def windows(settings: Settings) -> pd.DataFrame:
 def read_visits(source: Source, formula: Formula, settings: Settings, notes: list[str]) -> tuple[Visits, Covariates]:
     if not (settings.birthdate or settings.age):
         raise refuse("neither `birthdate` nor `age` is set", "Name the column of one, or of both.")
+    of_visit = [settings.date, *([] if settings.census is not None else [settings.age])]
+    formula.refuse_outcomes(of_visit, "For an effect that changes with age, name its term in `varying`.")
     covariates, spans = Covariates(formula), windows(settings)
     covariates.kinds.pop(PERIOD, None)
     needed = [settings.id, settings.date, *filter(None, [settings.birthdate, settings.age]), *covariates.kinds]
     pieces, dropped = [], 0
+    lacked: Counter[str] = Counter()
     for table in read_chunks(source, needed, settings):
         table.require(*needed)
         own, named = _typed(table, settings, spans), covariates.read(table)
@@ -75,11 +80,16 @@ def read_visits(source: Source, formula: Formula, settings: Settings, notes: lis
         named = {name: values if values.dtype == float else values.astype(object) for name, values in named.items()}
         pieces.append((own[complete], pd.DataFrame(named, own.index)[complete]))
         dropped += int((~complete).sum())
+        lacked += Counter({name: int(values.isna().sum()) for name, values in known.items()})
         notes += table.notes
     rows, named_rows = (pd.concat(part) for part in zip(*pieces, strict=True))
     if rows.empty:
         raise refuse("no complete rows are left", "Check the columns that you named.", table.source)
-    notes += [f"Left out for a missing value, so that rates run low: {plural(dropped, 'visit')}."] * bool(dropped)
+    if dropped:  # only visits can be left out, and never time without one
+        which = ", ".join(f"{count:,} lacked {name}" for name, count in lacked.most_common())
+        text = f"Left out for a missing value, so that rates run low: {plural(dropped, 'visit')} ({which})."
+        notes.append(doubt(text) if dropped > 0.05 * len(rows) else text)
+    notes += settings.asked.labels.unused([*needed, PERIOD])
     notes += near_duplicates({name: values.unique() for name, values in named_rows.items()})
     rows["person"] = pd.factorize(rows["person"])[0]
     named_rows[PERIOD] = pd.Series(np.array(spans.index, object)[rows["period"]], rows.index, object)

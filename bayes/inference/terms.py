@@ -1,0 +1,84 @@
+"""A regression's terms as the user asks for them, and in the reader's words."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes.report.labels import Labels
+from bayes.report.words import listing
+from bayes.tables import cells
+from bayes.tables.design import Design
+from bayes.tables.problems import refuse, suggest
+
+
+@dataclass(frozen=True)
+class Asked:
+    """Named contrasts and joint tests, labels, and the amount of each covariate that its effect is ``per``."""
+
+    contrasts: Mapping[str, str] = field(default_factory=dict)
+    tests: Mapping[str, str] = field(default_factory=dict)
+    labels: Labels = field(default_factory=Labels)
+    per: Mapping[str, str] = field(default_factory=dict)
+
+    def amount(self, label: str) -> float:
+        written = self.per.get(label, "1").partition(" ")[0]
+        if not cells.is_number(written) or cells.number(written, ".") <= 0:
+            raise refuse(
+                f"`per` gives '{self.per[label]}' for {label}", "Give a number above 0, as in 10 or '10 years'."
+            )
+        return cells.number(written, ".")
+
+    def check(self, design: Design) -> None:
+        numbers = [label for label in design.formula.factors if label not in design.levels | design.splines]
+        for label in self.per.keys() - set(numbers):
+            remedy = suggest(label, numbers) if numbers else "Leave it out."
+            raise refuse(f"`per` names '{label}', which is not a plain number in the formula", remedy)
+
+
+def in_words(name: str, design: Design, asked: Asked) -> str:
+    """Return a coefficient's name in plain words."""
+    labels, parts = asked.labels, re.split(r"(?<=\]):|:(?![^\[]*\])", name)
+    if len(parts) > 1:
+        levels = (re.fullmatch(r"(.*)\[(?:[TS]\.)?(.*)\]", part) for part in parts)
+        return " × ".join(
+            labels.group(*level.groups())
+            if level
+            else _number(part, asked)
+            if part in asked.per
+            else labels.column(part)
+            for part, level in zip(parts, levels, strict=True)
+        )
+    for column, known in design.levels.items():
+        for level in known:
+            if name in (f"{column}[T.{level}]", f"{column}[S.{level}]"):
+                against = labels.level(column, known[0]) if name == f"{column}[T.{level}]" else "the mean"
+                held = _held(column, design, labels)
+                if labels.level(column, level) != level and against not in (known[0], "the mean"):
+                    return f"{labels.level(column, level)} against {against}{held}"
+                return f"{labels.column(column)}: {labels.level(column, level)} against {against}{held}"
+    if name not in design.formula.factors:
+        return name
+    values = np.unique(design.rows[name]) if name in design.rows else np.zeros(0)
+    if len(values) == 2 and values[1] - values[0] == 1 and name not in asked.per:
+        text = f"{labels.column(name)}: {labels.level(name, values[1])} against {labels.level(name, values[0])}"
+    else:
+        text = _number(name, asked)
+    return text + _held(name, design, labels)
+
+
+def _number(name: str, asked: Asked) -> str:
+    column = asked.labels.column(name)
+    return f"{column} (per {asked.per[name]})" if name in asked.per else f"each unit of {column}"
+
+
+def _held(label: str, design: Design, labels: Labels) -> str:
+    """Say where a main effect applies: with an interaction, it is the effect at the others' reference alone."""
+    others = [other for term in design.formula.terms if label in term for other in term if other != label]
+    held = [
+        f"the lowest {other}" if other in design.splines else labels.group(other, design.levels.get(other, "0")[0])
+        for other in dict.fromkeys(others)
+        if not design.formula.factors[other].effect_coded
+    ]
+    return f" (at {listing(held)})" if held else ""

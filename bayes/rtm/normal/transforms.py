@@ -1,0 +1,96 @@
+"""Powers on whose scale skewed values may be normal (Box and Cox 1964), and the way back to their own."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from bayes.report.remarks import doubt
+from bayes.report.words import figure
+from bayes.rtm.threshold import Sample
+from bayes.tables.problems import refuse
+
+_BINS = 100
+_SKEWED = 0.25
+
+
+@dataclass(frozen=True)
+class Transform:
+    """((value + shift) ** power - 1) / power, which at a power of 0 is the logarithm."""
+
+    power: float
+    shift: float
+
+    @classmethod
+    def named(cls, name: str | float, sample: Sample) -> "Transform | None":
+        """Values are shifted by 1 if the least is 0."""
+        if name == "none":
+            return None
+        least = min(np.nanmin(sample.post), sample.pre.min())
+        if least < 0 or sample.cut + (least == 0) <= 0:
+            raise refuse(
+                "a `transform` needs values of 0 or more, and a threshold above 0", "Add a constant to them all."
+            )
+        shift = float(least == 0)
+        if name != "box-cox":
+            return cls({"log": 0.0, "sqrt": 0.5}[name] if isinstance(name, str) else name, shift)
+        if sample.truncated:
+            raise refuse(
+                "the enrolled alone cannot tell the best power",
+                "Set `transform` to log, sqrt or a power, or give `screened`.",
+            )
+        found = optimize.minimize_scalar(lambda power: cls(power, shift)._deviance(sample), bounds=(-1, 3))
+        return cls(round(found.x, 3), shift)
+
+    @property
+    def words(self) -> str:
+        text = f"Box-Cox scale, with a power of {self.power:g}" if self.power else "log scale"
+        return f"{text} (after adding 1)" if self.shift else text
+
+    def of(self, sample: Sample) -> Sample:
+        pre, post, cut = (
+            special.boxcox(each + self.shift, self.power) for each in (sample.pre, sample.post, sample.cut)
+        )
+        return replace(sample, pre=pre, post=post, cut=float(cut))
+
+    def later_mean(self, sample: Sample, intercept: np.ndarray, slope: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        """Return, by draw, the mean later value of the people followed, in its own unit. ``sample`` is transformed."""
+        baselines = np.sort(sample.pre[sample.followed])
+        bins = np.array_split(baselines, min(len(baselines), _BINS))
+        centres, total = intercept[:, None] + slope[:, None] * np.array([each.mean() for each in bins]), 0.0
+        # A power's scale ends somewhere, so values are held within a hundredfold of those seen.
+        seen = special.inv_boxcox(np.r_[sample.pre.min(), sample.pre.max()], self.power)
+        limits = special.boxcox(seen * [0.01, 100], self.power)
+        for node, weight in zip(*np.polynomial.hermite_e.hermegauss(7), strict=True):
+            total += weight * special.inv_boxcox(np.clip(centres + node * sd[:, None], *limits), self.power)
+        return np.average(total, axis=1, weights=list(map(len, bins))) / np.sqrt(2 * np.pi) - self.shift
+
+    def _deviance(self, sample: Sample) -> float:
+        """Of the baselines as normal on this scale, with any people excluded known to lie beyond the cut."""
+        scaled = self.of(sample)
+        centre, unit = scaled.pre.mean(), scaled.pre.std()
+        values, cut = (scaled.pre - centre) / unit, (scaled.cut - centre) / unit
+
+        def loss(point: Any) -> float:
+            normal = stats.norm(point[0], np.exp(point[1]))
+            return -normal.logpdf(values).sum() - sample.excluded * (
+                normal.logcdf if sample.side > 0 else normal.logsf
+            )(cut)
+
+        least = optimize.minimize(loss, [0, 0]).fun if sample.excluded else loss([0, 0])
+        return least + len(values) * np.log(unit) - (self.power - 1) * np.log(sample.pre + self.shift).sum()
+
+
+def skewed(sample: Sample, remedy: str) -> list[str]:
+    """Doubt normality where the baselines of everyone screened are known, and are clearly skewed."""
+    if sample.enrolled.all() or len(sample.pre) < 20:
+        return []
+    skewness = stats.skew(sample.pre)
+    if abs(skewness) < _SKEWED or stats.skewtest(sample.pre).pvalue > 0.01:
+        return []
+    return [
+        doubt(
+            f"The baselines are not normal (skewness {figure(skewness)}), which alone can make a false effect. {remedy}"
+        )
+    ]

@@ -1,0 +1,270 @@
+"""Reading rows of follow-up, and settling the causes, the strata and the baseline's intervals."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes.report.remarks import Remark, doubt
+from bayes.report.words import listing
+from bayes.survival.cox import fit_cox
+from bayes.survival.followup import Checked, FollowUp, check_rows, repeats_ignored
+from bayes.survival.frailty import baseline
+from bayes.survival.frailty.collapse import Collapser
+from bayes.survival.frailty.data import ExactTimes, FrailtyData
+from bayes.survival.frailty.settings import Settings
+from bayes.survival.missing import dropped_by_outcome
+from bayes.survival.outcomes import Outcomes
+from bayes.tables import cells
+from bayes.tables.chunks import read_chunks
+from bayes.tables.design import Covariates, Design
+from bayes.tables.formula import Formula, parse_formula
+from bayes.tables.levels import MAX_LEVELS, distinct_rows, in_order, levels_of
+from bayes.tables.problems import refuse
+from bayes.tables.read import Source
+from bayes.tables.store import Store, open_store
+from bayes.tables.table import Table
+
+_MANY_STRATA, _SMALL_STRATUM = 20, 30
+_MAX_CAUSES, _RARE_CAUSE = 8, 10
+_MAX_CELLS = 30_000_000
+_UNRESOLVED = 0.2  # a gap from Cox's fit, in SEs, that conditioning out the strata will close
+
+
+def read_cohort(source: Source, settings: Settings, notes: list[str]) -> tuple[FrailtyData, ExactTimes]:
+    formula, follow_up = _formula(settings), FollowUp(settings, settings.origin)
+    covariates = Covariates(formula, [settings.strata, settings.cluster])
+    needed = [*follow_up.columns, *covariates.kinds]
+
+    def typed(table: Table) -> tuple[dict, dict]:
+        table.require(*needed)
+        return follow_up.read(table), covariates.read(table)
+
+    with open_store() as store:
+        store.fill(read_chunks(source, needed, settings, optional=[settings.origin]), typed, settings.drop_missing)
+        dropped, checked = dropped_by_outcome(store), check_rows(store, settings)
+        if follow_up.dated and not settings.origin:
+            store.connection.execute(
+                "UPDATE rows SET start = start - first, stop = stop - first FROM (SELECT min(start) AS first FROM rows)"
+            )
+            notes.append("No origin was given, so time is in years since the earliest start date.")
+        notes += store.notes + dropped + follow_up.outcomes.remarks() + settings.asked.labels.unused(needed)
+        notes += _copies_of_time(store, [name for name, kind in covariates.kinds.items() if kind == "number"])
+        data, exact = _collapsed(store, formula, follow_up.outcomes, checked, settings, notes)
+        notes += _cluster_remarks(store, settings, len(data.clusters), checked)
+    return replace(data, dated=bool(follow_up.dated)), exact
+
+
+def _formula(settings: Settings) -> Formula:
+    formula = parse_formula(settings.formula)
+    formula.refuse_outcomes([settings.stop], "For an effect that changes with time, name its term in `varying`.")
+    formula.refuse_outcomes([settings.event])
+    for name, column in (("strata", settings.strata), ("cluster", settings.cluster)):
+        if column and cells.key(column) in map(cells.key, (settings.stop, settings.event)):
+            raise refuse(f"`{name}` names '{column}', which is part of the outcome", "Name a column known at entry.")
+    return formula
+
+
+def _collapsed(
+    store: Store, formula: Formula, outcomes: Outcomes, checked: Checked, settings: Settings, notes: list[str]
+) -> tuple[FrailtyData, ExactTimes]:
+    named, number = store.groups()
+    patterns, pattern = distinct_rows(named[formula.columns])
+    (stratum, strata), (cluster, clusters) = (
+        _coded(named, name, settings) for name in (settings.strata, settings.cluster)
+    )
+    groups = pd.DataFrame({"pattern": pattern, "stratum": stratum, "cluster": cluster, "entrants": 0})
+    entries = (
+        f"(SELECT * FROM grouped {'QUALIFY start = min(start) OVER (PARTITION BY person)' if settings.id else ''})"
+    )
+    firsts = "(SELECT arg_min(g, start) AS g FROM grouped GROUP BY person)" if settings.id else "grouped"
+    entrants = store.query(f"SELECT g, count(*) AS n FROM {firsts} GROUP BY g")
+    groups.loc[entrants["g"], "entrants"] = entrants["n"].to_numpy()
+    groups = groups.sort_values(["cluster", "stratum", "pattern"])
+    number[groups.index] = np.arange(len(groups))
+    groups = groups.reset_index(drop=True)
+
+    events = store.query(
+        "SELECT g, stop AS time, other, count(*) AS n FROM grouped WHERE event + other > 0 GROUP BY ALL"
+    )
+    cause, competing = _causes(events, outcomes, settings, notes)
+    events = events.assign(group=number[events["g"]], cause=events["other"].map(cause)).dropna()
+    collapser = Collapser(store, number, groups["stratum"].to_numpy(), events, 1 + len(competing), checked.tolerance)
+
+    first, latest_entry, last = store.query("SELECT min(start), max(start), max(stop) FROM rows").iloc[0]
+    survivors = settings.late_entry == "survivors" and settings.cluster is not None
+    if survivors:
+        _check_entrants(store, settings)
+    span = min(first, 0) if survivors else first, last
+    wanted = settings.standardize or not (formula.terms or checked.repeaters or len(strata) > MAX_LEVELS)
+    times = _times(
+        store, settings, span, default=bool(wanted) and (bool(settings.standardize) or outcomes.competing() is not None)
+    )
+    own = events[events["cause"] == 0]
+    edges = baseline.first_edges(np.repeat(own["time"].to_numpy(), own["n"]), span, checked.tolerance, settings)
+
+    may_condition = (
+        len(strata) > 1
+        and bool(formula.terms)
+        and not groups[["stratum", "cluster"]].drop_duplicates()["stratum"].duplicated().any()
+    )
+    conditioned = may_condition and (
+        len(strata) > _MANY_STRATA or groups["entrants"].sum() < _SMALL_STRATUM * len(strata)
+    )
+    if len(strata) > MAX_LEVELS and (times or not conditioned):
+        raise refuse(
+            f"there are {len(strata):,} strata, too many for a baseline hazard each",
+            "They can be conditioned out, given a formula, no `times` or `standardize`, and no `cluster` that "
+            "cuts across them.",
+        )
+    if formula.terms and not conditioned and settings.cuts is None and settings.intervals is None:
+        x = Design(
+            formula, patterns, settings.reference, np.bincount(groups["pattern"], groups["entrants"].clip(lower=1))
+        ).matrix
+        edges, gap = _refined(collapser, edges, x[groups["pattern"]], settings)
+        conditioned = may_condition and gap > _UNRESOLVED
+
+    exact = collapser.exact(edges)
+    data = FrailtyData(
+        patterns,
+        groups,
+        collapser.cells(edges, entries if survivors else None),
+        edges,
+        strata,
+        clusters,
+        store.rows,
+        checked.people,
+        dated=False,
+        competing=competing,
+        times=times,
+        open_entry=bool(latest_entry > first + checked.tolerance),
+        repeaters=checked.repeaters,
+        risk_sets=exact.sets.frame() if conditioned else None,
+        event_steps=exact.sets.steps if conditioned else None,
+    )
+    return data, exact
+
+
+def _coded(named: pd.DataFrame, column: str | None, settings: Settings) -> tuple[np.ndarray, list[str]]:
+    """People, and matched sets, which often bear a case's name, are numbered so that no identifier is saved."""
+    if not column:
+        return np.zeros(len(named), int), [""]
+    place, levels = levels_of(named[column])
+    private = cells.key(column) == cells.key(settings.id or "") or (
+        column == settings.strata and len(levels) > MAX_LEVELS
+    )
+    return place, [str(rank) for rank in range(1, len(levels) + 1)] if private else levels
+
+
+def _causes(
+    events: pd.DataFrame, outcomes: Outcomes, settings: Settings, notes: list[str]
+) -> tuple[dict[int, int], list[str]]:
+    """Return the cause that each code of the event column stands for, and the names of the competing ones."""
+    named = outcomes.competing()
+    if named is None:
+        text = (
+            f"Which of {listing(in_order(outcomes.others.values()))} in '{settings.event}' mean no event is not known"
+        )
+        if settings.times or settings.standardize:
+            raise refuse(text[0].lower() + text[1:], "Name them with `censored`; the rest are competing causes.")
+        notes.append(
+            Remark(
+                f"{text}, so all censor. Hazard ratios are not affected, but if any prevents the event, as death does, "
+                "the curves overstate its chance. Set `censored`."
+            )
+        )
+    if named and not settings.censored:
+        censored = in_order(set(outcomes.others.values()) - set(named.values()))
+        notes.append(
+            f"In '{settings.event}', {listing(censored)} was taken to mean no event, and "
+            f"{listing(in_order(named.values()))} "
+            "to compete with it. If not, set `censored`."
+        )
+    totals = events.groupby("other")["n"].sum()
+    ranked = sorted(
+        (code for code in named or () if code in totals), key=lambda code: (-totals[code], outcomes.others[code])
+    )
+    own = [code for code in ranked[:_MAX_CAUSES] if totals[code] >= _RARE_CAUSE]
+    own = ranked if len(ranked) <= len(own) + 1 else own
+    labels = [outcomes.others[code] for code in own]
+    if rare := [outcomes.others[code] for code in ranked[len(own) :]]:
+        notes.append(f"The rarest competing causes share one hazard, as 'other causes': {listing(rare)}.")
+        labels.append("other causes")
+    return {0: 0} | {code: min(place, len(labels)) for place, code in enumerate(ranked, start=1)}, labels
+
+
+def _times(store: Store, settings: Settings, span: tuple[float, float], *, default: bool) -> list[float]:
+    """Return the user's times or, by ``default``, a round one by which most rows have ended."""
+    first, last = span
+    if outside := [f"{time:g}" for time in settings.times if not first < time <= last]:
+        remedy = (
+            f"Give times above {first:g} and up to {last:g}, in the unit of `stop`, or in years if that holds dates."
+        )
+        raise refuse(f"`times` has {listing(outside)}, outside follow-up", remedy)
+    if settings.times or not default:
+        return sorted(set(settings.times))
+    late = store.query("SELECT quantile_disc(stop, 0.9) FROM rows").iloc[0, 0]
+    unit = 10 ** np.floor(np.log10((late - first) / 5))
+    return [float(f"{unit * np.floor(late / unit):.12g}")]
+
+
+def _refined(collapser: Collapser, edges: np.ndarray, x: np.ndarray, settings: Settings) -> tuple[np.ndarray, float]:
+    """Refine the intervals for the competing causes together, and then for the event."""
+    x, (own, *others) = (x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-300), collapser.risk_sets
+    most = min(baseline.MAX_INTERVALS, _MAX_CELLS // len(x))
+    together = [replace(own, events=sum(each.events for each in others))] if others else []
+    for risk in (*together, own):
+        cox = fit_cox(risk, x, efron=settings.ties == "efron")
+        edges, gap = baseline.refined(edges, cox, collapser.times, collapser.by_step, most)
+    return edges, gap
+
+
+def _check_entrants(store: Store, settings: Settings) -> None:
+    """Without ids each row is an entrant, so a person's later rows would count as time survived unseen."""
+    if settings.id:
+        return
+    cluster = store.sql_names[str(settings.cluster)]
+    found = store.query(
+        f"SELECT line FROM rows SEMI JOIN (SELECT {cluster}, stop AS start FROM rows WHERE event = 0) "
+        f"USING ({cluster}, start) ORDER BY line LIMIT 1"
+    )
+    message = "the row starts where another of its cluster stops, so it may continue that row or be a late entrant"
+    store.refuse_rows(found, str(settings.start), message, "Name the column that tells people apart with `id`.")
+
+
+def _copies_of_time(store: Store, numbers: list[str]) -> list[str]:
+    """Doubt a covariate that is the length of follow-up under another name."""
+    found: list[str] = []
+    for name in numbers:
+        column = store.sql_names[name]
+        likeness = store.query(f"SELECT corr({column}, stop - start), corr({column}, ln(stop - start)) FROM rows")
+        if store.rows > 10 and (likeness.abs() > 0.999).any(axis=None):
+            text = f"'{name}' is the length of follow-up, and so part of the outcome, which makes every estimate wrong."
+            found.append(doubt(f"{text} For an effect that changes with time, use `varying`."))
+    return found
+
+
+def _cluster_remarks(store: Store, settings: Settings, clusters: int, checked: Checked) -> list[str]:
+    if not settings.cluster:
+        return repeats_ignored(checked.repeaters, f"Set `cluster` to {settings.id}.")
+    remarks: list[str] = []
+    if checked.repeaters and checked.people and clusters < checked.people / 2:
+        remarks += repeats_ignored(
+            checked.repeaters, f"A person's events share only the frailty of their {settings.cluster}."
+        )
+    if store.rows < 1.5 * clusters or (checked.people == clusters and not checked.repeaters):
+        remarks.append("Most clusters are one person with at most one event, so the frailty is barely identified.")
+    if clusters < 5:
+        remarks.append(
+            f"With {clusters} clusters the prior decides the frailty variance, and sandwich SEs are unsound."
+        )
+    if settings.start and settings.late_entry is None:
+        first = "(SELECT min(start) AS start FROM rows GROUP BY person)" if settings.id else "rows"
+        late = store.query(f"SELECT count(*) FROM {first} WHERE start > ?", checked.tolerance).iloc[0, 0]
+        if late:
+            remarks.append(
+                f"{late:,} {'people' if settings.id else 'rows'} start after time 0, and their clusters were taken to "
+                "be seen whatever happened before. If clusters are seen only because their members survived to "
+                "entry, set `late_entry` to survivors; if not, set it to observed."
+            )
+    return remarks

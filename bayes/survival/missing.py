@@ -1,0 +1,47 @@
+"""Did leaving out rows with a missing value depend on the outcome?"""
+
+import pandas as pd
+from scipy import stats
+
+from bayes.report.remarks import doubt
+from bayes.report.words import figure
+from bayes.tables.store import Store
+
+_UNTESTABLE = 0.05  # the share of rows whose outcome may be unknown before that is a doubt
+_MATERIAL = 0.01  # the share of all events by which the rows left out must differ from the rest
+
+
+def dropped_by_outcome(store: Store, *, counted: bool = False) -> list[str]:
+    """Doubt each column whose missing values go with the outcome. ``counted`` rows hold totals of events."""
+    if not store.dropped:
+        return []
+    dropped = pd.concat(store.dropped)
+    length = "stop - start" if "stop" in dropped else "1"
+    events, time = store.query(f"SELECT sum(event), sum({length}) FROM rows").iloc[0].astype(float)
+    found = []
+    for name, rows in dropped.groupby("lacked", sort=False):
+        if rows["event"].isna().all():
+            if counted:
+                found.append(
+                    f"The rows left out have no count in '{name}'. Counts are often suppressed for being small, and "
+                    "then the rates that remain are too high."
+                )
+            elif len(rows) > _UNTESTABLE * (len(rows) + store.rows) or events == store.rows:
+                found.append(
+                    f"{len(rows):,} rows were left out because the outcome, '{name}', is blank. If blank means no "
+                    "event, the estimates are wrong: set `censored` to blank."
+                )
+            continue
+        rows = rows[rows["event"].notna()]
+        lengths = rows["stop"] - rows["start"] if "stop" in rows else pd.Series(1.0, rows.index)
+        timed = lengths.notna().all() and lengths.sum() > 0
+        own, kept = (lengths.sum(), time) if timed else (len(rows), store.rows)
+        observed, expected = int(rows["event"].sum()), events * own / kept
+        if not events or abs(observed - expected) < _MATERIAL * events:
+            continue
+        if stats.binomtest(observed, observed + int(events), own / (own + kept)).pvalue < 0.01:
+            found.append(
+                f"Whether '{name}' is missing depends on the outcome: the {len(rows):,} rows left out for it had "
+                f"{figure(observed / expected)} times the event rate of the rest. That can bias every estimate."
+            )
+    return [doubt(text) for text in found]

@@ -1,0 +1,97 @@
+"""What each value of the event column means: the event, no event, or a competing cause."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.report.remarks import doubt
+from bayes.report.words import listing
+from bayes.survival.settings import OutcomeSettings
+from bayes.tables import cells
+from bayes.tables.problems import refuse
+from bayes.tables.table import Table
+
+_NO_EVENT = re.compile(r"0|no|n|false|none|no event|event.free|living|(censor|alive|lost|moved|emigr|withdr|end of).*")
+_EVENT, _CENSORED, _FIRST_OTHER = 1, 0, 2
+_MAX_VALUES = 2000
+
+
+class Outcomes:
+    """Reads the event column of each piece of a table. Codes such as 1 and 2 are never guessed to be the event."""
+
+    def __init__(self, settings: OutcomeSettings) -> None:
+        self.name = settings.event
+        self._events, self._censored = (_listed(each) for each in (settings.event_value, settings.censored))
+        if both := set(self._events) & set(self._censored):
+            raise refuse(f"'{both.pop()}' is both an `event_value` and `censored`", "Keep it in one.")
+        self._met: set[str] = set()
+        self._others: dict[str, str] = {}
+
+    def read(self, table: Table, drop_missing: bool) -> tuple[pd.Series, np.ndarray]:
+        """Return 1 for an event and 0 for none; and each row's code among ``others``, or 0."""
+        before = len(table.problems)
+        if self._events or self._censored:
+            codes = table.parsed(self.name, lambda cell: self._code(cell, table), dtype=float)
+        else:
+            codes = table.flags(self.name)
+        if len(table.problems) > before:
+            row = table.problems[before].row or 0
+            del table.problems[before:]
+            shown = listing(sorted(table.texts(self.name).dropna().unique()))
+            table.fault(row, self.name, f"the column holds {shown}", "Say which value is the event with `event_value`.")
+        if codes.hasnans and (blank := ~table.filled(self.name)).any():
+            self._met.add("")
+            if "" in self._censored or "" in self._events:
+                codes = codes.mask(blank, _CENSORED if "" in self._censored else _EVENT)
+            elif not drop_missing:
+                message = f"the outcome is blank here, and in {blank.sum() - 1:,} other rows"
+                table.fault(blank.idxmax(), self.name, message, "If blank means no event, set `censored` to blank.")
+        return codes.mask(codes >= _FIRST_OTHER, 0), (codes.fillna(0) - _EVENT).clip(lower=0).to_numpy(np.int16)
+
+    @property
+    def others(self) -> dict[int, str]:
+        """The values that are neither the event nor named as censored, by code."""
+        return dict(enumerate(self._others.values(), start=1))
+
+    def competing(self) -> dict[int, str] | None:
+        """Return the competing causes by code, or None where they cannot be told from censoring."""
+        if self._censored:
+            return self.others
+        causes = {code: value for code, value in self.others.items() if not _NO_EVENT.fullmatch(_key(value))}
+        return causes if len(causes) < len(self.others) else {} if len(causes) < 2 else None
+
+    def remarks(self) -> list[str]:
+        """Doubt a value that was named and never met, since a slip in it changes what the others mean."""
+        found: list[str] = []
+        for setting, values in (("event_value", self._events), ("censored", self._censored)):
+            if absent := [value or "blank" for value in values if value not in self._met]:
+                text = f"`{setting}` names {listing(absent)}, which '{self.name}' never holds. Check the spelling."
+                found.append(text if setting == "censored" and len(absent) < len(values) else doubt(text))
+        if self._censored and not self._events and len(self._met - {*self._censored, ""}) > 1:
+            found.append(f"With no `event_value`, every value of '{self.name}' that is not censored is the event.")
+        return found
+
+    def _code(self, cell: Any, table: Table) -> int:
+        keys = [f"{table.number(cell):.15g}" if cells.is_number(cell) else _key(cell)]
+        keys += [_key(cell.code)] if isinstance(cell, cells.Labelled) else []
+        self._met.update(keys)
+        if any(key in self._censored for key in keys):
+            return _CENSORED
+        if not self._events or any(key in self._events for key in keys):
+            return _EVENT
+        if len(self._others) < _MAX_VALUES:
+            self._others.setdefault(keys[0], cells.tidy(cell))
+        return _FIRST_OTHER + (list(self._others).index(keys[0]) if keys[0] in self._others else _MAX_VALUES - 1)
+
+
+def _key(value: Any) -> str:
+    return f"{cells.number(value, '.'):.15g}" if cells.is_number(value) else cells.tidy(value).casefold()
+
+
+def _listed(values: str | Iterable[str] | None) -> list[str]:
+    """Return a setting's values as keys, with "" for a blank."""
+    keys = map(_key, [values] if isinstance(values, str) else values or ())
+    return ["" if key in cells.MISSING or key == "blank" else key for key in keys]
