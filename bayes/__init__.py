@@ -6,7 +6,7 @@ Names are imported on first use, so that ``import bayes`` and ``bayes --help`` l
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bayes import registry
+from bayes import caches, registry
 from bayes.api import calibrate, copy_example, examples, from_toml, load
 from bayes.tables.problems import InputError
 
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from bayes.survival.person_period.analysis import PersonPeriod as PersonPeriod
     from bayes.survival.rates.analysis import Rates as Rates
     from bayes.survival.recurrent.analysis import Recurrent as Recurrent
+
+caches.redirect_if_homeless()
 
 _LAZY = {
     "Fit": "inference.fit",

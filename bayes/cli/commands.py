@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import sys
+import tempfile
 from argparse import Namespace
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +16,7 @@ from bayes.report.files import check_writable
 from bayes.tables.problems import refuse
 
 if TYPE_CHECKING:
+    from bayes.inference.fit import Fit
     from bayes.inference.model import Model
 
 
@@ -61,10 +65,29 @@ def _run(model: Model, arguments: Namespace) -> int:
         return 0
     _require_writable(arguments.out)
     fit = model.fit()
-    fit.write(arguments.out)
+    try:
+        fit.write(arguments.out)
+    except Exception:
+        _rescue(fit, arguments.out)
+        raise
     _remark(None, fit.warnings)
     print("\n".join(filter(None, [fit.sentence(), model.settings.caveat, f"Report: {arguments.out / 'report.html'}"])))
     return 0 if fit.converged else 3
+
+
+def _rescue(fit: Fit, out: Path) -> None:
+    """Keep a finished fit whose outputs could not be written: whole if that can be done, and else its fit.nc."""
+    print(fit.sentence())
+    for parent, save in product((out.absolute().parent, None), (fit.write, lambda folder: fit.save(folder / "fit.nc"))):
+        with suppress(Exception):  # the first failure is the one to report
+            folder = Path(tempfile.mkdtemp(prefix=f"{out.absolute().name}-rescued-", dir=parent))
+            try:
+                save(folder)
+            except Exception:
+                folder.rmdir()
+                raise
+            print(f"The fit is not lost: it was saved in {folder}", file=sys.stderr)
+            return
 
 
 def _require_writable(folder: Path) -> None:

@@ -13,10 +13,11 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 
 from bayes.histories import engine
 from bayes.histories.engine import evaluate
+from bayes.inference.compiled_op import refuse_second_derivatives
 
 
 class Answers(Op):
-    """The log of each answer on a tape, stacked on its three derivatives."""
+    """The log of each answer on a tape, and its three derivatives."""
 
     # The engine's source is a property so that no cache of compiled graphs outlives a change to it.
     __props__ = ("source",)
@@ -26,24 +27,27 @@ class Answers(Op):
         return "Answers"
 
     def make_node(self, *inputs: Any) -> Apply:
-        return Apply(self, [pt.as_tensor(value).astype("float64") for value in inputs], [pt.dmatrix()])
+        return Apply(self, [pt.as_tensor(value).astype("float64") for value in inputs], [pt.dvector(), pt.dmatrix()])
 
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
         tape, log_alpha, log_rate, log_exposure = inputs
-        outputs[0][0] = evaluate(tape, log_alpha, log_rate, log_exposure, log_alpha)
+        found = evaluate(tape, log_alpha, log_rate, log_exposure, log_alpha)
+        outputs[0][0], outputs[1][0] = found[0], found[1:]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[False], [True], [True], [True]]
+        return [[False, False], *[[True, True]] * 3]
 
     def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
-        return [DisconnectedType()(), *(cotangents[0][0] * outputs[0][row] for row in (1, 2, 3))]
+        refuse_second_derivatives(cotangents[1:])
+        return [DisconnectedType()(), *(cotangents[0] * outputs[1][row] for row in range(3))]
 
 
 @register_funcify_default_op_cache_key(Answers)
-def _for_numba(op: Answers, **_: Any) -> Callable[..., np.ndarray]:
+def _for_numba(op: Answers, **_: Any) -> Callable[..., Any]:
     @numba_njit
     def answers(tape: Any, log_alpha: Any, log_rate: Any, log_exposure: Any) -> Any:
-        return evaluate(tape, log_alpha, log_rate, log_exposure, log_alpha)
+        found = evaluate(tape, log_alpha, log_rate, log_exposure, log_alpha)
+        return found[0], found[1:]
 
     return answers
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.report.remarks import doubt
 from bayes.report.words import listing, span
+from bayes.tables.remarks import doubt
 
 
 def compare(labels: Sequence[Any], observed: np.ndarray, replicates: np.ndarray) -> pd.DataFrame:

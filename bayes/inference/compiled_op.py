@@ -52,8 +52,15 @@ class CompiledOp(Op):
         return [[i in self.varying] * len(node.outputs) for i in range(len(node.inputs))]
 
     def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        refuse_second_derivatives(cotangents[1:])
         gradients = dict(zip(self.varying, self(*inputs[:-1], cotangents[0])[1:], strict=True))
         return [gradients.get(i, DisconnectedType()()) for i in range(len(inputs))]
+
+
+def refuse_second_derivatives(cotangents: list[Any]) -> None:
+    """Raise if outputs that hold first derivatives are themselves being differentiated."""
+    if not all(isinstance(each.type, DisconnectedType) for each in cotangents):
+        raise NotImplementedError("This model has no second derivatives. Take finite differences of its gradient.")
 
 
 @register_funcify_default_op_cache_key(CompiledOp)

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference import results
-from bayes.report import remarks
 from bayes.report.files import write_files
+from bayes.tables import remarks
 from bayes.tables.problems import refuse, suggest
 
 if TYPE_CHECKING:

@@ -12,6 +12,7 @@ from bayes.inference import cache
 from bayes.inference.codegen import HEADER
 from bayes.inference.graph import WEIGHTS, density_of, outline
 from bayes.inference.transforms import GUIDE, Softplus
+from bayes.tables.problems import refuse
 
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 _seen: dict[str, tuple[Any, dict[tuple[str, str], int], list[Any]]] = {}
@@ -23,6 +24,16 @@ class Kernel:
     def __init__(
         self, model: pm.Model, constraints: tuple[str, ...] = (), *, part: Literal["prior", "likelihood"] | None = None
     ) -> None:
+        for variable in model.free_RVs:
+            if (kind := model.rvs_to_values[variable].dtype) != "float64":
+                remedy = (
+                    "Sum a discrete variable out, or use pm.sample on the model."
+                    if "int" in kind
+                    else "Make it float64."
+                )
+                raise refuse(
+                    f"'{variable.name}' is {kind}, and the sampler takes only continuous float64 variables", remedy
+                )
         self._result, self._outputs, data = _compiled(model, constraints)
         self.address = self._result.library.get_pointer_to_function(self._result.fndesc.llvm_cfunc_wrapper_name)
         self._call = _PROTOTYPE(self.address)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from bayes.inference.edits import AsBuilt
 from bayes.inference.fit import Fit
 from bayes.inference.posterior import Draws, Posterior
 from bayes.inference.priors import Priors, bundled, load_priors
@@ -115,14 +116,19 @@ class Model(ABC):
     @cached_property
     def pymc(self) -> pm.Model:
         """The plain PyMC model. Terms that you add to it are included by ``fit``."""
+        import pytensor
+
+        if pytensor.config.floatX != "float64":
+            raise refuse(f"PyTensor's floatX is {pytensor.config.floatX}", "These models need float64: set it back.")
         model = self.build()
-        self._built = set(model.named_vars)
+        self.as_built = AsBuilt.of(model)
         return model
 
     @property
     def additions(self) -> list[str]:
         """The names that the user has added to ``pymc``."""
-        return [name for name in self.pymc.named_vars if name not in self._built]
+        model = self.pymc
+        return self.as_built.additions(model)
 
     def fit(self, **settings: Any) -> Fit:
         """Sample the posterior and run the frequentist check.

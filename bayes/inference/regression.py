@@ -12,11 +12,11 @@ from bayes.inference import levels_alike
 from bayes.inference.estimate import Estimate, wald
 from bayes.inference.summary import Variables, band, finite_exp
 from bayes.inference.terms import Asked, in_words
-from bayes.report.remarks import doubt
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.design import Design
 from bayes.tables.problems import refuse, suggest
+from bayes.tables.remarks import doubt
 from bayes.tables.splines import quantiles
 
 _MANY_CELLS = 100_000

@@ -136,6 +136,7 @@ def _methods(fit: Fit, content: page.Content) -> list[Block]:
         else f"We drew {found['chains']} chains of {found['draws']:,} draws with the No-U-Turn sampler in nutpie "
         f"{versions['nutpie']}, and judged convergence by R-hat and effective sample size (Vehtari et al. 2021)"
     )
+    kept = f"We used the rows where {fit.model.settings.where}. " if fit.model.settings.where else ""
     sampling = (
         f"The priors were {'; '.join(f'{prior.name} ~ {prior}' for prior in priors)}. {how}, using bayes-events "
         f"{versions['bayes-events']}, PyMC {versions['pymc']} (Abril-Pla et al. 2023) and ArviZ {versions['arviz']}, "
@@ -145,7 +146,7 @@ def _methods(fit: Fit, content: page.Content) -> list[Block]:
         (prior.name, str(prior).replace(" ", "\N{NO-BREAK SPACE}"), prior.implies(), prior.reason) for prior in priors
     ]
     return [
-        Text(f"{content.methods} {sampling}"),
+        Text(f"{kept}{content.methods} {sampling}"),
         Table(pd.DataFrame(rows, columns=["Parameter", "Prior", "It implies", "Reason"]), "Priors."),
         page.Heading("References"),
         page.References(sorted([*content.references, *_REFERENCES])),

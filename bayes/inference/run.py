@@ -1,5 +1,6 @@
 """One whole analysis: sample, predict, check, and gather the results."""
 
+import copy
 import secrets
 import time
 from dataclasses import asdict
@@ -20,8 +21,7 @@ from bayes.inference.prior_predictive import CHAINS, PriorDraws, predict_from_pr
 from bayes.inference.results import FORMAT, plain, with_wald_limits
 from bayes.inference.settings import Settings
 from bayes.inference.summary import Diagnostics, Variables, flatten
-from bayes.report import remarks
-from bayes.report.words import listing
+from bayes.tables import remarks
 
 _LIBRARIES = ("bayes-events", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
 
@@ -30,6 +30,11 @@ def run(model: Model, settings: Settings) -> Fit:
     began = time.perf_counter()
     if settings.seed is None:
         settings = settings.replace(seed=secrets.randbelow(2**31))
+    built = model.pymc
+    priors, edits = model.as_built.priors_now(built, model.priors)
+    if priors != model.priors:
+        model = copy.copy(model)
+        model.priors = priors
     posterior = infer(model, settings)
     replicates = model.replicate(posterior.draws, stream(settings, "replicates"))
     # Companion models resemble this one, so any care that it needed spares each of them a failed run.
@@ -46,15 +51,7 @@ def run(model: Model, settings: Settings) -> Fit:
 
     posteriors = [posterior, *findings.companions.values()]
     diagnostics = Diagnostics.worst(each.diagnostics for each in posteriors)
-    warnings = [*findings.warnings, *remarks.placed(model.notes, "data")]
-    if model.additions:
-        warnings.append(
-            remarks.Remark(
-                f"The main posterior includes terms added by hand: {listing(model.additions)}. The frequentist check, "
-                "the methods paragraph and all refits leave them out.",
-                "data",
-            )
-        )
+    warnings = [*findings.warnings, *remarks.placed(model.notes, "data"), *edits]
     if not diagnostics.converged:
         faults = " and ".join(diagnostics.faults())
         remedy = "Try more draws." if diagnostics.k_hat is None else "Sample exactly, without `laplace`."

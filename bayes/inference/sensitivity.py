@@ -12,8 +12,8 @@ from scipy.special import softmax
 from bayes.inference.posterior import Draws, infer
 from bayes.inference.settings import Settings
 from bayes.inference.summary import finite_exp, flatten
-from bayes.report.remarks import Remark, doubt
 from bayes.report.words import figure, listing, span
+from bayes.tables.remarks import Remark, doubt
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -4,7 +4,8 @@ That group's ``record`` variable is UTF-8 JSON with the results, settings, prior
 as modelled, whose arrays are the group's other variables. The root's ``bayes_format`` attribute is the format
 number. Nothing is pickled.
 
-Formats 1 and 2 have one layout. In format 1, fits of `trials` are of a model that leaned on the control arm.
+In format 1, fits of `trials` are of a model that leaned on the control arm; levels have no ranks, and are in natural
+order; and the data lack the fields that have defaults.
 """
 
 import json
@@ -22,8 +23,10 @@ from bayes.inference.fit import Fit
 from bayes.inference.model import Model
 from bayes.inference.priors import load_priors
 from bayes.inference.results import plain
+from bayes.tables.cells import Ranked
+from bayes.tables.files import existing
+from bayes.tables.levels import natural
 from bayes.tables.problems import InputError, refuse
-from bayes.tables.read import existing
 
 FORMAT = 2
 _GROUP = "bayes"
@@ -96,7 +99,8 @@ def _pack(value: Any, keep: Callable[[np.ndarray], str]) -> dict[str, Any]:
         return {"rows": len(value), "frame": {name: _pack(column, keep) for name, column in value.items()}}
     if isinstance(value, pd.Series) and not pd.api.types.is_numeric_dtype(value):
         codes, levels = pd.factorize(value)
-        return {"codes": keep(codes), "levels": plain(list(levels))}
+        ranks = [getattr(level, "rank", None) for level in levels]
+        return {"codes": keep(codes), "levels": plain(list(levels)), "ranks": plain(ranks)}
     if isinstance(value, pd.Series | np.ndarray):
         return {"array": keep(np.asarray(value))}
     return {"value": plain(value)}
@@ -107,6 +111,11 @@ def _unpack(packed: dict[str, Any], stored: xr.Dataset) -> Any:
         columns = {name: _unpack(column, stored) for name, column in packed["frame"].items()}
         return pd.DataFrame(columns, index=pd.RangeIndex(packed["rows"]))
     if "codes" in packed:
-        levels = np.array([*packed["levels"], None], dtype=object)
+        texts = packed["levels"]
+        in_format_1 = sorted((text for text in texts if isinstance(text, str)), key=lambda text: (natural(text), text))
+        places = {text: place for place, text in enumerate(in_format_1)}
+        ranks = packed.get("ranks", map(places.get, texts))
+        ranked = (text if rank is None else Ranked(text, rank) for text, rank in zip(texts, ranks, strict=True))
+        levels = np.array([*ranked, None], dtype=object)
         return pd.Series(levels[stored[packed["codes"]].to_numpy()], dtype=object)
     return stored[packed["array"]].to_numpy() if "array" in packed else packed["value"]

@@ -18,6 +18,10 @@ MAX_ARMS = 2000
 _ABOUT_ENTRY = re.compile(
     "entry|inclu|eligib|criteri|enrol|recruit|select|history|cutoff|threshold|population|participants"
 )
+REPEATED = (
+    "If the rows are other outcomes or times for the same people, keep one with `where`. Only if they are other "
+    "people, give each its own name."
+)
 COLUMNS = ("trial", "arm", "control", "n", "r_hyp", "icc", "cluster_size")
 
 
@@ -89,8 +93,6 @@ def read_arms(table: Table, n_needed: Any = True) -> pd.DataFrame:
     if len(table) > MAX_ARMS:
         raise refuse(f"the table has {len(table):,} arms", f"The limit is {MAX_ARMS:,}.", table.source)
     trial = table.labels("trial")
-    if trial.dropna().is_unique:  # merged cells: each name stands once, on its trial's first row
-        trial = trial.ffill()
     arms = pd.DataFrame(
         {
             "trial": trial,
@@ -103,7 +105,7 @@ def read_arms(table: Table, n_needed: Any = True) -> pd.DataFrame:
     for name in ("trial", "arm"):
         table.flag(arms[name].isna(), name, "the name is missing", "Fill it in.")
     repeated = arms.duplicated(["trial", "arm"]) & arms["arm"].notna() & trial.notna()
-    table.flag(repeated, "arm", "this trial already has an arm '{}'", "Rename it, or remove the repeat.")
+    table.flag(repeated, "arm", "this trial already has an arm '{}'", REPEATED)
     for name, control in arms.groupby("trial", sort=False)["control"]:
         if control.isna().any():
             continue

@@ -12,8 +12,8 @@ from scipy.linalg import block_diag
 from bayes.inference.model import Findings
 from bayes.inference.posterior import Posterior
 from bayes.meta import pooling
-from bayes.report.remarks import Remark
 from bayes.report.words import listing
+from bayes.tables.remarks import Remark
 
 if TYPE_CHECKING:
     from bayes.meta.base import MetaModel

@@ -9,8 +9,8 @@ from bayes.inference.regression import Regression
 from bayes.inference.summary import Variables, interval
 from bayes.meta.arms import ArmData
 from bayes.meta.moderators import subgroups
-from bayes.report.remarks import Remark, doubt
 from bayes.report.words import listing, plural
+from bayes.tables.remarks import Remark, doubt
 
 FEW_TRIALS = 3
 

@@ -17,6 +17,9 @@ class MetaSettings(Settings):
         below=1,
     )
     r_scale: float = option(0.25, "How far the correlation may stray from r_hyp, as an SD of logits.", above=0)
+    outcome: str | None = option(
+        None, "The outcome's name, as in 'self-harm'. It picks the rows, if a column `outcome` has several."
+    )
     pooling: Literal["random", "common"] = option("random", "Whether trials' effects vary, or are one and the same.")
     formula: str | None = option(None, "Covariates for meta-regression or subgroups, as in 'setting + year'.")
     reference: dict[str, str] | None = option(

@@ -2,31 +2,54 @@
 
 import errno
 import os
+import shutil
 import tempfile
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
 def write_files(contents: Mapping[Path, bytes]) -> None:
-    """Write every file under a temporary name, and rename them only once all are complete."""
-    partial = {path: path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part") for path in contents}
+    """Write every file, or else leave all of them as they were."""
+    tag = uuid.uuid4().hex[:8]
+    partial, earlier = (
+        {path: path.with_name(f".{path.name}.{tag}.{end}") for path in contents} for end in ("part", "old")
+    )
+    replaced: list[Path] = []
     try:
         for path, temporary in partial.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            try:
+            with _naming(path):
+                path.parent.mkdir(parents=True, exist_ok=True)
                 with temporary.open("xb") as file:
                     file.write(contents[path])
                     file.flush()
                     os.fsync(file.fileno())
-            except OSError as error:
-                raise OSError(error.errno, error.strerror, str(path)) from None
+                if len(contents) > 1 and path.exists():
+                    shutil.copy2(path, earlier[path])
         for path, temporary in partial.items():
-            temporary.replace(path)
+            with _naming(path):
+                temporary.replace(path)
+            replaced.append(path)
+    except BaseException:
+        for path in replaced if len(contents) > 1 else ():
+            if earlier[path].exists():
+                earlier.pop(path).replace(path)
+            else:
+                path.unlink()
+        raise
     finally:
-        for temporary in partial.values():
-            if temporary.exists():
-                temporary.unlink()
+        for leftover in (*partial.values(), *earlier.values()):
+            with suppress(OSError):
+                leftover.unlink()
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
 
 
 def check_writable(folder: Path) -> None:

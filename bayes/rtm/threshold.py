@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayes.report.remarks import Remark
 from bayes.report.words import plural
 from bayes.rtm.base import PlainChange
 from bayes.rtm.settings import ThresholdSettings
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source, read
+from bayes.tables.remarks import Remark
 from bayes.tables.table import Table
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.report.remarks import doubt
 from bayes.report.words import plural
 from bayes.survival.outcomes import Outcomes
 from bayes.survival.settings import FollowUpSettings
 from bayes.tables import cells, dates
 from bayes.tables.problems import InputError, refuse
+from bayes.tables.remarks import doubt
 from bayes.tables.store import Store
 from bayes.tables.table import Table
 

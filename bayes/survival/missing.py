@@ -3,8 +3,8 @@
 import pandas as pd
 from scipy import stats
 
-from bayes.report.remarks import doubt
 from bayes.report.words import figure
+from bayes.tables.remarks import doubt
 from bayes.tables.store import Store
 
 _UNTESTABLE = 0.05  # the share of rows whose outcome may be unknown before that is a doubt
@@ -23,8 +23,8 @@ def dropped_by_outcome(store: Store, *, counted: bool = False) -> list[str]:
         if rows["event"].isna().all():
             if counted:
                 found.append(
-                    f"The rows left out have no count in '{name}'. Counts are often suppressed for being small, and "
-                    "then the rates that remain are too high."
+                    "The rows left out have no count of events. Counts are often suppressed for being small, and then "
+                    "the rates that remain are too high."
                 )
             elif len(rows) > _UNTESTABLE * (len(rows) + store.rows) or events == store.rows:
                 found.append(
@@ -44,4 +44,4 @@ def dropped_by_outcome(store: Store, *, counted: bool = False) -> list[str]:
                 f"Whether '{name}' is missing depends on the outcome: the {len(rows):,} rows left out for it had "
                 f"{figure(observed / expected)} times the event rate of the rest. That can bias every estimate."
             )
-    return [doubt(text) for text in found]
+    return [doubt(text) for text in dict.fromkeys(found)]

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.report.remarks import doubt
 from bayes.report.words import listing
 from bayes.survival.settings import OutcomeSettings
 from bayes.tables import cells
 from bayes.tables.problems import refuse
+from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 _NO_EVENT = re.compile(r"0|no|n|false|none|no event|event.free|living|(censor|alive|lost|moved|emigr|withdr|end of).*")
@@ -34,10 +34,10 @@ class Outcomes:
         """Return 1 for an event and 0 for none; and each row's code among ``others``, or 0."""
         before = len(table.problems)
         if self._events or self._censored:
-            codes = table.parsed(self.name, lambda cell: self._code(cell, table), dtype=float)
+            codes = table.parsed(self.name, self._code, dtype=float)
         else:
             codes = table.flags(self.name)
-        if len(table.problems) > before:
+        if len(table.problems) > before and not table.raw(self.name).isin(cells.UNREADABLE).any():
             row = table.problems[before].row or 0
             del table.problems[before:]
             shown = listing(sorted(table.texts(self.name).dropna().unique()))
@@ -60,7 +60,7 @@ class Outcomes:
         """Return the competing causes by code, or None where they cannot be told from censoring."""
         if self._censored:
             return self.others
-        causes = {code: value for code, value in self.others.items() if not _NO_EVENT.fullmatch(_key(value))}
+        causes = {code: value for code, value in self.others.items() if not _NO_EVENT.fullmatch(cells.meaning(value))}
         return causes if len(causes) < len(self.others) else {} if len(causes) < 2 else None
 
     def remarks(self) -> list[str]:
@@ -74,9 +74,9 @@ class Outcomes:
             found.append(f"With no `event_value`, every value of '{self.name}' that is not censored is the event.")
         return found
 
-    def _code(self, cell: Any, table: Table) -> int:
-        keys = [f"{table.number(cell):.15g}" if cells.is_number(cell) else _key(cell)]
-        keys += [_key(cell.code)] if isinstance(cell, cells.Labelled) else []
+    def _code(self, cell: Any) -> int:
+        keys = [cells.meaning(cell)]
+        keys += [cells.meaning(cell.code)] if isinstance(cell, cells.Labelled) else []
         self._met.update(keys)
         if any(key in self._censored for key in keys):
             return _CENSORED
@@ -87,11 +87,7 @@ class Outcomes:
         return _FIRST_OTHER + (list(self._others).index(keys[0]) if keys[0] in self._others else _MAX_VALUES - 1)
 
 
-def _key(value: Any) -> str:
-    return f"{cells.number(value, '.'):.15g}" if cells.is_number(value) else cells.tidy(value).casefold()
-
-
 def _listed(values: str | Iterable[str] | None) -> list[str]:
     """Return a setting's values as keys, with "" for a blank."""
-    keys = map(_key, [values] if isinstance(values, str) else values or ())
+    keys = map(cells.meaning, [values] if isinstance(values, str) else values or ())
     return ["" if key in cells.MISSING or key == "blank" else key for key in keys]

@@ -5,8 +5,9 @@ import re
 import string
 import unicodedata
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from numbers import Number
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
@@ -15,6 +16,31 @@ from bayes.tables.problems import refuse
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "nan", "<na>", "nr", "null", ".", "-", "--", "–", "—", "−", "\\n"]
 )
+ERROR, NOT_AVAILABLE, UNCOMPUTED, NESTED = "#ERROR!", "#N/A!", "#FORMULA!", "#LIST!"
+_MEND = "Mend it, or name it in `missing_values` if it means that the value is not known."
+UNREADABLE = {
+    **{
+        error: (f"the cell holds the spreadsheet error {error.replace('N/A!', 'N/A')}", _MEND)
+        for error in (
+            ERROR,
+            NOT_AVAILABLE,
+            "#REF!",
+            "#DIV/0!",
+            "#VALUE!",
+            "#NAME?",
+            "#NUM!",
+            "#NULL!",
+            "#SPILL!",
+            "#CALC!",
+        )
+    },
+    UNCOMPUTED: (
+        "the cell holds a formula with no stored value",
+        "Open the workbook in a spreadsheet, and save it again.",
+    ),
+    NESTED: ("the cell holds a list or a record", "Give one value a cell."),
+}
+"""Cells that no column may use, each with its fault and remedy."""
 _YES = frozenset(["yes", "y", "true", "t", "1"])
 _NO = frozenset(["no", "n", "false", "f", "0"])
 # Invisible marks go, and full-width digits and letters become plain. NFKC would also turn a footnote's ² into a 2.
@@ -34,12 +60,23 @@ _NUMBER = {
 }
 
 
+class Ranked(str):
+    """A level whose place among the others was declared."""
+
+    rank: float
+
+    def __new__(cls, label: str, rank: float = 0) -> Self:
+        cell = super().__new__(cls, label)
+        cell.rank = rank
+        return cell
+
+
 class Labelled(str):
     """A value label from Stata or SPSS, which remembers the code behind it."""
 
-    code: object
+    code: Any
 
-    def __new__(cls, label: str, code: object = None) -> "Labelled":
+    def __new__(cls, label: str, code: Any = None) -> Self:
         cell = super().__new__(cls, label)
         cell.code = code
         return cell
@@ -76,6 +113,13 @@ def text(cell: Any) -> str | None:
     """Return a cell's text, or None where it is blank or marks a missing value."""
     tidied = tidy(cell)
     return None if tidied.lower() in MISSING else tidied
+
+
+def meaning(cell: Any) -> str:
+    """Return a key under which two spellings of one value, such as 1 and 1.0 or Yes and yes, are equal."""
+    written = tidy(cell)
+    plain = not isinstance(cell, bool) and re.fullmatch(r"[+-]?(?:[0-9]+(?:,0{1,2})?|[0-9]*\.[0-9]+)", written)
+    return format(Decimal(written.replace(",", ".")).normalize(), "f") if plain else written.casefold()
 
 
 def yes_or_no(cell: Any) -> bool:

@@ -1,15 +1,13 @@
-"""Files as grids of cells, whatever program saved them."""
+"""What kind a file is, and its encoding and delimiter."""
 
 import codecs
 import csv
 import io
+import os
 import re
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from bayes.tables.problems import InputError, refuse
 
@@ -24,34 +22,28 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-@dataclass(frozen=True)
-class Grid:
-    """Rows of cells, titles and footnotes included. ``delimiter`` is None for a spreadsheet."""
-
-    rows: list[list[Any]]
-    delimiter: str | None = None
-    note: str | None = None
+def existing(source: Any, *, folders: bool = False) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise refuse(f"the data are a {type(source).__name__}", "Give a path, or a pandas, polars or Arrow table.")
+    path = Path(source)
+    if not (path.is_file() or (folders and path.is_dir())):
+        raise refuse("there is no such file", "Check the name and the folder.", str(path))
+    if not os.access(path, os.R_OK):
+        raise refuse("the file may not be read", "Check its permissions.", str(path))
+    return path
 
 
 def kind(path: Path) -> str:
     suffix = path.suffix.lower()
     if suffix in STATISTICAL:
         return "statistical"
-    return "parquet" if suffix in (".parquet", ".pq") else "workbook" if suffix in SPREADSHEETS else "text"
-
-
-def read_text(path: Path, encoding: str | None) -> Grid:
-    """Read a delimited text file."""
-    raw = path.read_bytes()
-    encoding, note = (encoding, None) if encoding else detect_encoding(raw)
-    text = decode(raw, encoding, path.name)
-    delimiter = detect_delimiter(text)
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    try:
-        return Grid(list(reader), delimiter, note)
-    except csv.Error as error:
-        message = f"line {reader.line_num} cannot be read ({error})"
-        raise refuse(message, "Look for a quotation mark that is never closed.", path.name) from None
+    return (
+        "parquet"
+        if suffix in (".parquet", ".pq") or path.is_dir()
+        else "workbook"
+        if suffix in SPREADSHEETS
+        else "text"
+    )
 
 
 def detect_encoding(raw: bytes, *, whole: bool = True) -> tuple[str, str | None]:
@@ -99,18 +91,11 @@ def detect_delimiter(text: str) -> str:
         return declared[1]
 
     def score(delimiter: str) -> tuple[int, int]:
-        rows = csv.reader(io.StringIO(text[:100_000], newline=None), delimiter=delimiter)
+        rows = csv.reader(io.StringIO(text[:100_000], newline=None), delimiter=delimiter, skipinitialspace=True)
         widths = Counter(len(row) for row in rows if len(row) > 1)
         return max(((lines, width) for width, lines in widths.items()), default=(0, 0))
 
     return max("\t;,|", key=score)
-
-
-def read_parquet(path: Path) -> pd.DataFrame:
-    try:
-        return pd.read_parquet(path)
-    except (ValueError, OSError) as error:
-        raise unreadable(path, error) from None
 
 
 def unreadable(path: Path, error: Exception, remedy: str = "Save it again, or export it as CSV.") -> InputError:

@@ -11,16 +11,33 @@ from bayes.tables import cells
 from bayes.tables.problems import refuse, suggest
 
 MAX_LEVELS = 200
+_BOUND = re.compile(
+    r"(?P<before>[^0-9]*?)(?:(?P<below><=?|≤|\bunder|\bbelow|\b(?:less|younger) than|\bup to|[(\[]-inf,)"
+    r"|(?P<above>>=?|≥|\bover|\babove|\b(?:more|older) than)|[(\[])? ?"
+    r"(?P<number>(?:(?<![\w-])[-−])?(?:(?<![(\[])[0-9]{1,3}(?:,[0-9]{3})+(?![0-9])|[0-9]+(?:\.[0-9]+)?))"
+)
 
 
 def in_order(labels: Iterable[Any]) -> list[str]:
-    """Return distinct labels in natural order, so that 2 comes before 10."""
+    """Return distinct labels in their declared order, or else by the numbers and bounds that they state."""
+    distinct = {cells.tidy(label): label for label in set(labels)}
 
-    def key(label: str) -> tuple[Any, ...]:
-        parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", label.casefold())
-        return [float(part) if i % 2 else part for i, part in enumerate(parts)], label
+    def key(text: str) -> tuple[Any, ...]:
+        label = distinct[text]
+        bound = _BOUND.match(text.casefold()) if isinstance(label, str) else None
+        if not bound:
+            return getattr(label, "rank", np.inf), natural(text)[:2], natural(text), text
+        number = float(bound["number"].replace(",", "").replace("−", "-"))
+        side = -1 if bound["below"] else 1 if bound["above"] else 0
+        return getattr(label, "rank", np.inf), [bound["before"].strip(), number, "", side], natural(text), text
 
-    return sorted({cells.tidy(label) for label in set(labels)}, key=key)
+    return sorted(distinct, key=key)
+
+
+def natural(label: str) -> list[Any]:
+    """Return a key by which 2 comes before 10."""
+    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", label.casefold())
+    return [float(part) if i % 2 else part for i, part in enumerate(parts)]
 
 
 def phase(label: str) -> int:

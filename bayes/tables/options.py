@@ -74,10 +74,15 @@ class Options:
 class ReadOptions(Options):
     """How to read a file where the file does not say."""
 
-    sheet: str | None = option(None, "The sheet of a workbook that holds the table.")
+    sheet: str | None = option(None, "The sheet of a workbook, or the file in a zip, that holds the table.")
     encoding: str | None = option(None, "The encoding of a text file, such as cp1250; detected if unset.")
     decimal: Literal["point", "comma"] | None = option(None, "The decimal mark; detected if unset.")
     date_order: Literal["dmy", "mdy"] | None = option(None, "How to read 03/04/2010; detected if unset.")
+    missing_values: tuple[str, ...] = option(
+        (), "Your own codes for a missing value, as in -99, or age=999 for one column."
+    )
+    where: str | None = option(None, "Which rows to keep, as in \"risk_of_bias != 'high'\".")
+    keep_totals: bool = option(False, "Keep rows that look like totals of other rows.")
 
 
 def alternatives(kind: Any) -> list[Any]:
@@ -104,6 +109,8 @@ def _convert_one(value: Any, kind: Any) -> Any:
         raise ValueError("one of " + ", ".join(arguments))
     if origin is tuple:
         items = value if isinstance(value, list | tuple | range) else [value]
+        if isinstance(value, Mapping):  # a table of columns and their values
+            items = [f"{name}={item}" for name, own in value.items() for item in _convert_one(own, kind)]
         return tuple(_convert("" if item is None else item, arguments[0]) for item in items)
     if origin is dict:
         if isinstance(value, Mapping):

@@ -1,127 +1,179 @@
-"""Finding the table in a file or DataFrame."""
+"""A file or a table in memory as one ``Table``, or as a series of them so that no large file is held whole."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from bayes.tables import cells, files, statistical, workbooks
+from bayes.tables import archives, cells, files, statistical, typed, workbooks
+from bayes.tables.layout import Layout, Rows
 from bayes.tables.options import ReadOptions
-from bayes.tables.problems import InputError, Problem, refuse
+from bayes.tables.problems import refuse
 from bayes.tables.table import Table
-from bayes.tables.totals import is_summary
+from bayes.tables.text import Text
+from bayes.tables.where import Where
 
-type Source = str | os.PathLike[str] | pd.DataFrame
+type Source = str | os.PathLike[str] | pd.DataFrame | Any
+"""A path, or a pandas, polars or Arrow table."""
+
+LARGE_BYTES = 300_000
+CHUNK_ROWS = 400_000
+_BLOCK_BYTES = 1 << 21
+_FOOT_LINES = 300
 
 
 def read(source: Source, expected: Iterable[str], options: ReadOptions) -> Table:
     """Return the table. ``expected`` names some of its columns, which tells a header from a title."""
-    if isinstance(source, pd.DataFrame):
-        table = _from_frame(source, "the DataFrame")
-    else:
-        path = existing(source)
-        kind = files.kind(path)
-        if kind == "parquet":
-            table = _from_frame(files.read_parquet(path), path.name)
-        elif kind == "statistical":
-            table = _from_frame(next(statistical.read_pieces(path)), path.name)
-        elif kind == "workbook":
-            table = _from_grid(workbooks.read_sheet(path, options.sheet), path.name, expected)
-        else:
-            table = _from_grid(files.read_text(path, options.encoding), path.name, expected)
-    if not len(table):
+    (table,) = _tables(source, list(expected), options, None)
+    return table
+
+
+def read_chunks(
+    source: Source, columns: Iterable[str], options: ReadOptions, optional: Iterable[str | None] = ()
+) -> Iterator[Table]:
+    """Yield the table in pieces. What the first piece proves about decimals and dates holds for the rest."""
+    return _tables(source, list(columns), options, [name for name in optional if name])
+
+
+def _tables(source: Source, columns: list[str], options: ReadOptions, optional: list[str] | None) -> Iterator[Table]:
+    """With no ``optional`` list, all the columns come in one piece."""
+    where, notes, held = Where(options.where) if options.where else None, [], None
+    wanted = None if optional is None else [*columns, *optional, *(where.columns if where else ())]
+    for table in _pieces(source, columns, options, wanted):
+        if held is not None:
+            mark = {".": "point", ",": "comma", None: None}[held.decimal]
+            options = replace(options, decimal=mark, date_order=held.date_order)  # type: ignore[arg-type]
+        table = _blanked(table, options.missing_values).told(options)
+        table = where.keep(table) if where and len(table) else table
+        notes += table.notes
+        if len(table):
+            if held is not None:
+                yield held
+            held = replace(table, notes=[], problems=[])
+    notes += where.notes(table.source) if where else []
+    if held is None:
         raise refuse("the table has no rows", "Add the data under the header.", table.source)
-    return table.told(options)
+    yield replace(held, notes=list(dict.fromkeys(notes)))
 
 
-def existing(source: Any) -> Path:
-    if not isinstance(source, str | os.PathLike):
-        raise refuse(f"the data are a {type(source).__name__}", "Give a path or a pandas DataFrame.")
-    path = Path(source)
-    if not path.is_file():
-        raise refuse("there is no such file", "Check the name and the folder.", str(path))
-    if not os.access(path, os.R_OK):
-        raise refuse("the file may not be read", "Check its permissions.", str(path))
-    return path
+def _pieces(source: Source, columns: list[str], options: ReadOptions, wanted: list[str] | None) -> Iterator[Table]:
+    rows = 0 if wanted is None else CHUNK_ROWS
+    if (frame := typed.as_frame(source)) is not None:
+        for start in range(0, len(frame) or 1, rows or len(frame) or 1):
+            yield typed.from_frame(frame.iloc[start : start + rows] if rows else frame, "the DataFrame", start + 1)
+        return
+
+    def choose(names: list[str]) -> list[str]:
+        kept = [name for name in names if cells.key(name) in map(cells.key, wanted or names)]
+        complete = set(map(cells.key, columns)) <= set(map(cells.key, kept))
+        return kept if complete else names  # so that the error can list them all
+
+    given = files.existing(source, folders=True)
+    with archives.unpacked(given, options.sheet) as path:
+        match files.kind(path):
+            case "parquet":
+                yield from typed.parquet_pieces(path, rows, choose)
+            case "statistical":
+                yield from statistical.read_pieces(path, rows, choose)
+            case "workbook":
+                picked = path != given and Path(options.sheet or "").name == path.name
+                yield _from_sheet(workbooks.read_sheet(path, None if picked else options.sheet), path, columns, options)
+            case _ if rows and path.stat().st_size >= LARGE_BYTES:
+                yield from _large_text(Text.of(path, options.encoding), columns, options)
+            case _:
+                text = Text.of(path, options.encoding)
+                yield _from_rows(text.whole(), columns, path, text.delimiter, text.notes, options)[0]
 
 
-def header_row(rows: list[list[Any]], expected: Iterable[str]) -> int:
-    """Return the first row that holds the most expected names, or failing that the widest."""
-    wanted = {cells.key(name) for name in expected}
-
-    def score(index: int) -> tuple[int, int]:
-        keys = {cells.key(cell) for cell in rows[index] if cells.tidy(cell)}
-        found = len(wanted & keys)
-        return found, 0 if found else sum(not cells.is_number(cell) for cell in keys)
-
-    return max(range(min(len(rows), 50)), key=score)
-
-
-def column_names(header: Iterable[Any], source: str) -> list[str]:
-    names = [cells.tidy(cell) or f"column {i}" for i, cell in enumerate(header, start=1)]
-    for name in names:
-        if names.count(name) > 1:
-            raise refuse(f"two columns are named '{name}'", "Rename or remove one.", source)
-    return names
-
-
-def is_footnote(row: list[Any], width: int) -> bool:
-    """Say whether a row under the data is a remark: words in its first cell, and little else."""
-    filled = [cell for cell in row if cells.tidy(cell)]
-    if not filled or cells.is_number(filled[0]):
-        return False
-    if len(filled) == 1:
-        return width > 2 or len(row) < width
-    # Unquoted commas cut a remark into several cells, none of them a number.
-    return len(row) < width and not any(map(cells.is_number, filled))
-
-
-def _from_frame(frame: pd.DataFrame, source: str) -> Table:
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
-    frame = frame.set_axis(column_names(frame.columns, source), axis=1)
-    return Table(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), source)
-
-
-def _from_grid(grid: files.Grid, source: str, expected: Iterable[str]) -> Table:
-    if not any(map(any, grid.rows)):
-        raise refuse("the file is empty", "Add a header row and the data.", source)
-    top = header_row(grid.rows, expected)
-    header = grid.rows[top]
-    notes = [grid.note] if grid.note else []
-    frame = body(dict(enumerate(grid.rows[top + 1 :], start=top + 2)), header, source, grid.delimiter, notes)
-    unnamed = [name for name, cell in zip(frame, header, strict=True) if not cells.tidy(cell)]
+def _from_rows(
+    rows: Rows, columns: list[str], path: Path, delimiter: str | None, notes: list[str], options: ReadOptions
+) -> tuple[Table, Layout]:
+    layout = Layout.of(rows, columns, path.name, delimiter, options.keep_totals)
+    frame = layout.body(rows, notes, last=True)
+    unnamed = [name for name, cell in zip(layout.names, layout.header, strict=True) if not cells.tidy(cell)]
     frame = frame.drop(columns=[name for name in unnamed if not any(map(cells.tidy, frame[name]))])
-    return Table(frame, source, delimiter=grid.delimiter, notes=notes)
+    return _table(frame, layout, notes), layout
 
 
-def body(
-    rows: dict[int, list[Any]],
-    header: list[Any],
-    source: str,
-    delimiter: str | None,
-    notes: list[str],
-    last: bool = True,
-) -> pd.DataFrame:
-    """Return numbered rows, without blank rows, repeated headers or, if ``last``, footnotes and totals."""
-    width = len(header)
-    rows = {number: row for number, row in rows.items() if row != header and any(map(cells.tidy, row))}
-    for number in reversed(list(rows)) if last else ():
-        summary = len(rows) > 2 and is_summary(rows[number], rows.values())
-        if not (summary or is_footnote(rows[number], width)):
-            break
-        remark = " ".join(filter(None, map(cells.tidy, rows.pop(number))))
-        notes.append(
-            f"Row {number} was read as a {'summary' if summary else 'footnote'}, not as data: '{remark[:60]}'."
+def _table(frame: pd.DataFrame, layout: Layout, notes: list[str]) -> Table:
+    notes = [*notes, *([f"Row {layout.above} was read as units, not as data."] if layout.units else ())]
+    return Table(frame, layout.source, delimiter=layout.delimiter, notes=notes, units=layout.units)
+
+
+def _from_sheet(sheet: workbooks.Sheet, path: Path, columns: list[str], options: ReadOptions) -> Table:
+    table, layout = _from_rows(sheet.rows, columns, path, None, sheet.notes, options)
+    for row, column in sheet.merged:
+        if column < len(layout.names):
+            table.merged.setdefault(layout.names[column], []).append(row)
+    if len(hidden := table.frame.index.intersection(sheet.hidden)):
+        shown = ", ".join(map(str, hidden[:10])) + (", ..." if len(hidden) > 10 else "")
+        table.notes.append(
+            f"Hidden or filtered rows were included ({shown}). To leave rows out, delete them or set `where`."
         )
-    too_long = [number for number, row in rows.items() if any(map(cells.tidy, row[width:]))]
-    if too_long:
-        remedy = f"Put quotation marks round any cell that holds '{delimiter}'."
-        message = f"the row has more cells than the header's {width}"
-        raise InputError(*(Problem(message, remedy, source, number) for number in too_long[:50]))
-    padded = [row[:width] + [""] * (width - len(row)) for row in rows.values()]
-    return pd.DataFrame(
-        padded, index=pd.Index(list(rows), dtype=int), columns=column_names(header, source), dtype=object
-    )
+    return table
+
+
+def _large_text(text: Text, columns: list[str], options: ReadOptions) -> Iterator[Table]:
+    top: Rows = {}
+    layout, held = None, []
+    for block, last in _with_foot_apart(text):
+        if layout is None:
+            top |= text.rows(block, last=last)
+            if len(top) < _FOOT_LINES and not last:
+                continue
+            layout = Layout.of(top, columns, text.path.name, text.delimiter, options.keep_totals)
+            frame = layout.body(top, text.notes, last=last)
+        elif not last and (plain := text.plain(block, layout.names)) is not None:
+            frame = layout.data(plain, text.notes)
+        else:
+            frame = layout.body(text.rows(block, last=last), text.notes, last=last)
+        held.append(frame.astype("string[pyarrow]"))
+        if last or sum(map(len, held)) >= CHUNK_ROWS:
+            yield _table(pd.concat(held), layout, text.notes)
+            held = []
+
+
+def _with_foot_apart(text: Text) -> Iterator[tuple[str, bool]]:
+    """Yield blocks of lines, and whether each is the last. That has enough lines to hold any footnotes."""
+    foot = ""
+    try:
+        for block in text.blocks(_BLOCK_BYTES):
+            body, *lines = (foot + block).rsplit("\n", _FOOT_LINES + 1)
+            if len(lines) <= _FOOT_LINES:
+                foot += block
+                continue
+            foot = "\n".join(lines)
+            if not text.row > 1:  # the header is near the top, and the rest of the block may be plain
+                *head, body = body.split("\n", _FOOT_LINES + 1)
+                yield "".join(line + "\n" for line in head), False
+            yield body + "\n", False
+    except UnicodeError as error:
+        raise files.unreadable(text.path, error, "If it is text in another encoding, set `encoding`.") from None
+    yield foot, True
+
+
+def _blanked(table: Table, codes: tuple[str, ...]) -> Table:
+    """Return the table without the user's codes for a missing value. One written COLUMN=CODE is for that column."""
+    if not codes:
+        return table
+    frame = table.frame.copy()
+    for name, column in table.frame.items():
+        own = (code.partition("=") for code in codes)
+        keys = {
+            cells.meaning(value if sign else first)
+            for first, sign, value in own
+            if not sign or cells.key(first) == cells.key(name)
+        }
+        keys |= {cells.meaning(cells.NOT_AVAILABLE)} if "#n/a" in keys else set()
+        place, distinct = pd.factorize(column)
+        found = [
+            bool(keys & {cells.meaning(cell), cells.meaning(getattr(cell, "code", cell))}) for cell in distinct.tolist()
+        ]
+        if any(found):
+            exact = column.astype("Int64") if pd.api.types.is_signed_integer_dtype(column) else column
+            frame[name] = exact.mask(np.array([*found, False])[place])
+    return replace(table, frame=frame)

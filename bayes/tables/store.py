@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.tables import cells
-from bayes.tables.chunks import CHUNK_ROWS
 from bayes.tables.levels import near_duplicates
 from bayes.tables.problems import InputError, Problem, refuse
+from bayes.tables.read import CHUNK_ROWS
 from bayes.tables.table import Table
 
 _MEMORY = "400MB"
@@ -67,7 +66,7 @@ class Store:
             counts = pd.concat(rows["lacked"] for rows in self.dropped).value_counts()
             lacked = ", ".join(f"{count:,} lacked {name}" for name, count in counts.items())
             self.notes.append(f"{dropped:,} rows with a missing value were left out of every fit: {lacked}.")
-        self.notes += near_duplicates(self._codes)
+        self.notes = list(dict.fromkeys(self.notes)) + near_duplicates(self._codes)
 
     def groups(self) -> tuple[pd.DataFrame, np.ndarray]:
         """Number the distinct combinations of the user's columns, and return them with their numbers.
@@ -113,8 +112,8 @@ class Store:
     def _coded(self, name: str, values: pd.Series) -> np.ndarray:
         if pd.api.types.is_float_dtype(values):
             return values.to_numpy() + 0.0  # so that -0.0 and 0.0 are one value
-        codes, known = self._codes.setdefault(name, {}), pd.Categorical(values)
-        numbers = [codes.setdefault(cells.tidy(level), len(codes)) for level in known.categories]
+        codes, known = self._codes.setdefault(name, {}), values.array
+        numbers = [codes.setdefault(level, len(codes)) for level in known.categories]
         return np.array([*numbers, -1], np.int32)[known.codes]
 
 

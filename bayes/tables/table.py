@@ -16,11 +16,16 @@ from bayes.tables.problems import InputError, Problem, refuse, suggest
 
 _LISTED = 50  # rows named for one fault; the rest are counted
 MAX_COUNT = 10**12
+_ROUNDED = r"[0-9](?:[.,][0-9]+)?(?:E\+1[1-9]|[eE]\+(?:1[6-9]|[23][0-9]))"  # as Excel, or a float, writes a long number
 
 
 @dataclass
 class Table:
-    """Raw cells, indexed by the row numbers that the user sees in the file."""
+    """Raw cells, indexed by the row numbers that the user sees in the file.
+
+    A ``typed`` source has nulls of its own, so there a level may be called "NA". By column, ``units`` are from a row
+    under the header, ``merged`` lists the rows filled from a merged cell, and ``remarks`` are notes for if it is used.
+    """
 
     frame: pd.DataFrame
     source: str
@@ -29,6 +34,10 @@ class Table:
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
+    typed: bool = False
+    units: dict[str, str] = field(default_factory=dict)
+    merged: dict[str, list[int]] = field(default_factory=dict)
+    remarks: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -95,6 +104,8 @@ class Table:
         for code, value in enumerate(values):
             blank[code] = cells.text(value) is None
             try:
+                if value in cells.UNREADABLE:
+                    raise refuse(*cells.UNREADABLE[value])
                 results[code] = None if blank[code] else parse(value)
             except InputError as error:
                 faults[code] = error.problems[0]
@@ -110,7 +121,7 @@ class Table:
 
     def labels(self, name: str) -> pd.Series:
         """Return names as written, so that an arm called "NA" keeps its name. Only a blank is missing."""
-        codes, values = pd.factorize(self.raw(name))
+        codes, values = self._names(name)
         names = np.array([*(cells.tidy(value) or None for value in values.tolist()), None], object)
         return pd.Series(names[codes], self.frame.index, object)
 
@@ -162,6 +173,13 @@ class Table:
             values = pairs.parsed(
                 name, lambda pair: cells.count_of(pair[0], pair[1], self.number), required=required, dtype=float
             )
+        if self.unit(name) in ("%", "percent"):
+            self.flag(
+                values.notna()[:1].reindex(values.index, fill_value=False),
+                name,
+                "the row of units says that this is a percentage",
+                "Give counts, or write % in each cell.",
+            )
         wrong = (values % 1 > 0) | (values < least) | (values > MAX_COUNT)
         self.flag(wrong, name, "{} is not a count", f"Give a whole number, {least} or more.")
         return values.mask(wrong)
@@ -171,25 +189,56 @@ class Table:
         return self.parsed(name, lambda cell: dates.day(cell, self.date_order), required=required, dtype=float)
 
     def levels(self, name: str) -> pd.Series:
-        """Return text as a categorical, which stays small for a long column."""
+        """Return text as a categorical, which stays small for a long column. A declared order goes with its levels."""
+        (codes, distinct), raw = self._names(name), self.raw(name)
+        values = distinct.tolist()
+        texts = [(cells.tidy(value) or None) if self.typed else cells.text(value) for value in values]
+        ranks = _declared_ranks(raw, values)
+        texts = [text and cells.Ranked(text, rank) for text, rank in zip(texts, ranks, strict=True)] if ranks else texts
+        for text in (text for text in texts if text and text.lower() in cells.MISSING):
+            self.notes.append(
+                f"'{text}' is a level of '{name}'. If it marks a missing value, name it in `missing_values`."
+            )
+        recoded, levels = pd.factorize(np.array([*(text or None for text in texts), None], object))
+        categories = pd.Categorical.from_codes(recoded[codes], pd.Index(levels, object))
+        return pd.Series(categories, self.frame.index, name=name)
+
+    def unit(self, name: str) -> str | None:
+        return self.units.get(self.header(name) or "")
+
+    def _names(self, name: str) -> tuple[np.ndarray, pd.Index]:
+        """Factorize a column of names, recording any that is unreadable or has lost digits."""
         codes, values = pd.factorize(self.raw(name))
-        recoded, levels = pd.factorize(np.array([*map(cells.text, values), None], object))
-        return pd.Series(pd.Categorical.from_codes(recoded[codes], levels), self.frame.index, name=name)
+        if pd.api.types.is_integer_dtype(values):
+            return codes, values
+        texts = values.astype(str)
+        for text in texts[texts.isin(list(cells.UNREADABLE))]:
+            self.flag(codes == texts.get_loc(text), name, *cells.UNREADABLE[text])
+        rounded = texts.str.fullmatch(_ROUNDED)
+        remedy = "Store the column as text, or as whole numbers, at its source."
+        self.flag(
+            np.r_[rounded, False][codes], name, "{} has lost digits, so different names may have become one", remedy
+        )
+        return codes, values
 
     def identities(self, name: str) -> pd.Series:
         """Return a 64-bit hash of each name or number, which is all that telling people apart needs."""
-        codes, distinct = pd.factorize(self.raw(name))
+        codes, distinct = self._names(name)
         texts = pd.Series(distinct).astype("string[pyarrow]").str.strip().str.replace(r"\.0$", "", regex=True)
         hashes = np.r_[pd.util.hash_array(texts.to_numpy(object), categorize=False), np.uint64(0)]
-        missing = np.r_[texts.str.lower().isin(cells.MISSING).to_numpy(bool), True]
+        missing = np.r_[texts.str.lower().isin([""] if self.typed else cells.MISSING).to_numpy(bool), True]
         return pd.Series(pd.arrays.IntegerArray(hashes[codes], missing[codes]), self.frame.index, name=name)
 
     def holds_numbers(self, name: str) -> bool:
         """Say whether a column is numeric: all its cells are numbers, or so many that the rest are slips."""
         raw = self.raw(name)
+        if remark := self.remarks.pop(self.header(name) or "", None):
+            self.notes.append(remark)
+        if isinstance(raw.dtype, pd.CategoricalDtype):
+            return False
         if pd.api.types.is_numeric_dtype(raw):
             return not pd.api.types.is_bool_dtype(raw)
-        numeric = [cells.is_number(value) for value in self._sample(name)]
+        numeric = [cells.is_number(value) for value in self._sample(name) if value not in cells.UNREADABLE]
         return all(numeric) or (sum(numeric) >= 8 and sum(numeric) >= 0.8 * len(numeric))
 
     def holds_dates(self, name: str) -> bool:
@@ -254,6 +303,16 @@ class Table:
                 more = f"{found.message} ({len(rows) - _LISTED:,} later rows have faults of this kind)"
                 found = replace(found, message=more)
             self.fault(row, name, found.message, found.remedy)
+
+
+def _declared_ranks(raw: pd.Series, values: list[Any]) -> list[float]:
+    """Return each value's place by its code or its category, or nothing where no order was declared."""
+    if isinstance(raw.dtype, pd.CategoricalDtype):
+        declared = raw.cat.ordered or not raw.cat.categories.astype(str).is_monotonic_increasing
+        return list(raw.cat.categories.get_indexer(values)) if declared else []
+    codes = [getattr(value, "code", value) for value in values]
+    labelled = any(isinstance(value, cells.Labelled) for value in values)
+    return codes if labelled and all(isinstance(code, int | float) for code in codes) else []
 
 
 def _words(name: str) -> set[str]:

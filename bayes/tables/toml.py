@@ -6,11 +6,10 @@ from typing import Any
 
 from bayes.tables import files
 from bayes.tables.problems import refuse
-from bayes.tables.read import existing
 
 
 def read_toml(source: str | Path) -> dict[str, Any]:
-    path = existing(source)
+    path = files.existing(source)
     raw = path.read_bytes()
     try:
         return tomllib.loads(files.decode(raw, files.detect_encoding(raw)[0], path.name))

@@ -2,16 +2,21 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes.tables import cells
+from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 _TOTALS = ("total", "totals", "grandtotal", "sum", "overall")
-_EVERYONE = re.compile(r"(totals?|grand total|sum|overall|all|both|persons|everyone)\b", re.IGNORECASE)
+_EVERYONE = re.compile(
+    r"((sub|grand)[ -]?)?(totals?|sum|overall|all|both|persons|everyone|whole|entire|combined|pooled)\b", re.IGNORECASE
+)
+_FEW_LEVELS = 5
 
 
 def is_summary(row: list[Any], rows: Iterable[list[Any]]) -> bool:
@@ -24,16 +29,42 @@ def is_summary(row: list[Any], rows: Iterable[list[Any]]) -> bool:
     return word in _TOTALS and all(cells.key(cell) != word for cell in above)
 
 
+def is_total(label: str) -> bool:
+    return bool(_EVERYONE.match(label))
+
+
 def flag_totals(table: Table, name: str, amounts: pd.DataFrame, *, unnamed: bool = True) -> None:
     """Record a fault where one level of a column holds the same people as the others together.
 
     Such a level has a name such as "All ages" and about their amounts or, if ``unnamed``, any name and exactly those.
+    Among a few round figures that may be chance, and is only a doubt.
     """
-    labels = table.labels(name)
+    labels = replace(table, problems=[]).labels(name)
     sums = amounts.groupby(labels).sum()
     excess = (2 * sums / sums.sum() - 1).fillna(0).to_numpy()
-    named = np.array([bool(_EVERYONE.match(label)) for label in sums.index], bool)
-    is_total = named & (len(sums) > 1) & (excess > -0.05).all(axis=1)
-    is_total |= unnamed & (len(sums) > 2) & (abs(excess) < 1e-4).all(axis=1)
-    first = labels.isin(sums.index[is_total]) & ~labels.duplicated()
-    table.flag(first, name, "'{}' is the total of the other levels", "Remove its rows, or people count twice.")
+    named = np.array(list(map(is_total, sums.index)), bool)
+    found = named & (len(sums) > 1) & (excess > -0.05).all(axis=1)
+    exact = unnamed & (len(sums) > 2) & (abs(excess) < 1e-4).all(axis=1) & ~found
+    if len(sums) <= _FEW_LEVELS and (sums.iloc[:, 0] % 10 == 0).all():
+        text = (
+            "'{}' equals the other levels of '{}' together. If it is their total, people count twice: remove it. If "
+            "not, set `keep_totals`."
+        )
+        table.notes += [doubt(text.format(label, name)) for label in sums.index[exact]]
+    else:
+        found |= exact
+    first = labels.isin(sums.index[found]) & ~labels.duplicated()
+    remedy = "Remove its rows, or people count twice. If it only happens to equal them, set `keep_totals`."
+    table.flag(first, name, "'{}' is the total of the other levels", remedy)
+
+
+def flag_merged(table: Table, names: Iterable[str]) -> None:
+    """Record a fault where a merged cell would make one count of several."""
+    for name in names:
+        rows = table.frame.index.isin(table.merged.get(table.header(name) or "", []))
+        table.flag(
+            rows,
+            name,
+            "the cell is merged with the one above, so its people would count twice",
+            "Give each row its own figure.",
+        )

@@ -1,37 +1,64 @@
-"""One sheet of a workbook, as a grid of cells."""
+"""One sheet of a workbook, as numbered rows of cells."""
 
 import re
 import zipfile
 from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from bayes.tables import archives, sheet_marks
 from bayes.tables.cells import Percentage
-from bayes.tables.files import Grid, unreadable
+from bayes.tables.files import unreadable
 from bayes.tables.problems import refuse, suggest
 
 _PERCENT_FORMAT = re.compile(rb'numFmtId="(9|10)"|formatCode="[^"]*%')
 
 
-def read_sheet(path: Path, sheet: str | None) -> Grid:
-    """Read one sheet of a workbook."""
-    from python_calamine import CalamineError, CalamineWorkbook
+@dataclass(frozen=True)
+class Sheet:
+    """``merged`` holds the row number and column of each cell that was filled from a merged one above it."""
+
+    rows: dict[int, list[Any]]
+    hidden: list[int]
+    merged: list[tuple[int, int]]
+    notes: list[str]
+
+
+def read_sheet(path: Path, sheet: str | None) -> Sheet:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                archives.check_size(archive, path.name)
         book = CalamineWorkbook.from_path(str(path))
         if sheet is not None and sheet not in book.sheet_names:
             raise refuse(f"there is no sheet '{sheet}'", suggest(sheet, book.sheet_names), path.name)
-        names = [sheet] if sheet else book.sheet_names
-        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+        visible = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
+        sheets = {name: book.get_sheet_by_name(name) for name in ([sheet] if sheet else visible)}
+        filled = {name: rows for name, each in sheets.items() if (rows := each.to_python(skip_empty_area=False))}
     except (CalamineError, zipfile.BadZipFile) as error:
         raise unreadable(path, error) from None
-    filled = [name for name, rows in sheets.items() if rows]
     if len(filled) > 1:
         remedy = f"Choose one with the `sheet` option: {', '.join(filled)}."
         raise refuse(f"the workbook has {len(filled)} sheets with data", remedy, path.name)
-    if filled and _has_percentages(path):
-        _mark_percentages(path, filled[0], sheets[filled[0]])
-    return Grid(sheets[filled[0]] if filled else [])
+    if not filled:
+        return Sheet({}, [], [], [])
+    ((name, rows),) = filled.items()
+    if _has_percentages(path):
+        _mark_percentages(path, name, rows)
+
+    marks, merged = sheet_marks.of(path, name), []
+    for (row, column), text in marks.unreadable.items():
+        rows += [[] for _ in range(row + 1 - len(rows))]
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        rows[row][column] = text
+    for (top, left), (bottom, _) in [*(sheets[name].merged_cell_ranges or ()), *marks.merged]:
+        for row in (row for row in range(top + 1, min(bottom + 1, len(rows))) if left < len(rows[row])):
+            rows[row][left] = rows[top][left]
+            merged.append((row + 1, left))
+    return Sheet(dict(enumerate(rows, start=1)), [row + 1 for row in marks.hidden], merged, marks.notes)
 
 
 def _has_percentages(path: Path) -> bool:

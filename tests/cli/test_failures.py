@@ -2,13 +2,15 @@
 
 import errno
 import os
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import h5py
 import pytest
-from helpers import problems
+from helpers import problems, python
 
 import bayes
 from bayes.cli.main import main
@@ -74,7 +76,36 @@ def test_a_damaged_or_newer_fit_is_refused_by_name(folder, tmp_path, damage):
     path.write_bytes(whole[: len(whole) // 2] if damage == "cut short" else whole)
     if damage == "newer":
         with h5py.File(path, "r+") as file:
-            file.attrs["bayes_format"] = 2
+            file.attrs["bayes_format"] = 3
     (problem,) = problems(bayes.load, path)
     assert problem.source == "mine.nc"
-    assert ("format 2" if damage == "newer" else "damaged") in problem.message
+    assert ("format 3" if damage == "newer" else "damaged") in problem.message
+
+
+def test_a_file_that_cannot_be_replaced_changes_none_and_loses_no_fit(folder, monkeypatch, capsys):
+    before, replace = outputs(folder), os.replace
+
+    def locked(source, target):
+        if os.fspath(target) == str(folder / "out" / "estimates.csv"):
+            raise PermissionError(errno.EACCES, "It is open in another program")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", locked)
+    assert main(arguments(folder, "--seed", "3")) == 1
+    assert outputs(folder) == before
+    rescued = capsys.readouterr().err.partition("it was saved in ")[2].splitlines()[0]
+    assert bayes.load(f"{rescued}/fit.nc").results()["settings"]["seed"] == 3
+
+
+def test_a_read_only_install_with_no_home(tmp_path):
+    shutil.copytree(Path(bayes.__file__).parent, tmp_path / "bayes", ignore=shutil.ignore_patterns("__pycache__"))
+    for package in tmp_path.rglob("__init__.py"):
+        (package.parent / "__pycache__").touch()  # a file where the folder would go, which stops even root
+    env = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("XDG_", "NUMBA_", "BAYES_", "PYTENSOR"))
+    }
+    env |= {"HOME": f"{os.devnull}/nobody", "TMPDIR": str(tmp_path), "PYTHONPATH": str(tmp_path)}
+    code = "import bayes, bayes.rtm.binary.chain, pytensor; print(bayes.__file__, pytensor.config.compiledir)"
+    assert all(path.startswith(str(tmp_path)) for path in python(code, env=env, cwd=tmp_path).split())

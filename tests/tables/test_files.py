@@ -11,7 +11,7 @@ from helpers import DATA, SELF_HARM, places, problems
 
 import bayes
 from bayes import registry
-from bayes.tables import chunks
+from bayes.tables import read
 from bayes.tables.toml import read_toml
 
 SMALL = {
@@ -102,7 +102,7 @@ def test_every_command_reads_every_form(sample, name, tmp_path, monkeypatch):
     assert_same(modelled(tmp_path / name, **options), expected)
     if expected.name in ("frailty", "person-period", "rates"):
         for constant, value in {"LARGE_BYTES": 0, "CHUNK_ROWS": 500, "_BLOCK_BYTES": 16_000}.items():
-            monkeypatch.setattr(chunks, constant, value)
+            monkeypatch.setattr(read, constant, value)
         assert_same(modelled(tmp_path / name, **options), expected)
 
 
@@ -129,8 +129,8 @@ def test_a_sas7bdat_file(monkeypatch, in_pieces):
     }
     expected = bayes.Frailty(folder / "cgd.csv", **settings)
     if in_pieces:
-        monkeypatch.setattr(chunks, "LARGE_BYTES", 0)
-        monkeypatch.setattr(chunks, "CHUNK_ROWS", 50)
+        monkeypatch.setattr(read, "LARGE_BYTES", 0)
+        monkeypatch.setattr(read, "CHUNK_ROWS", 50)
     assert_same(bayes.Frailty(DATA / "cgd.sas7bdat", **settings), expected)
 
 

@@ -10,8 +10,9 @@ from bayes.meta import arms as arm_table
 from bayes.meta.arms import ArmData
 from bayes.meta.moderators import read_moderators
 from bayes.meta.scores.settings import Settings
+from bayes.meta.selection import read_selected
 from bayes.tables.problems import refuse
-from bayes.tables.read import Source, read
+from bayes.tables.read import Source
 
 FIGURES = ("pre_mean", "pre_sd", "post_mean", "post_sd")
 COLUMNS = (*arm_table.COLUMNS, *FIGURES, "entry_min")
@@ -45,7 +46,7 @@ class ScoreData(ArmData):
 
 
 def read_scores(source: Source, settings: Settings, notes: list[str]) -> ScoreData:
-    table = read(source, COLUMNS, settings)
+    table = read_selected(source, COLUMNS, ["n"], settings, settings.outcome)
     table.require("trial", "arm", "control", "n", *FIGURES)
     arms = arm_table.read_arms(table)
     table.flag(arms["n"] < 3, "n", "{} people are too few for a mean and SD", "An arm needs at least 3.")

@@ -11,8 +11,8 @@ from bayes.meta import pooling
 from bayes.meta.comparison import EffectSizes
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.summaries import Reported, Share
-from bayes.report.remarks import Remark, doubt
 from bayes.report.words import figure, listing, percent, span
+from bayes.tables.remarks import Remark, doubt
 
 _HETEROGENEOUS = 0.1  # the usual level for Cochran's Q, whose power is low
 _MOST = 0.8  # the share of events that Mantel-Haenszel's estimate must cover to be a check

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from bayes.meta.arms import REPEATED
 from bayes.tables.problems import InputError, Problem
 from bayes.tables.table import Table
 
@@ -31,7 +32,7 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data]) -> Data:
     table.require("trial", *(column for pair in pairs.values() for column in pair), *partner)
     trial = table.labels("trial")
     table.flag(trial.isna(), "trial", "the name is missing", "Fill it in.")
-    remedy = "Give each trial its own name; write a trial with several treated arms as one row an arm."
+    remedy = f"{REPEATED} Write a trial with several treated arms as one row an arm."
     table.flag(trial.duplicated() & trial.notna(), "trial", "'{}' appears twice", remedy)
 
     shared = table.frame.drop(
@@ -44,8 +45,9 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data]) -> Data:
         )
         for side, arm in enumerate(("treated", "control"))
     ]
+    units = {name: unit for name, pair in pairs.items() if (unit := table.unit(pair[0]))}
     try:
-        data = read_arms(replace(table, frame=pd.concat(sides).sort_index(), problems=[]))
+        data = read_arms(replace(table, frame=pd.concat(sides).sort_index(), problems=[], units=table.units | units))
     except InputError as error:
         table.problems += [_relocated(problem, table) for problem in error.problems]
     table.check()

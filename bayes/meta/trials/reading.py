@@ -10,6 +10,7 @@ from bayes.histories import rules
 from bayes.meta import arms as arm_table
 from bayes.meta.arms import first_rows, once_a_trial
 from bayes.meta.moderators import read_moderators
+from bayes.meta.selection import read_selected
 from bayes.meta.trials import metafor
 from bayes.meta.trials.baselines import check_design
 from bayes.meta.trials.data import QUARTILES, TrialData
@@ -17,10 +18,11 @@ from bayes.meta.trials.settings import Settings
 from bayes.report.words import listing
 from bayes.tables import cells, durations
 from bayes.tables.problems import refuse
-from bayes.tables.read import Source, read
+from bayes.tables.read import Source
 from bayes.tables.table import Table
 
 _OUTCOMES = ("events", "mean", "total_events")
+_AMOUNTS = ("n", "events", "total_events", "person_time", "ai", "n1i", "ci", "n2i", "x1i", "t1i", "x2i", "t2i")
 _AGES = ("age_min", "age_max", "age_mean", "age_sd")
 _BASELINE = (
     "baseline",
@@ -46,16 +48,16 @@ COLUMNS = (
 
 
 def read_trials(source: Source, settings: Settings, notes: list[str]) -> TrialData:
-    table = _with_followup(read(source, (*COLUMNS, *metafor.COLUMNS), settings))
+    table = _with_followup(read_selected(source, (*COLUMNS, *metafor.COLUMNS), _AMOUNTS, settings, settings.outcome))
     if metafor.is_wide(table):
         return metafor.read_wide(table, lambda arms: _read(arms, settings, notes))
     return _read(table, settings, notes)
 
 
 def _with_followup(table: Table) -> Table:
-    """Move the unit of a header such as "Follow-up (months)" into its cells."""
-    for header in () if table.has("followup") else table.frame.columns:
-        unit = re.sub("^followup(in)?", "", cells.key(header))
+    """Move the unit of a header such as "Follow-up (months)", or of the row under it, into its cells."""
+    for header in filter(None, [table.header("followup")] if table.has("followup") else table.frame.columns):
+        unit = re.sub("^followup(in)?", "", cells.key(header)) or table.unit(header)
         if cells.key(header).startswith("followup") and unit in durations.UNITS:
             lengths = [f"{text} {unit}" if cells.is_number(text) else text for text in table.labels(header)]
             return replace(table, frame=table.frame.drop(columns=header).assign(followup=lengths))
@@ -123,12 +125,14 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
     if table.filled("followup").any():
         arm_table.require_in_trial(table, arms["trial"][~given["total_events"]], "followup", arms["trial"])
 
-    time = table.positive("person_time") * durations.YEARS[settings.time_unit[:-1]]
+    stated = table.unit("person_time") if settings.time_unit == "years" else None
+    unit = durations.UNITS.get(stated or "", settings.time_unit[:-1])
+    time = table.positive("person_time") * durations.YEARS[unit]
     years, unsized = arms["trial"].map(trials["followup"]), time.notna() & arms["n"].isna()
     table.flag(
         time > 1.05 * arms["n"] * years,
         "person_time",
-        f"{{}} {settings.time_unit} is more than n times the follow-up",
+        f"{{}} {unit}s is more than n times the follow-up",
         "Set `time_unit`; or if the follow-up is only typical, leave it blank.",
     )
     if (unsized & years.isna()).any():
@@ -169,7 +173,8 @@ def _trial_cells(table: Table, trial: pd.Series, settings: Settings) -> pd.DataF
         table.flag(columns[name] >= rules.MAX_COUNT, name, "{} is too many", f"It must be below {rules.MAX_COUNT}.")
     for name in _AGES:
         wrong = (columns[name] < 0) | (columns[name] > durations.MAX_YEARS)
-        table.flag(wrong, name, "{} is not an age", "Give it in years.")
+        wrong |= columns[name].notna() & (durations.UNITS.get(table.unit(name) or "", "year") != "year")
+        table.flag(wrong, name, "{} is not an age in years", "Give it in years.")
     trials = pd.DataFrame({name: once_a_trial(table, trial, name, values) for name, values in columns.items()})
     for name, parse in (("entry", rules.parse), ("baseline", rules.parse_rule_or_window)):
         parsed = table.parsed(name, lambda cell, parse=parse: parse(cells.tidy(cell)))  # type: ignore[misc]

@@ -16,6 +16,5 @@ class Settings(MetaSettings):
         below=1,
     )
     events_are: Literal["bad", "good"] = option("bad", "Whether an event is a harm, or a benefit such as recovery.")
-    outcome: str | None = option(None, "What the event is called in the answer and the report, as in 'self-harm'.")
     onset_age: float = option(10.0, "The age at which a 'lifetime' window starts.", least=0, most=100)
     time_unit: Literal["years", "months", "weeks", "days"] = option("years", "The unit of person-time.")

@@ -16,7 +16,6 @@ from bayes.inference.posterior import Draws, Posterior, infer
 from bayes.inference.priors import Priors
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels, deal
-from bayes.report.remarks import doubt
 from bayes.rtm.base import PlainChange, RtmModel, split_change
 from bayes.rtm.binary import traits, wording
 from bayes.rtm.binary.data import UNKNOWN, Histories, read_histories
@@ -24,6 +23,7 @@ from bayes.rtm.binary.paths import Paths, states
 from bayes.rtm.binary.settings import Settings
 from bayes.rtm.frequentist import Maximum
 from bayes.tables.read import Source
+from bayes.tables.remarks import doubt
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference.summary import Z
-from bayes.report.remarks import doubt
 from bayes.report.words import figure
+from bayes.tables.remarks import doubt
 
 SDS = np.array([0.001, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 3.5, 4, 5])
 # How a trait shows in a few visits leans on the chain's own form, so an SD is ruled out only by a deviance that grows

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayes.inference.fit import Fit
-from bayes.report.remarks import doubt
 from bayes.report.words import figure, with_interval
 from bayes.rtm.binary import traits
 from bayes.rtm.binary.settings import Settings
+from bayes.tables.remarks import doubt
 
 if TYPE_CHECKING:
     from bayes.rtm.binary.analysis import RtmBinary

@@ -13,7 +13,6 @@ from bayes.inference.model import Findings
 from bayes.inference.posterior import Draws, Posterior, infer
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels, deal
-from bayes.report.remarks import doubt
 from bayes.report.words import with_interval
 from bayes.rtm.base import opposed, split_change
 from bayes.rtm.beforeafter import BeforeAfter
@@ -21,6 +20,7 @@ from bayes.rtm.count.data import Pairs, length_ratio, read_counts
 from bayes.rtm.count.settings import Settings
 from bayes.rtm.threshold import Sample
 from bayes.tables.read import Source
+from bayes.tables.remarks import doubt
 
 if TYPE_CHECKING:
     import pymc as pm

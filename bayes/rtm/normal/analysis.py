@@ -13,7 +13,6 @@ from bayes.inference.model import Findings
 from bayes.inference.posterior import Draws, Posterior, infer, stream
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels
-from bayes.report.remarks import doubt
 from bayes.report.words import with_interval
 from bayes.rtm.base import opposed, split_change
 from bayes.rtm.beforeafter import BeforeAfter
@@ -22,6 +21,7 @@ from bayes.rtm.normal.settings import Settings
 from bayes.rtm.normal.transforms import Transform, skewed
 from bayes.rtm.threshold import Sample, read_sample
 from bayes.tables.read import Source
+from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 if TYPE_CHECKING:

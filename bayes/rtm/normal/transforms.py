@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
-from bayes.report.remarks import doubt
 from bayes.report.words import figure
 from bayes.rtm.threshold import Sample
 from bayes.tables.problems import refuse
+from bayes.tables.remarks import doubt
 
 _BINS = 100
 _SKEWED = 0.25

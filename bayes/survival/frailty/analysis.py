@@ -15,7 +15,6 @@ from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
 from bayes.inference.summary import Variables, band
 from bayes.inference.units import MAX_UNITS, block_labels, blocks
-from bayes.report.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.survival.fit import covariance_table
 from bayes.survival.frailty import comparison, curves, estimates, risks, wording
@@ -28,6 +27,7 @@ from bayes.tables.design import Design
 from bayes.tables.formula import parse_formula
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
+from bayes.tables.remarks import Remark, doubt
 
 if TYPE_CHECKING:
     import pymc as pm

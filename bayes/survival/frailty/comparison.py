@@ -9,13 +9,13 @@ import pandas as pd
 from bayes.inference.estimate import Estimate
 from bayes.inference.priors import Prior
 from bayes.inference.summary import flatten
-from bayes.report.remarks import doubt
 from bayes.report.words import listing, percent
 from bayes.survival.cox import CoxFit, fit_cox
 from bayes.survival.frailty import risks
 from bayes.survival.frailty.data import CoxSets, ExactTimes
 from bayes.survival.frailty.frequentist import FrailtyEstimate, fit_frailty
 from bayes.survival.frailty.hazards import Cause, Hazards
+from bayes.tables.remarks import doubt
 
 WAVES = 2
 """With no prior to smooth them, the frequentist fits take only so many waves of a varying effect."""

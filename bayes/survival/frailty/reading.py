@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes.report.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.survival.cox import fit_cox
 from bayes.survival.followup import Checked, FollowUp, check_rows, repeats_ignored
@@ -16,12 +15,12 @@ from bayes.survival.frailty.settings import Settings
 from bayes.survival.missing import dropped_by_outcome
 from bayes.survival.outcomes import Outcomes
 from bayes.tables import cells
-from bayes.tables.chunks import read_chunks
 from bayes.tables.design import Covariates, Design
 from bayes.tables.formula import Formula, parse_formula
 from bayes.tables.levels import MAX_LEVELS, distinct_rows, in_order, levels_of
 from bayes.tables.problems import refuse
-from bayes.tables.read import Source
+from bayes.tables.read import Source, read_chunks
+from bayes.tables.remarks import Remark, doubt
 from bayes.tables.store import Store, open_store
 from bayes.tables.table import Table
 

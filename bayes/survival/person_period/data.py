@@ -13,12 +13,11 @@ from bayes.survival.missing import dropped_by_outcome
 from bayes.survival.outcomes import Outcomes
 from bayes.survival.person_period.settings import Settings
 from bayes.tables import cells, durations
-from bayes.tables.chunks import read_chunks
 from bayes.tables.design import Covariates
 from bayes.tables.formula import Formula, parse_formula
 from bayes.tables.levels import distinct_rows, levels_of
 from bayes.tables.problems import refuse
-from bayes.tables.read import Source
+from bayes.tables.read import Source, read_chunks
 from bayes.tables.store import open_store
 from bayes.tables.table import Table
 

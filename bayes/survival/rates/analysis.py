@@ -16,7 +16,6 @@ from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels
-from bayes.report.remarks import doubt
 from bayes.report.words import listing, plural
 from bayes.survival.exact import PER
 from bayes.survival.rates import frequentist, wording
@@ -25,6 +24,7 @@ from bayes.survival.rates.settings import Settings
 from bayes.tables.design import Design
 from bayes.tables.formula import parse_formula
 from bayes.tables.read import Source
+from bayes.tables.remarks import doubt
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -12,16 +12,15 @@ from bayes.survival.missing import dropped_by_outcome
 from bayes.survival.rates.settings import Settings
 from bayes.survival.rates.standard import ByAge, matched, read_standard
 from bayes.tables import cells, durations
-from bayes.tables.chunks import read_chunks
 from bayes.tables.design import Covariates
 from bayes.tables.formula import parse_formula
 from bayes.tables.levels import MAX_LEVELS, distinct_rows, in_order, levels_of, with_reference
 from bayes.tables.options import ReadOptions
 from bayes.tables.problems import refuse, suggest
-from bayes.tables.read import Source
+from bayes.tables.read import Source, read_chunks
 from bayes.tables.store import open_store
 from bayes.tables.table import Table
-from bayes.tables.totals import flag_totals
+from bayes.tables.totals import flag_merged, flag_totals
 
 EVERYONE = "all"
 
@@ -78,18 +77,24 @@ def read_rates(source: Source, settings: Settings, notes: list[str]) -> RateData
             f"`reference` names '{name}', which is in neither `by` nor the formula", suggest(name, covariates.kinds)
         )
 
+    units: list[str] = []
+
     def typed(table: Table) -> tuple[dict[str, Any], dict[str, Any]]:
         if not settings.stop and not table.has(settings.events, settings.exposure):
             message = f"the table lacks the column '{settings.events}' or '{settings.exposure}'"
             remedy = "Name a table's counts with `events` and `exposure`, or rows' times with `stop` and `event`."
             raise refuse(message, remedy, table.source)
         table.require(*needed)
+        units.append(table.unit(settings.stop or settings.exposure) or "")
         if settings.stop:
             fixed = follow_up.read(table)
         else:
             fixed = {"start": 0.0, "stop": table.positive(settings.exposure), "event": table.counts(settings.events)}
             amounts = pd.DataFrame(fixed)[["stop", "event"]]
-            for name in (name for name in table.frame.columns if not table.holds_numbers(name)):
+            flag_merged(table, [settings.events, settings.exposure])
+            for name in (
+                name for name in table.frame.columns if not (settings.keep_totals or table.holds_numbers(name))
+            ):
                 flag_totals(table, name, amounts)
         return fixed, covariates.read(table)
 
@@ -109,7 +114,7 @@ def read_rates(source: Source, settings: Settings, notes: list[str]) -> RateData
         )
         notes += store.notes + remarks + settings.asked.labels.unused(needed)
     if not follow_up.dated:
-        totals["person_years"] *= durations.YEARS[_time_unit(settings, notes)]
+        totals["person_years"] *= durations.YEARS[_time_unit(settings, units[0], notes)]
 
     data, members = _grouped(named, totals, settings)
     if formula.terms:
@@ -137,10 +142,12 @@ def _grouped(named: pd.DataFrame, totals: pd.DataFrame, settings: Settings) -> t
     return RateData(sums.join(pd.DataFrame(labels, columns=["label", "variable"]))), members
 
 
-def _time_unit(settings: Settings, notes: list[str]) -> str:
-    """Return the unit that was set, or else the one that the column's name states, or else years."""
+def _time_unit(settings: Settings, in_file: str, notes: list[str]) -> str:
+    """Return the unit that was set, or else the one that a row of units or the column's name states, or else years."""
     if settings.time_unit:
         return settings.time_unit[:-1]
+    if in_file in durations.UNITS:
+        return durations.UNITS[in_file]
     column = settings.stop or settings.exposure
     stated = [unit for unit in durations.YEARS if unit in cells.key(column)]
     unit = stated[0] if len(stated) == 1 else "year"

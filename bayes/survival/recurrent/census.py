@@ -13,7 +13,7 @@ from bayes.tables.options import ReadOptions
 from bayes.tables.problems import refuse
 from bayes.tables.read import read
 from bayes.tables.table import Table
-from bayes.tables.totals import flag_totals
+from bayes.tables.totals import flag_merged, flag_totals
 
 
 def year_of(day: Any, month: int) -> np.ndarray:
@@ -43,9 +43,9 @@ def read_census(
         rows.index,
     )
     for name in named:
-        table.flag(~table.filled(name), name, "the value is missing", "Fill it in.")
+        table.flag(named[name].isna() & ~table.filled(name), name, "the value is missing", "Fill it in.")
     table.check()
-    _check_counted_once(table, rows["population"], needed)
+    _check_counted_once(table, rows["population"], needed, settings.keep_totals)
     notes += table.notes
 
     pieces = []
@@ -70,12 +70,13 @@ def read_census(
     return counted, labelled
 
 
-def _check_counted_once(table: Table, population: pd.Series, needed: list[str]) -> None:
+def _check_counted_once(table: Table, population: pd.Series, needed: list[str], keep_totals: bool) -> None:
     """Rows of one cell are added up, so refuse those that repeat or sum others."""
     columns = table.frame.drop(columns=table.header("population"))
     used = [table.header(name) for name in needed if name != "population"]
     table.flag(columns.duplicated(), "population", "the row counts the same people as an earlier one", "Keep one.")
-    for name in columns.columns.drop([table.header("year"), table.header("age")]):
+    flag_merged(table, ["population"])
+    for name in () if keep_totals else columns.columns.drop([table.header("year"), table.header("age")]):
         flag_totals(table, name, population.to_frame(), unnamed=name not in used)
     table.check()
     if columns.duplicated(used).any():

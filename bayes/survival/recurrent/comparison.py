@@ -14,13 +14,13 @@ from bayes.inference.importance import smoothed_log_weights
 from bayes.inference.model import Findings
 from bayes.inference.posterior import Posterior, infer, stream
 from bayes.inference.summary import MAX_K_HAT
-from bayes.report.remarks import Remark
 from bayes.survival.recurrent import curves, people
 from bayes.survival.recurrent.data import STEPS
 from bayes.survival.recurrent.frequentist import METHOD, EquationsFit, fit_equations
 from bayes.survival.recurrent.settings import Settings
 from bayes.survival.recurrent.visits import PERIOD, windows
 from bayes.tables.dates import YEAR
+from bayes.tables.remarks import Remark
 
 if TYPE_CHECKING:
     from bayes.survival.recurrent.analysis import Recurrent

@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.report.remarks import doubt
 from bayes.report.words import plural
 from bayes.survival.recurrent.settings import Settings
 from bayes.tables import dates
-from bayes.tables.chunks import read_chunks
 from bayes.tables.design import Covariates
 from bayes.tables.formula import Formula
 from bayes.tables.levels import near_duplicates
 from bayes.tables.problems import refuse
-from bayes.tables.read import Source
+from bayes.tables.read import Source, read_chunks
+from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 PERIOD = "period"

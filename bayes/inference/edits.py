@@ -1,0 +1,64 @@
+"""What a user has done to ``model.pymc`` since it was built."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayes.inference.priors import Priors
+from bayes.report.words import listing
+from bayes.tables.remarks import Remark, doubt
+
+
+@dataclass(frozen=True)
+class AsBuilt:
+    """The model's names, and a digest of each of its data."""
+
+    names: frozenset[str]
+    digests: dict[str, str]
+
+    @classmethod
+    def of(cls, model: Any) -> "AsBuilt":
+        return cls(
+            frozenset(model.named_vars), {each.name: _digest(each.get_value(borrow=True)) for each in model.data_vars}
+        )
+
+    def additions(self, model: Any) -> list[str]:
+        return [name for name in model.named_vars if name not in self.names]
+
+    def changes(self, model: Any) -> list[str]:
+        now = self.of(model).digests
+        return [name for name, digest in self.digests.items() if now.get(name) != digest]
+
+    def priors_now(self, model: Any, priors: Priors) -> tuple[Priors, list[str]]:
+        """Return the priors with any figures that ``pm.set_data`` changed, and a warning of every edit."""
+        priors, others, warnings = dict(priors), [], list[str]()
+        for data in self.changes(model):
+            name, _, figure = data.rpartition("_prior_")
+            value = np.asarray(model[data].get_value() if data in model.named_vars else [])
+            if name in priors and value.ndim == 0 and self.digests[data] == _digest(getattr(priors[name], figure)):
+                priors[name] = replace(
+                    priors[name], **{figure: value.item()}, reason="Set by the user, with pm.set_data."
+                )
+                warnings.append(Remark(f"pm.set_data changed the prior on {name} to {priors[name]}.", "data"))
+            else:
+                others.append(data)
+        if others:
+            text = (
+                f"The model's data were changed by hand, as with pm.set_data: {listing(others)}. The main posterior "
+                "uses the new values"
+            )
+            warnings.append(doubt(f"{text}, while the report's data, priors and checks, and all refits, have the old."))
+        if added := self.additions(model):
+            text = (
+                f"The main posterior includes terms added by hand: {listing(added)}. The frequentist check, the "
+                "methods paragraph and all refits leave them out."
+            )
+            warnings.append(Remark(text, "data"))
+        return priors, warnings
+
+
+def _digest(values: Any) -> str:
+    array = np.ascontiguousarray(values, float)
+    return hashlib.sha1(array.data, usedforsecurity=False).hexdigest() if array.size else ""

@@ -1,0 +1,160 @@
+"""The `where` setting: a condition on each row, parsed and never run as code."""
+
+import ast
+import operator
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.tables import cells, dates
+from bayes.tables.problems import refuse, suggest
+from bayes.tables.remarks import doubt
+from bayes.tables.table import Table
+
+MAX_LENGTH = 2000
+_ALLOWED = (
+    "Compare columns with numbers or quoted text by ==, !=, <, <=, >, >=, in and not in; join with and, or and not; "
+    "test for a blank with missing(x). Put a name with spaces in backticks."
+)
+_ORDERS = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
+_TOKEN = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|%in%|&&?|\|\|?|<>|[<>=!]=|[=!]|(?<![\w.])[^\W\d][\w.]*""")
+_SPELLINGS = {"%in%": "in", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "=": "==", "<>": "!="}
+_WORDS = {"and", "or", "not", "in"}
+
+type _Test = Callable[[Table], np.ndarray]
+
+
+class Where:
+    """Keeps the rows of each piece of a table that meet the condition. A blank cell equals nothing."""
+
+    def __init__(self, text: str) -> None:
+        self.text, self.columns = text, list[str]()
+        self._names: list[str] = []
+        self._values: dict[str, set[str]] = {}
+        self._asked: list[tuple[str, Any]] = []
+        self._rows = self._kept = self._blank = 0
+        self._refusal = refuse(f"`where` cannot be read: {text[:200]}", _ALLOWED)
+        if len(text) > MAX_LENGTH:
+            raise refuse(f"`where` has {len(text):,} characters", f"Keep it to {MAX_LENGTH:,}.")
+        try:
+            self._test = self._condition(ast.parse(_TOKEN.sub(self._for_python, text).strip(), mode="eval").body)
+        except (SyntaxError, RecursionError, MemoryError):
+            raise self._refusal from None
+
+    def holds(self, table: Table) -> np.ndarray:
+        table.require(*self.columns)
+        kept = self._test(table)
+        table.check()
+        self._rows, self._kept = self._rows + len(table), self._kept + int(kept.sum())
+        self._blank += (kept & np.any([~table.filled(name) for name in self.columns], axis=0)).sum()
+        return kept
+
+    def keep(self, table: Table) -> Table:
+        return replace(table, frame=table.frame[self.holds(table)])
+
+    def notes(self, source: str) -> list[str]:
+        """Say what was kept, once every piece has been seen. A value that is never met may be a slip."""
+        absent = [
+            f"'{name}' is never '{value}'. {suggest(cells.meaning(value), sorted(self._values[name] - {''}))}"
+            for name, value in self._asked
+            if isinstance(value, str) and cells.meaning(value) not in self._values[name]
+        ]
+        if not self._kept:
+            raise refuse(f"`where` keeps none of the {self._rows:,} rows", " ".join(absent) or "Check it.", source)
+        blank = f", {self._blank:,} of them with a blank in its columns" if self._blank else ""
+        kept = f"`where` kept {self._kept:,} of {self._rows:,} rows{blank}."
+        return [kept, *(doubt(f"In `where`, {text}") for text in absent)]
+
+    def _for_python(self, token: re.Match[str]) -> str:
+        text, following = token[0], token.string[token.end() :].lstrip()
+        if text in _SPELLINGS or text.lower() in _WORDS:
+            return f" {_SPELLINGS.get(text, text.lower())} "
+        if text.lower() in ("true", "false"):
+            return f"'{text.lower()}'"
+        if text[0] in "'\"<>=!" or (following.startswith("(") and text[0] != "`"):
+            return text.replace("is.na", "missing") if text == "is.na" else text
+        self._names.append(text.strip("`"))
+        return f"_{len(self._names) - 1}"
+
+    def _condition(self, node: ast.expr) -> _Test:
+        match node:
+            case ast.BoolOp(join, operands):
+                tests = list(map(self._condition, operands))
+                both = operator.and_ if isinstance(join, ast.And) else operator.or_
+                return lambda table: reduce(both, (test(table) for test in tests))
+            case ast.UnaryOp(ast.Not(), operand):
+                inner = self._condition(operand)
+                return lambda table: ~inner(table)
+            case ast.Call(ast.Name("missing"), [ast.Name() as column], []):
+                name = self._column(column)
+                return lambda table: ~table.filled(name).to_numpy()
+            case ast.Compare(first, signs, rest):
+                tests = list(map(self._comparison, [first, *rest], signs, rest))
+                return lambda table: reduce(operator.and_, (test(table) for test in tests))
+        raise self._refusal
+
+    def _comparison(self, left: ast.expr, sign: ast.cmpop, right: ast.expr) -> _Test:
+        if type(sign) in _ORDERS or (isinstance(left, ast.Name) and isinstance(right, ast.Name)):
+            compare = (_ORDERS | {ast.Eq: operator.eq, ast.NotEq: operator.ne}).get(type(sign))
+            if compare is None or not (isinstance(left, ast.Name) or isinstance(right, ast.Name)):
+                raise self._refusal
+            one, other = self._amount(left), self._amount(right)
+            return lambda table: np.asarray(compare(one(table), other(table)))
+        column, given = (left, right) if isinstance(left, ast.Name) else (right, left)
+        match sign, given:
+            case (
+                ast.In() | ast.NotIn(),
+                ast.List(items) | ast.Tuple(items) | ast.Set(items) | ast.Call(ast.Name("c"), items, []),
+            ):
+                values = list(map(self._value, items))
+            case ast.Eq() | ast.NotEq() | ast.In() | ast.NotIn(), _:
+                values = [self._value(given)]
+            case _:
+                raise self._refusal
+        name = self._column(column)
+        self._asked += [(name, value) for value in values]
+        return lambda table: self._among(table, name, values) != isinstance(sign, ast.NotEq | ast.NotIn)
+
+    def _among(self, table: Table, name: str, values: list[Any]) -> np.ndarray:
+        wanted, met = set(map(cells.meaning, values)), self._values.setdefault(name, set())
+        table.labels(name)  # records any unreadable cell
+
+        def matches(cell: Any) -> bool:
+            keys = {cells.meaning(cell), cells.meaning(getattr(cell, "code", cell))}
+            if dates.is_date(cell):
+                keys.add(dates.iso(dates.day(cell, table.date_order)))
+            elif isinstance(cell, bool):
+                keys.add(str(int(cell)))
+            elif isinstance(cell, str) and "," in cell and cells.is_number(cell):
+                keys.add(cells.meaning(table.number(cell)))
+            met.update(keys if len(met) < 10_000 else keys & wanted)
+            return bool(keys & wanted)
+
+        codes, distinct = pd.factorize(table.raw(name))
+        return np.array([*map(matches, distinct.tolist()), False])[codes]
+
+    def _amount(self, node: ast.expr) -> Callable[[Table], Any]:
+        if isinstance(node, ast.Name):
+            name = self._column(node)
+            return lambda table: table.dates(name) if table.holds_dates(name) else table.numbers(name)
+        value = self._value(node)
+        return lambda table: dates.day(value, table.date_order) if dates.is_date(value) else cells.number(value, ".")
+
+    def _column(self, node: ast.expr) -> str:
+        if not isinstance(node, ast.Name) or not re.fullmatch("_[0-9]+", node.id):
+            raise self._refusal
+        self.columns.append(name := self._names[int(node.id[1:])])
+        return name
+
+    def _value(self, node: ast.expr) -> Any:
+        match node:
+            case ast.Constant(str() | int() | float() as value):
+                return value
+            case ast.UnaryOp(ast.USub(), ast.Constant(int() | float() as value)):
+                return -value
+        raise self._refusal
