@@ -29,7 +29,7 @@ def read_selected(
 ) -> Table:
     """Return the rows to analyse. ``amounts`` are the columns that add up over trials."""
     table = read(source, columns, replace(options, where=None))
-    if not table.has("trial"):
+    if not table.has("trial") or table.labels("trial").isna().all():
         return table
     flag_merged(table, amounts)
     if table.has("control") and table.labels("trial").dropna().is_unique:  # each name stands once, on its first row

@@ -337,3 +337,7 @@ def test_the_users_own_codes_for_a_missing_value():
     table = cohort(age=[50, -99, 60, 70, 999.0], weight=[999, 60, 70, 80, 90])
     model = bayes.Frailty(table, formula="age + weight", **COHORT, missing_values=[-99, "age=999"], drop_missing=True)
     assert "age: a number from 50 to 70" in str(model) and "weight: a number from 70 to 999" in str(model)
+
+
+def test_a_column_of_trials_with_no_names_is_refused():
+    assert problems(bayes.Trials, TRIALS.assign(trial=None))[0].column == "trial"
