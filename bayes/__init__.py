@@ -7,10 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bayes import caches, registry
-from bayes.api import calibrate, copy_example, examples, from_toml, load
 from bayes.tables.problems import InputError
 
 if TYPE_CHECKING:
+    from bayes.api import calibrate, copy_example, examples, from_toml, load
     from bayes.inference.fit import Fit as Fit
     from bayes.meta.outcomes import plot_outcomes as plot_outcomes
     from bayes.meta.scores.analysis import Scores as Scores
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 caches.redirect_if_homeless()
 
 _LAZY = {
+    **dict.fromkeys(("calibrate", "copy_example", "examples", "from_toml", "load"), "api"),
     "Fit": "inference.fit",
     "plot_outcomes": "meta.outcomes",
     "episodes": "survival.episodes",
@@ -35,7 +36,7 @@ _LAZY = {
     **{entry.class_name: f"{entry.package}.analysis" for entry in registry.MODELS.values()},
 }
 __all__ = ["InputError", "calibrate", "copy_example", "examples", "from_toml", "load"]
-__all__ += _LAZY
+__all__ += [name for name in _LAZY if name not in __all__]
 
 
 def __getattr__(name: str) -> Any:

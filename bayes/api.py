@@ -1,35 +1,34 @@
 """Functions that work for every model."""
 
-from __future__ import annotations
-
 import os
 import re
 from dataclasses import fields
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import numpy as np
 
 from bayes import registry
+from bayes.calibration import run as calibration
+from bayes.calibration.settings import CalibrationSettings
+from bayes.inference.fit import Fit
+from bayes.inference.model import Model
+from bayes.inference.priors import bundled
+from bayes.inference.storage import decode
+from bayes.report.files import write_files
 from bayes.tables.problems import refuse, suggest
-
-if TYPE_CHECKING:
-    from bayes.inference.calibration import Calibration
-    from bayes.inference.fit import Fit
-    from bayes.inference.model import Model
+from bayes.tables.toml import read_toml
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit saved by ``Fit.save`` or by the command line."""
-    from bayes.inference.storage import decode
-
-    return decode(path, lambda name: registry.entry(name, Path(path).name).model())
+    model, idata, record = decode(path, lambda name: registry.entry(name, Path(path).name).model())
+    return model.fit_type(model, idata, record)
 
 
 def from_toml(path: str | os.PathLike[str], **overrides: Any) -> Model:
     """Return the model that a model.toml describes. Keyword arguments take the place of its keys."""
-    from bayes.inference.priors import bundled
-    from bayes.tables.toml import read_toml
-
     path = Path(path)
     values = read_toml(path)
     simulated = "data" not in values and "simulate" in values
@@ -52,8 +51,6 @@ def from_toml(path: str | os.PathLike[str], **overrides: Any) -> Model:
 
 def _simulate(entry: registry.Entry, design: Any, source: str) -> dict[str, Any]:
     """Return the data of a bundled example that is generated rather than stored, and any settings that go with them."""
-    import numpy as np
-
     try:
         design = dict(design)
         made = entry.simulator().simulate(np.random.default_rng(design.pop("seed", 0)), **design)
@@ -62,7 +59,7 @@ def _simulate(entry: registry.Entry, design: Any, source: str) -> dict[str, Any]
     return made if isinstance(made, dict) else {"data": made}
 
 
-def calibrate(model: str, out: str | os.PathLike[str] | None = None, **settings: Any) -> Calibration:
+def calibrate(model: str, out: str | os.PathLike[str] | None = None, **settings: Any) -> calibration.Calibration:
     """Simulate many data sets for a model, refit each, and score the intervals.
 
     Parameters
@@ -74,8 +71,7 @@ def calibrate(model: str, out: str | os.PathLike[str] | None = None, **settings:
     **settings
         Any of ``scenario``, ``replicates``, ``rank_replicates``, ``seed``, ``chains``, ``workers`` and ``scheduler``.
     """
-    from bayes.inference import calibration, calibration_report
-    from bayes.inference.calibration_settings import CalibrationSettings
+    from bayes.calibration import report
 
     entry, chosen = registry.entry(model), CalibrationSettings.parse(settings)
     scenarios = entry.simulator().SCENARIOS
@@ -83,7 +79,7 @@ def calibrate(model: str, out: str | os.PathLike[str] | None = None, **settings:
         raise refuse(f"{model} has no scenario '{chosen.scenario}'", suggest(chosen.scenario, scenarios))
     found = calibration.calibrate(entry.model(), scenarios[chosen.scenario], chosen, None if out is None else Path(out))
     if out is not None:
-        calibration_report.write(found, Path(out))
+        report.write(found, Path(out))
     return found
 
 
@@ -95,9 +91,6 @@ def examples() -> dict[str, Path]:
 
 def copy_example(name: str, folder: str | os.PathLike[str] | None = None) -> Path:
     """Copy a bundled analysis into a new folder, and return the path of its model.toml."""
-    from bayes.report.files import write_files
-    from bayes.tables.toml import read_toml
-
     if name not in examples():
         raise refuse(f"there is no example '{name}'", suggest(name, examples()))
     target = Path(name if folder is None else folder)

@@ -90,10 +90,10 @@ def scipy_refits(table: str) -> float:
 
 def gradient(table: str) -> float:
     """Return the microseconds that one gradient takes."""
-    from bayes.inference.kernel import Kernel
+    from bayes.sampler.run import kernel_of
 
     model = bayes.Trials(table)
-    kernel = Kernel(model.pymc, model.constraints)
+    kernel = kernel_of(model.built, model.constraints)
     position, out = kernel.position(model.start()), np.empty(kernel.size + 1)
     arguments = kernel.size, position.ctypes.data, out.ctypes.data + 8, out.ctypes.data, kernel.table.ctypes.data
     began = time.perf_counter()

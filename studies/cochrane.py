@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 
 import bayes
-from bayes.inference.posterior import infer
-from bayes.inference.results import plain
-from bayes.inference.workers import each_result
+from bayes.calibration.workers import each_result
+from bayes.inference.export import plain
+from bayes.inference.infer import infer
 
 SETTINGS: dict[str, dict[str, Any]] = {"defaults": {}, "r_hyp 0.3": {"r_hyp": 0.3}}
 RATIOS = ["log_risk_ratio", "log_rate_ratio"]
@@ -34,7 +34,7 @@ def fit_one(task: tuple[str, str, pd.DataFrame, pd.DataFrame]) -> dict[str, Any]
     table = table if setting == "defaults" else table.assign(followup="1 year")
     fit = bayes.Trials(table, **settings).fit()
     other = bayes.Trials(table.rename(columns=SWAP), chains=2, **settings)
-    own, swapped = fit.summary().loc[RATIOS], infer(other, other.settings, brief=True).summary.loc[RATIOS]
+    own, swapped = fit.summary().loc[RATIOS], infer(other).summary.loc[RATIOS]
 
     theirs = reference.set_index(["name", "method"])[FIGURES]
     ours = fit.compare().set_index(["name", "method"])[FIGURES].loc[theirs.index]

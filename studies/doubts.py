@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from bayes import registry
-from bayes.inference.workers import each_result
+from bayes.calibration.workers import each_result
 from bayes.rtm.normal.simulate import simulate
 
 CASES = [

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 import bayes
-from bayes.inference.posterior import infer
-from bayes.inference.workers import each_result
+from bayes.calibration.workers import each_result
+from bayes.inference.infer import infer
 
 RULES = ["", "index event", ">=1 in 12 months", "0 in lifetime", "index event and >=2 in lifetime", ">=2 in 2 years"]
 RATIOS = ["log_rate_ratio", "log_risk_ratio"]
@@ -44,7 +44,7 @@ def random_table(rng: np.random.Generator, allocation: int, log_ratio: float) ->
 
 def ratios(table: pd.DataFrame, **settings: Any) -> pd.DataFrame:
     model = bayes.Trials(table, seed=1, progress=False, **settings)
-    posterior = infer(model, model.settings, brief=True)
+    posterior = infer(model)
     return posterior.summary.loc[RATIOS].assign(converged=posterior.diagnostics.converged, retries=len(posterior.notes))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bayes
-from bayes.inference.kernel import Kernel
+from bayes.sampler.run import kernel_of
 
 DATA = Path(__file__).parent / "data"
 PEERS = json.loads((DATA / "peers.json").read_text())
@@ -33,7 +33,7 @@ def places(found):
 
 def at(model, **values):
     """Return the sampler's own variables and log-density terms at these unconstrained values."""
-    kernel = Kernel(model.pymc, model.constraints)
+    kernel = kernel_of(model.built, model.constraints)
     outputs = kernel.outputs(kernel.position(values)[None])
     return {group: {name: value[0] for name, value in found.items()} for group, found in outputs.items()}
 

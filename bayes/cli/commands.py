@@ -1,23 +1,18 @@
 """What each command does."""
 
-from __future__ import annotations
-
 import sys
 import tempfile
 from argparse import Namespace
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from bayes import api, registry
 from bayes.cli.flags import given
+from bayes.inference.fit import Fit
+from bayes.inference.model import Model
 from bayes.report.files import check_writable
 from bayes.tables.problems import refuse
-
-if TYPE_CHECKING:
-    from bayes.inference.fit import Fit
-    from bayes.inference.model import Model
 
 
 def from_flags(arguments: Namespace) -> int:
@@ -47,7 +42,7 @@ def example(arguments: Namespace) -> int:
 
 
 def calibrate(arguments: Namespace) -> int:
-    from bayes.inference.calibration_report import verdict
+    from bayes.calibration.report import verdict
 
     settings = given(arguments)
     out = arguments.out or Path("out", f"calibrate-{arguments.model}-{settings.get('scenario', 'default')}")
@@ -64,20 +59,27 @@ def _run(model: Model, arguments: Namespace) -> int:
         _remark(model.settings.caveat, model.notes)
         return 0
     _require_writable(arguments.out)
-    fit = model.fit()
+    said: list[str] = []
+
+    def announce(fit: Fit) -> None:
+        print(fit.sentence(), flush=True)
+        said.extend(fit.doubts)
+
+    fit = model.fit(on_answer=announce)
+    for doubt in fit.doubts[len(said) :]:
+        print(f"Doubt: {doubt}")
     try:
         fit.write(arguments.out)
     except Exception:
         _rescue(fit, arguments.out)
         raise
     _remark(None, fit.warnings)
-    print("\n".join(filter(None, [fit.sentence(), model.settings.caveat, f"Report: {arguments.out / 'report.html'}"])))
+    print("\n".join(filter(None, [model.settings.caveat, f"Report: {arguments.out / 'report.html'}"])))
     return 0 if fit.converged else 3
 
 
 def _rescue(fit: Fit, out: Path) -> None:
     """Keep a finished fit whose outputs could not be written: whole if that can be done, and else its fit.nc."""
-    print(fit.sentence())
     for parent, save in product((out.absolute().parent, None), (fit.write, lambda folder: fit.save(folder / "fit.nc"))):
         with suppress(Exception):  # the first failure is the one to report
             folder = Path(tempfile.mkdtemp(prefix=f"{out.absolute().name}-rescued-", dir=parent))

@@ -13,11 +13,10 @@ from typing import Any
 
 import bayes
 from bayes import registry
-from bayes.cli import commands
+from bayes.calibration.settings import CalibrationSettings
 from bayes.cli.flags import add_flags, as_flags
-from bayes.inference.calibration_settings import CalibrationSettings
-from bayes.inference.errors import SamplingError
 from bayes.inference.settings import Settings
+from bayes.sampler import SamplingError
 from bayes.tables.problems import InputError
 
 _STATUS = "Exit status: 0 done, 1 could not finish, 2 bad input, 3 finished but not converged."
@@ -31,7 +30,7 @@ def parser() -> argparse.ArgumentParser:
     choices = top.add_subparsers(title="commands", metavar="COMMAND")
     common = {item.name for item in fields(Settings)}
 
-    def command(name: str, purpose: str, run: Any, settings: type[Settings] | None = None) -> Any:
+    def command(name: str, purpose: str, run: str, settings: type[Settings] | None = None) -> Any:
         sub = choices.add_parser(name, help=purpose, description=f"{purpose}.", epilog=_STATUS, allow_abbrev=False)
         sub.set_defaults(run=run, name=name, check=name == "check")
         if settings:
@@ -44,22 +43,20 @@ def parser() -> argparse.ArgumentParser:
             sub.add_argument("--check", action="store_true", help="Show how the data were understood, and stop.")
         return sub
 
-    command("demo", "Fit the bundled self-harm trials", commands.demo, Settings)
+    command("demo", "Fit the bundled self-harm trials", "demo", Settings)
     for name, purpose in (
         ("fit", "Run the analysis in a model.toml"),
         ("check", "Check a model.toml and its data"),
     ):
-        command(name, purpose, commands.from_file, Settings).add_argument("file", type=Path, help="A model.toml.")
-    example = command("example", "List the bundled analyses, or copy one here", commands.example)
+        command(name, purpose, "from_file", Settings).add_argument("file", type=Path, help="A model.toml.")
+    example = command("example", "List the bundled analyses, or copy one here", "example")
     example.add_argument("example", nargs="?", metavar="NAME")
-    calibrate = command("calibrate", "Simulate, refit, and report bias, coverage and ranks", commands.calibrate)
+    calibrate = command("calibrate", "Simulate, refit, and report bias, coverage and ranks", "calibrate")
     calibrate.add_argument("model", metavar="MODEL", help=f"One of: {', '.join(registry.MODELS)}.")
     calibrate.add_argument("--out", type=Path, metavar="DIR", help="Default: out/calibrate-MODEL-SCENARIO.")
     add_flags(calibrate, fields(CalibrationSettings))
     for name, entry in registry.MODELS.items():
-        command(name, entry.purpose, commands.from_flags, entry.settings()).add_argument(
-            "data", nargs="?", help="The table."
-        )
+        command(name, entry.purpose, "from_flags", entry.settings()).add_argument("data", nargs="?", help="The table.")
     return top
 
 
@@ -80,7 +77,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        return chosen.run(chosen)
+        from bayes.cli import commands  # only now, so that --help loads no numerical library
+
+        return getattr(commands, chosen.run)(chosen)
     except InputError as error:
         flags = fields(registry.MODELS[chosen.name].settings()) if chosen.name in registry.MODELS else ()
         return _stop(2, f"Error: {as_flags(str(error), flags)}")

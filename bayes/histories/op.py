@@ -1,19 +1,16 @@
 """The engine as a differentiable PyTensor operation."""
 
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayes.histories import engine
 from bayes.histories.engine import evaluate
-from bayes.inference.compiled_op import refuse_second_derivatives
+from bayes.sampler.ops import implements, jit, refuse_second_derivatives, source_hash
 
 
 class Answers(Op):
@@ -21,7 +18,7 @@ class Answers(Op):
 
     # The engine's source is a property so that no cache of compiled graphs outlives a change to it.
     __props__ = ("source",)
-    source = hashlib.sha256(Path(engine.__file__).read_bytes()).hexdigest()
+    source = source_hash(engine.__file__)
 
     def __str__(self) -> str:
         return "Answers"
@@ -42,9 +39,9 @@ class Answers(Op):
         return [DisconnectedType()(), *(cotangents[0] * outputs[1][row] for row in range(3))]
 
 
-@register_funcify_default_op_cache_key(Answers)
+@implements(Answers)
 def _for_numba(op: Answers, **_: Any) -> Callable[..., Any]:
-    @numba_njit
+    @jit
     def answers(tape: Any, log_alpha: Any, log_rate: Any, log_exposure: Any) -> Any:
         found = evaluate(tape, log_alpha, log_rate, log_exposure, log_alpha)
         return found[0], found[1:]

@@ -1,1 +1,1 @@
-"""Priors, sampling, diagnostics and the Fit object. Knows no model."""
+"""Model, priors, the stages of an analysis, and the Fit with its file. Knows no one model."""

@@ -13,16 +13,20 @@ from bayes.tables.remarks import Remark, doubt
 
 @dataclass(frozen=True)
 class AsBuilt:
-    """The model's names, and a digest of each of its data."""
+    """The model's names, its terms with their transforms, and a digest of each of its data."""
 
     names: frozenset[str]
+    terms: list[tuple[str, type]]
     digests: dict[str, str]
 
     @classmethod
     def of(cls, model: Any) -> "AsBuilt":
-        return cls(
-            frozenset(model.named_vars), {each.name: _digest(each.get_value(borrow=True)) for each in model.data_vars}
-        )
+        terms = [(each.name, type(model.rvs_to_transforms.get(each))) for each in (*model.basic_RVs, *model.potentials)]
+        digests = {each.name: _digest(each.get_value(borrow=True)) for each in model.data_vars}
+        return cls(frozenset(model.named_vars), terms, digests)
+
+    def only_data_differ(self, model: Any) -> bool:
+        return replace(self.of(model), digests=self.digests) == self
 
     def additions(self, model: Any) -> list[str]:
         return [name for name in model.named_vars if name not in self.names]

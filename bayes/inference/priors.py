@@ -9,14 +9,14 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any, Literal
 
+from bayes.inference.levels_alike import whitener
 from bayes.inference.summary import Z
+from bayes.sampler import PART_OF_PRIOR
 from bayes.tables.problems import InputError, Problem, refuse, suggest
 from bayes.tables.toml import read_toml
 
 LOG_PRIOR = "log_prior_of_"
 """Starts the name of a deterministic that holds the prior density of a parameter sampled on another scale."""
-PART_OF_PRIOR = "_prior_"
-"""Starts the name of a potential that completes a prior's density, as a Jacobian does."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +53,7 @@ class Prior:
         """
         import pymc as pm
 
-        from bayes.inference.transforms import Softplus
+        from bayes.sampler.transforms import Softplus
 
         sd = pm.Data(f"{self.name}_prior_sd", self.sd if sd is None else sd)
         if self.distribution == "half-normal":
@@ -69,8 +69,7 @@ class Prior:
         """Add a vector of normal variables with this covariance, in units of the prior's variance."""
         import pymc as pm
 
-        from bayes.inference.levels_alike import whitener
-        from bayes.inference.sparse import times
+        from bayes.sampler.sparse import times
 
         mean, sd = pm.Data(f"{self.name}_prior_mean", self.mean), pm.Data(f"{self.name}_prior_sd", self.sd)
         value = pm.Normal(self.name, mean, sd, dims=dims)

@@ -1,15 +1,17 @@
 """The parts of the report that every fit shares, put round the model's own."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from bayes.inference import checks, sensitivity_report
-from bayes.inference.fit import Fit
-from bayes.inference.sensitivity import shown
-from bayes.inference.summary import MAX_K_HAT, MAX_R_HAT, MIN_ESS, finite_exp
+from bayes.inference.results import SIDES, Results
+from bayes.inference.summary import finite_exp
 from bayes.report import page, plots
 from bayes.report.page import Block, Picture, Table, Text
 from bayes.report.words import span, with_interval
+from bayes.sampler.plan import MAX_K_HAT, MAX_R_HAT, MIN_ESS
 
 _REFERENCES = [
     "Abril-Pla O et al. (2023). PyMC: a modern, and comprehensive probabilistic programming framework in "
@@ -21,24 +23,29 @@ _REFERENCES = [
 ]
 
 
-def render(fit: Fit) -> str:
+def render(fit: Results, answer: str, content_of: Callable[[Results], page.Content]) -> str:
     with plots.style():
-        content = fit.model.content(fit)
+        content = content_of(fit)
         parts = {
             "data": ("The main picture", content.main),
             "estimates": ("Estimates", content.estimates),
-            "comparison": ("Frequentist comparison", content.comparison),
+            "influence": ("Leaving out each trial", content.influence),
+            "small_studies": ("Small-study effects", content.small_studies),
+            "comparison": ("Frequentist comparison", [] if fit.lacks("frequentist") else content.comparison),
             "checks": ("Predictive checks", content.checks),
             "sensitivity": ("Sensitivity to the priors", sensitivity_report.section(fit)),
             "diagnostics": ("Diagnostics", _diagnostics(fit)),
             "methods": ("Methods", _methods(fit, content)),
         }
-        beside = fit.results().get("warnings_by_part", {})
+        for side, (title, part) in SIDES.items():
+            if fit.record.get("stages", {}).get(side) == "skipped":
+                parts[part][1].append(Text(f'{title} was skipped. To add it, call bayes.load("fit.nc").run("{side}").'))
+        beside = {part: found for part, found in fit.record.get("warnings_by_part", {}).items() if found}
         placed = {*fit.doubts, *(each for found in beside.values() for each in found)}
         return page.render(
-            title=fit.model.title,
-            caveat=fit.model.settings.caveat,
-            answer=fit.finding(),
+            title=fit.about.title,
+            caveat=fit.about.settings.caveat,
+            answer=answer,
             doubts=fit.doubts,
             converged=fit.converged,
             warnings=[each for each in fit.warnings if each not in placed],  # format 1 gave them no part
@@ -49,11 +56,11 @@ def render(fit: Fit) -> str:
         )
 
 
-def estimates_table(fit: Fit, labels: dict[str, str], caption: str = "") -> Table:
-    """Return a table of the named estimates, each under its label."""
-    rows = fit.summary().loc[list(labels)]
+def estimates_table(fit: Results, labels: dict[str, str], caption: str = "") -> Table:
+    """Return a table of the named estimates, each under its label. Those of a side analysis may be absent."""
+    rows = fit.summary().filter(items=list(labels), axis=0)
     columns = {
-        "Quantity": list(labels.values()),
+        "Quantity": [labels[name] for name in rows.index],
         "Median (95% interval)": [with_interval(row) for _, row in rows.iterrows()],
         "Mean": rows["mean"].to_numpy(),
         "SD": rows["sd"].to_numpy(),
@@ -61,7 +68,7 @@ def estimates_table(fit: Fit, labels: dict[str, str], caption: str = "") -> Tabl
     return Table(pd.DataFrame(columns), caption)
 
 
-def comparison_table(fit: Fit, labels: dict[str, str], methods: dict[str, str], caption: str = "") -> Table:
+def comparison_table(fit: Results, labels: dict[str, str], methods: dict[str, str], caption: str = "") -> Table:
     """Return a table of the named estimates: the posterior, then each frequentist method."""
     summary, compared = fit.summary(), fit.compare()
     rows = []
@@ -74,13 +81,13 @@ def comparison_table(fit: Fit, labels: dict[str, str], methods: dict[str, str], 
             posterior = summary.loc[name]
             found.insert(0, ("Posterior mean", posterior["mean"], posterior["sd"], posterior))
         for position, (method, estimate, error, row) in enumerate(found):
-            if name.startswith(fit.model.log_ratios):
+            if name.startswith(fit.about.log_ratios):
                 estimate, row = finite_exp(estimate), {**row, **finite_exp(row[["lower", "upper"]].astype(float))}
             limits = "" if pd.isna(row["lower"]) else span(row["lower"], row["upper"])
             note = row["note"] if isinstance(row.get("note"), str) else ""
             rows.append([label if position == 0 else "", method, estimate, error, limits, note])
     table = pd.DataFrame(rows, columns=["Quantity", "Method", "Estimate", "SD or SE", "95% interval", "Note"])
-    if any(name.startswith(fit.model.log_ratios) for name in labels):
+    if any(name.startswith(fit.about.log_ratios) for name in labels):
         caption = (
             f"{caption} A ratio's mean, SD and SE are those of its logarithm, the mean turned back to a ratio.".strip()
         )
@@ -95,8 +102,8 @@ def check_table(check: pd.DataFrame, caption: str) -> Table:
     )
 
 
-def _diagnostics(fit: Fit) -> list[Block]:
-    found = fit.results()["diagnostics"]
+def _diagnostics(fit: Results) -> list[Block]:
+    found = fit.record["diagnostics"]
     rows = [
         ("Divergent transitions", str(found["divergences"]), "0"),
         ("Largest R-hat", f"{found['max_r_hat'] or np.nan:.3f}", f"at most {MAX_R_HAT}"),
@@ -119,16 +126,18 @@ def _diagnostics(fit: Fit) -> list[Block]:
         ),
         Table(pd.DataFrame(rows, columns=["Check", "Found", "Required"])),
         Picture(
-            plots.traces({fit.model.label(name): shown(fit, name, fit.draws(name)) for name in fit.model.headline[:3]}),
+            plots.traces(
+                {fit.about.label(name): fit.about.shown(name, fit.draws(name)) for name in [*fit.about.labels][:3]}
+            ),
             "Each chain's draws in order, and their distribution. Chains that agree lie on top of each other.",
         ),
     ]
 
 
-def _methods(fit: Fit, content: page.Content) -> list[Block]:
-    results = fit.results()
+def _methods(fit: Results, content: page.Content) -> list[Block]:
+    results = fit.record
     versions, found = results["versions"], results["diagnostics"]
-    priors = [(fit.model.priors | fit.model.used_priors())[prior["name"]] for prior in results["priors"]]
+    priors = [fit.about.priors[prior["name"]] for prior in results["priors"]]
     how = (
         f"We drew {found['chains'] * found['draws']:,} times from a Laplace approximation, and corrected the draws by "
         f"Pareto-smoothed importance sampling (k-hat {found['k_hat']:.2f})"
@@ -136,7 +145,7 @@ def _methods(fit: Fit, content: page.Content) -> list[Block]:
         else f"We drew {found['chains']} chains of {found['draws']:,} draws with the No-U-Turn sampler in nutpie "
         f"{versions['nutpie']}, and judged convergence by R-hat and effective sample size (Vehtari et al. 2021)"
     )
-    kept = f"We used the rows where {fit.model.settings.where}. " if fit.model.settings.where else ""
+    kept = f"We used the rows where {fit.about.settings.where}. " if fit.about.settings.where else ""
     sampling = (
         f"The priors were {'; '.join(f'{prior.name} ~ {prior}' for prior in priors)}. {how}, using bayes-events "
         f"{versions['bayes-events']}, PyMC {versions['pymc']} (Abril-Pla et al. 2023) and ArviZ {versions['arviz']}, "

@@ -1,55 +1,122 @@
-"""The text forms of results: results.json and estimates.csv."""
+"""An analysis's results, apart from the model that gave them. Reports and side analyses take these."""
 
-import json
-import math
-from collections.abc import Mapping
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from bayes.inference.summary import Z
+from bayes.inference import export
+from bayes.inference.posterior import Draws
+from bayes.inference.priors import Priors
+from bayes.inference.summary import finite_exp
+from bayes.tables.problems import refuse, suggest
+from bayes.tables.remarks import Part
 
-FORMAT = 1
-"""Of results.json, which has only gained keys. fit.nc has a number of its own."""
-
-
-def plain(value: Any) -> Any:
-    """Return a value in JSON's own types. A frame becomes a list of rows, and a missing figure None."""
-    if isinstance(value, pd.DataFrame):
-        return plain(value.to_dict("records"))
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or value is pd.NA:
-        return None
-    return value if isinstance(value, str | int) else str(value)
+SIDES: dict[str, tuple[str, Part]] = {
+    "frequentist": ("The frequentist check", "comparison"),
+    "trials_alone": ("The fit of each trial alone", "data"),
+    "influence": ("The analysis of influence", "influence"),
+    "small_studies": ("The analysis of small studies", "small_studies"),
+    "other_model": ("The fit of the other model", "estimates"),
+    "prior_checks": ("The check of the priors", "sensitivity"),
+}
+"""Each side analysis in words, with its part of the report, in the order in which they run."""
 
 
-def frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """Return rows as a frame, with NaN for a missing figure."""
-    return pd.DataFrame([{key: np.nan if item is None else item for key, item in row.items()} for row in rows])
+@dataclass(frozen=True)
+class About:
+    """What was analysed, and what the estimates are called. ``labels`` are the headline's, in its order."""
+
+    title: str
+    data: Any
+    settings: Any
+    coords: dict[str, list[Any]]
+    priors: Priors
+    labels: dict[str, str]
+    effects: list[str]
+    log_ratios: tuple[str, ...]
+    checked: str
+    outdated: list[str]
+
+    def label(self, name: str) -> str:
+        return self.labels.get(name, name)
+
+    def shown(self, name: str, values: Any) -> Any:
+        """Return an estimate's values on the scale on which the report gives it."""
+        return finite_exp(values) if name.startswith(self.log_ratios) else values
 
 
-def to_json(results: Mapping[str, Any]) -> str:
-    return json.dumps(results, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+@dataclass(eq=False, repr=False)
+class Results:
+    """``idata`` holds the draws, for any ArviZ function, and ``record`` all else in JSON's types."""
 
+    about: About
+    idata: xr.DataTree
+    record: dict[str, Any]
 
-def to_csv(table: pd.DataFrame) -> str:
-    """Return CSV in which no label can run as a spreadsheet formula."""
+    @property
+    def converged(self) -> bool:
+        """Whether there was no divergence, R-hat is at most 1.01, and bulk and tail ESS are at least 400."""
+        return bool(self.record["diagnostics"]["converged"])
 
-    def inert(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.about.outdated, *self.record["warnings"]]
 
-    return table.map(inert).to_csv(index=False, lineterminator="\n")
+    @property
+    def doubts(self) -> list[str]:
+        """The warnings that bear on the main answer: a failed check, or an assumption that decides it."""
+        return [*self.about.outdated, *self.record.get("doubts", [])]
 
+    def summary(self) -> pd.DataFrame:
+        """Return each estimate's mean, SD, median, 95% equal-tailed interval, ESS and R-hat, by name."""
+        return export.frame(self.record["estimates"]).set_index("name")
 
-def with_wald_limits(row: dict[str, Any]) -> dict[str, Any]:
-    """Add Wald limits to a frequentist row, unless the method gave its own."""
-    estimate, margin = float(row["estimate"]), Z * float(row["se"])
-    return row | {"lower": row.get("lower", estimate - margin), "upper": row.get("upper", estimate + margin)}
+    def draws(self, name: str) -> np.ndarray:
+        """Return the draws, by chain and draw, of an estimate named as in the summary."""
+        variable, _, label = name.partition("[")
+        for group in self.idata.children:
+            if group.startswith("posterior") and variable in self.idata[group].data_vars:
+                values = self.idata[group].to_dataset()[variable]
+                labels = [", ".join(map(str, row)) for row in product(*(values[dim].values for dim in values.dims[2:]))]
+                if label[:-1] in labels:
+                    return values.to_numpy().reshape(*values.shape[:2], -1)[:, :, labels.index(label[:-1])]
+        raise refuse(f"this fit has no draws of '{name}'", suggest(name, self.summary().index))
+
+    def flat_draws(self, variable: str) -> np.ndarray:
+        """Return a whole posterior variable with all chains along the first axis."""
+        return self.arrays()[variable]
+
+    def arrays(self, group: str = "posterior") -> Draws:
+        """Return a group's variables, with all chains along the first axis. One that it lacks has no elements."""
+        own = self.idata[group].to_dataset()
+        size = own.sizes["chain"] * own.sizes["draw"]
+        found = {str(name): values.to_numpy().reshape(size, *values.shape[2:]) for name, values in own.items()}
+        return defaultdict(lambda: np.zeros((size, 0)), found)
+
+    def compare(self) -> pd.DataFrame:
+        """Return every frequentist estimate, one row a method, beside the posterior of the same name."""
+        frequentist = export.frame(self.record["frequentist"])
+        if frequentist.empty:
+            frequentist = pd.DataFrame(columns=["name", "method", "estimate", "se", "lower", "upper"])
+        posterior = self.summary()[["mean", "sd", "lower", "upper"]].add_prefix("posterior_")
+        return frequentist.join(posterior, on="name")
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Return one of the further tables that results.json holds under "tables"."""
+        tables = self.record["tables"]
+        if name not in tables:
+            skipped = " It may come of a side analysis: call run()." if any(map(self.lacks, SIDES)) else ""
+            raise refuse(f"this fit has no table '{name}'", suggest(name, tables) + skipped)
+        return export.frame(tables[name])
+
+    def has_table(self, name: str) -> bool:
+        return bool(self.record["tables"].get(name))
+
+    def lacks(self, side: str) -> bool:
+        """Say whether a side analysis was skipped or has failed."""
+        return self.record.get("stages", {}).get(side) in ("skipped", "failed")

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from bayes.inference import checks, sensitivity
-from bayes.inference.fit import Fit
+from bayes.inference import checks, prior_checks, sensitivity
+from bayes.inference.results import Results
 from bayes.report import plots
 from bayes.report.page import Block, Picture, Table, Text
 from bayes.report.words import listing
@@ -11,39 +11,39 @@ from bayes.report.words import listing
 _AS_FITTED = "As fitted"
 
 
-def section(fit: Fit) -> list[Block]:
+def section(fit: Results) -> list[Block]:
     blocks = _refits(fit)
     if fit.has_table("power_scaling"):
         table = fit.table("power_scaling").set_axis(["Estimate", "To the priors", "To the data", "Reading"], axis=1)
-        table["Estimate"] = table["Estimate"].map(fit.model.label)
+        table["Estimate"] = table["Estimate"].map(fit.about.label)
         caption = (
             "Sensitivity when the top-level priors, or the likelihood, are strengthened or weakened a little "
-            f"(power-scaling, Kallioinen et al. 2023). Below {sensitivity.THRESHOLD} is insensitive."
+            f"(power-scaling, Kallioinen et al. 2023). Below {prior_checks.THRESHOLD} is insensitive."
         )
         blocks.append(Table(table, caption))
     if fit.has_table("learning"):
         blocks.append(Text(_uninformed(fit.table("learning"))))
     if fit.has_table("prior_predictive_check"):
-        blocks += _prior_predictive(fit.table("prior_predictive_check"), fit.model.checked)
+        blocks += _prior_predictive(fit.table("prior_predictive_check"), fit.about.checked)
     return blocks
 
 
-def _refits(fit: Fit) -> list[Block]:
-    refits = pd.DataFrame(fit.results()["sensitivity"])
+def _refits(fit: Results) -> list[Block]:
+    refits = pd.DataFrame(fit.record["sensitivity"])
     if refits.empty:
         return [Text("The model was not refitted under other priors. Set `sensitivity` to do so.")]
-    name = fit.model.headline[0]
+    name = next(iter(fit.about.labels))
     rows = refits[refits["name"] == name]
     labels = rows["setting"].str.replace("=", ": ") + rows["converged"].map({True: "", False: " (not converged)"})
     fitted, others = (
-        sensitivity.shown(fit, name, each[["median", "lower", "upper"]]) for each in (fit.summary().loc[[name]], rows)
+        fit.about.shown(name, each[["median", "lower", "upper"]]) for each in (fit.summary().loc[[name]], rows)
     )
     series = [plots.Series(fitted.set_axis([_AS_FITTED]), colour=plots.ORANGE), plots.Series(others.set_axis(labels))]
     picture = plots.forest(
         series,
-        plots.short(fit.model.label(name), 70),
-        log=name.startswith(fit.model.log_ratios),
-        reference=sensitivity.shown(fit, name, 0) if name in fit.model.effects else None,
+        plots.short(fit.about.label(name), 70),
+        log=name.startswith(fit.about.log_ratios),
+        reference=fit.about.shown(name, 0) if name in fit.about.effects else None,
         bold=[_AS_FITTED],
     )
     caption = "The headline estimate, refitted under each setting: medians with 95% intervals."

@@ -1,11 +1,13 @@
 """The settings that every model has."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
+from bayes.sampler.plan import Plan
 from bayes.tables.options import ReadOptions, option
 
-RUN_SETTINGS = ("seed", "draws", "tune", "chains", "target_accept", "progress", "sensitivity")
+RUN_SETTINGS = ("seed", "draws", "tune", "chains", "target_accept", "progress", "sensitivity", "skip", "sampler")
+SideName = Literal["frequentist", "trials_alone", "influence", "small_studies", "other_model", "prior_checks", "all"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +16,8 @@ class Settings(ReadOptions):
         "default", "A bundled prior set, or a TOML file that overrides single priors.", path=True
     )
     sensitivity: bool = option(False, "Refit under each bundled prior set and other assumptions.")
+    skip: tuple[SideName, ...] = option((), f"Side analyses to leave out: {', '.join(get_args(SideName))}.")
+    sampler: Literal["fast", "public"] = option("fast", "The public route is slower, and uses no library's internals.")
     seed: int | None = option(
         None, "Makes the run repeatable; drawn at random and recorded if unset.", least=0, below=2**53
     )
@@ -23,3 +27,7 @@ class Settings(ReadOptions):
     target_accept: float = option(0.85, "The sampler's target acceptance rate.", above=0, below=1)
     progress: bool = option(True, "Show a progress bar on a terminal.")
     caveat: str | None = option(None, "A remark on the data, shown with the answer wherever it appears.")
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.draws, self.tune, self.chains, self.target_accept, self.progress, self.sampler == "public")

@@ -19,10 +19,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes.inference.fit import Fit
-from bayes.inference.model import Model
+from bayes.inference.analysis import Analysis
+from bayes.inference.export import plain
 from bayes.inference.priors import load_priors
-from bayes.inference.results import plain
 from bayes.tables.cells import Ranked
 from bayes.tables.files import existing
 from bayes.tables.levels import natural
@@ -32,7 +31,7 @@ FORMAT = 2
 _GROUP = "bayes"
 
 
-def encode(model: Model, idata: xr.DataTree, results: dict[str, Any]) -> bytes:
+def encode(model: Analysis, idata: xr.DataTree, results: dict[str, Any]) -> bytes:
     arrays: dict[str, Any] = {}
 
     def keep(array: np.ndarray) -> str:
@@ -62,7 +61,8 @@ def encode(model: Model, idata: xr.DataTree, results: dict[str, Any]) -> bytes:
     return bytes(tree.to_netcdf(engine="h5netcdf", encoding=checksums))
 
 
-def decode(source: Any, model_named: Callable[[str], type[Model]]) -> Fit:
+def decode[M: Analysis](source: Any, model_named: Callable[[str], type[M]]) -> tuple[M, xr.DataTree, dict[str, Any]]:
+    """Return the model, the draws and the record."""
     path = existing(source)
     try:
         return _decode(path, model_named)
@@ -73,7 +73,7 @@ def decode(source: Any, model_named: Callable[[str], type[Model]]) -> Fit:
         raise refuse(message, "Restore it from a copy, or fit the model again.", path.name) from error
 
 
-def _decode(path: Path, model_named: Callable[[str], type[Model]]) -> Fit:
+def _decode[M: Analysis](path: Path, model_named: Callable[[str], type[M]]) -> tuple[M, xr.DataTree, dict[str, Any]]:
     with xr.open_datatree(path, engine="h5netcdf") as opened:
         if "bayes_format" not in opened.attrs:
             raise refuse("the file was not saved by bayes-events", "Open it with ArviZ.", path.name)
@@ -91,7 +91,7 @@ def _decode(path: Path, model_named: Callable[[str], type[Model]]) -> Fit:
     model.saved_format = int(tree.attrs["bayes_format"])
     for reason in model.outdated:
         warnings.warn(f"{path.name}: {reason}", stacklevel=4)
-    return kind.fit_type(model, tree.drop_nodes(_GROUP), results)
+    return model, tree.drop_nodes(_GROUP), results
 
 
 def _pack(value: Any, keep: Callable[[np.ndarray], str]) -> dict[str, Any]:

@@ -12,6 +12,8 @@ from bayes.tables import cells
 from bayes.tables.design import Design
 from bayes.tables.problems import refuse, suggest
 
+_NO_UNIT = re.compile(r"(?i)(s\.?d|std|standard|iqr|inter.?quartile|hundred|thousand|million|k\b)")
+
 
 @dataclass(frozen=True)
 class Asked:
@@ -23,11 +25,10 @@ class Asked:
     per: Mapping[str, str] = field(default_factory=dict)
 
     def amount(self, label: str) -> float:
-        written = self.per.get(label, "1").partition(" ")[0]
-        if not cells.is_number(written) or cells.number(written, ".") <= 0:
-            raise refuse(
-                f"`per` gives '{self.per[label]}' for {label}", "Give a number above 0, as in 10 or '10 years'."
-            )
+        written, unit = re.split(r"\s+(?=[^\s\d]|$)", self.per.get(label, "1") + " ", maxsplit=1)
+        if not cells.is_number(written) or cells.number(written, ".") <= 0 or _NO_UNIT.match(unit):
+            remedy = "Give a number above 0, in the column's own unit, as in 10 or '10 years'."
+            raise refuse(f"`per` gives '{self.per[label]}' for {label}", remedy)
         return cells.number(written, ".")
 
     def check(self, design: Design) -> None:

@@ -1,34 +1,32 @@
 """What the meta-analyses of events and of scores have in common."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from bayes.inference import checks
-from bayes.inference.fit import Fit
-from bayes.inference.model import Findings, Model
-from bayes.inference.posterior import Draws, Posterior, infer, stream
+from bayes.inference.analysis import Side
+from bayes.inference.infer import infer
+from bayes.inference.model import Model
+from bayes.inference.posterior import Draws, Findings, Posterior, stream
 from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
+from bayes.inference.results import Results
 from bayes.inference.summary import Variables
-from bayes.meta import estimates
+from bayes.meta import comparison, estimates, influence, small_studies
 from bayes.meta.arms import ArmData
+from bayes.meta.comparison import EffectSizes, Equations
 from bayes.meta.fit import MetaFit
 from bayes.meta.moderators import moderators, subgroups
+from bayes.meta.review import Pooling, Review
 from bayes.meta.settings import MetaSettings
 from bayes.report.words import chance, figure, plural, with_interval
 from bayes.tables import cells
 from bayes.tables.read import Source
-
-if TYPE_CHECKING:
-    from bayes.meta.comparison import EffectSizes, Equations
-    from bayes.meta.effects import Pooling
 
 
 class MetaModel(Model):
@@ -45,8 +43,8 @@ class MetaModel(Model):
     fit_type = MetaFit
     data: ArmData
     settings: MetaSettings
-    _apart: np.ndarray | None = None
-    _by_size = False
+    plan: Pooling | None = None
+    """Takes the place of the usual pooling, in a side analysis."""
 
     def __init__(self, data: Source, **settings: Any) -> None:
         super().__init__(data, **settings)
@@ -85,6 +83,10 @@ class MetaModel(Model):
         return moderators(self.data, self.settings)
 
     @property
+    def review(self) -> Review:
+        return Review(self.data, self.settings, self.regression, self.ratio, self.method, self.benefit)
+
+    @property
     def random(self) -> bool:
         return self.settings.pooling == "random"
 
@@ -95,7 +97,7 @@ class MetaModel(Model):
         return {
             "trial": list(self.data.trials["trial"]),
             "comparison": self.data.comparisons,
-            "column": columns + ["standard error"] * self._by_size,
+            "column": self.plan.columns if self.plan else columns,
             "term": ["Intercept", *terms],
             "subgroup": list(subgroups(self.regression)) if self.regression else [],
         }
@@ -127,97 +129,97 @@ class MetaModel(Model):
             data = replace(data, trials=data.trials.assign(r_hyp=np.nan))
         return super().alternatives() | {f"r_hyp={r:g}": self.variant(data, r_hyp=r) for r in self.other_r_hyp}
 
-    def replanned(self, *, apart: np.ndarray | None = None, by_size: bool = False) -> Self:
-        """Return the model with some trials set ``apart`` from the pooling, or with their size as a moderator."""
-        model = self.variant()
-        model._apart, model._by_size, model.equations = apart, by_size, self.equations
-        return model
+    def replanned(self, plan: Pooling) -> Self:
+        return self.variant().but(plan=plan, equations=self.equations)
 
     def sizes_and_information(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each arm's size, and roughly its information on its log rate or mean."""
         return self.data.arms["n"].to_numpy(), np.concatenate([each.information() for each in self.equations])
 
-    @cached_property
-    def size_errors(self) -> np.ndarray:
-        """Each comparison's SE were its arms alike: unlike the usual SE, it does not move with the estimate."""
-        data, (n, information) = self.data, self.sizes_and_information()
-        own, control = data.treated, data.control[data.trial_of_comparison]
-        return np.sqrt(
-            (1 / n[own] + 1 / n[control]) * (n[own] + n[control]) / (information[own] + information[control])
-        )
-
-    @property
-    def size_scale(self) -> float:
-        """Two SDs, as for any covariate; but not so small that trials of one size extrapolate without limit."""
-        return max(2 * self.size_errors.std(), self.size_errors.mean() / 2)
-
     @property
     def pooling(self) -> Pooling:
-        from bayes.meta.effects import Pooling
-
-        data = self.data
-        x = self.regression.scaled if self.regression else np.zeros((len(data.treated), 0))
-        covariance = np.eye(x.shape[1] + self._by_size)
-        if self.regression:
-            covariance[: x.shape[1], : x.shape[1]] = self.regression.prior_covariance
-        if self._by_size:
-            x = np.c_[x, (self.size_errors - self.size_errors.mean()) / self.size_scale]
+        if self.plan:
+            return self.plan
+        data, regression = self.data, self.regression
         variances = 1 / np.concatenate([each.information() for each in self.equations])
         return Pooling(
             trial=data.trial_of_comparison,
-            moderators=x,
-            moderator_covariance=covariance,
-            pooled=np.ones(len(x)) if self._apart is None else 1.0 - self._apart[data.trial_of_comparison],
+            columns=self.coords["column"],
+            moderators=regression.scaled if regression else np.zeros((len(data.treated), 0)),
+            moderator_covariance=regression.prior_covariance if regression else np.zeros((0, 0)),
+            pooled=np.ones(len(data.treated)),
             random=self.random,
             rough_estimates=np.concatenate([each.solution.log_ratio[0] for each in self.equations]),
             rough_variances=variances[data.treated] + variances[data.control[data.trial_of_comparison]],
         )
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
-        if self._apart is not None and self._apart.all():
-            return {f"{name}_alone": value for name, value in self.arm_effects(draws).items()}
-        if self._by_size:
-            return estimates.adjusted(draws, self.ratio, self.size_errors.mean(), self.size_scale)
         found = estimates.pooled(draws, self.ratio, self.random, rng)
         return found | (estimates.by_moderator(draws, self.ratio, self.regression) if self.regression else {})
 
     def details(self, draws: Draws, rng: np.random.Generator) -> Variables:
         return self.arm_effects(draws) | self.trial_parameters(draws)
 
-    def refine(self, summary: pd.DataFrame, posterior: Posterior) -> pd.DataFrame:
-        return estimates.with_probability_of_benefit(summary, self.benefit * posterior[f"log_{self.ratio}"])
+    def refine(self, posterior: Posterior) -> pd.DataFrame:
+        if f"log_{self.ratio}" not in posterior.estimates:
+            return posterior.summary
+        return estimates.with_probability_of_benefit(posterior.summary, self.benefit * posterior[f"log_{self.ratio}"])
+
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
+        data, settings = self.data, self.settings
+        check = checks.compare(self.coords["figure"], self.observed()["reported"][1], replicates["reported"][1])
+        r = estimates.correlation_table(data, posterior["r"], data.r_hyp(settings.r_hyp), settings.r_scale)
+        warnings = estimates.warnings(data, r, self.random) + checks.misfit(check, "reported figures")
+        return Findings([], {"predictive_check": check, "correlation": r}, warnings)
+
+    def sides(self) -> dict[str, Side]:
+        sides = super().sides() | {"trials_alone": self._alone}
+        if len(self.data.trials) < estimates.FEW_TRIALS:
+            return sides
+        return sides | {"influence": self._influence, "small_studies": self._small_studies}
+
+    def effect_sizes(self, rng: np.random.Generator) -> dict[str, EffectSizes]:
+        return comparison.bootstrap(self.review, self.equations, rng)
 
     def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
-        from bayes.meta.comparison import bootstrap, pool_all
+        return self._pooled(self.effect_sizes(rng)).frequentist
 
-        return pool_all(self, bootstrap(self, rng)).frequentist
-
-    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
-        from bayes.meta import comparison, influence, small_studies
-
-        data, figures = self.data, replicates["reported"][1]
-        sizes = comparison.bootstrap(self, stream(settings, "bootstrap"))
-        found = comparison.pool_all(self, sizes)
-        found.add(comparison.each_trial(self, sizes, posterior, figures))
+    def comparison(self, results: Results) -> Findings:
+        sizes = self.effect_sizes(stream(self.settings, "bootstrap"))
+        found = self._pooled(sizes).add(comparison.each_trial(self.review, self.equations, sizes, results))
         if not self.random:
             found.warnings += estimates.disagreement(found.tables["heterogeneity"], f"log_{self.ratio}")
-        everyone = np.ones(len(data.trials), bool)
-        found.companions["posterior_alone"] = alone = infer(
-            self.replanned(apart=everyone), settings, "each trial alone", brief=True
-        )
-        if len(data.trials) >= estimates.FEW_TRIALS:
-            found.add(influence.leave_one_out(self, posterior, alone, settings))
-            found.add(
-                small_studies.assess(self, [sizes[f"log_{self.ratio}"], *self.conventional_sizes()[:1]], settings)
-            )
-
-        check = checks.compare(self.coords["figure"], self.observed()["reported"][1], figures)
-        r = estimates.correlation_table(data, posterior["r"], data.r_hyp(settings.r_hyp), settings.r_scale)
-        found.tables |= {"predictive_check": check, "correlation": r}
-        found.warnings[:0] = estimates.warnings(data, r, self.random) + checks.misfit(check, "reported figures")
         return found
 
-    def sentence(self, fit: Fit) -> str:
+    def _pooled(self, sizes: dict[str, EffectSizes]) -> Findings:
+        measures = [sizes[f"log_{self.ratio}"], sizes["cohen_d"], *self.conventional_sizes()]
+        return comparison.pool_all(self.review, self.equations, measures).add(Findings(self.conventional_rows()))
+
+    def _alone(self, results: Results) -> Findings:
+        def own(draws: Draws, rng: np.random.Generator) -> Variables:
+            return {f"{name}_alone": value for name, value in self.arm_effects(draws).items()}
+
+        alone = infer(self.replanned(self.pooling.without(True)), "each trial alone", own)
+        return Findings(posteriors={"posterior_alone": alone})
+
+    def _influence(self, results: Results) -> Findings:
+        def refit(comparisons: np.ndarray, label: str) -> Posterior:
+            return infer(self.replanned(self.pooling.without(comparisons)), f"without {label}")
+
+        return influence.leave_one_out(results, f"log_{self.ratio}", self.pooling.moderators, refit)
+
+    def _small_studies(self, results: Results) -> Findings:
+        own = self.effect_sizes(stream(self.settings, "bootstrap"))[f"log_{self.ratio}"]
+        found = small_studies.assess([own, *self.conventional_sizes()[:1]], self.data.trial_of_comparison)
+        errors, scale = small_studies.errors_by_size(self.data, *self.sizes_and_information())
+        found.posteriors["posterior_adjusted"] = infer(
+            self.replanned(self.pooling.by("standard error", (errors - errors.mean()) / scale)),
+            "the small-study adjustment",
+            lambda draws, rng: estimates.adjusted(draws, self.ratio, errors.mean(), scale),
+        )
+        return found
+
+    def sentence(self, fit: Results) -> str:
         summary = fit.summary()
         new = summary.loc[f"{self.ratio}_new_trial"]
         text = (

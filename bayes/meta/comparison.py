@@ -1,22 +1,19 @@
 """The frequentist meta-analysis: each trial's equations and bootstrap, pooled and set beside the posterior."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from bayes.inference.model import Findings
-from bayes.inference.posterior import Posterior
+from bayes.inference.posterior import Findings
+from bayes.inference.results import Results
 from bayes.meta import pooling
+from bayes.meta.arms import ArmData
+from bayes.meta.review import Review
 from bayes.report.words import listing
 from bayes.tables.remarks import Remark
-
-if TYPE_CHECKING:
-    from bayes.meta.base import MetaModel
 
 ROOT = 1e-6  # the largest residual that still counts as a solution
 
@@ -66,17 +63,15 @@ class EffectSizes:
     used: np.ndarray
 
 
-def bootstrap(model: MetaModel, rng: np.random.Generator) -> dict[str, EffectSizes]:
+def bootstrap(review: Review, equations: list[Equations], rng: np.random.Generator) -> dict[str, EffectSizes]:
     """Return each effect's estimates from the equations, with their bootstrap covariance."""
-    own = [each.solution.effects() for each in model.equations]
-    again = [each.refit(each.bootstrap(model.settings.bootstrap, rng)).effects() for each in model.equations]
+    own = [each.solution.effects() for each in equations]
+    again = [each.refit(each.bootstrap(review.settings.bootstrap, rng)).effects() for each in equations]
     # At a boundary d and its SE vanish together, and that trial would take all the weight.
-    interior = np.array([not each.describe()["at_boundary"] for each in model.equations])[
-        model.data.trial_of_comparison
-    ]
+    interior = np.array([not each.describe()["at_boundary"] for each in equations])[review.data.trial_of_comparison]
     covariances = {name: block_diag(*(np.cov(each[name].T) for each in again)) for name in own[0]}
-    main = covariances[f"arm_log_{model.ratio}"]
-    sparse = np.concatenate([each.sparse_variances() for each in model.equations])
+    main = covariances[f"arm_log_{review.ratio}"]
+    sparse = np.concatenate([each.sparse_variances() for each in equations])
     if sparse.any():  # what distorts the log ratio's replicates distorts every effect's
         factor = np.where(sparse > 0, np.sqrt(sparse / np.maximum(np.diag(main), 1e-12)), 1)
         covariances = {name: each * np.outer(factor, factor) for name, each in covariances.items()}
@@ -91,14 +86,14 @@ def bootstrap(model: MetaModel, rng: np.random.Generator) -> dict[str, EffectSiz
     }
 
 
-def pool_all(model: MetaModel, sizes: dict[str, EffectSizes]) -> Findings:
+def pool_all(review: Review, equations: list[Equations], measures: list[EffectSizes]) -> Findings:
     """Pool the log ratio, Cohen's d and any conventional measure, by each method."""
-    data, main = model.data, f"log_{model.ratio}"
+    data, main = review.data, f"log_{review.ratio}"
     found, weights = Findings(), pd.DataFrame({"comparison": data.comparisons})
     heterogeneity, exported = [], []
-    for measure in (sizes[main], sizes["cohen_d"], *model.conventional_sizes()):
-        exported.append(_exported(model, measure))
-        regression = model.regression if measure.name != "cohen_d" else None
+    for measure in measures:
+        exported.append(_exported(review.data, measure))
+        regression = review.regression if measure.name != "cohen_d" else None
         used, prefix = measure.used, "" if measure.name == main else f"{measure.name}_"
         design = np.c_[np.ones(len(used)), regression.scaled] if regression else np.ones((len(used), 1))
         for method in pooling.METHODS:
@@ -141,9 +136,8 @@ def pool_all(model: MetaModel, sizes: dict[str, EffectSizes]) -> Findings:
             heterogeneity.append(
                 {"measure": measure.name, "method": method, "tau2": pooled.tau2, "i2": pooled.i2} | test
             )
-    rootless = any(np.abs(each.solution.residuals).max() > ROOT for each in model.equations)
+    rootless = any(np.abs(each.solution.residuals).max() > ROOT for each in equations)
     found.frequentist = [row | {"approximate": rootless} if row["name"] == main else row for row in found.frequentist]
-    found.frequentist += model.conventional_rows()
     found.tables = {
         "weights": weights,
         "heterogeneity": pd.DataFrame(heterogeneity),
@@ -152,8 +146,8 @@ def pool_all(model: MetaModel, sizes: dict[str, EffectSizes]) -> Findings:
     return found
 
 
-def _exported(model: MetaModel, measure: EffectSizes) -> pd.DataFrame:
-    data, variances = model.data, np.diag(measure.covariance)
+def _exported(data: ArmData, measure: EffectSizes) -> pd.DataFrame:
+    variances = np.diag(measure.covariance)
     siblings = np.bincount(data.trial_of_comparison)[data.trial_of_comparison] - 1
     table = data.arms.loc[data.treated, ["trial", "arm"]].assign(
         measure=measure.name,
@@ -165,35 +159,34 @@ def _exported(model: MetaModel, measure: EffectSizes) -> pd.DataFrame:
     return table.join(others)[measure.used]
 
 
-def each_trial(
-    model: MetaModel, sizes: dict[str, EffectSizes], posterior: Posterior, replicates: np.ndarray
-) -> Findings:
+def each_trial(review: Review, equations: list[Equations], sizes: dict[str, EffectSizes], results: Results) -> Findings:
     """Return each arm's estimates, with the predictive SE that replaces the bootstrap.
 
     That SE is the SD, over posterior draws, of the estimate from the draw's replicate less the draw's own
     true value. The SD of the estimates alone would count the uncertainty twice.
     """
-    predicted = [each.refit(replicates[:, each.columns]).effects() for each in model.equations]
+    posterior, replicates = results.arrays(), results.arrays("posterior_predictive")["reported"]
+    predicted = [each.refit(replicates[:, each.columns]).effects() for each in equations]
     found = Findings()
     for name in predicted[0]:
         measure = sizes[name.removeprefix("arm_")]
         columns = {
-            "name": [f"{name}_alone[{label}]" for label in model.data.comparisons],
-            "method": model.method,
+            "name": [f"{name}_alone[{label}]" for label in review.data.comparisons],
+            "method": review.method,
             "estimate": measure.estimates,
             "se": np.sqrt(np.diag(measure.covariance)),
             "predictive_se": (np.hstack([each[name] for each in predicted]) - posterior[name]).std(axis=0, ddof=1),
         }
         found.frequentist += pd.DataFrame(columns).to_dict("records")
-    solutions = pd.DataFrame([each.describe() for each in model.equations])
-    solutions.insert(0, "trial", model.data.trials["trial"])
-    solutions["solved"] = [np.abs(each.solution.residuals).max() < ROOT for each in model.equations]
-    found.tables[model.method] = solutions
+    solutions = pd.DataFrame([each.describe() for each in equations])
+    solutions.insert(0, "trial", review.data.trials["trial"])
+    solutions["solved"] = [np.abs(each.solution.residuals).max() < ROOT for each in equations]
+    found.tables[review.method] = solutions
     if not solutions["solved"].all():
         found.warnings.append(
             Remark(
                 f"The frequentist check is approximate for {listing(solutions['trial'][~solutions['solved']])}: its "
-                f"{model.method.replace('_', ' ')} have no root there, so the nearest point was used.",
+                f"{review.method.replace('_', ' ')} have no root there, so the nearest point was used.",
                 "comparison",
             )
         )

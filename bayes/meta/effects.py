@@ -1,6 +1,5 @@
 """The distribution of treatment effects across trials, in PyMC."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -8,24 +7,10 @@ import numpy as np
 import pymc as pm
 
 from bayes.inference.priors import Priors
-from bayes.inference.sparse import times
-from bayes.inference.transforms import GUIDE, guided_normal
-
-
-@dataclass(frozen=True)
-class Pooling:
-    """How the comparisons are pooled, as arrays by comparison. All of it is data, so every plan shares one graph.
-
-    Where ``pooled`` is 0 an effect has a wide prior of its own. The rough figures only guide the sampler.
-    """
-
-    trial: np.ndarray
-    moderators: np.ndarray
-    moderator_covariance: np.ndarray
-    pooled: np.ndarray
-    random: bool
-    rough_estimates: np.ndarray
-    rough_variances: np.ndarray
+from bayes.meta.review import Pooling
+from bayes.sampler import GUIDE
+from bayes.sampler.sparse import times
+from bayes.sampler.transforms import guided_normal
 
 
 def arm_effects(plan: Pooling, priors: Priors, name: str, drift: Any = 0.0) -> Any:

@@ -6,10 +6,12 @@ from scipy.special import expit, logit
 
 from bayes.inference.posterior import Draws
 from bayes.inference.regression import Regression
+from bayes.inference.results import Results
 from bayes.inference.summary import Variables, interval
 from bayes.meta.arms import ArmData
 from bayes.meta.moderators import subgroups
 from bayes.report.words import listing, plural
+from bayes.tables.problems import refuse
 from bayes.tables.remarks import Remark, doubt
 
 FEW_TRIALS = 3
@@ -85,3 +87,16 @@ def disagreement(heterogeneity: pd.DataFrame, measure: str) -> list[str]:
     if not row["p_value"] < 0.01:
         return []
     return [doubt(f"The trials differ more than one common effect allows (Q = {row['q']:.1f}). Use random effects.")]
+
+
+def by_comparison(fit: Results, name: str) -> pd.DataFrame:
+    """Return one per-arm estimate's summary rows, indexed by comparison."""
+    labels = fit.about.data.comparisons
+    return fit.summary().loc[[f"{name}[{label}]" for label in labels]].set_axis(labels)
+
+
+def cohen_d(fit: Results) -> pd.DataFrame:
+    """Return each comparison's d, from that trial alone and with the entry rule removed."""
+    if fit.lacks("trials_alone"):
+        raise refuse("this fit lacks each trial alone", 'Call run("trials_alone") on it.')
+    return by_comparison(fit, "cohen_d_alone")[["median", "lower", "upper"]].rename_axis("comparison").reset_index()

@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
-from bayes.inference.fit import Fit
 from bayes.inference.regression import Regression
+from bayes.inference.results import Results
 from bayes.inference.summary import Z, describe
+from bayes.meta.estimates import by_comparison
 from bayes.report import plots
 from bayes.report.plots import Series
 from bayes.tables.levels import levels_of
@@ -16,28 +16,19 @@ from bayes.tables.levels import levels_of
 POOLED, NEW = "Pooled", "Predicted for a new trial"
 
 
-def by_comparison(fit: Fit, name: str) -> pd.DataFrame:
-    """Return one per-arm estimate's summary rows, indexed by comparison."""
-    labels = fit.model.data.comparisons
-    return fit.summary().loc[[f"{name}[{label}]" for label in labels]].set_axis(labels)
-
-
-def forest(fit: Fit, ratio: str, label: str) -> Figure:
+def forest(fit: Results, ratio: str, label: str) -> Figure:
     overall = fit.summary().loc[[ratio, f"{ratio}_new_trial"]].set_axis([POOLED, NEW])
     series = [
-        Series(
-            by_comparison(fit, f"arm_{ratio}_alone"),
-            "From that trial alone (figures at right)",
-            plots.GREY,
-            "s",
-        ),
         Series(by_comparison(fit, f"arm_{ratio}"), "Pooled toward the mean"),
         Series(overall, "All trials", plots.ORANGE, "D"),
     ]
+    if not fit.lacks("trials_alone"):
+        alone = by_comparison(fit, f"arm_{ratio}_alone")
+        series.insert(0, Series(alone, "From that trial alone (figures at right)", plots.GREY, "s"))
     return plots.forest(series, label, log=True, reference=1, limits=(0.01, 100), bold=[POOLED])
 
 
-def correlations(fit: Fit) -> Figure:
+def correlations(fit: Results) -> Figure:
     table = fit.table("correlation").set_index("trial")
     picture = plots.forest([Series(table)], "Correlation before and after enrolment, r")
     axes = picture.axes[0]
@@ -46,7 +37,7 @@ def correlations(fit: Fit) -> Figure:
     return picture
 
 
-def influence(fit: Fit, ratio: str, label: str) -> Figure:
+def influence(fit: Results, ratio: str, label: str) -> Figure:
     table = fit.table("influence")
     without = np.exp(table[["median", "lower", "upper"]]).set_axis("Without " + table["trial"])
     series = [
@@ -56,7 +47,7 @@ def influence(fit: Fit, ratio: str, label: str) -> Figure:
     return plots.forest(series, label, log=True, reference=1, bold=["All trials"])
 
 
-def funnel(fit: Fit, ratio: str) -> Figure:
+def funnel(fit: Results, ratio: str) -> Figure:
     table, centre = fit.table("funnel"), fit.summary().loc[f"log_{ratio}", "median"]
     picture, (axes,) = plots.canvas(3.4)
     errors = np.array([0, 1.08 * table["se"].max()])
@@ -80,11 +71,11 @@ def funnel(fit: Fit, ratio: str) -> Figure:
     return picture
 
 
-def bubbles(fit: Fit, regression: Regression, ratio: str) -> Figure:
+def bubbles(fit: Results, regression: Regression, ratio: str) -> Figure:
     """Draw each comparison against each covariate, sized by its precision, under the fitted relation."""
     design, columns = regression.design, list(regression.design.rows)[:4]
     picture, panels = plots.grid(len(columns), 2, 3.2, sharey=True)
-    arms = by_comparison(fit, f"arm_log_{ratio}_alone")
+    arms = by_comparison(fit, f"arm_log_{ratio}" + ("" if fit.lacks("trials_alone") else "_alone"))
     sizes = 12 + 350 * (arms["sd"].min() / arms["sd"]) ** 2
     pooled, slopes = fit.flat_draws(f"log_{ratio}"), fit.flat_draws("moderator")
     for axes, column in zip(panels, columns, strict=True):

@@ -11,4 +11,6 @@ class MetaFit(Fit):
         return self.table("effect_sizes")
 
     def exports(self) -> dict[str, pd.DataFrame]:
-        return super().exports() | {"effect_sizes.csv": self.effect_sizes()}
+        # Where there are none, an empty file takes the place of any from an earlier run.
+        sizes = pd.DataFrame(columns=["trial", "arm", "yi", "vi"]) if self.lacks("frequentist") else self.effect_sizes()
+        return super().exports() | {"effect_sizes.csv": sizes}

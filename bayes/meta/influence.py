@@ -4,42 +4,39 @@ Dividing the posterior by a trial's own likelihood fails, since the trial has pa
 use its *marginal* likelihood for the pooled effect and tau, which the draws from that trial alone provide.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import eigh
 
-from bayes.inference.importance import smoothed_log_weights
-from bayes.inference.model import Findings
-from bayes.inference.posterior import Posterior, infer
+from bayes.inference.posterior import Findings, Posterior
 from bayes.inference.priors import Prior
-from bayes.inference.settings import Settings
-from bayes.inference.summary import MAX_K_HAT
+from bayes.inference.results import Results
 from bayes.report.words import listing
-
-if TYPE_CHECKING:
-    from bayes.meta.base import MetaModel
+from bayes.sampler.importance import smoothed_log_weights
+from bayes.sampler.plan import MAX_K_HAT
 
 _KERNELS = 400
 _BANDWIDTH = 0.3  # as a share of the draws' SD
 _MIN_ESS = 200
 
 
-def leave_one_out(model: MetaModel, posterior: Posterior, alone: Posterior, settings: Settings) -> Findings:
-    name, data = f"log_{model.ratio}", model.data
+def leave_one_out(
+    results: Results, name: str, moderators: np.ndarray, without: Callable[[np.ndarray, str], Posterior]
+) -> Findings:
+    """``without`` refits with the marked comparisons of the named trial left out, where weights will not do."""
+    posterior, data = results.arrays(), results.about.data
     pooled, tau = posterior[name], posterior["tau"]
-    centres = pooled[:, None] + posterior["moderator"] @ model.pooling.moderators.T
-    effects = alone[f"arm_{name}_alone"]
+    centres = pooled[:, None] + posterior["moderator"] @ moderators.T
+    effects = results.arrays("posterior_alone")[f"arm_{name}_alone"]
     means = effects.mean(axis=0) - (centres - pooled[:, None]).mean(axis=0)
     precisions = 1 / (effects.var(axis=0) + np.median(tau) ** 2)
     rows, found = [], Findings()
     for trial, label in enumerate(data.trials["trial"]):
         arms = data.trial_of_comparison == trial
         log_likelihood, support = marginal_likelihood(
-            effects[:, arms], model.priors[f"{name}_alone"], centres[:, arms], tau
+            effects[:, arms], results.about.priors[f"{name}_alone"], centres[:, arms], tau
         )
         log_weights, k_hat = smoothed_log_weights(-log_likelihood)
         weights = np.exp(log_weights)
@@ -50,9 +47,7 @@ def leave_one_out(model: MetaModel, posterior: Posterior, alone: Posterior, sett
         reliable &= abs(shift - rough_shift(means, precisions, arms)) < 0.5 * pooled.std()
         values, spreads = pooled, tau
         if not reliable:
-            refit = infer(
-                model.replanned(apart=np.arange(len(data.trials)) == trial), settings, f"without {label}", brief=True
-            )
+            refit = without(arms, label)
             values, spreads, weights = refit[name], refit["tau"], np.ones(len(refit[name]))
             found.warnings += [f"The refit without {label} did not converge."] * (not refit.diagnostics.converged)
         limits = np.quantile(values, [0.5, 0.025, 0.975], weights=weights, method="inverted_cdf")
@@ -62,7 +57,7 @@ def leave_one_out(model: MetaModel, posterior: Posterior, alone: Posterior, sett
             | {"tau": np.average(spreads, weights=weights), "k_hat": float(k_hat), "refitted": not reliable}
         )
     found.tables["influence"] = table = pd.DataFrame(rows)
-    whole = posterior.summary.loc[name]
+    whole = results.summary().loc[name]
     turning = ((table["upper"] < 0) != (whole["upper"] < 0)) | ((table["lower"] > 0) != (whole["lower"] > 0))
     if turning.any():
         found.warnings.append(

@@ -3,14 +3,9 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayes.inference.fit import Fit
-from bayes.meta.figures import by_comparison
+from bayes.inference.results import Results
+from bayes.meta.estimates import cohen_d
 from bayes.report import plots
-
-
-def cohen_d(fit: Fit) -> pd.DataFrame:
-    """Return each comparison's d, from that trial alone and with the entry rule removed."""
-    return by_comparison(fit, "cohen_d_alone")[["median", "lower", "upper"]].rename_axis("comparison").reset_index()
 
 
 def both_outcomes(events: pd.DataFrame, scores: pd.DataFrame) -> Figure:
@@ -22,7 +17,7 @@ def both_outcomes(events: pd.DataFrame, scores: pd.DataFrame) -> Figure:
     return plots.forest(series, "Cohen's d (above 0 favours treatment)", reference=0, show=None)
 
 
-def plot_outcomes(events: Fit, scores: Fit) -> Figure:
+def plot_outcomes(events: Results, scores: Results) -> Figure:
     """Return a Matplotlib figure of Cohen's d for an event and a score meta-analysis.
 
     Comparisons with the same trial and arm names share a row.

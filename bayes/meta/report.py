@@ -1,20 +1,15 @@
 """Parts of the report that both kinds of meta-analysis share."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayes.inference.fit import Fit
 from bayes.inference.reporting import comparison_table, estimates_table
+from bayes.inference.results import Results
 from bayes.meta import figures, pooling
+from bayes.meta.review import Review
 from bayes.report.page import Block, Heading, Picture, Table, Text
 from bayes.report.words import chance, figure, listing, p_is, p_value, percent, with_interval
-
-if TYPE_CHECKING:
-    from bayes.meta.base import MetaModel
 
 _MEASURES = {
     "log_risk_ratio": "Log risk ratio",
@@ -25,28 +20,28 @@ _MEASURES = {
 type Columns = Mapping[str, tuple[str, Callable[[float], str]]]
 
 
-def _words(model: MetaModel) -> str:
-    return model.ratio.replace("_", " ")
+def _words(review: Review) -> str:
+    return review.ratio.replace("_", " ")
 
 
-def favouring(model: MetaModel) -> str:
+def favouring(review: Review) -> str:
     """Return the side of 1 on which a ratio favours treatment."""
-    return "above" if model.benefit > 0 else "below"
+    return "above" if review.benefit > 0 else "below"
 
 
-def _measures(model: MetaModel) -> dict[str, str]:
-    return {f"log_{model.ratio}": f"Log {_words(model)}", "tau": "Tau", **_MEASURES}
+def _measures(review: Review) -> dict[str, str]:
+    return {f"log_{review.ratio}": f"Log {_words(review)}", "tau": "Tau", **_MEASURES}
 
 
-def _terms(model: MetaModel) -> dict[str, str]:
-    regression = model.regression
+def _terms(review: Review) -> dict[str, str]:
+    regression = review.regression
     return {f"coef[{term}]": regression.words(term) for term in regression.readable} if regression else {}
 
 
-def pooled(fit: Fit, model: MetaModel) -> list[Block]:
-    ratio, words = model.ratio, _words(model)
+def pooled(fit: Results, review: Review) -> list[Block]:
+    ratio, words = review.ratio, _words(review)
     labels = {ratio: f"Pooled {words}", f"log_{ratio}": "Its logarithm"}
-    if model.random:
+    if review.settings.pooling == "random":
         labels |= {
             "tau": f"SD of log {words}s between trials (tau)",
             f"{ratio}_new_trial": f"The {words} in a new trial",
@@ -54,23 +49,23 @@ def pooled(fit: Fit, model: MetaModel) -> list[Block]:
     benefit = chance(fit.summary().loc["probability_of_benefit", "mean"])
     blocks: list[Block] = [
         estimates_table(fit, labels),
-        Text(f"The probability that the pooled ratio is {favouring(model)} 1, a benefit, is {benefit}."),
+        Text(f"The probability that the pooled ratio is {favouring(review)} 1, a benefit, is {benefit}."),
     ]
-    if model.regression:
-        groups = {f"subgroup_{ratio}[{group}]": f"The {words} where {group}" for group in model.coords["subgroup"]}
+    if review.regression:
+        groups = {f"subgroup_{ratio}[{group}]": f"The {words} where {group}" for group in fit.about.coords["subgroup"]}
         caption = (
-            "Each comparison alone, larger if more precise, with the fitted relation and its 95% interval. "
+            "Each comparison, larger if more precise, with the fitted relation and its 95% interval. "
             "Trials were not randomized to their covariates, so this shows association only."
         )
         blocks += [
             Heading("Meta-regression"),
-            Picture(figures.bubbles(fit, model.regression, ratio), caption),
-            estimates_table(fit, _terms(model) | groups, f"Differences in the log {words}, then any subgroups."),
+            Picture(figures.bubbles(fit, review.regression, ratio), caption),
+            estimates_table(fit, _terms(review) | groups, f"Differences in the log {words}, then any subgroups."),
         ]
     return blocks
 
 
-def arm_table(fit: Fit, labels: list[str], columns: Columns, suffix: str, caption: str) -> Table:
+def arm_table(fit: Results, labels: list[str], columns: Columns, suffix: str, caption: str) -> Table:
     summary = fit.summary()
     cells = {
         title: [with_interval(summary.loc[f"{name}{suffix}[{label}]"], show).replace(" (", "\n(") for label in labels]
@@ -79,24 +74,25 @@ def arm_table(fit: Fit, labels: list[str], columns: Columns, suffix: str, captio
     return Table(pd.DataFrame({"Arm": labels, **cells}), caption)
 
 
-def robustness(fit: Fit, model: MetaModel, axis: str) -> list[Block]:
-    """Return the influence of each trial, and small-study effects."""
+def influence(fit: Results, review: Review, axis: str) -> list[Block]:
     if not fit.has_table("influence"):
         return []
-    table, test = fit.table("influence"), fit.table("small_studies").iloc[0]
-    refitted = table["trial"][table["refitted"]]
+    refitted = fit.table("influence").query("refitted")["trial"]
     how = "By importance sampling" + (f", or by refitting for {listing(refitted)}." if len(refitted) else ".")
-    name = f"log_{model.ratio}"
+    return [Picture(figures.influence(fit, review.ratio, axis), f"The pooled ratio without each trial in turn. {how}")]
+
+
+def small_studies(fit: Results, review: Review) -> list[Block]:
+    if not fit.has_table("small_studies"):
+        return []
+    test = fit.table("small_studies").iloc[0]
     adjusted = {
-        f"{name}_adjusted": f"Log {_words(model)}, adjusted",
+        f"log_{review.ratio}_adjusted": f"Log {_words(review)}, adjusted",
         "small_study_slope": "Its slope on the standard error",
     }
     return [
-        Heading("Leaving out each trial"),
-        Picture(figures.influence(fit, model.ratio, axis), f"The pooled ratio without each trial in turn. {how}"),
-        Heading("Small-study effects"),
         Picture(
-            figures.funnel(fit, model.ratio),
+            figures.funnel(fit, review.ratio),
             f"The funnel plot, one point a trial. Egger's test gives z = {figure(test['egger_z'])}, "
             f"{p_is(test['p_value'])}. Asymmetry has other causes than publication bias.",
         ),
@@ -110,8 +106,8 @@ def robustness(fit: Fit, model: MetaModel, axis: str) -> list[Block]:
     ]
 
 
-def comparison(fit: Fit, model: MetaModel, corrections: str, methods: Mapping[str, str] = {}) -> list[Block]:
-    equations, measures = model.method.replace("_", " "), _measures(model)
+def comparison(fit: Results, review: Review, corrections: str, methods: Mapping[str, str] = {}) -> list[Block]:
+    equations, measures = review.method.replace("_", " "), _measures(review)
     tests = fit.table("heterogeneity").query("method == 'reml'")
     heterogeneity = {
         "Measure": tests["measure"].map(measures),
@@ -123,10 +119,10 @@ def comparison(fit: Fit, model: MetaModel, corrections: str, methods: Mapping[st
     return [
         Text(
             f"Ellis's method solves {equations} for each trial, takes standard errors from "
-            f"{model.settings.bootstrap:,} parametric bootstrap replicates, and pools by generalized least squares "
+            f"{review.settings.bootstrap:,} parametric bootstrap replicates, and pools by generalized least squares "
             f"(GLS) with the covariance of shared controls. {corrections}"
         ),
-        comparison_table(fit, measures | _terms(model), {**pooling.METHODS, **pooling.HARTUNG_KNAPP, **methods}),
+        comparison_table(fit, measures | _terms(review), {**pooling.METHODS, **pooling.HARTUNG_KNAPP, **methods}),
         Table(
             pd.DataFrame(heterogeneity), "Heterogeneity. effect_sizes.csv has each comparison's yi and vi for metafor."
         ),
@@ -134,10 +130,10 @@ def comparison(fit: Fit, model: MetaModel, corrections: str, methods: Mapping[st
             "The predictive SE replaces the bootstrap: it is the spread of Ellis's estimate about the truth, "
             "over data sets replicated from the posterior, so it does not treat one fitted model as certain."
         ),
-        _each_arm(fit, model, f"arm_log_{model.ratio}", f"Log {_words(model)}, from each trial alone."),
+        _each_arm(fit, review, f"arm_log_{review.ratio}", f"Log {_words(review)}, from each trial alone."),
         _each_arm(
             fit,
-            model,
+            review,
             "cohen_d",
             "Cohen's d with the entry rule removed. In a heavily selected trial d shrinks toward 0 with a tiny SE, "
             "and can take most of the weight; that is why a ratio is the headline. A trial with no weight shown "
@@ -146,8 +142,8 @@ def comparison(fit: Fit, model: MetaModel, corrections: str, methods: Mapping[st
     ]
 
 
-def _each_arm(fit: Fit, model: MetaModel, name: str, caption: str) -> Table:
-    labels, weights = model.data.comparisons, fit.table("weights")
+def _each_arm(fit: Results, review: Review, name: str, caption: str) -> Table:
+    labels, weights = review.data.comparisons, fit.table("weights")
     rows = fit.compare().set_index("name").loc[[f"{name}_alone[{label}]" for label in labels]]
     columns = {
         "Posterior mean": "posterior_mean",
@@ -162,9 +158,9 @@ def _each_arm(fit: Fit, model: MetaModel, name: str, caption: str) -> Table:
     return Table(table, caption)
 
 
-def methods(model: MetaModel, correlation: str) -> str:
+def methods(review: Review, correlation: str) -> str:
     """Return the methods paragraph's sentences on r_hyp and on pooling."""
-    settings, data = model.settings, model.data
+    settings, data = review.settings, review.data
     assumed = ", ".join(f"{value:g}" for value in sorted(set(data.r_hyp(settings.r_hyp))))
     text = (
         f"The correlation between {correlation} had a prior centred on {assumed} (SD {settings.r_scale:g} on the "
@@ -174,12 +170,11 @@ def methods(model: MetaModel, correlation: str) -> str:
         text = "People were taken not to differ in risk, as in a complementary log-log model. "
     if (data.design_effects > 1).any():
         text += "The information from cluster-randomized trials was divided by their design effect. "
-    if model.regression:
-        text += f"The log {_words(model)} depended linearly on {settings.formula}. "
-    if not model.random:
+    if review.regression:
+        text += f"The log {_words(review)} depended linearly on {settings.formula}. "
+    if review.settings.pooling == "common":
         return text + "We allowed no further difference between trials' effects."
     return (
-        text
-        + f"Log {_words(model)}s were normally distributed across trials, with correlation 0.5 between arms that share "
-        "a control."
+        text + f"Log {_words(review)}s were normally distributed across trials, with correlation 0.5 between arms that "
+        "share a control."
     )

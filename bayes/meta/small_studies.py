@@ -1,21 +1,13 @@
 """Do smaller trials show larger effects? Egger's test, trim-and-fill, and a Bayesian adjustment."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayes.inference.model import Findings
-from bayes.inference.posterior import infer
-from bayes.inference.settings import Settings
+from bayes.inference.posterior import Findings
+from bayes.meta.arms import ArmData
 from bayes.meta.comparison import EffectSizes
 from bayes.meta.pooling import Pooled, pool
-
-if TYPE_CHECKING:
-    from bayes.meta.base import MetaModel
 
 ENOUGH_TRIALS = 10
 
@@ -54,11 +46,21 @@ def one_a_trial(sizes: EffectSizes, trial: np.ndarray) -> tuple[np.ndarray, np.n
     return np.array([fit.coefficients[0] for fit in fits]), np.array([fit.errors[0] ** 2 for fit in fits])
 
 
-def assess(model: MetaModel, measures: list[EffectSizes], settings: Settings) -> Findings:
-    """Test each measure. The first, the model's own, also gets the funnel and the adjustment."""
+def errors_by_size(data: ArmData, n: np.ndarray, information: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return each comparison's SE were its arms alike, which unlike the usual SE does not move with the estimate.
+
+    Its scale is two SDs, as for any covariate; but not so small that trials of one size extrapolate without limit.
+    """
+    own, control = data.treated, data.control[data.trial_of_comparison]
+    errors = np.sqrt((1 / n[own] + 1 / n[control]) * (n[own] + n[control]) / (information[own] + information[control]))
+    return errors, max(2 * errors.std(), errors.mean() / 2)
+
+
+def assess(measures: list[EffectSizes], trial: np.ndarray) -> Findings:
+    """Test each measure. The first, the model's own, also gets the funnel."""
     found, rows = Findings(), []
     for sizes in measures:
-        estimates, variances = one_a_trial(sizes, model.data.trial_of_comparison)
+        estimates, variances = one_a_trial(sizes, trial)
         if len(estimates) < 3:
             continue
         z, (fitted, filled, their_variances) = egger(estimates, variances), trim_and_fill(estimates, variances)
@@ -70,10 +72,7 @@ def assess(model: MetaModel, measures: list[EffectSizes], settings: Settings) ->
             "funnel", pd.DataFrame(points | {"filled": np.arange(len(points["se"])) >= len(estimates)})
         )
     found.tables["small_studies"] = pd.DataFrame(rows)
-    found.companions["posterior_adjusted"] = infer(
-        model.replanned(by_size=True), settings, "the small-study adjustment", brief=True
-    )
-    if len(model.data.trials) < ENOUGH_TRIALS:
+    if len(set(trial)) < ENOUGH_TRIALS:
         found.warnings.append(
             "With fewer than ten trials, the tests and adjustments for small-study effects mean little."
         )

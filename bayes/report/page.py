@@ -1,22 +1,18 @@
 """One offline HTML page, built from text, tables and figures. Users' text is escaped."""
 
-from __future__ import annotations
-
 import base64
 import io
 import re
 from dataclasses import dataclass, field
 from importlib.resources import files
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
 from bayes.report.words import figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MAX_ROWS = 600
 
@@ -57,7 +53,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    figure: Figure
+    figure: Any  # Matplotlib's, which --check does not import
     caption: str
 
     def source(self) -> str:
@@ -79,12 +75,12 @@ class Content:
     checks: list[Block]
     methods: str
     references: list[str] = field(default_factory=list)
+    influence: list[Block] = field(default_factory=list)
+    small_studies: list[Block] = field(default_factory=list)
 
 
 def render(**page: Any) -> str:
     """Return the page, given its title, caveat, answer, doubts, converged, warnings and sections."""
-    import jinja2
-
     folder = files("bayes.report")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["with_code"] = _with_code

@@ -1,22 +1,19 @@
 """What the three models of regression to the mean have in common."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from bayes.inference import checks
-from bayes.inference.model import Findings, Model
-from bayes.inference.posterior import Draws, Posterior, stream
+from bayes.inference.analysis import Side
+from bayes.inference.model import Model
+from bayes.inference.posterior import Draws, Findings, Posterior
+from bayes.inference.results import Results
 from bayes.inference.summary import Variables, flatten
 from bayes.rtm.frequentist import Maximum
-
-if TYPE_CHECKING:
-    from bayes.inference.settings import Settings
 
 
 def split_change(from_rtm: np.ndarray, from_study: np.ndarray, dims: tuple[str, ...] = ()) -> Variables:
@@ -41,7 +38,7 @@ class PlainChange:
     se: float
 
     @classmethod
-    def of(cls, differences: np.ndarray, counts: np.ndarray | None = None, suffix: str = "") -> PlainChange:
+    def of(cls, differences: np.ndarray, counts: np.ndarray | None = None, suffix: str = "") -> Self:
         counts = np.ones(len(differences)) if counts is None else counts
         if counts.sum() < 2:
             return cls(suffix, np.nan, np.nan)
@@ -62,6 +59,10 @@ class RtmModel(Model):
 
     @abstractmethod
     def plain_changes(self) -> list[PlainChange]: ...
+
+    @abstractmethod
+    def other_model(self, results: Results) -> Findings:
+        """Fit the model with its weakest assumption turned round, and say if the conclusion turns too."""
 
     def held(self) -> dict[str, Any]:
         """Return parameters that only a prior can pin down, at the values where the MLE holds them."""
@@ -88,9 +89,12 @@ class RtmModel(Model):
         return self.derived(draws)
 
     def maximum_likelihood(self) -> Maximum:
-        from bayes.inference.kernel import Kernel
+        return Maximum(self.kernel("likelihood"), self.start(), self.held(), self.flat)
 
-        return Maximum(Kernel(self.pymc, self.constraints, part="likelihood"), self.start(), self.held(), self.flat)
+    def kernel(self, part: Literal["likelihood"] | None = None) -> Any:
+        from bayes.sampler.run import kernel_of
+
+        return kernel_of(self.built, self.constraints, part, public=self.settings.plan.public)
 
     def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
         plain = [
@@ -105,7 +109,7 @@ class RtmModel(Model):
         samples = (self.resample(rng) for _ in range(self.settings.bootstrap))
         return self.maximum_likelihood().rows(samples, self.held_note()) + plain
 
-    def findings(self, posterior: Posterior, replicates: Variables, settings: Settings) -> Findings:
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         ((name, ((dim,), observed)),) = self.observed().items()
         check = checks.compare(self.coords[dim], observed, replicates[name][1])
         warnings = [
@@ -114,10 +118,13 @@ class RtmModel(Model):
             "study's effect."
             for label in _unstable_shares(posterior.summary)
         ]
-        rows = self.frequentist(stream(settings, "bootstrap"))
-        return Findings(rows, {"predictive_check": check}, warnings + checks.misfit(check, "figures", self.remedy))
+        return Findings([], {"predictive_check": check}, warnings + checks.misfit(check, "figures", self.remedy))
 
-    def refine(self, summary: pd.DataFrame, posterior: Posterior) -> pd.DataFrame:
+    def sides(self) -> dict[str, Side]:
+        return super().sides() | {"other_model": self.other_model}
+
+    def refine(self, posterior: Posterior) -> pd.DataFrame:
+        summary = posterior.summary.copy()
         summary.loc[_unstable_shares(summary), ["mean", "sd"]] = np.nan  # such a ratio has no mean
         return summary
 

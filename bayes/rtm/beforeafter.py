@@ -1,18 +1,15 @@
 """What the normal and the count model share: a thresholded sample, its checks and its answer."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 
-from bayes.inference.fit import Fit
-from bayes.inference.model import Findings
-from bayes.inference.posterior import Draws, Posterior
+from bayes.inference.posterior import Draws, Findings, Posterior
+from bayes.inference.results import Results
 from bayes.inference.summary import Variables
 from bayes.inference.units import few_at_a_time
-from bayes.report.words import with_interval
+from bayes.report.words import percent, with_interval
 from bayes.rtm.base import PlainChange, RtmModel
 from bayes.rtm.threshold import Sample, weak_design
 
@@ -78,21 +75,21 @@ class BeforeAfter(RtmModel):
         people = (self.new_people({name: values[run] for name, values in draws.items()}, size, rng) for run in runs)
         return {"enrolled": (("figure",), np.vstack([_figures(pre, post) for pre, post in people]))}
 
-    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
-        found = super().findings(posterior, replicates, settings)
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
+        found = super().findings(posterior, replicates)
         found.warnings[:0] = weak_design(self.data, posterior["change_from_study"], self.plain_changes()[0])
         return found
 
-    def sentence(self, fit: Fit) -> str:
-        from bayes.rtm.report import share_clause
-
+    def sentence(self, fit: Results) -> str:
         summary = fit.summary()
+        share = summary.loc["share_due_to_study"]  # one with no mean is too unstable to lead with
+        clause = "" if np.isnan(share["mean"]) else f", which is {with_interval(share, percent)} of the change"
         assumed = " The split rests on the distribution assumed for those not enrolled." if self.data.truncated else ""
         return (
             f"Among the {self.data.followed.sum():,} people enrolled and followed, the {self.measure} changed by "
             f"{with_interval(summary.loc['change'], spelled=True)}: regression to the mean accounts for "
             f"{with_interval(summary.loc['change_from_rtm'])}, and the study for "
-            f"{with_interval(summary.loc['change_from_study'])}{share_clause(fit)}.{assumed}"
+            f"{with_interval(summary.loc['change_from_study'])}{clause}.{assumed}"
         )
 
 

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 from matplotlib.figure import Figure
 
-from bayes.inference.fit import Fit
+from bayes.inference.results import Results
 from bayes.report import plots
 from bayes.report.plots import Series
 from bayes.report.words import figure
 
 
 def split(
-    fit: Fit, outcomes: Mapping[str, str], label: str, whole: str = "Modelled change", scale: float = 1
+    fit: Results, outcomes: Mapping[str, str], label: str, whole: str = "Modelled change", scale: float = 1
 ) -> Figure:
     """Draw each outcome's change and its two parts. ``outcomes`` maps name suffixes to row prefixes."""
     summary = fit.summary()[["median", "lower", "upper"]]
@@ -28,6 +28,7 @@ def split(
         )
         for suffix, prefix in outcomes.items()
         for table, name, title, colour in parts
+        if name + suffix in table.index
     ]
     picture = plots.forest(series, label, reference=0, show=figure)
     for row, each in enumerate(series):

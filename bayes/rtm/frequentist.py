@@ -1,15 +1,12 @@
 """Maximum likelihood on the PyMC model's own likelihood, with Hessian and bootstrap SEs, as Wilson does."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from bayes.inference.laplace import curvature
-
-if TYPE_CHECKING:
-    from bayes.inference.kernel import Kernel
+from bayes.sampler.laplace import curvature
 
 _FAR = 25.0  # no unconstrained parameter of these models is this far out unless it is running to a boundary
 
@@ -22,7 +19,7 @@ class Maximum:
 
     def __init__(
         self,
-        kernel: "Kernel",
+        kernel: Any,
         start: Mapping[str, Any],
         held: Mapping[str, Any],
         derive: Callable[[dict[str, np.ndarray]], tuple[list[str], np.ndarray]],

@@ -2,10 +2,9 @@
 
 import pandas as pd
 
-from bayes.inference.fit import Fit
 from bayes.inference.reporting import check_table, comparison_table
+from bayes.inference.results import Results
 from bayes.report.page import Block, Table, Text
-from bayes.report.words import percent, with_interval
 
 WILSON = (
     "Wilson EA. A method for quantifying the regression to the mean effect applied to bivariate binary outcomes in the "
@@ -24,7 +23,7 @@ PARTS = {
 }
 
 
-def comparison(fit: Fit, labels: dict[str, str]) -> list[Block]:
+def comparison(fit: Results, labels: dict[str, str]) -> list[Block]:
     blocks: list[Block] = [
         Text("The maximum-likelihood fit uses the same likelihood with no prior. Its SEs come from the Hessian."),
         comparison_table(fit, labels, METHODS),
@@ -38,20 +37,14 @@ def comparison(fit: Fit, labels: dict[str, str]) -> list[Block]:
         blocks.append(
             Table(
                 table,
-                f"Three measures of uncertainty. The bootstrap resamples people {fit.model.settings.bootstrap} times, "
+                f"Three measures of uncertainty. The bootstrap resamples people {fit.about.settings.bootstrap} times, "
                 "and so also varies the observed baseline, which the other two take as given.",
             )
         )
     return blocks
 
 
-def share_clause(fit: Fit, suffix: str = "") -> str:
-    """Return the study's share in words, unless it is too unstable to lead with."""
-    share = fit.summary().loc[f"share_due_to_study{suffix}"]
-    return "" if pd.isna(share["mean"]) else f", which is {with_interval(share, percent)} of the change"
-
-
-def figures_check(fit: Fit) -> Table:
+def figures_check(fit: Results) -> Table:
     """Return the enrolled people's summaries at each visit, against those of replicated samples."""
     caption = "The enrolled people at each visit, against new samples drawn from the fitted model."
     return check_table(fit.table("predictive_check"), caption)

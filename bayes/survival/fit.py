@@ -50,7 +50,9 @@ class RegressionFit(Fit):
                 rows["estimate"].to_numpy(float) * scale,
                 np.array(rows["covariance"].tolist(), float) * np.outer(scale, scale),
             )
-            for method, rows in (self.table("covariance").groupby("method", sort=False) if len(scale) else ())
+            for method, rows in (
+                self.table("covariance").groupby("method", sort=False) if self.has_table("covariance") else ()
+            )
         }
 
 

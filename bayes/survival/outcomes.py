@@ -14,7 +14,9 @@ from bayes.tables.problems import refuse
 from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
-_NO_EVENT = re.compile(r"0|no|n|false|none|no event|event.free|living|(censor|alive|lost|moved|emigr|withdr|end of).*")
+_NO_EVENT = re.compile(
+    r"0|no|n|false|none|no event|event.free|living|(no |not |surviv|censor|alive|lost|moved|emigr|withdr|end of).*"
+)
 _EVENT, _CENSORED, _FIRST_OTHER = 1, 0, 2
 _MAX_VALUES = 2000
 
@@ -61,13 +63,15 @@ class Outcomes:
         if self._censored:
             return self.others
         causes = {code: value for code, value in self.others.items() if not _NO_EVENT.fullmatch(cells.meaning(value))}
-        return causes if len(causes) < len(self.others) else {} if len(causes) < 2 else None
+        if len(causes) < len(self.others) or not causes:
+            return causes
+        return {} if len(causes) == 1 and cells.is_number(*causes.values()) else None  # as where status is 1 or 2
 
     def remarks(self) -> list[str]:
         """Doubt a value that was named and never met, since a slip in it changes what the others mean."""
         found: list[str] = []
         for setting, values in (("event_value", self._events), ("censored", self._censored)):
-            if absent := [value or "blank" for value in values if value not in self._met]:
+            if absent := [value or "blank" for value in values if value not in (*self._met, "none")]:
                 text = f"`{setting}` names {listing(absent)}, which '{self.name}' never holds. Check the spelling."
                 found.append(text if setting == "censored" and len(absent) < len(values) else doubt(text))
         if self._censored and not self._events and len(self._met - {*self._censored, ""}) > 1:

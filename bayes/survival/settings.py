@@ -6,6 +6,7 @@ from typing import Any, Literal
 from bayes.inference.settings import Settings
 from bayes.inference.terms import Asked
 from bayes.report.labels import Labels
+from bayes.sampler.plan import Plan
 from bayes.tables.options import option
 
 
@@ -29,7 +30,7 @@ class OutcomeSettings(CohortSettings):
     event: str = option(MISSING, "The column that says whether the row ends in the event.")
     event_value: str | tuple[str, ...] | None = option(None, "The values that mark the event; else 1, yes or true.")
     censored: tuple[str, ...] | None = option(
-        None, "The values that mean no event, with 'blank' for an empty cell. Any others are competing causes."
+        None, "The values that mean no event, with 'blank' for an empty cell, or 'none'. Others are competing causes."
     )
 
 
@@ -54,3 +55,7 @@ class RegressionSettings(OutcomeSettings):
     @property
     def asked(self) -> Asked:
         return replace(super().asked, contrasts=self.contrasts or {}, tests=self.tests or {})
+
+    @property
+    def plan(self) -> Plan:
+        return replace(super().plan, laplace=self.laplace)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
+import formulaic
 import numpy as np
 import pandas as pd
 
@@ -151,8 +152,6 @@ class Design:
         return pd.Categorical.from_codes(values, pd.Index([f"L{i}" for i in range(len(self.levels[label]))]))
 
     def _expand(self, values: Mapping[str, np.ndarray]) -> tuple[np.ndarray, list[str], dict[str, list[int]]]:
-        import formulaic
-
         labels = list(self.formula.factors)
         written = {
             label: f"C(v{i}, contr.sum)" if self.formula.factors[label].effect_coded else f"v{i}"

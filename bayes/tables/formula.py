@@ -12,7 +12,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import formulaic
 import numpy as np
+from formulaic.errors import FormulaicError
 
 from bayes.tables import cells
 from bayes.tables.problems import InputError, refuse
@@ -104,9 +106,6 @@ class Formula:
 
 def parse_formula(text: str | None) -> Formula:
     """Return the terms on the right of any "~". The intercept is always the model's own."""
-    import formulaic
-    from formulaic.errors import FormulaicError
-
     text = (text or "").strip().removeprefix("~").strip() or "1"
     _check_size(text)
     code, quoted = _for_python(text)

@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayes.tables import archives, cells, files, statistical, typed, workbooks
+from bayes.tables.codes import MissingCodes
 from bayes.tables.layout import Layout, Rows
 from bayes.tables.options import ReadOptions
 from bayes.tables.problems import refuse
@@ -42,19 +42,20 @@ def read_chunks(
 def _tables(source: Source, columns: list[str], options: ReadOptions, optional: list[str] | None) -> Iterator[Table]:
     """With no ``optional`` list, all the columns come in one piece."""
     where, notes, held = Where(options.where) if options.where else None, [], None
-    wanted = None if optional is None else [*columns, *optional, *(where.columns if where else ())]
+    codes = MissingCodes(options.missing_values)
+    wanted = None if optional is None else [*columns, *optional, *codes.columns, *(where.columns if where else ())]
     for table in _pieces(source, columns, options, wanted):
         if held is not None:
             mark = {".": "point", ",": "comma", None: None}[held.decimal]
             options = replace(options, decimal=mark, date_order=held.date_order)  # type: ignore[arg-type]
-        table = _blanked(table, options.missing_values).told(options)
+        table = codes.blanked(table).told(options)
         table = where.keep(table) if where and len(table) else table
         notes += table.notes
         if len(table):
             if held is not None:
                 yield held
             held = replace(table, notes=[], problems=[])
-    notes += where.notes(table.source) if where else []
+    notes += codes.notes(table) + (where.notes(table.source) if where else [])
     if held is None:
         raise refuse("the table has no rows", "Add the data under the header.", table.source)
     yield replace(held, notes=list(dict.fromkeys(notes)))
@@ -154,26 +155,3 @@ def _with_foot_apart(text: Text) -> Iterator[tuple[str, bool]]:
     except UnicodeError as error:
         raise files.unreadable(text.path, error, "If it is text in another encoding, set `encoding`.") from None
     yield foot, True
-
-
-def _blanked(table: Table, codes: tuple[str, ...]) -> Table:
-    """Return the table without the user's codes for a missing value. One written COLUMN=CODE is for that column."""
-    if not codes:
-        return table
-    frame = table.frame.copy()
-    for name, column in table.frame.items():
-        own = (code.partition("=") for code in codes)
-        keys = {
-            cells.meaning(value if sign else first)
-            for first, sign, value in own
-            if not sign or cells.key(first) == cells.key(name)
-        }
-        keys |= {cells.meaning(cells.NOT_AVAILABLE)} if "#n/a" in keys else set()
-        place, distinct = pd.factorize(column)
-        found = [
-            bool(keys & {cells.meaning(cell), cells.meaning(getattr(cell, "code", cell))}) for cell in distinct.tolist()
-        ]
-        if any(found):
-            exact = column.astype("Int64") if pd.api.types.is_signed_integer_dtype(column) else column
-            frame[name] = exact.mask(np.array([*found, False])[place])
-    return replace(table, frame=frame)

@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from typing import Literal, Self
 
-type Part = Literal["answer", "data", "estimates", "comparison", "checks", "sensitivity", "diagnostics"]
+type Part = Literal[
+    "answer", "data", "estimates", "influence", "small_studies", "comparison", "checks", "sensitivity", "diagnostics"
+]
 
 
 class Remark(str):
@@ -36,3 +38,9 @@ def add_to(record: dict, warnings: Iterable[str]) -> None:
         home = record["doubts"] if part == "answer" else record["warnings_by_part"].setdefault(part, [])
         home.append(str(each))
         record["warnings"].append(str(each))
+
+
+def remove_from(record: dict, start: str) -> None:
+    """Take back the warnings that begin so."""
+    for texts in (record["warnings"], *record["warnings_by_part"].values()):
+        texts[:] = [text for text in texts if not text.startswith(start)]

@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree import ElementTree
 
+import xlrd
+from openpyxl import load_workbook
+
 from bayes.tables import cells
 
 _MARKED = re.compile(
@@ -47,8 +50,6 @@ def _error(text: object) -> str:
 
 
 def _xlsx(path: Path, sheet: str) -> Marks:
-    from openpyxl import load_workbook
-
     with path.open("rb") as file:
         stored, written = (load_workbook(file, data_only=flag)[sheet] for flag in (True, False))
     marks = Marks(hidden=[number - 1 for number, row in stored.row_dimensions.items() if row.hidden])
@@ -62,8 +63,6 @@ def _xlsx(path: Path, sheet: str) -> Marks:
 
 
 def _xls(path: Path, sheet: str) -> Marks:
-    import xlrd
-
     with Path(os.devnull).open("w") as quiet:
         own = xlrd.open_workbook(path, logfile=quiet, formatting_info=True).sheet_by_name(sheet)
     errors = {

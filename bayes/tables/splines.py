@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import BSpline
 
 from bayes.tables.problems import refuse
 
@@ -39,8 +40,6 @@ class Spline:
         return cls(knots)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        from scipy.interpolate import BSpline
-
         ends = self.knots[[0, -1]]
         knots = np.r_[[ends[0]] * 3, self.knots, [ends[1]] * 3]
         cubics = BSpline(knots, np.eye(len(knots) - 4)[:, 1:], 3)

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import duckdb
 import numpy as np
 import pandas as pd
 
@@ -119,8 +120,6 @@ class Store:
 
 @contextmanager
 def open_store() -> Iterator[Store]:
-    import duckdb
-
     with tempfile.TemporaryDirectory(prefix="bayes-") as folder:
         config: dict[str, Any] = {"memory_limit": _MEMORY, "threads": 2, "temp_directory": str(Path(folder) / "spill")}
         connection = duckdb.connect(config=config | {"autoinstall_known_extensions": False})

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayes.tables import cells, dates
 from bayes.tables.options import ReadOptions
@@ -322,8 +323,6 @@ def _words(name: str) -> set[str]:
 
 def _plain_numbers(raw: pd.Series) -> np.ndarray | None:
     """Return a long column quickly if every cell is a plain, finite number."""
-    import pyarrow as pa
-
     try:
         values = pa.array(raw).cast(pa.float64()).to_numpy(zero_copy_only=False)
     except (pa.ArrowException, TypeError):

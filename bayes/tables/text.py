@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
 
 from bayes.tables import files
 from bayes.tables.problems import InputError, Problem
@@ -64,9 +66,6 @@ class Text:
 
     def plain(self, block: str, names: list[str]) -> pd.DataFrame | None:
         """Return a block as text columns, if every line is one full row and every quotation mark wraps a cell."""
-        import pyarrow as pa
-        from pyarrow import csv as arrow_csv
-
         raw = block.encode()
         if self._unfinished or not self.delimiter.isascii() or not _simply_quoted(raw, ord(self.delimiter)):
             return None

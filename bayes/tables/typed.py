@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+from pyarrow import dataset
 
 from bayes.tables import cells, files
 from bayes.tables.layout import column_names
@@ -51,8 +52,6 @@ def from_arrow(table: pa.Table, categorical: Container[str] = ()) -> pd.DataFram
 
 def parquet_pieces(path: Path, rows: int, choose: Callable[[list[str]], list[str]]) -> Iterator[Table]:
     """Yield a file, or a folder's files as one table with any columns that their folders name, ``rows`` at a time."""
-    from pyarrow import dataset
-
     parts = (
         [path]
         if path.is_file()

@@ -51,7 +51,7 @@ class Where:
         kept = self._test(table)
         table.check()
         self._rows, self._kept = self._rows + len(table), self._kept + int(kept.sum())
-        self._blank += (kept & np.any([~table.filled(name) for name in self.columns], axis=0)).sum()
+        self._blank += int((kept & np.any([~table.filled(name) for name in self.columns], axis=0)).sum())
         return kept
 
     def keep(self, table: Table) -> Table:
@@ -104,7 +104,14 @@ class Where:
             if compare is None or not (isinstance(left, ast.Name) or isinstance(right, ast.Name)):
                 raise self._refusal
             one, other = self._amount(left), self._amount(right)
-            return lambda table: np.asarray(compare(one(table), other(table)))
+
+            def test(table: Table) -> np.ndarray:
+                (first, dated), (second, also) = one(table), other(table)
+                if dated != also:
+                    raise refuse("`where` compares a date with a number", "Write a whole date, as in '1971-01-01'.")
+                return np.asarray(compare(first, second))
+
+            return test
         column, given = (left, right) if isinstance(left, ast.Name) else (right, left)
         match sign, given:
             case (
@@ -138,12 +145,14 @@ class Where:
         codes, distinct = pd.factorize(table.raw(name))
         return np.array([*map(matches, distinct.tolist()), False])[codes]
 
-    def _amount(self, node: ast.expr) -> Callable[[Table], Any]:
+    def _amount(self, node: ast.expr) -> Callable[[Table], tuple[Any, bool]]:
+        """Return a function that gives the figures, and whether they are dates."""
         if isinstance(node, ast.Name):
             name = self._column(node)
-            return lambda table: table.dates(name) if table.holds_dates(name) else table.numbers(name)
-        value = self._value(node)
-        return lambda table: dates.day(value, table.date_order) if dates.is_date(value) else cells.number(value, ".")
+            return lambda table: (table.dates(name), True) if table.holds_dates(name) else (table.numbers(name), False)
+        if dates.is_date(value := self._value(node)):
+            return lambda table: (dates.day(value, table.date_order), True)
+        return lambda table: (cells.number(value, "."), False)
 
     def _column(self, node: ast.expr) -> str:
         if not isinstance(node, ast.Name) or not re.fullmatch("_[0-9]+", node.id):

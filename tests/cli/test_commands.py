@@ -79,7 +79,9 @@ from bayes.cli.main import main
 main([])
 assert not {"numpy", "pandas"} & set(sys.modules)
 main(["trials", sys.argv[1], "--check"])
-assert not {"pymc", "pytensor"} & set(sys.modules)
+from bayes import registry
+[entry.model() for entry in registry.MODELS.values()]
+assert not {"pymc", "pytensor", "matplotlib"} & set(sys.modules)
 """
     assert "15 trials" in python(code, SELF_HARM)
 

@@ -49,7 +49,7 @@ def test_the_same_seed_gives_the_same_results_in_another_process(out, tmp_path):
     printed = python(code, tmp_path)
     for key in results(out).keys() - {"seconds", "sensitivity", "settings"}:
         assert results(tmp_path)[key] == results(out)[key], key
-    assert results(out)["answer"] in printed
+    assert printed.startswith(results(out)["answer"])
 
 
 def test_a_saved_fit_gives_the_same_summary_and_report_in_a_new_process(out, tmp_path):

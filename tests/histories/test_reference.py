@@ -10,7 +10,7 @@ from helpers import DATA, numerical_gradient
 from bayes.histories import annual, engine, op, rules
 from bayes.histories.ages import Ages
 from bayes.histories.questions import Enrolled, pack
-from bayes.inference.kernel import Kernel
+from bayes.sampler.run import kernel_of
 
 HISTORIES = pd.read_csv(DATA / "histories.csv", keep_default_na=False).to_dict("records")
 ANNUAL = pd.read_csv(DATA / "annual.csv")
@@ -27,7 +27,7 @@ def test_histories_as_the_sampler_evaluates_them(row):
         pm.Potential(
             "answers", op.log_answers(pm.Data("tape", pack([*questions, people.followup_moment(1)])), *parameters)
         )
-    kernel = Kernel(model)
+    kernel = kernel_of(model)
     point = np.log([row["alpha"], row["lambda"], row["mu"] * row["followup_years"]]).repeat(4)
 
     expected = [row[name] for name in ("p_baseline", "p_followup_1", "p_followup_2", "mean_followup")]

@@ -6,9 +6,9 @@ import pytest
 from helpers import problems
 
 import bayes
+from bayes.calibration import run as calibration
+from bayes.calibration.settings import CalibrationSettings
 from bayes.cli.main import main
-from bayes.inference import calibration
-from bayes.inference.calibration_settings import CalibrationSettings
 from bayes.survival.rates.simulate import SCENARIOS
 
 FEW = {"replicates": 3, "rank_replicates": 1}

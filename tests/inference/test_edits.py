@@ -1,5 +1,7 @@
 """What users may and may not do to ``model.pymc``."""
 
+import pickle
+
 import pandas as pd
 import pymc as pm
 import pytensor
@@ -40,3 +42,10 @@ def test_second_derivatives_are_refused():
     for model in (bayes.Trials(DATA / "cases" / "ten_days.csv"), bayes.RtmBinary(visits, x="x")):
         with pytest.raises(NotImplementedError, match="no second derivatives"):
             model.pymc.d2logp()
+
+
+def test_an_edited_model_keeps_its_edits_when_pickled():
+    model = bayes.Rates(COUNTS, by="group")
+    pm.set_data({"effect_prior_sd": 0.01}, model=model.pymc)
+    fit = pickle.loads(pickle.dumps(model)).fit(seed=1, skip="all")
+    assert fit.summary().loc["log_rate_ratio[group=b]", "sd"] == pytest.approx(0.01, rel=0.1)

@@ -10,7 +10,7 @@ from scipy.special import logit
 import bayes
 from bayes import registry
 from bayes.histories.annual import correlation
-from bayes.inference.posterior import infer
+from bayes.inference.infer import infer
 from bayes.inference.priors import bundled, load_priors
 
 COUNTS = pd.DataFrame({"group": ["a", "b"], "events": [100, 50], "person_years": [1e4, 1e4]})
@@ -60,7 +60,7 @@ def test_a_users_prior_on_alpha_or_the_baseline_rate_still_acts():
     priors = {"log_alpha": {"mean": -2, "sd": 0.01}, "log_baseline_rate": {"mean": -3, "sd": 0.01}}
     table = pd.DataFrame({"trial": ["A"], "ai": 9, "n1i": 50, "ci": 12, "n2i": 50, "followup": "1 year"})
     model = bayes.Trials(table.assign(entry="index event"), priors=priors, seed=1)
-    draws = infer(model, model.settings, brief=True).draws
+    draws = infer(model).draws
     assert (draws["log_alpha"].mean(), draws["log_baseline_rate"].mean()) == pytest.approx((-2, -3), abs=0.02)
     assert "log_alpha ~" in str(model) and "log_alpha ~" not in str(bayes.Trials(table, r_hyp=0.3))
 

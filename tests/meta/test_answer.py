@@ -8,7 +8,8 @@ import pytest
 from helpers import DATA, PEERS, problems
 
 import bayes
-from bayes.inference.posterior import infer
+from bayes.inference.checks import compare
+from bayes.inference.infer import infer
 from bayes.meta.trials import checks
 
 
@@ -64,7 +65,7 @@ def test_risks_are_for_the_follow_up_observed_and_yearly_ones_are_marked(tmp_pat
 def test_follow_up_may_be_left_out():
     table = pd.read_csv(DATA / "cases" / "zero_arm.csv")
     timed, bare = (
-        infer(model, model.settings).summary
+        model.fit(skip="all").summary()
         for model in (bayes.Trials(each, seed=1) for each in (table, table.drop(columns="followup")))
     )
     assert bare.loc["risk_ratio", "mean"] == pytest.approx(timed.loc["risk_ratio", "mean"])
@@ -102,7 +103,7 @@ def test_the_default_r_hyp(columns, expected):
 
 def test_sparse_unequal_arms_show_no_effect_by_either_route():
     model = case("sparse_unequal")
-    posterior, rows = infer(model, model.settings, brief=True).summary.loc["log_risk_ratio"], frequentist(model)
+    posterior, rows = infer(model).summary.loc["log_risk_ratio"], frequentist(model)
     row = rows.loc["log_risk_ratio", "mantel_haenszel"]
     assert np.exp(row["estimate"] + np.array([0, -1.96, 1.96]) * row["se"]) == pytest.approx(
         [1.03, 0.52, 2.03], abs=0.01
@@ -113,9 +114,7 @@ def test_sparse_unequal_arms_show_no_effect_by_either_route():
 
 @pytest.mark.parametrize("r_hyp", [0, 0.3])
 def test_an_arm_with_0_or_1_events_has_the_se_of_so_few(r_hyp):
-    from bayes.meta.comparison import bootstrap
-
-    sizes = bootstrap(case("zero_arm", r_hyp=r_hyp), np.random.default_rng(0))["log_rate_ratio"]
+    sizes = case("zero_arm", r_hyp=r_hyp).effect_sizes(np.random.default_rng(0))["log_rate_ratio"]
     errors = np.sqrt(np.diag(sizes.covariance))
     assert errors[0] > errors[1] > errors[2]
     if r_hyp == 0:  # the rate ratio is then nearly the risk ratio
@@ -142,9 +141,7 @@ def test_a_prior_that_overrules_the_counts_is_doubted_in_the_answer(tmp_path):
 def test_totals_fail_where_every_arm_passes():
     model = case("equal_rare")
     replicates = np.random.default_rng(0).poisson(1.6, (4000, len(model.figures)))
-    assert not bayes.inference.checks.compare(model.coords["figure"], model.observed()["reported"][1], replicates)[
-        "outside"
-    ].any()
+    assert not compare(model.coords["figure"], model.observed()["reported"][1], replicates)["outside"].any()
     totals = checks.totals(model.data, model.figures, replicates)
     assert totals["observed"].tolist() == [8, 8] and len(checks.failed_totals(totals)) == 2
 
@@ -155,7 +152,7 @@ def wide(*rows):
 
 def test_a_risk_ratio_that_all_trials_share_is_found_or_doubted():
     model = bayes.Trials(wide(*[(10, 200, 20, 200)] * 7, (2250, 5000, 4500, 5000)), seed=1, bootstrap=20)
-    summary = infer(model, model.settings, brief=True).summary
+    summary = infer(model).summary
     rows = model.frequentist(np.random.default_rng(0))
     found = checks.far_from_conventional(model.data, summary, rows, model.conventional_sizes())
     assert "far from Mantel-Haenszel's 0.50" in found[0] and found[0].part == "answer"
@@ -174,5 +171,5 @@ def test_a_risk_ratio_that_all_trials_share_is_found_or_doubted():
 )
 def test_risks_that_the_counts_do_not_give_are_doubted(table, words):
     model = bayes.Trials(table, seed=1)
-    (found,) = checks.pooled_risks(model.data, infer(model, model.settings, brief=True).summary, model.r_hyp)
+    (found,) = checks.pooled_risks(model.data, infer(model).summary, model.r_hyp)
     assert words in found

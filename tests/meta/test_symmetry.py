@@ -7,11 +7,11 @@ import symmetry
 from helpers import DATA, at
 
 import bayes
-from bayes.inference.posterior import infer
+from bayes.inference.infer import infer
 
 
 def pooled(model, name):
-    return infer(model, model.settings, brief=True).summary.loc[name]
+    return infer(model).summary.loc[name]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -25,7 +25,7 @@ def test_random_designs(seed):
 @pytest.mark.parametrize("name", ["equal_index_event", "equal_with_baseline", "equal_no_history", "equal_rare"])
 def test_equal_arms_give_no_effect_and_the_observed_totals(name):
     model = bayes.Trials(DATA / "cases" / f"{name}.csv", seed=1)
-    posterior = infer(model, model.settings, brief=True)
+    posterior = infer(model)
     assert posterior.diagnostics.converged
     rows = posterior.summary.loc[["log_rate_ratio", "log_risk_ratio"]]
     assert (rows["mean"].abs() < 0.15 * rows["sd"]).all()

@@ -6,7 +6,7 @@ import pytest
 from helpers import PEERS, SELF_HARM, problems
 
 import bayes
-from bayes.inference.posterior import infer
+from bayes.inference.infer import infer
 from bayes.meta.trials.simulate import simulate
 
 BCG = PEERS["bcg"]
@@ -88,7 +88,7 @@ def test_leaving_out_by_importance_sampling_agrees_with_dropping_the_trial():
     found = bayes.Trials(table, bootstrap=20).fit(seed=1).table("influence").set_index("trial")
     for trial in ("Hazell 2009", "Wood 2001", "Wasserman 2015"):
         model = bayes.Trials(table[table["trial"] != trial], seed=1)
-        exact = infer(model, model.settings, brief=True).summary
+        exact = infer(model).summary
         assert not found.loc[trial, "refitted"]
         assert tuple(found.loc[trial, ["mean", "tau"]]) == pytest.approx(
             tuple(exact.loc[["log_rate_ratio", "tau"], "mean"]), abs=0.03

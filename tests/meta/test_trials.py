@@ -6,11 +6,10 @@ from scipy import optimize, stats
 from scipy.special import logit
 
 import bayes
-from bayes.inference.kernel import Kernel
 from bayes.meta import pooling
-from bayes.meta.comparison import bootstrap
 from bayes.meta.trials.estimates import number_needed_to_treat
 from bayes.meta.trials.simulate import simulate_trial
+from bayes.sampler.run import kernel_of
 
 
 def laplace(alpha, exposure):
@@ -49,7 +48,7 @@ def by_scipy(observed, constrained=lambda rates: rates[0]):
 
 def frequentist(table, **settings):
     model = bayes.Trials(table, **settings)
-    return model.equations, bootstrap(model, np.random.default_rng(0))["log_rate_ratio"]
+    return model.equations, model.effect_sizes(np.random.default_rng(0))["log_rate_ratio"]
 
 
 def test_log_density_by_hand():
@@ -73,7 +72,7 @@ def test_alphas_prior_integrates_to_1_whatever_the_hazard(entry, log_hazard, r_h
     table = pd.DataFrame(
         {"trial": ["A"], "ai": 3, "n1i": 50, "ci": 6, "n2i": 50, "followup": "6 months", "entry": entry}
     )
-    kernel = Kernel((model := bayes.Trials(table, r_hyp=r_hyp)).pymc, model.constraints)
+    kernel = kernel_of((model := bayes.Trials(table, r_hyp=r_hyp)).built, model.constraints)
     scores = np.linspace(-12, 12, 841) if entry else np.linspace(-4, 4, 841)
     points = [kernel.position({"log_hazard": log_hazard, "log_alpha_score": score}) for score in scores]
     prior = kernel.outputs(np.array(points))["prior"]

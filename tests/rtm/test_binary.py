@@ -8,8 +8,8 @@ from helpers import at, numerical_gradient, places, problems
 from scipy.special import expit
 
 import bayes
-from bayes.inference.kernel import Kernel
 from bayes.rtm.binary.simulate import TABLE_4, TRUTH, simulate
+from bayes.sampler.run import kernel_of
 
 SCREENING = {"screened": 50, "screened_positive": 30}
 
@@ -112,7 +112,7 @@ def test_the_likelihood_equals_a_sum_over_every_complete_history(settings):
         + 20 * np.log1p(-positive)
     )
 
-    kernel = Kernel(model.pymc, model.constraints, part="likelihood")
+    kernel = kernel_of(model.built, model.constraints, part="likelihood")
     position = kernel.position(point)
     assert kernel(position)[0] == pytest.approx(expected, abs=2e-3 if settings.get("heterogeneity") else 1e-9)
     np.testing.assert_allclose(kernel(position)[1], numerical_gradient(lambda x: kernel(x)[0], position), atol=1e-6)

@@ -55,3 +55,15 @@ def test_on_the_log_scale_the_effect_is_a_ratio_and_the_change_is_in_points():
     truth = pd.Series({"study_effect": np.log(0.8), "change_from_study": -0.2 * untreated[pre > 12].mean()})
     assert (abs(found["mean"][truth.index] - truth) < 3 * found["sd"][truth.index]).all()
     assert "0 or more" in problems(bayes.RtmNormal, table - 5, **SCORES | {"above": 7}, transform="log")[0].message
+
+
+def test_a_zero_is_shifted_alike_in_any_unit():
+    table = pd.read_csv(DATA / "cases" / "skewed_scores.csv")
+    table.loc[table["post"].idxmin(), "post"] = 0
+    one, other = (
+        bayes.RtmNormal(
+            table[["pre", "post"]] * unit, **SCORES | {"above": SCORES["above"] * unit}, transform="log"
+        ).modelled
+        for unit in (1, 1000)
+    )
+    np.testing.assert_allclose(one.post - one.cut, other.post - other.cut, atol=1e-9)

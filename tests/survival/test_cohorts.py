@@ -9,7 +9,7 @@ from helpers import DATA, at, problems
 
 import bayes
 from bayes.cli.main import main
-from bayes.inference.posterior import infer
+from bayes.inference.infer import infer
 from bayes.tables.remarks import Remark
 
 R = json.loads((DATA / "cohorts.json").read_text())
@@ -41,7 +41,7 @@ def frequentist(model, method):
 )
 def test_the_posterior_lies_within_a_third_of_an_se_of_r(name, table, settings):
     model = bayes.Frailty(table, **settings, drop_missing=table is NAFLD)
-    posterior, expected = infer(model, model.settings, brief=True), pd.DataFrame(R[name])
+    posterior, expected = infer(model), pd.DataFrame(R[name])
     assert posterior.diagnostics.converged and not doubts(model)
     np.testing.assert_allclose(frequentist(model, "cox").loc[model.effects, ["estimate", "se"]], expected, atol=1e-6)
     assert (
@@ -117,7 +117,7 @@ def test_late_entry_and_other_units_give_the_same_risk():
     halves[["start", "months"]] /= 12
     model = bayes.Frailty(halves[::-1], **PROGRESSION, formula="sex", start="start", id="id", times=20)
     assert frequentist(model, "aalen_johansen").loc["risk[20]", "estimate"] == pytest.approx(0.09981372)
-    found = infer(model, model.settings, brief=True).summary.loc["risk[20]"]
+    found = infer(model).summary.loc["risk[20]"]
     assert (found["mean"], found["sd"]) == pytest.approx((0.0998, 0.0098), abs=0.002)
 
 
@@ -235,3 +235,33 @@ def test_direct_standardization_by_hand(tmp_path):
     assert fit.summary().loc["standardized_rate_ratio[town=b]", "median"] == pytest.approx(1.5, rel=0.02)
     assert "standard population" in bayes.load(fit.save(tmp_path / "fit.nc")).report(tmp_path / "a.html").read_text()
     assert "no group for 65" in problems(bayes.Rates, table[3:], standard=standard[:1])[0].message
+
+
+def test_a_lone_other_outcome_is_not_taken_for_censoring():
+    table = pd.DataFrame({"time": np.arange(1.0, 41), "end": ["died", "discharged"] * 20})
+    settings = {"stop": "time", "event": "end", "event_value": "died", "times": 40}
+    assert "`censored`" in problems(bayes.Frailty, table, **settings)[0].remedy
+    model = bayes.Frailty(table, **settings, censored="none")
+    assert not model.notes and frequentist(model, "aalen_johansen").loc["risk[40]", "estimate"] == pytest.approx(0.5)
+
+
+def test_matched_sets_give_no_risks():
+    (problem,) = problems(bayes.Frailty, DATA / "rats.csv", formula="rx", strata="litter", times=90, **LUNG)
+    assert "about 3 people" in problem.message
+
+
+def test_an_age_on_the_edge_of_two_bands_is_in_the_later():
+    table = pd.DataFrame({"age": [40, 50], "events": [10, 60], "person_years": 1000})
+    standard = pd.DataFrame({"age": ["40-50", "50-60"], "population": [3, 1]})
+    found = frequentist(bayes.Rates(table, standard=standard), "gamma")
+    assert found["estimate"].iloc[0] == pytest.approx(1e5 * (0.75 * 0.01 + 0.25 * 0.06))
+
+
+def test_per_is_read_whole_or_refused():
+    def coefficient(per):
+        return frequentist(bayes.Frailty(VETERAN, formula="karno", per={"karno": per}, **LUNG), "cox")["estimate"].iloc[
+            0
+        ]
+
+    assert coefficient("1 000 points") == pytest.approx(1000 * coefficient("1"))
+    assert "own unit" in problems(coefficient, "1 SD")[0].remedy

@@ -7,7 +7,7 @@ from helpers import DATA, PEERS, at, numerical_gradient, places, problems
 from scipy import integrate, stats
 
 import bayes
-from bayes.inference.kernel import Kernel
+from bayes.sampler.run import kernel_of
 from bayes.survival.frailty.simulate import SETTINGS, TRUTH, simulate
 
 KIDNEY = pd.read_csv(bayes.examples()["kidney"] / "kidney.csv")
@@ -155,7 +155,7 @@ def test_splitting_and_shuffling_rows_changes_nothing():
     middle = CGD["tstart"] + rng.uniform(0.1, 0.9, len(CGD)) * (CGD["tstop"] - CGD["tstart"])
     split = pd.concat([CGD.assign(tstop=middle, status=0), CGD.assign(tstart=middle)]).sample(frac=1, random_state=0)
     pd.testing.assert_frame_equal(frequentist(split, **SPELLS), frequentist(CGD, **SPELLS))
-    kernels = [Kernel(bayes.Frailty(rows, **SPELLS).pymc) for rows in (CGD, split)]
+    kernels = [kernel_of(bayes.Frailty(rows, **SPELLS).built) for rows in (CGD, split)]
     point = kernels[0].position({"baseline_shape_shifted": -6, "effect": 0.3})
     assert kernels[0](point)[0] == kernels[1](point)[0]
     np.testing.assert_allclose(kernels[0](point)[1], numerical_gradient(lambda x: kernels[0](x)[0], point), atol=1e-6)

@@ -6,7 +6,6 @@ import xiong_tables
 from helpers import places, problems
 
 import bayes
-from bayes.survival.recurrent.comparison import solved
 from bayes.survival.recurrent.simulate import SETTINGS, TRUTH, registry, simulate
 
 
@@ -128,7 +127,7 @@ def test_a_local_fit_is_a_kernel_weighted_poisson_regression(made):
             model.data.visits.ravel()[near], x[near], sm.families.Poisson(), exposure=model.data.exposure.ravel()[near],
             var_weights=1 - ((step[near] - 60) / 6) ** 2,
         ).fit()  # fmt: skip
-        assert solved(model, degree).curves[60, 0] == pytest.approx(peer.params[0], abs=1e-5)
+        assert model.solved(degree).curves[60, 0] == pytest.approx(peer.params[0], abs=1e-5)
 
 
 def test_windows_are_censored_on_both_sides_by_hand():

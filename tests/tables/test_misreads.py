@@ -341,3 +341,15 @@ def test_the_users_own_codes_for_a_missing_value():
 
 def test_a_column_of_trials_with_no_names_is_refused():
     assert problems(bayes.Trials, TRIALS.assign(trial=None))[0].column == "trial"
+
+
+@pytest.mark.parametrize("code", ["agee=999", "999,-99", "age=999,998", "age:999"])
+def test_a_slip_in_a_code_for_a_missing_value_is_a_doubt(code):
+    (note,) = bayes.Rates(COUNTS.assign(age=999), missing_values=code).notes
+    assert note.part == "answer" and code in note
+
+
+def test_where_takes_no_year_for_a_date():
+    table = COUNTS.assign(entered=["1970-03-01", "1971-03-01", "1972-03-01"])
+    assert "date with a number" in problems(bayes.Rates, table, where="entered < 1971")[0].message
+    assert "all: 10 events" in str(bayes.Rates(table, where="entered < '1971-01-01'"))

@@ -1,26 +1,22 @@
 """``bayes.Scores``: the parts of the score-trial analysis, put together."""
 
-from __future__ import annotations
-
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from bayes.inference.fit import Fit
+from bayes.inference.analysis import PymcModel
 from bayes.inference.posterior import Draws
+from bayes.inference.results import Results
 from bayes.inference.summary import Variables
 from bayes.meta.base import MetaModel
+from bayes.meta.comparison import Equations
 from bayes.meta.scores.data import FIGURES, ScoreData, read_scores
+from bayes.meta.scores.frequentist import SevenEquations
 from bayes.meta.scores.lognormal import Score, cohen_d, correlation, draw_summaries, scores_of
 from bayes.meta.scores.settings import Settings
+from bayes.report.page import Content
 from bayes.tables.read import Source
-
-if TYPE_CHECKING:
-    import pymc as pm
-
-    from bayes.meta.comparison import Equations
-    from bayes.report.page import Content
 
 
 class Scores(MetaModel):
@@ -61,8 +57,6 @@ class Scores(MetaModel):
         return "\n".join(lines + self.describe_pooling())
 
     def make_equations(self) -> list[Equations]:
-        from bayes.meta.scores.frequentist import SevenEquations
-
         return [SevenEquations(self.data, trial, r) for trial, r in enumerate(self.data.r_hyp(self.settings.r_hyp))]
 
     @cached_property
@@ -74,7 +68,7 @@ class Scores(MetaModel):
             "figure": [f"{arm}, {name}" for arm in arms for name in FIGURES],
         }
 
-    def build(self) -> pm.Model:
+    def build(self) -> PymcModel:
         from bayes.meta.scores.model import build
 
         return build(self.data, self.pooling, self.settings, self.priors, self.coords)
@@ -135,7 +129,7 @@ class Scores(MetaModel):
         ]
         return {"reported": (("figure",), np.hstack(parts))}
 
-    def content(self, fit: Fit) -> Content:
+    def content(self, fit: Results) -> Content:
         from bayes.meta.scores.report import content
 
-        return content(fit, self)
+        return content(fit, self.review)

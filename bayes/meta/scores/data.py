@@ -6,11 +6,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bayes.inference.results import Results
+from bayes.inference.storage import decode
 from bayes.meta import arms as arm_table
 from bayes.meta.arms import ArmData
+from bayes.meta.estimates import cohen_d
 from bayes.meta.moderators import read_moderators
 from bayes.meta.scores.settings import Settings
 from bayes.meta.selection import read_selected
+from bayes.meta.trials.analysis import Trials
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 
@@ -68,13 +72,11 @@ def read_scores(source: Source, settings: Settings, notes: list[str]) -> ScoreDa
 def _event_d(path: str | None) -> pd.DataFrame:
     if path is None:
         return pd.DataFrame()
-    from bayes.inference.storage import decode
-    from bayes.meta.outcomes import cohen_d
-    from bayes.meta.trials.analysis import Trials
 
     def event_trials(name: str) -> type[Trials]:
         if name != Trials.name:
             raise refuse(f"this is a fit of {name}", "Give the fit.nc that `bayes trials` wrote.", path)
         return Trials
 
-    return cohen_d(decode(path, event_trials))
+    model, idata, record = decode(path, event_trials)
+    return cohen_d(Results(model.about, idata, record))

@@ -2,14 +2,14 @@
 
 from matplotlib.figure import Figure
 
-from bayes.inference.fit import Fit
+from bayes.inference.results import Results
 from bayes.meta.scores.data import FIGURES
 from bayes.report import plots
 
 _TITLES = ("Mean before", "SD before", "Mean after", "SD after")
 
 
-def summaries(fit: Fit, arms: list[str]) -> Figure:
+def summaries(fit: Results, arms: list[str]) -> Figure:
     check = fit.table("predictive_check")
     picture, panels = plots.canvas(1.1 + 0.21 * len(arms), 1, len(FIGURES), sharey=True)
     for i, (axes, title) in enumerate(zip(panels, _TITLES, strict=True)):

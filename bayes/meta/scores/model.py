@@ -7,11 +7,12 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes.inference.priors import Priors
-from bayes.inference.sparse import times
-from bayes.meta.effects import Pooling, arm_effects
+from bayes.meta.effects import arm_effects
+from bayes.meta.review import Pooling
 from bayes.meta.scores.data import ScoreData
 from bayes.meta.scores.lognormal import Score, correlation, reach, scores_of
 from bayes.meta.scores.settings import Settings
+from bayes.sampler.sparse import times
 
 _MATH = SimpleNamespace(
     **{name: getattr(pt, name) for name in ("exp", "expm1", "log", "log1p", "sqrt", "maximum")},

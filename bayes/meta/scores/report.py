@@ -1,19 +1,15 @@
 """The score trials' parts of the report."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from bayes.histories import ELLIS
-from bayes.inference.fit import Fit
-from bayes.meta import outcomes, report
+from bayes.inference.results import Results
+from bayes.meta import report
+from bayes.meta.estimates import cohen_d
 from bayes.meta.figures import correlations, forest
+from bayes.meta.outcomes import both_outcomes
+from bayes.meta.review import Review
 from bayes.meta.scores import figures
-from bayes.report.page import Content, Heading, Picture, Table
+from bayes.report.page import Block, Content, Heading, Picture, Table
 from bayes.report.words import figure
-
-if TYPE_CHECKING:
-    from bayes.meta.scores.analysis import Scores
 
 _AXIS = "Ratio of mean scores (below 1 favours treatment)"
 _EFFECTS: report.Columns = {
@@ -23,45 +19,29 @@ _EFFECTS: report.Columns = {
 }
 
 
-def content(fit: Fit, model: Scores) -> Content:
-    data = model.data
-    columns = {
-        "trial": "Trial",
-        "baseline_mean": "Mean before",
-        "control_mean": "Control mean",
-        "r": "r",
-        "solved": "Has a root",
-    }
-    solutions = fit.table("seven_equations")
-    solutions = (
-        solutions[list(columns)]
-        .rename(columns=columns)
-        .assign(**{"Largest residual": solutions["largest_residual"].round(3)})
-    )
+def content(fit: Results, review: Review) -> Content:
+    data = review.data
     meaning = "Cohen's d is the mean of a person's own fall under treatment over its SD, as for events."
+    caption = "Cohen's d from each trial alone, with the entry rule removed."
+    alone = [] if fit.lacks("trials_alone") else [Picture(both_outcomes(data.event_d, cohen_d(fit)), caption)]
     return Content(
         main=[
             Picture(
-                forest(fit, model.ratio, _AXIS),
+                forest(fit, review.ratio, _AXIS),
                 "Ratios of mean scores, as posterior medians with 95% intervals. Lower scores are taken to be better.",
             )
         ],
         estimates=[
-            *report.pooled(fit, model),
+            *report.pooled(fit, review),
             Heading("Each arm"),
             report.arm_table(
                 fit, data.comparisons, _EFFECTS, "", f"Pooled toward the mean; positive is a benefit. {meaning}"
             ),
-            Picture(
-                outcomes.both_outcomes(data.event_d, outcomes.cohen_d(fit)),
-                "Cohen's d from each trial alone, with the entry rule removed.",
-            ),
-            *report.robustness(fit, model, _AXIS),
+            *alone,
         ],
-        comparison=[
-            *report.comparison(fit, model, "No correction is needed."),
-            Table(solutions, "The seven-equation solutions, with the entry rule removed."),
-        ],
+        influence=report.influence(fit, review, _AXIS),
+        small_studies=report.small_studies(fit, review),
+        comparison=[] if fit.lacks("frequentist") else _comparison(fit, review),
         checks=[
             Picture(
                 figures.summaries(fit, data.arm_labels),
@@ -76,7 +56,25 @@ def content(fit: Fit, model: Scores) -> Content:
             "We modelled each person's scores as lognormal with a shared personal component (Ellis 2021), "
             "conditioned on the trial's minimum entry score. Each reported mean and SD had a joint likelihood. "
             "Priors on means were relative to the trial's own mean baseline. "
-            + report.methods(model, "scores before enrolment and under control")
+            + report.methods(review, "scores before enrolment and under control")
         ),
         references=[ELLIS],
     )
+
+
+def _comparison(fit: Results, review: Review) -> list[Block]:
+    columns = {
+        "trial": "Trial",
+        "baseline_mean": "Mean before",
+        "control_mean": "Control mean",
+        "r": "r",
+        "solved": "Has a root",
+    }
+    solutions = fit.table("seven_equations")
+    solutions = (
+        solutions[list(columns)]
+        .rename(columns=columns)
+        .assign(**{"Largest residual": solutions["largest_residual"].round(3)})
+    )
+    caption = "The seven-equation solutions, with the entry rule removed."
+    return [*report.comparison(fit, review, "No correction is needed."), Table(solutions, caption)]

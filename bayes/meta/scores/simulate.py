@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from bayes.inference.scenario import Scenario
+from bayes.calibration.scenario import Scenario
 
 SETTINGS: dict[str, Any] = {}
 TRUTH = {"log_ratio": -0.25, "tau": 0.1}

@@ -1,31 +1,30 @@
 """``bayes.Trials``: the parts of the event-trial analysis, put together."""
 
-from __future__ import annotations
-
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes.inference.fit import Fit
-from bayes.inference.model import Findings
-from bayes.inference.posterior import Draws, Posterior
+from bayes.inference.analysis import PymcModel
+from bayes.inference.posterior import Draws, Findings, Posterior
 from bayes.inference.priors import Priors, is_default
+from bayes.inference.results import Results
 from bayes.inference.summary import Variables
 from bayes.meta.base import MetaModel
-from bayes.meta.trials import wording
+from bayes.meta.comparison import EffectSizes, Equations
+from bayes.meta.trials import checks, wording
+from bayes.meta.trials.conventional import effect_sizes, stratified
 from bayes.meta.trials.data import TrialData
+from bayes.meta.trials.estimates import against_baseline, arm_effects, number_needed_to_treat, trial_parameters
+from bayes.meta.trials.frequentist import FourEquations
 from bayes.meta.trials.reading import read_trials
+from bayes.meta.trials.reported import replicate, reported, stack_rates
+from bayes.meta.trials.risks import pooled
 from bayes.meta.trials.settings import Settings
 from bayes.meta.trials.summaries import Reported, Share
+from bayes.report.page import Content
 from bayes.tables.read import Source
-
-if TYPE_CHECKING:
-    import pymc as pm
-
-    from bayes.meta.comparison import EffectSizes, Equations
-    from bayes.report.page import Content
 
 
 class Trials(MetaModel):
@@ -68,23 +67,15 @@ class Trials(MetaModel):
 
     @cached_property
     def figures(self) -> list[Reported]:
-        from bayes.meta.trials.reported import reported
-
         return reported(self.data)
 
     def make_equations(self) -> list[Equations]:
-        from bayes.meta.trials.frequentist import FourEquations
-
         return [FourEquations(self.data, trial, self.figures, r, self.benefit) for trial, r in enumerate(self.r_hyp)]
 
     def conventional_sizes(self) -> list[EffectSizes]:
-        from bayes.meta.trials.conventional import effect_sizes
-
         return effect_sizes(self.data)
 
     def conventional_rows(self) -> list[dict[str, Any]]:
-        from bayes.meta.trials.conventional import stratified
-
         return stratified(self.data)
 
     def sizes_and_information(self) -> tuple[np.ndarray, np.ndarray]:
@@ -131,7 +122,7 @@ class Trials(MetaModel):
             "trial_with_past": list(names[self.data.with_past(self.r_hyp)]),
         }
 
-    def build(self) -> pm.Model:
+    def build(self) -> PymcModel:
         from bayes.meta.trials.model import build
 
         rough_alpha = np.exp([each.solution.log_alpha[0] for each in self.equations])
@@ -150,34 +141,22 @@ class Trials(MetaModel):
         return start(self.data, self.r_hyp, before, np.exp(log_alpha))
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
-        from bayes.meta.trials.risks import pooled
-
         found = super().estimates(draws, rng)
-        if "log_rate_ratio_new_trial" not in found:  # a companion model
-            return found
         return found | pooled(self.data, draws, found["log_rate_ratio_new_trial"][1], self.benefit)
 
     def arm_effects(self, draws: Draws) -> Variables:
-        from bayes.meta.trials.estimates import arm_effects
-
         return arm_effects(self.data, draws, self.benefit)
 
     def trial_parameters(self, draws: Draws) -> Variables:
-        from bayes.meta.trials.estimates import against_baseline, trial_parameters
-
         return trial_parameters(self.data, draws, self.r_hyp) | against_baseline(self.data, draws)
 
-    def refine(self, summary: pd.DataFrame, posterior: Posterior) -> pd.DataFrame:
-        from bayes.meta.trials.estimates import number_needed_to_treat
-
-        return pd.concat([super().refine(summary, posterior), number_needed_to_treat(summary)])
+    def refine(self, posterior: Posterior) -> pd.DataFrame:
+        return pd.concat([super().refine(posterior), number_needed_to_treat(posterior.summary)])
 
     def observed(self) -> Variables:
         return {"reported": (("figure",), self._typed(np.array([figure.value for figure in self.figures])))}
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
-        from bayes.meta.trials.reported import replicate, stack_rates
-
         before, trial = draws["log_baseline_rate"], [figure.trial for figure in self.figures]
         control = before + draws["control_change"]
         treated = control[:, self.data.trial_of_comparison] + draws["arm_log_rate_ratio"]
@@ -185,30 +164,30 @@ class Trials(MetaModel):
         made = replicate(self.figures, draws["log_alpha"][:, trial], before[:, trial], rates, rng)
         return {"reported": (("figure",), self._typed(made))}
 
-    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
-        from bayes.meta.trials import checks
-
-        found, data = super().findings(posterior, replicates, settings), self.data
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
+        found, data = super().findings(posterior, replicates), self.data
         found.tables["predictive_check"]["n"] = [each.n if isinstance(each, Share) else np.nan for each in self.figures]
         found.tables["total_check"] = totals = checks.totals(data, self.figures, replicates["reported"][1])
         found.tables["follow_up"] = checks.follow_up(data)
         found.warnings += checks.failed_totals(totals)
-        found.warnings += checks.far_from_conventional(
-            data, posterior.summary, found.frequentist, self.conventional_sizes()
-        )
         found.warnings += checks.pooled_risks(data, posterior.summary, self.r_hyp)
         found.warnings += checks.assumptions(data, self.r_hyp, posterior["r_shift"], self.settings.r_scale)
         return found
 
-    def sentence(self, fit: Fit) -> str:
+    def comparison(self, results: Results) -> Findings:
+        found, sizes = super().comparison(results), self.conventional_sizes()
+        found.warnings += checks.far_from_conventional(self.data, results.summary(), found.frequentist, sizes)
+        return found
+
+    def sentence(self, fit: Results) -> str:
         if self.outdated:
             return super().sentence(fit)
         return wording.sentence(fit.summary(), self.data, self.settings, moderated=bool(self.regression))
 
-    def content(self, fit: Fit) -> Content:
+    def content(self, fit: Results) -> Content:
         from bayes.meta.trials.report import content
 
-        return content(fit, self)
+        return content(fit, self.review)
 
     def _typed(self, values: np.ndarray) -> np.ndarray:
         """Counts of people are whole numbers, which tells ArviZ how to plot them."""

@@ -11,9 +11,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes.inference.priors import PART_OF_PRIOR
-from bayes.inference.transforms import GUIDE
 from bayes.meta.trials.data import TrialData
+from bayes.sampler import GUIDE, PART_OF_PRIOR
 
 
 def flat(name: str, dims: str) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayes.inference.scenario import Scenario
+from bayes.calibration.scenario import Scenario
 
 _RISKS = np.exp(np.linspace(-12, 8, 2001))
 _EFFECT, _TAU = -0.4, 0.2

@@ -7,8 +7,8 @@ import pytensor.tensor as pt
 from bayes.histories.op import log_answers
 from bayes.histories.questions import pack
 from bayes.inference.priors import Priors
-from bayes.inference.sparse import times
-from bayes.meta.effects import Pooling, arm_effects
+from bayes.meta.effects import arm_effects
+from bayes.meta.review import Pooling
 from bayes.meta.trials import guides
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.likelihood import log_likelihood
@@ -16,6 +16,7 @@ from bayes.meta.trials.population import population
 from bayes.meta.trials.reported import stack_rates
 from bayes.meta.trials.settings import Settings
 from bayes.meta.trials.summaries import Reported, Share
+from bayes.sampler.sparse import times
 
 
 def build(

@@ -12,9 +12,10 @@ import pytensor.tensor as pt
 from scipy.special import logit
 
 from bayes.histories.annual import LOG_ALPHA_ALIKE
-from bayes.inference.priors import LOG_PRIOR, PART_OF_PRIOR, Priors, is_default
+from bayes.inference.priors import LOG_PRIOR, Priors, is_default
 from bayes.meta.trials import guides
 from bayes.meta.trials.data import TrialData
+from bayes.sampler import PART_OF_PRIOR
 
 _KNEE = 8
 _SATURATION = 10  # (1 + u / 10) ** 10 stands for exp(u), which would overflow where everyone has an event

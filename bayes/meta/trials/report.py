@@ -1,22 +1,16 @@
 """The event trials' parts of the report."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from bayes.histories import ELLIS
-from bayes.inference.fit import Fit
 from bayes.inference.reporting import check_table
+from bayes.inference.results import Results
 from bayes.meta import report
 from bayes.meta.figures import correlations, forest
+from bayes.meta.review import Review
 from bayes.meta.trials import checks, conventional, figures, wording
 from bayes.report.page import Block, Content, Heading, Picture, Table, Text
 from bayes.report.words import figure, percent, with_interval
-
-if TYPE_CHECKING:
-    from bayes.meta.trials.analysis import Trials
 
 _OBSERVED: report.Columns = {
     "Risk, control": ("arm_risk_control", percent),
@@ -58,70 +52,76 @@ _CORRECTIONS = (
 )
 
 
-def content(fit: Fit, model: Trials) -> Content:
-    data, outcome = model.data, model.settings.outcome
-    favours = f"{f' for {outcome}' if outcome else ''} ({report.favouring(model)} 1 favours treatment)"
+def content(fit: Results, review: Review) -> Content:
+    data, outcome = review.data, review.settings.outcome
+    varied = bool(data.r_hyp(review.settings.r_hyp).any())
+    favours = f"{f' for {outcome}' if outcome else ''} ({report.favouring(review)} 1 favours treatment)"
     rate_axis = f"Rate ratio{favours}"
     rates = Picture(
-        forest(fit, model.ratio, rate_axis),
+        forest(fit, review.ratio, rate_axis),
         "Rate ratios, as posterior medians with 95% intervals. A rate ratio compares the same person's rate of events "
         "under treatment and under control. From counts of people it rests on r_hyp, more so for common events.",
     )
     main: list[Block] = [rates]
     further: list[Block] = []
-    if model.has_risks and data.counts_people.all():
+    if _has_risks(fit) and data.counts_people.all():
         caption = (
             "Risk ratios among the people enrolled, over each trial's own follow-up, as posterior medians with 95% "
             "intervals."
         )
         main = [Picture(forest(fit, "risk_ratio", f"Risk ratio{favours}"), caption)]
-        further = [rates] if model.r_hyp.any() else []
+        further = [rates] if varied else []
     understood = wording.designs(data)
     understood.insert(3, "Treated against control", wording.outcomes(data))
     main.append(Table(understood, "How each trial was understood."))
-    if not model.r_hyp.any():
+    if not varied:
         main.append(Text(wording.ALIKE))
     return Content(
         main=main,
         estimates=[
-            *_pooled_risks(fit, model),
-            *report.pooled(fit, model),
+            *_pooled_risks(fit, review),
+            *report.pooled(fit, review),
             *further,
-            *_each_arm(fit, model),
-            *report.robustness(fit, model, rate_axis),
+            *_each_arm(fit, review),
         ],
-        comparison=[*report.comparison(fit, model, _CORRECTIONS, conventional.METHODS), _solutions(fit)],
-        checks=_checks(fit, varied=bool(model.r_hyp.any())),
-        methods=_methods(model),
+        influence=report.influence(fit, review, rate_axis),
+        small_studies=report.small_studies(fit, review),
+        comparison=[] if fit.lacks("frequentist") else _comparison(fit, review),
+        checks=_checks(fit, varied=varied),
+        methods=_methods(fit, review),
         references=[ELLIS],
     )
 
 
-def _methods(model: Trials) -> str:
+def _has_risks(fit: Results) -> bool:
+    return "log_risk_ratio" in fit.about.effects
+
+
+def _methods(fit: Results, review: Review) -> str:
     text = (
         "We modelled each person's events as a Poisson process whose rate is multiplied by a gamma-distributed "
         "personal risk (Ellis 2021), with rates and a gamma shape for each trial. "
     )
-    if model.data.with_rule.any() or not model.data.without_baseline.all():
+    if review.data.with_rule.any() or not review.data.without_baseline.all():
         text += (
             "Each reported figure was conditioned on its trial's entry rule and averaged over its ages; "
-            f"lifetime windows began at age {model.data.onset_age:g}. "
+            f"lifetime windows began at age {review.data.onset_age:g}. "
         )
-    if model.outdated:
-        return text + report.methods(model, "any event in the year before enrolment and in a year under control")
+    if fit.about.outdated:
+        return text + report.methods(review, "any event in the year before enrolment and in a year under control")
     text += "Priors on a trial's rate applied to the mean over its arms, so that only their own figures compared them. "
-    if not model.data.timed.all():
+    if not review.data.timed.all():
         text += "Lengths of follow-up were taken to be alike. "
-    text += report.methods(model, "any event in the year before enrolment and in a year after it")
-    if model.has_risks:
+    text += report.methods(review, "any event in the year before enrolment and in a year after it")
+    if _has_risks(fit):
         text += (
             " The risk ratio applies the pooled rate ratio in every trial, and sums the risks of the people enrolled."
         )
     return text
 
 
-def _pooled_risks(fit: Fit, model: Trials) -> list[Block]:
-    if not model.has_risks:
+def _pooled_risks(fit: Results, review: Review) -> list[Block]:
+    if not _has_risks(fit):
         return []
     summary = fit.summary()
     cells = [with_interval(summary.loc[name], show) for name, show in _POOLED.values()]
@@ -129,8 +129,8 @@ def _pooled_risks(fit: Fit, model: Trials) -> list[Block]:
     return [Table(pd.DataFrame({"Quantity": list(_POOLED), "Median (95% interval)": cells}), caption)]
 
 
-def _each_arm(fit: Fit, model: Trials) -> list[Block]:
-    data = model.data
+def _each_arm(fit: Results, review: Review) -> list[Block]:
+    data = review.data
     labels, trial = pd.Series(data.comparisons), data.trial_of_comparison
     blocks: list[Block] = [
         Heading("Each arm"),
@@ -140,7 +140,7 @@ def _each_arm(fit: Fit, model: Trials) -> list[Block]:
             "reaches ∞ includes no effect. estimates.csv gives every effect, and each from its trial alone."
         ),
     ]
-    if model.has_risks:
+    if _has_risks(fit):
         caption = "Among the people enrolled, over the trial's own follow-up."
         blocks.append(report.arm_table(fit, list(labels[pd.notna(data.people[trial])]), _OBSERVED, "", caption))
     timed, beyond = data.timed[trial], checks.follow_up(data)["extrapolated"].to_numpy()[trial]
@@ -156,19 +156,19 @@ def _each_arm(fit: Fit, model: Trials) -> list[Block]:
         table = report.arm_table(fit, list(labels[timed]), columns, suffix, caption + note)
         table.frame.loc[beyond[timed], "Arm"] += " †"
         blocks.append(table)
-    if model.coords["arm"]:
+    if fit.about.coords["arm"]:
         caption = (
             "The change in events a person-year from the year before enrolment, in trials with a baseline. It leans on "
             "r_hyp, and on events being found as readily before as during the trial."
         )
         blocks += [
             Heading("Each arm against its own baseline"),
-            report.arm_table(fit, model.coords["arm"], _CHANGES, "", caption),
+            report.arm_table(fit, fit.about.coords["arm"], _CHANGES, "", caption),
         ]
     return blocks
 
 
-def _solutions(fit: Fit) -> Table:
+def _comparison(fit: Results, review: Review) -> list[Block]:
     solutions = fit.table("four_equations")
     residuals = solutions[["residual_baseline", "residual_control", "residual_r"]].round(2) + 0.0
     columns = {
@@ -183,12 +183,11 @@ def _solutions(fit: Fit) -> Table:
         [" / ".join(map(figure, row)) for row in residuals.to_numpy()]
     ).mask(solutions["solved"], "–")
     table["Corrected"] = solutions["continuity_correction"]
-    return Table(
-        table, "The four-equation solutions, with rates a year. Residuals, as logits, are shown where there is no root."
-    )
+    caption = "The four-equation solutions, with rates a year. Residuals, as logits, are shown where there is no root."
+    return [*report.comparison(fit, review, _CORRECTIONS, conventional.METHODS), Table(table, caption)]
 
 
-def _checks(fit: Fit, *, varied: bool) -> list[Block]:
+def _checks(fit: Results, *, varied: bool) -> list[Block]:
     check = fit.table("predictive_check")
     shares = check["n"].notna()
     blocks: list[Block] = [

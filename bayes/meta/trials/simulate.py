@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from bayes.calibration.scenario import Scenario
 from bayes.histories import rules
 from bayes.histories.ages import Ages
 from bayes.histories.people import enrol
-from bayes.inference.scenario import Scenario
 from bayes.meta.trials import misspecified
 from bayes.meta.trials.data import QUARTILES
 from bayes.tables import durations

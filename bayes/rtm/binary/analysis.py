@@ -1,21 +1,21 @@
 """``bayes.RtmBinary``: the parts of the analysis of yes-or-no outcomes, put together."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes.inference.fit import Fit
-from bayes.inference.model import Findings
-from bayes.inference.posterior import Draws, Posterior, infer
+from bayes.inference.analysis import PymcModel
+from bayes.inference.infer import infer
+from bayes.inference.posterior import Draws, Findings, Posterior
 from bayes.inference.priors import Priors
+from bayes.inference.results import Results
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels, deal
+from bayes.report.page import Content
 from bayes.rtm.base import PlainChange, RtmModel, split_change
 from bayes.rtm.binary import traits, wording
 from bayes.rtm.binary.data import UNKNOWN, Histories, read_histories
@@ -24,11 +24,6 @@ from bayes.rtm.binary.settings import Settings
 from bayes.rtm.frequentist import Maximum
 from bayes.tables.read import Source
 from bayes.tables.remarks import doubt
-
-if TYPE_CHECKING:
-    import pymc as pm
-
-    from bayes.report.page import Content
 
 
 class RtmBinary(RtmModel):
@@ -47,7 +42,7 @@ class RtmBinary(RtmModel):
     constraints = ("r_hyp_constraint",)
     data: Histories
     settings: Settings
-    _beside = False
+    likelihood = "histories"
 
     def read(self, source: Source) -> Histories:
         data = read_histories(source, self.settings, self.notes)
@@ -65,7 +60,7 @@ class RtmBinary(RtmModel):
         return data
 
     def describe(self) -> str:
-        return wording.describe(self)
+        return wording.describe(self.data, self.names, *self.screening)
 
     @cached_property
     def paths(self) -> Paths:
@@ -74,6 +69,11 @@ class RtmBinary(RtmModel):
     @property
     def outcomes(self) -> list[str]:
         return ["x", "y"] if self.settings.y else ["x"]
+
+    @property
+    def names(self) -> dict[str, str]:
+        """Each outcome's column."""
+        return {name: getattr(self.settings, name) for name in self.outcomes}
 
     @property
     def screening(self) -> tuple[int, int]:
@@ -136,7 +136,7 @@ class RtmBinary(RtmModel):
             super().alternatives() | others | {f"odds_ratios={each}": self.variant(odds_ratios=each) for each in ratios}
         )
 
-    def build(self) -> pm.Model:
+    def build(self) -> PymcModel:
         from bayes.rtm.binary.model import build
 
         wide = {"log_trait_sd": replace(self.priors["log_trait_sd_with_r_hyp"], name="log_trait_sd")}
@@ -158,10 +158,8 @@ class RtmBinary(RtmModel):
     @cached_property
     def trait_profile(self) -> pd.DataFrame:
         """The effect at the posterior's mode, for each of a range of SDs of the lasting trait."""
-        from bayes.inference.kernel import Kernel
-
         model, rows = self.variant(heterogeneity=True, r_hyp=None), []
-        kernel, start = Kernel(model.pymc, model.constraints), model.start()
+        kernel, start = model.kernel(), model.start()
         for sd in traits.SDS:
             best = Maximum(kernel, start, {"log_trait_sd": np.log(sd)}, model.flat)
             (names, values, errors), outputs = best.estimates(), best.outputs(best.point[None])
@@ -185,12 +183,7 @@ class RtmBinary(RtmModel):
         off, on = np.einsum("edoq,dq->edo", steady, draws["_initial"].sum(axis=1))
         found: Variables = {"study_effect": (dims, draws["study_effect"])}
         found |= split_change(off - draws["_baseline"][:, :count], on - off, dims)
-        if self._beside:
-            return {
-                f"{name}_{wording.other_model(self.settings, flipped=False)}": found[name]
-                for name in ("study_effect", "change_from_study")
-            }
-        prevalence = steady @ self.pymc["trait_weights"].get_value()
+        prevalence = steady @ self.built["trait_weights"].get_value()
         found |= {"p_off": (dims, prevalence[0]), "p_on": (dims, prevalence[1]), "r": ((), draws["_retest"])}
         found["coef"] = (("term",), np.hstack([draws[name] for name in ("intercept", "persistence", "study_effect")]))
         if self.joint:
@@ -239,8 +232,8 @@ class RtmBinary(RtmModel):
         ]
         return {"positive": (("figure",), np.column_stack(columns))}
 
-    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
-        found = super().findings(posterior, replicates, settings)
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
+        found = super().findings(posterior, replicates)
         found.tables["predictive_check"]["n"] = [
             self.data.seen(name)[1][self.data.visits.index(visit)] for name, visit in self._checked
         ]
@@ -249,26 +242,31 @@ class RtmBinary(RtmModel):
                 doubt("Transition counts cannot show whether lasting differences between people explain the effect.")
             )
             return found
-        other, name = (
-            self.variant(heterogeneity=not self.settings.heterogeneity, r_hyp=None),
-            wording.other_model(self.settings),
-        )
-        other._beside = True
-        found.companions[f"posterior_{name}"] = beside = infer(other, settings, f"the {name} model")
         found.tables |= {"trait_profile": self.trait_profile, "effect_vanishes": traits.vanishing(self.trait_profile)}
         if self.settings.r_hyp:
             found.warnings += wording.against_r_hyp(self.settings, posterior.summary.loc["r"])
         else:
-            names = {name: getattr(self.settings, name) for name in self.outcomes}
-            found.warnings += traits.doubts(self.trait_profile, posterior.summary, names) or wording.moved(
-                self, posterior.summary, beside.summary
-            )
+            found.warnings += traits.doubts(self.trait_profile, posterior.summary, self.names)
         return found
 
-    def sentence(self, fit: Fit) -> str:
-        return wording.sentence(fit, self)
+    def other_model(self, results: Results) -> Findings:
+        if self.settings.count:
+            return Findings()
+        other = self.variant(heterogeneity=not self.settings.heterogeneity, r_hyp=None)
+        kind, summary = wording.other_model(self.settings), results.summary()
 
-    def content(self, fit: Fit) -> Content:
+        def effects(draws: Draws, rng: np.random.Generator) -> Variables:
+            return {f"{name}_{kind}": other.derived(draws)[name] for name in ("study_effect", "change_from_study")}
+
+        beside = infer(other, f"the {kind} model", effects)
+        settled = self.settings.r_hyp or traits.doubts(results.table("trait_profile"), summary, self.names)
+        warnings = [] if settled else wording.moved(self.settings, self.names, summary, beside.summary)
+        return Findings(warnings=warnings, posteriors={f"posterior_{kind}": beside})
+
+    def sentence(self, fit: Results) -> str:
+        return wording.sentence(fit, self.names)
+
+    def content(self, fit: Results) -> Content:
         from bayes.rtm.binary.report import content
 
-        return content(fit, self)
+        return content(fit, self.names)

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 from matplotlib.figure import Figure
 
-from bayes.inference.fit import Fit
+from bayes.inference.results import Results
 from bayes.report import plots
 
 
-def with_and_without_trait(fit: Fit, names: Mapping[str, str], own: str, other: str) -> Figure:
+def with_and_without_trait(fit: Results, names: Mapping[str, str], own: str, other: str) -> Figure:
     titles = {"markov": "people do not differ", "heterogeneity": "with a lasting trait"}
     rows = {
         f"{column}: {titles[model]}": f"change_from_study{suffix}[{name}]"
@@ -19,7 +19,7 @@ def with_and_without_trait(fit: Fit, names: Mapping[str, str], own: str, other: 
     return plots.forest([plots.Series(table)], "The study's effect, in percentage points", reference=0)
 
 
-def against_trait(fit: Fit, names: Mapping[str, str]) -> Figure:
+def against_trait(fit: Results, names: Mapping[str, str]) -> Figure:
     profile = fit.table("trait_profile").rename(columns={"change_from_study": "median"})
     picture, (axes,) = plots.canvas(3.4)
     for name, curve in profile.groupby("outcome"):
@@ -34,7 +34,7 @@ def against_trait(fit: Fit, names: Mapping[str, str]) -> Figure:
     return picture
 
 
-def by_visit(fit: Fit) -> Figure:
+def by_visit(fit: Results) -> Figure:
     check = fit.table("predictive_check")
     check["label"] = check["label"].str.replace(r" at ([0-9]+)$", r" at visit \1", regex=True)
     return plots.predictive(check, "Positive, of those seen (%)", 100 / check["n"])

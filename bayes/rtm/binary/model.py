@@ -7,14 +7,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes.inference.compiled_op import CompiledOp
 from bayes.inference.priors import Priors
-from bayes.inference.sparse import times
-from bayes.inference.transforms import stretched_normal
 from bayes.rtm.binary.chain import chains
 from bayes.rtm.binary.forward import forward_backward
 from bayes.rtm.binary.paths import Paths, states
 from bayes.rtm.binary.settings import Settings
+from bayes.sampler.ops import CompiledOp
+from bayes.sampler.sparse import times
+from bayes.sampler.transforms import stretched_normal
 
 _FLATTENING = 0.35
 _TRAITS = np.linspace(-4.8, 4.8, 33)  # evenly spaced, which stays accurate where the trait's SD is large

@@ -1,18 +1,12 @@
 """The binary models' parts of the report."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from bayes.inference.fit import Fit
 from bayes.inference.reporting import estimates_table
+from bayes.inference.results import Results
 from bayes.report.page import Block, Content, Picture
 from bayes.rtm import report
 from bayes.rtm.binary import figures, traits, wording
+from bayes.rtm.binary.settings import Settings
 from bayes.rtm.figures import split
-
-if TYPE_CHECKING:
-    from bayes.rtm.binary.analysis import RtmBinary
 
 _ESTIMATES = {
     "p_off": "population's prevalence off study",
@@ -30,20 +24,19 @@ _MEANINGS = {
 }
 
 
-def content(fit: Fit, model: RtmBinary) -> Content:
-    settings = model.settings
-    names = {name: getattr(settings, name) for name in model.outcomes}
+def content(fit: Results, names: dict[str, str]) -> Content:
+    settings = fit.about.settings
     labels = {
         f"{key}[{name}]": f"{column}: {text}" for name, column in names.items() for key, text in _ESTIMATES.items()
     }
     terms = {
         f"coef[{term}]": f"{term}, for {'x' if 'alpha' in term else 'y'}: {_MEANINGS[term[5:]]}"
-        for term in sorted(model.coords["term"])
+        for term in sorted(fit.about.coords["term"])
     }
     terms |= {
         f"odds_ratio[{state}]": "Odds ratio of x and y" + f", last state {state}" * (state != "any")
-        for state in model.coords["last_state"]
-        if model.joint
+        for state in fit.about.coords["last_state"]
+        if settings.y and not settings.nested
     }
     terms |= {"trait_sd": "SD of the lasting trait, in log odds of x"} if settings.heterogeneity else {}
     terms |= {"r": "Correlation of x between two visits, off study"} if "r" in fit.summary().index else {}
@@ -78,13 +71,12 @@ def content(fit: Fit, model: RtmBinary) -> Content:
         estimates=[estimates_table(fit, labels), estimates_table(fit, terms, "The model's own coefficients.")],
         comparison=report.comparison(fit, labels | terms),
         checks=[Picture(figures.by_visit(fit), caption)],
-        methods=_methods(model),
+        methods=_methods(settings),
         references=[report.WILSON],
     )
 
 
-def _methods(model: RtmBinary) -> str:
-    settings = model.settings
+def _methods(settings: Settings) -> str:
     text = (
         f"We modelled {settings.x} as a Markov chain over visits, with log odds that depended on the last visit and on "
         "being on study, and with the population in its steady state before enrolment (Wilson). "

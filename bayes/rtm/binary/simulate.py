@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from bayes.inference.scenario import Scenario
+from bayes.calibration.scenario import Scenario
 
 SETTINGS = {"x": "x"}
 TRUTH = {"coef[alpha0]": -0.17, "coef[alpha1]": 1.89, "study_effect[x]": 0.0}

@@ -1,19 +1,13 @@
 """The histories and the answer, in words."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
-from bayes.inference.fit import Fit
+from bayes.inference.results import Results
 from bayes.report.words import figure, with_interval
 from bayes.rtm.binary import traits
+from bayes.rtm.binary.data import Histories
 from bayes.rtm.binary.settings import Settings
 from bayes.tables.remarks import doubt
-
-if TYPE_CHECKING:
-    from bayes.rtm.binary.analysis import RtmBinary
 
 
 def other_model(settings: Settings, flipped: bool = True) -> str:
@@ -21,12 +15,11 @@ def other_model(settings: Settings, flipped: bool = True) -> str:
     return "heterogeneity" if settings.heterogeneity != flipped else "markov"
 
 
-def describe(model: RtmBinary) -> str:
-    data, (screened, positive) = model.data, model.screening
+def describe(data: Histories, names: dict[str, str], screened: int, positive: int) -> str:
     lines = [f"{data.counts[data.begins == 0].sum():,} people, {len(data.visits)} visits."]
     lines += [f"Screened: {positive:,} of {screened:,} had x."] * bool(screened)
-    for name in model.outcomes:
-        lines.append(f"{name} is {getattr(model.settings, name)}")
+    for name in names:
+        lines.append(f"{name} is {names[name]}")
         lines += [
             f"  {visit}: {yes:,} of {seen:,}" for visit, yes, seen in zip(data.visits, *data.seen(name), strict=True)
         ]
@@ -37,30 +30,27 @@ def points(share: float) -> str:
     return figure(100 * share)
 
 
-def sentence(fit: Fit, model: RtmBinary) -> str:
-    summary = fit.summary()
+def sentence(fit: Results, names: dict[str, str]) -> str:
+    summary, settings = fit.summary(), fit.about.settings
     parts: list[str] = []
-    for name in reversed(model.outcomes):
+    for name in reversed(names):
         change, rtm, study = (
             summary.loc[f"{part}[{name}]"] for part in ("change", "change_from_rtm", "change_from_study")
         )
-        text = (
-            f"the share with {getattr(model.settings, name)} changes in the end by {points(change['median'])} "
-            "percentage points"
-        )
+        text = f"the share with {names[name]} changes in the end by {points(change['median'])} percentage points"
         split = (
             f"regression to the mean accounts for {with_interval(rtm, points, spelled=not parts)} and the study for "
             f"{with_interval(study, points)}"
         )
-        profiled = fit.has_table("trait_profile") and not model.settings.r_hyp
+        profiled = fit.has_table("trait_profile") and not settings.r_hyp
         if profiled and traits.undecided(fit.table("trait_profile"), summary, name) is not None:
-            assumed = "differ as the prior supposes" if model.settings.heterogeneity else "do not differ"
+            assumed = "differ as the prior supposes" if settings.heterogeneity else "do not differ"
             parts.append(
                 f"{text}, and the data cannot tell how much of that is the study's (if people {assumed}, {split})"
             )
         else:
             parts.append(f"{text}, of which {split}")
-    given = f", given a test-retest correlation near {model.settings.r_hyp:g}" if model.settings.r_hyp else ""
+    given = f", given a test-retest correlation near {settings.r_hyp:g}" if settings.r_hyp else ""
     return f"Among those enrolled{given}, {'; '.join(parts)}."
 
 
@@ -76,15 +66,15 @@ def against_r_hyp(settings: Settings, r: pd.Series) -> list[str]:
     return [doubt(f"{text}. Check that it is for the same measure and the same gap between visits.")]
 
 
-def moved(model: RtmBinary, own: pd.DataFrame, beside: pd.DataFrame) -> list[str]:
+def moved(settings: Settings, names: dict[str, str], own: pd.DataFrame, beside: pd.DataFrame) -> list[str]:
     """Warn where allowing for a lasting trait changes whether an effect's interval excludes 0."""
     warnings = []
-    for name in model.outcomes:
-        rows = [own.loc[f"study_effect[{name}]"], beside.loc[f"study_effect_{other_model(model.settings)}[{name}]"]]
-        markov, trait = rows[::-1] if model.settings.heterogeneity else rows
+    for name in names:
+        rows = [own.loc[f"study_effect[{name}]"], beside.loc[f"study_effect_{other_model(settings)}[{name}]"]]
+        markov, trait = rows[::-1] if settings.heterogeneity else rows
         if (markov["lower"] > 0, markov["upper"] < 0) != (trait["lower"] > 0, trait["upper"] < 0):
             warnings.append(
-                f"The conclusion on {getattr(model.settings, name)} depends on whether people differ in lasting ways: "
+                f"The conclusion on {names[name]} depends on whether people differ in lasting ways: "
                 f"the study's log odds ratio is {with_interval(markov)} if they do not, and {with_interval(trait)} if "
                 "they do."
             )

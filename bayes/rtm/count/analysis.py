@@ -1,18 +1,18 @@
 """``bayes.RtmCount``: the parts of the analysis of counts, put together."""
 
-from __future__ import annotations
-
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from bayes.inference.fit import Fit
-from bayes.inference.model import Findings
-from bayes.inference.posterior import Draws, Posterior, infer
+from bayes.inference.analysis import PymcModel
+from bayes.inference.infer import infer
+from bayes.inference.posterior import Draws, Findings
+from bayes.inference.results import Results
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels, deal
+from bayes.report.page import Content
 from bayes.report.words import with_interval
 from bayes.rtm.base import opposed, split_change
 from bayes.rtm.beforeafter import BeforeAfter
@@ -21,11 +21,6 @@ from bayes.rtm.count.settings import Settings
 from bayes.rtm.threshold import Sample
 from bayes.tables.read import Source
 from bayes.tables.remarks import doubt
-
-if TYPE_CHECKING:
-    import pymc as pm
-
-    from bayes.report.page import Content
 
 
 class RtmCount(BeforeAfter):
@@ -42,7 +37,6 @@ class RtmCount(BeforeAfter):
     settings_type = Settings
     data_type = Sample
     settings: Settings
-    _beside = False
 
     def read(self, source: Source) -> Sample:
         return read_counts(source, self.settings, self.notes)
@@ -77,15 +71,13 @@ class RtmCount(BeforeAfter):
             "unit": block_labels(range(1, people + 1)),
         }
 
-    def build(self) -> pm.Model:
+    def build(self) -> PymcModel:
         from bayes.rtm.count.model import build
 
         return build(self.pairs, self.length_ratio, self.priors, self.coords)
 
     def derived(self, draws: Draws) -> Variables:
         alpha, mean = np.exp(draws["log_alpha"]), draws["population_mean"]
-        if self._beside:
-            return {f"{name}_{self.kind}": ((), draws[name]) for name in ("study_effect", "change_from_study")}
         return {
             "study_effect": ((), draws["study_effect"]),
             "rate_ratio": ((), np.exp(draws["study_effect"])),
@@ -121,37 +113,27 @@ class RtmCount(BeforeAfter):
     def remedy(self) -> str:
         return "" if self.settings.drift else "If the correlation is one of them, set `drift`."
 
-    @property
-    def kind(self) -> str:
-        return "drift" if self.settings.drift else "no_drift"
+    def other_model(self, results: Results) -> Findings:
+        other, kind = self.variant(drift=not self.settings.drift), "no_drift" if self.settings.drift else "drift"
+        words = f"the {kind.replace('_', '-')} model"
 
-    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
-        found = super().findings(posterior, replicates, settings)
-        other = self.variant(drift=not self.settings.drift)
-        other._beside = True
-        found.companions[f"posterior_{other.kind}"] = beside = infer(
-            other, settings, f"the {other.kind} model".replace("_", "-")
-        )
-        own, drifting = posterior.summary.loc["study_effect"], beside.summary.loc[f"study_effect_{other.kind}"]
-        if other.settings.drift and np.median(beside.draws["lasting"]) < 0.95 and drifting["sd"] > 1.5 * own["sd"]:
-            found.warnings.insert(
-                0,
-                doubt(
-                    "The later counts vary more than lasting rates explain, so these intervals are too narrow. Set "
-                    f"`drift`: the study's log rate ratio is then {with_interval(drifting)}, not {with_interval(own)}."
-                ),
-            )
-        elif opposed(own, drifting):
+        def effects(draws: Draws, rng: np.random.Generator) -> Variables:
+            return {f"{name}_{kind}": ((), draws[name]) for name in ("study_effect", "change_from_study")}
+
+        found = Findings(posteriors={f"posterior_{kind}": (beside := infer(other, words, effects))})
+        own, theirs = results.summary().loc["study_effect"], beside.summary.loc[f"study_effect_{kind}"]
+        if other.settings.drift and np.median(beside.draws["lasting"]) < 0.95 and theirs["sd"] > 1.5 * own["sd"]:
             text = (
-                f"The study's log rate ratio is {with_interval(own)}, but {with_interval(drifting)} in the "
-                f"{other.kind} model"
+                "The later counts vary more than lasting rates explain, so these intervals are too narrow. Set "
+                f"`drift`: the study's log rate ratio is then {with_interval(theirs)}, not {with_interval(own)}."
             )
-            found.warnings.insert(
-                0, doubt(f"{text.replace('_', '-')}. Its sign rests on whether people's rates drift.")
-            )
+            found.warnings.append(doubt(text))
+        elif opposed(own, theirs):
+            text = f"The study's log rate ratio is {with_interval(own)}, but {with_interval(theirs)} in {words}"
+            found.warnings.append(doubt(f"{text}. Its sign rests on whether people's rates drift."))
         return found
 
-    def content(self, fit: Fit) -> Content:
+    def content(self, fit: Results) -> Content:
         from bayes.rtm.count.report import content
 
-        return content(fit, self)
+        return content(fit, self.measure)

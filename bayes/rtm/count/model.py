@@ -13,8 +13,8 @@ from bayes.histories.counts import log_negative_binomial
 from bayes.histories.op import log_answers
 from bayes.histories.questions import Enrolled, pack
 from bayes.inference.priors import Priors
-from bayes.inference.transforms import shifted_normal
 from bayes.rtm.count.data import Pairs
+from bayes.sampler.transforms import shifted_normal
 
 
 def build(pairs: Pairs, length_ratio: float, priors: Priors, coords: dict) -> pm.Model:

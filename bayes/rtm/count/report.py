@@ -1,21 +1,14 @@
 """The count model's parts of the report."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from bayes.histories import ELLIS
-from bayes.inference.fit import Fit
 from bayes.inference.reporting import estimates_table
+from bayes.inference.results import Results
 from bayes.report.page import Content, Picture, Text
 from bayes.rtm import figures, report
 
-if TYPE_CHECKING:
-    from bayes.rtm.count.analysis import RtmCount
 
-
-def content(fit: Fit, model: RtmCount) -> Content:
-    settings, data = model.settings, model.data
+def content(fit: Results, measure: str) -> Content:
+    settings, data = fit.about.settings, fit.about.data
     labels = report.PARTS | {
         "rate_ratio": "Rate on study over rate without it",
         "study_effect": "Its logarithm",
@@ -29,7 +22,7 @@ def content(fit: Fit, model: RtmCount) -> Content:
         }
     else:
         labels["study_effect_drift"] = "Log rate ratio if rates may drift"
-    labels["change"] = axis = f"Change in the {model.measure}"
+    labels["change"] = axis = f"Change in the {measure}"
     return Content(
         main=[Picture(figures.split(fit, {"": ""}, axis), report.SPLIT)],
         estimates=[estimates_table(fit, labels)],

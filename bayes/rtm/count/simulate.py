@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.scenario import Scenario
+from bayes.calibration.scenario import Scenario
 
 SETTINGS = {"pre": "pre", "post": "post", "above": 4.5, "design": "selected"}
 TRUTH = {"study_effect": 0.0, "population_mean": 2.5, "alpha": 2.0}

@@ -1,21 +1,22 @@
 """``bayes.RtmNormal``: the parts of the analysis of a continuous measure, put together."""
 
-from __future__ import annotations
-
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from bayes.inference.fit import Fit
-from bayes.inference.model import Findings
-from bayes.inference.posterior import Draws, Posterior, infer, stream
-from bayes.inference.summary import Variables
+from bayes.inference.analysis import PymcModel
+from bayes.inference.infer import infer
+from bayes.inference.posterior import Draws, Findings, Posterior, stream
+from bayes.inference.results import Results
+from bayes.inference.summary import Variables, flatten
 from bayes.inference.units import block_labels
+from bayes.report.page import Content
 from bayes.report.words import with_interval
 from bayes.rtm.base import opposed, split_change
 from bayes.rtm.beforeafter import BeforeAfter
+from bayes.rtm.frequentist import Maximum
 from bayes.rtm.normal.data import sums, unit
 from bayes.rtm.normal.settings import Settings
 from bayes.rtm.normal.transforms import Transform, skewed
@@ -23,11 +24,6 @@ from bayes.rtm.threshold import Sample, read_sample
 from bayes.tables.read import Source
 from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
-
-if TYPE_CHECKING:
-    import pymc as pm
-
-    from bayes.report.page import Content
 
 
 class RtmNormal(BeforeAfter):
@@ -44,7 +40,6 @@ class RtmNormal(BeforeAfter):
     settings_type = Settings
     data_type = Sample
     settings: Settings
-    _beside = False
 
     def read(self, source: Source) -> Sample:
         self.data = read_sample(source, self.settings, self.notes, Table.numbers)
@@ -81,7 +76,7 @@ class RtmNormal(BeforeAfter):
         units = block_labels(list(range(1, len(self.data.pre) + 1)))
         return super().coords | {"unit": units, self.settings.effect: ["effect"], self.other_effect: []}
 
-    def build(self) -> pm.Model:
+    def build(self) -> PymcModel:
         from bayes.rtm.normal.model import build
 
         return build(sums(self.modelled), self.priors, self.coords)
@@ -89,8 +84,6 @@ class RtmNormal(BeforeAfter):
     def derived(self, draws: Draws) -> Variables:
         (from_rtm, from_study), scale, gamma = self._parts(draws), unit(self.modelled), draws["gamma_less_one"] + 1
         found: Variables = {"gamma": ((), gamma[:, 0])} if gamma.size else {}
-        if self._beside:
-            return found | {f"study_effect_{self.settings.effect}": ((), from_study)}
         population = {
             "population_mean": self.modelled.cut + scale * draws["scaled_mean"],
             "population_sd": abs(scale) * np.exp(draws["log_sd"]),
@@ -128,28 +121,29 @@ class RtmNormal(BeforeAfter):
         cut, scale = self.modelled.cut, unit(self.modelled)
         return cut + scale * (mean + above), cut + scale * later
 
-    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
-        found = super().findings(posterior, replicates, settings)
-        other = self.variant(effect=self.other_effect)
-        other._beside = True
-        found.companions[f"posterior_{self.other_effect}"] = beside = infer(
-            other, settings, f"the {self.other_effect} effect"
-        )
-        own, theirs = (
-            posterior.summary.loc["change_from_study"],
-            beside.summary.loc[f"study_effect_{self.other_effect}"],
-        )
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
+        return super().findings(posterior, replicates).add(Findings(warnings=skewed(self.modelled, self.remedy)))
+
+    def other_model(self, results: Results) -> Findings:
+        kind, other = self.other_effect, self.variant(effect=self.other_effect)
+
+        def effects(draws: Draws) -> Variables:
+            found = other.derived(draws)
+            gamma = {"gamma": found["gamma"]} if "gamma" in found else {}
+            return gamma | {f"study_effect_{kind}": found["change_from_study"]}
+
+        beside = infer(other, f"the {kind} effect", lambda draws, rng: effects(draws))
+        best = Maximum(other.kernel("likelihood"), {}, {}, lambda draws: flatten(effects(draws), {}))
+        rng = stream(self.settings, "other")
+        found = Findings(best.rows((other.resample(rng) for _ in range(self.settings.bootstrap)), ""))
+        found.posteriors[f"posterior_{kind}"] = beside
+        own, theirs = results.summary().loc["change_from_study"], beside.summary.loc[f"study_effect_{kind}"]
         if opposed(own, theirs):
-            text = (
-                f"The study's part is {with_interval(own)} if its effect is {self.settings.effect}, and "
-                f"{with_interval(theirs)} if {self.other_effect}"
-            )
-            found.warnings.append(doubt(f"{text}. Even its sign rests on the model."))
-        found.warnings += skewed(self.modelled, self.remedy)
-        found.frequentist += [row for row in other.frequentist(stream(settings, "other")) if row["method"] == "mle"]
+            text = f"The study's part is {with_interval(own)} if its effect is {self.settings.effect}, and"
+            found.warnings.append(doubt(f"{text} {with_interval(theirs)} if {kind}. Even its sign rests on the model."))
         return found
 
-    def content(self, fit: Fit) -> Content:
+    def content(self, fit: Results) -> Content:
         from bayes.rtm.normal.report import content
 
-        return content(fit, self)
+        return content(fit, self.transform, self.other_effect)

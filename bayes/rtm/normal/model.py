@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import normal_lccdf, normal_lcdf
 
 from bayes.inference.priors import Priors
-from bayes.inference.transforms import shifted_normal
+from bayes.sampler.transforms import shifted_normal
 
 
 def build(sums: dict[str, np.ndarray], priors: Priors, coords: dict) -> pm.Model:

@@ -1,27 +1,21 @@
 """The normal model's parts of the report."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from bayes.inference.fit import Fit
 from bayes.inference.reporting import estimates_table
+from bayes.inference.results import Results
 from bayes.report.page import Content, Picture
 from bayes.rtm import figures, report
-
-if TYPE_CHECKING:
-    from bayes.rtm.normal.analysis import RtmNormal
+from bayes.rtm.normal.transforms import Transform
 
 
-def content(fit: Fit, model: RtmNormal) -> Content:
-    settings, data = model.settings, model.data
-    scale = f" on the {model.transform.words}" if model.transform else ""
+def content(fit: Results, transform: Transform | None, other_effect: str) -> Content:
+    settings, data = fit.about.settings, fit.about.data
+    scale = f" on the {transform.words}" if transform else ""
     labels = report.PARTS | {
         **({"study_effect": f"The study's effect{scale}"} if scale else {}),
         "population_mean": f"Mean of the population screened{scale}",
         "population_sd": "Its SD",
         "correlation": "Correlation of the two values",
-        f"study_effect_{model.other_effect}": f"The study's part, if the effect is {model.other_effect}",
+        f"study_effect_{other_effect}": f"The study's part, if the effect is {other_effect}",
         "gamma": "Multiplicative effect, gamma (1 is none)",
     }
     effect = {

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayes.inference.scenario import Scenario
+from bayes.calibration.scenario import Scenario
 
 SETTINGS = {"pre": "pre", "post": "post", "above": 60.0, "design": "selected"}
 TRUTH = {"study_effect": 0.0, "population_mean": 50.0, "population_sd": 10.0, "correlation": 0.6}

@@ -24,7 +24,7 @@ class Transform:
 
     @classmethod
     def named(cls, name: str | float, sample: Sample) -> "Transform | None":
-        """Values are shifted by 1 if the least is 0."""
+        """If any value is 0, all are shifted by the least that is not. A fixed shift would depend on the unit."""
         if name == "none":
             return None
         least = min(np.nanmin(sample.post), sample.pre.min())
@@ -32,7 +32,8 @@ class Transform:
             raise refuse(
                 "a `transform` needs values of 0 or more, and a threshold above 0", "Add a constant to them all."
             )
-        shift = float(least == 0)
+        values = np.r_[sample.pre, sample.post]
+        shift = float(values[values > 0].min()) if least == 0 else 0.0
         if name != "box-cox":
             return cls({"log": 0.0, "sqrt": 0.5}[name] if isinstance(name, str) else name, shift)
         if sample.truncated:
@@ -46,7 +47,7 @@ class Transform:
     @property
     def words(self) -> str:
         text = f"Box-Cox scale, with a power of {self.power:g}" if self.power else "log scale"
-        return f"{text} (after adding 1)" if self.shift else text
+        return f"{text} (after adding {self.shift:.4g})" if self.shift else text
 
     def of(self, sample: Sample) -> Sample:
         pre, post, cut = (

@@ -1,20 +1,21 @@
 """``bayes.Frailty``: the parts of the frailty analysis, put together."""
 
-from __future__ import annotations
-
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes.inference import checks
-from bayes.inference.model import Findings, Model
-from bayes.inference.posterior import Draws, Posterior, stream
+from bayes.inference.analysis import PymcModel
+from bayes.inference.model import Model
+from bayes.inference.posterior import Draws, Findings, Posterior, stream
 from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
+from bayes.inference.results import Results
 from bayes.inference.summary import Variables, band
 from bayes.inference.units import MAX_UNITS, block_labels, blocks
+from bayes.report.page import Content
 from bayes.report.words import listing
 from bayes.survival.fit import covariance_table
 from bayes.survival.frailty import comparison, curves, estimates, risks, wording
@@ -27,13 +28,7 @@ from bayes.tables.design import Design
 from bayes.tables.formula import parse_formula
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
-from bayes.tables.remarks import Remark, doubt
-
-if TYPE_CHECKING:
-    import pymc as pm
-
-    from bayes.inference.fit import Fit
-    from bayes.report.page import Content
+from bayes.tables.remarks import doubt
 
 _MAX_VARYING = 40
 
@@ -160,7 +155,7 @@ class Frailty(Model):
         used |= {"frailty_sd": self.clustered, "variation": bool(self.settings.varying)}
         return {name: prior for name, prior in self.priors.items() if used.get(name, True)}
 
-    def build(self) -> pm.Model:
+    def build(self) -> PymcModel:
         from bayes.survival.frailty import model
 
         if sets := self.data.conditional:
@@ -231,24 +226,34 @@ class Frailty(Model):
             rows += comparison.standardized_rows(self.hazards, self.fits, self.settings.standardize, self.coords)
         return rows
 
-    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
-        hazards, regression, data, rng = self.hazards, self.regression, self.data, stream(settings, "checks")
-        fits, cause = self.fits[0], hazards.causes(posterior.draws)[0]
-        found, effects = Findings(self.frequentist(rng)), comparison.effects_of(hazards, fits)
-        events = np.bincount(data.of_cells("pattern"), data.cells["events"])
+    def comparison(self, results: Results) -> Findings:
+        hazards, regression, fits, found = self.hazards, self.regression, self.fits[0], super().comparison(results)
+        cause, effects = hazards.causes(results.arrays())[0], comparison.effects_of(hazards, fits)
+        events = np.bincount(self.data.of_cells("pattern"), self.data.cells["events"])
         found.warnings += regression.warnings(events, effects.get("cox", effects["piecewise"]))
         if self.settings.late_entry == "survivors":
-            text = "The frequentist fits do not condition the frailty on survival to entry, as the posterior does."
-            found.warnings.append(Remark(text, "comparison"))
+            found.warnings.append(
+                "The frequentist fits do not condition the frailty on survival to entry, as the posterior does."
+            )
         else:
             found.warnings += comparison.departures(hazards, fits, cause.effect, self.priors["effect"])
-        found.warnings += comparison.far_from_aalen_johansen(found.frequentist, posterior.summary)
+        found.warnings += comparison.far_from_aalen_johansen(found.frequentist, results.summary())
         found.tables = {
             "joint_tests": regression.joint_tests(cause.effect, effects),
             "covariance": covariance_table(regression, effects),
-            "splines": regression.spline_curves(cause.effect),
             "curves": estimates.varying_curves(hazards, cause, fits.estimates[fits.nearest], comparison.WAVES),
         }
+        if fits.cox and self.exact:
+            found.tables["proportional_hazards"], doubts = comparison.proportionality(hazards, fits.cox, self.exact)
+            found.warnings += doubts
+        else:
+            found.warnings.append("A saved fit keeps no event times, so the Cox fits were not run again.")
+        return found
+
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
+        data, cause, rng = self.data, self.hazards.causes(posterior.draws)[0], stream(self.settings, "checks")
+        curves = estimates.varying_curves(self.hazards, cause, None, 0)
+        found = Findings([], {"splines": self.regression.spline_curves(cause.effect), "curves": curves})
         if data.has_baseline:
             found.tables |= self._curves(posterior, rng)
         if self.clustered:
@@ -260,13 +265,6 @@ class Frailty(Model):
                 drawn = self.frailties(posterior.thinned(400), rng)
                 columns = {"cluster": data.clusters, "mean": drawn.mean(axis=0)}
                 found.tables["frailty"] = pd.DataFrame(columns | band(drawn))
-        if fits.cox and self.exact:
-            found.tables["proportional_hazards"], doubts = comparison.proportionality(hazards, fits.cox, self.exact)
-            found.warnings += doubts
-        else:
-            found.warnings.append(
-                Remark("A saved fit keeps no event times, so the Cox fits were not run again.", "comparison")
-            )
         return found
 
     def _curves(self, posterior: Posterior, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
@@ -289,10 +287,10 @@ class Frailty(Model):
                 tables["aalen_johansen"] = curves.aalen_johansen(self.exact.life_table, data.edges[0])
         return tables
 
-    def sentence(self, fit: Fit) -> str:
+    def sentence(self, fit: Results) -> str:
         return wording.sentence(fit, self.hazards, self.settings, self.coords)
 
-    def content(self, fit: Fit) -> Content:
+    def content(self, fit: Results) -> Content:
         from bayes.survival.frailty.report import content
 
         return content(fit, self.hazards, self.settings, self.coords)

@@ -42,15 +42,15 @@ def baseline_at_zero(hazards: Hazards, causes: list[Cause]) -> np.ndarray:
     )
 
 
-def varying_curves(hazards: Hazards, cause: Cause, cox: Estimate, waves: int) -> pd.DataFrame:
+def varying_curves(hazards: Hazards, cause: Cause, cox: Estimate | None, waves: int) -> pd.DataFrame:
     """Return each varying coefficient in each interval. It ``differs`` where a band for the whole curve of its
     departure from its average excludes 0."""
     varying, tables = hazards.varying, []
     for name in varying.names:
         curve = np.c_[cause.effect, cause.wave] @ varying.at(name, varying.middles).T
         below, above = simultaneous(cause.wave @ varying.at(name, varying.middles)[:, cause.effect.shape[1] :].T)
-        columns = {"term": name, "time": varying.middles, **band(curve)}
-        columns["cox"] = cox.combine(varying.at(name, varying.middles, waves))[0]
+        columns: dict = {"term": name, "time": varying.middles, **band(curve)}
+        columns["cox"] = cox.combine(varying.at(name, varying.middles, waves))[0] if cox else np.nan
         tables.append(
             pd.DataFrame(columns | {"differs": np.where(below > 0, "above", np.where(above < 0, "below", ""))})
         )

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from bayes.inference.fit import Fit
 from bayes.inference.regression import Regression
+from bayes.inference.results import Results
 from bayes.report import plots
 from bayes.report.labels import Labels
 
@@ -21,7 +21,7 @@ def _name(curve: pd.DataFrame, labels: Labels) -> str:
     return labels.group(row["column"], row["level"]) if "level" in row else row["group"]
 
 
-def _canvas(fit: Fit, groups: list[str], time: str, labels: Labels) -> tuple[Figure, Axes]:
+def _canvas(fit: Results, groups: list[str], time: str, labels: Labels) -> tuple[Figure, Axes]:
     """Return axes for curves, above the numbers at risk in each of their groups."""
     if not fit.has_table("at_risk"):
         picture, (axes,) = plots.canvas(3.3)
@@ -45,7 +45,7 @@ def _canvas(fit: Fit, groups: list[str], time: str, labels: Labels) -> tuple[Fig
 
 
 def bands(
-    fit: Fit, curves: pd.DataFrame, time: str, label: str, labels: Labels, observed: pd.DataFrame | None = None
+    fit: Results, curves: pd.DataFrame, time: str, label: str, labels: Labels, observed: pd.DataFrame | None = None
 ) -> Figure:
     """Draw each group's chance with its band, and any ``observed`` risk as steps."""
     picture, axes = _canvas(fit, list(curves["group"].unique()), time, labels)
@@ -61,7 +61,7 @@ def bands(
     return picture
 
 
-def kaplan_meier(fit: Fit, time: str, labels: Labels, *, as_hazard: bool) -> Figure:
+def kaplan_meier(fit: Results, time: str, labels: Labels, *, as_hazard: bool) -> Figure:
     """With competing causes the curves are no chances, and are drawn ``as_hazard``."""
     observed, predicted = fit.table("kaplan_meier"), fit.table("predicted_survival")
     picture, axes = _canvas(fit, list(predicted["group"].unique()), time, labels)
@@ -78,7 +78,7 @@ def kaplan_meier(fit: Fit, time: str, labels: Labels, *, as_hazard: bool) -> Fig
     return picture
 
 
-def effects_over_time(fit: Fit, regression: Regression, time: str) -> Figure:
+def effects_over_time(fit: Results, regression: Regression, time: str) -> Figure:
     curves = list(fit.table("curves").groupby("term", sort=False))
     picture, panels = plots.grid(len(curves), 2, 2.5, margin=0.5)
     for axes, (term, curve) in zip(panels, curves, strict=True):
@@ -90,6 +90,6 @@ def effects_over_time(fit: Fit, regression: Regression, time: str) -> Figure:
     return picture
 
 
-def clusters(fit: Fit) -> Figure:
+def clusters(fit: Results) -> Figure:
     check = fit.table("predictive_check").sort_values("predicted", kind="stable")
     return plots.counts_in_order(check, "Clusters, in order of predicted events", "Events")

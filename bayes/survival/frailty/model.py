@@ -10,9 +10,10 @@ import pytensor.tensor as pt
 from scipy import sparse
 
 from bayes.inference.priors import Priors
-from bayes.inference.sparse import times
-from bayes.inference.transforms import GUIDE, Softplus, guided_normal, shifted_normal
 from bayes.inference.units import blocks, summing
+from bayes.sampler import GUIDE
+from bayes.sampler.sparse import times
+from bayes.sampler.transforms import Softplus, guided_normal, shifted_normal
 from bayes.survival.cox import tied_events
 from bayes.survival.frailty.data import CoxSets, events_of
 from bayes.survival.frailty.hazards import Hazards

@@ -24,7 +24,7 @@ from bayes.tables.remarks import Remark, doubt
 from bayes.tables.store import Store, open_store
 from bayes.tables.table import Table
 
-_MANY_STRATA, _SMALL_STRATUM = 20, 30
+_MANY_STRATA, _SMALL_STRATUM, _TINY_STRATUM = 20, 30, 10
 _MAX_CAUSES, _RARE_CAUSE = 8, 10
 _MAX_CELLS = 30_000_000
 _UNRESOLVED = 0.2  # a gap from Cox's fit, in SEs, that conditioning out the strata will close
@@ -116,6 +116,11 @@ def _collapsed(
             "They can be conditioned out, given a formula, no `times` or `standardize`, and no `cluster` that "
             "cuts across them.",
         )
+    if times and len(strata) > 1 and (size := groups["entrants"].sum() / len(strata)) < _SMALL_STRATUM:
+        text = f"strata of about {size:.0f} people cannot tell their own baseline hazards, on which the risks rest"
+        if size < _TINY_STRATUM and (settings.times or settings.standardize):
+            raise refuse(text, "Leave out `times` and `standardize`, or name the sets as `cluster` and not `strata`.")
+        notes.append(doubt(f"The {text}."))
     if formula.terms and not conditioned and settings.cuts is None and settings.intervals is None:
         x = Design(
             formula, patterns, settings.reference, np.bincount(groups["pattern"], groups["entrants"].clip(lower=1))

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.fit import Fit
 from bayes.inference.reporting import comparison_table, estimates_table
+from bayes.inference.results import Results
 from bayes.inference.summary import describe
 from bayes.report.page import Block, Content, Heading, Picture, Table, Text
 from bayes.report.words import figure, p_is, percent, with_interval
@@ -23,7 +23,7 @@ KNOX = (
 )
 
 
-def content(fit: Fit, hazards: Hazards, settings: Settings, coords: dict[str, Any]) -> Content:
+def content(fit: Results, hazards: Hazards, settings: Settings, coords: dict[str, Any]) -> Content:
     ratios, time = wording.ratios(hazards), wording.time_axis(hazards, settings)
     main = report.ratio_pictures(fit, ratios, "hazard ratio")
     if fit.has_table("curves"):
@@ -64,7 +64,7 @@ def _compared(hazards: Hazards, settings: Settings) -> str:
     return text
 
 
-def _risk_curves(fit: Fit, settings: Settings, time: str) -> list[Block]:
+def _risk_curves(fit: Results, settings: Settings, time: str) -> list[Block]:
     blocks: list[Block] = []
     labels, axis = settings.asked.labels, "Chance of having had the event"
     if fit.has_table("risk_curve"):
@@ -77,7 +77,7 @@ def _risk_curves(fit: Fit, settings: Settings, time: str) -> list[Block]:
     return blocks
 
 
-def _risks(fit: Fit, settings: Settings, coords: dict[str, Any]) -> list[Block]:
+def _risks(fit: Results, settings: Settings, coords: dict[str, Any]) -> list[Block]:
     summary, rows = fit.summary(), []
 
     def cell(name: str, show: Any) -> str:
@@ -102,7 +102,7 @@ def _risks(fit: Fit, settings: Settings, coords: dict[str, Any]) -> list[Block]:
     return [Table(pd.DataFrame(rows, columns=titles).iloc[:, : 6 if coords["level"] else 3], caption)]
 
 
-def _competing(fit: Fit, hazards: Hazards) -> list[Block]:
+def _competing(fit: Results, hazards: Hazards) -> list[Block]:
     regression = hazards.regression
     labels = {
         f"competing_hazard_ratio[{cause}, {name}]": f"{cause}; {regression.words(name)}"
@@ -112,7 +112,7 @@ def _competing(fit: Fit, hazards: Hazards) -> list[Block]:
     return [Heading("Competing causes"), estimates_table(fit, labels, "Their own hazard ratios.")] if labels else []
 
 
-def _typical(fit: Fit, hazards: Hazards, settings: Settings, time: str) -> list[Block]:
+def _typical(fit: Results, hazards: Hazards, settings: Settings, time: str) -> list[Block]:
     data, curves = hazards.data, fit.table("survival")
     held = f", for {curves['others'].iloc[0]}" if curves["others"].iloc[0] else ""
     held += f", in stratum {data.strata[0]}" if settings.strata else ""
@@ -132,23 +132,23 @@ def _typical(fit: Fit, hazards: Hazards, settings: Settings, time: str) -> list[
     return [*blocks, Table(table, "The hazard per unit of time, at the cohort's average covariates.")]
 
 
-def _frailty(fit: Fit) -> list[Block]:
-    test = fit.compare().query("name == 'frailty_variance'").iloc[-1]
+def _frailty(fit: Results) -> list[Block]:
     summary = fit.summary()
     ranked = (
         summary[summary.index.str.startswith("frailty[")].sort_values("median", ascending=False, kind="stable").index
     )
     shown = ranked if len(ranked) <= 6 else [*ranked[:3], *ranked[-3:]]
     labels = {"frailty_variance": "Frailty variance"} | {name: f"Frailty of cluster {name[8:-1]}" for name in shown}
-    caption = (
-        "A frailty multiplies the hazard of a whole cluster, and averages 1; the highest and lowest are shown. The "
-        f"likelihood-ratio test of no frailty gives chi-squared {figure(test['chi2'])}, {p_is(test['p_value'])}, "
-        "allowing for the boundary."
-    )
+    caption = "A frailty multiplies the hazard of a whole cluster, and averages 1; the highest and lowest are shown."
+    for test in fit.compare().query("name == 'frailty_variance'")[-1:].itertuples():
+        caption += (
+            f" The likelihood-ratio test of no frailty gives chi-squared {figure(test.chi2)}, {p_is(test.p_value)}, "
+            "allowing for the boundary."
+        )
     return [estimates_table(fit, labels, caption)]
 
 
-def _checks(fit: Fit, hazards: Hazards, settings: Settings, time: str) -> list[Block]:
+def _checks(fit: Results, hazards: Hazards, settings: Settings, time: str) -> list[Block]:
     blocks: list[Block] = []
     if fit.has_table("kaplan_meier"):
         caption = (

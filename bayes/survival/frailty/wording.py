@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes.inference.fit import Fit
+from bayes.inference.results import Results
 from bayes.report.words import figure, listing, percent, plural, with_interval
-from bayes.survival import report
+from bayes.survival import phrases
 from bayes.survival.frailty.hazards import Hazards
 from bayes.survival.frailty.settings import Settings
 
@@ -52,13 +52,13 @@ def ratios(hazards: Hazards) -> dict[str, str]:
     averaged = {f"hazard_ratio[{name}]": f"hazard_ratio_average[{name}]" for name in hazards.varying.names}
     return {
         averaged.get(name, name): f"{label}, averaged over time" if name in averaged else label
-        for name, label in report.ratio_labels(hazards.regression, "hazard_ratio").items()
+        for name, label in phrases.ratio_labels(hazards.regression, "hazard_ratio").items()
     }
 
 
-def sentence(fit: Fit, hazards: Hazards, settings: Settings, coords: dict[str, Any]) -> str:
+def sentence(fit: Results, hazards: Hazards, settings: Settings, coords: dict[str, Any]) -> str:
     summary, labels = fit.summary(), settings.asked.labels
-    text = f"Among {size(hazards, settings)}, {report.ratio_sentence(fit, ratios(hazards), 'hazard ratio')}"
+    text = f"Among {size(hazards, settings)}, {phrases.ratio_sentence(fit, ratios(hazards), 'hazard ratio')}"
     if hazards.clustered:
         text += f"; the variance of the clusters' frailty was {with_interval(summary.loc['frailty_variance'])}"
     text += "."
@@ -89,7 +89,7 @@ def sentence(fit: Fit, hazards: Hazards, settings: Settings, coords: dict[str, A
 
 def methods(hazards: Hazards, settings: Settings) -> str:
     data, labels = hazards.data, settings.asked.labels
-    text = f"We fitted a proportional hazards model with {report.terms(settings.formula)}"
+    text = f"We fitted a proportional hazards model with {phrases.terms(settings.formula)}"
     if data.conditional:
         text += (
             f", conditional on the {len(data.strata):,} levels of {labels.column(str(settings.strata))}, by Cox's "
@@ -125,4 +125,4 @@ def methods(hazards: Hazards, settings: Settings) -> str:
             f"Risks were standardized by setting {labels.column(settings.standardize)} to each level for everyone, "
             "with the other covariates held as at entry, and averaging over the cohort by the Bayesian bootstrap. "
         )
-    return text + (report.EFFECT_SCALE if hazards.regression.weights else "")
+    return text + (phrases.EFFECT_SCALE if hazards.regression.weights else "")

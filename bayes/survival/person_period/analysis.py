@@ -1,26 +1,30 @@
 """``bayes.PersonPeriod``: the parts of the person-period analysis, put together."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.special import logit
 
-from bayes.inference.fit import Fit
-from bayes.inference.model import Findings, Model
-from bayes.inference.posterior import Draws, Posterior
+from bayes.inference import checks
+from bayes.inference.analysis import PymcModel
+from bayes.inference.infer import infer
+from bayes.inference.model import Model
+from bayes.inference.posterior import Draws, Findings, Posterior
 from bayes.inference.regression import Regression
+from bayes.inference.results import Results
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels
+from bayes.report.page import Content
 from bayes.report.words import plural, with_interval
-from bayes.survival import report
+from bayes.survival import phrases
 from bayes.survival.fit import RegressionFit
+from bayes.survival.person_period import comparison
 from bayes.survival.person_period.data import Cells, formulas, read_cells
 from bayes.survival.person_period.logistic import Logistic
+from bayes.survival.person_period.screening import screen
 from bayes.survival.person_period.settings import Settings
 from bayes.survival.person_period.standardize import posterior_rates
 from bayes.tables import durations
@@ -28,11 +32,6 @@ from bayes.tables.design import Design
 from bayes.tables.levels import in_order, levels_of, phase, with_reference
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
-
-if TYPE_CHECKING:
-    import pymc as pm
-
-    from bayes.report.page import Content
 
 _MAX_PERIODS = 20
 _MOST_UNREACHED = 0.25
@@ -55,7 +54,6 @@ class PersonPeriod(Model):
     log_ratios = ("coef", "contrast[")
     data: Cells
     settings: Settings
-    _by_period = False
 
     def read(self, source: Source) -> Cells:
         self.data = read_cells(source, self.settings, self.notes)
@@ -112,31 +110,18 @@ class PersonPeriod(Model):
 
     @cached_property
     def logistic(self) -> Logistic:
-        formula, time_terms = formulas(self.settings)
-        asked = self.settings.asked
-        if not self._by_period:
-            cells = self.data.to_fit(formula.columns)
-            design = Design(formula, cells.covariates, self.settings.reference, cells.periods)
-            asked.check(design)
-            return Logistic(cells, Regression(design, cells.periods, asked), np.zeros(len(cells.counts), int))
-        if self.calendar_time:
-            timed = {label for term in time_terms for label in term}
-            formula = formula.only([term for term in formula.terms if not timed & set(term)])
-        period = str(self.settings.period)
-        cells = self.data.to_fit([*formula.columns, period])
+        formula, asked = formulas(self.settings)[0], self.settings.asked
+        cells = self.data.to_fit(formula.columns)
         design = Design(formula, cells.covariates, self.settings.reference, cells.periods)
-        regression = Regression(design, cells.periods, replace(asked, contrasts={}, tests={}))
-        return Logistic(cells, regression, levels_of(cells.covariates[period], self.periods)[0])
+        asked.check(design)
+        return Logistic(cells, Regression(design, cells.periods, asked), np.zeros(len(cells.counts), int))
 
     @property
     def regression(self) -> Regression:
         return self.logistic.regression
 
-    def by_period(self) -> PersonPeriod:
-        """Return the model in which each period has its own intercept and coefficients."""
-        model = self.variant()
-        model._by_period = True
-        return model
+    def by_period(self) -> "_ByPeriod":
+        return _ByPeriod.restore(self.data, self.settings, self.priors, [])
 
     def size(self) -> str:
         years = self.data.periods.sum() * durations.years(self.settings.row_length)
@@ -151,10 +136,7 @@ class PersonPeriod(Model):
     @cached_property
     def coords(self) -> dict[str, list[Any]]:
         coords = self.regression.coords | {"unit": block_labels(list(range(1, len(self.logistic.block) + 1)))}
-        if not self._by_period:
-            return coords | {"period": ["all"], "group": self.data.groups[0]}
-        columns = [f"{period}, {name}" for period in self.periods for name in coords["column"]]
-        return coords | {"period": self.periods, "later_period": self.periods[1:], "column": columns}
+        return coords | {"period": ["all"], "group": self.data.groups[0]}
 
     @property
     def headline(self) -> list[str]:
@@ -164,7 +146,7 @@ class PersonPeriod(Model):
     def effects(self) -> list[str]:
         return self.regression.headline
 
-    def build(self) -> pm.Model:
+    def build(self) -> PymcModel:
         from bayes.survival.person_period.model import build
 
         return build(self.logistic, self.priors, self.coords)
@@ -174,15 +156,6 @@ class PersonPeriod(Model):
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
         regression, years = self.regression, durations.years(self.settings.row_length)
-        if self._by_period:
-            found = posterior_rates(self.logistic, draws, years)
-            if regression.weights:
-                weights = np.array(list(regression.weights.values())).T
-                found["coef_by_period"] = (
-                    ("period", "term"),
-                    self.logistic.effects(draws) / regression.scale @ weights,
-                )
-            return found
         found = regression.estimates(draws["effect"], "odds_ratio")
         return found or {"overall_rate": ((), posterior_rates(self.logistic, draws, years)["rate"][1][:, 0])}
 
@@ -200,19 +173,25 @@ class PersonPeriod(Model):
         return {"events": (("group",), np.vstack(runs).astype(int))}
 
     def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
-        from bayes.survival.person_period.comparison import fit_block
+        return self.regression.rows("logit", comparison.fit_block(self.logistic).slopes)
 
-        return self.regression.rows("logit", fit_block(self.logistic).slopes)
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
+        check = checks.compare(self.coords["group"], self.observed()["events"][1], replicates["events"][1])
+        tables = {"predictive_check": check, "splines": self.regression.spline_curves(posterior["effect"])}
+        posteriors = {"posterior_by_period": infer(self.by_period(), "each period")} if self.periods else {}
+        return Findings([], tables, checks.misfit(check, "groups' events"), posteriors)
 
-    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
-        from bayes.survival.person_period.comparison import compare
+    def comparison(self, results: Results) -> Findings:
+        found = comparison.overall(self.logistic, results.flat_draws("effect"))
+        found.tables |= screen(self.data, self.settings)
+        return (
+            found.add(comparison.by_period(self.by_period().logistic, self.periods, results)) if self.periods else found
+        )
 
-        return compare(self, posterior, replicates["events"][1], settings)
-
-    def sentence(self, fit: Fit) -> str:
+    def sentence(self, fit: Results) -> str:
         if not self.periods:
-            labels = report.ratio_labels(self.regression, "odds_ratio")
-            return f"In {self.size()}, {report.ratio_sentence(fit, labels, 'odds ratio')}."
+            labels = phrases.ratio_labels(self.regression, "odds_ratio")
+            return f"In {self.size()}, {phrases.ratio_sentence(fit, labels, 'odds ratio')}."
         summary, first, last = fit.summary(), self.periods[0], self.periods[-1]
         return (
             f"The rate per 100,000 person-years was {with_interval(summary.loc[f'rate[{first}]'], spelled=True)} in "
@@ -220,7 +199,44 @@ class PersonPeriod(Model):
             f"the rate in {last} would have been {with_interval(summary.loc[f'standardized_rate[{last}]'])}."
         )
 
-    def content(self, fit: Fit) -> Content:
+    def content(self, fit: Results) -> Content:
         from bayes.survival.person_period.report import content
 
-        return content(fit, self)
+        return content(
+            fit,
+            self.regression,
+            self.by_period().regression if self.periods else None,
+            self.periods,
+            self.calendar_time,
+        )
+
+
+class _ByPeriod(PersonPeriod):
+    """The model in which each period has its own intercept and coefficients."""
+
+    @cached_property
+    def logistic(self) -> Logistic:
+        formula, time_terms = formulas(self.settings)
+        if self.calendar_time:
+            timed = {label for term in time_terms for label in term}
+            formula = formula.only([term for term in formula.terms if not timed & set(term)])
+        period = str(self.settings.period)
+        cells = self.data.to_fit([*formula.columns, period])
+        design = Design(formula, cells.covariates, self.settings.reference, cells.periods)
+        regression = Regression(design, cells.periods, replace(self.settings.asked, contrasts={}, tests={}))
+        return Logistic(cells, regression, levels_of(cells.covariates[period], self.periods)[0])
+
+    @cached_property
+    def coords(self) -> dict[str, list[Any]]:
+        columns = [f"{period}, {name}" for period in self.periods for name in self.regression.design.names]
+        return super().coords | {"period": self.periods, "later_period": self.periods[1:], "column": columns}
+
+    def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        found, regression = (
+            posterior_rates(self.logistic, draws, durations.years(self.settings.row_length)),
+            self.regression,
+        )
+        if regression.weights:
+            weights = np.array(list(regression.weights.values())).T
+            found["coef_by_period"] = (("period", "term"), self.logistic.effects(draws) / regression.scale @ weights)
+        return found

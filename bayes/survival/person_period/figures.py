@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayes.inference.fit import Fit
+from bayes.inference.results import Results
 from bayes.report import plots
 
 
-def standardized(fit: Fit, periods: list[str]) -> Figure:
+def standardized(fit: Results, periods: list[str]) -> Figure:
     picture, (axes,) = plots.canvas(3.5)
     lines = {
         "rate": ("As it was", -0.04, "o-"),
@@ -23,7 +23,7 @@ def standardized(fit: Fit, periods: list[str]) -> Figure:
     return picture
 
 
-def events(fit: Fit) -> Figure:
+def events(fit: Results) -> Figure:
     check = fit.table("predictive_check")
     return plots.predictive(
         check, "Events, as a percentage of the number predicted", 100 / check["predicted"].clip(lower=1)

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 from scipy.special import logit
+from statsmodels.genmod.families import Binomial
+from statsmodels.genmod.generalized_linear_model import GLM
+from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from bayes.inference.estimate import Estimate, independent_columns
 
@@ -29,10 +32,6 @@ class LogitFit:
 
 def fit_logit(x: np.ndarray, counts: np.ndarray, offset: np.ndarray) -> LogitFit:
     """Fit cells whose ``counts`` are their rows and events. Columns should be centred and of similar size."""
-    from statsmodels.genmod.families import Binomial
-    from statsmodels.genmod.generalized_linear_model import GLM
-    from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
-
     rows, events = counts.T
     x = np.c_[np.ones(len(x)), x]
     kept = independent_columns(x.T @ x)

@@ -5,8 +5,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes.inference.priors import Priors
-from bayes.inference.sparse import times
 from bayes.inference.units import blocks
+from bayes.sampler.sparse import times
 from bayes.survival.person_period.logistic import Logistic
 
 

@@ -1,22 +1,17 @@
 """The person-period model's parts of the report."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
-from bayes.inference.fit import Fit
+from bayes.inference.regression import Regression
 from bayes.inference.reporting import comparison_table, estimates_table
+from bayes.inference.results import Results
 from bayes.inference.summary import finite_exp
 from bayes.report.page import Block, Content, Heading, Picture, Table
 from bayes.report.words import figure, with_interval
-from bayes.survival import report
+from bayes.survival import phrases, report
 from bayes.survival.person_period import figures
 from bayes.survival.person_period.frequentist import METHODS
-
-if TYPE_CHECKING:
-    from bayes.survival.person_period.analysis import PersonPeriod
+from bayes.survival.person_period.settings import Settings
 
 SCHOENBAUM = (
     "Schoenbaum M, Kessler RC, Gilman SE, et al. (2014). Predictors of suicide and accident death in the Army Study to "
@@ -24,15 +19,16 @@ SCHOENBAUM = (
 )
 
 
-def content(fit: Fit, model: PersonPeriod) -> Content:
-    regression, periods = model.regression, model.periods
-    ratios = report.ratio_labels(regression, "odds_ratio")
+def content(
+    fit: Results, regression: Regression, by_period: Regression | None, periods: list[str], calendar_time: bool
+) -> Content:
+    ratios = phrases.ratio_labels(regression, "odds_ratio")
     main = report.ratio_pictures(fit, ratios, "odds ratio")
     estimates = report.coefficient_tables(fit, ratios, "odds ratio", METHODS)
     comparison: list[Block] = [
         comparison_table(fit, report.on_log_scale(ratios, "odds_ratio"), METHODS, "Odds ratios.")
     ]
-    if periods:
+    if by_period:
         caption = "Rates with 95% intervals. The gap between the lines is what the change in composition explains."
         main.insert(0, Picture(figures.standardized(fit, periods), caption))
         labels = {f"rate[{period}]": f"Rate in {period}" for period in periods}
@@ -45,7 +41,7 @@ def content(fit: Fit, model: PersonPeriod) -> Content:
         estimates += [
             Heading("By period"),
             estimates_table(fit, labels, "Per 100,000 person-years."),
-            *_by_period(fit, model),
+            *_by_period(fit, by_period, periods),
         ]
         comparison.append(comparison_table(fit, labels, METHODS, "Rates per 100,000 person-years."))
     return Content(
@@ -59,30 +55,30 @@ def content(fit: Fit, model: PersonPeriod) -> Content:
                 "miss by time or period says that the hazard changes in a way which that model lacks.",
             )
         ],
-        methods=_methods(model),
+        methods=_methods(fit.about.settings, periods, calendar_time),
         references=[SCHOENBAUM],
     )
 
 
-def _by_period(fit: Fit, model: PersonPeriod) -> list[Block]:
-    if not fit.has_table("period_differences"):
+def _by_period(fit: Results, regression: Regression, periods: list[str]) -> list[Block]:
+    if not regression.weights:
         return []
-    regression, summary = model.by_period().regression, fit.summary()
+    summary = fit.summary()
     table = {"Term": [regression.words(name) for name in regression.readable]}
-    for period in model.periods:
+    for period in periods:
         rows = summary.loc[[f"coef_by_period[{period}, {name}]" for name in regression.readable]]
         table[period] = [with_interval(row) for _, row in finite_exp(rows[["median", "lower", "upper"]]).iterrows()]
-    tests = fit.table("period_differences").replace({"logit": "Likelihood ratio", "posterior": "Posterior, Wald"})
-    return [
-        Table(pd.DataFrame(table), "Odds ratios in each period."),
-        report.tests_table(tests, "Tests that the coefficients are the same in every period."),
-    ]
+    blocks: list[Block] = [Table(pd.DataFrame(table), "Odds ratios in each period.")]
+    if fit.has_table("period_differences"):
+        tests = fit.table("period_differences").replace({"logit": "Likelihood ratio", "posterior": "Posterior, Wald"})
+        blocks.append(report.tests_table(tests, "Tests that the coefficients are the same in every period."))
+    return blocks
 
 
-def _screening(fit: Fit) -> list[Block]:
+def _screening(fit: Results) -> list[Block]:
     if not fit.has_table("screening"):
         return []
-    labels = fit.model.settings.asked.labels
+    labels = fit.about.settings.asked.labels
     tests = fit.table("screening")[["predictor", "stratum", "chi2", "df", "p_value"]]
     tests["predictor"] = tests["predictor"].map(labels.column)
     blocks: list[Block] = [
@@ -108,18 +104,17 @@ def _screening(fit: Fit) -> list[Block]:
     return blocks
 
 
-def _methods(model: PersonPeriod) -> str:
-    settings = model.settings
+def _methods(settings: Settings, periods: list[str], calendar_time: bool) -> str:
     text = (
         "We used discrete-time survival analysis with a logistic hazard for each period of "
-        f"{settings.row_length} at risk (Schoenbaum et al. 2014), with {report.terms(settings.formula)}"
+        f"{settings.row_length} at risk (Schoenbaum et al. 2014), with {phrases.terms(settings.formula)}"
         + (f" and a control for {settings.time}. " if settings.time else ". ")
     )
     if settings.sampling_fraction != 1:
         text += "Periods without an event were sampled, and an offset corrected for their sampling fraction. "
-    if model.periods:
+    if periods:
         text += (
-            f"We then fitted each period separately{', without the control for time' * model.calendar_time}, and "
-            f"standardized by predicting each period's model over the person-periods of {model.periods[0]}. "
+            f"We then fitted each period separately{', without the control for time' * calendar_time}, and "
+            f"standardized by predicting each period's model over the person-periods of {periods[0]}. "
         )
-    return text + report.EFFECT_SCALE
+    return text + phrases.EFFECT_SCALE

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from bayes.inference.scenario import Scenario
+from bayes.calibration.scenario import Scenario
 
 SETTINGS = {
     "formula": "sex + rank + deployment",

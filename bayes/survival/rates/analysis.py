@@ -1,21 +1,21 @@
 """``bayes.Rates``: the parts of the analysis of rates, put together."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayes.inference import checks
-from bayes.inference.fit import Fit
-from bayes.inference.model import Findings, Model
-from bayes.inference.posterior import Draws, Posterior
+from bayes.inference.analysis import PymcModel
+from bayes.inference.model import Model
+from bayes.inference.posterior import Draws, Findings, Posterior
 from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
+from bayes.inference.results import Results
 from bayes.inference.summary import Variables
-from bayes.inference.units import block_labels
+from bayes.inference.units import block_labels, blocks
+from bayes.report.page import Content
 from bayes.report.words import listing, plural
 from bayes.survival.exact import PER
 from bayes.survival.rates import frequentist, wording
@@ -25,11 +25,6 @@ from bayes.tables.design import Design
 from bayes.tables.formula import parse_formula
 from bayes.tables.read import Source
 from bayes.tables.remarks import doubt
-
-if TYPE_CHECKING:
-    import pymc as pm
-
-    from bayes.report.page import Content
 
 
 class Rates(Model):
@@ -109,7 +104,7 @@ class Rates(Model):
     def pointwise(self, log_likelihood: Draws) -> Variables:
         return super().pointwise({"cells": log_likelihood["cells"]} if self.regression else log_likelihood)
 
-    def build(self) -> pm.Model:
+    def build(self) -> PymcModel:
         from bayes.survival.rates.model import build
 
         return build(self.data, self.regression, self.priors, self.coords)
@@ -137,30 +132,41 @@ class Rates(Model):
         expected = draws["yearly_rate"] * self.data.groups["person_years"].to_numpy()
         return {"events": (("group",), rng.poisson(np.minimum(expected, 1e15)))}
 
+    def likelihoods(self) -> dict[str, Any]:
+        if not self.regression or self.data.cells is None:
+            return {}
+        x, dealt, (events, years) = self.regression.scaled, blocks(len(self.data.cells)), self.data.cells.to_numpy().T
+
+        def draw(draws: Draws, rng: np.random.Generator) -> np.ndarray:
+            return rng.poisson(
+                years * np.exp(draws["adjusted_log_rate"][:, None] + draws["adjusted_effect"] @ x.T) @ dealt.T
+            )
+
+        return {"cells": (dealt @ events, draw)}
+
     def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
         if self.regression is None or self.data.cells is None:
             return frequentist.rows(self.data)
         estimate = frequentist.poisson(self.data.cells, self.regression.scaled)[0]
         return frequentist.rows(self.data) + self.regression.rows("poisson", estimate)
 
-    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         groups = self.data.groups
         check = checks.compare(groups["label"], groups["events"].to_numpy(), replicates["events"][1])
         empty = groups["label"][groups["events"] == 0]
         warning = (
             f"There are no events with {listing(empty)}, so the prior drives those posteriors; prefer the exact limits."
         )
-        found = Findings(
-            self.frequentist(np.random.default_rng()),
-            {"predictive_check": check},
-            [doubt(warning)] if len(empty) else [],
-        )
+        found = Findings([], {"predictive_check": check}, [doubt(warning)] if len(empty) else [])
+        if self.regression:
+            found.tables["splines"] = self.regression.spline_curves(posterior["adjusted_effect"])
+        return found
+
+    def comparison(self, results: Results) -> Findings:
+        found = super().comparison(results)
         if self.regression and self.data.cells is not None:
             estimate, test = frequentist.poisson(self.data.cells, self.regression.scaled)
-            found.tables |= {
-                "goodness_of_fit": test,
-                "splines": self.regression.spline_curves(posterior["adjusted_effect"]),
-            }
+            found.tables["goodness_of_fit"] = test
             found.warnings += self.regression.warnings(self.data.cells["events"].to_numpy(), estimate)
             if len(test) and test["p_value"][0] < 0.01:
                 text = f"The counts vary {test['chi2'][0] / test['df'][0]:.1f} times as much as the formula explains"
@@ -169,10 +175,10 @@ class Rates(Model):
                 )
         return found
 
-    def sentence(self, fit: Fit) -> str:
+    def sentence(self, fit: Results) -> str:
         return wording.sentence(fit, self.data, self.regression, self.settings)
 
-    def content(self, fit: Fit) -> Content:
+    def content(self, fit: Results) -> Content:
         from bayes.survival.rates.report import content
 
         return content(fit, self.data, self.regression, self.settings)

@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 
 from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
-from bayes.inference.sparse import times
 from bayes.inference.units import blocks
+from bayes.sampler.sparse import times
 from bayes.survival.rates.data import RateData
 
 

@@ -2,20 +2,20 @@
 
 import pandas as pd
 
-from bayes.inference.fit import Fit
 from bayes.inference.regression import Regression
 from bayes.inference.reporting import comparison_table
+from bayes.inference.results import Results
 from bayes.report import plots
 from bayes.report.page import Block, Content, Picture, Table
 from bayes.report.words import with_interval
-from bayes.survival import report
+from bayes.survival import phrases, report
 from bayes.survival.rates import figures, wording
 from bayes.survival.rates.data import RateData
 from bayes.survival.rates.frequentist import METHODS
 from bayes.survival.rates.settings import Settings
 
 
-def content(fit: Fit, data: RateData, regression: Regression | None, settings: Settings) -> Content:
+def content(fit: Results, data: RateData, regression: Regression | None, settings: Settings) -> Content:
     groups, summary = data.groups, fit.summary()
     labels = {label: wording.group(label, settings) for label in groups["label"]}
 
@@ -51,7 +51,7 @@ def content(fit: Fit, data: RateData, regression: Regression | None, settings: S
         estimates.append(Table(pd.DataFrame({"Group": table["Group"]} | columns), "Standardized figures."))
         compared |= {f"standardized_rate[{label}]": f"Standardized rate, {text}" for label, text in known.items()}
     if regression:
-        adjusted = report.ratio_labels(regression, "adjusted_rate_ratio")
+        adjusted = phrases.ratio_labels(regression, "adjusted_rate_ratio")
         main[:0] = report.ratio_pictures(fit, adjusted, "rate ratio")
         estimates += report.coefficient_tables(fit, adjusted, "adjusted rate ratio", METHODS)
         compared |= {

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.scenario import Scenario
+from bayes.calibration.scenario import Scenario
 from bayes.survival.exact import PER
 
 SETTINGS = {"stop": "years", "event": "event", "by": ["group"]}

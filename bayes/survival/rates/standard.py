@@ -65,14 +65,15 @@ def _spelling(level: Any) -> str:
 
 
 def _band_of(age: str, levels: pd.Index) -> str | None:
-    """Return the group, such as 15-24 or 85+, in which an age in years falls."""
+    """Return the group, such as 15-24 or 85+, in which an age falls. Of 40-50 and 50-60, 50 is in the second."""
+    starts = {}
     for level in levels if cells.is_number(age) else ():
         band = re.fullmatch(r"([0-9]+)(?:-([0-9]+)|(\+))?|<([0-9]+)", _spelling(level))
         if band:
             end = float(band[4]) if band[4] else np.inf if band[3] else float(band[2] or band[1]) + 1
             if float(band[1] or 0) <= cells.number(age, ".") < end:
-                return level
-    return None
+                starts[float(band[1] or 0)] = level
+    return starts[max(starts)] if starts else None
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """The rates in words."""
 
-from bayes.inference.fit import Fit
 from bayes.inference.regression import Regression
+from bayes.inference.results import Results
 from bayes.report.words import with_interval
-from bayes.survival import report
+from bayes.survival import phrases
 from bayes.survival.rates.data import EVERYONE, RateData
 from bayes.survival.rates.settings import Settings
 
@@ -14,21 +14,21 @@ def group(label: str, settings: Settings) -> str:
     return settings.asked.labels.group(column, label[len(column) + 1 :]) if column and settings.labels else label
 
 
-def sentence(fit: Fit, data: RateData, regression: Regression | None, settings: Settings) -> str:
+def sentence(fit: Results, data: RateData, regression: Regression | None, settings: Settings) -> str:
     summary, labels = fit.summary(), data.groups["label"]
     text = f"There were {with_interval(summary.loc[f'rate[{EVERYONE}]'], spelled=True)} events per 100,000 person-years"
     if data.standard:
         text += f", or {with_interval(summary.loc[f'standardized_rate[{EVERYONE}]'])} in the standard population"
     if regression:
-        adjusted = report.ratio_labels(regression, "adjusted_rate_ratio")
-        return f"{text}; {report.ratio_sentence(fit, adjusted, 'adjusted rate ratio')}."
+        adjusted = phrases.ratio_labels(regression, "adjusted_rate_ratio")
+        return f"{text}; {phrases.ratio_sentence(fit, adjusted, 'adjusted rate ratio')}."
     kind, name = ("standardized", "standardized_rate_ratio") if data.standard else ("unadjusted", "rate_ratio")
     ratios = {
         f"{name}[{labels[i]}]": f"{group(labels[i], settings)} against {group(labels[data.reference[i]], settings)}"
         for i in data.compared
         if summary.loc[f"{name}[{labels[i]}]", "median"] > 0
     }
-    return text + (f"; the {kind} rate ratio was {report.clearest(fit, ratios, 2)}." if ratios else ".")
+    return text + (f"; the {kind} rate ratio was {phrases.clearest(fit, ratios, 2)}." if ratios else ".")
 
 
 def methods(data: RateData, regression: Regression | None, settings: Settings) -> str:
@@ -38,8 +38,8 @@ def methods(data: RateData, regression: Regression | None, settings: Settings) -
     )
     if regression:
         text += (
-            f" Adjusted ratios came from a Poisson regression with {report.terms(settings.formula)}. "
-            f"{report.EFFECT_SCALE}"
+            f" Adjusted ratios came from a Poisson regression with {phrases.terms(settings.formula)}. "
+            f"{phrases.EFFECT_SCALE}"
         )
     if data.standard:
         text += (

@@ -1,21 +1,26 @@
 """``bayes.Recurrent``: the parts of the analysis of recurrent visits, put together."""
 
-from __future__ import annotations
-
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayes.inference.fit import Fit
-from bayes.inference.model import Findings, Model
-from bayes.inference.posterior import Draws, Posterior
+from bayes.inference import checks
+from bayes.inference.analysis import PymcModel
+from bayes.inference.infer import infer
+from bayes.inference.model import Model
+from bayes.inference.posterior import Draws, Findings, Posterior, stream
 from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
+from bayes.inference.results import Results
 from bayes.inference.summary import Variables, finite_exp
 from bayes.inference.units import block_labels, few_at_a_time, summing
+from bayes.report.page import Content
 from bayes.report.words import listing, plural
+from bayes.survival.recurrent import comparison, curves, people, wording
 from bayes.survival.recurrent.data import RecurrentData, read_registry
+from bayes.survival.recurrent.frequentist import EquationsFit, fit_equations
 from bayes.survival.recurrent.rates import VisitRates
 from bayes.survival.recurrent.settings import Settings
 from bayes.survival.recurrent.visits import PERIOD, windows
@@ -24,11 +29,6 @@ from bayes.tables.design import Design
 from bayes.tables.formula import parse_formula
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
-
-if TYPE_CHECKING:
-    import pymc as pm
-
-    from bayes.report.page import Content
 
 _MAX_VARYING = 40
 
@@ -128,7 +128,7 @@ class Recurrent(Model):
     def used_priors(self) -> Priors:
         return {name: prior for name, prior in self.priors.items() if self.varying.any() or name != "variation"}
 
-    def build(self) -> pm.Model:
+    def build(self) -> PymcModel:
         from bayes.survival.recurrent.model import build
 
         return build(self.rates, self.priors, self.coords)
@@ -142,15 +142,15 @@ class Recurrent(Model):
         }
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
-        regression, curves = self.regression, self.rates.curves(draws)[..., self.data.ages]
+        regression, by_age = self.regression, self.rates.curves(draws)[..., self.data.ages]
         found: Variables = {}
         for dim, suffix in (("term", ""), ("varying_term", "_average")):
             if self.coords[dim]:
                 weights = np.array([regression.weights[term] for term in self.coords[dim]]) / regression.scale
                 found[f"coef{suffix}"] = ((dim,), draws["effect"] @ weights.T)
                 found[f"rate_ratio{suffix}"] = ((dim,), finite_exp(found[f"coef{suffix}"][1]))
-                found |= {"coef_at_age": ((dim, "age_at_risk"), weights @ curves)} if suffix else {}
-        baseline = finite_exp(draws["log_rate"][:, self.data.ages] - regression.scaled_centre @ curves)
+                found |= {"coef_at_age": ((dim, "age_at_risk"), weights @ by_age)} if suffix else {}
+        baseline = finite_exp(draws["log_rate"][:, self.data.ages] - regression.scaled_centre @ by_age)
         return found | {
             "baseline_rate": (("age_at_risk",), baseline),
             "mean_visits": (("birthday",), np.cumsum(baseline, axis=1)),
@@ -173,22 +173,54 @@ class Recurrent(Model):
         )
         return {"visits": (("age",), rng.poisson(rng.gamma(np.minimum(expected, 1e12) / extra, extra)))}
 
+    def solved(self, degree: int = 1) -> EquationsFit:
+        return fit_equations(self.data, self.regression.scaled, self.varying, self.settings.bandwidth, degree)
+
     def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
-        from bayes.survival.recurrent.comparison import frequentist_rows, solved
+        return comparison.rows(self.rates, self.coords, self.solved())
 
-        return frequentist_rows(self, solved(self))
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
+        labels, spans = (
+            [f"age {age}" for age in self.coords["age"]],
+            windows(self.settings).loc[self.data.patterns[PERIOD]],
+        )
+        check = checks.compare(labels, self.observed()["visits"][1], replicates["visits"][1])
+        years, rng = ((spans["end"] - spans["start"]) / dates.YEAR).to_numpy(), stream(self.settings, "checks")
+        tables = {
+            "predictive_check": check,
+            "people": people.by_number_of_visits(self.rates, posterior.thinned(300), years, rng),
+            "splines": self.regression.spline_curves(posterior["effect"]),
+        }
+        if self.varying.any():
+            tables["curves"] = pd.concat(
+                curves.bands(term, self.data.ages, posterior["coef_at_age"][:, i], posterior["coef_average"][:, i])
+                for i, term in enumerate(self.coords["varying_term"])
+            )
+        return Findings([], tables, checks.misfit(check, "ages' visits"))
 
-    def findings(self, posterior: Posterior, replicates: Variables, settings: Any) -> Findings:
-        from bayes.survival.recurrent.comparison import compare
+    def comparison(self, results: Results) -> Findings:
+        fitted = self.solved()
+        constant = (self.variant(varying=()).solved() if self.varying.any() else fitted).constant
+        found = Findings(comparison.rows(self.rates, self.coords, fitted))
+        found.warnings += self.regression.warnings(self.data.visits.sum(axis=0), constant)
+        if self.varying.any():
+            local = {"local_linear": fitted, "local_constant": self.solved(degree=0)}
+            found.tables["curves"] = comparison.beside_curves(self.rates, results.table("curves"), local, constant)
+        own = comparison.Candidate(results.arrays("log_likelihood")["visits"], results.converged, fitted.aic, True)
+        candidates = {"as fitted": own}
+        for name, terms in comparison.mixes(self.regression).items() if self.settings.compare_varying else ():
+            if ((other := self.variant(varying=terms)).varying == self.varying).all():
+                candidates[name] = candidates.pop("as fitted")
+            else:
+                sampled = infer(other, f"model {name}")
+                figures = sampled.log_likelihood["visits"], sampled.diagnostics.converged, other.solved().aic
+                candidates[name] = comparison.Candidate(*figures, False)
+        return found.add(comparison.models(candidates))
 
-        return compare(self, posterior, replicates["visits"][1], settings)
+    def sentence(self, fit: Results) -> str:
+        return wording.sentence(fit, self.regression)
 
-    def sentence(self, fit: Fit) -> str:
-        from bayes.survival.recurrent.report import sentence
-
-        return sentence(fit, self)
-
-    def content(self, fit: Fit) -> Content:
+    def content(self, fit: Results) -> Content:
         from bayes.survival.recurrent.report import content
 
-        return content(fit, self)
+        return content(fit, self.regression)

@@ -6,19 +6,20 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bayes.inference.fit import Fit
 from bayes.inference.regression import Regression
+from bayes.inference.results import Results
 from bayes.report import plots
 
 
-def effects_by_age(fit: Fit, regression: Regression) -> Figure:
+def effects_by_age(fit: Results, regression: Regression) -> Figure:
     curves = list(fit.table("curves").groupby("term", sort=False))
     picture, panels = plots.grid(len(curves), 2, 2.3, margin=0.5)
     for axes, (term, curve) in zip(panels, curves, strict=True):
         age, outer = curve["age"], np.exp(curve[["simultaneous_lower", "simultaneous_upper"]].to_numpy())
         axes.fill_between(age, *outer.T, color=plots.BLUE, alpha=0.1, linewidth=0)
         plots.band(axes, age, np.exp(curve[["median", "lower", "upper"]]), color=plots.BLUE, label="Posterior")
-        axes.plot(age, np.exp(curve["local_linear"]), ".", color=plots.ORANGE, label="Local linear estimate")
+        if "local_linear" in curve:
+            axes.plot(age, np.exp(curve["local_linear"]), ".", color=plots.ORANGE, label="Local linear estimate")
         axes.axhline(1, color=plots.INK, linewidth=0.7)
         axes.set(xlabel="Age", ylabel="Rate ratio", yscale="log", ylim=(outer.min() / 1.15, outer.max() * 1.15))
         axes.set_title(textwrap.fill(regression.words(term), 48 if len(curves) > 1 else 100, max_lines=2), loc="left")
@@ -28,7 +29,7 @@ def effects_by_age(fit: Fit, regression: Regression) -> Figure:
     return picture
 
 
-def baseline(fit: Fit, ages: np.ndarray) -> Figure:
+def baseline(fit: Results, ages: np.ndarray) -> Figure:
     picture, (rate, total) = plots.canvas(2.9, 1, 2)
     summary = fit.summary()
     plots.band(
@@ -36,13 +37,9 @@ def baseline(fit: Fit, ages: np.ndarray) -> Figure:
     )
     names = [f"mean_visits[{age + 1}]" for age in ages]
     plots.band(total, ages + 1, summary.loc[names], label="Posterior")
-    total.plot(
-        ages + 1,
-        fit.compare().set_index("name").loc[names, "estimate"],
-        ".",
-        color=plots.ORANGE,
-        label="Breslow's estimate",
-    )
+    if not fit.lacks("frequentist"):
+        breslow = fit.compare().set_index("name").loc[names, "estimate"]
+        total.plot(ages + 1, breslow, ".", color=plots.ORANGE, label="Breslow's estimate")
     for axes, label in ((rate, "Visits per 1,000 person-years"), (total, f"Mean visits since age {ages[0]}")):
         axes.set(xlabel="Age", ylabel=label, ylim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -50,5 +47,5 @@ def baseline(fit: Fit, ages: np.ndarray) -> Figure:
     return picture
 
 
-def visits_by_age(fit: Fit) -> Figure:
+def visits_by_age(fit: Results) -> Figure:
     return plots.counts_in_order(fit.table("predictive_check"), "Age", "Visits", first=0)

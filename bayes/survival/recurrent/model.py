@@ -8,9 +8,10 @@ import pytensor.tensor as pt
 from scipy.special import gammaln
 
 from bayes.inference.priors import Priors
-from bayes.inference.sparse import times
-from bayes.inference.transforms import GUIDE, guided_normal, shifted_normal
 from bayes.inference.units import blocks
+from bayes.sampler import GUIDE
+from bayes.sampler.sparse import times
+from bayes.sampler.transforms import guided_normal, shifted_normal
 from bayes.survival.recurrent.rates import VisitRates
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.scenario import Scenario
+from bayes.calibration.scenario import Scenario
 
 WINDOWS = {"early": ("2002-04-01", "2010-03-31"), "late": ("2010-04-01", "2017-03-31")}
 SETTINGS = {"birthdate": "birthdate", "age": "age", "formula": "period * z", "windows": WINDOWS, "max_age": 18}

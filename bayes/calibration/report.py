@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from bayes.inference import results
-from bayes.inference.calibration import BINS, Calibration
+from bayes.calibration.run import BINS, Calibration
+from bayes.inference import export
 from bayes.report import page, plots
 from bayes.report.files import write_files
 from bayes.report.page import Block, Picture, Table
@@ -22,7 +22,7 @@ def verdict(found: Calibration) -> str:
 
 def write(found: Calibration, folder: Path) -> None:
     coverage, ranks = found.coverage(), found.ranks()
-    record = {"format": results.FORMAT, "model": found.model, "settings": found.settings.to_dict()}
+    record = {"format": export.FORMAT, "model": found.model, "settings": found.settings.to_dict()}
     record |= {"coverage": coverage, "ranks": ranks, "problems": found.problems()}
     sections: dict[str, list[Block]] = {}
     with plots.style():
@@ -50,7 +50,7 @@ def write(found: Calibration, folder: Path) -> None:
         )
     write_files(
         {
-            folder / "calibration.json": results.to_json(results.plain(record)).encode(),
+            folder / "calibration.json": export.to_json(export.plain(record)).encode(),
             folder / "report.html": html.encode(),
         }
     )

@@ -2,16 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import optimize
 
-from bayes.inference.importance import smoothed_log_weights
+from bayes.sampler.importance import smoothed_log_weights
 
-if TYPE_CHECKING:
-    from bayes.inference.kernel import Kernel
-
+type Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
+"""Gives a value and its gradient."""
 _DEGREES = 15  # a Student t has slightly heavier tails than the normal, which keeps the weights bounded
 
 
@@ -22,24 +20,24 @@ class Approximation:
     effective_draws: float
 
 
-def curvature(loss: Callable[[np.ndarray], tuple[float, np.ndarray]], point: np.ndarray) -> np.ndarray:
-    """Return the Hessian of a function that gives its value and gradient, by differences of the gradient."""
+def curvature(loss: Function, point: np.ndarray) -> np.ndarray:
+    """Return the Hessian, by differences of the gradient."""
     rows = np.array([(loss(point + step)[1] - loss(point - step)[1]) / 2e-5 for step in 1e-5 * np.eye(len(point))])
     return (rows + rows.T) / 2
 
 
-def approximate(kernel: "Kernel", start: np.ndarray, draws: int, rng: np.random.Generator) -> Approximation:
+def approximate(kernel: Function, start: np.ndarray, draws: int, rng: np.random.Generator) -> Approximation:
     """Draw round the mode, and resample by the smoothed ratios of the exact density to the proposal's."""
 
     def loss(position: np.ndarray) -> tuple[float, np.ndarray]:
         density, gradient = kernel(position)
-        return (-density, -gradient) if np.isfinite(density) else (1e300, np.zeros(kernel.size))
+        return (-density, -gradient) if np.isfinite(density) else (1e300, np.zeros(len(start)))
 
     mode = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-14, "maxcor": 30}).x
     values, vectors = np.linalg.eigh(curvature(loss, mode))
-    scores = rng.standard_normal((draws, kernel.size)) / np.sqrt(rng.chisquare(_DEGREES, (draws, 1)) / _DEGREES)
+    scores = rng.standard_normal((draws, len(start))) / np.sqrt(rng.chisquare(_DEGREES, (draws, 1)) / _DEGREES)
     positions = mode + (scores / np.sqrt(np.maximum(np.abs(values), 1e-8))) @ vectors.T
-    proposal = -(_DEGREES + kernel.size) / 2 * np.log1p((scores**2).sum(axis=1) / _DEGREES)
+    proposal = -(_DEGREES + len(start)) / 2 * np.log1p((scores**2).sum(axis=1) / _DEGREES)
     ratios = np.array([kernel(position)[0] for position in positions]) - proposal
     ratios = np.where(np.isfinite(ratios), ratios, np.nanmax(ratios) - 1e3)
     log_weights, k_hat = smoothed_log_weights(ratios)

@@ -1,19 +1,14 @@
 """Running many independent fits: here, on local cores, or on a Dask cluster."""
 
 import gc
-import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from multiprocessing import get_context
+from concurrent.futures import as_completed
 
+from loky import ProcessPoolExecutor
+
+from bayes.sampler.plan import cores
 from bayes.tables.problems import refuse
-
-
-def cores() -> int:
-    if (limit := os.environ.get("BAYES_CORES", "").strip()).isdigit():
-        return max(1, int(limit))
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def each_result[T, R](
@@ -25,21 +20,18 @@ def each_result[T, R](
     elif min(workers or cores(), len(tasks)) <= 1:
         yield from map(function, tasks)
     else:
-        pool = ProcessPoolExecutor(workers or cores(), get_context("spawn"), _one_core)
+        # Unlike the standard pool's, these workers do not run the user's script again, so it needs no __main__ guard.
+        alone = {"BAYES_CORES": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+        pool = ProcessPoolExecutor(workers or cores(), initializer=_begin, env=alone)
         try:
             yield from (future.result() for future in as_completed([pool.submit(function, task) for task in tasks]))
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(kill_workers=True)
 
 
-def _one_core() -> None:
-    """Each worker keeps to one core, and leaves Ctrl-C to its parent."""
-    from threadpoolctl import threadpool_limits
-
-    os.environ.update(BAYES_CORES="1", OPENBLAS_NUM_THREADS="1")
-    threadpool_limits(1)
+def _begin() -> None:
     gc.set_threshold(50_000)  # building a graph makes many objects, and frequent collections cost a third of its time
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
 
 
 def _on_cluster[T, R](function: Callable[[T], R], tasks: Sequence[T], scheduler: str) -> Iterator[R]:

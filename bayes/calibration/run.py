@@ -10,13 +10,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from rich.console import Console
+from rich.progress import track
 from scipy import stats
 
-from bayes.inference.calibration_settings import CalibrationSettings
+from bayes.calibration.replicate import COVERAGE, RANK, RANKS, Task, run_task
+from bayes.calibration.scenario import Scenario
+from bayes.calibration.settings import CalibrationSettings
+from bayes.calibration.workers import each_result
 from bayes.inference.model import Model
-from bayes.inference.replicate import COVERAGE, RANK, RANKS, Task, run_task
-from bayes.inference.scenario import Scenario
-from bayes.inference.workers import each_result
 from bayes.report.files import write_files
 from bayes.tables.problems import refuse
 
@@ -108,9 +110,6 @@ def calibrate(
     model: type[Model], scenario: Scenario, settings: CalibrationSettings, folder: Path | None = None
 ) -> Calibration:
     """Run the replicates that the folder's log does not already hold."""
-    from rich.console import Console
-    from rich.progress import track
-
     ranked = settings.replicates if settings.rank_replicates is None else settings.rank_replicates
     sizes = {COVERAGE: settings.replicates, RANK: ranked if scenario.priors is not None else 0}
     wanted = [(kind, number) for kind, size in sizes.items() for number in range(size)]

@@ -12,16 +12,16 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from scipy import sparse
 
-_VERSION = 1  # raise it when the loops change: PyTensor's cache knows them by this number
+from bayes.sampler.ops import implements, jit, source_hash
 
 
 class SparseDot(Op):
     """A CSR matrix, or its transpose, times a vector. ``like`` gives the transposed product its length."""
 
-    __props__ = ("transposed",)
+    __props__ = ("transposed", "source")
+    source = source_hash(__file__)
 
     def __init__(self, transposed: bool) -> None:
         self.transposed = transposed
@@ -42,9 +42,9 @@ class SparseDot(Op):
         return [*(DisconnectedType()() for _ in range(3)), back, DisconnectedType()()]
 
 
-@register_funcify_default_op_cache_key(SparseDot)
-def _for_numba(op: SparseDot, **_: Any) -> tuple[Callable[..., np.ndarray], int]:
-    @numba_njit
+@implements(SparseDot)
+def _for_numba(op: SparseDot, **_: Any) -> Callable[..., np.ndarray]:
+    @jit
     def forward(starts: Any, columns: Any, values: Any, vector: Any, like: Any) -> Any:
         out = np.empty(len(starts) - 1)
         for row in range(len(out)):
@@ -54,7 +54,7 @@ def _for_numba(op: SparseDot, **_: Any) -> tuple[Callable[..., np.ndarray], int]
             out[row] = total
         return out
 
-    @numba_njit
+    @jit
     def transposed(starts: Any, columns: Any, values: Any, vector: Any, like: Any) -> Any:
         out = np.zeros(len(like))
         for row in range(len(starts) - 1):
@@ -63,7 +63,7 @@ def _for_numba(op: SparseDot, **_: Any) -> tuple[Callable[..., np.ndarray], int]
                 out[np.uint32(columns[i])] += values[i] * factor
         return out
 
-    return (transposed if op.transposed else forward), _VERSION
+    return transposed if op.transposed else forward
 
 
 def times(name: str, matrix: Any, vector: Any) -> Any:

@@ -12,11 +12,11 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.compile import SharedVariable
-from pytensor.graph import Constant, Variable
+from pytensor.graph import Constant, Variable, clone_replace, rewrite_graph
 from pytensor.graph.traversal import graph_inputs, toposort
 from pytensor.tensor.random.op import RandomVariable
 
-from bayes.inference.priors import PART_OF_PRIOR
+from bayes.sampler import PART_OF_PRIOR
 
 WEIGHTS = {"prior": "weight_of_prior", "likelihood": "weight_of_likelihood"}
 _LIBRARIES = ("pytensor", "pymc", "numpy", "builtins")
@@ -35,6 +35,19 @@ class Density:
     total: Variable
     outputs: dict[tuple[str, str], Variable]
     check_bounds: bool
+
+    def function(self) -> Any:
+        """Return PyTensor's function of the values and data. It gives the total, its gradient, and the outputs as
+        one vector: their sizes, then each, after its shape if it is no vector."""
+        plain = {item: item.type() for item in self.data}
+        graphs = clone_replace([self.total, *self.outputs.values()], plain)
+        rewrites = ["canonicalize", "stabilize"] + ([] if self.check_bounds else ["local_remove_check_parameter"])
+        total, *outputs = rewrite_graph(graphs, include=rewrites)
+        gradients = pt.grad(total, self.values, disconnected_inputs="ignore")
+        pieces = [piece for output in outputs for piece in ([output.shape] if output.ndim > 1 else []) + [output]]
+        pieces.insert(0, pt.stack([output.size for output in outputs]))
+        flat = (pt.concatenate([each.astype("float64").ravel() for each in group]) for group in (gradients, pieces))
+        return pm.compile([*self.values, *plain.values()], [total, *flat], mode="NUMBA", on_unused_input="ignore")
 
 
 def density_of(model: pm.Model, constraints: tuple[str, ...]) -> Density:

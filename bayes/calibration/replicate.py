@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from bayes.calibration.scenario import Scenario
+from bayes.inference.export import plain, with_wald_limits
+from bayes.inference.infer import draw_prior, infer
 from bayes.inference.model import Model
-from bayes.inference.posterior import infer
-from bayes.inference.prior_predictive import draw_prior
-from bayes.inference.results import plain, with_wald_limits
-from bayes.inference.scenario import Scenario
 from bayes.inference.summary import flatten
 
 RANKS = 100
@@ -49,12 +48,12 @@ def _replicate(task: Task) -> dict[str, Any]:
     model = _simulated(task, scenario.truth, rng, more)
     truth = scenario.truth
     if ranking:
-        draw = {name: values[-1:] for name, values in draw_prior(model, model.settings, draws=20).items()}
+        draw = {name: values[-1:] for name, values in draw_prior(model, draws=20).items()}
         names, values = flatten(model.estimates(draw, rng) | model.details(draw, rng), model.coords)
         truth = dict(zip(names, values[0].tolist(), strict=True))
         model = _simulated(task, truth, rng, more)
 
-    posterior = infer(model, model.settings, brief=True)
+    posterior = infer(model)
     names, draws = flatten(posterior.estimates, model.coords)
     thinned = draws[np.linspace(0, len(draws) - 1, RANKS - 1).astype(int)]
     rows = [

@@ -3,29 +3,32 @@
 The function takes nutpie's five arguments. Its last points to a table of integers, so that neither data nor
 shapes are compiled in:
 
-    0  where to write the outputs: their sizes, then each, after its shape if it is no vector (0: write none)
+    0  where to write the outputs (0: write none)
     1  the room there
     2  set to the room needed
     then, for each unconstrained value, its offset in the position and its shape
     then, for each data array, its address and its shape
 """
 
+import inspect
 import math
+import pickle
 from itertools import batched
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
-import pytensor.tensor as pt
 from numba import types
 from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.core.serialize import dumps
 from numba.extending import intrinsic
-from pymc.pytensorf import compile as compile_graph
-from pytensor.graph import clone_replace, rewrite_graph
 
-from bayes.inference.graph import Density
+from bayes.sampler.graph import Density
 
 HEADER = 3
 _DOUBLES = types.CPointer(types.double)
@@ -82,23 +85,10 @@ class _Pipeline(Compiler):
         super().__init__(typing, target, library, *rest)
 
 
+@global_compiler_lock
 def compile_density(density: Density) -> Any:
     """Return Numba's compile result for the density and its gradient."""
     inputs = [*density.values, *density.data]
-    plain = {item: item.type() for item in density.data}
-    graphs = clone_replace([density.total, *density.outputs.values()], plain)
-    rewrites = ["canonicalize", "stabilize"] + ([] if density.check_bounds else ["local_remove_check_parameter"])
-    total, *outputs = rewrite_graph(graphs, include=rewrites)
-    gradients = pt.grad(total, density.values, disconnected_inputs="ignore")
-    pieces = [piece for output in outputs for piece in ([output.shape] if output.ndim > 1 else []) + [output]]
-    sizes = pt.stack([output.size for output in outputs])
-    graph = compile_graph(
-        [plain.get(item, item) for item in inputs],
-        [total, _flat(gradients), _flat([sizes, *pieces])],
-        mode="NUMBA",
-        on_unused_input="ignore",
-    )
-
     arguments, slot = [], HEADER
     for item in inputs:
         shape = "(" + "".join(f"table[{slot + 1 + axis}]," for axis in range(item.ndim)) + ")"
@@ -112,7 +102,7 @@ def compile_density(density: Density) -> Any:
         "pointer": _pointer,
         "np": np,
         "math": math,
-        "graph": graph.vm.jit_fn,
+        "graph": density.function().vm.jit_fn,
     }
     # Numba cannot read the bytecode of a call or a tuple with more than 30 items.
     tuples = " + ".join(f"({', '.join(batch)},)" for batch in batched(arguments, 25))
@@ -121,5 +111,23 @@ def compile_density(density: Density) -> Any:
     return CFunc(scope["log_density"], signature, {}, {"nopython": True}, _Pipeline)._compile_uncached()
 
 
-def _flat(variables: list[Any]) -> Any:
-    return pt.concatenate([variable.astype("float64").ravel() for variable in variables])
+def environment() -> str:
+    """Return what decides the machine code, apart from the graph and the libraries' versions."""
+    sources = Path(__file__).read_text(encoding="utf-8") + inspect.getsource(Density)
+    return f"{cpu_target.target_context.codegen().magic_tuple()} {sources}"
+
+
+def address(result: Any) -> int:
+    return result.library.get_pointer_to_function(result.fndesc.llvm_cfunc_wrapper_name)
+
+
+@global_compiler_lock
+def to_bytes(result: Any) -> bytes | None:
+    """Return None for code that holds addresses which are good in this process alone."""
+    return None if result.library.has_dynamic_globals else dumps(result._reduce())
+
+
+@global_compiler_lock
+def from_bytes(payload: bytes) -> Any:
+    cpu_target.target_context.refresh()
+    return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(payload))

@@ -13,20 +13,20 @@ from helpers import SELF_HARM, python
 from scipy import stats
 
 import bayes
-from bayes.inference import cache, codegen
-from bayes.inference.graph import density_of
-from bayes.inference.kernel import Kernel
+from bayes.sampler import cache, codegen
+from bayes.sampler.graph import density_of
+from bayes.sampler.run import kernel_of
 
 SCRIPT = """
 import json, sys
 import numpy as np, pymc as pm
-from bayes.inference import codegen
-from bayes.inference.kernel import Kernel
+from bayes.sampler import codegen
+from bayes.sampler.run import kernel_of
 compiles, compile_density = [], codegen.compile_density
 codegen.compile_density = lambda density: compiles.append(1) or compile_density(density)
 with pm.Model() as model:
     pm.Normal("y", pm.Normal("x"), observed=pm.Data("data", np.arange(float(sys.argv[1]))))
-print(json.dumps([Kernel(model)(np.array([0.5]))[0], len(compiles)]))
+print(json.dumps([kernel_of(model)(np.array([0.5]))[0], len(compiles)]))
 """
 
 
@@ -57,16 +57,16 @@ def test_a_folder_that_others_can_write_is_not_used(tmp_path, monkeypatch):
 @pytest.mark.parametrize("kept_in", ["memory", "a file"])
 def test_cached_code_on_new_trials_gives_pymcs_own_density(kept_in, monkeypatch):
     table = pd.read_csv(SELF_HARM)
-    Kernel(bayes.Trials(table).pymc, bayes.Trials.constraints)
+    kernel_of(bayes.Trials(table).built, bayes.Trials.constraints)
     if kept_in == "memory":
-        monkeypatch.setattr("bayes.inference.kernel.density_of", pytest.fail)
+        monkeypatch.setattr("bayes.sampler.kernel.density_of", pytest.fail)
     else:
-        monkeypatch.setattr("bayes.inference.kernel._seen", {})
+        monkeypatch.setattr("bayes.sampler.kernel._seen", {})
         monkeypatch.setattr(cache, "_loaded", {})
     monkeypatch.setattr(codegen, "compile_density", pytest.fail)
     changed = {"tau": {"sd": 0.1}, "log_rate_ratio": {"mean": 1}}
     model = bayes.Trials(table[table["trial"].isin(table["trial"][:6])], r_hyp=0.2, priors=changed)
-    kernel = Kernel(model.pymc, model.constraints)
+    kernel = kernel_of(model.built, model.constraints)
     position = kernel.position(model.start()) + np.random.default_rng(0).normal(0, 0.2, kernel.size)
     point = {
         model.pymc.rvs_to_values[variable].name: position[kernel.slices[variable.name]].reshape([-1] * variable.ndim)
@@ -79,7 +79,7 @@ def test_a_changed_model_is_never_served_old_code():
     def density(family, scale):
         with pm.Model() as model:
             family("x", 0, scale)
-        return Kernel(model)(np.array([1.0]))[0]
+        return kernel_of(model)(np.array([1.0]))[0]
 
     assert density(pm.Normal, 1.0) == pytest.approx(stats.norm.logpdf(1))
     assert density(pm.Normal, 2.0) == pytest.approx(stats.norm.logpdf(1, 0, 2))
@@ -90,7 +90,7 @@ def test_a_custom_density_is_never_taken_for_another():
     def density(scale):
         with pm.Model() as model:
             pm.CustomDist("x", logp=lambda value: -scale * value**2)
-        return Kernel(model)(np.array([1.0]))[0]
+        return kernel_of(model)(np.array([1.0]))[0]
 
     assert [density(1.0), density(2.0)] == [-1, -2]
 
@@ -98,6 +98,6 @@ def test_a_custom_density_is_never_taken_for_another():
 def test_compiled_code_borrows_no_function_from_the_process():
     """If it did, the first run on a machine would round differently from the rest, and a seed would not repeat."""
     model = bayes.Trials(SELF_HARM)
-    module = cache.compiled(density_of(model.pymc, model.constraints)).library._get_module_for_linking()
+    module = cache.compiled(density_of(model.built, model.constraints)).library._get_module_for_linking()
     own = [each for each in module.functions if not each.is_declaration and "log_density" not in each.name]
     assert own and {function.linkage.name for function in own} <= {"internal", "private"}

@@ -8,10 +8,17 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numba
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.link.numba.dispatch import numba_funcify
+
+try:  # these let PyTensor keep the compiled operation between runs
+    from pytensor.link.numba.dispatch.basic import numba_njit as jit
+    from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key as implements
+except ImportError:
+    jit, implements = numba.njit, numba_funcify.register
 
 
 class CompiledOp(Op):
@@ -26,7 +33,7 @@ class CompiledOp(Op):
 
     def __init__(self, function: Any, ndim: int, varying: tuple[int, ...]) -> None:
         self.module, self.name = function.__module__, function.__name__
-        self.source = _source_hash(inspect.getfile(function.py_func))
+        self.source = source_hash(inspect.getfile(function.py_func))
         self.ndim, self.varying = ndim, varying
 
     def __str__(self) -> str:
@@ -63,11 +70,11 @@ def refuse_second_derivatives(cotangents: list[Any]) -> None:
         raise NotImplementedError("This model has no second derivatives. Take finite differences of its gradient.")
 
 
-@register_funcify_default_op_cache_key(CompiledOp)
+@implements(CompiledOp)
 def _for_numba(op: CompiledOp, **_: Any) -> Callable[..., Any]:
     function = op.function
 
-    @numba_njit
+    @jit
     def call(*inputs: Any) -> Any:
         return function(*inputs)
 
@@ -75,5 +82,5 @@ def _for_numba(op: CompiledOp, **_: Any) -> Callable[..., Any]:
 
 
 @cache
-def _source_hash(path: str) -> str:
+def source_hash(path: str) -> str:
     return hashlib.sha256(Path(path).read_bytes()).hexdigest()

@@ -6,9 +6,6 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-GUIDE = "guide_"
-"""Starts the names of data that only guide the sampler. They are set to 0 when sampling the prior."""
-
 
 class Softplus(Transform):
     """Logarithmic near 0 and linear above a fifth of the prior's SD.

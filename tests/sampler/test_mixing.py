@@ -3,7 +3,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from bayes.inference.mixing import mixing
+from bayes.sampler.mixing import mixing
 
 
 @pytest.mark.parametrize(("chains", "draws"), [(4, 1000), (2, 21), (3, 250)])

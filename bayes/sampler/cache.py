@@ -8,8 +8,8 @@ cannot be used is compiled again.
 import hashlib
 import logging
 import os
-import pickle
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -20,21 +20,15 @@ from typing import Any
 import platformdirs
 import pytensor
 from filelock import FileLock
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
-from numba.core.serialize import dumps
 
-from bayes.inference import codegen
-from bayes.inference.graph import Density, fingerprint
-from bayes.report.files import write_files
+from bayes.sampler import codegen
+from bayes.sampler.graph import Density, fingerprint
 
 log = logging.getLogger("bayes")
 _LIBRARIES = ("pymc", "pytensor", "numba", "llvmlite", "numpy", "scipy")
 _loaded: dict[str, Any] = {}
 
 
-@global_compiler_lock
 def compiled(density: Density) -> Any:
     """Return the density's compile result: from memory, from disk, or newly compiled."""
     graph = fingerprint(density)
@@ -48,8 +42,8 @@ def compiled(density: Density) -> Any:
             if result is None:
                 log.info("Compiling the model, which is needed once on each machine")
                 result = codegen.compile_density(density)
-                if folder:
-                    _store(folder / key, result)
+                if folder and (payload := codegen.to_bytes(result)):
+                    _store(folder / key, payload)
         _loaded[key] = result
     return _loaded[key]
 
@@ -80,9 +74,7 @@ def private_folder() -> Path | None:
 
 @cache
 def _environment() -> str:
-    generator = hashlib.sha256(Path(codegen.__file__).read_bytes()).hexdigest()
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    return f"{sys.version} {[version(name) for name in _LIBRARIES]} {processor} {generator}"
+    return f"{sys.version} {[version(name) for name in _LIBRARIES]} {codegen.environment()}"
 
 
 def _checksum(path: Path, payload: bytes) -> bytes:
@@ -90,24 +82,13 @@ def _checksum(path: Path, payload: bytes) -> bytes:
 
 
 def _load(path: Path) -> Any:
-    try:
+    with suppress(Exception):  # whatever went wrong, compiling again is the remedy
         stored = path.read_bytes()
-    except OSError:
-        return None
-    checksum, payload = stored[:32], stored[32:]
-    if checksum != _checksum(path, payload):
-        return None
-    try:
-        cpu_target.target_context.refresh()
-        return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(payload))
-    except Exception as error:  # whatever went wrong, compiling again is the remedy
-        log.debug("Cache entry %s could not be used: %r", path.name, error)
-        return None
+        return codegen.from_bytes(stored[32:]) if stored[:32] == _checksum(path, stored[32:]) else None
+    return None
 
 
-def _store(path: Path, result: Any) -> None:
-    if result.library.has_dynamic_globals:  # it holds addresses that are good in this process alone
-        return
-    payload = dumps(result._reduce())
-    with suppress(OSError):
-        write_files({path: _checksum(path, payload) + payload})
+def _store(path: Path, payload: bytes) -> None:
+    with suppress(OSError), tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        Path(folder, path.name).write_bytes(_checksum(path, payload) + payload)
+        Path(folder, path.name).replace(path)

@@ -1,0 +1,1 @@
+"""Many fits of simulated data, here or on a cluster."""

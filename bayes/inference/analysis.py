@@ -1,0 +1,247 @@
+"""What every model provides: its data, its PyMC model, its estimates, its checks and its words."""
+
+import inspect
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import MISSING, fields
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+from bayes.inference.edits import AsBuilt
+from bayes.inference.posterior import Draws, Findings, Posterior, stream
+from bayes.inference.priors import Priors, bundled, load_priors
+from bayes.inference.results import About, Results
+from bayes.inference.settings import Settings
+from bayes.inference.summary import Variables
+from bayes.report.page import Content
+from bayes.tables.read import Source
+
+type PymcModel = Any
+"""A ``pm.Model``, named without importing PyMC."""
+type Side = Callable[[Results], Findings]
+
+
+class Analysis(ABC):
+    """A data set with its settings and priors. It knows nothing of how it is run."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    settings_type: ClassVar[type[Settings]]
+    data_type: ClassVar[type]
+    constraints: ClassVar[tuple[str, ...]] = ()
+    """Potentials that state prior knowledge. All others are likelihood."""
+
+    likelihood: ClassVar[str | None] = None
+    """The likelihood's name, if it is not that of the observed figures."""
+    log_ratios: ClassVar[tuple[str, ...]] = ()
+    """The starts of the names of estimates that the report shows as ratios."""
+
+    settings: Any
+    data: Any
+    priors: Priors
+    regression: Any = None
+    notes: list[str]
+    """Remarks on how the data were read, which become warnings."""
+
+    saved_format: int | None = None
+    """The format of the file from which it was loaded."""
+
+    def __init__(self, data: Source, **settings: Any) -> None:
+        began = time.perf_counter()
+        self.settings = self.settings_type.parse(settings)
+        self.priors = load_priors(self.name, self.settings.priors)
+        self.notes = []
+        self.data = self.read(data)
+        self.read_seconds = time.perf_counter() - began
+
+    def __init_subclass__(cls) -> None:
+        if "settings_type" not in vars(cls):
+            return
+        lines = ["", "", "Other Parameters", "----------------"]
+        for item in fields(cls.settings_type):
+            default = "required" if item.default is MISSING else f"default {item.default!r}"
+            lines += [f"{item.name} : {default}", f"    {item.metadata['help']}"]
+        cls.__doc__ = inspect.cleandoc(cls.__doc__ or "") + "\n".join(lines)
+
+    def __str__(self) -> str:
+        priors = [f"  {name} ~ {prior}: {prior.implies()}" for name, prior in self.used_priors().items()]
+        return "\n".join([self.title, "", self.describe(), "", "Priors", *priors])
+
+    __repr__ = __str__
+
+    @classmethod
+    def restore(cls, data: Any, settings: Settings, priors: Priors, notes: list[str]) -> Self:
+        """Return the model of data that are already in their modelled form."""
+        model = cls.__new__(cls)
+        model.data, model.settings, model.priors, model.notes = data, settings, priors, notes
+        model.read_seconds = 0.0
+        return model
+
+    def variant(self, data: Any = None, **changes: Any) -> Self:
+        """Return the same analysis under other settings or data. Edits to ``pymc`` are not carried over."""
+        priors = load_priors(self.name, changes["priors"]) if "priors" in changes else dict(self.priors)
+        return self.restore(self.data if data is None else data, self.settings.replace(**changes), priors, [])
+
+    def but(self, **attributes: Any) -> Self:
+        """Return a copy with other attributes, which keeps all that has been worked out, and any edits."""
+        model = type(self).__new__(type(self))
+        vars(model).update(vars(self) | attributes)
+        return model
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A PyMC model is built again, unless it has been edited."""
+        state = {name: value for name, value in vars(self).items() if name not in ("built", "pymc", "as_built")}
+        return state | {
+            "edits": cloudpickle.dumps({"pymc": self.pymc, "as_built": self.as_built} if self.edited else {})
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(cloudpickle.loads(state.pop("edits")) | state)
+
+    @property
+    def outdated(self) -> list[str]:
+        """Why a fit loaded with this model should be run again, if it should."""
+        return []
+
+    @property
+    def about(self) -> About:
+        labels, priors = {name: self.label(name) for name in self.headline}, self.priors | self.used_priors()
+        named = labels, self.effects, self.log_ratios, self.checked
+        return About(self.title, self.data, self.settings, self.coords, priors, *named, self.outdated)
+
+    @cached_property
+    def built(self) -> PymcModel:
+        """The model as written. Parameters that it does without have no elements, so its variants share their code."""
+        return self.build()
+
+    @cached_property
+    def pymc(self) -> PymcModel:
+        """The plain PyMC model. Terms that you add to it are included by ``fit``."""
+        from bayes.inference.plain import as_plain
+
+        model = as_plain(self.build(), self.but().likelihoods())
+        self.as_built = AsBuilt.of(model)
+        return model
+
+    @property
+    def edited(self) -> bool:
+        return "pymc" in vars(self) and AsBuilt.of(self.pymc) != self.as_built
+
+    def likelihoods(self) -> dict[str, tuple[np.ndarray, Callable[[Draws, np.random.Generator], np.ndarray]]]:
+        """For each potential that is a likelihood, return the figures observed, and a function that draws them anew."""
+        ((name, (_, observed)),) = self.observed().items()
+        return {self.likelihood or name: (observed, lambda draws, rng: self.replicate(draws, rng)[name][1])}
+
+    @abstractmethod
+    def read(self, source: Source) -> Any:
+        """Return the data as modelled: a ``data_type``, whose fields are frames, arrays or plain values."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Say how the data were understood. Equal data give equal text."""
+
+    @property
+    @abstractmethod
+    def coords(self) -> dict[str, list[Any]]:
+        """The labels of every dimension."""
+
+    @property
+    @abstractmethod
+    def headline(self) -> list[str]:
+        """The names of the estimates that answer the question, the main one first."""
+
+    @abstractmethod
+    def build(self) -> PymcModel:
+        """Return the PyMC model, with all data and prior figures in ``pm.Data``."""
+
+    @property
+    def effects(self) -> list[str]:
+        """Those of the headline estimates for which 0 means no effect."""
+        return self.headline[:1]
+
+    def label(self, name: str) -> str:
+        """Return a headline estimate's name in plain words."""
+        variable, _, element = name.removesuffix("]").partition("[")
+        if variable.startswith("coef") and self.regression:
+            return self.regression.words(element)
+        words = variable.replace("_", " ").capitalize()
+        return f"{words}, {element}" if element else words
+
+    @property
+    def checked(self) -> str:
+        """What one of the observed figures belongs to."""
+        return "Figure"
+
+    def alternatives(self) -> dict[str, Self]:
+        """Return the models under which sensitivity is judged, by label."""
+        return {f"priors={name}": self.variant(priors=name) for name in bundled()}
+
+    def used_priors(self) -> Priors:
+        return self.priors
+
+    @property
+    def low_rank_limit(self) -> int:
+        """The parameters beyond which the sampler's estimate of their correlations costs more than it saves."""
+        return 300
+
+    def start(self) -> dict[str, Any]:
+        """Return unconstrained starting values; parameters left out start at 0."""
+        return {}
+
+    def completed(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        """Return the sampler's draws, with those of any parameter that was integrated out."""
+        return draws
+
+    @abstractmethod
+    def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        """Return the main estimates, in the user's terms, for each draw."""
+
+    def details(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        """Return further estimates, which refits do without."""
+        return {}
+
+    def refine(self, posterior: Posterior) -> pd.DataFrame:
+        """Return the summary of this or a further posterior, with any rows that are not plain summaries of draws."""
+        return posterior.summary
+
+    @abstractmethod
+    def observed(self) -> Variables:
+        """Return the figures that ``replicate`` predicts."""
+
+    @abstractmethod
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        """Return one new data set for each draw."""
+
+    def pointwise(self, log_likelihood: Draws) -> Variables:
+        """Return the log-likelihood of each unit that LOO leaves out, as one variable."""
+        ((name, values),) = log_likelihood.items()
+        return {name: (tuple(self.built.named_vars_to_dims[name]), values)}
+
+    @abstractmethod
+    def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
+        """Return the main frequentist estimates, as rows of ``Findings``."""
+
+    @abstractmethod
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
+        """Return the tables and checks that belong to the answer."""
+
+    def comparison(self, results: Results) -> Findings:
+        """Run the frequentist check, and set it beside the posterior."""
+        return Findings(self.frequentist(stream(self.settings, "bootstrap")))
+
+    def sides(self) -> dict[str, Side]:
+        """Return this model's own side analyses, by their names in ``SIDES``."""
+        return {"frequentist": self.comparison}
+
+    @abstractmethod
+    def sentence(self, fit: Results) -> str:
+        """Return the answer in plain words."""
+
+    @abstractmethod
+    def content(self, fit: Results) -> Content:
+        """Return the model's parts of the report."""

@@ -1,0 +1,91 @@
+"""A model's posterior and its prior, from the sampler."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from bayes.inference.analysis import Analysis, PymcModel
+from bayes.inference.posterior import Draws, Posterior, stream
+from bayes.inference.priors import LOG_PRIOR
+from bayes.inference.summary import Variables, describe, flatten
+from bayes.sampler import UnsupportedModel
+from bayes.tables.problems import refuse
+
+PRIOR_CHAINS = 2
+
+
+def infer(
+    model: Analysis,
+    purpose: str = "the model",
+    estimate: Callable[[Draws, np.random.Generator], Variables] | None = None,
+) -> Posterior:
+    """Sample, and derive the model's main estimates, or else those that ``estimate`` gives."""
+    from bayes.sampler.run import sample
+
+    rng, (graph, start, absent) = stream(model.settings, purpose), _to_sample(model)
+    draws: Draws = {}
+    estimates: Variables = {}
+
+    def derive(sampled: Draws) -> np.ndarray:
+        draws.update(model.completed(_parameters(sampled, absent), rng))
+        estimates.update((estimate or model.estimates)(draws, rng))
+        return flatten(estimates, model.coords)[1]
+
+    plan = replace(model.settings.plan, low_rank_limit=model.low_rank_limit)
+    try:
+        run = sample(graph, plan, rng, constraints=model.constraints, start=start, derive=derive, purpose=purpose)
+    except UnsupportedModel as error:
+        raise refuse(*error.args) from None
+    summary = describe(estimates, model.coords)
+    summary[run.mixing.columns] = run.mixing.to_numpy()
+    stated = {name.removeprefix(LOG_PRIOR): each for name, each in run.outputs["draw"].items() if LOG_PRIOR in name}
+    fared = {name: getattr(run, name) for name in ("stats", "diagnostics", "plan", "notes", "seconds")}
+    terms = run.outputs["prior"] | stated, run.outputs["likelihood"]
+    return Posterior(draws, estimates, model.coords, summary, *terms, **fared)
+
+
+def draw_prior(model: Analysis, draws: int = 200) -> Draws:
+    from bayes.sampler.run import sample_prior
+
+    plan = replace(model.settings.plan, chains=PRIOR_CHAINS, tune=150, draws=draws, progress=False, low_rank_limit=0)
+    seed, (graph, start, absent) = int(stream(model.settings, "the prior").integers(2**63)), _to_sample(model)
+    return _parameters(sample_prior(graph, plan, seed, model.constraints, start), absent)
+
+
+def named(model: Analysis, arrays: Draws, prefix: str = "") -> Variables:
+    """Attach the PyMC model's dimensions to arrays of draws. Empty and private ones are left out.
+
+    A name with the ``prefix`` gives the dimensions, where the model has one.
+    """
+    dims = (model.pymc if model.edited else model.built).named_vars_to_dims | model.built.named_vars_to_dims
+    return {
+        name: (
+            tuple(dims.get(prefix + name) or dims.get(name) or (f"{name}_dim_{i}" for i in range(values.ndim - 1))),
+            values,
+        )
+        for name, values in arrays.items()
+        if values.size and not name.startswith("_")
+    }
+
+
+def all_coords(model: Analysis) -> dict[str, list]:
+    return {**(model.pymc if model.edited else model.built).coords, **model.coords}
+
+
+def _to_sample(model: Analysis) -> tuple[PymcModel, dict, list[str]]:
+    """Return the PyMC model with the user's edits, its start, and the parameters that it has only as empty data."""
+    if not model.edited:
+        return model.built, model.start(), []
+    if model.as_built.only_data_differ(model.pymc):  # which need not be compiled again
+        graph = model.build()
+        for name in model.as_built.changes(model.pymc):
+            graph[name].set_value(model.pymc[name].get_value())
+        return graph, model.start(), []
+    absent = [each.name for each in model.built.free_RVs if model.pymc[each.name] not in model.pymc.free_RVs]
+    return model.pymc, {name: value for name, value in model.start().items() if name not in absent}, absent
+
+
+def _parameters(sampled: Draws, absent: list[str]) -> Draws:
+    empty = dict.fromkeys(absent, np.zeros((len(next(iter(sampled.values()))), 0)))
+    return empty | {name: values for name, values in sampled.items() if not name.startswith(LOG_PRIOR)}

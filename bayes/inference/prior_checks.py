@@ -1,0 +1,101 @@
+"""Did the prior decide this? What it predicts, what the data left unchanged, and power-scaling."""
+
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+from scipy.special import softmax
+
+from bayes.inference import checks
+from bayes.inference.analysis import Analysis
+from bayes.inference.infer import PRIOR_CHAINS, all_coords, draw_prior, named
+from bayes.inference.posterior import Draws, Findings, dataset, stream
+from bayes.inference.results import About, Results
+from bayes.inference.summary import flatten
+from bayes.report.words import listing
+from bayes.tables.remarks import Remark, doubt
+
+THRESHOLD = 0.05  # of Kallioinen et al. (2023), as in ArviZ
+CONFLICT, PRIOR_DRIVEN, FINE = "prior and data both pull", "the prior decides", "the data decide"
+_DECISIVE = 0.3  # about where the priors move an estimate by one SD
+_MOST = 30
+_POWERS = (0.99, 1.01)
+
+
+def check(model: Analysis, results: Results) -> Findings:
+    # Where each evaluation is slow enough for an approximation, so is sampling the prior.
+    found = Findings() if model.settings.plan.laplace else predict(model, results.arrays())
+    found.tables["power_scaling"] = scaled = power_scaling(results)
+    found.warnings += prior_warnings(scaled, results.about)
+    return found
+
+
+def predict(model: Analysis, posterior: Draws | None = None) -> Findings:
+    """Return draws from the prior, and the data that they predict beside those observed."""
+    draws, rng = draw_prior(model), stream(model.settings, "prior replicates")
+    with np.errstate(over="ignore"):  # a wide prior does reach figures too large for a float, and should say so
+        draws = model.completed(draws, rng)
+        estimates, replicates = model.estimates(draws, rng), model.replicate(draws, rng)
+    drawn = {"prior": named(model, draws) | estimates, "prior_predictive": replicates}
+    found = Findings(groups={name: dataset(all_coords(model), each, PRIOR_CHAINS) for name, each in drawn.items()})
+    if posterior is not None:
+        ((_, observed),), (labels, predicted) = model.observed().values(), flatten(replicates, model.coords)
+        labels = [label.partition("[")[2][:-1] for label in labels]
+        found.tables["learning"] = learning(model, draws, posterior)
+        found.tables["prior_predictive_check"] = checks.compare(labels, observed, predicted)
+    return found
+
+
+def power_scaling(results: Results) -> pd.DataFrame:
+    """Return how far each estimate moves when the top-level priors, or the likelihood, are raised to a power.
+
+    These are the figures of ``arviz.psense``, from the array functions beneath it.
+    """
+    draws = {name: results.draws(name) for name in list(results.about.labels)[:_MOST]}
+    table = pd.DataFrame({"name": list(draws)})
+    for part in ("prior", "likelihood"):
+        terms = [term.to_numpy() for term in results.idata[f"log_{part}"].to_dataset().values()]
+        total = np.sum([term.reshape(*term.shape[:2], -1).sum(axis=2) for term in terms], axis=0)
+        weights = [softmax(array_stats.power_scale_lw(total, power, axis=(0, 1))) for power in _POWERS]
+        table[part] = [float(array_stats.power_scale_sense(draws[name], *weights, *_POWERS)) for name in table["name"]]
+    table["diagnosis"] = np.where(
+        table["prior"] < THRESHOLD, FINE, np.where(table["likelihood"] < THRESHOLD, PRIOR_DRIVEN, CONFLICT)
+    )
+    return table
+
+
+def prior_warnings(table: pd.DataFrame, about: About) -> list[str]:
+    """Warn where an effect is twice as sensitive to the prior as the threshold, or is left to it."""
+    table = table[table["name"].isin(about.effects)]
+    names = table["name"].map(lambda name: f"“{about.label(name)}”")
+    conflict = names[(table["diagnosis"] == CONFLICT) & (table["prior"] > 2 * THRESHOLD)]
+    driven = names[table["diagnosis"] == PRIOR_DRIVEN]
+    warnings: list[str] = []
+    if len(conflict):
+        text = f"The priors and the data may conflict over {listing(conflict)}: the estimate depends on both."
+        warnings.append(doubt(text) if table["prior"].max() > _DECISIVE else Remark(text, "sensitivity"))
+    if len(driven):
+        warnings.append(doubt(f"The priors, not the data, decide {listing(driven)}."))
+    return warnings
+
+
+def learning(model: Analysis, prior: Draws, posterior: Draws) -> pd.DataFrame:
+    """Return, for each parameter with a prior, how far the data narrowed or moved it."""
+    dims = model.built.named_vars_to_dims
+    names = [name for name in model.used_priors() if name in posterior and posterior[name].size]
+    (labels, before), (_, after) = (
+        flatten({name: (tuple(dims.get(name, ())), draws[name]) for name in names}, model.built.coords)
+        for draws in (prior, posterior)
+    )
+    free = np.ptp(before, axis=0) > 0
+    labels, before, after = list(compress(labels, free)), before[:, free], after[:, free]
+    spread = before.std(axis=0)
+    table = pd.DataFrame(
+        {
+            "name": labels,
+            "sd_ratio": after.std(axis=0) / spread,
+            "shift": (after.mean(axis=0) - before.mean(axis=0)) / spread,
+        }
+    )
+    return table.assign(informed=(table["sd_ratio"] < 0.8) | (table["shift"].abs() > 0.5))

@@ -1,0 +1,77 @@
+"""How much to sample, and the rule by which that was enough."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+MAX_K_HAT = 0.7
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The worst figures over all parameters and estimates."""
+
+    divergences: int
+    max_r_hat: float
+    min_ess_bulk: float
+    min_ess_tail: float
+    k_hat: float | None = None
+    """Of a Laplace approximation, which has no chains and so no R-hat; its ESS is that of its weights."""
+
+    @property
+    def converged(self) -> bool:
+        return not self.faults()
+
+    def faults(self) -> list[str]:
+        checks = {
+            f"{self.divergences:,} divergent transition{'' if self.divergences == 1 else 's'}": self.divergences == 0,
+            f"R-hat of {self.max_r_hat:.3f}": self.max_r_hat <= MAX_R_HAT or self.k_hat is not None,
+            f"a Pareto k-hat of {self.k_hat or 0:.2f}": (self.k_hat or 0) <= MAX_K_HAT,
+            f"bulk ESS of {self.min_ess_bulk:.0f}": self.min_ess_bulk >= MIN_ESS,
+            f"tail ESS of {self.min_ess_tail:.0f}": self.min_ess_tail >= MIN_ESS,
+        }
+        return [fault for fault, passed in checks.items() if not passed]
+
+    @classmethod
+    def worst(cls, all_runs: Iterable[Self]) -> Self:
+        runs = sorted(all_runs, key=lambda run: run.converged)  # so that a NaN comes first, and stays
+        return cls(
+            sum(run.divergences for run in runs),
+            max(run.max_r_hat for run in runs),
+            min(run.min_ess_bulk for run in runs),
+            min(run.min_ess_tail for run in runs),
+            max((run.k_hat for run in runs if run.k_hat is not None), default=None),
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """``public`` keeps to the libraries' public interfaces. Beyond ``low_rank_limit`` parameters, an estimate of their
+    correlations costs more than it saves."""
+
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    target_accept: float = 0.85
+    progress: bool = False
+    public: bool = False
+    laplace: bool = False
+    low_rank_limit: int = 300
+
+    def more_careful(self, missed: Diagnostics) -> Self:
+        only_diverged = len(missed.faults()) == 1 and missed.divergences > 0
+        return replace(
+            self,
+            target_accept=1 - (1 - self.target_accept) / (5 if missed.divergences else 1.5),
+            tune=min(2 * self.tune, 100_000),
+            draws=min(self.draws * (1 if only_diverged else 2), 100_000),
+        )
+
+
+def cores() -> int:
+    if (limit := os.environ.get("BAYES_CORES", "").strip()).isdigit():
+        return max(1, int(limit))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

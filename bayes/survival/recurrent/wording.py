@@ -1,0 +1,45 @@
+"""The recurrent-event model's answer in words."""
+
+from bayes.inference.regression import Regression
+from bayes.inference.results import Results
+from bayes.report.words import listing, with_interval
+from bayes.survival.phrases import clearest
+from bayes.survival.recurrent.curves import differing
+
+
+def ratio_labels(fit: Results, regression: Regression) -> dict[str, str]:
+    return {
+        name.replace("coef", "rate_ratio", 1): regression.words(term)
+        + ", over all ages" * (term not in fit.about.coords["term"])
+        for name, term in zip(fit.about.effects, regression.weights, strict=True)
+        if term in regression.readable
+    }
+
+
+def differences(fit: Results) -> dict[str, str]:
+    curves = fit.table("curves").groupby("term", sort=False) if fit.has_table("curves") else ()
+    return {term: differing(curve) for term, curve in curves}
+
+
+def sentence(fit: Results, regression: Regression) -> str:
+    summary, ratios = fit.summary(), ratio_labels(fit, regression)
+    who = (
+        "In the whole population"
+        if fit.about.data.population
+        else "Among people who visited, who are not the population"
+    )
+    if not fit.about.effects:
+        return (
+            f"{who}, the mean number of visits from age {fit.about.data.ages[0]} until {fit.about.data.ages[-1] + 1} "
+            "was "
+            f"{with_interval(summary.loc[next(iter(fit.about.labels))], spelled=True)}."
+        )
+    text = f"{who}, the ratio of visit rates was {clearest(fit, ratios, 2)}"
+    varied = [regression.words(term).replace(":", "") for term, ages in differences(fit).items() if ages]
+    if fit.about.coords["varying_term"]:
+        text += (
+            f"; the ratio changes with age for {listing(varied, 3)}"
+            if varied
+            else "; no ratio clearly changes with age"
+        )
+    return text + "."

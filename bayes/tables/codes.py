@@ -1,0 +1,46 @@
+"""The user's own codes for a missing value."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes.tables import cells
+from bayes.tables.remarks import doubt
+from bayes.tables.table import Table
+
+
+class MissingCodes:
+    """Blanks them in each piece of a table. One written COLUMN=CODE is for that column."""
+
+    def __init__(self, codes: tuple[str, ...]) -> None:
+        self._codes = {code: code.rpartition("=")[::2] for code in codes}
+        self.columns = [column for column, _ in self._codes.values() if column]
+        self._met: set[str] = set()
+
+    def blanked(self, table: Table) -> Table:
+        frame = table.frame.copy(deep=False)
+        for name, column in table.frame.items() if self._codes else ():
+            own = {
+                code: cells.meaning(value)
+                for code, (named, value) in self._codes.items()
+                if cells.key(named or name) == cells.key(name)
+            }
+            place, distinct = pd.factorize(column)
+            keys = [{cells.meaning(cell), cells.meaning(getattr(cell, "code", cell))} for cell in distinct.tolist()]
+            keys = [each | {"#n/a"} if cells.meaning(cells.NOT_AVAILABLE) in each else each for each in keys]
+            self._met |= {code for code, key in own.items() if any(key in each for each in keys)}
+            if any(found := [not each.isdisjoint(own.values()) for each in keys]):
+                exact = column.astype("Int64") if pd.api.types.is_signed_integer_dtype(column) else column
+                frame[name] = exact.mask(np.array([*found, False])[place])
+        return replace(table, frame=frame)
+
+    def notes(self, table: Table) -> list[str]:
+        """Name each code that was never met. One that looks like a slip is a doubt."""
+        found: list[str] = []
+        for code, (column, value) in self._codes.items():
+            if code not in self._met:
+                text = f"`missing_values` has '{code}', which the table never holds. Write each as 999 or COLUMN=999."
+                found.append(doubt(text) if re.search("[,;: ]", value) or (column and not table.has(column)) else text)
+        return found
