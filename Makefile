@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test lint notebooks wheel bench
+.PHONY: demo test lint notebooks wheel floors bench
 
 demo: .venv/installed
 	$(BIN)/bayes demo --out out/demo
@@ -19,6 +19,9 @@ notebooks: .venv/installed
 
 wheel: .venv/installed
 	sh scripts/check-wheel.sh
+
+floors: .venv/installed
+	sh scripts/check-floors.sh
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/run.py $(ARGS)

@@ -1,10 +1,11 @@
 """A way of simulating data for calibration. Each model's ``simulate`` module lists its ``SCENARIOS``."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -24,3 +25,8 @@ class Scenario:
     judged: tuple[str, ...]
     priors: Mapping[str, Any] | None = None
     ranked: tuple[str, ...] | None = None
+
+
+def unordered(codes: Any, levels: Iterable[str]) -> pd.Categorical:
+    """Return a categorical that declares no order, and so reads as its CSV does."""
+    return pd.Categorical.from_codes(codes, list(levels)).reorder_categories(sorted(levels))

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference import levels_alike
+from bayes.inference.asked import Asked
 from bayes.inference.estimate import Estimate, wald
 from bayes.inference.summary import Variables, band, finite_exp
-from bayes.inference.terms import Asked, in_words
+from bayes.inference.terms import amount, check_per, in_words
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.design import Design
@@ -32,11 +33,12 @@ class Regression:
     def __init__(self, design: Design, weights: np.ndarray, asked: Asked | None = None) -> None:
         self.design, self._row_weights, self.asked = design, weights, asked or Asked()
         matrix = design.matrix
+        check_per(self.asked, design)
         self.centre = np.average(matrix, axis=0, weights=weights) if matrix.shape[1] else np.zeros(0)
         spread = np.sqrt(weights @ (matrix - self.centre) ** 2 / weights.sum())
         self.scale = np.array([_scale(column, sd) for column, sd in zip(matrix.T, spread, strict=True)])
         self.scaled_centre = self.centre / self.scale
-        amounts = np.diag([np.prod([self.asked.amount(label) for label in each]) for each in design.factors_of])
+        amounts = np.diag([np.prod([amount(self.asked, label) for label in each]) for each in design.factors_of])
         self.weights = dict(zip(design.names, amounts, strict=True)) | design.omitted
         self.contrasts = {name: self.combination(text) for name, text in self.asked.contrasts.items()}
         self.tests = {term: self.hypothesis([term]) for term, columns in design.terms.items() if len(columns) > 1}

@@ -1,11 +1,10 @@
 """A regression's terms as the user asks for them, and in the reader's words."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 import numpy as np
 
+from bayes.inference.asked import Asked
 from bayes.report.labels import Labels
 from bayes.report.words import listing
 from bayes.tables import cells
@@ -15,27 +14,19 @@ from bayes.tables.problems import refuse, suggest
 _NO_UNIT = re.compile(r"(?i)(s\.?d|std|standard|iqr|inter.?quartile|hundred|thousand|million|k\b)")
 
 
-@dataclass(frozen=True)
-class Asked:
-    """Named contrasts and joint tests, labels, and the amount of each covariate that its effect is ``per``."""
+def amount(asked: Asked, label: str) -> float:
+    written, unit = re.split(r"\s+(?=[^\s\d]|$)", asked.per.get(label, "1") + " ", maxsplit=1)
+    if not cells.is_number(written) or cells.number(written, ".") <= 0 or _NO_UNIT.match(unit):
+        remedy = "Give a number above 0, in the column's own unit, as in 10 or '10 years'."
+        raise refuse(f"`per` gives '{asked.per[label]}' for {label}", remedy)
+    return cells.number(written, ".")
 
-    contrasts: Mapping[str, str] = field(default_factory=dict)
-    tests: Mapping[str, str] = field(default_factory=dict)
-    labels: Labels = field(default_factory=Labels)
-    per: Mapping[str, str] = field(default_factory=dict)
 
-    def amount(self, label: str) -> float:
-        written, unit = re.split(r"\s+(?=[^\s\d]|$)", self.per.get(label, "1") + " ", maxsplit=1)
-        if not cells.is_number(written) or cells.number(written, ".") <= 0 or _NO_UNIT.match(unit):
-            remedy = "Give a number above 0, in the column's own unit, as in 10 or '10 years'."
-            raise refuse(f"`per` gives '{self.per[label]}' for {label}", remedy)
-        return cells.number(written, ".")
-
-    def check(self, design: Design) -> None:
-        numbers = [label for label in design.formula.factors if label not in design.levels | design.splines]
-        for label in self.per.keys() - set(numbers):
-            remedy = suggest(label, numbers) if numbers else "Leave it out."
-            raise refuse(f"`per` names '{label}', which is not a plain number in the formula", remedy)
+def check_per(asked: Asked, design: Design) -> None:
+    numbers = [label for label in design.formula.factors if label not in design.levels | design.splines]
+    for label in asked.per.keys() - set(numbers):
+        remedy = suggest(label, numbers) if numbers else "Leave it out."
+        raise refuse(f"`per` names '{label}', which is not a plain number in the formula", remedy)
 
 
 def in_words(name: str, design: Design, asked: Asked) -> str:

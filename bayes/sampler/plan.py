@@ -63,11 +63,12 @@ class Plan:
 
     def more_careful(self, missed: Diagnostics) -> Self:
         only_diverged = len(missed.faults()) == 1 and missed.divergences > 0
+        far_short = min(missed.min_ess_bulk, missed.min_ess_tail) < MIN_ESS / 2 and self.draws >= Plan.draws
         return replace(
             self,
             target_accept=1 - (1 - self.target_accept) / (5 if missed.divergences else 1.5),
             tune=min(2 * self.tune, 100_000),
-            draws=min(self.draws * (1 if only_diverged else 2), 100_000),
+            draws=min(self.draws * (1 if only_diverged else 4 if far_short else 2), 100_000),
         )
 
 

@@ -3,8 +3,8 @@
 from dataclasses import MISSING, dataclass, replace
 from typing import Any, Literal
 
+from bayes.inference.asked import Asked
 from bayes.inference.settings import Settings
-from bayes.inference.terms import Asked
 from bayes.report.labels import Labels
 from bayes.sampler.plan import Plan
 from bayes.tables.options import option

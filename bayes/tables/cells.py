@@ -9,8 +9,6 @@ from decimal import Decimal
 from numbers import Number
 from typing import Any, Self
 
-import pandas as pd
-
 from bayes.tables.problems import refuse
 
 MISSING = frozenset(
@@ -102,7 +100,7 @@ def tidy(cell: Any) -> str:
     """Return a cell as text with single spaces. A whole number has no ".0"."""
     if isinstance(cell, str):
         return " ".join(unicodedata.normalize("NFC", cell).translate(_PLAIN).split())
-    if cell is None or pd.isna(cell) is True:
+    if str(cell) in ("None", "nan", "NaN", "<NA>", "NaT"):  # without pandas, which --help does not import
         return ""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))

@@ -16,7 +16,7 @@ _TOTALS = ("total", "totals", "grandtotal", "sum", "overall")
 _EVERYONE = re.compile(
     r"((sub|grand)[ -]?)?(totals?|sum|overall|all|both|persons|everyone|whole|entire|combined|pooled)\b", re.IGNORECASE
 )
-_FEW_LEVELS = 5
+_FEW_ROWS = 12
 
 
 def is_summary(row: list[Any], rows: Iterable[list[Any]]) -> bool:
@@ -45,7 +45,7 @@ def flag_totals(table: Table, name: str, amounts: pd.DataFrame, *, unnamed: bool
     named = np.array(list(map(is_total, sums.index)), bool)
     found = named & (len(sums) > 1) & (excess > -0.05).all(axis=1)
     exact = unnamed & (len(sums) > 2) & (abs(excess) < 1e-4).all(axis=1) & ~found
-    if len(sums) <= _FEW_LEVELS and (sums.iloc[:, 0] % 10 == 0).all():
+    if len(labels) <= _FEW_ROWS and (sums.iloc[:, 0] % 10 == 0).all():
         text = (
             "'{}' equals the other levels of '{}' together. If it is their total, people count twice: remove it. If "
             "not, set `keep_totals`."

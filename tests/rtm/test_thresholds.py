@@ -137,7 +137,7 @@ def test_drifting_rates_fool_the_plain_model_and_are_named():
     plain, drifting = (fit.summary().loc[name] for name in ("study_effect", "study_effect_drift"))
     assert plain["mean"] < -4 * plain["sd"]
     assert abs(drifting["mean"]) < 3 * drifting["sd"]
-    assert "Set `drift`" in fit.warnings[0]
+    assert any("Set `drift`" in each for each in fit.doubts)
 
 
 @pytest.mark.parametrize(("step", "threshold", "cut"), [(0.1, 6.5, 6.45), (2, 140, 139), (1, 19.5, 19.5)])

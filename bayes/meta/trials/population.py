@@ -111,7 +111,7 @@ def _change_prior(priors: Priors, change: Any, shares: Any) -> None:
     centre = pm.Data("control_change_prior_mean", prior.mean) + shares * priors["shared_change"].variable()
     density = pm.logp(pm.Normal.dist(centre, pm.Data("control_change_prior_sd", prior.sd)), change)
     pm.Potential(f"{PART_OF_PRIOR}control_change", density, dims="trial_with_past")
-    pm.Deterministic(f"{LOG_PRIOR}control_change", density, dims="trial_with_past")
+    pm.Deterministic(f"{LOG_PRIOR}control_change", 1 * density, dims="trial_with_past")  # PyMC cannot copy an alias
 
 
 def _outside_knowledge(data: TrialData, priors: Priors, r_hyp: np.ndarray, log_alpha: Any, log_before: Any) -> None:

@@ -48,7 +48,7 @@ def build(paths: Paths, weights: dict[str, np.ndarray], priors: Priors, coords: 
 
         # Enrolment depends on x at baseline alone, so x's share there is taken as given.
         p_off = (population * has_x).sum()
-        baseline = pm.Deterministic("_baseline", pm.Data("baseline", weights["baseline"]))[0]
+        baseline = pm.Deterministic("_baseline", 1 * pm.Data("baseline", weights["baseline"]))[0]  # no alias
         enrolment = has_x * baseline / p_off + (1 - has_x) * (1 - baseline) / (1 - p_off)
         initial = pm.Deterministic("_initial", population * enrolment)
 

@@ -79,7 +79,6 @@ class Frailty(Model):
     def regression(self) -> Regression:
         data, asked = self.data, self.settings.asked
         design = Design(parse_formula(self.settings.formula), data.patterns, self.settings.reference, data.counts)
-        asked.check(design)
         return Regression(design, np.bincount(data.of_cells("pattern"), data.cells["exposure"]), asked)
 
     @cached_property

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.calibration.scenario import Scenario
+from bayes.calibration.scenario import Scenario, unordered
 
 SETTINGS = {
     "formula": "sex + age + marital + mood",
@@ -78,7 +78,7 @@ def simulate(
             "start": start[kept].round(6),
             "stop": np.minimum(ends, edges[:, 1:])[kept].round(6),
             "event": event[kept].astype(np.int8),
-            **{name: pd.Categorical.from_codes(codes[name][kept], list(_COVARIATES[name][0])) for name in codes},
+            **{name: unordered(codes[name][kept], _COVARIATES[name][0]) for name in codes},
         }
     )
 

@@ -113,7 +113,6 @@ class PersonPeriod(Model):
         formula, asked = formulas(self.settings)[0], self.settings.asked
         cells = self.data.to_fit(formula.columns)
         design = Design(formula, cells.covariates, self.settings.reference, cells.periods)
-        asked.check(design)
         return Logistic(cells, Regression(design, cells.periods, asked), np.zeros(len(cells.counts), int))
 
     @property
@@ -221,9 +220,10 @@ class _ByPeriod(PersonPeriod):
             timed = {label for term in time_terms for label in term}
             formula = formula.only([term for term in formula.terms if not timed & set(term)])
         period = str(self.settings.period)
+        per = {name: amount for name, amount in self.settings.asked.per.items() if name in formula.factors}
         cells = self.data.to_fit([*formula.columns, period])
         design = Design(formula, cells.covariates, self.settings.reference, cells.periods)
-        regression = Regression(design, cells.periods, replace(self.settings.asked, contrasts={}, tests={}))
+        regression = Regression(design, cells.periods, replace(self.settings.asked, contrasts={}, tests={}, per=per))
         return Logistic(cells, regression, levels_of(cells.covariates[period], self.periods)[0])
 
     @cached_property

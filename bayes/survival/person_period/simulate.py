@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from bayes.calibration.scenario import Scenario
+from bayes.calibration.scenario import Scenario, unordered
 
 SETTINGS = {
     "formula": "sex + rank + deployment",
@@ -64,7 +64,7 @@ def simulate(
         state["deployment"] = np.where(moves, np.where(away, 2, 1), state["deployment"]).astype(np.int8)
     rows = pd.concat(months, ignore_index=True)
     rows["years"] = pd.Categorical.from_codes((rows["month"] - 1) // 24, _PERIODS)
-    return rows.assign(**{name: pd.Categorical.from_codes(rows[name], names) for name, names in levels.items()})
+    return rows.assign(**{name: unordered(rows[name], names) for name, names in levels.items()})
 
 
 SCENARIOS = {

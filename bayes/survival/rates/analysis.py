@@ -46,8 +46,7 @@ class Rates(Model):
 
     def read(self, source: Source) -> RateData:
         self.data = read_rates(source, self.settings, self.notes)
-        if self.regression:
-            self.settings.asked.check(self.regression.design)
+        _ = self.regression  # so that a bad formula is refused at once
         if (standard := self.data.standard) and (lacking := np.isnan(standard.weights).any(axis=1)).any():
             groups = listing(self.data.groups["label"][lacking])
             self.notes.append(f"There is no standardized rate for {groups}, where some ages have no person-time.")

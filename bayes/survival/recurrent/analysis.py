@@ -67,7 +67,6 @@ class Recurrent(Model):
         reference = {PERIOD: windows(self.settings).index[0]} | (self.settings.reference or {})
         exposure = self.data.exposure.sum(axis=0)
         design = Design(parse_formula(self.settings.formula), self.data.patterns, reference, exposure)
-        self.settings.asked.check(design)
         return Regression(design, exposure, self.settings.asked)
 
     @cached_property

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.calibration.scenario import Scenario
+from bayes.calibration.scenario import Scenario, unordered
 
 WINDOWS = {"early": ("2002-04-01", "2010-03-31"), "late": ("2010-04-01", "2017-03-31")}
 SETTINGS = {"birthdate": "birthdate", "age": "age", "formula": "period * z", "windows": WINDOWS, "max_age": 18}
@@ -84,7 +84,7 @@ def _alberta(rng: np.random.Generator, size: int) -> dict[str, Any]:
     people = pd.DataFrame(
         {
             "sex": pd.Categorical.from_codes(rng.integers(0, 2, size), ["female", "male"]),
-            "region": pd.Categorical.from_codes(rng.integers(0, 3, size), ["Other", "Edmonton", "Calgary"]),
+            "region": unordered(rng.integers(0, 3, size), ["Other", "Edmonton", "Calgary"]),
         }
     )
 
