@@ -75,9 +75,8 @@ def split_at_episodes(
     own = pd.DataFrame(
         {"id": table.texts(id, required=True), "from": _times(table, start, dated), "to": _times(table, stop, dated)}
     )
-    table.flag(
-        own["to"] <= own["from"], stop, "the row stops at {}, which is not after it starts", "Correct or remove it."
-    )
+    backward = own["to"] <= own["from"]
+    table.flag(backward, stop, "the row stops at {}, which is not after it starts", "Correct or remove it.")
     table.check()
 
     first, last = _times(known, "start", dated), _times(known, "stop", dated)

@@ -44,29 +44,21 @@ class RegressionFit(Fit):
         return self.flat_draws("effect")[:, : len(self.model.regression.scale)]
 
     def _estimates(self) -> dict[str, Estimate]:
-        scale = self.model.regression.scale
-        return {
-            str(method): Estimate(
-                rows["estimate"].to_numpy(float) * scale,
-                np.array(rows["covariance"].tolist(), float) * np.outer(scale, scale),
-            )
-            for method, rows in (
-                self.table("covariance").groupby("method", sort=False) if self.has_table("covariance") else ()
-            )
-        }
+        if not self.has_table("covariance"):
+            return {}
+        scale, found = self.model.regression.scale, {}
+        for method, rows in self.table("covariance").groupby("method", sort=False):
+            covariance = np.array(rows["covariance"].tolist(), float) * np.outer(scale, scale)
+            found[str(method)] = Estimate(rows["estimate"].to_numpy(float) * scale, covariance)
+        return found
 
 
 def covariance_table(regression: Any, estimates: dict[str, Estimate]) -> pd.DataFrame:
     """Return each method's coefficients with their rows of the covariance matrix, in the covariates' units."""
     scale = regression.scale
     rows = [
-        {
-            "method": method,
-            "term": name,
-            "estimate": estimate.beta[i] / scale[i],
-            "covariance": estimate.covariance[i] / scale / scale[i],
-        }
+        (method, name, estimate.beta[i] / scale[i], estimate.covariance[i] / scale / scale[i])
         for method, estimate in estimates.items()
         for i, name in enumerate(regression.design.names)
     ]
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows, columns=["method", "term", "estimate", "covariance"])

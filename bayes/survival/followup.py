@@ -38,9 +38,8 @@ class FollowUp:
 
     @property
     def columns(self) -> list[str]:
-        return [
-            name for name in (self.settings.stop, self.settings.event, self.settings.start, self.settings.id) if name
-        ]
+        settings = self.settings
+        return [name for name in (settings.stop, settings.event, settings.start, settings.id) if name]
 
     def read(self, table: Table) -> dict[str, Any]:
         settings = self.settings

@@ -55,9 +55,8 @@ class RiskSets:
         run = low[entry] + np.arange(len(entry)) - np.repeat(np.cumsum(spans) - spans, spans)
         keys, row = np.unique(changes.row[entry].astype(np.int64) * pieces + run, return_inverse=True)
         places = np.r_[row, row], np.r_[np.minimum(changes.col[entry], ends[run]), firsts[run]]
-        matrix = sparse.csr_array(
-            (np.r_[changes.data[entry], -changes.data[entry]], places), (len(keys), len(piece) + 1)
-        )
+        signed = np.r_[changes.data[entry], -changes.data[entry]]
+        matrix = sparse.csr_array((signed, places), (len(keys), len(piece) + 1))
         matrix.eliminate_zeros()
         of_event = events.row.astype(np.int64) * pieces + np.searchsorted(ends, events.col, "right")
         counts = sparse.csr_array((events.data, (np.searchsorted(keys, of_event), events.col)), (len(keys), len(piece)))

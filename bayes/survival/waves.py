@@ -25,3 +25,9 @@ def simultaneous(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     mean, sd = draws.mean(axis=0), np.maximum(draws.std(axis=0), 1e-300)
     reach = np.quantile((np.abs(draws - mean) / sd).max(axis=1), LEVEL)
     return mean - reach * sd, mean + reach * sd
+
+
+def differs(departures: np.ndarray) -> np.ndarray:
+    """Return "above" or "below" where the simultaneous band of these curves excludes 0, and elsewhere ""."""
+    lower, upper = simultaneous(departures)
+    return np.select([lower > 0, upper < 0], ["above", "below"], "")

@@ -55,9 +55,8 @@ class Store:
             columns = fixed | {self.sql_names[name]: self._coded(name, values) for name, values in named.items()}
             chunk = pd.DataFrame({"line": table.frame.index.to_numpy(), **columns}, table.frame.index)[complete]
             self.connection.register("chunk", chunk)
-            self.connection.execute(
-                f"{'INSERT INTO rows' if self.rows else 'CREATE OR REPLACE TABLE rows AS'} FROM chunk"
-            )
+            command = "INSERT INTO rows" if self.rows else "CREATE OR REPLACE TABLE rows AS"
+            self.connection.execute(f"{command} FROM chunk")
             self.connection.unregister("chunk")
             self.rows, dropped = self.rows + len(chunk), dropped + len(table) - len(chunk)
             self.notes += table.notes
@@ -69,21 +68,20 @@ class Store:
             self.notes.append(f"{dropped:,} rows with a missing value were left out of every fit: {lacked}.")
         self.notes = list(dict.fromkeys(self.notes)) + near_duplicates(self._codes)
 
-    def groups(self) -> tuple[pd.DataFrame, np.ndarray]:
-        """Number the distinct combinations of the user's columns, and return them with their numbers.
+    def groups(self) -> pd.DataFrame:
+        """Number the distinct combinations of the user's columns, and return them, indexed by their numbers.
 
         The view ``grouped`` is then ``rows`` with that number, ``g``.
         """
         keys = ", ".join(self.sql_names.values())
         if not keys:
             self.connection.execute("CREATE VIEW grouped AS SELECT *, 0 AS g FROM rows")
-            return pd.DataFrame(index=pd.RangeIndex(1)), np.zeros(1, int)
+            return pd.DataFrame(index=pd.RangeIndex(1))
         self.connection.execute(
             f"CREATE TABLE groups AS SELECT *, row_number() OVER (ORDER BY {keys}) - 1 AS g "
             f"FROM (SELECT DISTINCT {keys} FROM rows); CREATE VIEW grouped AS FROM rows JOIN groups USING ({keys})"
         )
-        found = self.query("FROM groups ORDER BY g")
-        return self._named(found), np.arange(len(found))
+        return self._named(self.query("FROM groups ORDER BY g"))
 
     def query(self, sql: str, *parameters: Any) -> pd.DataFrame:
         return self.connection.execute(sql, parameters).df()
@@ -105,10 +103,9 @@ class Store:
     def refuse_rows(self, found: pd.DataFrame, column: str, message: str, remedy: str) -> None:
         """Raise if a query found any ``line``. The message is filled in from the row's other columns."""
         rows: list[Mapping[str, Any]] = found.to_dict("records")
-        if rows:
-            raise InputError(
-                *(Problem(message.format(**row), remedy, self.source, row["line"], column) for row in rows)
-            )
+        problems = [Problem(message.format(**row), remedy, self.source, row["line"], column) for row in rows]
+        if problems:
+            raise InputError(*problems)
 
     def _coded(self, name: str, values: pd.Series) -> np.ndarray:
         if pd.api.types.is_float_dtype(values):

@@ -58,9 +58,8 @@ class Frailty(Model):
         if varying.sum() > _MAX_VARYING or (varying.any() and data.intervals < 2):
             remedy = f"`varying` takes up to {_MAX_VARYING} columns, and needs 2 or more intervals."
             raise refuse(f"{varying.sum()} columns would vary over {data.intervals} intervals", remedy)
-        self.notes += self.regression.slow(
-            len(data.cells) * data.causes // (1 if varying.any() else 4), self.settings.laplace
-        )
+        work = len(data.cells) * data.causes // (1 if varying.any() else 4)
+        self.notes += self.regression.slow(work, self.settings.laplace)
         if self.coords["step"] and not data.conditional and not data.observed_steps.all():
             text = (
                 f"Nobody was at risk in {listing(np.array(data.steps)[~data.observed_steps.ravel()], 4)}, so the prior "
@@ -83,9 +82,8 @@ class Frailty(Model):
 
     @cached_property
     def hazards(self) -> Hazards:
-        return Hazards(
-            self.data, self.regression, self.regression.columns_of(self.settings.varying, "varying"), self.clustered
-        )
+        varying = self.regression.columns_of(self.settings.varying, "varying")
+        return Hazards(self.data, self.regression, varying, self.clustered)
 
     @property
     def clustered(self) -> bool:
@@ -110,6 +108,7 @@ class Frailty(Model):
         reference = (self.settings.reference or {}).get(column or "")
         levels = risks.levels_to_compare(self.hazards, column, self.settings.strata, reference) if column else []
         names = np.array(self.regression.design.names, object)
+        waves = [f"{name}, {i + 1}" for name in names[varying.marked] for i in range(varying.waves.shape[1])]
 
         def by_cause(labels: Any) -> list[str]:
             return [*labels, *(f"{cause}: {label}" for cause in data.competing for label in labels)]
@@ -120,9 +119,7 @@ class Frailty(Model):
             "varying_term": varying.names,
             "any_term": list(self.regression.weights),
             "varied": by_cause(varying.terms),
-            "wave_of": by_cause(
-                [f"{name}, {i + 1}" for name in names[varying.marked] for i in range(varying.waves.shape[1])]
-            ),
+            "wave_of": by_cause(waves),
             "step": by_cause(data.steps) if data.has_baseline else [],
             "unit": block_labels(data.clusters if self.clustered else list(range(1, len(data.groups) + 1))),
             "stratum": block_labels(data.strata),
@@ -191,9 +188,8 @@ class Frailty(Model):
         if len(times):
             found["risk"] = (("time",), risks.of_cohort(self.hazards, causes, times, rng))
         if column := self.settings.standardize:
-            found |= risks.comparisons(
-                risks.standardized(self.hazards, causes, column, self.coords["level"], times, rng)
-            )
+            course = risks.standardized(self.hazards, causes, column, self.coords["level"], times, rng)
+            found |= risks.comparisons(course)
         return found
 
     def details(self, draws: Draws, rng: np.random.Generator) -> Variables:
@@ -273,14 +269,11 @@ class Frailty(Model):
         if data.times or data.competing:
             tables["risk_curve"] = curves.cohort_curve(hazards, few, rng)
         if standardize:
-            tables["standardized_curves"] = curves.standardized_curves(
-                hazards, few, standardize, self.coords["level"], rng
-            )
+            levels = self.coords["level"]
+            tables["standardized_curves"] = curves.standardized_curves(hazards, few, standardize, levels, rng)
         if self.exact:
             checked = "stratum" if len(data.strata) > 1 else split
-            tables["kaplan_meier"], tables["predicted_survival"] = curves.against_kaplan_meier(
-                hazards, self.exact, few[0], checked, rng
-            )
+            tables |= curves.against_kaplan_meier(hazards, self.exact, few[0], checked, rng)
             tables["at_risk"] = curves.numbers_at_risk(hazards, self.exact, ["", split, checked, standardize or ""])
             if "risk_curve" in tables and not data.repeaters:
                 tables["aalen_johansen"] = curves.aalen_johansen(self.exact.life_table, data.edges[0])

@@ -46,14 +46,11 @@ class Collapser:
             changes.add(rows, times.passed(self.stratum[rows], batch["t"]), batch["n"])
         group, time, cause, count = (self.events[name].to_numpy() for name in ("group", "time", "cause", "n"))
         step = times.passed(self.stratum[group], time) - 1
-        return [
-            RiskSets(
-                changes.total(),
-                sparse.csr_array((1.0 * count[own], (group[own], step[own])), (groups, len(times.time))),
-                True,
-            )
+        events = (
+            sparse.csr_array((1.0 * count[own], (group[own], step[own])), (groups, len(times.time)))
             for own in (cause == each for each in range(self.causes))
-        ]
+        )
+        return [RiskSets(changes.total(), each, differences=True) for each in events]
 
     def exposure(self, edges: np.ndarray, ends: str = _ENDS) -> np.ndarray:
         """Return the time at risk by group and interval."""
@@ -75,16 +72,12 @@ class Collapser:
         before = f"SELECT g, start AS t, {late} UNION ALL SELECT g, 0, -{late}"
         columns["unseen"] = self.exposure(edges, before) if entries else np.zeros(columns["exposure"].shape, np.float32)
         used = (columns["exposure"] > 0) | (columns["unseen"] > 0)
-        group, interval = (
-            self.events["group"].to_numpy(),
-            interval_of(self.events["time"].to_numpy(), edges, self.tolerance),
-        )
+        group = self.events["group"].to_numpy()
+        interval = interval_of(self.events["time"].to_numpy(), edges, self.tolerance)
         used[group, interval] = True
         kept = np.nonzero(used)
-        found = pd.DataFrame(
-            {"group": kept[0], "interval": kept[1]}
-            | {name: values[kept].astype(float) for name, values in columns.items()}
-        )
+        totals = {name: values[kept].astype(float) for name, values in columns.items()}
+        found = pd.DataFrame({"group": kept[0], "interval": kept[1]} | totals)
         cell = np.searchsorted(kept[0] * len(edges) + kept[1], group * len(edges) + interval)
         for cause in range(self.causes):
             counts = np.bincount(cell, self.events["n"] * (self.events["cause"] == cause), len(found))
@@ -92,9 +85,8 @@ class Collapser:
         return found
 
     def exact(self, edges: np.ndarray) -> ExactTimes:
-        steps = pd.DataFrame(
-            {"stratum": self.times.stratum, "interval": interval_of(self.times.time, edges, self.tolerance)}
-        )
+        interval = interval_of(self.times.time, edges, self.tolerance)
+        steps = pd.DataFrame({"stratum": self.times.stratum, "interval": interval})
         time, count = self.events["time"].to_numpy(), self.events["n"].to_numpy()
         pooled, ticks = EventTimes(np.zeros(len(time), int), time, self.tolerance), _ticks(edges[0], edges[-1])
         changes, at_ticks = np.zeros(len(pooled.time) + 1), np.zeros((len(self.stratum), len(ticks) + 1), np.int32)

@@ -71,9 +71,8 @@ def coefficient_rows(hazards: Hazards, fits: Fits, moments: dict[str, float]) ->
         for row in hazards.regression.rows(method, estimate)
     ]
     for name in hazards.varying.names:
-        values, covariance = fits.estimates[fits.nearest].combine(
-            hazards.varying.at(name, np.array(list(moments.values())), WAVES)
-        )
+        weights = hazards.varying.at(name, np.array(list(moments.values())), WAVES)
+        values, covariance = fits.estimates[fits.nearest].combine(weights)
         rows += [
             {"name": f"coef_at_time[{name}, {label}]", "method": fits.nearest, "estimate": value, "se": error}
             for label, value, error in zip(moments, values, np.sqrt(np.diag(covariance)), strict=True)
@@ -125,13 +124,11 @@ def departures(hazards: Hazards, fits: Fits, effect: np.ndarray, prior: Prior) -
     if fits.cox is None or not used.any() or np.isnan(cox.beta).any():
         return []
     covariance, beta = cox.covariance[used][:, used], cox.beta[used]
-    pull = covariance @ np.linalg.solve(
-        covariance + prior.sd**2 * regression.prior_covariance[used][:, used], prior.mean - beta
-    )
-    gap, of_baseline = (
-        np.abs(each) / np.sqrt(np.diag(covariance))
-        for each in (effect.mean(axis=0)[used] - beta - pull, own.beta[used] - beta)
-    )
+    prior_covariance = prior.sd**2 * regression.prior_covariance[used][:, used]
+    pull = covariance @ np.linalg.solve(covariance + prior_covariance, prior.mean - beta)
+    errors = np.sqrt(np.diag(covariance))
+    gap = np.abs(effect.mean(axis=0)[used] - beta - pull) / errors
+    of_baseline = np.abs(own.beta[used] - beta) / errors
     if hazards.clustered:  # the prior on the frailty moves coefficients too
         far = np.minimum(gap, of_baseline) > _FAR_WITH_FRAILTY
     else:
@@ -139,13 +136,12 @@ def departures(hazards: Hazards, fits: Fits, effect: np.ndarray, prior: Prior) -
     if not far.any():
         return []
     names = [regression.words(name).replace(":", "") for name in np.array(regression.design.names)[used][far]]
-    return [
-        doubt(
-            f"The estimate for {listing(names, 4)} lies {gap[far].max():.1f} SEs from Cox's, and its prior does not "
-            "explain that. The baseline hazard is the likely cause: leave out `cuts` and `intervals`, or give more. If "
-            "times are coarsely rounded, use person-period."
-        )
-    ]
+    text = (
+        f"The estimate for {listing(names, 4)} lies {gap[far].max():.1f} SEs from Cox's, and its prior does not "
+        "explain that. The baseline hazard is the likely cause: leave out `cuts` and `intervals`, or give more. If "
+        "times are coarsely rounded, use person-period."
+    )
+    return [doubt(text)]
 
 
 def far_from_aalen_johansen(rows: list[dict[str, Any]], summary: pd.DataFrame) -> list[str]:
@@ -163,10 +159,9 @@ def proportionality(hazards: Hazards, cox: CoxFit, exact: ExactTimes) -> tuple[p
     """Test the constant terms on the scale of Kaplan and Meier's estimate, where late events do not dominate."""
     table = exact.life_table
     scale = 1 - np.r_[1, table.kaplan_meier()][np.searchsorted(table.time, exact.time)]
-    terms = {
-        term: columns for term, columns in hazards.regression.design.terms.items() if term not in hazards.varying.terms
-    }
-    tests = pd.DataFrame(cox.proportionality(scale, terms))
+    terms = hazards.regression.design.terms
+    constant = {term: columns for term, columns in terms.items() if term not in hazards.varying.terms}
+    tests = pd.DataFrame(cox.proportionality(scale, constant))
     if not len(tests) or not (suspect := tests["p_value"] < _PROPORTIONAL / max(1, len(tests) - 1)).any():
         return tests, []
     named = [term for term in tests["term"][suspect] if term != "all terms"] or ["the terms taken together"]

@@ -24,9 +24,8 @@ def survival(
 ) -> pd.DataFrame:
     """Return the chance of not having had the event by each time, for someone of these covariates."""
     regression = hazards.regression
-    person = risks.People(
-        ((regression.design.at(values) - regression.centre) / regression.scale)[None], np.array([stratum])
-    )
+    x = (regression.design.at(values) - regression.centre) / regression.scale
+    person = risks.People(x[None], np.array([stratum]))
     course = risks.predicted(hazards, causes, person, np.ones((len(causes[0]), 1)), times)
     return pd.DataFrame({"time": times} | band(1 - course.risk))
 
@@ -49,9 +48,8 @@ def groups_by(hazards: Hazards, column: str | None) -> dict[str, np.ndarray]:
 
 def split_by(hazards: Hazards) -> str:
     """Return the first covariate with only a few values."""
-    return next(
-        (str(name) for name, values in hazards.data.patterns.items() if 1 < values.nunique() <= _MAX_CURVES), ""
-    )
+    patterns = hazards.data.patterns
+    return next((str(name) for name in patterns if 1 < patterns[name].nunique() <= _MAX_CURVES), "")
 
 
 def _named(column: str, level: str) -> dict[str, str]:
@@ -100,13 +98,11 @@ def numbers_at_risk(hazards: Hazards, exact: ExactTimes, columns: list[str]) -> 
 
 def against_kaplan_meier(
     hazards: Hazards, exact: ExactTimes, cause: Cause, column: str, rng: np.random.Generator
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+) -> dict[str, pd.DataFrame]:
     """Return observed curves by a column's levels, and those of replicated events in the same risk sets."""
     data, risk, observed, bands = hazards.data, exact.sets.by_cause[0], [], []
     for level, members in list(groups_by(hazards, column).items())[:_MAX_CURVES]:
-        exposure = np.bincount(
-            data.cells["interval"], data.cells["exposure"] * members[data.cells["group"]], data.intervals
-        )
+        exposure = data.by_interval(data.cells["exposure"] * members[data.cells["group"]])
         rate = rng.poisson(hazards.expected(cause, 0, members, rng)) / np.maximum(exposure, 1e-300)
         predicted = np.exp(-np.cumsum(np.c_[np.zeros(len(rate)), rate * np.diff(data.edges)], axis=1))
         bands.append(pd.DataFrame({"time": data.edges} | band(predicted) | _named(column, level)))
@@ -114,10 +110,9 @@ def against_kaplan_meier(
         events = members.astype(float) @ risk.events
         steps = np.flatnonzero(events)
         values = np.cumprod(1 - events[steps] / np.maximum(risk.at_risk(members.astype(float))[steps], 1))
-        observed.append(
-            _steps(exact.time[steps], values, data.edges[0], 1.0, "survival").assign(**_named(column, level))
-        )
-    return pd.concat(observed), pd.concat(bands)
+        curve = _steps(exact.time[steps], values, data.edges[0], 1.0, "survival")
+        observed.append(curve.assign(**_named(column, level)))
+    return {"kaplan_meier": pd.concat(observed), "predicted_survival": pd.concat(bands)}
 
 
 def _steps(time: np.ndarray, values: np.ndarray, first: float, start: float, name: str) -> pd.DataFrame:

@@ -27,12 +27,10 @@ class CoxSets:
 
     def frame(self) -> pd.DataFrame:
         """Return the risk sets as rows of group, step, change and events."""
-        matrices = {"change": self.by_cause[0].matrix} | {
-            events_of(i): each.events for i, each in enumerate(self.by_cause)
-        }
+        matrices = {"change": self.by_cause[0].matrix.tocoo()}
+        matrices |= {events_of(i): each.events.tocoo() for i, each in enumerate(self.by_cause)}
         parts = [
-            pd.DataFrame({"group": each.row, "step": each.col, name: each.data})
-            for name, each in ((name, matrix.tocoo()) for name, matrix in matrices.items())
+            pd.DataFrame({"group": each.row, "step": each.col, name: each.data}) for name, each in matrices.items()
         ]
         return pd.concat(parts).groupby(["group", "step"], as_index=False).sum()
 
@@ -103,6 +101,10 @@ class FrailtyData:
     @property
     def step_of_cells(self) -> np.ndarray:
         return self.of_cells("stratum") * self.intervals + self.cells["interval"].to_numpy()
+
+    def by_interval(self, values: pd.Series) -> np.ndarray:
+        """Add up the cells' values in each interval."""
+        return np.bincount(self.cells["interval"], values, self.intervals)
 
     @cached_property
     def observed_steps(self) -> np.ndarray:

@@ -7,7 +7,7 @@ from bayes.inference.estimate import Estimate
 from bayes.inference.summary import Variables, band, finite_exp
 from bayes.inference.units import blocks, few_at_a_time, summing
 from bayes.survival.frailty.hazards import Cause, Hazards, bounded_exp
-from bayes.survival.waves import simultaneous
+from bayes.survival.waves import differs
 
 
 def coefficients(hazards: Hazards, causes: list[Cause], moments: np.ndarray) -> Variables:
@@ -34,12 +34,10 @@ def coefficients(hazards: Hazards, causes: list[Cause], moments: np.ndarray) -> 
 def baseline_at_zero(hazards: Hazards, causes: list[Cause]) -> np.ndarray:
     """Return each cause's hazard at reference levels, with numbers at 0."""
     zero = -hazards.regression.scaled_centre
-    waves = hazards.varying.columns(
-        np.tile(zero, (hazards.steps, 1)), np.arange(hazards.steps) % hazards.data.intervals
-    )
-    return np.hstack(
-        [finite_exp(each.log_hazard + (each.effect @ zero)[:, None] + each.wave @ waves.T) for each in causes]
-    )
+    interval = np.arange(hazards.steps) % hazards.data.intervals
+    waves = hazards.varying.columns(np.tile(zero, (hazards.steps, 1)), interval)
+    logs = [each.log_hazard + (each.effect @ zero)[:, None] + each.wave @ waves.T for each in causes]
+    return finite_exp(np.hstack(logs))
 
 
 def varying_curves(hazards: Hazards, cause: Cause, cox: Estimate | None, waves: int) -> pd.DataFrame:
@@ -47,13 +45,12 @@ def varying_curves(hazards: Hazards, cause: Cause, cox: Estimate | None, waves: 
     departure from its average excludes 0."""
     varying, tables = hazards.varying, []
     for name in varying.names:
-        curve = np.c_[cause.effect, cause.wave] @ varying.at(name, varying.middles).T
-        below, above = simultaneous(cause.wave @ varying.at(name, varying.middles)[:, cause.effect.shape[1] :].T)
-        columns: dict = {"term": name, "time": varying.middles, **band(curve)}
-        columns["cox"] = cox.combine(varying.at(name, varying.middles, waves))[0] if cox else np.nan
-        tables.append(
-            pd.DataFrame(columns | {"differs": np.where(below > 0, "above", np.where(above < 0, "below", ""))})
-        )
+        weights = varying.at(name, varying.middles)
+        curve = np.c_[cause.effect, cause.wave] @ weights.T
+        table = pd.DataFrame({"term": name, "time": varying.middles} | band(curve))
+        table["cox"] = cox.combine(varying.at(name, varying.middles, waves))[0] if cox else np.nan
+        table["differs"] = differs(cause.wave @ weights[:, cause.effect.shape[1] :].T)
+        tables.append(table)
     return pd.concat(tables) if tables else pd.DataFrame()
 
 
@@ -67,14 +64,11 @@ def replicate(hazards: Hazards, cause: Cause, rng: np.random.Generator) -> np.nd
             relative = bounded_exp(rows.x @ np.c_[cause.effect[run], cause.wave[run]].T)
             jumps = rows.risk.by_step[:, None] / np.maximum(rows.risk.at_risk(relative), 1e-9 * relative.max(axis=0))
             runs.append(dealt @ (relative * rows.risk.while_at_risk(jumps)))
-    else:
-        pairs = (
-            zip(hazards.cumulative(cause, "exposure"), hazards.cumulative(cause, "unseen"), strict=True)
-            if hazards.clustered
-            else ()
-        )
+    elif hazards.clustered:
+        pairs = zip(hazards.cumulative(cause, "exposure"), hazards.cumulative(cause, "unseen"), strict=True)
         for (run, expected), (_, unseen) in pairs:
             shape = 1 / np.asarray(cause.variance)[run]
             runs.append(dealt @ (expected * rng.gamma(shape, size=expected.shape) / (shape + unseen)))
-        runs = runs or [dealt @ expected for _, expected in hazards.cumulative(cause, "exposure")]
+    else:
+        runs = [dealt @ expected for _, expected in hazards.cumulative(cause, "exposure")]
     return rng.poisson(np.hstack(runs).T.clip(0, 1e15))

@@ -79,9 +79,7 @@ def fit_frailty(risk: RiskSets, x: np.ndarray, cluster: np.ndarray, plain: CoxFi
     # Search in units of the plain fit's errors, leaving any infinite coefficient where it is.
     finite = np.isfinite(plain.estimate().beta[plain.kept])
     basis = np.zeros((len(finite) + 1, finite.sum() + 1))
-    basis[np.ix_(np.r_[finite, False], np.arange(finite.sum()))] = np.linalg.cholesky(
-        plain.covariance[finite][:, finite]
-    )
+    basis[np.flatnonzero(finite), :-1] = np.linalg.cholesky(plain.covariance[finite][:, finite])
     basis[-1, -1] = np.sqrt(2 / (np.minimum(profile.events, 5) ** 2).sum())
     origin = np.r_[plain.beta, 0.0]
 

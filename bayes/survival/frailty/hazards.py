@@ -30,12 +30,8 @@ class Cause:
         return len(self.effect)
 
     def __getitem__(self, run: slice) -> "Cause":
-        return Cause(
-            self.effect[run],
-            self.wave[run],
-            self.log_hazard[run],
-            None if self.variance is None else self.variance[run],
-        )
+        variance = None if self.variance is None else self.variance[run]
+        return Cause(self.effect[run], self.wave[run], self.log_hazard[run], variance)
 
 
 @dataclass(frozen=True)
@@ -56,9 +52,7 @@ class Hazards:
 
     def __init__(self, data: FrailtyData, regression: Regression, varying: np.ndarray, clustered: bool) -> None:
         self.data, self.regression, self.clustered = data, regression, clustered
-        self.varying = Varying(
-            regression, varying, data.edges, np.bincount(data.cells["interval"], data.cells["events"], data.intervals)
-        )
+        self.varying = Varying(regression, varying, data.edges, data.by_interval(data.cells["events"]))
         self.pattern = data.groups["pattern"].to_numpy()
         self.unit = data.groups["cluster"].to_numpy() if clustered else np.arange(len(data.groups))
         self.units, self.steps = int(self.unit.max()) + 1, len(data.strata) * data.intervals
@@ -82,9 +76,8 @@ class Hazards:
     def of_cells(self, *columns: str) -> sparse.csr_array:
         """Return the sum of these columns of the cells, by group and kind."""
         cells, shape = self.data.cells, (len(self.pattern), len(self._kinds[0]))
-        matrix = sparse.csr_array(
-            (cells[list(columns)].sum(axis=1).to_numpy(float), (cells["group"], self._kinds[1])), shape
-        )
+        totals = cells[list(columns)].sum(axis=1).to_numpy(float)
+        matrix = sparse.csr_array((totals, (cells["group"], self._kinds[1])), shape)
         matrix.eliminate_zeros()
         return matrix
 
@@ -96,12 +89,11 @@ class Hazards:
     def causes(self, draws: Draws) -> list[Cause]:
         """Return each cause's own draws, the event's first."""
         count, size = self.data.causes, len(draws["effect"])
-        parts = (
-            np.split(draws.get(name, np.zeros((size, 0))), count, axis=1) for name in ("effect", "wave", "log_hazard")
-        )
+        absent = np.zeros((size, 0))
+        parts = (np.split(draws.get(name, absent), count, axis=1) for name in ("effect", "wave", "log_hazard"))
         variances = [None] * count
         if self.clustered:
-            variances = list(np.c_[draws["frailty_sd"], draws.get("competing_frailty_sd", np.zeros((size, 0)))].T ** 2)
+            variances = list(np.c_[draws["frailty_sd"], draws.get("competing_frailty_sd", absent)].T ** 2)
         return [Cause(*each) for each in zip(*parts, variances, strict=True)]
 
     def in_runs(self, cause: Cause) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
@@ -129,12 +121,8 @@ class Hazards:
         time = self.of_cells("exposure").T
         by_interval = summing(self.step_of_kinds % self.data.intervals, self.data.intervals)
         runs = zip(self.in_runs(cause), self.frailties(cause, number, rng), strict=True)
-        return np.hstack(
-            [
-                by_interval @ (kinds * (time @ (relative * frailty[self.unit] * members[:, None])))
-                for (_, relative, kinds), frailty in runs
-            ]
-        ).T
+        weighted = ((relative * frailty[self.unit] * members[:, None], kinds) for (_, relative, kinds), frailty in runs)
+        return np.hstack([by_interval @ (kinds * (time @ groups)) for groups, kinds in weighted]).T
 
     def baseline_given(self, cause: Cause, number: int, rng: np.random.Generator | None = None) -> np.ndarray:
         """Return log baseline hazards given the effects: drawn from their conjugate gammas, or else Breslow's."""

@@ -37,9 +37,8 @@ def piecewise(hazards: Hazards, priors: Priors, coords: dict) -> pm.Model:
         commonness = np.log(counts.sum(axis=1) / counts[0].sum() / np.ptp(hazards.data.edges))
         level = priors["baseline_level"].variable() + pm.Data("level_offset", commonness.repeat(hazards.steps))
         trend = priors["baseline_trend"].variable("any_cause")
-        level += each(
-            "trend", np.tile(_standard_scores(hazards.varying.middles), len(hazards.data.strata))[:, None], trend
-        )
+        scores = np.tile(_standard_scores(hazards.varying.middles), len(hazards.data.strata))
+        level += each("trend", scores[:, None], trend)
         shape = priors["baseline_shape"].variable("step", form=partial(shifted_normal, shift=level))
         log_hazard = pm.Deterministic("log_hazard", level + shape, dims="step")
 
@@ -109,12 +108,9 @@ def _effects(hazards: Hazards, priors: Priors) -> tuple[Any, Any]:
     """Return each column's average effect, and the weights of the waves of those that vary."""
     regression, varying, causes = hazards.regression, hazards.varying, range(hazards.data.causes)
     effect = priors["effect"].correlated("column", np.kron(np.eye(len(causes)), regression.prior_covariance))
-    term = np.repeat(
-        np.arange(len(varying.terms)), [len(each) * varying.waves.shape[1] for each in varying.terms.values()]
-    )
-    sd = priors["variation"].variable("varied")[
-        pm.Data("term_of_wave", (term + len(varying.terms) * np.c_[causes]).ravel())
-    ]
+    sizes = [len(columns) * varying.waves.shape[1] for columns in varying.terms.values()]
+    term = np.repeat(np.arange(len(varying.terms)), sizes) + len(varying.terms) * np.c_[causes]
+    sd = priors["variation"].variable("varied")[pm.Data("term_of_wave", term.ravel())]
     rough = np.concatenate(
         [hazards.of_cells(events_of(cause)).sum(axis=0) @ hazards.waves_of_kinds**2 for cause in causes]
     )

@@ -67,20 +67,18 @@ def _formula(settings: Settings) -> Formula:
 def _collapsed(
     store: Store, formula: Formula, outcomes: Outcomes, checked: Checked, settings: Settings, notes: list[str]
 ) -> tuple[FrailtyData, ExactTimes]:
-    named, number = store.groups()
+    named = store.groups()
     patterns, pattern = distinct_rows(named[formula.columns])
-    (stratum, strata), (cluster, clusters) = (
-        _coded(named, name, settings) for name in (settings.strata, settings.cluster)
-    )
+    stratum, strata = _coded(named, settings.strata, settings)
+    cluster, clusters = _coded(named, settings.cluster, settings)
     groups = pd.DataFrame({"pattern": pattern, "stratum": stratum, "cluster": cluster, "entrants": 0})
-    entries = (
-        f"(SELECT * FROM grouped {'QUALIFY start = min(start) OVER (PARTITION BY person)' if settings.id else ''})"
-    )
+    earliest = "QUALIFY start = min(start) OVER (PARTITION BY person)" if settings.id else ""
+    entries = f"(SELECT * FROM grouped {earliest})"
     firsts = "(SELECT arg_min(g, start) AS g FROM grouped GROUP BY person)" if settings.id else "grouped"
     entrants = store.query(f"SELECT g, count(*) AS n FROM {firsts} GROUP BY g")
     groups.loc[entrants["g"], "entrants"] = entrants["n"].to_numpy()
     groups = groups.sort_values(["cluster", "stratum", "pattern"])
-    number[groups.index] = np.arange(len(groups))
+    number = np.argsort(groups.index.to_numpy())
     groups = groups.reset_index(drop=True)
 
     events = store.query(
@@ -95,36 +93,30 @@ def _collapsed(
     if survivors:
         _check_entrants(store, settings)
     span = min(first, 0) if survivors else first, last
-    wanted = settings.standardize or not (formula.terms or checked.repeaters or len(strata) > MAX_LEVELS)
-    times = _times(
-        store, settings, span, default=bool(wanted) and (bool(settings.standardize) or outcomes.competing() is not None)
-    )
+    risk_alone = not (formula.terms or checked.repeaters or len(strata) > MAX_LEVELS)
+    wanted = bool(settings.standardize) or (risk_alone and outcomes.competing() is not None)
+    times = _times(store, settings, span, default=wanted)
     own = events[events["cause"] == 0]
     edges = baseline.first_edges(np.repeat(own["time"].to_numpy(), own["n"]), span, checked.tolerance, settings)
 
-    may_condition = (
-        len(strata) > 1
-        and bool(formula.terms)
-        and not groups[["stratum", "cluster"]].drop_duplicates()["stratum"].duplicated().any()
-    )
-    conditioned = may_condition and (
-        len(strata) > _MANY_STRATA or groups["entrants"].sum() < _SMALL_STRATUM * len(strata)
-    )
+    within_clusters = groups[["stratum", "cluster"]].drop_duplicates()["stratum"].is_unique
+    may_condition = len(strata) > 1 and bool(formula.terms) and within_clusters
+    size = groups["entrants"].sum() / len(strata)
+    conditioned = may_condition and (len(strata) > _MANY_STRATA or size < _SMALL_STRATUM)
     if len(strata) > MAX_LEVELS and (times or not conditioned):
         raise refuse(
             f"there are {len(strata):,} strata, too many for a baseline hazard each",
             "They can be conditioned out, given a formula, no `times` or `standardize`, and no `cluster` that "
             "cuts across them.",
         )
-    if times and len(strata) > 1 and (size := groups["entrants"].sum() / len(strata)) < _SMALL_STRATUM:
+    if times and len(strata) > 1 and size < _SMALL_STRATUM:
         text = f"strata of about {size:.0f} people cannot tell their own baseline hazards, on which the risks rest"
         if size < _TINY_STRATUM and (settings.times or settings.standardize):
             raise refuse(text, "Leave out `times` and `standardize`, or name the sets as `cluster` and not `strata`.")
         notes.append(doubt(f"The {text}."))
     if formula.terms and not conditioned and settings.cuts is None and settings.intervals is None:
-        x = Design(
-            formula, patterns, settings.reference, np.bincount(groups["pattern"], groups["entrants"].clip(lower=1))
-        ).matrix
+        people = np.bincount(groups["pattern"], groups["entrants"].clip(lower=1))
+        x = Design(formula, patterns, settings.reference, people).matrix
         edges, gap = _refined(collapser, edges, x[groups["pattern"]], settings)
         conditioned = may_condition and gap > _UNRESOLVED
 
@@ -154,9 +146,8 @@ def _coded(named: pd.DataFrame, column: str | None, settings: Settings) -> tuple
     if not column:
         return np.zeros(len(named), int), [""]
     place, levels = levels_of(named[column])
-    private = cells.key(column) == cells.key(settings.id or "") or (
-        column == settings.strata and len(levels) > MAX_LEVELS
-    )
+    matched_sets = column == settings.strata and len(levels) > MAX_LEVELS
+    private = matched_sets or cells.key(column) == cells.key(settings.id or "")
     return place, [str(rank) for rank in range(1, len(levels) + 1)] if private else levels
 
 
@@ -166,9 +157,8 @@ def _causes(
     """Return the cause that each code of the event column stands for, and the names of the competing ones."""
     named = outcomes.competing()
     if named is None:
-        text = (
-            f"Which of {listing(in_order(outcomes.others.values()))} in '{settings.event}' mean no event is not known"
-        )
+        values = listing(in_order(outcomes.others.values()))
+        text = f"Which of {values} in '{settings.event}' mean no event is not known"
         if settings.times or settings.standardize:
             raise refuse(text[0].lower() + text[1:], "Name them with `censored`; the rest are competing causes.")
         notes.append(
@@ -181,13 +171,11 @@ def _causes(
         censored = in_order(set(outcomes.others.values()) - set(named.values()))
         notes.append(
             f"In '{settings.event}', {listing(censored)} was taken to mean no event, and "
-            f"{listing(in_order(named.values()))} "
-            "to compete with it. If not, set `censored`."
+            f"{listing(in_order(named.values()))} to compete with it. If not, set `censored`."
         )
     totals = events.groupby("other")["n"].sum()
-    ranked = sorted(
-        (code for code in named or () if code in totals), key=lambda code: (-totals[code], outcomes.others[code])
-    )
+    met = [code for code in named or () if code in totals]
+    ranked = sorted(met, key=lambda code: (-totals[code], outcomes.others[code]))
     own = [code for code in ranked[:_MAX_CAUSES] if totals[code] >= _RARE_CAUSE]
     own = ranked if len(ranked) <= len(own) + 1 else own
     labels = [outcomes.others[code] for code in own]
@@ -253,9 +241,8 @@ def _cluster_remarks(store: Store, settings: Settings, clusters: int, checked: C
         return repeats_ignored(checked.repeaters, f"Set `cluster` to {settings.id}.")
     remarks: list[str] = []
     if checked.repeaters and checked.people and clusters < checked.people / 2:
-        remarks += repeats_ignored(
-            checked.repeaters, f"A person's events share only the frailty of their {settings.cluster}."
-        )
+        remedy = f"A person's events share only the frailty of their {settings.cluster}."
+        remarks += repeats_ignored(checked.repeaters, remedy)
     if store.rows < 1.5 * clusters or (checked.people == clusters and not checked.repeaters):
         remarks.append("Most clusters are one person with at most one event, so the frailty is barely identified.")
     if clusters < 5:

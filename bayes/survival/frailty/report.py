@@ -29,9 +29,8 @@ def content(fit: Results, hazards: Hazards, settings: Settings, coords: dict[str
     if fit.has_table("curves"):
         caption = "Hazard ratios over time, with 95% bands. The dots are a Cox fit with a stiffer curve and no prior."
         main.append(Picture(figures.effects_over_time(fit, hazards.regression, time), caption))
-    compared = report.on_log_scale(ratios, "hazard_ratio") | {
-        f"risk[{each}]": f"Risk by {each}" for each in coords["time"]
-    }
+    compared = report.on_log_scale(ratios, "hazard_ratio")
+    compared |= {f"risk[{each}]": f"Risk by {each}" for each in coords["time"]}
     compared |= {"frailty_variance": "Frailty variance"} if hazards.clustered else {}
     return Content(
         main=[*main, *_risk_curves(fit, settings, time)],
@@ -87,14 +86,10 @@ def _risks(fit: Results, settings: Settings, coords: dict[str, Any]) -> list[Blo
         rows.append([time, "As it was", cell(f"risk[{time}]", percent), "", "", ""])
         for level in coords["level"]:
             at = f"[{level}, {time}]"
-            rows.append(
-                [
-                    "",
-                    f"If all: {settings.asked.labels.group(str(settings.standardize), level)}",
-                    *(cell(name + at, percent) for name in ("standardized_risk", "risk_difference")),
-                    *(cell(name + at, figure) for name in ("restricted_mean", "restricted_mean_difference")),
-                ]
-            )
+            who = f"If all: {settings.asked.labels.group(str(settings.standardize), level)}"
+            risks = [cell(name + at, percent) for name in ("standardized_risk", "risk_difference")]
+            means = [cell(name + at, figure) for name in ("restricted_mean", "restricted_mean_difference")]
+            rows.append(["", who, *risks, *means])
     titles = ["By time", "Who", "Risk", "Risk difference", "Restricted mean", "Difference in it"]
     caption = "The chance of having had the event: medians with 95% intervals."
     if coords["level"]:
@@ -126,17 +121,14 @@ def _typical(fit: Results, hazards: Hazards, settings: Settings, time: str) -> l
     if data.conditional:
         return blocks
     rows = describe({"": (("step",), np.exp(fit.flat_draws("log_hazard")[:, : hazards.steps]))}, {"step": data.steps})
-    table = pd.DataFrame(
-        {"Time": data.steps, "Median (95% interval)": [with_interval(row) for _, row in rows.iterrows()]}
-    )
+    intervals = [with_interval(row) for _, row in rows.iterrows()]
+    table = pd.DataFrame({"Time": data.steps, "Median (95% interval)": intervals})
     return [*blocks, Table(table, "The hazard per unit of time, at the cohort's average covariates.")]
 
 
 def _frailty(fit: Results) -> list[Block]:
-    summary = fit.summary()
-    ranked = (
-        summary[summary.index.str.startswith("frailty[")].sort_values("median", ascending=False, kind="stable").index
-    )
+    frailties = fit.summary().filter(regex=r"^frailty\[", axis=0)
+    ranked = frailties.sort_values("median", ascending=False, kind="stable").index
     shown = ranked if len(ranked) <= 6 else [*ranked[:3], *ranked[-3:]]
     labels = {"frailty_variance": "Frailty variance"} | {name: f"Frailty of cluster {name[8:-1]}" for name in shown}
     caption = "A frailty multiplies the hazard of a whole cluster, and averages 1; the highest and lowest are shown."

@@ -7,7 +7,6 @@ import pandas as pd
 
 from bayes.inference.summary import Variables
 from bayes.inference.units import few_at_a_time
-from bayes.survival.frailty.data import FrailtyData
 from bayes.survival.frailty.hazards import Cause, Hazards, bounded_exp
 from bayes.tables.levels import levels_of, with_reference
 from bayes.tables.problems import refuse, suggest
@@ -64,9 +63,8 @@ def predicted(hazards: Hazards, causes: list[Cause], people: People, weights: np
     for run in few_at_a_time(len(weights), 8 * step.size):
         steps = []
         for cause in (each[run] for each in causes):
-            hazard = (
-                bounded_exp(cause.log_hazard)[:, step] * bounded_exp(cause.effect @ people.x.T)[..., None] * lengths
-            )
+            relative = bounded_exp(cause.effect @ people.x.T)
+            hazard = bounded_exp(cause.log_hazard)[:, step] * relative[..., None] * lengths
             if varying.marked.any():
                 curves = cause.wave.reshape(len(cause), -1, varying.waves.shape[1]) @ varying.waves[interval].T
                 hazard *= bounded_exp(people.x @ varying.loading @ curves)
@@ -104,7 +102,7 @@ def of_cohort(hazards: Hazards, causes: list[Cause], times: np.ndarray, rng: np.
     data = hazards.data
     if data.open_entry and not data.repeaters:
         (grid, interval), everyone = _grid(hazards, times), np.ones(len(data.groups))
-        exposure = np.maximum(np.bincount(data.cells["interval"], data.cells["exposure"], data.intervals), 1e-300)
+        exposure = np.maximum(data.by_interval(data.cells["exposure"]), 1e-300)
         rates = (hazards.expected(cause, number, everyone, rng) / exposure for number, cause in enumerate(causes))
         return _course([np.minimum(rate[:, interval] * np.diff(grid), 100) for rate in rates], grid, times).risk
     kinds, weights = _entrants(hazards, causes[0], rng)
@@ -138,16 +136,13 @@ def standardized(
     own, courses = People(regression.scaled[kinds["pattern"]], kinds["stratum"].to_numpy()), []
     for level in levels:
         if column in data.patterns:
-            rows = data.patterns.iloc[kinds["pattern"]].assign(**{column: _value(data, column, level)})
+            value = level if data.patterns[column].dtype.kind == "O" else float(level)
+            rows = data.patterns.iloc[kinds["pattern"]].assign(**{column: value})
             people = replace(own, x=(regression.design.matrix_for(rows) - regression.centre) / regression.scale)
         else:
             people = replace(own, stratum=np.full(len(kinds), data.strata.index(level)))
         courses.append(predicted(hazards, causes, people, weights, times))
     return Course(np.stack([each.risk for each in courses], 1), np.stack([each.mean for each in courses], 1))
-
-
-def _value(data: FrailtyData, column: str, level: str) -> str | float:
-    return level if data.patterns[column].dtype.kind == "O" else float(level)
 
 
 def comparisons(course: Course) -> Variables:

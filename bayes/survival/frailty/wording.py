@@ -29,15 +29,11 @@ def time_axis(hazards: Hazards, settings: Settings) -> str:
 
 def describe(hazards: Hazards, settings: Settings) -> str:
     data = hazards.data
-    lines = [
-        f"{size(hazards, settings)} in {data.cells['exposure'].sum():,.8g} "
-        f"{'years' if data.dated else 'units of time'} at risk."
-    ]
+    unit = "years" if data.dated else "units of time"
+    lines = [f"{size(hazards, settings)} in {data.cells['exposure'].sum():,.8g} {unit} at risk."]
     if data.competing:
-        lines.append(
-            "Competing: "
-            + ", ".join(f"{name} ({hazards.events(i).sum():,})" for i, name in enumerate(data.competing, 1))
-        )
+        counts = (f"{name} ({hazards.events(i).sum():,})" for i, name in enumerate(data.competing, 1))
+        lines.append(f"Competing: {', '.join(counts)}")
     if data.conditional:
         lines.append(f"Strata: {len(data.strata):,}, conditioned out")
     else:
@@ -63,13 +59,9 @@ def sentence(fit: Results, hazards: Hazards, settings: Settings, coords: dict[st
         text += f"; the variance of the clusters' frailty was {with_interval(summary.loc['frailty_variance'])}"
     text += "."
     for name in [name for name in hazards.varying.names if name in hazards.regression.readable][:2]:
-        curve = fit.table("curves").set_index("term").loc[name].iloc[[0, -1]]
-        first, last = (
-            f"{with_interval(row)} at time {figure(time)}"
-            for time, (_, row) in zip(
-                curve["time"], np.exp(curve[["median", "lower", "upper"]]).iterrows(), strict=True
-            )
-        )
+        curve = fit.table("curves").set_index("term").loc[name]
+        ends = np.exp(curve.set_index("time")[["median", "lower", "upper"]].iloc[[0, -1]])
+        first, last = (f"{with_interval(row)} at time {figure(time)}" for time, row in ends.iterrows())
         text += f" For {hazards.regression.words(name).replace(':', '')} it ran from {first} to {last}."
     if not coords["time"]:
         return text

@@ -60,14 +60,10 @@ class PersonPeriod(Model):
         if self.settings.period and not 1 < len(self.periods) <= _MAX_PERIODS:
             message = f"'{self.settings.period}' has {plural(len(self.periods), 'period')}"
             raise refuse(message, f"Name a column of 2 to {_MAX_PERIODS} eras; a row's own month belongs in `time`.")
-        if (
-            self.periods
-            and not self.periods[0][0].isdigit()
-            and self.settings.period not in (self.settings.reference or {})
-        ):
-            self.notes.append(
-                f"'{self.periods[0]}' was taken as the first period. If it is not, name the first in `reference`."
-            )
+        chosen = self.settings.period in (self.settings.reference or {})
+        if self.periods and not self.periods[0][0].isdigit() and not chosen:
+            first = self.periods[0]
+            self.notes.append(f"'{first}' was taken as the first period. If it is not, name the first in `reference`.")
         if self.periods and self.settings.time and not self.calendar_time:
             self.notes.append(
                 f"The periods cover much the same values of {self.settings.time}, so it counts as part of their "
@@ -87,11 +83,8 @@ class PersonPeriod(Model):
         column = self.settings.period
         if column is None:
             return []
-        return with_reference(
-            sorted(in_order(self.data.covariates[column].unique()), key=phase),
-            (self.settings.reference or {}).get(column),
-            column,
-        )
+        levels = sorted(in_order(self.data.covariates[column].unique()), key=phase)
+        return with_reference(levels, (self.settings.reference or {}).get(column), column)
 
     @cached_property
     def calendar_time(self) -> bool:
@@ -165,10 +158,8 @@ class PersonPeriod(Model):
         """Draw each cell's events, and add them up by each covariate, those outside the model included."""
         cells = self.data.position_in(self.logistic.cells)
         rows, offset = self.data.counts["rows"].to_numpy(int), self.data.offset
-        runs = [
-            rng.binomial(rows, chance) @ self.data.groups[1].T
-            for chance in self.logistic.chances(draws, 0, cells, offset)
-        ]
+        chances = self.logistic.chances(draws, 0, cells, offset)
+        runs = [rng.binomial(rows, chance) @ self.data.groups[1].T for chance in chances]
         return {"events": (("group",), np.vstack(runs).astype(int))}
 
     def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
@@ -183,9 +174,9 @@ class PersonPeriod(Model):
     def comparison(self, results: Results) -> Findings:
         found = comparison.overall(self.logistic, results.flat_draws("effect"))
         found.tables |= screen(self.data, self.settings)
-        return (
-            found.add(comparison.by_period(self.by_period().logistic, self.periods, results)) if self.periods else found
-        )
+        if self.periods:
+            found.add(comparison.by_period(self.by_period().logistic, self.periods, results))
+        return found
 
     def sentence(self, fit: Results) -> str:
         if not self.periods:
@@ -201,13 +192,8 @@ class PersonPeriod(Model):
     def content(self, fit: Results) -> Content:
         from bayes.survival.person_period.report import content
 
-        return content(
-            fit,
-            self.regression,
-            self.by_period().regression if self.periods else None,
-            self.periods,
-            self.calendar_time,
-        )
+        by_period = self.by_period().regression if self.periods else None
+        return content(fit, self.regression, by_period, self.periods, self.calendar_time)
 
 
 class _ByPeriod(PersonPeriod):
@@ -232,11 +218,8 @@ class _ByPeriod(PersonPeriod):
         return super().coords | {"period": self.periods, "later_period": self.periods[1:], "column": columns}
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
-        found, regression = (
-            posterior_rates(self.logistic, draws, durations.years(self.settings.row_length)),
-            self.regression,
-        )
-        if regression.weights:
-            weights = np.array(list(regression.weights.values())).T
-            found["coef_by_period"] = (("period", "term"), self.logistic.effects(draws) / regression.scale @ weights)
+        found = posterior_rates(self.logistic, draws, durations.years(self.settings.row_length))
+        if self.regression.weights:
+            coefficients = self.regression.estimates(self.logistic.effects(draws), "odds_ratio")["coef"][1]
+            found["coef_by_period"] = (("period", "term"), coefficients)
         return found

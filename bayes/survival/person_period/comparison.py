@@ -14,9 +14,7 @@ from bayes.tables import durations
 
 
 def fit_block(logistic: Logistic, block: int = 0) -> LogitFit:
-    rows = logistic.block == block
-    counts = logistic.cells.counts[["rows", "events"]].to_numpy(float)
-    return fit_logit(logistic.regression.scaled[rows], counts[rows], logistic.cells.offset[rows])
+    return fit_logit(logistic.cells, logistic.regression.scaled, logistic.block == block)
 
 
 def overall(logistic: Logistic, effect: np.ndarray) -> Findings:
@@ -34,23 +32,17 @@ def by_period(logistic: Logistic, periods: list[str], results: Results) -> Findi
     fits = [fit_block(logistic, block) for block in range(len(periods))]
     found.frequentist += frequentist_rates(logistic, fits, durations.years(results.about.settings.row_length), periods)
     for block, (period, fit) in enumerate(zip(periods, fits, strict=True)):
-        rows = regression.rows("logit", fit.slopes)
-        found.frequentist += [
-            row | {"name": row["name"].replace("coef[", f"coef_by_period[{period}, ", 1)} for row in rows
-        ]
+        for row in regression.rows("logit", fit.slopes):
+            found.frequentist.append(row | {"name": row["name"].replace("coef[", f"coef_by_period[{period}, ", 1)})
         events = logistic.cells.counts["events"].to_numpy() * (logistic.block == block)
         found.warnings += regression.warnings(events, fit.slopes, f" in {period}")
 
     if regression.weights:
         levels = logistic.block[:, None] == np.arange(1, len(periods))
-        counts = logistic.cells.counts[["rows", "events"]].to_numpy(float)
-        shared = fit_logit(np.c_[levels, regression.scaled], counts, logistic.cells.offset)
+        shared = fit_logit(logistic.cells, np.c_[levels, regression.scaled])
         effects = results.arrays("posterior_by_period")["coef_by_period"]
         differences = (effects[:, 1:] - effects[:, :1]).reshape(len(effects), -1)
-        found.tables["period_differences"] = pd.DataFrame(
-            [
-                {"method": "logit"} | likelihood_ratio(fits, shared),
-                {"method": "posterior"} | wald(differences.mean(axis=0), np.atleast_2d(np.cov(differences.T))),
-            ]
-        )
+        by_likelihood = {"method": "logit"} | likelihood_ratio(fits, shared)
+        by_posterior = {"method": "posterior"} | wald(differences.mean(axis=0), np.atleast_2d(np.cov(differences.T)))
+        found.tables["period_differences"] = pd.DataFrame([by_likelihood, by_posterior])
     return found

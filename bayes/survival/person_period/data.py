@@ -51,9 +51,8 @@ class Cells:
             elif column.dtype != object:
                 order = np.argsort(column.to_numpy(), kind="stable")
                 shares = np.cumsum(self.periods[order]) / self.periods.sum()
-                tops = np.unique(
-                    np.r_[column.to_numpy()[order][np.searchsorted(shares, np.arange(1, 6) / 6)], column.max()]
-                )
+                sixths = column.to_numpy()[order][np.searchsorted(shares, np.arange(1, 6) / 6)]
+                tops = np.unique(np.r_[sixths, column.max()])
                 level = np.searchsorted(tops, column)
                 names = [f"{column[level == i].min():.6g} to {top:.6g}" for i, top in enumerate(tops)]
             else:
@@ -135,7 +134,7 @@ def read_cells(source: Source, settings: Settings, notes: list[str]) -> Cells:
 
     with open_store() as store:
         store.fill(read_chunks(source, needed, settings), typed, settings.drop_missing)
-        named, _ = store.groups()
+        named = store.groups()
         counts = store.query(
             "SELECT g, count(*) AS rows, sum(event) AS events, min(fraction) FILTER (event = 0) AS fraction, "
             "max(fraction) FILTER (event = 0) AS most, min(fraction) AS of_events FROM grouped GROUP BY g ORDER BY g"
@@ -148,12 +147,8 @@ def read_cells(source: Source, settings: Settings, notes: list[str]) -> Cells:
         message = f"{'every' if counts['events'].any() else 'no'} row of '{settings.event}' is an event"
         raise refuse(message, "Check `event` and `event_value`.", store.source)
     counts["fraction"] = counts["fraction"].fillna(counts["of_events"])
-    if (
-        isinstance(sampled, str)
-        and counts["most"].isna().any()
-        and (counts["fraction"][counts["most"].isna()] == 1).all()
-        and (counts["most"] < 1).any()
-    ):
+    of_lone_events = counts["fraction"][counts["most"].isna()]
+    if isinstance(sampled, str) and set(of_lone_events) == {1} and (counts["most"] < 1).any():
         remedy = "Give event rows the share at which rows like them without an event were kept."
         raise refuse(f"'{sampled}' is 1 for events whose covariates no other row shares", remedy, store.source)
     return Cells(named, counts[["rows", "events", "fraction"]]).over(sorted(named))

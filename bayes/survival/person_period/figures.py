@@ -25,6 +25,5 @@ def standardized(fit: Results, periods: list[str]) -> Figure:
 
 def events(fit: Results) -> Figure:
     check = fit.table("predictive_check")
-    return plots.predictive(
-        check, "Events, as a percentage of the number predicted", 100 / check["predicted"].clip(lower=1)
-    )
+    scale = 100 / check["predicted"].clip(lower=1)
+    return plots.predictive(check, "Events, as a percentage of the number predicted", scale)

@@ -11,6 +11,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from bayes.inference.estimate import Estimate, independent_columns
+from bayes.survival.person_period.data import Cells
 
 METHODS = {"logit": "Logistic, maximum likelihood"}
 
@@ -30,10 +31,10 @@ class LogitFit:
         return self.estimate.part(slice(1, None))
 
 
-def fit_logit(x: np.ndarray, counts: np.ndarray, offset: np.ndarray) -> LogitFit:
-    """Fit cells whose ``counts`` are their rows and events. Columns should be centred and of similar size."""
-    rows, events = counts.T
-    x = np.c_[np.ones(len(x)), x]
+def fit_logit(cells: Cells, x: np.ndarray, used: np.ndarray | slice = slice(None)) -> LogitFit:
+    """Fit the rows and events of the cells ``used``, by default all. Columns should be centred and of similar size."""
+    rows, events = cells.counts[["rows", "events"]].to_numpy(float)[used].T
+    x, offset = np.c_[np.ones(len(rows)), x[used]], cells.offset[used]
     kept = independent_columns(x.T @ x)
     x = x[:, kept]
     start = np.zeros(x.shape[1])

@@ -25,9 +25,8 @@ def content(
     ratios = phrases.ratio_labels(regression, "odds_ratio")
     main = report.ratio_pictures(fit, ratios, "odds ratio")
     estimates = report.coefficient_tables(fit, ratios, "odds ratio", METHODS)
-    comparison: list[Block] = [
-        comparison_table(fit, report.on_log_scale(ratios, "odds_ratio"), METHODS, "Odds ratios.")
-    ]
+    compared = report.on_log_scale(ratios, "odds_ratio")
+    comparison: list[Block] = [comparison_table(fit, compared, METHODS, "Odds ratios.")]
     if by_period:
         caption = "Rates with 95% intervals. The gap between the lines is what the change in composition explains."
         main.insert(0, Picture(figures.standardized(fit, periods), caption))
@@ -44,17 +43,15 @@ def content(
             *_by_period(fit, by_period, periods),
         ]
         comparison.append(comparison_table(fit, labels, METHODS, "Rates per 100,000 person-years."))
+    caption = (
+        "Events by each column, against those that the model of all periods together predicts. A miss by time or "
+        "period says that the hazard changes in a way which that model lacks."
+    )
     return Content(
         main=main,
         estimates=estimates,
         comparison=comparison + _screening(fit),
-        checks=[
-            Picture(
-                figures.events(fit),
-                "Events by each column, against those that the model of all periods together predicts. A "
-                "miss by time or period says that the hazard changes in a way which that model lacks.",
-            )
-        ],
+        checks=[Picture(figures.events(fit), caption)],
         methods=_methods(fit.about.settings, periods, calendar_time),
         references=[SCHOENBAUM],
     )
@@ -86,9 +83,8 @@ def _screening(fit: Results) -> list[Block]:
         report.tests_table(tests, "Likelihood-ratio tests of each predictor alone, with any control for time."),
     ]
     if fit.has_table("stratum_differences"):
-        blocks.append(
-            report.tests_table(fit.table("stratum_differences"), "Tests that an association differs by stratum.")
-        )
+        caption = "Tests that an association differs by stratum."
+        blocks.append(report.tests_table(fit.table("stratum_differences"), caption))
     if fit.has_table("screening_rates"):
         rates = fit.table("screening_rates")
         rates["level"] = list(map(labels.level, rates["predictor"], rates["level"]))
@@ -96,9 +92,8 @@ def _screening(fit: Results) -> list[Block]:
         rates["text"] = [
             f"{figure(row.estimate)}\n({figure(row.lower)} to {figure(row.upper)})" for row in rates.itertuples()
         ]
-        table = (
-            rates.pivot_table("text", ["predictor", "level"], "stratum", "first", sort=False).fillna("–").reset_index()
-        )
+        table = rates.pivot_table("text", ["predictor", "level"], "stratum", "first", sort=False)
+        table = table.fillna("–").reset_index()
         caption = "Crude rates per 100,000 person-years, with exact 95% intervals."
         blocks.append(Table(table.rename(columns={"predictor": "Predictor", "level": "Level"}), caption))
     return blocks

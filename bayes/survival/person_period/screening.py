@@ -10,7 +10,7 @@ from bayes.inference.regression import Regression
 from bayes.inference.terms import Asked
 from bayes.survival.exact import exact_rate
 from bayes.survival.person_period.data import Cells, formulas
-from bayes.survival.person_period.frequentist import LogitFit, fit_logit, likelihood_ratio
+from bayes.survival.person_period.frequentist import fit_logit, likelihood_ratio
 from bayes.survival.person_period.settings import Settings
 from bayes.tables import durations
 from bayes.tables.design import Design
@@ -41,34 +41,27 @@ def screen(data: Cells, settings: Settings) -> dict[str, pd.DataFrame]:
         for name, rows in subsets.items():
             place = {"predictor": label, "stratum": name}
             fitted = pooled if name == OVERALL else cells
-            fits[name] = fit = _fit(fitted, regression.scaled, rows)
-            test = likelihood_ratio([fit], _fit(fitted, regression.scaled[:, ~columns], rows))
+            fits[name] = fit = fit_logit(fitted, regression.scaled, rows)
+            test = likelihood_ratio([fit], fit_logit(fitted, regression.scaled[:, ~columns], rows))
             own_part = fit.slopes.part(columns & ~np.isnan(fit.slopes.beta))
             by_wald = wald(own_part.beta, own_part.covariance)
-            tables["screening"].append(
-                place | test | {"wald_chi2": by_wald["chi2"], "wald_p_value": by_wald["p_value"]}
-            )
+            test |= {"wald_chi2": by_wald["chi2"], "wald_p_value": by_wald["p_value"]}
+            tables["screening"].append(place | test)
             tables["screening_coefficients"] += [
                 place | row
                 for row, weights in zip(regression.rows("logit", fit.slopes), regression.weights.values(), strict=True)
                 if weights[columns].any()
             ]
-            tables["screening_rates"] += [
-                place | row for row in _rates(cells, regression.design, label, rows, settings)
-            ]
+            rates = _rates(cells, regression.design, label, rows, settings)
+            tables["screening_rates"] += [place | row for row in rates]
         if strata:
             # Under the null, each stratum keeps its own level and time trend, and all share the predictor's effect.
             base = np.c_[np.ones(len(stratum)), regression.scaled[:, ~columns]]
-            shared = np.hstack(
-                [regression.scaled[:, columns], *(base * (stratum == i)[:, None] for i in range(len(names)))]
-            )
-            test = likelihood_ratio([fits[name] for name in names], _fit(cells, shared, subsets[OVERALL]))
+            by_stratum = [base * (stratum == i)[:, None] for i in range(len(names))]
+            shared = fit_logit(cells, np.hstack([regression.scaled[:, columns], *by_stratum]), subsets[OVERALL])
+            test = likelihood_ratio([fits[name] for name in names], shared)
             tables["stratum_differences"].append({"predictor": label} | test)
     return {name: pd.DataFrame(rows) for name, rows in tables.items()}
-
-
-def _fit(cells: Cells, x: np.ndarray, rows: np.ndarray) -> LogitFit:
-    return fit_logit(x[rows], cells.counts[["rows", "events"]].to_numpy(float)[rows], cells.offset[rows])
 
 
 def _rates(cells: Cells, design: Design, label: str, rows: np.ndarray, settings: Settings) -> list[dict[str, Any]]:

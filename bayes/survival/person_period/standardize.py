@@ -53,11 +53,9 @@ def frequentist_rates(
         fit = fits[model]
         x = np.c_[np.ones(len(rows)), logistic.regression.scaled[rows]]
         chance = expit(x[:, fit.kept] @ fit.beta)
-        value_and_gradient = np.zeros(1 + starts[-1])
-        value_and_gradient[0] = weights @ chance
-        value_and_gradient[1 + starts[model] : 1 + starts[model + 1]] = (weights * chance * (1 - chance)) @ x[
-            :, fit.kept
-        ]
+        gradient = np.zeros(starts[-1])
+        gradient[starts[model] : starts[model + 1]] = (weights * chance * (1 - chance)) @ x[:, fit.kept]
+        value_and_gradient = np.r_[weights @ chance, gradient]
         # A column that this period could not estimate leaves the rate unknown for people unlike its own.
         own = np.c_[np.ones((logistic.block == model).sum()), logistic.regression.scaled[logistic.block == model]]
         known = fit.kept.all() or np.linalg.matrix_rank(np.vstack([own, x])) == fit.kept.sum()
@@ -67,12 +65,7 @@ def frequentist_rates(
     derived = _derive(np.column_stack([rate(i, i) for i in periods]), np.column_stack([rate(i, 0) for i in periods]))
     covariance = block_diag(*(fit.covariance for fit in fits))
     return [
-        {
-            "name": f"{name}[{label}]",
-            "method": "logit",
-            "estimate": column[0],
-            "se": np.sqrt(column[1:] @ covariance @ column[1:]),
-        }
+        {"name": f"{name}[{label}]", "method": "logit", "estimate": value, "se": np.sqrt(slopes @ covariance @ slopes)}
         for name, (_, values) in derived.items()
-        for label, column in zip(labels[-values.shape[1] :], values.T, strict=True)
+        for label, value, slopes in zip(labels[-values.shape[1] :], values[0], values[1:].T, strict=True)
     ]

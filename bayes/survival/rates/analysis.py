@@ -57,9 +57,8 @@ class Rates(Model):
         if self.data.patterns is None or self.data.cells is None:
             return None
         years = self.data.cells["person_years"].to_numpy()
-        design = Design(
-            parse_formula(self.settings.formula), self.data.patterns, self.settings.reference, 1e9 * years / years.sum()
-        )
+        counts = 1e9 * years / years.sum()
+        design = Design(parse_formula(self.settings.formula), self.data.patterns, self.settings.reference, counts)
         return Regression(design, years, self.settings.asked)
 
     def describe(self) -> str:
@@ -137,9 +136,8 @@ class Rates(Model):
         x, dealt, (events, years) = self.regression.scaled, blocks(len(self.data.cells)), self.data.cells.to_numpy().T
 
         def draw(draws: Draws, rng: np.random.Generator) -> np.ndarray:
-            return rng.poisson(
-                years * np.exp(draws["adjusted_log_rate"][:, None] + draws["adjusted_effect"] @ x.T) @ dealt.T
-            )
+            rates = np.exp(draws["adjusted_log_rate"][:, None] + draws["adjusted_effect"] @ x.T)
+            return rng.poisson(years * rates @ dealt.T)
 
         return {"cells": (dealt @ events, draw)}
 

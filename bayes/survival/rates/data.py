@@ -41,9 +41,9 @@ class RateData:
 
     @property
     def standard(self) -> ByAge | None:
-        return (
-            None if self.by_age is None or self.shares is None else ByAge(self.by_age[0], self.by_age[1], self.shares)
-        )
+        if self.by_age is None or self.shares is None:
+            return None
+        return ByAge(self.by_age[0], self.by_age[1], self.shares)
 
     @cached_property
     def variable(self) -> np.ndarray:
@@ -73,9 +73,8 @@ def read_rates(source: Source, settings: Settings, notes: list[str]) -> RateData
     covariates = Covariates(formula, [*settings.by, None if standard is None else str(standard.name)])
     needed = [*(follow_up.columns if settings.stop else map(str, outcomes)), *covariates.kinds]
     for name in (settings.reference or {}).keys() - {*settings.by, *formula.columns}:
-        raise refuse(
-            f"`reference` names '{name}', which is in neither `by` nor the formula", suggest(name, covariates.kinds)
-        )
+        remedy = suggest(name, covariates.kinds)
+        raise refuse(f"`reference` names '{name}', which is in neither `by` nor the formula", remedy)
 
     units: list[str] = []
 
@@ -92,10 +91,9 @@ def read_rates(source: Source, settings: Settings, notes: list[str]) -> RateData
             fixed = {"start": 0.0, "stop": table.positive(settings.exposure), "event": table.counts(settings.events)}
             amounts = pd.DataFrame(fixed)[["stop", "event"]]
             flag_merged(table, [settings.events, settings.exposure])
-            for name in (
-                name for name in table.frame.columns if not (settings.keep_totals or table.holds_numbers(name))
-            ):
-                flag_totals(table, name, amounts)
+            for name in table.frame.columns:
+                if not (settings.keep_totals or table.holds_numbers(name)):
+                    flag_totals(table, name, amounts)
         return fixed, covariates.read(table)
 
     with open_store() as store:
@@ -103,10 +101,9 @@ def read_rates(source: Source, settings: Settings, notes: list[str]) -> RateData
         remarks = dropped_by_outcome(store, counted=not settings.stop)
         if settings.stop:
             repeaters = check_rows(store, settings).repeaters
-            remarks += follow_up.outcomes.remarks() + repeats_ignored(
-                repeaters, "Use frailty, with `cluster` set to the id."
-            )
-        named, _ = store.groups()
+            remarks += follow_up.outcomes.remarks()
+            remarks += repeats_ignored(repeaters, "Use frailty, with `cluster` set to the id.")
+        named = store.groups()
         # Exact decimals, so that the total does not depend on the order in which threads add.
         totals = store.query(
             "SELECT sum(event) AS events, sum((stop - start)::DECIMAL(30, 12))::DOUBLE AS person_years "

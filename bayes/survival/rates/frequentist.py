@@ -18,15 +18,11 @@ METHODS = {"exact": "Exact", "wald": "Wald", "poisson": "Poisson regression", "g
 
 def rows(data: RateData) -> list[dict[str, Any]]:
     groups = data.groups.to_dict("records")
-    found = [
-        {
-            "name": f"rate[{group['label']}]",
-            "method": "exact",
-            "se": PER * group["events"] ** 0.5 / group["person_years"],
-        }
-        | exact_rate(group["events"], group["person_years"])
-        for group in groups
-    ]
+    found = []
+    for group in groups:
+        events, years = group["events"], group["person_years"]
+        row = {"name": f"rate[{group['label']}]", "method": "exact", "se": PER * events**0.5 / years}
+        found.append(row | exact_rate(events, years))
     for i in data.compared:
         found += _ratio(groups[i], groups[data.reference[i]])
     if standard := data.standard:
@@ -37,9 +33,8 @@ def rows(data: RateData) -> list[dict[str, Any]]:
 
 def poisson(cells: pd.DataFrame, x: np.ndarray) -> tuple[Estimate, pd.DataFrame]:
     """Return the adjusted coefficients, and Pearson's test of the fit among the cells that expect five events."""
-    fitted = fit_cox(
-        RiskSets(*(sparse.csr_array(cells[[name]].to_numpy(float)) for name in ("person_years", "events"))), x
-    )
+    years, events = (sparse.csr_array(cells[[name]].to_numpy(float)) for name in ("person_years", "events"))
+    fitted = fit_cox(RiskSets(years, events), x)
     expected = fitted.likelihood.relative * cells["person_years"]
     expected *= cells["events"].sum() / expected.sum()
     squares = ((cells["events"] - expected) ** 2 / expected)[expected >= 5]
@@ -61,14 +56,5 @@ def _ratio(group: Any, reference: Any) -> list[dict[str, Any]]:
     note = "" if own and other else "infinite on the log scale: a group has no events"
     wald = {"lower": np.exp(log_ratio - Z * error), "upper": np.exp(log_ratio + Z * error)}
     shared = {"name": f"rate_ratio[{group['label']}]", "estimate": ratio, "se": np.nan, "note": note}
-    return [
-        shared | {"method": "exact"} | exact,
-        shared | {"method": "wald"} | wald,
-        {
-            "name": f"log_rate_ratio[{group['label']}]",
-            "method": "wald",
-            "estimate": log_ratio,
-            "se": error,
-            "note": note,
-        },
-    ]
+    logged = {"name": f"log_rate_ratio[{group['label']}]", "method": "wald", "estimate": log_ratio, "se": error}
+    return [shared | {"method": "exact"} | exact, shared | {"method": "wald"} | wald, logged | {"note": note}]

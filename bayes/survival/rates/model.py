@@ -29,13 +29,9 @@ def build(data: RateData, regression: Regression | None, priors: Priors, coords:
         pm.Poisson("events", rate * person_years, observed=events, dims="group")
         if regression and data.cells is not None:
             effect = replace(priors["effect"], name="adjusted_effect").correlated("column", regression.prior_covariance)
-            linear = replace(priors["log_rate"], name="adjusted_log_rate").variable() + times(
-                "design", regression.scaled, effect
-            )
+            intercept = replace(priors["log_rate"], name="adjusted_log_rate").variable()
+            linear = intercept + times("design", regression.scaled, effect)
             counts, exposure = (pm.Data(f"cell_{name}", data.cells[name].to_numpy(float)) for name in data.cells)
-            pm.Potential(
-                "cells",
-                times("blocks", blocks(len(data.cells)), counts * linear - exposure * pt.exp(linear)),
-                dims="unit",
-            )
+            log_likelihood = counts * linear - exposure * pt.exp(linear)
+            pm.Potential("cells", times("blocks", blocks(len(data.cells)), log_likelihood), dims="unit")
     return model

@@ -40,9 +40,8 @@ def content(fit: Results, data: RateData, regression: Regression | None, setting
     compared = {f"rate[{label}]": f"Rate, {text}" for label, text in labels.items()}
     compared |= {f"rate_ratio[{label}]": f"Ratio, {labels[label]}" for label in groups["label"][data.compared]}
     if data.standard:
-        known = {
-            label: text for label, text in labels.items() if summary.loc[f"standardized_rate[{label}]", "median"] > 0
-        }
+        medians = summary["median"]
+        known = {label: text for label, text in labels.items() if medians[f"standardized_rate[{label}]"] > 0}
         main.insert(0, Picture(figures.rates(fit, known, "standardized_rate"), "Rates in the standard population."))
         columns = {
             "Per 100,000 person-years": rates("standardized_rate"),
@@ -54,22 +53,14 @@ def content(fit: Results, data: RateData, regression: Regression | None, setting
         adjusted = phrases.ratio_labels(regression, "adjusted_rate_ratio")
         main[:0] = report.ratio_pictures(fit, adjusted, "rate ratio")
         estimates += report.coefficient_tables(fit, adjusted, "adjusted rate ratio", METHODS)
-        compared |= {
-            name: f"Adjusted, {text}" for name, text in report.on_log_scale(adjusted, "adjusted_rate_ratio").items()
-        }
+        logged = report.on_log_scale(adjusted, "adjusted_rate_ratio")
+        compared |= {name: f"Adjusted, {text}" for name, text in logged.items()}
+    on_limits = "Exact limits are conservative, and so wider than the posterior's."
+    on_check = "Events against those predicted. Each group has its own rate, so only a prior could cause a miss."
     return Content(
         main=main,
         estimates=estimates,
-        comparison=[
-            comparison_table(
-                fit, compared, METHODS, "Exact limits are conservative, and so wider than the posterior's."
-            )
-        ],
-        checks=[
-            Picture(
-                plots.predictive(fit.table("predictive_check"), "Events"),
-                "Events against those predicted. Each group has its own rate, so only a prior could cause a miss.",
-            )
-        ],
+        comparison=[comparison_table(fit, compared, METHODS, on_limits)],
+        checks=[Picture(plots.predictive(fit.table("predictive_check"), "Events"), on_check)],
         methods=wording.methods(data, regression, settings),
     )

@@ -22,27 +22,18 @@ _ADJUSTED = {
 
 def simulate(rng: np.random.Generator, truth: Mapping[str, Any] = TRUTH, *, people: int = 10_000) -> pd.DataFrame:
     second = rng.random(people) < 0.4
-    wait = rng.exponential(
-        PER / truth["rate[group=a]"] * np.exp(-second.astype(float) * truth["log_rate_ratio[group=b]"])
-    )
-    wait, leaves = np.maximum(wait, 1e-5), rng.uniform(1, 6, people)
-    return pd.DataFrame(
-        {"group": np.where(second, "b", "a"), "years": np.minimum(wait, leaves), "event": wait <= leaves}
-    )
+    mean_wait = PER / truth["rate[group=a]"] * np.exp(-second.astype(float) * truth["log_rate_ratio[group=b]"])
+    wait, leaves = np.maximum(rng.exponential(mean_wait), 1e-5), rng.uniform(1, 6, people)
+    group = np.where(second, "b", "a")
+    return pd.DataFrame({"group": group, "years": np.minimum(wait, leaves), "event": wait <= leaves})
 
 
 def simulate_by_age(rng: np.random.Generator, truth: Mapping[str, Any]) -> pd.DataFrame:
     """Return a table of counts in which the second group is much the older."""
     years = np.r_[_STANDARD["population"] * 300, _STANDARD["population"].to_numpy()[::-1] * 100]
     rates = np.r_[_BY_AGE, _BY_AGE * np.exp(truth["coef[group[T.b]]"])]
-    return pd.DataFrame(
-        {
-            "group": np.repeat(["a", "b"], 4),
-            "age": np.tile(_STANDARD["age"], 2),
-            "events": rng.poisson(rates * years),
-            "person_years": years,
-        }
-    )
+    group, age = np.repeat(["a", "b"], 4), np.tile(_STANDARD["age"], 2)
+    return pd.DataFrame({"group": group, "age": age, "events": rng.poisson(rates * years), "person_years": years})
 
 
 SCENARIOS = {

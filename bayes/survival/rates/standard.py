@@ -27,9 +27,8 @@ def read_standard(source: Source, column: str | None, options: ReadOptions, note
     names = list(table.frame.columns)
     weight = next((table.header(name) for name in _WEIGHTS if table.has(name)), names[-1] if len(names) == 2 else None)
     if weight is None or len(names) < 2:
-        raise refuse(
-            "the standard has no column 'population'", "Give it two columns: age groups, and their sizes.", table.source
-        )
+        remedy = "Give it two columns: age groups, and their sizes."
+        raise refuse("the standard has no column 'population'", remedy, table.source)
     ages = table.header(column or "") or next(name for name in names if name != weight)
     levels, sizes = table.texts(ages, required=True), table.numbers(weight, required=True, whole=True)
     table.flag(sizes < 0, weight, "{} is below 0", "Give the number of people, or their share.")
@@ -45,18 +44,14 @@ def matched(ages: pd.Series, standard: pd.Series, notes: list[str]) -> tuple[np.
     known = {_spelling(level): level for level in standard.index}
     found = {age: known.get(_spelling(age)) or _band_of(age, standard.index) for age in ages.unique()}
     if absent := [age for age, level in found.items() if level is None]:
-        raise refuse(
-            f"the standard has no group for {listing(absent)} in '{standard.name}'",
-            f"It has: {listing(standard.index, 25)}.",
-        )
+        remedy = f"It has: {listing(standard.index, 25)}."
+        raise refuse(f"the standard has no group for {listing(absent)} in '{standard.name}'", remedy)
     used = standard[standard.index.isin(found.values())]
     if not used.sum():
         raise refuse("the standard has nobody at these ages", "Check its column of sizes.")
     if len(used) < len(standard):
-        notes.append(
-            f"The data have nobody aged {listing(standard.index.difference(used.index, False))}, so the standard "
-            "leaves them out."
-        )
+        unused = listing(standard.index.difference(used.index, False))
+        notes.append(f"The data have nobody aged {unused}, so the standard leaves them out.")
     return used.index.get_indexer(ages.map(found).astype(object)), (used / used.sum()).to_numpy()
 
 
@@ -106,7 +101,6 @@ class ByAge:
         rate, variance = (self.weights * self.events).sum(axis=1), (self.weights**2 * self.events).sum(axis=1)
         most, some = self.weights.max(axis=1), np.where(rate > 0, rate, np.nan)
         lower = np.where(rate == 0, 0, stats.gamma.ppf(0.025, some**2 / variance, scale=variance / some))
-        upper = stats.gamma.ppf(
-            0.975, (rate + most) ** 2 / (variance + most**2), scale=(variance + most**2) / (rate + most)
-        )
+        upper_rate, upper_variance = rate + most, variance + most**2
+        upper = stats.gamma.ppf(0.975, upper_rate**2 / upper_variance, scale=upper_variance / upper_rate)
         return pd.DataFrame({"estimate": rate, "se": np.sqrt(variance), "lower": lower, "upper": upper})

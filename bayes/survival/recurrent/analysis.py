@@ -98,6 +98,7 @@ class Recurrent(Model):
         names, years = np.array(self.regression.design.names, object), self.data.max_age
         moves = {term: bool(weights[self.varying].any()) for term, weights in self.regression.weights.items()}
         rates, patterns = self.rates, self.data.patterns.map(cells.tidy).agg(", ".join, axis=1).to_numpy()
+        units = [f"age {age}, {patterns[pattern]}" for age, pattern in zip(rates.age, rates.pattern, strict=True)]
         return {
             "column": list(names),
             "varying_column": list(names[self.varying]),
@@ -107,9 +108,7 @@ class Recurrent(Model):
             "age": list(range(years)),
             "age_at_risk": self.data.ages.tolist(),
             "birthday": (self.data.ages + 1).tolist(),
-            "unit": block_labels(
-                [f"age {age}, {patterns[pattern]}" for age, pattern in zip(rates.age, rates.pattern, strict=True)]
-            ),
+            "unit": block_labels(units),
         }
 
     @property
@@ -163,13 +162,11 @@ class Recurrent(Model):
         rates = self.rates
         by_age = summing(rates.age, self.data.max_age, rates.exposure)
         runs = few_at_a_time(len(draws["effect"]), len(rates.age))
-        expected = np.vstack(
-            [np.exp(rates.log_rates({name: values[run] for name, values in draws.items()})) @ by_age.T for run in runs]
-        )
+        parts = ({name: values[run] for name, values in draws.items()} for run in runs)
+        expected = np.vstack([np.exp(rates.log_rates(part)) @ by_age.T for part in parts])
         of_age = summing(rates.age, self.data.max_age)
-        extra = np.maximum(
-            (of_age @ rates.spread @ of_age.T).diagonal() / np.maximum(self.observed()["visits"][1], 1) - 1, 1e-6
-        )
+        variance = (of_age @ rates.spread @ of_age.T).diagonal()
+        extra = np.maximum(variance / np.maximum(self.observed()["visits"][1], 1) - 1, 1e-6)
         return {"visits": (("age",), rng.poisson(rng.gamma(np.minimum(expected, 1e12) / extra, extra)))}
 
     def solved(self, degree: int = 1) -> EquationsFit:
@@ -179,10 +176,8 @@ class Recurrent(Model):
         return comparison.rows(self.rates, self.coords, self.solved())
 
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
-        labels, spans = (
-            [f"age {age}" for age in self.coords["age"]],
-            windows(self.settings).loc[self.data.patterns[PERIOD]],
-        )
+        labels = [f"age {age}" for age in self.coords["age"]]
+        spans = windows(self.settings).loc[self.data.patterns[PERIOD]]
         check = checks.compare(labels, self.observed()["visits"][1], replicates["visits"][1])
         years, rng = ((spans["end"] - spans["start"]) / dates.YEAR).to_numpy(), stream(self.settings, "checks")
         tables = {

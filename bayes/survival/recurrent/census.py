@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes.survival.recurrent.settings import Settings
-from bayes.survival.recurrent.visits import PERIOD, windows
+from bayes.survival.recurrent.visits import PERIOD, plain_frame, windows
 from bayes.tables import dates
 from bayes.tables.design import Covariates
 from bayes.tables.options import ReadOptions
@@ -35,39 +35,26 @@ def read_census(
     rows = pd.DataFrame({name: table.counts(name, required=True) for name in ("year", "age")})
     rows["population"] = table.numbers("population", required=True, whole=True)
     table.flag(rows["population"] < 0, "population", "{} is below 0", "Give the number of people.")
-    named = pd.DataFrame(
-        {
-            name: values if values.dtype == float else values.astype(object)
-            for name, values in covariates.read(table).items()
-        },
-        rows.index,
-    )
+    named = plain_frame(covariates.read(table), rows.index)
     for name in named:
         table.flag(named[name].isna() & ~table.filled(name), name, "the value is missing", "Fill it in.")
     table.check()
     _check_counted_once(table, rows["population"], needed, settings.keep_totals)
     notes += table.notes
 
-    pieces = []
+    counted, labelled = [], []
     for period, span in windows(settings).iterrows():
-        years, days = np.unique(
-            year_of(np.arange(span["start"], span["end"]), settings.census_month), return_counts=True
-        )
+        year_of_day = year_of(np.arange(span["start"], span["end"]), settings.census_month)
+        years, days = np.unique(year_of_day, return_counts=True)
         if absent := sorted(set(years.tolist()) - set(rows["year"])):
             remedy = "Add it, or set `census_month` if the census years are not calendar years."
-            raise refuse(
-                f"the census has no year {absent[0]}, which the window '{period}' covers", remedy, table.source
-            )
+            message = f"the census has no year {absent[0]}, which the window '{period}' covers"
+            raise refuse(message, remedy, table.source)
         person_years = rows["population"] * rows["year"].map(dict(zip(years, days / dates.YEAR, strict=True)))
         kept = (person_years > 0) & (rows["age"] < max_age)
-        pieces.append(
-            (
-                rows.assign(person_years=person_years)[kept],
-                named.assign(**{PERIOD: pd.Series(period, rows.index, object)})[kept],
-            )
-        )
-    counted, labelled = (pd.concat(part, ignore_index=True) for part in zip(*pieces, strict=True))
-    return counted, labelled
+        counted.append(rows.assign(person_years=person_years)[kept])
+        labelled.append(named.assign(**{PERIOD: pd.Series(period, rows.index, object)})[kept])
+    return pd.concat(counted, ignore_index=True), pd.concat(labelled, ignore_index=True)
 
 
 def _check_counted_once(table: Table, population: pd.Series, needed: list[str], keep_totals: bool) -> None:

@@ -39,14 +39,9 @@ def rows(rates: VisitRates, coords: dict[str, Any], fitted: EquationsFit) -> lis
 def _curve(rates: VisitRates, fitted: EquationsFit, term: str) -> tuple[np.ndarray, np.ndarray]:
     """Return a term's local estimate and SE in the middle of each year of age. An omitted level has no SE."""
     weights = rates.regression.weights[term] / rates.regression.scale
-    middle = [
-        values[:, weights != 0]
-        .reshape(rates.data.max_age, STEPS, -1)[:, STEPS // 2 - 1 : STEPS // 2 + 1]
-        .mean(axis=1)[rates.data.ages]
-        for values in (fitted.curves, fitted.errors)
-    ]
-    weights = weights[weights != 0]
-    return middle[0] @ weights, middle[1] @ np.abs(weights) * (1 if len(weights) == 1 else np.nan)
+    used, middle = weights != 0, rates.data.ages * STEPS + STEPS // 2
+    values, errors = ((each[middle - 1] + each[middle])[:, used] / 2 for each in (fitted.curves, fitted.errors))
+    return values @ weights[used], errors @ np.abs(weights[used]) * (1 if used.sum() == 1 else np.nan)
 
 
 def beside_curves(
@@ -55,9 +50,8 @@ def beside_curves(
     """Add to the posterior's curves each local fit, and the estimate were the effect constant."""
     as_constant = {row["name"]: row["estimate"] for row in rates.regression.rows(METHOD, constant)}
     for name, fitted in local.items():
-        curves[name], curves[f"{name}_se"] = np.hstack(
-            [_curve(rates, fitted, term) for term in curves["term"].unique()]
-        )
+        by_term = [_curve(rates, fitted, term) for term in curves["term"].unique()]
+        curves[name], curves[f"{name}_se"] = np.hstack(by_term)
     return curves.assign(constant=[as_constant[f"coef[{term}]"] for term in curves["term"]])
 
 

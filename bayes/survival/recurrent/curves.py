@@ -5,26 +5,15 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from bayes.inference.summary import interval
-from bayes.survival.waves import simultaneous
+from bayes.inference.summary import band
+from bayes.survival.waves import differs, simultaneous
 
 
 def bands(term: str, ages: np.ndarray, curves: np.ndarray, average: np.ndarray) -> pd.DataFrame:
     """An age ``differs`` where the simultaneous band of the effect less its average excludes 0."""
-    (lower, upper), (outer_lower, outer_upper) = interval(curves), simultaneous(curves)
-    below, above = simultaneous(curves - average[:, None])
-    return pd.DataFrame(
-        {
-            "term": term,
-            "age": ages + 0.5,
-            "median": np.median(curves, axis=0),
-            "lower": lower,
-            "upper": upper,
-            "simultaneous_lower": outer_lower,
-            "simultaneous_upper": outer_upper,
-            "differs": np.where(below > 0, "above", np.where(above < 0, "below", "")),
-        }
-    )
+    table = pd.DataFrame({"term": term, "age": ages + 0.5} | band(curves))
+    table["simultaneous_lower"], table["simultaneous_upper"] = simultaneous(curves)
+    return table.assign(differs=differs(curves - average[:, None]))
 
 
 def differing(curve: pd.DataFrame) -> str:

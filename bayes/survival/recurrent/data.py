@@ -86,13 +86,11 @@ def read_registry(source: Source, settings: Settings, notes: list[str]) -> Recur
     visits, covariates = read_visits(source, parse_formula(settings.formula), settings, notes)
     rows, steps = visits.rows, visits.max_age * STEPS
     census = read_census(settings, covariates, visits.max_age, notes) if settings.census is not None else None
-    patterns, pattern = distinct_rows(
-        pd.concat([visits.covariates, *(census[1:] if census else ())], ignore_index=True)
-    )
+    of_both = pd.concat([visits.covariates, *(census[1:] if census else ())], ignore_index=True)
+    patterns, pattern = distinct_rows(of_both)
     if len(patterns) > MAX_PATTERNS:
-        raise refuse(
-            f"the covariates take {len(patterns):,} sets of values", f"The limit is {MAX_PATTERNS:,}; group them."
-        )
+        remedy = f"The limit is {MAX_PATTERNS:,}; group them."
+        raise refuse(f"the covariates take {len(patterns):,} sets of values", remedy)
     pattern, of_census = pattern[: len(rows)], pattern[len(rows) :]
 
     # A *member* is a person in one period: the unit that the cohort follows.
@@ -113,9 +111,8 @@ def read_registry(source: Source, settings: Settings, notes: list[str]) -> Recur
     person, born = rows["person"].to_numpy()[first], rows[["earliest", "latest"]].to_numpy()[first].mean(axis=1)
     if census is None:
         exposure = _time_in_windows(rows.iloc[first], pattern[first], spans, (steps, len(patterns)))
-        years = spread.years_in_cells(
-            person, born, pattern[first], spans, (yearly.shape[0], visits.max_age, len(patterns))
-        )
+        shape = yearly.shape[0], visits.max_age, len(patterns)
+        years = spread.years_in_cells(person, born, pattern[first], spans, shape)
         residuals = spread.in_cohort(yearly, years, len(patterns))
     else:
         notes += _unvisited(visits.covariates, census[1])
@@ -125,7 +122,7 @@ def read_registry(source: Source, settings: Settings, notes: list[str]) -> Recur
         residuals = spread.in_population(yearly, exposure, patterns, windows(settings), len(person) > yearly.shape[0])
         exposure = exposure.repeat(STEPS, axis=0) / STEPS
 
-    at_start = np.floor((spans[:, 0] - born) / dates.YEAR)
+    at_start = pd.DataFrame({"pattern": pattern[first], "age": np.floor((spans[:, 0] - born) / dates.YEAR)})
     return RecurrentData(
         patterns,
         by_person.sum(axis=0).reshape(steps, -1),
@@ -134,10 +131,7 @@ def read_registry(source: Source, settings: Settings, notes: list[str]) -> Recur
         _upper(residuals),
         np.bincount(np.minimum(sizes, 3), minlength=4)[1:],
         float(sizes @ (sizes - 1.0)),
-        pd.DataFrame({"pattern": pattern[first], "age": at_start})
-        .groupby(["pattern", "age"])
-        .size()
-        .reset_index(name="people"),
+        at_start.groupby(["pattern", "age"]).size().reset_index(name="people"),
         int((rows["latest"] - rows["earliest"] > 2).to_numpy()[first].sum()),
         census is not None,
     )
@@ -154,10 +148,8 @@ def _births(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def _step(rows: pd.DataFrame, row: np.ndarray, born: np.ndarray, steps: int) -> np.ndarray:
     """Return the step of age at each visit, kept within any recorded year of age."""
-    step, recorded = (
-        np.floor((rows["day"].to_numpy()[row] + 0.5 - born) / dates.YEAR * STEPS),
-        rows["age"].to_numpy()[row] * STEPS,
-    )
+    step = np.floor((rows["day"].to_numpy()[row] + 0.5 - born) / dates.YEAR * STEPS)
+    recorded = rows["age"].to_numpy()[row] * STEPS
     return np.fmin(np.fmax(step, recorded), recorded + STEPS - 1).clip(0, steps - 1).astype(int)
 
 
@@ -198,18 +190,15 @@ def _check_counted(
     rows = visits.rows
     born = rows[["earliest", "latest"]].to_numpy().mean(axis=1)
     age = _step(rows, np.arange(len(rows)), born, visits.max_age * STEPS) // STEPS
-    cell = pd.DataFrame(
-        {"year": year_of(rows["day"], settings.census_month), "age": age, "pattern": pattern}, rows.index
-    )
+    year = year_of(rows["day"], settings.census_month)
+    cell = pd.DataFrame({"year": year, "age": age, "pattern": pattern}, rows.index)
     counted = pd.MultiIndex.from_arrays([census["year"].astype(int), census["age"].astype(int), of_census])
     uncounted = ~pd.MultiIndex.from_frame(cell).isin(counted) & ~cell.duplicated()
 
     def message(row: int) -> str:
         named = [f"{name} {cells.tidy(value)}" for name, value in visits.covariates.loc[row].items() if name != PERIOD]
-        return (
-            "the census counts nobody for this visit's cell: "
-            f"{', '.join([f'year {cell.year[row]}', f'age {cell.age[row]}', *named])}"
-        )
+        parts = [f"year {cell.year[row]}", f"age {cell.age[row]}", *named]
+        return f"the census counts nobody for this visit's cell: {', '.join(parts)}"
 
     table = Table(rows, visits.source)
     table.flag(uncounted, settings.date, message, "Add the cell to the census, or spell its levels as the visits do.")

@@ -32,9 +32,8 @@ def effects_by_age(fit: Results, regression: Regression) -> Figure:
 def baseline(fit: Results, ages: np.ndarray) -> Figure:
     picture, (rate, total) = plots.canvas(2.9, 1, 2)
     summary = fit.summary()
-    plots.band(
-        rate, ages + 0.5, 1000 * summary.loc[[f"baseline_rate[{age}]" for age in ages], ["median", "lower", "upper"]]
-    )
+    rates = summary.loc[[f"baseline_rate[{age}]" for age in ages], ["median", "lower", "upper"]]
+    plots.band(rate, ages + 0.5, 1000 * rates)
     names = [f"mean_visits[{age + 1}]" for age in ages]
     plots.band(total, ages + 1, summary.loc[names], label="Posterior")
     if not fit.lacks("frequentist"):

@@ -25,9 +25,8 @@ class Score:
         total = np.maximum((exposure * np.exp(linear)).sum(axis=1, keepdims=True), 1e-300)
         shares = exposure * np.exp(linear) / total
         centred = x - np.einsum("tp,tpq->tq", shares, x)[:, None]
-        return cls(
-            centred, shares * visits.sum(axis=1, keepdims=True), float((visits * (linear - np.log(total))).sum())
-        )
+        expected = shares * visits.sum(axis=1, keepdims=True)
+        return cls(centred, expected, float((visits * (linear - np.log(total))).sum()))
 
     def information(self) -> np.ndarray:
         flat = _flat(self.centred)
@@ -103,18 +102,15 @@ def _local(
     near = np.flatnonzero(np.abs(distance) < 1)
     kernel, count = 1 - distance[near, None] ** 2, moving.sum()  # Epanechnikov's, whose scale cancels
     local = np.concatenate([x[:, moving] * distance[near, None, None] ** power for power in range(degree + 1)], axis=2)
-    beta, score = _solve(
-        kernel * visits[near], data.exposure[near], local, offset, np.r_[start, np.zeros(degree * count)]
-    )
+    start = np.r_[start, np.zeros(degree * count)]
+    beta, score = _solve(kernel * visits[near], data.exposure[near], local, offset, start)
     bread = np.linalg.inv(score.information() + _RIDGE * np.eye(len(beta)))[:count]
 
     cells = slice(near[0] * len(x), (near[-1] + 1) * len(x))
     influence = _flat(score.centred * kernel[..., None]) @ bread.T
     errors = np.sqrt(np.abs((influence * (data.products[cells, cells] @ influence)).sum(axis=0)))
     errors[np.diag(bread) > 25] = np.nan
-    loading = bread @ (
-        _flat(score.centred).T @ (score.expected[..., None] * x[:, fixed]).reshape(score.expected.size, fixed.sum())
-    )
+    loading = bread @ (_flat(score.centred).T @ _flat(score.expected[..., None] * x[:, fixed]))
     own = step - near[0]
     leverage = np.trace(bread @ (score.centred[own].T * score.expected[own]) @ score.centred[own, :, :count])
     return beta[:count], errors, loading, leverage

@@ -19,15 +19,11 @@ def by_number_of_visits(rates: VisitRates, draws: Draws, lengths: np.ndarray, rn
     data = rates.data
     pattern, entry, people = _birth_cohorts(rates, lengths)
     ages = np.arange(data.max_age)
-    years = np.clip(
-        np.minimum(ages + 1, (entry + lengths[pattern])[:, None]) - np.maximum(ages, entry[:, None]), 0, None
-    )
+    leaving = entry + lengths[pattern]
+    years = np.clip(np.minimum(ages + 1, leaving[:, None]) - np.maximum(ages, entry[:, None]), 0, None)
     if data.population:  # as many people as give that birth cohort's share of the census's person-years
-        people = (
-            (years * data.by_year(data.exposure).T[pattern]).sum(axis=1)
-            / np.maximum(years.sum(axis=1), 1e-9)
-            / lengths[pattern]
-        )
+        counted = (years * data.by_year(data.exposure).T[pattern]).sum(axis=1)
+        people = counted / np.maximum(years.sum(axis=1), 1e-9) / lengths[pattern]
     predicted, alike = [], []
     for log_rates in rates.log_rates(draws):
         rate = np.zeros((len(data.patterns), data.max_age))

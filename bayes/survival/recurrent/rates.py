@@ -38,9 +38,8 @@ class VisitRates:
     def curves(self, draws: Draws) -> np.ndarray:
         """Return every scaled column's effect, by draw, column and year of age."""
         curves = np.repeat(draws["effect"][..., None], self.data.max_age, axis=2)
-        curves[:, self.varying] += (
-            draws["wave"].reshape(len(curves), self.varying.sum(), self.waves.shape[1]) @ self.waves.T
-        )
+        weights = draws["wave"].reshape(len(curves), self.varying.sum(), self.waves.shape[1])
+        curves[:, self.varying] += weights @ self.waves.T
         return curves
 
     def log_rates(self, draws: Draws) -> np.ndarray:
@@ -61,12 +60,9 @@ class VisitRates:
         (Chandler and Bate 2007). No direction is made sharper than the Poisson.
         """
         design, years = self.design.toarray(), self.data.max_age
-        ridge = np.diag(
-            np.r_[np.full(years + len(self.varying), 0.02), np.full(design.shape[1] - years - len(self.varying), 0.25)]
-        )
-        centre = np.r_[
-            np.full(years, np.log(self.visits.sum() / self.exposure.sum())), np.zeros(design.shape[1] - years)
-        ]
+        place = np.arange(design.shape[1])
+        ridge = np.diag(np.where(place < years + len(self.varying), 0.02, 0.25))
+        centre = np.where(place < years, np.log(self.visits.sum() / self.exposure.sum()), 0.0)
         fit = centre.copy()
         for _ in range(100):
             expected = self.exposure * np.exp(design @ fit)

@@ -34,18 +34,15 @@ def content(fit: Results, regression: Regression) -> Content:
         "Term": [regression.words(term) for term in differences(fit)],
         "The effect is": [text or "not shown to vary" for text in differences(fit).values()],
     }
-    constant = {
-        f"coef[{term}]": regression.words(term) for term in fit.about.coords["term"] if term in regression.readable
-    }
+    constant_terms = [term for term in fit.about.coords["term"] if term in regression.readable]
+    constant = {f"coef[{term}]": regression.words(term) for term in constant_terms}
+    on_baseline = "The baseline, at reference levels and with numbers at 0, with 95% bands."
     return Content(
         main=[*main, *ratio_pictures(fit, ratios, "rate ratio")],
         estimates=[
             estimates_table(fit, ratios, "Rate ratios."),
             Table(pd.DataFrame(ages), "Where each effect differs from a constant, by its simultaneous band."),
-            Picture(
-                figures.baseline(fit, fit.about.data.ages),
-                "The baseline, at reference levels and with numbers at 0, with 95% bands.",
-            ),
+            Picture(figures.baseline(fit, fit.about.data.ages), on_baseline),
         ],
         comparison=[
             Text(
@@ -91,22 +88,16 @@ def _checks(fit: Results) -> list[Block]:
         "assume neither"
         + ("." if fit.about.data.population else ", and in a cohort chosen for visiting a miss is to be expected.")
     )
-    return [
-        Picture(figures.visits_by_age(fit), "Visits at each age, against those predicted."),
-        check_table(people, caption),
-    ]
+    by_age = Picture(figures.visits_by_age(fit), "Visits at each age, against those predicted.")
+    return [by_age, check_table(people, caption)]
 
 
 def _methods(fit: Results) -> str:
     data = fit.about.data
+    source = "the census" if data.population else "each visitor's own window, so the results describe those who visited"
     text = (
         "We modelled the marginal rate of visits on the age scale (Xiong, Hu and Rosychuk 2024), with a "
-        f"baseline for each year of age and {terms(fit.about.settings.formula)}. Person-time came from "
-        + (
-            "the census. "
-            if data.population
-            else "each visitor's own window, so the results describe those who visited. "
-        )
+        f"baseline for each year of age and {terms(fit.about.settings.formula)}. Person-time came from {source}. "
     )
     if fit.about.coords["varying_term"]:
         text += "Age-varying effects were smooth curves shrunk toward a constant. "

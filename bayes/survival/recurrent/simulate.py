@@ -38,10 +38,8 @@ def registry(rng: np.random.Generator, people: pd.DataFrame, log_rate: LogRate, 
     ceiling = np.max(grid, axis=0) + 0.1
     person = np.repeat(np.arange(len(born)), rng.poisson(people["frailty"] * np.exp(ceiling) * (end - start) / _YEAR))
     day = rng.uniform(start[person], end[person])
-    kept = (
-        np.log(rng.random(len(day)))
-        < log_rate(people.iloc[person], (day - born[person]) / _YEAR, day >= _LATE) - ceiling[person]
-    )
+    log_chance = log_rate(people.iloc[person], (day - born[person]) / _YEAR, day >= _LATE) - ceiling[person]
+    kept = np.log(rng.random(len(day))) < log_chance
     person, day = person[kept], day[kept].astype(int)
 
     covariates = people.drop(columns=["born", "frailty"])
@@ -81,19 +79,15 @@ def simulate(
 
 def _alberta(rng: np.random.Generator, size: int) -> dict[str, Any]:
     """Visits rise steeply in the teens, where girls overtake boys. The early extract has no birthdates."""
-    people = pd.DataFrame(
-        {
-            "sex": pd.Categorical.from_codes(rng.integers(0, 2, size), ["female", "male"]),
-            "region": unordered(rng.integers(0, 3, size), ["Other", "Edmonton", "Calgary"]),
-        }
-    )
+    sex = pd.Categorical.from_codes(rng.integers(0, 2, size), ["female", "male"])
+    region = unordered(rng.integers(0, 3, size), ["Other", "Edmonton", "Calgary"])
+    people = pd.DataFrame({"sex": sex, "region": region})
 
     def log_rate(who: pd.DataFrame, age: np.ndarray, late: np.ndarray) -> np.ndarray:
         teen = 1 / (1 + np.exp(-(age - 12.5) / 1.1))
         male = who["sex"].cat.codes.to_numpy() * (0.5 - 1.1 * teen)
-        return (
-            np.log(0.0005 + 0.0262 * teen) + 0.55 * late + male + np.array([0, -0.25, -0.35])[who["region"].cat.codes]
-        )
+        of_region = np.array([0, -0.25, -0.35])[who["region"].cat.codes]
+        return np.log(0.0005 + 0.0262 * teen) + 0.55 * late + male + of_region
 
     made = registry(rng, people, log_rate, 7.0)
     visits = made["data"]

@@ -50,10 +50,15 @@ def windows(settings: Settings) -> pd.DataFrame:
     table = pd.DataFrame.from_dict(rows, "index", columns=["start", "end"]).sort_values("start")
     for one, following in pairwise(table.itertuples()):
         if following.start < one.end:
-            raise refuse(
-                f"the windows '{one.Index}' and '{following.Index}' overlap", "End one before the next begins."
-            )
+            message = f"the windows '{one.Index}' and '{following.Index}' overlap"
+            raise refuse(message, "End one before the next begins.")
     return table
+
+
+def plain_frame(columns: dict[str, pd.Series], index: pd.Index) -> pd.DataFrame:
+    """Return covariates with their levels as plain text, so that those of different tables can be joined."""
+    plain = {name: values if values.dtype == float else values.astype(object) for name, values in columns.items()}
+    return pd.DataFrame(plain, index)
 
 
 def read_visits(source: Source, formula: Formula, settings: Settings, notes: list[str]) -> tuple[Visits, Covariates]:
@@ -76,8 +81,7 @@ def read_visits(source: Source, formula: Formula, settings: Settings, notes: lis
             **named,
         }
         complete = table.complete((values.rename(name) for name, values in known.items()), settings.drop_missing)
-        named = {name: values if values.dtype == float else values.astype(object) for name, values in named.items()}
-        pieces.append((own[complete], pd.DataFrame(named, own.index)[complete]))
+        pieces.append((own[complete], plain_frame(named, own.index)[complete]))
         dropped += int((~complete).sum())
         lacked += Counter({name: int(values.isna().sum()) for name, values in known.items()})
         notes += table.notes
@@ -121,10 +125,8 @@ def _birthdays_between(born: pd.Series, day: pd.Series) -> pd.Series:
 def _settle_ages(rows: pd.DataFrame, table: Table, settings: Settings) -> int:
     """Narrow each person's birth to the days that agree with all their visits, and return the age limit."""
     column, own = str(settings.age or settings.birthdate), rows["earliest"]
-    earliest, latest = (
-        own.groupby(rows["person"]).transform("max"),
-        rows["latest"].groupby(rows["person"]).transform("min"),
-    )
+    earliest = own.groupby(rows["person"]).transform("max")
+    latest = rows["latest"].groupby(rows["person"]).transform("min")
     clash = (earliest - latest > _SLACK) & (own == earliest)
     other = rows.index.to_series().where(rows["latest"] == latest).groupby(rows["person"]).transform("first")
     table.flag(

@@ -22,24 +22,15 @@ def differences(fit: Results) -> dict[str, str]:
 
 
 def sentence(fit: Results, regression: Regression) -> str:
-    summary, ratios = fit.summary(), ratio_labels(fit, regression)
-    who = (
-        "In the whole population"
-        if fit.about.data.population
-        else "Among people who visited, who are not the population"
-    )
+    data = fit.about.data
+    who = "In the whole population" if data.population else "Among people who visited, who are not the population"
     if not fit.about.effects:
-        return (
-            f"{who}, the mean number of visits from age {fit.about.data.ages[0]} until {fit.about.data.ages[-1] + 1} "
-            "was "
-            f"{with_interval(summary.loc[next(iter(fit.about.labels))], spelled=True)}."
-        )
-    text = f"{who}, the ratio of visit rates was {clearest(fit, ratios, 2)}"
+        visits = with_interval(fit.summary().loc[next(iter(fit.about.labels))], spelled=True)
+        return f"{who}, the mean number of visits from age {data.ages[0]} until {data.ages[-1] + 1} was {visits}."
+    text = f"{who}, the ratio of visit rates was {clearest(fit, ratio_labels(fit, regression), 2)}"
     varied = [regression.words(term).replace(":", "") for term, ages in differences(fit).items() if ages]
-    if fit.about.coords["varying_term"]:
-        text += (
-            f"; the ratio changes with age for {listing(varied, 3)}"
-            if varied
-            else "; no ratio clearly changes with age"
-        )
+    if varied:
+        text += f"; the ratio changes with age for {listing(varied, 3)}"
+    elif fit.about.coords["varying_term"]:
+        text += "; no ratio clearly changes with age"
     return text + "."
