@@ -33,17 +33,16 @@ def split_change(from_rtm: np.ndarray, from_study: np.ndarray, dims: tuple[str, 
 class PlainChange:
     """The mean of later less baseline values, which takes no account of how people were selected."""
 
-    suffix: str
     estimate: float
     se: float
 
     @classmethod
-    def of(cls, differences: np.ndarray, counts: np.ndarray | None = None, suffix: str = "") -> Self:
+    def of(cls, differences: np.ndarray, counts: np.ndarray | None = None) -> Self:
         counts = np.ones(len(differences)) if counts is None else counts
         if counts.sum() < 2:
-            return cls(suffix, np.nan, np.nan)
+            return cls(np.nan, np.nan)
         mean = np.average(differences, weights=counts)
-        return cls(suffix, mean, np.sqrt(np.average((differences - mean) ** 2, weights=counts) / (counts.sum() - 1)))
+        return cls(mean, np.sqrt(np.average((differences - mean) ** 2, weights=counts) / (counts.sum() - 1)))
 
 
 class RtmModel(Model):
@@ -58,7 +57,8 @@ class RtmModel(Model):
         """Return the PyMC model's data for a bootstrap sample of people."""
 
     @abstractmethod
-    def plain_changes(self) -> list[PlainChange]: ...
+    def plain_changes(self) -> dict[str, PlainChange]:
+        """Return each outcome's plain change, under the name of the estimate that it is set beside."""
 
     @abstractmethod
     def other_model(self, results: Results) -> Findings:
@@ -98,13 +98,8 @@ class RtmModel(Model):
 
     def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
         plain = [
-            {
-                "name": f"change_from_study{each.suffix}",
-                "method": "before_after",
-                "estimate": each.estimate,
-                "se": each.se,
-            }
-            for each in self.plain_changes()
+            {"name": name, "method": "before_after", "estimate": change.estimate, "se": change.se}
+            for name, change in self.plain_changes().items()
         ]
         samples = (self.resample(rng) for _ in range(self.settings.bootstrap))
         return self.maximum_likelihood().rows(samples, self.held_note()) + plain

@@ -56,17 +56,14 @@ class BeforeAfter(RtmModel):
     def headline(self) -> list[str]:
         return ["study_effect", "change_from_rtm"]
 
-    def plain_changes(self) -> list[PlainChange]:
-        return [self.data.plain_change(self.length_ratio)]
+    def plain_changes(self) -> dict[str, PlainChange]:
+        differences = self.data.post - self.length_ratio * self.data.pre
+        return {"change_from_study": PlainChange.of(differences[self.data.followed])}
 
     def observed(self) -> Variables:
         sample = self.modelled
-        return {
-            "enrolled": (
-                ("figure",),
-                _figures(sample.pre[None, sample.followed], sample.post[None, sample.followed])[0],
-            )
-        }
+        figures = _figures(sample.pre[None, sample.followed], sample.post[None, sample.followed])
+        return {"enrolled": (("figure",), figures[0])}
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
         # Past a few thousand people, simulating that many gives a wider, and so a more lenient, check.
@@ -77,7 +74,8 @@ class BeforeAfter(RtmModel):
 
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         found = super().findings(posterior, replicates)
-        found.warnings[:0] = weak_design(self.data, posterior["change_from_study"], self.plain_changes()[0])
+        plain = self.plain_changes()["change_from_study"]
+        found.warnings[:0] = weak_design(self.data, posterior["change_from_study"], plain.se)
         return found
 
     def sentence(self, fit: Results) -> str:
@@ -94,10 +92,8 @@ class BeforeAfter(RtmModel):
 
 
 def _figures(pre: np.ndarray, post: np.ndarray) -> np.ndarray:
-    spreads = [values.std(axis=1, keepdims=True) for values in (pre, post)]
-    before, after = (
-        (values - values.mean(axis=1, keepdims=True)) / np.maximum(sd, 1e-300)
-        for values, sd in zip((pre, post), spreads, strict=True)
-    )
-    means = [values.mean(axis=1) for values in (pre, before * before * before, post, before * after)]
-    return np.column_stack([means[0], spreads[0], means[1], means[2], spreads[1], means[3]])
+    pre_mean, post_mean = (values.mean(axis=1, keepdims=True) for values in (pre, post))
+    pre_sd, post_sd = (values.std(axis=1, keepdims=True) for values in (pre, post))
+    before, after = (pre - pre_mean) / np.maximum(pre_sd, 1e-300), (post - post_mean) / np.maximum(post_sd, 1e-300)
+    skewness, correlation = (before * before * before).mean(axis=1), (before * after).mean(axis=1)
+    return np.column_stack([pre_mean, pre_sd, skewness, post_mean, post_sd, correlation])

@@ -14,7 +14,7 @@ def split(
     fit: Results, outcomes: Mapping[str, str], label: str, whole: str = "Modelled change", scale: float = 1
 ) -> Figure:
     """Draw each outcome's change and its two parts. ``outcomes`` maps name suffixes to row prefixes."""
-    summary = fit.summary()[["median", "lower", "upper"]]
+    summary, limits = fit.summary(), ["median", "lower", "upper"]
     plain = fit.compare().query("method == 'before_after'").set_index("name").rename(columns={"estimate": "median"})
     parts = [
         (plain, "change_from_study", "Observed change", plots.GREY),
@@ -23,9 +23,7 @@ def split(
         (summary, "change_from_study", "The study's effect", plots.BLUE),
     ]
     series = [
-        Series(
-            scale * table.loc[[name + suffix], ["median", "lower", "upper"]].set_axis([prefix + title]), colour=colour
-        )
+        Series(scale * table.loc[[name + suffix], limits].set_axis([prefix + title]), colour=colour)
         for suffix, prefix in outcomes.items()
         for table, name, title, colour in parts
         if name + suffix in table.index

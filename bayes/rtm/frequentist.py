@@ -73,13 +73,12 @@ class Maximum:
 
     def rows(self, samples: Iterable[Mapping[str, Any]], note: str) -> list[dict[str, Any]]:
         """Return each estimate with its SE, and its SD over the data of resampled people."""
-        (names, values, errors), again = self.estimates(), []
+        names, values, errors = self.estimates()
         shared = {"method": "mle", "note": note}
         if self.covariance is None:
             shared["note"] = "the likelihood has no single finite maximum"
             return [shared | {"name": name, "estimate": np.nan, "se": np.nan} for name in names]
-        for arrays in samples:
-            again.append(self.values(self.refit(arrays)[None])[1][0])
+        again = [self.values(self.refit(arrays)[None])[1][0] for arrays in samples]
         with np.errstate(invalid="ignore", over="ignore"):  # a replicate at a boundary rightly leaves no finite SD
             spread = np.std(again, axis=0, ddof=1) if len(again) > 1 else np.full(len(names), np.nan)
         return [

@@ -30,17 +30,13 @@ def comparison(fit: Results, labels: dict[str, str]) -> list[Block]:
     ]
     rows = fit.compare().query("method == 'mle'").set_index("name").reindex(list(labels))
     if "bootstrap_se" in rows and rows["bootstrap_se"].notna().any():
-        errors = rows[["posterior_sd", "se", "bootstrap_se"]].set_axis(
-            ["Posterior SD", "Hessian SE", "Bootstrap SE"], axis=1
+        titles = {"posterior_sd": "Posterior SD", "se": "Hessian SE", "bootstrap_se": "Bootstrap SE"}
+        table = pd.concat([pd.Series(labels, name="Quantity"), rows[list(titles)].rename(columns=titles)], axis=1)
+        caption = (
+            f"Three measures of uncertainty. The bootstrap resamples people {fit.about.settings.bootstrap} times, "
+            "and so also varies the observed baseline, which the other two take as given."
         )
-        table = pd.concat([pd.Series(labels, name="Quantity"), errors], axis=1)
-        blocks.append(
-            Table(
-                table,
-                f"Three measures of uncertainty. The bootstrap resamples people {fit.about.settings.bootstrap} times, "
-                "and so also varies the observed baseline, which the other two take as given.",
-            )
-        )
+        blocks.append(Table(table, caption))
     return blocks
 
 

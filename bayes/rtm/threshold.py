@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bayes.report.words import plural
-from bayes.rtm.base import PlainChange
 from bayes.rtm.settings import ThresholdSettings
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source, read
@@ -34,8 +33,9 @@ class Sample:
     def followed(self) -> np.ndarray:
         return self.enrolled & ~np.isnan(self.post)
 
-    def plain_change(self, scale: float = 1.0) -> PlainChange:
-        return PlainChange.of((self.post - scale * self.pre)[self.followed])
+    @property
+    def rule(self) -> str:
+        return f"{'above' if self.side > 0 else 'below'} {self.cut:g}"
 
     def resampled(self, rng: np.random.Generator) -> tuple[np.ndarray, int]:
         """Return how often each row, and an excluded person, turn up in a bootstrap sample of all screened."""
@@ -45,14 +45,11 @@ class Sample:
 
     def describe(self, settings: ThresholdSettings) -> str:
         others = self.excluded + int((~self.enrolled).sum())
-        return "\n".join(
-            [
-                f"{self.enrolled.sum():,} people enrolled with a baseline {'above' if self.side > 0 else 'below'} "
-                f"{self.cut:g}, of whom {self.followed.sum():,} have a later value.",
-                f"Their means: {self.pre[self.followed].mean():.6g} before, "
-                f"{self.post[self.followed].mean():.6g} after.",
-                f"Design: {settings.design}" + f", with {others:,} not enrolled." * (not self.truncated),
-            ]
+        return (
+            f"{self.enrolled.sum():,} people enrolled with a baseline {self.rule}, of whom {self.followed.sum():,} "
+            "have a later value.\n"
+            f"Their means: {self.pre[self.followed].mean():.6g} before, {self.post[self.followed].mean():.6g} after.\n"
+            f"Design: {settings.design}" + ("" if self.truncated else f", with {others:,} not enrolled.")
         )
 
 
@@ -83,17 +80,15 @@ def read_sample(
         message = f"{{}} is not {'above' if side > 0 else 'below'} {threshold:g}, yet the person is listed as enrolled"
         table.flag(wrong, settings.pre, message, "Correct the threshold, or set `design` to selected or complete.")
     lost = ~followed & (enrolled | (settings.design == "complete"))
-    for name, missing in ((settings.pre, ~table.filled(settings.pre)), (settings.post, lost)):
-        table.flag(
-            missing & (not settings.drop_missing), name, "the value is missing", "Fill it in, or set `drop_missing`."
-        )
+    if not settings.drop_missing:
+        for name, missing in ((settings.pre, ~table.filled(settings.pre)), (settings.post, lost)):
+            table.flag(missing, name, "the value is missing", "Fill it in, or set `drop_missing`.")
     table.check()
 
     notes += table.notes
     if at.any():
-        notes.append(
-            f"People with a baseline of exactly {threshold:g} were taken as {'' if inclusive else 'not '}enrolled."
-        )
+        taken = "enrolled" if inclusive else "not enrolled"
+        notes.append(f"People with a baseline of exactly {threshold:g} were taken as {taken}.")
     if pre.isna().any():
         notes.append(f"Left out of every fit for want of a baseline: {plural(pre.isna().sum(), 'row')}.")
     if lost.any():
@@ -121,34 +116,28 @@ def _rounding(values: np.ndarray) -> float:
 
 def _checked(sample: Sample, settings: ThresholdSettings, source: str, listed: int) -> Sample:
     if sample.followed.sum() < 3 or np.ptp(sample.pre) == 0:
-        raise refuse(
-            "fewer than 3 enrolled people have both values, or all baselines are equal", "Check the threshold.", source
-        )
+        message = "fewer than 3 enrolled people have both values, or all baselines are equal"
+        raise refuse(message, "Check the threshold.", source)
     if settings.design in ("selected", "complete") and sample.enrolled.all():
         message = f"the {settings.design} design needs the people who were not enrolled, and there are none"
         raise refuse(message, "Add their rows, or set `design` to truncated or censored.", source)
     if settings.screened is None:
         return sample
     if settings.screened < listed:
-        raise refuse(
-            f"{listed:,} people are enrolled but {settings.screened:,} screened",
-            "Count the enrolled in `screened`.",
-            source,
-        )
+        message = f"{listed:,} people are enrolled but {settings.screened:,} screened"
+        raise refuse(message, "Count the enrolled in `screened`.", source)
     # Enrolled people with no baseline are left out, so leave out the same share of the others.
     return replace(sample, excluded=round((settings.screened - listed) * len(sample.pre) / listed))
 
 
-def weak_design(sample: Sample, study_part: np.ndarray, plain: PlainChange) -> list[str]:
+def weak_design(sample: Sample, study_part: np.ndarray, plain_se: float) -> list[str]:
     """Warn where not knowing the population makes the effect far less certain than the change itself."""
-    ratio = study_part.std() / plain.se if plain.se > 0 else 0
+    ratio = study_part.std() / plain_se if plain_se > 0 else 0
     if ratio < 2 and not (sample.truncated and len(sample.pre) < 200):
         return []
-    return [
-        Remark(
-            f"This design barely identifies the study's effect, which is {ratio:.1f} times as uncertain as the plain "
-            "change. The population's mean is inferred from the shape of the enrolled baselines, so the answer "
-            "leans on the assumed distribution and the priors. The number screened, or better their baselines, "
-            "would help."
-        )
-    ]
+    text = (
+        f"This design barely identifies the study's effect, which is {ratio:.1f} times as uncertain as the plain "
+        "change. The population's mean is inferred from the shape of the enrolled baselines, so the answer leans on "
+        "the assumed distribution and the priors. The number screened, or better their baselines, would help."
+    )
+    return [Remark(text)]

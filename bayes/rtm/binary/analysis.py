@@ -49,14 +49,12 @@ class RtmBinary(RtmModel):
         if self.settings.r_hyp:
             self.settings = self.settings.replace(heterogeneity=True)
         if self.settings.screened is None:
-            self.notes.append(
-                doubt(
-                    "No representative sample was given, so the data cannot tell the study's effect on x from "
-                    "regression "
-                    "to the mean, and the prior decides it. Set `screened` and `screened_positive`; if the people "
-                    "enrolled were not selected on x, give their own baseline counts."
-                )
+            text = (
+                "No representative sample was given, so the data cannot tell the study's effect on x from regression "
+                "to the mean, and the prior decides it. Set `screened` and `screened_positive`; if the people "
+                "enrolled were not selected on x, give their own baseline counts."
             )
+            self.notes.append(doubt(text))
         return data
 
     def describe(self) -> str:
@@ -97,15 +95,15 @@ class RtmBinary(RtmModel):
             "off_study": ["off study"] * (settings.odds_ratios == "off-on"),
             "path": list(range(len(self.paths.table) + 2)),
             "unit": block_labels(range(1, int(self.data.counts.sum()) + self.screening[0] + 1)),
-            "figure": [f"{getattr(settings, name)} at {visit}" for name, visit in self._checked],
+            "figure": [f"{self.names[row.outcome]} at {row.visit}" for row in self._checked.itertuples()],
         }
 
     @cached_property
-    def _checked(self) -> list[tuple[str, str]]:
-        seen = {name: self.data.seen(name)[1] for name in self.outcomes}
-        return [
-            (name, visit) for name in seen for visit, size in zip(self.data.visits, seen[name], strict=True) if size
-        ]
+    def _checked(self) -> pd.DataFrame:
+        """How many were positive, and out of how many, for each outcome and visit at which anyone was seen."""
+        data = self.data
+        rows = [(name, *each) for name in self.outcomes for each in zip(data.visits, *data.seen(name), strict=True)]
+        return pd.DataFrame(rows, columns=["outcome", "visit", "positive", "seen"]).query("seen > 0")
 
     @property
     def headline(self) -> list[str]:
@@ -127,14 +125,13 @@ class RtmBinary(RtmModel):
         return self.headline
 
     def alternatives(self) -> dict[str, Self]:
-        ratios = ("one", "four", "off-on") if self.joint else ()
-        others = {}
+        others = super().alternatives()
         if r_hyp := self.settings.r_hyp:
             nearby = (round(r, 2) for r in (r_hyp - 0.1, r_hyp + 0.1))
-            others = {f"r_hyp={r:g}": self.variant(r_hyp=r) for r in nearby if 0 < r < 1}
-        return (
-            super().alternatives() | others | {f"odds_ratios={each}": self.variant(odds_ratios=each) for each in ratios}
-        )
+            others |= {f"r_hyp={r:g}": self.variant(r_hyp=r) for r in nearby if 0 < r < 1}
+        if self.joint:
+            others |= {f"odds_ratios={each}": self.variant(odds_ratios=each) for each in ("one", "four", "off-on")}
+        return others
 
     def build(self) -> PymcModel:
         from bayes.rtm.binary.model import build
@@ -171,9 +168,8 @@ class RtmBinary(RtmModel):
     def held_note(self) -> str:
         if self.settings.r_hyp:
             return "the trait's SD held where r is r_hyp"
-        held = ["the trait's SD"] * self.settings.heterogeneity + ["the off-study odds ratio"] * len(
-            self.coords["off_study"]
-        )
+        held = ["the trait's SD"] if self.settings.heterogeneity else []
+        held += ["the off-study odds ratio"] if self.coords["off_study"] else []
         return f"{' and '.join(held)} held at the prior's centre" if held else ""
 
     def derived(self, draws: Draws) -> Variables:
@@ -199,17 +195,17 @@ class RtmBinary(RtmModel):
             counts[rows] = rng.multinomial(counts[rows].sum(), counts[rows] / counts[rows].sum())
         return self.paths.weights(counts, screened, rng.binomial(screened, positive / max(screened, 1)))
 
-    def plain_changes(self) -> list[PlainChange]:
-        found = []
+    def plain_changes(self) -> dict[str, PlainChange]:
+        found = {}
         for name in self.outcomes:
             values, (positive, seen) = getattr(self.data, name), self.data.seen(name)
             last = np.flatnonzero(seen)[-1]
             paired = (values[:, [0, last]] != UNKNOWN).all(axis=1)
-            change = PlainChange.of((values[:, last] - values[:, 0])[paired], self.data.counts[paired], f"[{name}]")
+            change = PlainChange.of((values[:, last] - values[:, 0])[paired], self.data.counts[paired])
             if not paired.any():  # transition counts do not link the two visits
                 share, size = positive[[0, last]] / seen[[0, last]], seen[[0, last]]
-                change = replace(change, estimate=share[1] - share[0], se=np.sqrt((share * (1 - share) / size).sum()))
-            found.append(change)
+                change = PlainChange(share[1] - share[0], np.sqrt((share * (1 - share) / size).sum()))
+            found[f"change_from_study[{name}]"] = change
         return found
 
     def pointwise(self, log_likelihood: Draws) -> Variables:
@@ -218,29 +214,23 @@ class RtmBinary(RtmModel):
         return {"histories": (("unit",), log_likelihood["histories"] / np.maximum(people, 1) @ of_person.T)}
 
     def observed(self) -> Variables:
-        counts = [self.data.seen(name)[0][self.data.visits.index(visit)] for name, visit in self._checked]
-        return {"positive": (("figure",), np.array(counts))}
+        return {"positive": (("figure",), np.array(self._checked["positive"]))}
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
         chances, now = {}, draws["_initial"]
         for visit in self.data.visits:
             chances[visit] = np.clip(now.sum(axis=2) @ states(self.settings), 0, 1)
             now = np.einsum("dsq,dstq->dtq", now, draws["_transition"])
-        columns = [
-            rng.binomial(self.data.seen(name)[1][self.data.visits.index(visit)], chances[visit][:, "xy".index(name)])
-            for name, visit in self._checked
-        ]
+        rows = self._checked.itertuples()
+        columns = [rng.binomial(row.seen, chances[row.visit][:, "xy".index(row.outcome)]) for row in rows]
         return {"positive": (("figure",), np.column_stack(columns))}
 
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         found = super().findings(posterior, replicates)
-        found.tables["predictive_check"]["n"] = [
-            self.data.seen(name)[1][self.data.visits.index(visit)] for name, visit in self._checked
-        ]
+        found.tables["predictive_check"]["n"] = self._checked["seen"].to_numpy()
         if self.settings.count:
-            found.warnings.append(
-                doubt("Transition counts cannot show whether lasting differences between people explain the effect.")
-            )
+            text = "Transition counts cannot show whether lasting differences between people explain the effect."
+            found.warnings.append(doubt(text))
             return found
         found.tables |= {"trait_profile": self.trait_profile, "effect_vanishes": traits.vanishing(self.trait_profile)}
         if self.settings.r_hyp:

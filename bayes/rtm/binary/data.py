@@ -84,10 +84,8 @@ def _check_settings(settings: Settings) -> None:
     if settings.nested and settings.odds_ratios != "one":
         raise refuse("the nested model has no odds ratio", "Leave `odds_ratios` unset.")
     if (settings.heterogeneity or settings.r_hyp) and settings.count:
-        raise refuse(
-            "transition counts do not link a person's visits",
-            "For `heterogeneity` or `r_hyp`, give a row a person and visit.",
-        )
+        remedy = "For `heterogeneity` or `r_hyp`, give a row a person and visit."
+        raise refuse("transition counts do not link a person's visits", remedy)
 
 
 def _states(table: Table, name: str) -> np.ndarray:
@@ -113,8 +111,7 @@ def _from_transitions(table: Table, visit: np.ndarray, visits: int, outcomes: li
         for step, end in enumerate(("from", "to")):
             values[i, np.arange(len(table)), visit + step] = _states(table, f"{end}_{name}")
         unknown = (visit > 0) & ~table.filled(f"from_{name}")
-        table.flag(
-            unknown, f"from_{name}", "the state is missing", "Give a row a person and visit to sum over such gaps."
-        )
+        remedy = "Give a row a person and visit to sum over such gaps."
+        table.flag(unknown, f"from_{name}", "the state is missing", remedy)
     table.check()
     return values, visit.astype(np.int8), counts.to_numpy(int)

@@ -41,23 +41,18 @@ def content(fit: Results, names: dict[str, str]) -> Content:
     terms |= {"trait_sd": "SD of the lasting trait, in log odds of x"} if settings.heterogeneity else {}
     terms |= {"r": "Correlation of x between two visits, off study"} if "r" in fit.summary().index else {}
     prefixes = {f"[{name}]": f"{column}: " * (len(names) > 1) for name, column in names.items()}
-    main: list[Block] = [
-        Picture(
-            split(fit, prefixes, "Change in prevalence, in percentage points", "Change once settled", 100), report.SPLIT
-        )
-    ]
+    picture = split(fit, prefixes, "Change in prevalence, in percentage points", "Change once settled", 100)
+    main: list[Block] = [Picture(picture, report.SPLIT)]
     if fit.has_table("trait_profile"):
         caption = (
             "The study's effect, with its 95% band, if people differ in lasting ways by this much. Those selected then "
             "stay high by themselves, and a model with too small a trait credits that to the study. "
         )
-        main.append(
-            Picture(figures.against_trait(fit, names), caption + traits.vanishes(fit.table("trait_profile"), "x"))
-        )
+        caption += traits.vanishes(fit.table("trait_profile"), "x")
+        main.append(Picture(figures.against_trait(fit, names), caption))
     elif not settings.count:
-        picture = figures.with_and_without_trait(
-            fit, names, wording.other_model(settings, False), wording.other_model(settings)
-        )
+        own, other = wording.other_model(settings, False), wording.other_model(settings)
+        picture = figures.with_and_without_trait(fit, names, own, other)
         caption = (
             "How far the conclusion moves if people differ in lasting ways. Those selected then stay high by "
             "themselves, and a model without the trait credits that to the study."

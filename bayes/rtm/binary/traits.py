@@ -76,9 +76,8 @@ def doubts(profile: pd.DataFrame, summary: pd.DataFrame, names: dict[str, str]) 
             ends = (figure(100 * allowed["change_from_study"].iloc[i]) for i in (0, -1))
             found.append(
                 f"These data cannot tell the study's effect on {column} from lasting differences between people. As "
-                f"the SD of such a trait goes from {allowed['trait_sd'].min():g} to "
-                f"{allowed['trait_sd'].max():g}, the effect goes from "
-                f"{' to '.join(ends)} points. {vanishes(profile, outcome)} Give that correlation from an outside "
-                "sample as `r_hyp`."
+                f"the SD of such a trait goes from {allowed['trait_sd'].min():g} to {allowed['trait_sd'].max():g}, "
+                f"the effect goes from {' to '.join(ends)} points. {vanishes(profile, outcome)} Give that correlation "
+                "from an outside sample as `r_hyp`."
             )
     return [doubt(text) for text in found]

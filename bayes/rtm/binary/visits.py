@@ -20,11 +20,8 @@ def order_visits(table: Table, name: str) -> tuple[np.ndarray, list[str]]:
     table.check()
     distinct = list(labels.unique())
     if len(distinct) > MAX_VISITS:
-        raise refuse(
-            f"'{name}' has {len(distinct):,} values",
-            f"Number the visits alike for everyone; up to {MAX_VISITS}.",
-            table.source,
-        )
+        remedy = f"Number the visits alike for everyone; up to {MAX_VISITS}."
+        raise refuse(f"'{name}' has {len(distinct):,} values", remedy, table.source)
 
     words = {match["word"].lower() for label in distinct if (match := _NUMBERED.fullmatch(label))}
 
@@ -49,9 +46,8 @@ def order_visits(table: Table, name: str) -> tuple[np.ndarray, list[str]]:
     except InputError:
         known = {}
     if len(set(known.values())) < len(distinct):
-        raise refuse(
-            f"the order of the visits cannot be told from {', '.join(distinct)}", "Number them: 0, 1, 2.", table.source
-        )
+        message = f"the order of the visits cannot be told from {', '.join(distinct)}"
+        raise refuse(message, "Number them: 0, 1, 2.", table.source)
     times = labels.map(known).to_numpy(float)
     moments, first, visit = np.unique(times, return_index=True, return_inverse=True)
     if len(moments) > 2 and np.ptp(np.diff(moments)) > 0.2 * np.diff(moments).min():

@@ -20,9 +20,8 @@ def describe(data: Histories, names: dict[str, str], screened: int, positive: in
     lines += [f"Screened: {positive:,} of {screened:,} had x."] * bool(screened)
     for name in names:
         lines.append(f"{name} is {names[name]}")
-        lines += [
-            f"  {visit}: {yes:,} of {seen:,}" for visit, yes, seen in zip(data.visits, *data.seen(name), strict=True)
-        ]
+        for visit, yes, seen in zip(data.visits, *data.seen(name), strict=True):
+            lines.append(f"  {visit}: {yes:,} of {seen:,}")
     return "\n".join(lines)
 
 
@@ -61,9 +60,9 @@ def against_r_hyp(settings: Settings, r: pd.Series) -> list[str]:
         return []
     text = (
         f"The visits on study put the test-retest correlation at {with_interval(r)}, against an r_hyp of "
-        f"{settings.r_hyp:g}"
+        f"{settings.r_hyp:g}. Check that it is for the same measure and the same gap between visits."
     )
-    return [doubt(f"{text}. Check that it is for the same measure and the same gap between visits.")]
+    return [doubt(text)]
 
 
 def moved(settings: Settings, names: dict[str, str], own: pd.DataFrame, beside: pd.DataFrame) -> list[str]:

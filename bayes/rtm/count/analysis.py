@@ -105,9 +105,8 @@ class RtmCount(BeforeAfter):
         if self.settings.drift:
             fresh = np.maximum(1 - draws["lasting"][:, None], 1e-9) / alpha
             risk = rng.gamma(alpha + rng.poisson(draws["lasting"][:, None] * risk / fresh)) * fresh
-        return pre, rng.poisson(
-            np.minimum(risk * mean * self.length_ratio * np.exp(draws["study_effect"])[:, None], 1e15)
-        )
+        expected = risk * mean * self.length_ratio * np.exp(draws["study_effect"])[:, None]
+        return pre, rng.poisson(np.minimum(expected, 1e15))
 
     @property
     def remedy(self) -> str:

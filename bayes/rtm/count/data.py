@@ -20,9 +20,8 @@ MAX_COUNT = 20_000
 def read_counts(source: Source, settings: Settings, notes: list[str]) -> Sample:
     def counts(table: Table, name: str) -> pd.Series:
         values = table.counts(name)
-        table.flag(
-            values > MAX_COUNT, name, "{} is too large", f"Above {MAX_COUNT:,}, use rtm-normal on the logarithm."
-        )
+        remedy = f"Above {MAX_COUNT:,}, use rtm-normal on the logarithm."
+        table.flag(values > MAX_COUNT, name, "{} is too large", remedy)
         return values
 
     length_ratio(settings)
@@ -46,10 +45,8 @@ class Pairs:
 
     @cached_property
     def _distinct(self) -> tuple[np.ndarray, np.ndarray]:
-        sample = self.sample
-        return np.unique(
-            np.c_[sample.pre, np.nan_to_num(sample.post, nan=-1), sample.enrolled], axis=0, return_inverse=True
-        )
+        rows = np.c_[self.sample.pre, np.nan_to_num(self.sample.post, nan=-1), self.sample.enrolled]
+        return np.unique(rows, axis=0, return_inverse=True)
 
     @property
     def entry(self) -> rules.Rule:

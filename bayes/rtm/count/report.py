@@ -16,10 +16,8 @@ def content(fit: Results, measure: str) -> Content:
         "alpha": "Gamma shape (small if people differ greatly)",
     }
     if settings.drift:
-        labels |= {
-            "lasting": "Correlation of a person's two rates",
-            "study_effect_no_drift": "Log rate ratio if rates did not drift",
-        }
+        labels["lasting"] = "Correlation of a person's two rates"
+        labels["study_effect_no_drift"] = "Log rate ratio if rates did not drift"
     else:
         labels["study_effect_drift"] = "Log rate ratio if rates may drift"
     labels["change"] = axis = f"Change in the {measure}"
@@ -36,10 +34,9 @@ def content(fit: Results, measure: str) -> Content:
         ],
         methods=(
             "We modelled each person's two counts as Poisson, given a personal risk with a gamma distribution "
-            f"(Ellis 2021), under the {settings.design} design (Wilson) with enrolment "
-            f"{'above' if data.side > 0 else 'below'} {data.cut:g}. The study multiplied the rate of those enrolled."
-            + " A person's risks before and after were correlated, not equal."
-            * settings.drift
+            f"(Ellis 2021), under the {settings.design} design (Wilson) with enrolment {data.rule}. The study "
+            "multiplied the rate of those enrolled."
+            + (" A person's risks before and after were correlated, not equal." if settings.drift else "")
         ),
         references=[report.WILSON, ELLIS],
     )

@@ -44,12 +44,8 @@ class RtmNormal(BeforeAfter):
     def read(self, source: Source) -> Sample:
         self.data = read_sample(source, self.settings, self.notes, Table.numbers)
         if self.transform and self.data.excluded and self.settings.transform == "box-cox":
-            self.notes.append(
-                doubt(
-                    "The power was found from the enrolled baselines alone, and the intervals leave out its "
-                    "uncertainty."
-                )
-            )
+            text = "The power was found from the enrolled baselines alone, and the intervals leave out its uncertainty."
+            self.notes.append(doubt(text))
         return self.data
 
     @cached_property
@@ -84,15 +80,12 @@ class RtmNormal(BeforeAfter):
     def derived(self, draws: Draws) -> Variables:
         (from_rtm, from_study), scale, gamma = self._parts(draws), unit(self.modelled), draws["gamma_less_one"] + 1
         found: Variables = {"gamma": ((), gamma[:, 0])} if gamma.size else {}
-        population = {
-            "population_mean": self.modelled.cut + scale * draws["scaled_mean"],
-            "population_sd": abs(scale) * np.exp(draws["log_sd"]),
-            "correlation": draws["correlation"],
-        }
         return {
             "study_effect": ((), scale * draws["scaled_effect"]),
             **split_change(from_rtm, from_study),
-            **{name: ((), values) for name, values in population.items()},
+            "population_mean": ((), self.modelled.cut + scale * draws["scaled_mean"]),
+            "population_sd": ((), abs(scale) * np.exp(draws["log_sd"])),
+            "correlation": ((), draws["correlation"]),
             **found,
         }
 

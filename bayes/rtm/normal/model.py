@@ -37,9 +37,8 @@ def build(sums: dict[str, np.ndarray], priors: Priors, coords: dict) -> pm.Model
         variance = sd**2 * (1 - rho**2)
         log_likelihood += _regression(data["treated"], mean * (1 - rho * gamma) + shift, rho * gamma, variance)
         log_likelihood += _regression(data["untreated"], mean * (1 - rho), rho, variance)
-        log_likelihood += data["excluded"] * normal_lcdf(0, 1, selection) - data["conditioned"] * normal_lccdf(
-            0, 1, selection
-        )
+        log_excluded, log_enrolled = normal_lcdf(0, 1, selection), normal_lccdf(0, 1, selection)
+        log_likelihood += data["excluded"] * log_excluded - data["conditioned"] * log_enrolled
         pm.Potential("enrolled", log_likelihood, dims="unit")
     return model
 

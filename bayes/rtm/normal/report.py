@@ -28,11 +28,10 @@ def content(fit: Results, transform: Transform | None, other_effect: str) -> Con
         comparison=report.comparison(fit, labels),
         checks=[report.figures_check(fit)],
         methods=(
-            f"We modelled baseline and later values{scale} as bivariate normal, with one mean and SD had there "
-            "been no study "
-            f"(Wilson, equation 1), under the {settings.design} design with enrolment "
-            f"{'above' if data.side > 0 else 'below'} {data.cut:g}. The study {effect[settings.effect]}. Priors apply "
-            "to values measured from the threshold toward the enrolled, in SDs of the observed baselines."
+            f"We modelled baseline and later values{scale} as bivariate normal, with one mean and SD had there been "
+            f"no study (Wilson, equation 1), under the {settings.design} design with enrolment {data.rule}. The study "
+            f"{effect[settings.effect]}. Priors apply to values measured from the threshold toward the enrolled, in "
+            "SDs of the observed baselines."
         ),
         references=[report.WILSON],
     )

@@ -29,18 +29,15 @@ class Transform:
             return None
         least = min(np.nanmin(sample.post), sample.pre.min())
         if least < 0 or sample.cut + (least == 0) <= 0:
-            raise refuse(
-                "a `transform` needs values of 0 or more, and a threshold above 0", "Add a constant to them all."
-            )
+            message = "a `transform` needs values of 0 or more, and a threshold above 0"
+            raise refuse(message, "Add a constant to them all.")
         values = np.r_[sample.pre, sample.post]
         shift = float(values[values > 0].min()) if least == 0 else 0.0
         if name != "box-cox":
             return cls({"log": 0.0, "sqrt": 0.5}[name] if isinstance(name, str) else name, shift)
         if sample.truncated:
-            raise refuse(
-                "the enrolled alone cannot tell the best power",
-                "Set `transform` to log, sqrt or a power, or give `screened`.",
-            )
+            remedy = "Set `transform` to log, sqrt or a power, or give `screened`."
+            raise refuse("the enrolled alone cannot tell the best power", remedy)
         found = optimize.minimize_scalar(lambda power: cls(power, shift)._deviance(sample), bounds=(-1, 3))
         return cls(round(found.x, 3), shift)
 
@@ -50,9 +47,8 @@ class Transform:
         return f"{text} (after adding {self.shift:.4g})" if self.shift else text
 
     def of(self, sample: Sample) -> Sample:
-        pre, post, cut = (
-            special.boxcox(each + self.shift, self.power) for each in (sample.pre, sample.post, sample.cut)
-        )
+        values = sample.pre, sample.post, sample.cut
+        pre, post, cut = (special.boxcox(each + self.shift, self.power) for each in values)
         return replace(sample, pre=pre, post=post, cut=float(cut))
 
     def later_mean(self, sample: Sample, intercept: np.ndarray, slope: np.ndarray, sd: np.ndarray) -> np.ndarray:
@@ -75,9 +71,8 @@ class Transform:
 
         def loss(point: Any) -> float:
             normal = stats.norm(point[0], np.exp(point[1]))
-            return -normal.logpdf(values).sum() - sample.excluded * (
-                normal.logcdf if sample.side > 0 else normal.logsf
-            )(cut)
+            log_excluded = normal.logcdf(cut) if sample.side > 0 else normal.logsf(cut)
+            return -normal.logpdf(values).sum() - sample.excluded * log_excluded
 
         least = optimize.minimize(loss, [0, 0]).fun if sample.excluded else loss([0, 0])
         return least + len(values) * np.log(unit) - (self.power - 1) * np.log(sample.pre + self.shift).sum()
@@ -90,8 +85,5 @@ def skewed(sample: Sample, remedy: str) -> list[str]:
     skewness = stats.skew(sample.pre)
     if abs(skewness) < _SKEWED or stats.skewtest(sample.pre).pvalue > 0.01:
         return []
-    return [
-        doubt(
-            f"The baselines are not normal (skewness {figure(skewness)}), which alone can make a false effect. {remedy}"
-        )
-    ]
+    text = f"The baselines are not normal (skewness {figure(skewness)}), which alone can make a false effect."
+    return [doubt(f"{text} {remedy}")]
