@@ -16,22 +16,9 @@ MISSING = frozenset(
 )
 ERROR, NOT_AVAILABLE, UNCOMPUTED, NESTED = "#ERROR!", "#N/A!", "#FORMULA!", "#LIST!"
 _MEND = "Mend it, or name it in `missing_values` if it means that the value is not known."
+_ERRORS = (ERROR, NOT_AVAILABLE, "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
 UNREADABLE = {
-    **{
-        error: (f"the cell holds the spreadsheet error {error.replace('N/A!', 'N/A')}", _MEND)
-        for error in (
-            ERROR,
-            NOT_AVAILABLE,
-            "#REF!",
-            "#DIV/0!",
-            "#VALUE!",
-            "#NAME?",
-            "#NUM!",
-            "#NULL!",
-            "#SPILL!",
-            "#CALC!",
-        )
-    },
+    **{error: (f"the cell holds the spreadsheet error {error.replace('N/A!', 'N/A')}", _MEND) for error in _ERRORS},
     UNCOMPUTED: (
         "the cell holds a formula with no stored value",
         "Open the workbook in a spreadsheet, and save it again.",
@@ -200,8 +187,6 @@ def count_of(cell: Any, total: float, read: Callable[..., float]) -> float:
     if match["count"] or not fits:
         raise refuse(f"'{cell}' fits no count out of {total:.0f}", "Check the denominator, and give the count itself.")
     if len(fits) > 1:
-        raise refuse(
-            f"'{cell}' of {total:.0f} may be any count from {fits[0]} to {fits[-1]}",
-            "Give the count, or more decimals.",
-        )
+        message = f"'{cell}' of {total:.0f} may be any count from {fits[0]} to {fits[-1]}"
+        raise refuse(message, "Give the count, or more decimals.")
     return float(fits[0])

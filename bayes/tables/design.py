@@ -83,9 +83,8 @@ class Design:
                 raise refuse(f"no value is given for '{name}'", f"Give each of: {', '.join(self.formula.columns)}.")
             if name in self.levels:
                 with_reference(self.levels[name], cells.tidy(values[name]), name)
-            row[name] = [
-                cells.tidy(values[name]) if self.rows[name].dtype.kind == "O" else cells.number(values[name], ".")
-            ]
+            value = values[name]
+            row[name] = [cells.tidy(value) if self.rows[name].dtype.kind == "O" else cells.number(value, ".")]
         return self.matrix_for(pd.DataFrame(row, index=[0]))[0]
 
     def matrix_for(self, rows: pd.DataFrame) -> np.ndarray:
@@ -101,9 +100,8 @@ class Design:
         weights = {}
         for label, levels in self.levels.items():
             if self.formula.factors[label].effect_coded and label in self.terms:
-                weights[f"{label}[S.{levels[-1]}]"] = -np.isin(np.arange(len(self.names)), self.terms[label]).astype(
-                    float
-                )
+                others = np.isin(np.arange(len(self.names)), self.terms[label])
+                weights[f"{label}[S.{levels[-1]}]"] = -others.astype(float)
         return weights
 
     @cached_property
@@ -163,9 +161,9 @@ class Design:
 
         def restore(match: re.Match[str]) -> str:
             label = labels[int(match["factor"])]
-            return label + (
-                f"[{match['coding'] or ''}{self.levels[label][int(match['level'])]}]" if match["level"] else ""
-            )
+            if not match["level"]:
+                return label
+            return f"{label}[{match['coding'] or ''}{self.levels[label][int(match['level'])]}]"
 
         pattern = re.compile(r"(?:C\()?v(?P<factor>\d+)(?:, contr\.sum\))?(?:\[(?P<coding>[TS]\.)?L(?P<level>\d+)\])?")
         spec = built.model_spec

@@ -39,9 +39,8 @@ def of(path: Path, sheet: str) -> Marks:
             return _ods(ElementTree.fromstring(archive.read("content.xml")), sheet)
         sheets = [name for name in names if re.fullmatch(r"xl/worksheets/[^/]*\.xml", name)]
         if not sheets:
-            return Marks(
-                notes=["In an xlsb file, error cells read as blank and hidden rows are not seen. Save it as xlsx."]
-            )
+            note = "In an xlsb file, error cells read as blank and hidden rows are not seen. Save it as xlsx."
+            return Marks(notes=[note])
         return _xlsx(path, sheet) if any(_MARKED.search(archive.read(name)) for name in sheets) else Marks()
 
 

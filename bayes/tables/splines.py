@@ -15,9 +15,8 @@ def quantiles(values: np.ndarray, counts: np.ndarray, levels: np.ndarray) -> np.
     order = np.argsort(values)
     ends = np.cumsum(counts[order])
     rank = levels * (ends[-1] - 1)
-    below, above = (
-        values[order][np.searchsorted(ends, np.floor(rank) + step, "right").clip(max=len(ends) - 1)] for step in (0, 1)
-    )
+    places = np.searchsorted(ends, [np.floor(rank), np.floor(rank) + 1], "right")
+    below, above = values[order][places.clip(max=len(ends) - 1)]
     return below + rank % 1 * (above - below)
 
 

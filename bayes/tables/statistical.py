@@ -59,9 +59,8 @@ def read_pieces(path: Path, rows: int = 0, choose: Callable[[list[str]], list[st
                         f"'{name}' is labelled only at some values ({named}), so it was read as a number. For "
                         f"categories, write factor({name})."
                     )
-                frame[name] = _labelled(
-                    frame[name], {code: label for code, label in labels.items() if code not in anchors}
-                )
+                categories = {code: label for code, label in labels.items() if code not in anchors}
+                frame[name] = _labelled(frame[name], categories)
             if len(frame) or not first:
                 yield replace(from_frame(frame, path.name, first + 1), remarks=remarks)
             if not rows or len(frame) < rows:
@@ -74,15 +73,13 @@ def _dated(values: pd.Series, shown_as: str, path: Path) -> pd.Series:
     """Return a column of numbers as dates, if its display format says that they are."""
     if stata := re.fullmatch(r"%-?t([mqhw]).*", shown_as):
         if stata[1] == "w":
-            days = (values // 52 - 10).to_numpy().astype("datetime64[Y]") + (7 * (values % 52)).to_numpy().astype(
-                "timedelta64[D]"
-            )
+            years = (values // 52 - 10).to_numpy().astype("datetime64[Y]")
+            days = years + (7 * (values % 52)).to_numpy().astype("timedelta64[D]")
         else:
             days = (values * _STATA_MONTHS[stata[1]] - 120).to_numpy().astype("datetime64[M]")
         return pd.Series(days.astype("datetime64[s]"), values.index)
-    for pattern, (origin, unit) in (
-        _SPSS_DATES if path.suffix.lower() in (".sav", ".zsav", ".por") else _DATES
-    ).items():
+    formats = _SPSS_DATES if path.suffix.lower() in (".sav", ".zsav", ".por") else _DATES
+    for pattern, (origin, unit) in formats.items():
         if re.fullmatch(pattern, shown_as):
             seconds = np.round(values.to_numpy(float) * unit * _DAY).astype("timedelta64[s]")
             return pd.Series(np.datetime64(origin, "s") + seconds, values.index)
@@ -95,13 +92,9 @@ def _anchors(codes: pd.Series, labels: dict[Any, str]) -> dict[Any, str]:
     if not len(bare) or not pd.api.types.is_numeric_dtype(codes):
         return {}
     reach = max(np.ptp(bare) / 2, 3)
-    near = {
-        code: label
-        for code, label in labels.items()
-        if not isinstance(code, str)
-        and bare.min() - reach <= code <= bare.max() + reach
-        and not _NOT_KNOWN.search(label)
-    }
+    low, high = bare.min() - reach, bare.max() + reach
+    in_range = {code: label for code, label in labels.items() if not isinstance(code, str) and low <= code <= high}
+    near = {code: label for code, label in in_range.items() if not _NOT_KNOWN.search(label)}
     at_both_ends = bool(near) and min(near) < bare.min() and max(near) > bare.max()
     return near if len(bare) >= len(near) + (-1 if at_both_ends else 2) else {}
 

@@ -163,24 +163,19 @@ class Table:
         if out_of is None or not self.has(name) or pd.api.types.is_numeric_dtype(self.raw(name)):
             values = self.numbers(name, required=required, whole=True)
         else:
-            paired = pd.Series(
-                [
-                    None if cells.text(cell) is None else (getattr(cell, "shown", cell), n)
-                    for cell, n in zip(self.raw(name), out_of.fillna(0), strict=True)
-                ],
-                self.frame.index,
-            )
-            pairs = replace(self, frame=paired.to_frame(self.header(name)))  # shares this table's problems
+            paired = [
+                None if cells.text(cell) is None else (getattr(cell, "shown", cell), n)
+                for cell, n in zip(self.raw(name), out_of.fillna(0), strict=True)
+            ]
+            frame = pd.Series(paired, self.frame.index).to_frame(self.header(name))
+            pairs = replace(self, frame=frame)  # shares this table's problems
             values = pairs.parsed(
                 name, lambda pair: cells.count_of(pair[0], pair[1], self.number), required=required, dtype=float
             )
         if self.unit(name) in ("%", "percent"):
-            self.flag(
-                values.notna()[:1].reindex(values.index, fill_value=False),
-                name,
-                "the row of units says that this is a percentage",
-                "Give counts, or write % in each cell.",
-            )
+            first = values.notna()[:1].reindex(values.index, fill_value=False)
+            remedy = "Give counts, or write % in each cell."
+            self.flag(first, name, "the row of units says that this is a percentage", remedy)
         wrong = (values % 1 > 0) | (values < least) | (values > MAX_COUNT)
         self.flag(wrong, name, "{} is not a count", f"Give a whole number, {least} or more.")
         return values.mask(wrong)
@@ -197,9 +192,8 @@ class Table:
         ranks = _declared_ranks(raw, values)
         texts = [text and cells.Ranked(text, rank) for text, rank in zip(texts, ranks, strict=True)] if ranks else texts
         for text in (text for text in texts if text and text.lower() in cells.MISSING):
-            self.notes.append(
-                f"'{text}' is a level of '{name}'. If it marks a missing value, name it in `missing_values`."
-            )
+            remedy = "If it marks a missing value, name it in `missing_values`."
+            self.notes.append(f"'{text}' is a level of '{name}'. {remedy}")
         recoded, levels = pd.factorize(np.array([*(text or None for text in texts), None], object))
         categories = pd.Categorical.from_codes(recoded[codes], pd.Index(levels, object))
         return pd.Series(categories, self.frame.index, name=name)
@@ -215,11 +209,9 @@ class Table:
         texts = values.astype(str)
         for text in texts[texts.isin(list(cells.UNREADABLE))]:
             self.flag(codes == texts.get_loc(text), name, *cells.UNREADABLE[text])
-        rounded = texts.str.fullmatch(_ROUNDED)
+        rounded = np.r_[texts.str.fullmatch(_ROUNDED), False][codes]
         remedy = "Store the column as text, or as whole numbers, at its source."
-        self.flag(
-            np.r_[rounded, False][codes], name, "{} has lost digits, so different names may have become one", remedy
-        )
+        self.flag(rounded, name, "{} has lost digits, so different names may have become one", remedy)
         return codes, values
 
     def identities(self, name: str) -> pd.Series:

@@ -62,9 +62,5 @@ def flag_merged(table: Table, names: Iterable[str]) -> None:
     """Record a fault where a merged cell would make one count of several."""
     for name in names:
         rows = table.frame.index.isin(table.merged.get(table.header(name) or "", []))
-        table.flag(
-            rows,
-            name,
-            "the cell is merged with the one above, so its people would count twice",
-            "Give each row its own figure.",
-        )
+        message = "the cell is merged with the one above, so its people would count twice"
+        table.flag(rows, name, message, "Give each row its own figure.")

@@ -17,9 +17,8 @@ from bayes.tables.table import Table
 def from_frame(frame: pd.DataFrame, source: str, first: int = 1) -> Table:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
-    frame = frame.set_axis(column_names(frame.columns, source), axis=1).set_axis(
-        pd.RangeIndex(first, first + len(frame))
-    )
+    rows = pd.RangeIndex(first, first + len(frame))
+    frame = frame.set_axis(column_names(frame.columns, source), axis=1).set_axis(rows)
     for name, column in list(frame.items()):
         if isinstance(column.dtype, pd.ArrowDtype):
             frame[name] = column = from_arrow(pa.table({"only": column}))["only"].set_axis(frame.index)
@@ -52,15 +51,10 @@ def from_arrow(table: pa.Table, categorical: Container[str] = ()) -> pd.DataFram
 
 def parquet_pieces(path: Path, rows: int, choose: Callable[[list[str]], list[str]]) -> Iterator[Table]:
     """Yield a file, or a folder's files as one table with any columns that their folders name, ``rows`` at a time."""
-    parts = (
-        [path]
-        if path.is_file()
-        else sorted(
-            each
-            for each in path.rglob("*")
-            if each.suffix.lower() in (".parquet", ".pq") and each.is_file() and each.name[0] not in "._"
-        )
-    )
+    parts = [path]
+    if not path.is_file():
+        named = (each for each in path.rglob("*") if each.suffix.lower() in (".parquet", ".pq"))
+        parts = sorted(each for each in named if each.is_file() and each.name[0] not in "._")
     if not parts:
         raise refuse("the folder holds no Parquet files", "Name a file, or a folder of them.", str(path))
     try:

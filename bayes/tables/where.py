@@ -77,7 +77,7 @@ class Where:
         if text.lower() in ("true", "false"):
             return f"'{text.lower()}'"
         if text[0] in "'\"<>=!" or (following.startswith("(") and text[0] != "`"):
-            return text.replace("is.na", "missing") if text == "is.na" else text
+            return "missing" if text == "is.na" else text
         self._names.append(text.strip("`"))
         return f"_{len(self._names) - 1}"
 
