@@ -27,13 +27,10 @@ def write(found: Calibration, folder: Path) -> None:
     sections: dict[str, list[Block]] = {}
     with plots.style():
         if len(coverage):
-            shown = coverage.assign(
-                coverage=coverage["coverage"].map(lambda share: "–" if np.isnan(share) else f"{share:.1%}")
-            )
+            shares = coverage["coverage"].map(lambda share: "–" if np.isnan(share) else f"{share:.1%}")
+            shown = coverage.assign(coverage=shares).rename(columns=str.capitalize)
             caption = "A failed fit counts as a miss. An approximate one used equations that had no root."
-            sections["At fixed true values"] = [
-                Table(shown.rename(columns=str.capitalize).rename(columns={"Rmse": "RMSE", "Se": "SE"}), caption)
-            ]
+            sections["At fixed true values"] = [Table(shown.rename(columns={"Rmse": "RMSE", "Se": "SE"}), caption)]
         if len(ranks):
             caption = (
                 "The rank of the truth among posterior draws. A correct model gives flat bars, 99% of them "
@@ -48,12 +45,8 @@ def write(found: Calibration, folder: Path) -> None:
             warnings=found.problems(),
             sections=sections,
         )
-    write_files(
-        {
-            folder / "calibration.json": export.to_json(export.plain(record)).encode(),
-            folder / "report.html": html.encode(),
-        }
-    )
+    as_json = export.to_json(export.plain(record))
+    write_files({folder / "calibration.json": as_json.encode(), folder / "report.html": html.encode()})
 
 
 def _rank_plots(ranks: pd.DataFrame) -> Figure:

@@ -68,15 +68,8 @@ class Calibration:
         for name, found in rows.groupby("name", sort=False):
             counts = np.bincount(found["rank"].to_numpy(int) * BINS // RANKS, minlength=BINS)
             failed = total - int(found["converged"].sum())
-            table.append(
-                {
-                    "name": name,
-                    "replicates": total,
-                    "failed": failed,
-                    "counts": counts.tolist(),
-                    "p_value": stats.chisquare(counts).pvalue,
-                }
-            )
+            test = {"counts": counts.tolist(), "p_value": stats.chisquare(counts).pvalue}
+            table.append({"name": name, "replicates": total, "failed": failed} | test)
         return pd.DataFrame(table)
 
     def problems(self) -> list[str]:
@@ -86,16 +79,13 @@ class Calibration:
             hits = round(np.nan_to_num(row["coverage"]) * row["replicates"])
             if row["method"] == "posterior" and stats.binomtest(hits, row["replicates"], 0.95).pvalue < 0.002:
                 found.append(f"The intervals for {row['name']} covered {row['coverage']:.0%} of the time.")
-        found += [
-            f"The ranks of {row['name']} are not uniform."
-            for row in self.ranks().to_dict("records")
-            if row["p_value"] < 0.002
-        ]
+        for row in self.ranks().to_dict("records"):
+            if row["p_value"] < 0.002:
+                found.append(f"The ranks of {row['name']} are not uniform.")
         failed = [record for record in self.records if not record.get("converged")]
         if len(failed) >= 0.02 * len(self.records):
-            found.append(
-                f"{len(failed)} of {len(self.records)} fits failed. The first: {failed[0]['error'] or 'not converged'}"
-            )
+            cause = failed[0]["error"] or "not converged"
+            found.append(f"{len(failed)} of {len(self.records)} fits failed. The first: {cause}")
         return found
 
     def _rows(self, kind: str) -> tuple[pd.DataFrame, int]:
@@ -122,9 +112,8 @@ def calibrate(
     }
     done = {(record["kind"], record["number"]): record for record in _resume(folder, header)}
     scenario = replace(scenario, settings={**scenario.settings, "chains": settings.chains})
-    tasks = [
-        Task(model, scenario, kind, settings.seed, number) for kind, number in wanted if (kind, number) not in done
-    ]
+    left = [key for key in wanted if key not in done]
+    tasks = [Task(model, scenario, kind, settings.seed, number) for kind, number in left]
 
     with closing(each_result(run_task, tasks, settings.workers, settings.scheduler)) as results:  # type: ignore[type-var]
         console, first = Console(stderr=True), len(wanted) - len(tasks)
@@ -143,16 +132,13 @@ def _resume(folder: Path | None, header: dict[str, Any]) -> Iterator[dict[str, A
     """Yield the finished replicates, dropping a last line that an interruption cut short."""
     if folder is None:
         return
-    lines = (
-        (folder / LOG).read_text(encoding="utf-8").split("\n")[:-1] if (folder / LOG).exists() else [json.dumps(header)]
-    )
+    log = folder / LOG
+    lines = log.read_text(encoding="utf-8").split("\n")[:-1] if log.exists() else [json.dumps(header)]
     try:
         stored, *records = map(json.loads, lines)
     except ValueError:
-        raise refuse(
-            "the log of replicates is damaged", "Delete it, or choose another --out.", str(folder / LOG)
-        ) from None
+        raise refuse("the log of replicates is damaged", "Delete it, or choose another --out.", str(log)) from None
     if stored != header:
         raise refuse(f"the folder holds another calibration, {stored}", "Choose another --out.", str(folder))
-    write_files({folder / LOG: "".join(f"{line}\n" for line in lines).encode()})
+    write_files({log: "".join(f"{line}\n" for line in lines).encode()})
     yield from records

@@ -40,10 +40,8 @@ class Ages:
         if self.mean is not None and not (low < self.mean < high or low == self.mean == high):
             raise refuse(f"age_mean ({self.mean:g}) is not inside the age range", "Correct one of them.")
         if min(high, np.inf if self.mean is None else self.mean) <= self.onset:
-            raise refuse(
-                f"the ages are not above the onset age of {self.onset:g}",
-                "Set onset_age to the age at which these events can begin.",
-            )
+            remedy = "Set onset_age to the age at which these events can begin."
+            raise refuse(f"the ages are not above the onset age of {self.onset:g}", remedy)
 
     def words(self) -> str:
         figures = {"from": self.minimum, "up to": self.maximum, "mean": self.mean, "SD": self.sd}

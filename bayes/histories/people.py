@@ -42,12 +42,8 @@ def enrol(
         place = np.repeat(waiting, tries)
         # Someone met at an event is met in proportion to their risk, which adds 1 to the gamma's shape.
         risk = rng.gamma(alpha + index, 1 / alpha, len(place))
-        pieces = {
-            (near, far): rng.poisson(
-                risk * rate * (np.minimum(far, lifetime[place]) - np.minimum(near, lifetime[place]))
-            )
-            for near, far in pairwise(cuts)
-        }
+        reach = {cut: np.minimum(cut, lifetime[place]) for cut in cuts}
+        pieces = {(near, far): rng.poisson(risk * rate * (reach[far] - reach[near])) for near, far in pairwise(cuts)}
         events = {
             window: (index and window.near == 0)
             + sum(count for (near, far), count in pieces.items() if window.near <= near and far <= window.far)

@@ -142,7 +142,6 @@ def pack(questions: Sequence[Question]) -> np.ndarray:
 
     for i, question in enumerate(questions):
         entries = [(weight, offset(top), offset(bottom)) for weight, top, bottom in question.entries]
-        parts[0][1 + i] = append(
-            question.kind, question.argument, question.index_event, len(entries), np.ravel(entries)
-        )
+        header = question.kind, question.argument, question.index_event, len(entries)
+        parts[0][1 + i] = append(*header, np.ravel(entries))
     return np.concatenate(parts)

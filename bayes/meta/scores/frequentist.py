@@ -49,12 +49,8 @@ class SevenEquations:
         arms = np.flatnonzero(data.trial_of_arm == trial)
         self.columns = (4 * arms[:, None] + np.arange(4)).ravel().tolist()
         self.control = int(data.control[trial] - arms[0])
-        self.n, self.unit, self.log_cut, self.r_hyp = (
-            data.effective_n[arms],
-            data.units[trial],
-            data.log_cuts[trial],
-            r_hyp,
-        )
+        self.n, self.r_hyp = data.effective_n[arms], r_hyp
+        self.unit, self.log_cut = data.units[trial], data.log_cuts[trial]
         self.observed = data.figures[arms].reshape(1, -1)
 
     @cached_property
@@ -68,17 +64,12 @@ class SevenEquations:
         shared = np.log1p(self.r_hyp * np.exp(targets[:, 1] + targets[:, 3 + 2 * self.control]))
         shared = np.minimum(shared, 0.9 * variances.min(axis=1))[:, None]
         own = np.log(variances - shared) / 2
-        start = np.c_[
-            targets[:, :1],
-            np.log(shared) / 2,
-            own[:, :1],
-            np.stack([targets[:, 2::2], own[:, 1:]], axis=2).reshape(len(own), -1),
-        ]
+        by_arm = np.stack([targets[:, 2::2], own[:, 1:]], axis=2).reshape(len(own), -1)
+        start = np.c_[targets[:, :1], np.log(shared) / 2, own[:, :1], by_arm]
 
         def equations(points: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            nudged = self._residuals(
-                points[:, None] + 1e-6 * np.eye(points.shape[1] + 1, points.shape[1], -1), targets[rows, None]
-            )
+            steps = 1e-6 * np.eye(points.shape[1] + 1, points.shape[1], -1)
+            nudged = self._residuals(points[:, None] + steps, targets[rows, None])
             return nudged[:, 0], (nudged[:, 1:] - nudged[:, :1]).transpose(0, 2, 1) / 1e-6
 
         high = np.where(np.isin(np.arange(start.shape[1]), [1, *range(2, start.shape[1], 2)]), 1.0, 12.0)
@@ -120,8 +111,7 @@ class SevenEquations:
     def _residuals(self, points: np.ndarray, targets: np.ndarray) -> np.ndarray:
         pre, post = _scores(points, self.log_cut)
         log_means, spreads = (np.concatenate(pair, axis=-1) for pair in zip(pre.moments(), post.moments(), strict=True))
-        modelled = np.stack([log_means, np.log(np.maximum(spreads, 1e-300)) / 2], axis=-1).reshape(
-            *points.shape[:-1], -1
-        )
+        log_spreads = np.log(np.maximum(spreads, 1e-300)) / 2
+        modelled = np.stack([log_means, log_spreads], axis=-1).reshape(*points.shape[:-1], -1)
         r = correlation(np.exp(2 * points[..., 1]), pre.variance[..., 0], post.variance[..., self.control])
         return np.concatenate([modelled - targets, _R_WEIGHT * (logit(r) - logit(self.r_hyp))[..., None]], axis=-1)

@@ -31,17 +31,10 @@ def simulate_trial(
             logs = rng.normal(0, shared_sd, (4 * n, 1)) + rng.normal(centres[[0, arm]], [sds[0], sds[arm]], (4 * n, 2))
             scores = np.vstack([scores, np.exp(logs)[np.exp(logs[:, 0]) >= entry_min]])[:n]
         (pre_mean, post_mean), (pre_sd, post_sd) = scores.mean(axis=0), scores.std(axis=0, ddof=1)
-        rows.append(
-            {"trial": name, "arm": "control" if arm == 1 else f"treated {arm - 1}", "control": arm == 1, "n": n}
-            | {
-                "pre_mean": pre_mean,
-                "pre_sd": pre_sd,
-                "post_mean": post_mean,
-                "post_sd": post_sd,
-                "entry_min": entry_min or None,
-            }
-        )
-    return pd.DataFrame(rows)
+        label = "control" if arm == 1 else f"treated {arm - 1}"
+        figures = {"pre_mean": pre_mean, "pre_sd": pre_sd, "post_mean": post_mean, "post_sd": post_sd}
+        rows.append({"trial": name, "arm": label, "control": arm == 1, "n": n} | figures)
+    return pd.DataFrame(rows).assign(entry_min=entry_min or None)
 
 
 def simulate(
@@ -54,11 +47,8 @@ def simulate(
         shared = brentq(lambda v, variance=variance: np.expm1(v) / np.expm1(variance) - 0.3, 0, variance)
         effect = truth.get(f"arm_log_ratio[{name}: treated 1]", rng.normal(truth["log_ratio"], truth["tau"]))
         means, n = mean * np.exp([0, -0.2, effect - 0.2]), int(rng.integers(sizes[0], sizes[1] + 1))
-        tables.append(
-            simulate_trial(
-                name, n, list(means), [np.sqrt(variance - shared)] * 3, np.sqrt(shared), round(mean) * (number % 2), rng
-            )
-        )
+        sds, entry_min = [np.sqrt(variance - shared)] * 3, round(mean) * (number % 2)
+        tables.append(simulate_trial(name, n, list(means), sds, np.sqrt(shared), entry_min, rng))
     return pd.concat(tables, ignore_index=True).round(2)
 
 

@@ -37,22 +37,19 @@ def _check_cells(table: Table, row: int, trial: pd.Series, design: Design) -> bo
     before = len(table.problems)
     given = [kind for kind, names in _KINDS.items() if trial[list(names)].notna().any()]
     if len(given) > 1:
-        table.fault(
-            row, _KINDS[given[1]][0], f"the baseline is given both as {given[0]} and as {given[1]}", "Keep one."
-        )
+        message = f"the baseline is given both as {given[0]} and as {given[1]}"
+        table.fault(row, _KINDS[given[1]][0], message, "Keep one.")
     elif given or trial[["baseline", "baseline_n", "baseline_sd"]].notna().any():
-        kind = (
-            given[0] if given else "a mean" if design.window or pd.notna(trial["baseline_sd"]) else "a count of people"
-        )
+        implied = "a mean" if design.window or pd.notna(trial["baseline_sd"]) else "a count of people"
+        kind = given[0] if given else implied
         needed = ("baseline", *_KINDS[kind], "baseline_n")
         for name in (name for name in needed if pd.isna(trial[name])):
             table.fault(row, name, "the baseline is incomplete", f"For {kind}, give {', '.join(needed)}.")
         if kind == "a count of people" and design.window:
             table.fault(row, "baseline", "a count of people needs a fact", f"Write, say, '>=1 in {trial['baseline']}'.")
         if kind != "a count of people" and design.fact:
-            table.fault(
-                row, "baseline", f"for {kind}, this names the window alone", "Write, say, 'lifetime' or '12 months'."
-            )
+            remedy = "Write, say, 'lifetime' or '12 months'."
+            table.fault(row, "baseline", f"for {kind}, this names the window alone", remedy)
         if kind != "a mean" and pd.notna(trial["baseline_sd"]):
             table.fault(row, "baseline_sd", "it has no baseline_mean beside it", "Give both, or neither.")
     if trial["baseline_events"] > trial["baseline_n"]:
@@ -61,12 +58,8 @@ def _check_cells(table: Table, row: int, trial: pd.Series, design: Design) -> bo
     lower, median, upper = trial[list(QUARTILES)]
     if lower > median or median > upper:
         message = f"the quartiles {lower:g}, {median:g} and {upper:g} are out of order"
-        table.fault(
-            row,
-            "baseline_median",
-            message,
-            "Give the lower quartile, the median and the upper quartile, not a range's width.",
-        )
+        remedy = "Give the lower quartile, the median and the upper quartile, not a range's width."
+        table.fault(row, "baseline_median", message, remedy)
     return len(table.problems) == before
 
 
@@ -96,6 +89,5 @@ def _check_count(design: Design, value: float) -> None:
             f"{value:g} is impossible, since everyone counted has {limit} events in that window",
             "Check the entry rule and the window; an index event counts.",
         )
-    design.counted_among.can_have(
-        rules.Count(design.window, 0, min(rules.MAX_COUNT, math.ceil(value)))
-    )  # within limits?
+    at_most = rules.Count(design.window, 0, min(rules.MAX_COUNT, math.ceil(value)))
+    design.counted_among.can_have(at_most)  # within limits?

@@ -38,9 +38,8 @@ class Solution:
         shared = (self.log_alpha[:, None], self.log_baseline_rate[:, None], self.log_control_rate[:, None])
         found = annual.effects([_UNSELECTED], *shared, shared[2] + self.log_ratio)
         found["cohen_d"] *= -self.benefit
-        return {"arm_log_rate_ratio": self.log_ratio} | {
-            name: found[name] for name in ("cohen_d", "marginal_rr", "neyman_rubin_rr")
-        }
+        kept = {name: found[name] for name in ("cohen_d", "marginal_rr", "neyman_rubin_rr")}
+        return {"arm_log_rate_ratio": self.log_ratio} | kept
 
 
 class FourEquations:
@@ -125,14 +124,10 @@ class FourEquations:
         If an arm has no events, or only events, the arms gain 0.5 on average, in proportion to their size (Sweeting et
         al. 2004). An equal 0.5 would raise the smaller arm's risk more.
         """
-        extreme = np.column_stack(
-            [figure.extreme(column) for figure, column in zip(self.figures, values.T, strict=True)]
-        )
+        extreme = np.column_stack([figure.extreme(values[:, i]) for i, figure in enumerate(self.figures)])
         extreme[:, self.arms] = extreme[:, self.arms].any(axis=1, keepdims=True)
-        sizes, shares = (
-            np.array([self.figures[i].n * self.figures[i].years for i in self.arms]),
-            np.ones(len(self.figures)),
-        )
+        sizes = np.array([self.figures[i].n * self.figures[i].years for i in self.arms])
+        shares = np.ones(len(self.figures))
         shares[self.arms] = sizes / sizes.mean()
         targets = [figure.target(values[:, i], extreme[:, i] * shares[i]) for i, figure in enumerate(self.figures)]
         return np.column_stack(targets), extreme.any(axis=1)
@@ -208,9 +203,6 @@ class FourEquations:
     def _shift(self, quartile: Quartile, replicated: np.ndarray) -> np.ndarray:
         """Return, as a logit, how much less of a replicate's sample lay below the reported quartile."""
         at_most = np.exp(engine.log_answers(pack(quartile.grid_questions), *self._fitted[0])[0])
-        middle = logit(
-            np.interp(
-                np.r_[quartile.value, replicated] - 0.5, np.r_[quartile.grid[0] - 1, quartile.grid], np.r_[0, at_most]
-            )
-        )
+        counts, below = np.r_[quartile.grid[0] - 1, quartile.grid], np.r_[0, at_most]
+        middle = logit(np.interp(np.r_[quartile.value, replicated] - 0.5, counts, below))
         return middle[1:] - middle[0]

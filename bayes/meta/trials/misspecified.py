@@ -6,6 +6,7 @@ model's algebra is used.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,18 +41,14 @@ class Trial:
         return -np.expm1(-_RISKS * self.hazard * np.exp(log_ratio))
 
 
-@dataclass(frozen=True)
-class _Simulator:
-    trials: list[Trial]
-
-    def __call__(self, rng: np.random.Generator, truth: Mapping[str, Any]) -> pd.DataFrame:
-        rows = []
-        for number, trial in enumerate(self.trials, start=1):
-            effects, shares = (0.0, rng.normal(truth["log_rate_ratio"], truth["tau"])), trial.enrolled()
-            for arm, n, effect in zip(("control", "treated"), trial.sizes, effects, strict=True):
-                events = (rng.random(n) < rng.choice(trial.chances(effect), n, p=shares)).sum()
-                rows.append((f"Trial {number}", arm, arm == "control", n, events, f"{trial.years} years", trial.entry))
-        return pd.DataFrame(rows, columns=["trial", "arm", "control", "n", "events", "followup", "entry"])
+def _simulate(trials: list[Trial], rng: np.random.Generator, truth: Mapping[str, Any]) -> pd.DataFrame:
+    rows = []
+    for number, trial in enumerate(trials, start=1):
+        effects, shares = (0.0, rng.normal(truth["log_rate_ratio"], truth["tau"])), trial.enrolled()
+        for arm, n, effect in zip(("control", "treated"), trial.sizes, effects, strict=True):
+            events = (rng.random(n) < rng.choice(trial.chances(effect), n, p=shares)).sum()
+            rows.append((f"Trial {number}", arm, arm == "control", n, events, f"{trial.years} years", trial.entry))
+    return pd.DataFrame(rows, columns=["trial", "arm", "control", "n", "events", "followup", "entry"])
 
 
 def _gamma(shape: float) -> Any:
@@ -66,6 +63,7 @@ def scenarios(alpha_for: Callable[[float, float], float]) -> dict[str, Scenario]
 
     rates, lengths = np.geomspace(0.06, 0.2, 8), [0.25, 0.5, 1.0, 2.0] * 2
     lognormal = stats.lognorm(1.2, scale=np.exp(-(1.2**2) / 2))
+    entries = ["index event", ">=1 in 12 months"] * 4
     designs = {
         "low-r": (
             "Eight trials of 150 an arm after an index event, where r is 0.05.",
@@ -77,10 +75,7 @@ def scenarios(alpha_for: Callable[[float, float], float]) -> dict[str, Scenario]
         ),
         "lognormal": (
             "Eight selected trials of 150 an arm, where personal risk is lognormal with a log SD of 1.2.",
-            [
-                Trial(lognormal, rate, 1.0, entry, rate)
-                for rate, entry in zip(rates, ["index event", ">=1 in 12 months"] * 4, strict=True)
-            ],
+            [Trial(lognormal, rate, 1.0, entry, rate) for rate, entry in zip(rates, entries, strict=True)],
         ),
         "sparse": (
             "Twenty trials of 300 treated people and 100 controls, at a risk of 1%.",
@@ -108,8 +103,7 @@ def scenarios(alpha_for: Callable[[float, float], float]) -> dict[str, Scenario]
             for effect in (0.0, _EFFECT)
         )
         truth = {"log_rate_ratio": _EFFECT, "tau": _TAU, "log_risk_ratio": float(np.log(treated / control))}
-        found[name] = Scenario(purpose, _Simulator(trials), _SETTINGS, truth, judged)
-        found[f"{name}-null"] = Scenario(
-            f"{purpose} Treatment does nothing.", _Simulator(trials), _SETTINGS, dict.fromkeys(truth, 0.0), judged
-        )
+        simulate, null = partial(_simulate, trials), dict.fromkeys(truth, 0.0)
+        found[name] = Scenario(purpose, simulate, _SETTINGS, truth, judged)
+        found[f"{name}-null"] = Scenario(f"{purpose} Treatment does nothing.", simulate, _SETTINGS, null, judged)
     return found

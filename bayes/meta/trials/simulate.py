@@ -115,6 +115,7 @@ _NARROW = {
     "shared_change": {"sd": 0.2},
     "control_change": {"sd": 0.4},
 }
+_SMALL = [DESIGNS[0], DESIGNS[0] | {"followup": "1 year"}, DESIGNS[3], DESIGNS[1] | {"followup": "2 months"}]
 SCENARIOS = {
     "default": Scenario(
         "Eight trials of 100 to 300 an arm, with four entry rules.",
@@ -126,17 +127,7 @@ SCENARIOS = {
     ),
     "small": Scenario(
         "Eight trials of 20 to 50 an arm, with about two events an arm.",
-        partial(
-            simulate,
-            sizes=(20, 50),
-            rates=(0.05, 0.2),
-            designs=[
-                DESIGNS[0],
-                DESIGNS[0] | {"followup": "1 year"},
-                DESIGNS[3],
-                DESIGNS[1] | {"followup": "2 months"},
-            ],
-        ),
+        partial(simulate, sizes=(20, 50), rates=(0.05, 0.2), designs=_SMALL),
         SETTINGS,
         TRUTH,
         ("log_rate_ratio",),

@@ -120,9 +120,8 @@ class Mean(Reported):
 
     def _moments(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         excess, dispersion = excess_and_dispersion(first, second, self.index - self.floor)
-        return excess, dispersion if np.isnan(self.reported_dispersion) else np.full_like(
-            excess, self.reported_dispersion
-        )
+        reported = self.reported_dispersion
+        return excess, dispersion if np.isnan(reported) else np.full_like(excess, reported)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,6 +165,5 @@ def draw_quartiles(quartiles: list[Quartile], log_at_most: np.ndarray, rng: np.r
     first = quartiles[0]
     gaps = rng.dirichlet(np.full(4, (first.n / first.design_effect + 1) / 4), len(log_at_most))
     shares = np.cumsum(gaps[:, :3], axis=1)
-    return np.ceil(
-        [np.interp(wanted, row, first.grid) for wanted, row in zip(shares, np.exp(log_at_most), strict=True)]
-    )
+    at_most = np.exp(log_at_most)
+    return np.ceil([np.interp(wanted, row, first.grid) for wanted, row in zip(shares, at_most, strict=True)])
