@@ -10,9 +10,11 @@ from bayes import caches, registry
 from bayes.tables.problems import InputError
 
 if TYPE_CHECKING:
-    from bayes.api import calibrate, copy_example, examples, from_toml, load
+    from bayes.api import calibrate, copy_example, examples, from_toml, load, review
     from bayes.inference.fit import Fit as Fit
+    from bayes.meta.effects.analysis import Effects as Effects
     from bayes.meta.outcomes import plot_outcomes as plot_outcomes
+    from bayes.meta.review.analysis import Review as Review
     from bayes.meta.scores.analysis import Scores as Scores
     from bayes.meta.trials.analysis import Trials as Trials
     from bayes.rtm.binary.analysis import RtmBinary as RtmBinary
@@ -28,14 +30,14 @@ if TYPE_CHECKING:
 caches.redirect_if_homeless()
 
 _LAZY = {
-    **dict.fromkeys(("calibrate", "copy_example", "examples", "from_toml", "load"), "api"),
+    **dict.fromkeys(("calibrate", "copy_example", "examples", "from_toml", "load", "review"), "api"),
     "Fit": "inference.fit",
     "plot_outcomes": "meta.outcomes",
     "episodes": "survival.episodes",
     "split_at_episodes": "survival.episodes",
-    **{entry.class_name: f"{entry.package}.analysis" for entry in registry.MODELS.values()},
+    **{entry.class_name: f"{entry.package}.analysis" for entry in registry.COMMANDS.values()},
 }
-__all__ = ["InputError", "calibrate", "copy_example", "examples", "from_toml", "load"]
+__all__ = ["InputError", "calibrate", "copy_example", "examples", "from_toml", "load", "review"]
 __all__ += [name for name in _LAZY if name not in __all__]
 
 

@@ -16,8 +16,11 @@ from bayes.inference.fit import Fit
 from bayes.inference.model import Model
 from bayes.inference.priors import bundled
 from bayes.inference.storage import decode
+from bayes.meta.review.analysis import Review
+from bayes.meta.review.fit import ReviewFit
 from bayes.report.files import write_files
 from bayes.tables.problems import refuse, suggest
+from bayes.tables.read import Source
 from bayes.tables.toml import read_toml
 
 
@@ -25,6 +28,11 @@ def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit saved by ``Fit.save`` or by the command line."""
     model, idata, record = decode(path, lambda name: registry.entry(name, Path(path).name).model())
     return model.fit_type(model, idata, record)
+
+
+def review(data: Source, **settings: Any) -> ReviewFit:
+    """Fit every outcome in a review's file, each by the model that suits it. See ``bayes.Review`` for the settings."""
+    return Review(data, **settings).fit()
 
 
 def from_toml(path: str | os.PathLike[str], **overrides: Any) -> Model:
@@ -73,6 +81,8 @@ def calibrate(model: str, out: str | os.PathLike[str] | None = None, **settings:
     """
     from bayes.calibration import report
 
+    if model not in registry.MODELS:
+        raise refuse(f"'{model}' is not a model", suggest(model, registry.MODELS))
     entry, chosen = registry.entry(model), CalibrationSettings.parse(settings)
     scenarios = entry.simulator().SCENARIOS
     if chosen.scenario not in scenarios:

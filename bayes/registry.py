@@ -33,6 +33,7 @@ class Entry:
 MODELS = {
     "trials": Entry("Trials", "meta.trials", "Meta-analyse event trials with different entry rules"),
     "scores": Entry("Scores", "meta.scores", "Meta-analyse trials that report a score before and after"),
+    "effects": Entry("Effects", "meta.effects", "Meta-analyse final or change scores, or given estimates"),
     "rates": Entry("Rates", "survival.rates", "Give events per 100,000 person-years, and rate ratios"),
     "frailty": Entry("Frailty", "survival.frailty", "Fit proportional hazards, with a frailty for each cluster"),
     "person-period": Entry("PersonPeriod", "survival.person_period", "Fit logistic hazards and standardize rates"),
@@ -41,9 +42,10 @@ MODELS = {
     "rtm-normal": Entry("RtmNormal", "rtm.normal", "Separate regression to the mean in a continuous measure"),
     "rtm-count": Entry("RtmCount", "rtm.count", "Separate regression to the mean in a count"),
 }
+COMMANDS = MODELS | {"review": Entry("Review", "meta.review", "Analyse every outcome of a systematic review")}
 
 
 def entry(name: object, source: str | None = None) -> Entry:
-    if not isinstance(name, str) or name not in MODELS:
-        raise refuse(f"'{name}' is not a model", suggest(str(name), MODELS), source)
-    return MODELS[name]
+    if not isinstance(name, str) or name not in COMMANDS:
+        raise refuse(f"'{name}' is not a model", suggest(str(name), COMMANDS), source)
+    return COMMANDS[name]

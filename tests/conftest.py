@@ -1,5 +1,7 @@
 import os
+from contextlib import nullcontext
 
+import pytest
 from hypothesis import settings
 
 if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
@@ -9,3 +11,14 @@ if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def strict():
+    """Let a side analysis that fails raise, so that no test passes over it. Yields the product's own handler."""
+    from bayes.inference import stages  # once the threads are set
+
+    with pytest.MonkeyPatch.context() as patch:
+        survived = stages.survived
+        patch.setattr(stages, "survived", lambda *_: nullcontext())
+        yield survived

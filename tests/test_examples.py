@@ -1,4 +1,4 @@
-"""Every bundled example but the demo, which has its own tests: it converges, ArviZ accepts it, and it reloads."""
+"""Every bundled example with no tests of its own: it converges, ArviZ accepts it, and it reloads."""
 
 import arviz as az
 import matplotlib.pyplot as plt
@@ -15,7 +15,9 @@ SMALLER = {
 }
 
 
-@pytest.fixture(scope="module", params=[name for name in bayes.examples() if name != "self_harm"])
+@pytest.fixture(
+    scope="module", params=[name for name in bayes.examples() if name not in ("self_harm", "asthma_review")]
+)
 def fit(request, tmp_path_factory):
     path = bayes.examples()[request.param] / "model.toml"
     if request.param in SMALLER:

@@ -3,6 +3,7 @@
 import json
 import warnings
 import zipfile
+from itertools import product
 
 import pytest
 from helpers import DATA
@@ -18,8 +19,7 @@ def opened(number, name, folder):
         return fit, json.loads(archive.read(f"{name}/results.json")), [str(each.message) for each in warned]
 
 
-@pytest.mark.parametrize("number", [1, 2])
-@pytest.mark.parametrize("name", registry.MODELS)
+@pytest.mark.parametrize(("number", "name"), sorted(set(product([1, 2], registry.MODELS)) - {(1, "effects")}))
 def test_a_saved_fit_opens_whole(number, name, tmp_path):
     fit, saved, warned = opened(number, name, tmp_path)
     found, headline = fit.results(), fit.model.headline[0]

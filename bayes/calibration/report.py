@@ -37,14 +37,15 @@ def write(found: Calibration, folder: Path) -> None:
                 "inside the band."
             )
             sections["With true values drawn from the prior"] = [Picture(_rank_plots(ranks), caption)]
-        html = page.render(
+        html = page.Page(
             title=f"Calibration: {found.model}",
             caveat=f"All data are simulated. {found.scenario.purpose}",
             answer=verdict(found),
             converged=not found.problems(),
             warnings=found.problems(),
             sections=sections,
-        )
+            folded=False,
+        ).html()
     as_json = export.to_json(export.plain(record))
     write_files({folder / "calibration.json": as_json.encode(), folder / "report.html": html.encode()})
 

@@ -66,7 +66,7 @@ def _run(model: Model, arguments: Namespace) -> int:
         said.extend(fit.doubts)
 
     fit = model.fit(on_answer=announce)
-    for doubt in fit.doubts[len(said) :]:
+    for doubt in (each for each in fit.doubts if not each.endswith(tuple(said))):
         print(f"Doubt: {doubt}")
     try:
         fit.write(arguments.out)

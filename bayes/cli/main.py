@@ -55,7 +55,7 @@ def parser() -> argparse.ArgumentParser:
     calibrate.add_argument("model", metavar="MODEL", help=f"One of: {', '.join(registry.MODELS)}.")
     calibrate.add_argument("--out", type=Path, metavar="DIR", help="Default: out/calibrate-MODEL-SCENARIO.")
     add_flags(calibrate, fields(CalibrationSettings))
-    for name, entry in registry.MODELS.items():
+    for name, entry in registry.COMMANDS.items():
         command(name, entry.purpose, "from_flags", entry.settings()).add_argument("data", nargs="?", help="The table.")
     return top
 
@@ -81,7 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         return getattr(commands, chosen.run)(chosen)
     except InputError as error:
-        flags = fields(registry.MODELS[chosen.name].settings()) if chosen.name in registry.MODELS else ()
+        flags = fields(registry.entry(chosen.name).settings()) if chosen.name in registry.COMMANDS else ()
         return _stop(2, f"Error: {as_flags(str(error), flags)}")
     except SamplingError as error:
         return _stop(1, f"Error: {error}")

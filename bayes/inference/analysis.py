@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import MISSING, fields
 from functools import cached_property
+from html import escape
 from typing import Any, ClassVar, Self
 
 import cloudpickle
@@ -73,6 +74,14 @@ class Analysis(ABC):
         return "\n".join([self.title, "", self.describe(), "", "Priors", *priors])
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        rows = [(name, str(prior), prior.implies()) for name, prior in self.used_priors().items()]
+        priors = pd.DataFrame(rows, columns=["Parameter", "Prior", "It implies"]).to_html(index=False, border=0)
+        warnings = "".join(f"<p><b>Warning:</b> {escape(each)}</p>" for each in self.notes)
+        text = escape(self.describe())
+        data = f"<details><summary>{text.splitlines()[0]}</summary><pre>{text}</pre></details>"
+        return f"<h3>{self.title}</h3>{data}{warnings}{priors}"
 
     @classmethod
     def restore(cls, data: Any, settings: Settings, priors: Priors, notes: list[str]) -> Self:

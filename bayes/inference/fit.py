@@ -12,6 +12,7 @@ from bayes.inference import export, stages, storage
 from bayes.inference.analysis import Analysis
 from bayes.inference.results import Results
 from bayes.report.files import write_files
+from bayes.report.page import Page
 
 
 class Fit[M: Analysis](Results):
@@ -62,7 +63,9 @@ class Fit[M: Analysis](Results):
 
     def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
         """Write the report as one offline HTML file, and return its path."""
-        write_files({Path(path): self._html()})
+        from bayes.report import bundle
+
+        write_files({Path(path): bundle.html(self.page())})
         return Path(path)
 
     def save(self, path: str | os.PathLike[str] = "fit.nc") -> Path:
@@ -71,14 +74,23 @@ class Fit[M: Analysis](Results):
         return Path(path)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write report.html, results.json, estimates.csv and fit.nc to a folder."""
-        contents = {
+        """Write the report as HTML and Word, each figure as SVG and PDF, results.json, estimates.csv and fit.nc."""
+        from bayes.report import bundle
+
+        page = self.page()
+        bundle.write(Path(folder), self.files() | bundle.documents(page) | bundle.figures(page))
+
+    def figures(self) -> dict[str, Any]:
+        """Return each of the report's figures by name, as a Matplotlib figure."""
+        return {name: picture.figure for name, picture in self.page().pictures().items()}
+
+    def files(self) -> dict[str, bytes]:
+        """Return the outputs that hold the results, by file name."""
+        return {
             "fit.nc": storage.encode(self.model, self.idata, self.record),
-            "report.html": self._html(),
             "results.json": export.to_json(self.results()).encode(),
             **{name: export.to_csv(table).encode() for name, table in self.exports().items()},
         }
-        write_files({Path(folder) / name: content for name, content in contents.items()})
 
     def exports(self) -> dict[str, pd.DataFrame]:
         """Return the tables that ``write`` saves as CSV, by file name."""
@@ -86,7 +98,12 @@ class Fit[M: Analysis](Results):
         trusted = ~table["name"].isin(self.record.get("unconverged", []))
         return {"estimates.csv": table.assign(converged=trusted & self.converged)}
 
-    def _html(self) -> bytes:
-        from bayes.inference.reporting import render
+    def page(self) -> Page:
+        from bayes.inference.reporting import page_of
 
-        return render(self, self.finding(), self.model.content).encode()
+        return page_of(self, self.finding(), self.model.content)
+
+    def _repr_html_(self) -> str:
+        from bayes.report import bundle
+
+        return bundle.for_notebook(self.page())

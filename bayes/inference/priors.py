@@ -21,13 +21,13 @@ LOG_PRIOR = "log_prior_of_"
 
 @dataclass(frozen=True, kw_only=True)
 class Prior:
-    """A normal or half-normal prior.
+    """A normal, half-normal or log-normal prior.
 
     ``describes`` names, in the user's terms, what the parameter becomes once ``scale`` is undone.
     """
 
     name: str
-    distribution: Literal["normal", "half-normal"]
+    distribution: Literal["normal", "half-normal", "log-normal"]
     sd: float
     mean: float = 0.0
     scale: Literal["log", "logit", "linear"] = "linear"
@@ -37,13 +37,14 @@ class Prior:
     def __str__(self) -> str:
         if self.distribution == "half-normal":
             return f"HalfNormal({self.sd:g})"
-        return f"Normal({self.mean:.3g}, {self.sd:g})"
+        return f"{'Normal' if self.distribution == 'normal' else 'LogNormal'}({self.mean:.3g}, {self.sd:g})"
 
     def implies(self) -> str:
         """Return what the prior says in the user's terms."""
         if self.distribution == "half-normal":
             return f"95% of {self.describes} below {self._natural(Z * self.sd)}"
-        low, high = (self._natural(self.mean + z * self.sd) for z in (-Z, Z))
+        limits = (self.mean + z * self.sd for z in (-Z, Z))
+        low, high = map(self._natural, limits if self.distribution == "normal" else map(math.exp, limits))
         return f"95% of {self.describes} between {low} and {high}"
 
     def variable(self, dims: Any = None, *, mean: Any = None, sd: Any = None, form: Any = None) -> Any:
@@ -59,6 +60,8 @@ class Prior:
         if self.distribution == "half-normal":
             return pm.HalfNormal(self.name, sd, dims=dims, default_transform=Softplus())
         mean = pm.Data(f"{self.name}_prior_mean", self.mean if mean is None else mean)
+        if self.distribution == "log-normal":
+            return pm.LogNormal(self.name, mean, sd, dims=dims)
         if form is None:
             return pm.Normal(self.name, mean, sd, dims=dims)
         value = form(self.name, mean, sd, dims)

@@ -23,11 +23,11 @@ _REFERENCES = [
 ]
 
 
-def render(fit: Results, answer: str, content_of: Callable[[Results], page.Content]) -> str:
+def page_of(fit: Results, answer: str, content_of: Callable[[Results], page.Content]) -> page.Page:
     with plots.style():
         content = content_of(fit)
         parts = {
-            "data": ("The main picture", content.main),
+            "data": ("More on the answer", content.main[1:]),
             "estimates": ("Estimates", content.estimates),
             "influence": ("Leaving out each trial", content.influence),
             "small_studies": ("Small-study effects", content.small_studies),
@@ -42,11 +42,12 @@ def render(fit: Results, answer: str, content_of: Callable[[Results], page.Conte
                 parts[part][1].append(Text(f'{title} was skipped. To add it, call bayes.load("fit.nc").run("{side}").'))
         beside = {part: found for part, found in fit.record.get("warnings_by_part", {}).items() if found}
         placed = {*fit.doubts, *(each for found in beside.values() for each in found)}
-        return page.render(
+        return page.Page(
             title=fit.about.title,
             caveat=fit.about.settings.caveat,
             answer=answer,
             doubts=fit.doubts,
+            lead=[*content.lead, *content.main[:1]],
             converged=fit.converged,
             warnings=[each for each in fit.warnings if each not in placed],  # format 1 gave them no part
             sections={

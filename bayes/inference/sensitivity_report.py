@@ -48,7 +48,7 @@ def _refits(fit: Results) -> list[Block]:
     )
     caption = "The headline estimate, refitted under each setting: medians with 95% intervals."
     text = f"{sensitivity.conclusion(fit, refits)[1]} {sensitivity.movement(fit, refits)}"
-    return [Text(text.strip()), Picture(picture, caption)]
+    return [Text(text.strip()), Picture(picture, caption, "sensitivity")]
 
 
 def _uninformed(table: pd.DataFrame) -> str:

@@ -77,6 +77,16 @@ class ArmData:
         """The matrix that averages each trial's arms, by their sizes."""
         return self.by_trial(self.shares(self.arms["n"].to_numpy(float)))
 
+    def covariance_of_comparisons(self, variances: np.ndarray) -> np.ndarray:
+        """Return the covariance of each treated arm's figure less its control's, given each arm's variance."""
+        control = self.control[self.trial_of_comparison]
+        return np.diag(variances[self.treated]) + np.where(np.equal.outer(control, control), variances[control], 0)
+
+    def side_by_side(self, texts: list[str]) -> pd.DataFrame:
+        """Return each comparison's two texts, given one for each arm."""
+        own = np.array(texts, object)
+        return pd.DataFrame({"treated": own[self.treated], "control": own[self.control[self.trial_of_comparison]]})
+
     def size(self) -> str:
         n = self.arms["n"]
         text = f"{plural(len(self.trials), 'trial')}, {plural(len(self.arms), 'arm')}"
@@ -157,6 +167,10 @@ def shared_cells(
     table: Table, trial: pd.Series, r_hyp: float | str | None, *, allow_zero: bool = False
 ) -> pd.DataFrame:
     """Return the trial-level cells that tables of events and of scores both may have."""
+    return clusters(table, trial).assign(r_hyp=_r_hyp(table, trial, r_hyp, allow_zero))
+
+
+def clusters(table: Table, trial: pd.Series) -> pd.DataFrame:
     icc, size = table.numbers("icc"), table.numbers("cluster_size")
     table.flag((icc < 0) | (icc > 1), "icc", "{} is not between 0 and 1", "Give the intracluster correlation.")
     table.flag(size < 1, "cluster_size", "{} is below 1", "Give the mean number of people in a cluster.")
@@ -165,7 +179,7 @@ def shared_cells(
     columns = {
         name: once_a_trial(table, trial, name, values) for name, values in (("icc", icc), ("cluster_size", size))
     }
-    return pd.DataFrame(columns | {"r_hyp": _r_hyp(table, trial, r_hyp, allow_zero)})
+    return pd.DataFrame(columns)
 
 
 def _r_hyp(table: Table, trial: pd.Series, setting: float | str | None, allow_zero: bool) -> pd.Series:

@@ -11,7 +11,7 @@ from bayes.inference.posterior import Findings
 from bayes.inference.results import Results
 from bayes.meta import pooling
 from bayes.meta.arms import ArmData
-from bayes.meta.review import Review
+from bayes.meta.pooled import Subject
 from bayes.report.words import listing
 from bayes.tables.remarks import Remark
 
@@ -63,14 +63,14 @@ class EffectSizes:
     used: np.ndarray
 
 
-def bootstrap(review: Review, equations: list[Equations], rng: np.random.Generator) -> dict[str, EffectSizes]:
+def bootstrap(subject: Subject, equations: list[Equations], rng: np.random.Generator) -> dict[str, EffectSizes]:
     """Return each effect's estimates from the equations, with their bootstrap covariance."""
     own = [each.solution.effects() for each in equations]
-    again = [each.refit(each.bootstrap(review.settings.bootstrap, rng)).effects() for each in equations]
+    again = [each.refit(each.bootstrap(subject.settings.bootstrap, rng)).effects() for each in equations]
     # At a boundary d and its SE vanish together, and that trial would take all the weight.
-    interior = np.array([not each.describe()["at_boundary"] for each in equations])[review.data.trial_of_comparison]
+    interior = np.array([not each.describe()["at_boundary"] for each in equations])[subject.data.trial_of_comparison]
     covariances = {name: block_diag(*(np.cov(each[name].T) for each in again)) for name in own[0]}
-    main = covariances[f"arm_log_{review.ratio}"]
+    main = covariances[f"arm_{subject.effect}"]
     sparse = np.concatenate([each.sparse_variances() for each in equations])
     if sparse.any():  # what distorts the log ratio's replicates distorts every effect's
         factor = np.where(sparse > 0, np.sqrt(sparse / np.maximum(np.diag(main), 1e-12)), 1)
@@ -86,14 +86,14 @@ def bootstrap(review: Review, equations: list[Equations], rng: np.random.Generat
     }
 
 
-def pool_all(review: Review, equations: list[Equations], measures: list[EffectSizes]) -> Findings:
-    """Pool the log ratio, Cohen's d and any conventional measure, by each method."""
-    data, main = review.data, f"log_{review.ratio}"
+def pool_all(subject: Subject, measures: list[EffectSizes]) -> Findings:
+    """Pool each measure by each method."""
+    data, main = subject.data, subject.effect
     found, weights = Findings(), pd.DataFrame({"comparison": data.comparisons})
     heterogeneity, exported = [], []
     for measure in measures:
-        exported.append(_exported(review.data, measure))
-        regression = review.regression if measure.name != "cohen_d" else None
+        exported.append(_exported(subject.data, measure))
+        regression = subject.regression if measure.name != "cohen_d" else None
         used, prefix = measure.used, "" if measure.name == main else f"{measure.name}_"
         design = np.c_[np.ones(len(used)), regression.scaled] if regression else np.ones((len(used), 1))
         for method in pooling.METHODS:
@@ -136,8 +136,6 @@ def pool_all(review: Review, equations: list[Equations], measures: list[EffectSi
             heterogeneity.append(
                 {"measure": measure.name, "method": method, "tau2": pooled.tau2, "i2": pooled.i2} | test
             )
-    rootless = any(np.abs(each.solution.residuals).max() > ROOT for each in equations)
-    found.frequentist = [row | {"approximate": rootless} if row["name"] == main else row for row in found.frequentist]
     found.tables = {
         "weights": weights,
         "heterogeneity": pd.DataFrame(heterogeneity),
@@ -159,7 +157,9 @@ def _exported(data: ArmData, measure: EffectSizes) -> pd.DataFrame:
     return table.join(others)[measure.used]
 
 
-def each_trial(review: Review, equations: list[Equations], sizes: dict[str, EffectSizes], results: Results) -> Findings:
+def each_trial(
+    subject: Subject, equations: list[Equations], sizes: dict[str, EffectSizes], results: Results
+) -> Findings:
     """Return each arm's estimates, with the predictive SE that replaces the bootstrap.
 
     That SE is the SD, over posterior draws, of the estimate from the draw's replicate less the draw's own
@@ -171,22 +171,22 @@ def each_trial(review: Review, equations: list[Equations], sizes: dict[str, Effe
     for name in predicted[0]:
         measure = sizes[name.removeprefix("arm_")]
         columns = {
-            "name": [f"{name}_alone[{label}]" for label in review.data.comparisons],
-            "method": review.method,
+            "name": [f"{name}_alone[{label}]" for label in subject.data.comparisons],
+            "method": subject.method,
             "estimate": measure.estimates,
             "se": np.sqrt(np.diag(measure.covariance)),
             "predictive_se": (np.hstack([each[name] for each in predicted]) - posterior[name]).std(axis=0, ddof=1),
         }
         found.frequentist += pd.DataFrame(columns).to_dict("records")
     solutions = pd.DataFrame([each.describe() for each in equations])
-    solutions.insert(0, "trial", review.data.trials["trial"])
+    solutions.insert(0, "trial", subject.data.trials["trial"])
     solutions["solved"] = [np.abs(each.solution.residuals).max() < ROOT for each in equations]
-    found.tables[review.method] = solutions
+    found.tables[subject.method] = solutions
     if not solutions["solved"].all():
         found.warnings.append(
             Remark(
                 f"The frequentist check is approximate for {listing(solutions['trial'][~solutions['solved']])}: its "
-                f"{review.method.replace('_', ' ')} have no root there, so the nearest point was used.",
+                f"{subject.method.replace('_', ' ')} have no root there, so the nearest point was used.",
                 "comparison",
             )
         )

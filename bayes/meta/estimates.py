@@ -1,4 +1,4 @@
-"""Estimates and warnings that both kinds of meta-analysis derive from their draws."""
+"""Estimates and warnings that the meta-analyses derive from their draws."""
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from bayes.inference.results import Results
 from bayes.inference.summary import Variables, interval
 from bayes.meta.arms import ArmData
 from bayes.meta.moderators import subgroups
+from bayes.meta.pooled import Subject
 from bayes.report.words import listing, plural
 from bayes.tables.problems import refuse
 from bayes.tables.remarks import Remark, doubt
@@ -17,34 +18,43 @@ from bayes.tables.remarks import Remark, doubt
 FEW_TRIALS = 3
 
 
-def pooled(draws: Draws, ratio: str, random: bool, rng: np.random.Generator) -> Variables:
-    """Return the pooled effect, and the effect in a new trial, for the ratio named."""
-    effect, tau = draws[f"log_{ratio}"], draws["tau"] * random
+def pooled(draws: Draws, subject: Subject, rng: np.random.Generator) -> Variables:
+    """Return the pooled effect, and the effect in a new trial."""
+    effect, tau = draws[subject.effect], draws["tau"] * (subject.settings.pooling == "random")
     new = effect + tau * rng.standard_normal(len(tau))
     scalars = {
-        f"log_{ratio}": effect,
+        subject.effect: effect,
         "tau": tau,
-        ratio: np.exp(effect),
-        f"log_{ratio}_new_trial": new,
-        f"{ratio}_new_trial": np.exp(new),
+        subject.shown: subject.natural(effect),
+        f"{subject.effect}_new_trial": new,
+        f"{subject.shown}_new_trial": subject.natural(new),
     }
     return {name: ((), values) for name, values in scalars.items()}
 
 
-def by_moderator(draws: Draws, ratio: str, regression: Regression) -> Variables:
-    """Return the coefficients, with the intercept at covariates of 0, and each subgroup's ratio."""
-    effect, slopes = draws[f"log_{ratio}"], draws["moderator"]
+def by_moderator(draws: Draws, subject: Subject, regression: Regression) -> Variables:
+    """Return the coefficients, with the intercept at covariates of 0, and each subgroup's effect."""
+    effect, slopes = draws[subject.effect], draws["moderator"]
     intercept = effect - slopes @ regression.scaled_centre
-    found: Variables = {"coef": (("term",), np.c_[intercept, regression.estimates(slopes, ratio)["coef"][1]])}
+    found: Variables = {"coef": (("term",), np.c_[intercept, regression.estimates(slopes, "")["coef"][1]])}
     if groups := list(subgroups(regression).values()):
-        found[f"subgroup_{ratio}"] = (("subgroup",), np.exp(effect[:, None] + slopes @ np.transpose(groups)))
+        own = effect[:, None] + slopes @ np.transpose(groups)
+        found[f"subgroup_{subject.shown}"] = (("subgroup",), subject.natural(own))
     return found
 
 
-def adjusted(draws: Draws, ratio: str, mean_error: float, scale: float) -> Variables:
+def adjusted(draws: Draws, name: str, mean_error: float, scale: float) -> Variables:
     """Return the effect at a standard error of 0, where the last moderator is that error less its mean, scaled."""
     slope = draws["moderator"][:, -1] / scale
-    return {f"log_{ratio}_adjusted": ((), draws[f"log_{ratio}"] - slope * mean_error), "small_study_slope": ((), slope)}
+    return {f"{name}_adjusted": ((), draws[name] - slope * mean_error), "small_study_slope": ((), slope)}
+
+
+def shares(data: ArmData, covariance: np.ndarray, tau: np.ndarray) -> pd.DataFrame:
+    """Return each comparison's approximate weight in the posterior: its share in a GLS mean, at the median tau."""
+    trial = data.trial_of_comparison
+    between = np.median(tau) ** 2 * (np.eye(len(trial)) + np.equal.outer(trial, trial)) / 2
+    weights = np.linalg.solve(covariance + between, np.ones(len(trial)))
+    return pd.DataFrame({"comparison": data.comparisons, "weight": weights / weights.sum()})
 
 
 def with_probability_of_benefit(summary: pd.DataFrame, benefit: np.ndarray) -> pd.DataFrame:
@@ -62,23 +72,21 @@ def correlation_table(data: ArmData, r: np.ndarray, r_hyp: np.ndarray, r_scale: 
     return pd.DataFrame({"trial": data.trials["trial"], **columns})
 
 
-def warnings(data: ArmData, correlations: pd.DataFrame, random: bool) -> list[str]:
-    found: list[str] = []
-    if random and len(data.trials) <= FEW_TRIALS:
-        text = (
-            f"With {plural(len(data.trials), 'trial')}, the prior decides tau, and with it the width of the "
-            "pooled and predicted intervals."
-        )
-        found.append(doubt(text) if len(data.trials) < FEW_TRIALS else Remark(text))
+def few(data: ArmData, random: bool, empirical: bool) -> list[str]:
+    if not random or len(data.trials) > FEW_TRIALS:
+        return []
+    text = (
+        f"With {plural(len(data.trials), 'trial')}, the prior decides tau, and with it the width of the pooled and "
+        "predicted intervals."
+    )
+    return [doubt(text) if len(data.trials) < FEW_TRIALS and not empirical else Remark(text)]
+
+
+def far_from_r_hyp(correlations: pd.DataFrame) -> list[str]:
     far = correlations[correlations["far"]]
-    if len(far):
-        named = [f"{row.trial} ({row.median:.2f} against {row.r_hyp:.2f})" for row in far.itertuples()]
-        found.append(
-            Remark(
-                f"The data keep r far from r_hyp in {listing(named)}: that correlation does not fit there.", "checks"
-            )
-        )
-    return found
+    named = [f"{row.trial} ({row.median:.2f} against {row.r_hyp:.2f})" for row in far.itertuples()]
+    text = f"The data keep r far from r_hyp in {listing(named)}: that correlation does not fit there."
+    return [Remark(text, "checks")] if named else []
 
 
 def disagreement(heterogeneity: pd.DataFrame, measure: str) -> list[str]:

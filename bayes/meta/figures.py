@@ -1,4 +1,4 @@
-"""Figures that both kinds of meta-analysis draw."""
+"""Figures that the meta-analyses share."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from bayes.inference.regression import Regression
 from bayes.inference.results import Results
 from bayes.inference.summary import Z, describe
 from bayes.meta.estimates import by_comparison
+from bayes.meta.pooled import Subject
 from bayes.report import plots
 from bayes.report.plots import Series
 from bayes.tables.levels import levels_of
@@ -16,7 +17,7 @@ from bayes.tables.levels import levels_of
 POOLED, NEW = "Pooled", "Predicted for a new trial"
 
 
-def forest(fit: Results, ratio: str, label: str) -> Figure:
+def shrinkage(fit: Results, ratio: str, label: str, *, log: bool = True) -> Figure:
     overall = fit.summary().loc[[ratio, f"{ratio}_new_trial"]].set_axis([POOLED, NEW])
     series = [
         Series(by_comparison(fit, f"arm_{ratio}"), "Pooled toward the mean"),
@@ -25,7 +26,7 @@ def forest(fit: Results, ratio: str, label: str) -> Figure:
     if not fit.lacks("trials_alone"):
         alone = by_comparison(fit, f"arm_{ratio}_alone")
         series.insert(0, Series(alone, "From that trial alone (figures at right)", plots.GREY, "s"))
-    return plots.forest(series, label, log=True, reference=1, limits=(0.01, 100), bold=[POOLED])
+    return plots.forest(series, label, log=log, reference=int(log), limits=(0.01, 100) if log else None, bold=[POOLED])
 
 
 def correlations(fit: Results) -> Figure:
@@ -37,18 +38,18 @@ def correlations(fit: Results) -> Figure:
     return picture
 
 
-def influence(fit: Results, ratio: str, label: str) -> Figure:
+def influence(fit: Results, subject: Subject, label: str) -> Figure:
     table = fit.table("influence")
-    without = np.exp(table[["median", "lower", "upper"]]).set_axis("Without " + table["trial"])
+    without = subject.natural(table[["median", "lower", "upper"]]).set_axis("Without " + table["trial"])
     series = [
-        Series(fit.summary().loc[[ratio]].set_axis(["All trials"]), colour=plots.ORANGE, marker="D"),
+        Series(fit.summary().loc[[subject.shown]].set_axis(["All trials"]), colour=plots.ORANGE, marker="D"),
         Series(without),
     ]
-    return plots.forest(series, label, log=True, reference=1, bold=["All trials"])
+    return plots.forest(series, label, log=subject.logged, reference=subject.natural(0), bold=["All trials"])
 
 
-def funnel(fit: Results, ratio: str) -> Figure:
-    table, centre = fit.table("funnel"), fit.summary().loc[f"log_{ratio}", "median"]
+def funnel(fit: Results, effect: str) -> Figure:
+    table, centre = fit.table("funnel"), fit.summary().loc[effect, "median"]
     picture, (axes,) = plots.canvas(3.4)
     errors = np.array([0, 1.08 * table["se"].max()])
     axes.fill_betweenx(
@@ -66,24 +67,29 @@ def funnel(fit: Results, ratio: str) -> Figure:
         )
         axes.plot(rows["estimate"], rows["se"], "o", markersize=5, **style)
     axes.axvline(0, color=plots.INK, linewidth=0.7)
-    axes.set(xlabel=f"Log {ratio.replace('_', ' ')}", ylabel="Standard error", ylim=errors[::-1])
+    axes.set(xlabel=effect.replace("_", " ").capitalize(), ylabel="Standard error", ylim=errors[::-1])
     plots.legend(axes)
     return picture
 
 
-def bubbles(fit: Results, regression: Regression, ratio: str) -> Figure:
+def bubbles(fit: Results, regression: Regression, subject: Subject) -> Figure:
     """Draw each comparison against each covariate, sized by its precision, under the fitted relation."""
     design, columns = regression.design, list(regression.design.rows)[:4]
     picture, panels = plots.grid(len(columns), 2, 3.2, sharey=True)
-    arms = by_comparison(fit, f"arm_log_{ratio}" + ("" if fit.lacks("trials_alone") else "_alone"))
+    arms = by_comparison(fit, f"arm_{subject.effect}" + ("" if fit.lacks("trials_alone") else "_alone"))
     sizes = 12 + 350 * (arms["sd"].min() / arms["sd"]) ** 2
-    pooled, slopes = fit.flat_draws(f"log_{ratio}"), fit.flat_draws("moderator")
+    pooled, slopes = fit.flat_draws(subject.effect), fit.flat_draws("moderator")
     for axes, column in zip(panels, columns, strict=True):
         levels = design.levels.get(column)
         values = levels or np.linspace(design.rows[column].min(), design.rows[column].max(), 25)
         x = np.array([design.matrix_for(design.rows.assign(**{column: value})).mean(axis=0) for value in values])
         line = describe(
-            {"at": (("x",), np.exp(pooled[:, None] + slopes @ ((x - regression.centre) / regression.scale).T))},
+            {
+                "at": (
+                    ("x",),
+                    subject.natural(pooled[:, None] + slopes @ ((x - regression.centre) / regression.scale).T),
+                )
+            },
             {"x": range(len(x))},
         )
         if levels:
@@ -94,8 +100,9 @@ def bubbles(fit: Results, regression: Regression, ratio: str) -> Figure:
         else:
             place = design.rows[column].to_numpy()
             plots.band(axes, values, line, color=plots.ORANGE)
-        axes.scatter(place, np.exp(arms["median"]), sizes, alpha=0.45, linewidths=0)
-        axes.axhline(1, color=plots.INK, linewidth=0.7)
-        axes.set(xlabel=plots.short(column), ylabel=ratio.replace("_", " ").capitalize(), yscale="log")
-    plots.log_axis(panels[0], "y")
+        axes.scatter(place, subject.natural(arms["median"]), sizes, alpha=0.45, linewidths=0)
+        axes.axhline(subject.natural(0), color=plots.INK, linewidth=0.7)
+        axes.set(xlabel=plots.short(column), ylabel=subject.shown.replace("_", " ").capitalize())
+    if subject.logged:
+        plots.log_axis(panels[0], "y")
     return picture

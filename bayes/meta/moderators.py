@@ -8,7 +8,7 @@ import pandas as pd
 from bayes.inference.estimate import independent_columns
 from bayes.inference.regression import Regression
 from bayes.meta.arms import ArmData, across_trial
-from bayes.meta.settings import MetaSettings
+from bayes.meta.settings import PoolingSettings
 from bayes.report.words import listing
 from bayes.tables import cells, durations
 from bayes.tables.design import Covariates, Design
@@ -17,10 +17,10 @@ from bayes.tables.levels import near_duplicates
 from bayes.tables.problems import refuse
 from bayes.tables.table import Table
 
-_OUTCOMES = ("events", "total_events", "mean", "sd", "post_mean", "post_sd")
+_OUTCOMES = ("events", "total_events", "mean", "sd", "post_mean", "post_sd", "yi", "estimate", "lower", "upper")
 
 
-def read_moderators(table: Table, arms: pd.DataFrame, settings: MetaSettings) -> pd.DataFrame:
+def read_moderators(table: Table, arms: pd.DataFrame, settings: PoolingSettings) -> pd.DataFrame:
     """Return the formula's columns by arm. A column with one value a trial may give it once."""
     if not settings.formula:
         return pd.DataFrame(index=arms.index)
@@ -49,7 +49,7 @@ def _column(rows: Table, name: str, kind: str | None) -> pd.Series:
     return rows.numbers(name) if numeric else rows.levels(name).astype(object)
 
 
-def moderators(data: ArmData, settings: MetaSettings) -> Regression | None:
+def moderators(data: ArmData, settings: PoolingSettings) -> Regression | None:
     formula = parse_formula(settings.formula) if settings.formula else None
     if formula is None or not formula.terms:
         return None
@@ -62,11 +62,16 @@ def moderators(data: ArmData, settings: MetaSettings) -> Regression | None:
     return regression
 
 
-def subgroups(regression: Regression) -> dict[str, np.ndarray]:
-    """Return, for each level of each categorical covariate, the mean scaled covariates of its comparisons."""
+def members(regression: Regression) -> dict[str, np.ndarray]:
+    """Mark the comparisons at each level of each categorical covariate."""
     design = regression.design
     return {
-        f"{column}={level}": regression.scaled[design.labels(column) == level].mean(axis=0)
+        f"{column}={level}": design.labels(column) == level
         for column, levels in design.levels.items()
         for level in levels
     }
+
+
+def subgroups(regression: Regression) -> dict[str, np.ndarray]:
+    """Return each such level's mean scaled covariates."""
+    return {name: regression.scaled[rows].mean(axis=0) for name, rows in members(regression).items()}

@@ -1,100 +1,140 @@
-"""Parts of the report that both kinds of meta-analysis share."""
+"""Parts of the report that the meta-analyses share."""
 
+import re
 from collections.abc import Callable, Mapping
 
 import pandas as pd
 
 from bayes.inference.reporting import comparison_table, estimates_table
 from bayes.inference.results import Results
-from bayes.meta import figures, pooling
-from bayes.meta.review import Review
+from bayes.meta import figures, forest, pooling, turner
+from bayes.meta.estimates import by_comparison
+from bayes.meta.pooled import Subject
 from bayes.report.page import Block, Heading, Picture, Table, Text
-from bayes.report.words import chance, figure, listing, p_is, p_value, percent, with_interval
+from bayes.report.words import chance, figure, listing, nnt, p_is, p_value, percent, with_interval
 
 _MEASURES = {
     "log_risk_ratio": "Log risk ratio",
     "log_odds_ratio": "Log odds ratio",
+    "log_risk_ratio_with_missing": "Log risk ratio, allowing for the missing",
     "cohen_d": "Cohen's d, entry rule removed",
 }
+
+MEANS = ("Treated: mean (SD), n", "Control: mean (SD), n")
 
 type Columns = Mapping[str, tuple[str, Callable[[float], str]]]
 
 
-def _words(review: Review) -> str:
-    return review.ratio.replace("_", " ")
+def words(name: str) -> str:
+    return name.replace("_", " ")
 
 
-def favouring(review: Review) -> str:
-    """Return the side of 1 on which a ratio favours treatment."""
-    return "above" if review.benefit > 0 else "below"
+def favouring(subject: Subject) -> str:
+    """Return the side on which an effect favours treatment, as in "below 1"."""
+    return f"{'above' if subject.benefit > 0 else 'below'} {subject.natural(0):g}"
 
 
-def _measures(review: Review) -> dict[str, str]:
-    return {f"log_{review.ratio}": f"Log {_words(review)}", "tau": "Tau", **_MEASURES}
+def _measures(subject: Subject) -> dict[str, str]:
+    own = {subject.effect: words(subject.effect).capitalize(), "tau": "Tau"}
+    return own | {name: label for name, label in _MEASURES.items() if name not in own}
 
 
-def _terms(review: Review) -> dict[str, str]:
-    regression = review.regression
+def _terms(subject: Subject) -> dict[str, str]:
+    regression = subject.regression
     return {f"coef[{term}]": regression.words(term) for term in regression.readable} if regression else {}
 
 
-def pooled(fit: Results, review: Review) -> list[Block]:
-    ratio, words = review.ratio, _words(review)
-    labels = {ratio: f"Pooled {words}", f"log_{ratio}": "Its logarithm"}
-    if review.settings.pooling == "random":
-        labels |= {
-            "tau": f"SD of log {words}s between trials (tau)",
-            f"{ratio}_new_trial": f"The {words} in a new trial",
-        }
+def main_picture(
+    fit: Results, subject: Subject, name: str, observed: pd.DataFrame, heads: tuple[str, str]
+) -> list[Block]:
+    """Return the forest plot of the estimate named. ``observed`` is as ``forest.draw`` takes it."""
+    if not fit.has_table("shares"):  # saved in format 1
+        return []
+    own = (
+        "as observed, with its 95% confidence interval"
+        if "median" in observed
+        else "as its posterior median, with its 95% interval"
+    )
+    if "median" not in observed:
+        rows = by_comparison(fit, f"arm_{name}" + ("" if fit.lacks("trials_alone") else "_alone"))
+        observed = observed.join(rows[["median", "lower", "upper"]].reset_index(drop=True))
+    caption = (
+        f"Each trial's {words(name)}, {own}. A diamond is the posterior median with its 95% interval. Weights are "
+        "approximate."
+    )
+    return [Picture(forest.draw(fit, subject, name, observed, heads), caption, "forest")]
+
+
+def pooled(fit: Results, subject: Subject) -> list[Block]:
+    shown, scale = words(subject.shown), words(subject.effect)
+    labels = {subject.effect: "Its logarithm"} if subject.logged else {}
+    labels = {subject.shown: f"Pooled {shown}"} | labels
+    if subject.settings.pooling == "random":
+        labels["tau"] = f"SD of {scale}s between trials (tau)"
+        labels[f"{subject.shown}_new_trial"] = f"The {shown} in a new trial"
     benefit = chance(fit.summary().loc["probability_of_benefit", "mean"])
     blocks: list[Block] = [
         estimates_table(fit, labels),
-        Text(f"The probability that the pooled ratio is {favouring(review)} 1, a benefit, is {benefit}."),
+        Text(f"The probability that the pooled {shown} is {favouring(subject)}, a benefit, is {benefit}."),
     ]
-    if review.regression:
-        groups = {f"subgroup_{ratio}[{group}]": f"The {words} where {group}" for group in fit.about.coords["subgroup"]}
+    if subject.regression:
+        groups = {
+            f"subgroup_{subject.shown}[{each}]": f"The {shown} where {each}" for each in fit.about.coords["subgroup"]
+        }
         caption = (
             "Each comparison, larger if more precise, with the fitted relation and its 95% interval. "
             "Trials were not randomized to their covariates, so this shows association only."
         )
         blocks += [
             Heading("Meta-regression"),
-            Picture(figures.bubbles(fit, review.regression, ratio), caption),
-            estimates_table(fit, _terms(review) | groups, f"Differences in the log {words}, then any subgroups."),
+            Picture(figures.bubbles(fit, subject.regression, subject), caption, "meta-regression"),
+            estimates_table(fit, _terms(subject) | groups, f"Differences in the {scale}, then any subgroups."),
         ]
     return blocks
+
+
+def cell(summary: pd.DataFrame, name: str, show: Callable[[float], str]) -> str:
+    """Return an estimate with its interval. An NNT is worded from its risk difference."""
+    if re.match("(pooled_|arm_)?nnt", name):
+        return nnt(summary.loc[name.replace("nnt", "risk_difference", 1)])
+    return with_interval(summary.loc[name], show)
 
 
 def arm_table(fit: Results, labels: list[str], columns: Columns, suffix: str, caption: str) -> Table:
     summary = fit.summary()
     cells = {
-        title: [with_interval(summary.loc[f"{name}{suffix}[{label}]"], show).replace(" (", "\n(") for label in labels]
+        title: [cell(summary, f"{name}{suffix}[{label}]", show).replace(" (", "\n(") for label in labels]
         for title, (name, show) in columns.items()
     }
     return Table(pd.DataFrame({"Arm": labels, **cells}), caption)
 
 
-def influence(fit: Results, review: Review, axis: str) -> list[Block]:
+def influence(fit: Results, subject: Subject, axis: str) -> list[Block]:
     if not fit.has_table("influence"):
         return []
     refitted = fit.table("influence").query("refitted")["trial"]
     how = "By importance sampling" + (f", or by refitting for {listing(refitted)}." if len(refitted) else ".")
-    return [Picture(figures.influence(fit, review.ratio, axis), f"The pooled ratio without each trial in turn. {how}")]
+    return [
+        Picture(
+            figures.influence(fit, subject, axis), f"The pooled effect without each trial in turn. {how}", "influence"
+        )
+    ]
 
 
-def small_studies(fit: Results, review: Review) -> list[Block]:
+def small_studies(fit: Results, subject: Subject) -> list[Block]:
     if not fit.has_table("small_studies"):
         return []
     test = fit.table("small_studies").iloc[0]
     adjusted = {
-        f"log_{review.ratio}_adjusted": f"Log {_words(review)}, adjusted",
+        f"{subject.effect}_adjusted": f"{words(subject.effect).capitalize()}, adjusted",
         "small_study_slope": "Its slope on the standard error",
     }
     return [
         Picture(
-            figures.funnel(fit, review.ratio),
+            figures.funnel(fit, subject.effect),
             f"The funnel plot, one point a trial. Egger's test gives z = {figure(test['egger_z'])}, "
             f"{p_is(test['p_value'])}. Asymmetry has other causes than publication bias.",
+            "funnel",
         ),
         comparison_table(
             fit,
@@ -106,8 +146,8 @@ def small_studies(fit: Results, review: Review) -> list[Block]:
     ]
 
 
-def comparison(fit: Results, review: Review, corrections: str, methods: Mapping[str, str] = {}) -> list[Block]:
-    equations, measures = review.method.replace("_", " "), _measures(review)
+def pooled_comparison(fit: Results, subject: Subject, methods: Mapping[str, str] = {}) -> list[Block]:
+    measures = _measures(subject)
     tests = fit.table("heterogeneity").query("method == 'reml'")
     heterogeneity = {
         "Measure": tests["measure"].map(measures),
@@ -117,23 +157,32 @@ def comparison(fit: Results, review: Review, corrections: str, methods: Mapping[
         "I-squared, REML": (tests["i2"] / 100).map(percent),
     }
     return [
-        Text(
-            f"Ellis's method solves {equations} for each trial, takes standard errors from "
-            f"{review.settings.bootstrap:,} parametric bootstrap replicates, and pools by generalized least squares "
-            f"(GLS) with the covariance of shared controls. {corrections}"
-        ),
-        comparison_table(fit, measures | _terms(review), {**pooling.METHODS, **pooling.HARTUNG_KNAPP, **methods}),
+        comparison_table(fit, measures | _terms(subject), {**pooling.METHODS, **pooling.HARTUNG_KNAPP, **methods}),
         Table(
             pd.DataFrame(heterogeneity), "Heterogeneity. effect_sizes.csv has each comparison's yi and vi for metafor."
         ),
+    ]
+
+
+def comparison(fit: Results, subject: Subject, corrections: str, methods: Mapping[str, str] = {}) -> list[Block]:
+    """Return the comparison with Ellis's method."""
+    return [
+        Text(
+            f"Ellis's method solves {words(subject.method)} for each trial, takes standard errors from "
+            f"{subject.settings.bootstrap:,} parametric bootstrap replicates, and pools by generalized least squares "
+            f"(GLS) with the covariance of shared controls. {corrections}"
+        ),
+        *pooled_comparison(fit, subject, methods),
         Text(
             "The predictive SE replaces the bootstrap: it is the spread of Ellis's estimate about the truth, "
             "over data sets replicated from the posterior, so it does not treat one fitted model as certain."
         ),
-        _each_arm(fit, review, f"arm_log_{review.ratio}", f"Log {_words(review)}, from each trial alone."),
+        _each_arm(
+            fit, subject, f"arm_{subject.effect}", f"{words(subject.effect).capitalize()}, from each trial alone."
+        ),
         _each_arm(
             fit,
-            review,
+            subject,
             "cohen_d",
             "Cohen's d with the entry rule removed. In a heavily selected trial d shrinks toward 0 with a tiny SE, "
             "and can take most of the weight; that is why a ratio is the headline. A trial with no weight shown "
@@ -142,8 +191,8 @@ def comparison(fit: Results, review: Review, corrections: str, methods: Mapping[
     ]
 
 
-def _each_arm(fit: Results, review: Review, name: str, caption: str) -> Table:
-    labels, weights = review.data.comparisons, fit.table("weights")
+def _each_arm(fit: Results, subject: Subject, name: str, caption: str) -> Table:
+    labels, weights = subject.data.comparisons, fit.table("weights")
     rows = fit.compare().set_index("name").loc[[f"{name}_alone[{label}]" for label in labels]]
     columns = {
         "Posterior mean": "posterior_mean",
@@ -158,9 +207,9 @@ def _each_arm(fit: Results, review: Review, name: str, caption: str) -> Table:
     return Table(table, caption)
 
 
-def methods(review: Review, correlation: str) -> str:
+def methods(subject: Subject, correlation: str) -> str:
     """Return the methods paragraph's sentences on r_hyp and on pooling."""
-    settings, data = review.settings, review.data
+    settings, data = subject.settings, subject.data
     assumed = ", ".join(f"{value:g}" for value in sorted(set(data.r_hyp(settings.r_hyp))))
     text = (
         f"The correlation between {correlation} had a prior centred on {assumed} (SD {settings.r_scale:g} on the "
@@ -168,13 +217,23 @@ def methods(review: Review, correlation: str) -> str:
     )
     if assumed == "0":
         text = "People were taken not to differ in risk, as in a complementary log-log model. "
-    if (data.design_effects > 1).any():
+    return text + pooling_methods(subject)
+
+
+def pooling_methods(subject: Subject) -> str:
+    settings, scale, text = subject.settings, words(subject.effect), ""
+    if (subject.data.design_effects > 1).any():
         text += "The information from cluster-randomized trials was divided by their design effect. "
-    if review.regression:
-        text += f"The log {_words(review)} depended linearly on {settings.formula}. "
-    if review.settings.pooling == "common":
+    if subject.regression:
+        text += f"The {scale} depended linearly on {settings.formula}. "
+    if settings.pooling == "common":
         return text + "We allowed no further difference between trials' effects."
-    return (
-        text + f"Log {_words(review)}s were normally distributed across trials, with correlation 0.5 between arms that "
-        "share a control."
+    text += (
+        f"{scale.capitalize()}s were normally distributed across trials, with correlation 0.5 between arms that share "
+        "a control."
     )
+    return text + (" The prior on their SD was that of Turner et al. (2015)." if settings.turner_outcome else "")
+
+
+def references(subject: Subject) -> list[str]:
+    return [turner.REFERENCE] if subject.settings.turner_outcome else []

@@ -1,17 +1,18 @@
 """Which rows of a table of trials are analysed: one outcome, those that meet `where`, and no totals."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from bayes.meta import forms, wide
+from bayes.meta.settings import PoolingSettings
 from bayes.report.words import listing
 from bayes.tables import cells
-from bayes.tables.options import ReadOptions
 from bayes.tables.problems import refuse, suggest
-from bayes.tables.read import Source, read
+from bayes.tables.read import Source
 from bayes.tables.table import Table
 from bayes.tables.totals import flag_merged, is_total
 from bayes.tables.where import Where
@@ -21,26 +22,67 @@ _SURELY_TOTAL = re.compile(
     r"|(random|fixed|common)[ -]effects?\b|heterogeneity\b|test for ",
     re.IGNORECASE,
 )
+_AMOUNTS = ("n", "events", "total_events", "person_time", "ai", "n1i", "ci", "n2i", "x1i", "t1i", "x2i", "t2i")
 _LEAST_AMOUNTS = 4  # a row with another name is taken for a sum only if so many figures agree
 
 
-def read_selected(
-    source: Source, columns: Iterable[str], amounts: Sequence[str], options: ReadOptions, outcome: str | None = None
-) -> Table:
-    """Return the rows to analyse. ``amounts`` are the columns that add up over trials."""
-    table = read(source, columns, replace(options, where=None))
+def read_selected[Data](
+    source: Source,
+    known: Sequence[str],
+    settings: PoolingSettings,
+    read_arms: Callable[[Table], Data],
+    wanted: Sequence[str] = (),
+) -> Data:
+    """Read the rows to analyse, as one row an arm. A review's outcome needs a ``wanted`` column."""
+    sheet = forms.load(source, (*known, *wide.COLUMNS), settings)
+    with forms.as_written(sheet):
+        table = kept_rows(sheet, settings.where)
+        if table.has("trial") and table.labels("trial").notna().any():
+            table = _one_outcome(table, settings.outcome, sheet.named, wanted)
+            if sheet.named:
+                table = without_blank_columns(table)
+            if not settings.keep_totals:
+                table = _without_totals(table, [name for name in _AMOUNTS if table.has(name)])
+        return wide.read_wide(table, read_arms) if forms.is_wide(table) else read_arms(table)
+
+
+def kept_rows(sheet: forms.Sheet, condition: str | None) -> Table:
+    """Return the rows that meet `where`, which may name a column by our header or by the user's."""
+    table = sheet.table
     if not table.has("trial") or table.labels("trial").isna().all():
         return table
-    flag_merged(table, amounts)
+    flag_merged(table, _AMOUNTS)
     if table.has("control") and table.labels("trial").dropna().is_unique:  # each name stands once, on its first row
         table = _with(table, {"trial": table.labels("trial").ffill()})
-    if options.where:
-        where = Where(options.where)
-        kept = where.holds(_with(table, {name: _spread(table, name) for name in where.columns if table.has(name)}))
-        table = _keep(table, kept, amounts)
+    if condition:
+        where = Where(condition)
+        both = replace(
+            table,
+            frame=table.frame.assign(
+                **{theirs: table.raw(ours) for ours, theirs in sheet.written.items() if not table.has(theirs)}
+            ),
+        )
+        kept = where.holds(_with(both, {name: _spread(both, name) for name in where.columns if both.has(name)}))
+        table = _keep(table, kept, _AMOUNTS)
         table.notes += where.notes(table.source)
-    table = _one_outcome(table, outcome)
-    return table if options.keep_totals else _without_totals(table, [name for name in amounts if table.has(name)])
+    return table
+
+
+def outcome_names(table: Table) -> pd.Series:
+    """Return each row's outcome, with its time where a trial reports the outcome at several."""
+    trial, names = table.labels("trial"), table.labels("outcome")
+    names = (names.fillna(names.groupby(trial).ffill()) if table.has("control") else names).fillna("")
+    repeated = pd.concat([trial, names, table.labels("arm")], axis=1).duplicated()
+    for column in ("timepoint", "followup"):
+        times = table.labels(column).groupby([trial, names]).ffill()
+        several = (times.groupby([trial, names]).transform("nunique") > 1) & repeated
+        if (timed := names.isin(names[several])).any():
+            return names.mask(timed, (names + " at " + times.fillna("no stated time")).str.removeprefix(" at "))
+    return names
+
+
+def without_blank_columns(table: Table) -> Table:
+    return replace(table, frame=table.frame[[name for name in table.frame if table.filled(name).any()]])
 
 
 def _with(table: Table, columns: dict[str, pd.Series]) -> Table:
@@ -58,7 +100,10 @@ def _spread(table: Table, name: str) -> pd.Series:
 
 def _keep(table: Table, kept: np.ndarray, amounts: Sequence[str]) -> Table:
     """A trial's cell may stand on one arm alone, and must not go with it."""
-    trial, own = table.labels("trial"), {cells.key(name) for name in (*amounts, "mean", "sd", "arm", "control")}
+    trial, own = (
+        table.labels("trial"),
+        {cells.key(name) for name in (*amounts, "mean", "sd", "missing", "arm", "control")},
+    )
     if table.has("control") and set(trial[kept]) & set(trial[~kept]):
         several = table.has("outcome") and table.labels("outcome").groupby(trial).nunique().max() > 1
         shared = [name for name in table.frame.columns if cells.key(name) not in own and not several]
@@ -66,23 +111,25 @@ def _keep(table: Table, kept: np.ndarray, amounts: Sequence[str]) -> Table:
     return replace(table, frame=table.frame[kept])
 
 
-def _one_outcome(table: Table, outcome: str | None) -> Table:
-    if not table.has("outcome"):
-        return table
-    trial = table.labels("trial")
-    names = table.labels("outcome")
-    names = names.fillna(names.groupby(trial).ffill()) if table.has("control") else names
-    known = list(names.dropna().unique())
+def _one_outcome(table: Table, outcome: str | None, named: bool, wanted: Sequence[str]) -> Table:
+    trial, names = table.labels("trial"), outcome_names(table)
+    known = [name for name in names.unique() if name]
+    if named and not outcome:
+        fitting = names[pd.DataFrame({name: table.filled(name) for name in wanted}, names.index).any(axis=1)].unique()
+        outcome = fitting[0] if len(fitting) == 1 else None
     chosen = (names.map(cells.meaning) == cells.meaning(outcome)).to_numpy(bool) & bool(outcome)
     if chosen.any():
         if len(known) > 1:
             table.notes.append(f"Of the table's {len(known)} outcomes, only '{outcome}' was analysed.")
         return replace(table, frame=table.frame[chosen])
-    if (names.groupby(trial).nunique() > 1).any():
-        remedy = f"Say which to analyse with `outcome`. {suggest(outcome or '', known)}"
-        raise refuse(
-            f"the trials report {len(known)} outcomes, and their people would count twice", remedy, table.source
-        )
+    remedy = f"Say which to analyse with `outcome`. {suggest(outcome or '', known)}"
+    overlap = (names.groupby(trial).nunique() > 1).any() and len(known) > 1
+    # A column that describes each trial's outcome in its own words leaves the setting free to name them all.
+    if outcome and known and (named or overlap or len(known) <= max(2, trial.nunique() / 2)):
+        raise refuse(f"the table has no outcome '{outcome}'", remedy, table.source)
+    if overlap or (named and len(known) > 1):
+        cause = "their people would count twice" if overlap else "they cannot be pooled"
+        raise refuse(f"the trials report {len(known)} outcomes, and {cause}", remedy, table.source)
     return table
 
 

@@ -1,4 +1,4 @@
-"""The settings that both kinds of meta-analysis have."""
+"""The settings that the meta-analyses share."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,7 +8,27 @@ from bayes.tables.options import option
 
 
 @dataclass(frozen=True, kw_only=True)
-class MetaSettings(Settings):
+class PoolingSettings(Settings):
+    outcome: str | None = option(
+        None, "The outcome's name, as in 'self-harm'. It picks the rows, if the file has several."
+    )
+    columns: dict[str, str] | None = option(None, "Your header for each of ours, as in events=Deaths.")
+    against: str | None = option(None, "The control arm's name, where no column `control` marks it.")
+    events_are: Literal["bad", "good"] = option("bad", "Whether events, or higher scores, are a harm or a benefit.")
+    pooling: Literal["random", "common"] = option("random", "Whether trials' effects vary, or are one and the same.")
+    turner_outcome: str | None = option(None, "A kind of outcome, or 'any', for Turner's empirical prior on tau.")
+    turner_comparison: str = option("any", "The kind of comparison for that prior.")
+    formula: str | None = option(None, "Covariates for meta-regression or subgroups, as in 'setting + year'.")
+    reference: dict[str, str] | None = option(
+        None, "The reference level of each column named; else the first in order."
+    )
+    target_accept: float = option(0.9, "The sampler's target acceptance rate.", above=0, below=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MetaSettings(PoolingSettings):
+    """Those of Ellis's models."""
+
     r_hyp: float | str | None = option(
         0.3,
         "The assumed correlation of a person's outcome before and after enrolment: a number, or a column. "
@@ -17,13 +37,4 @@ class MetaSettings(Settings):
         below=1,
     )
     r_scale: float = option(0.25, "How far the correlation may stray from r_hyp, as an SD of logits.", above=0)
-    outcome: str | None = option(
-        None, "The outcome's name, as in 'self-harm'. It picks the rows, if a column `outcome` has several."
-    )
-    pooling: Literal["random", "common"] = option("random", "Whether trials' effects vary, or are one and the same.")
-    formula: str | None = option(None, "Covariates for meta-regression or subgroups, as in 'setting + year'.")
-    reference: dict[str, str] | None = option(
-        None, "The reference level of each column named; else the first in order."
-    )
-    target_accept: float = option(0.9, "The sampler's target acceptance rate.", above=0, below=1)
     bootstrap: int = option(1000, "Replicates of the parametric bootstrap.", least=20, most=100_000)

@@ -46,14 +46,10 @@ def one_a_trial(sizes: EffectSizes, trial: np.ndarray) -> tuple[np.ndarray, np.n
     return np.array([fit.coefficients[0] for fit in fits]), np.array([fit.errors[0] ** 2 for fit in fits])
 
 
-def errors_by_size(data: ArmData, n: np.ndarray, information: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return each comparison's SE were its arms alike, which unlike the usual SE does not move with the estimate.
-
-    Its scale is two SDs, as for any covariate; but not so small that trials of one size extrapolate without limit.
-    """
+def errors_by_size(data: ArmData, n: np.ndarray, information: np.ndarray) -> np.ndarray:
+    """Return each comparison's SE were its arms alike, which unlike the usual SE does not move with the estimate."""
     own, control = data.treated, data.control[data.trial_of_comparison]
-    errors = np.sqrt((1 / n[own] + 1 / n[control]) * (n[own] + n[control]) / (information[own] + information[control]))
-    return errors, max(2 * errors.std(), errors.mean() / 2)
+    return np.sqrt((1 / n[own] + 1 / n[control]) * (n[own] + n[control]) / (information[own] + information[control]))
 
 
 def assess(measures: list[EffectSizes], trial: np.ndarray) -> Findings:

@@ -5,6 +5,7 @@ import io
 import re
 from dataclasses import dataclass, field
 from importlib.resources import files
+from itertools import count
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,9 +13,10 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
-from bayes.report.words import figure
+from bayes.report.words import figure, plural
 
 MAX_ROWS = 600
+_NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,24 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    figure: Any  # Matplotlib's, which --check does not import
+    """``figure`` is Matplotlib's, which --check does not import. ``name`` is its file's; else its section's."""
+
+    figure: Any
     caption: str
+    name: str = ""
+    _saved: dict[str, bytes] = field(default_factory=dict, compare=False, repr=False)
+
+    def saved(self, form: str) -> bytes:
+        """Return it as svg, pdf or png. Call this in the style in which it was drawn."""
+        if form not in self._saved:
+            buffer, undated = io.BytesIO(), {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
+            self.figure.savefig(buffer, format=form, dpi=170, metadata=undated.get(form))
+            self.figure.set_layout_engine("none")  # laying it out takes longer than drawing it
+            self._saved[form] = _NOT_XML.sub(b"", buffer.getvalue()) if form == "svg" else buffer.getvalue()
+        return self._saved[form]
 
     def source(self) -> str:
-        buffer = io.BytesIO()
-        self.figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-        return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+        return "data:image/svg+xml;base64," + base64.b64encode(self.saved("svg")).decode()
 
 
 type Block = Text | Heading | References | Warnings | Table | Picture
@@ -67,8 +80,9 @@ type Block = Text | Heading | References | Warnings | Table | Picture
 
 @dataclass(frozen=True, kw_only=True)
 class Content:
-    """A model's parts of the report."""
+    """A model's parts of the report. The ``lead``, and the first block of ``main``, stand open with the answer."""
 
+    lead: list[Block] = field(default_factory=list)
     main: list[Block]
     estimates: list[Block]
     comparison: list[Block]
@@ -79,14 +93,49 @@ class Content:
     small_studies: list[Block] = field(default_factory=list)
 
 
-def render(**page: Any) -> str:
-    """Return the page, given its title, caveat, answer, doubts, converged, warnings and sections."""
-    folder = files("bayes.report")
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["with_code"] = _with_code
-    template = environment.from_string((folder / "page.html").read_text(encoding="utf-8"))
-    style = (folder / "page.css").read_text(encoding="utf-8")
-    return template.render(**page, style=style, max_rows=MAX_ROWS, kind=lambda block: type(block).__name__)
+@dataclass(frozen=True, kw_only=True)
+class Page:
+    """The part for a clinician, down to the ``lead``; then sections, which are ``folded`` until opened or printed."""
+
+    title: str
+    answer: str
+    converged: bool
+    sections: dict[str, list[Block]]
+    caveat: str | None = None
+    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    lead: list[Block] = field(default_factory=list)
+    folded: bool = True
+
+    def html(self) -> str:
+        folder = files("bayes.report")
+        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        environment.filters["with_code"] = _with_code
+        template = environment.from_string((folder / "page.html").read_text(encoding="utf-8"))
+        style = (folder / "page.css").read_text(encoding="utf-8")
+        return template.render(
+            **vars(self), style=style, max_rows=MAX_ROWS, kind=lambda block: type(block).__name__, warned=_warned
+        )
+
+    def pictures(self) -> dict[str, Picture]:
+        """Return every picture by a name that suits a file."""
+        found: dict[str, Picture] = {}
+        for heading, blocks in {"main": self.lead, **self.sections}.items():
+            for picture in (block for block in blocks if isinstance(block, Picture)):
+                stem = picture.name or slug(heading)
+                found[next(name for i in count(1) if (name := stem if i == 1 else f"{stem}-{i}") not in found)] = (
+                    picture
+                )
+        return found
+
+
+def slug(text: str) -> str:
+    return re.sub("[^a-z0-9]+", "-", text.lower())[:40].strip("-")
+
+
+def _warned(blocks: list[Block]) -> str:
+    total = sum(len(block.entries) for block in blocks if isinstance(block, Warnings))
+    return plural(total, "warning") if total else ""
 
 
 def _with_code(text: str) -> Markup:
@@ -103,4 +152,6 @@ def _cell(value: Any) -> str:
 
 
 def _is_figure(text: str) -> bool:
-    return set(text.replace(" to ", "").replace(" of ", "")) <= set("0123456789.,−–%()∞<e+-/ \n")
+    return set(
+        text.replace(" to ", "").replace(" of ", "").replace(" for benefit", "").replace(" for harm", "")
+    ) <= set("0123456789.,−–%()∞<e+-/ \n")

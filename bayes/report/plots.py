@@ -28,6 +28,7 @@ _STYLE = {
     "legend.frameon": False,
     "text.parse_math": False,  # a dollar sign in a label is a dollar sign
     "svg.fonttype": "none",  # the browser draws the text, in any script
+    "pdf.fonttype": 42,  # text that a journal can edit
     "svg.hashsalt": "bayes",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
 }

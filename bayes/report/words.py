@@ -32,6 +32,10 @@ def percent(share: float) -> str:
     return f"{100 * share:,.{int(size < 10)}f}%".replace("-", "−")
 
 
+def per_thousand(share: float) -> str:
+    return f"{1000 * share:,.0f}" if share >= 0.01 else f"{1000 * share:.2g}"
+
+
 def chance(probability: float) -> str:
     """Return a posterior probability, never as a certainty."""
     return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
@@ -49,6 +53,18 @@ def with_interval(row: Any, show: Callable[[float], str] = figure, *, spelled: b
     lower = "−∞" if math.isnan(row["lower"]) else show(row["lower"])
     upper = "∞" if math.isnan(row["upper"]) else show(row["upper"])
     return f"{show(row['median'])} ({'95% interval ' if spelled else ''}{lower} to {upper})".replace("-", "−")
+
+
+def nnt(difference: Any) -> str:
+    """Return the number needed to treat, from the summary row of a risk difference that is positive for benefit."""
+    if math.isnan(difference["median"]):
+        return "–"
+    sides = [difference[name] for name in ("median", "upper", "lower")]
+    middle, best, worst = (figure(1 / abs(each) if each else math.inf) for each in sides)
+    lead = f"{middle} for {'benefit' if sides[0] >= 0 else 'harm'}"
+    if sides[2] < 0 < sides[1]:
+        return f"{lead} ({best} for benefit to {worst} for harm)"
+    return f"{lead} ({best} to {worst})" if sides[0] >= 0 else f"{lead} ({worst} to {best})"
 
 
 def span(lower: float, upper: float, *, whole: bool = False) -> str:

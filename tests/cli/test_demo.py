@@ -30,6 +30,8 @@ def test_the_demo_converges_near_the_prototype(out):
         "estimates.csv",
         "effect_sizes.csv",
         "fit.nc",
+        "report.docx",
+        "figures",
     }
     assert (found["format"], found["model"]) == (1, "trials")
     assert {"read", "compile", "sample", "total"} <= set(found["seconds"])

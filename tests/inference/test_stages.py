@@ -38,7 +38,9 @@ def test_skipped_analyses_run_later_on_a_loaded_fit_as_they_would_have(whole, tm
     assert "influence" in problems(loaded.run, "influense")[0].remedy
 
 
-def test_a_side_analysis_that_fails_costs_neither_the_answer_nor_the_report(whole, tmp_path, monkeypatch, capsys):
+def test_a_side_analysis_that_fails_costs_neither_the_answer_nor_the_report(
+    whole, tmp_path, monkeypatch, capsys, strict
+):
     printed = []
 
     def fail(*_):
@@ -46,6 +48,7 @@ def test_a_side_analysis_that_fails_costs_neither_the_answer_nor_the_report(whol
         raise FloatingPointError("made to fail")
 
     with monkeypatch.context() as patch:
+        patch.setattr("bayes.inference.stages.survived", strict)
         patch.setattr(influence, "leave_one_out", fail)
         assert main(["trials", str(TRIALS), *FLAGS, "--out", str(tmp_path)]) == 0
     assert whole.finding() in printed[0]

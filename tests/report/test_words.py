@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import bayes
-from bayes.report.words import figure, p_is, span, with_interval
+from bayes.report.words import figure, nnt, p_is, span, with_interval
 
 
 @pytest.mark.parametrize(
@@ -33,3 +33,8 @@ def test_a_main_effect_in_an_interaction_says_where_it_applies():
         "each unit of age (at treat placebo)",
         "late: 2 against 1",
     ]
+
+
+def test_an_nnt_runs_from_benefit_to_harm():
+    assert nnt({"median": 0.1, "lower": -0.02, "upper": 0.3}) == "10.0 for benefit (3.33 for benefit to 50.0 for harm)"
+    assert nnt({"median": -0.1, "lower": -0.2, "upper": -0.05}) == "10.0 for harm (5.00 to 20.0)"

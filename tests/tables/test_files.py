@@ -17,6 +17,7 @@ from bayes.tables.toml import read_toml
 SMALL = {
     "trials": {"trials": 4},
     "scores": {"trials": 3},
+    "effects": {"trials": 4},
     "rates": {},
     "frailty": {"people": 400, "rate": 0.05},
     "person-period": {"people": 60, "logit": -3},

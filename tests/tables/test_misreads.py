@@ -169,10 +169,8 @@ def test_a_trial_or_level_that_only_looks_like_a_total_is_kept():
 
 
 def test_a_cell_that_says_control_makes_no_header():
-    assert all(
-        "Study, Group, Deaths, Total" in each.remedy or "Did you mean" in each.remedy
-        for each in problems(bayes.Trials, CASES / "own_headers.csv")
-    )
+    assert "Deaths" in problems(bayes.Trials, CASES / "own_headers.csv")[0].remedy
+    assert bayes.Trials(CASES / "own_headers.csv", columns={"events": "Deaths"}).data.arms["n"].notna().all()
     assert list(read.read(CASES / "own_headers.csv", ["control", "n"], ReadOptions()).frame) == [
         "Study",
         "Group",

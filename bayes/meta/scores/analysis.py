@@ -9,17 +9,19 @@ from bayes.inference.analysis import PymcModel
 from bayes.inference.posterior import Draws
 from bayes.inference.results import Results
 from bayes.inference.summary import Variables
-from bayes.meta.base import MetaModel
 from bayes.meta.comparison import Equations
+from bayes.meta.ellis import EllisModel
 from bayes.meta.scores.data import FIGURES, ScoreData, read_scores
 from bayes.meta.scores.frequentist import SevenEquations
 from bayes.meta.scores.lognormal import Score, cohen_d, correlation, draw_summaries, scores_of
 from bayes.meta.scores.settings import Settings
+from bayes.meta.wording import ratio_sentence
 from bayes.report.page import Content
+from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 
 
-class Scores(MetaModel):
+class Scores(EllisModel):
     """Meta-analysis of trials that report a positive score, such as ideation, before and after (Ellis 2021).
 
     Parameters
@@ -30,14 +32,20 @@ class Scores(MetaModel):
 
     name = "scores"
     title = "Meta-analysis of score trials"
-    ratio, compared, method = "ratio", "mean score", "seven_equations"
+    effect, method = "log_ratio", "seven_equations"
     settings_type = Settings
     data_type = ScoreData
     data: ScoreData
     settings: Settings
 
     def read(self, source: Source) -> ScoreData:
+        if self.settings.events_are == "good":
+            raise refuse("this model takes lower scores to be better", "Reverse the scale, or use `effects`.")
         return read_scores(source, self.settings, self.notes)
+
+    @property
+    def per_log_odds(self) -> float:
+        raise refuse("Turner's priors do not apply to a ratio of scores", "Leave `turner_outcome` out.")
 
     def describe(self) -> str:
         data, lines = self.data, [f"{self.data.size()}."]
@@ -129,7 +137,10 @@ class Scores(MetaModel):
         ]
         return {"reported": (("figure",), np.hstack(parts))}
 
+    def sentence(self, fit: Results) -> str:
+        return ratio_sentence(fit.summary(), self.subject, "mean score")
+
     def content(self, fit: Results) -> Content:
         from bayes.meta.scores.report import content
 
-        return content(fit, self.review)
+        return content(fit, self.subject)

@@ -17,6 +17,7 @@ from bayes.meta.selection import read_selected
 from bayes.meta.trials.analysis import Trials
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
+from bayes.tables.table import Table
 
 FIGURES = ("pre_mean", "pre_sd", "post_mean", "post_sd")
 COLUMNS = (*arm_table.COLUMNS, *FIGURES, "entry_min")
@@ -50,7 +51,14 @@ class ScoreData(ArmData):
 
 
 def read_scores(source: Source, settings: Settings, notes: list[str]) -> ScoreData:
-    table = read_selected(source, COLUMNS, ["n"], settings, settings.outcome)
+    return read_selected(source, COLUMNS, settings, lambda table: _read(table, settings, notes))
+
+
+def _read(table: Table, settings: Settings, notes: list[str]) -> ScoreData:
+    if table.has("mean") and not table.has("pre_mean"):
+        raise refuse(
+            "the table has no scores from before treatment", "Use `effects` for final or change scores.", table.source
+        )
     table.require("trial", "arm", "control", "n", *FIGURES)
     arms = arm_table.read_arms(table)
     table.flag(arms["n"] < 3, "n", "{} people are too few for a mean and SD", "An arm needs at least 3.")

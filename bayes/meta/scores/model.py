@@ -7,8 +7,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes.inference.priors import Priors
-from bayes.meta.effects import arm_effects
-from bayes.meta.review import Pooling
+from bayes.meta.hierarchy import arm_effects
+from bayes.meta.pooled import Pooling
 from bayes.meta.scores.data import ScoreData
 from bayes.meta.scores.lognormal import Score, correlation, reach, scores_of
 from bayes.meta.scores.settings import Settings

@@ -1,13 +1,16 @@
 """The score trials' parts of the report."""
 
+import pandas as pd
+
 from bayes.histories import ELLIS
 from bayes.inference.results import Results
 from bayes.meta import report
 from bayes.meta.estimates import cohen_d
-from bayes.meta.figures import correlations, forest
+from bayes.meta.figures import correlations, shrinkage
 from bayes.meta.outcomes import both_outcomes
-from bayes.meta.review import Review
+from bayes.meta.pooled import Subject
 from bayes.meta.scores import figures
+from bayes.meta.scores.data import ScoreData
 from bayes.report.page import Block, Content, Heading, Picture, Table
 from bayes.report.words import figure
 
@@ -19,29 +22,26 @@ _EFFECTS: report.Columns = {
 }
 
 
-def content(fit: Results, review: Review) -> Content:
-    data = review.data
+def content(fit: Results, subject: Subject) -> Content:
+    data = subject.data
     meaning = "Cohen's d is the mean of a person's own fall under treatment over its SD, as for events."
     caption = "Cohen's d from each trial alone, with the entry rule removed."
     alone = [] if fit.lacks("trials_alone") else [Picture(both_outcomes(data.event_d, cohen_d(fit)), caption)]
+    caption = "Ratios of mean scores, as posterior medians with 95% intervals. Lower scores are taken to be better."
+    shrunk = Picture(shrinkage(fit, "ratio", _AXIS), caption, "shrinkage")
     return Content(
-        main=[
-            Picture(
-                forest(fit, review.ratio, _AXIS),
-                "Ratios of mean scores, as posterior medians with 95% intervals. Lower scores are taken to be better.",
-            )
-        ],
+        main=[*report.main_picture(fit, subject, "ratio", _observed(data), report.MEANS), shrunk],
         estimates=[
-            *report.pooled(fit, review),
+            *report.pooled(fit, subject),
             Heading("Each arm"),
             report.arm_table(
                 fit, data.comparisons, _EFFECTS, "", f"Pooled toward the mean; positive is a benefit. {meaning}"
             ),
             *alone,
         ],
-        influence=report.influence(fit, review, _AXIS),
-        small_studies=report.small_studies(fit, review),
-        comparison=[] if fit.lacks("frequentist") else _comparison(fit, review),
+        influence=report.influence(fit, subject, _AXIS),
+        small_studies=report.small_studies(fit, subject),
+        comparison=[] if fit.lacks("frequentist") else _comparison(fit, subject),
         checks=[
             Picture(
                 figures.summaries(fit, data.arm_labels),
@@ -56,13 +56,13 @@ def content(fit: Results, review: Review) -> Content:
             "We modelled each person's scores as lognormal with a shared personal component (Ellis 2021), "
             "conditioned on the trial's minimum entry score. Each reported mean and SD had a joint likelihood. "
             "Priors on means were relative to the trial's own mean baseline. "
-            + report.methods(review, "scores before enrolment and under control")
+            + report.methods(subject, "scores before enrolment and under control")
         ),
         references=[ELLIS],
     )
 
 
-def _comparison(fit: Results, review: Review) -> list[Block]:
+def _comparison(fit: Results, subject: Subject) -> list[Block]:
     columns = {
         "trial": "Trial",
         "baseline_mean": "Mean before",
@@ -77,4 +77,8 @@ def _comparison(fit: Results, review: Review) -> list[Block]:
         .assign(**{"Largest residual": solutions["largest_residual"].round(3)})
     )
     caption = "The seven-equation solutions, with the entry rule removed."
-    return [*report.comparison(fit, review, "No correction is needed."), Table(solutions, caption)]
+    return [*report.comparison(fit, subject, "No correction is needed."), Table(solutions, caption)]
+
+
+def _observed(data: ScoreData) -> pd.DataFrame:
+    return data.side_by_side([f"{arm.post_mean:g} ({arm.post_sd:g}), {arm.n:.0f}" for arm in data.arms.itertuples()])

@@ -1,6 +1,6 @@
 """``bayes.Trials``: the parts of the event-trial analysis, put together."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,23 +11,24 @@ from bayes.inference.posterior import Draws, Findings, Posterior
 from bayes.inference.priors import Priors, is_default
 from bayes.inference.results import Results
 from bayes.inference.summary import Variables
-from bayes.meta.base import MetaModel
 from bayes.meta.comparison import EffectSizes, Equations
-from bayes.meta.trials import checks, wording
+from bayes.meta.ellis import EllisModel
+from bayes.meta.moderators import members
+from bayes.meta.trials import checks, missing, risks, wording
 from bayes.meta.trials.conventional import effect_sizes, stratified
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.estimates import against_baseline, arm_effects, number_needed_to_treat, trial_parameters
 from bayes.meta.trials.frequentist import FourEquations
 from bayes.meta.trials.reading import read_trials
-from bayes.meta.trials.reported import replicate, reported, stack_rates
-from bayes.meta.trials.risks import pooled
+from bayes.meta.trials.reported import replicate, reported, stack_rates, with_missing
 from bayes.meta.trials.settings import Settings
 from bayes.meta.trials.summaries import Reported, Share
+from bayes.meta.wording import ratio_sentence
 from bayes.report.page import Content
 from bayes.tables.read import Source
 
 
-class Trials(MetaModel):
+class Trials(EllisModel):
     """Meta-analysis of event trials that differ in entry rule and follow-up (Ellis 2021).
 
     Parameters
@@ -44,9 +45,9 @@ class Trials(MetaModel):
 
     name = "trials"
     title = "Meta-analysis of event trials"
-    ratio, compared, method = "rate_ratio", "event rate", "four_equations"
+    effect, method = "log_rate_ratio", "four_equations"
     constraints = ("r_hyp_constraint", "outside_knowledge")
-    other_r_hyp = (0.0, *MetaModel.other_r_hyp)
+    other_r_hyp = (0.0, *EllisModel.other_r_hyp)
     settings_type = Settings
     data_type = TrialData
     data: TrialData
@@ -70,20 +71,29 @@ class Trials(MetaModel):
         return reported(self.data)
 
     def make_equations(self) -> list[Equations]:
-        return [FourEquations(self.data, trial, self.figures, r, self.benefit) for trial, r in enumerate(self.r_hyp)]
+        return [
+            FourEquations(self.data, trial, self.figures, r, self.subject.benefit) for trial, r in enumerate(self.r_hyp)
+        ]
 
     def conventional_sizes(self) -> list[EffectSizes]:
-        return effect_sizes(self.data)
+        if not self.data.missing.any():
+            return effect_sizes(self.data)
+        return [
+            *effect_sizes(self.data),
+            missing.effect_sizes(self.data, np.log(self.settings.imor), self.settings.imor_sd),
+        ]
 
-    def conventional_rows(self) -> list[dict[str, Any]]:
-        return stratified(self.data)
+    def pool(self, sizes: dict[str, EffectSizes]) -> Findings:
+        return super().pool(sizes).add(Findings(stratified(self.data)))
 
     def sizes_and_information(self) -> tuple[np.ndarray, np.ndarray]:
         return self.data.person_years, self.data.information
 
     @property
-    def benefit(self) -> int:
-        return 1 if self.settings.events_are == "good" else -1
+    def per_log_odds(self) -> float:
+        """A log hazard ratio is the smaller where events are common. Differences between people work the other way."""
+        risk = min(self.data.median_control_risk, 0.95)
+        return risk / -np.log1p(-risk) if risk > 0 and not self.r_hyp.any() else 1.0
 
     @property
     def outdated(self) -> list[str]:
@@ -109,7 +119,10 @@ class Trials(MetaModel):
             "shared_change": with_baseline.any(),
             "r_offset": (self.data.shares_offset & varied).any(),
         }
-        return {name: prior for name, prior in priors.items() if needed.get(name, True)}
+        priors = {name: prior for name, prior in priors.items() if needed.get(name, True)}
+        return priors | (
+            {"log_imor": missing.prior(self.settings.imor, self.settings.imor_sd)} if self.data.missing.any() else {}
+        )
 
     @cached_property
     def coords(self) -> dict[str, list[Any]]:
@@ -118,6 +131,7 @@ class Trials(MetaModel):
         return super().coords | {
             "figure": [figure.label for figure in self.figures],
             "arm": arms,
+            "arm_with_missing": [self.data.arm_labels[row] for row in np.flatnonzero(self.data.missing)],
             "varied_trial": list(names[self.r_hyp > 0]),
             "trial_with_past": list(names[self.data.with_past(self.r_hyp)]),
         }
@@ -126,7 +140,15 @@ class Trials(MetaModel):
         from bayes.meta.trials.model import build
 
         rough_alpha = np.exp([each.solution.log_alpha[0] for each in self.equations])
-        return build(self.data, self.figures, self.pooling, rough_alpha, self.settings, self.priors, self.coords)
+        return build(
+            self.data,
+            self.figures,
+            self.pooling,
+            rough_alpha,
+            self.settings,
+            self.priors | self.used_priors(),
+            self.coords,
+        )
 
     @property
     def low_rank_limit(self) -> int:
@@ -138,14 +160,19 @@ class Trials(MetaModel):
 
         solved = [each.solution for each in self.equations]
         before, log_alpha = np.array([(each.log_baseline_rate[0], each.log_alpha[0]) for each in solved]).T
-        return start(self.data, self.r_hyp, before, np.exp(log_alpha))
+        return super().start() | start(self.data, self.r_hyp, before, np.exp(log_alpha))
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
         found = super().estimates(draws, rng)
-        return found | pooled(self.data, draws, found["log_rate_ratio_new_trial"][1], self.benefit)
+        if self.regression and self.coords["subgroup"]:
+            trials = (np.unique(self.data.trial_of_comparison[rows]) for rows in members(self.regression).values())
+            effects = zip(trials, np.log(found["subgroup_rate_ratio"][1]).T, strict=True)
+            ratios = [risks.risk_ratio_among(self.data, draws, *each) for each in effects]
+            found["subgroup_risk_ratio"] = (("subgroup",), np.transpose(ratios))
+        return found | risks.pooled(self.data, draws, found["log_rate_ratio_new_trial"][1], self.subject.benefit)
 
     def arm_effects(self, draws: Draws) -> Variables:
-        return arm_effects(self.data, draws, self.benefit)
+        return arm_effects(self.data, draws, self.subject.benefit)
 
     def trial_parameters(self, draws: Draws) -> Variables:
         return trial_parameters(self.data, draws, self.r_hyp) | against_baseline(self.data, draws)
@@ -161,7 +188,11 @@ class Trials(MetaModel):
         control = before + draws["control_change"]
         treated = control[:, self.data.trial_of_comparison] + draws["arm_log_rate_ratio"]
         rates = np.hstack(stack_rates(before, control, treated))[:, [figure.rate for figure in self.figures]]
-        made = replicate(self.figures, draws["log_alpha"][:, trial], before[:, trial], rates, rng)
+        seen = {
+            place: partial(missing.log_risk_of_seen, log_imor=draws["log_imor"][:, i], lost=self.data.lost[i])
+            for i, place in enumerate(with_missing(self.data, self.figures))
+        }
+        made = replicate(self.figures, draws["log_alpha"][:, trial], before[:, trial], rates, rng, seen)
         return {"reported": (("figure",), self._typed(made))}
 
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
@@ -170,24 +201,35 @@ class Trials(MetaModel):
         found.tables["total_check"] = totals = checks.totals(data, self.figures, replicates["reported"][1])
         found.tables["follow_up"] = checks.follow_up(data)
         found.warnings += checks.failed_totals(totals)
-        found.warnings += checks.pooled_risks(data, posterior.summary, self.r_hyp)
+        found.warnings += checks.pooled_risks(data, posterior.summary, self.r_hyp, as_seen=self.settings.imor == 1)
+        if self.has_risks:
+            risk = self.settings.control_risk or data.median_control_risk
+            risk = risk if risk > 0 else float(np.median(posterior["pooled_risk_control"]))
+            found.tables["absolute_effect"] = risks.absolute(posterior["risk_ratio"], risk)
+        if data.missing.any():
+            assumed = self.settings.imor, self.settings.imor_sd, "reml" if self.random else "fixed"
+            found.tables["missing_sensitivity"] = table = missing.sensitivity(
+                data, posterior["log_risk_ratio"], *assumed
+            )
+            found.warnings.append(missing.tipping_point(table))
         found.warnings += checks.assumptions(data, self.r_hyp, posterior["r_shift"], self.settings.r_scale)
         return found
 
     def comparison(self, results: Results) -> Findings:
         found, sizes = super().comparison(results), self.conventional_sizes()
-        found.warnings += checks.far_from_conventional(self.data, results.summary(), found.frequentist, sizes)
+        if not self.data.missing.any():  # Mantel and Haenszel know only the people seen
+            found.warnings += checks.far_from_conventional(self.data, results.summary(), found.frequentist, sizes)
         return found
 
     def sentence(self, fit: Results) -> str:
         if self.outdated:
-            return super().sentence(fit)
+            return ratio_sentence(fit.summary(), self.subject, "event rate")
         return wording.sentence(fit.summary(), self.data, self.settings, moderated=bool(self.regression))
 
     def content(self, fit: Results) -> Content:
         from bayes.meta.trials.report import content
 
-        return content(fit, self.review)
+        return content(fit, self.subject)
 
     def _typed(self, values: np.ndarray) -> np.ndarray:
         """Counts of people are whole numbers, which tells ArviZ how to plot them."""

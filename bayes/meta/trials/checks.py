@@ -75,7 +75,7 @@ def far_from_conventional(
     return found
 
 
-def pooled_risks(data: TrialData, summary: pd.DataFrame, r_hyp: np.ndarray) -> list[str]:
+def pooled_risks(data: TrialData, summary: pd.DataFrame, r_hyp: np.ndarray, as_seen: bool = True) -> list[str]:
     """Doubt pooled risks that the counts do not bear out, or that they leave to the priors or to r_hyp."""
     found, control = [], data.arms["control"].to_numpy(bool)
     if empty := [name for name, side in (("control", control), ("treated", ~control)) if not data.events[side].any()]:
@@ -89,7 +89,7 @@ def pooled_risks(data: TrialData, summary: pd.DataFrame, r_hyp: np.ndarray) -> l
             "The table mostly counts events and not people, so the risks, their ratio and the NNT rest on r_hyp. If "
             "nobody has the event twice, set `r_hyp` to 0."
         )
-    if data.counts_people.all() and not empty:
+    if data.counts_people.all() and as_seen and not empty:
         own = (data.by_trial(data.events * control).sum(axis=1) / data.arms["n"].to_numpy()[data.control]) @ data.people
         observed, row = own / data.people.sum(), summary.loc["pooled_risk_control"]
         if abs(row["median"] - observed) > max(row["upper"] - row["median"], row["median"] - row["lower"]):

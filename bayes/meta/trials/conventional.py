@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from bayes.inference.summary import Z
 from bayes.meta.comparison import EffectSizes
 from bayes.meta.trials.data import TrialData
 
@@ -22,10 +24,18 @@ def effect_sizes(data: TrialData) -> list[EffectSizes]:
     }
     found = []
     for name, (value, variance) in scales.items():
-        estimates, variance = value[own] - value[control], variance * data.design_effects[trial]
-        covariance = np.diag(variance[own]) + np.where(np.equal.outer(control, control), variance[control], 0)
+        estimates = value[own] - value[control]
+        covariance = data.covariance_of_comparisons(variance * data.design_effects[trial])
         found.append(EffectSizes(name, estimates, covariance, np.isfinite(estimates)))
     return [each for each in found if each.used.any()]
+
+
+def risk_ratios(data: TrialData) -> pd.DataFrame:
+    """Return each comparison's observed risk ratio with its Wald limits, or NaN where neither arm has an event."""
+    sizes = effect_sizes(data)[0]
+    none = data.events[data.treated] + data.events[data.control[data.trial_of_comparison]] == 0
+    centre, margin = np.where(none, np.nan, sizes.estimates), Z * np.sqrt(np.diag(sizes.covariance))
+    return np.exp(pd.DataFrame({"median": centre, "lower": centre - margin, "upper": centre + margin}))
 
 
 def stratified(data: TrialData) -> list[dict[str, Any]]:

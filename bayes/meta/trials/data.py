@@ -87,6 +87,20 @@ class TrialData(ArmData):
         return self.arms["events"].fillna(self.arms["mean"] * self.arms["n"].fillna(1)).to_numpy(float)
 
     @cached_property
+    def missing(self) -> np.ndarray:
+        """Each arm's people lost to follow-up, who are not among its ``n``."""
+        return np.asarray(self.arms.get("missing", np.zeros(len(self.arms))), float)
+
+    @cached_property
+    def lost(self) -> np.ndarray:
+        """Their share, in each arm that has any."""
+        return (self.missing / (self.missing + self.arms["n"].to_numpy(float)))[self.missing > 0]
+
+    @cached_property
+    def median_control_risk(self) -> float:
+        return float((self.arms["events"] / self.arms["n"]).iloc[self.control].dropna().median())
+
+    @cached_property
     def person_years(self) -> np.ndarray:
         return (self.arms["years"] * self.arms["n"].fillna(1)).to_numpy(float)
 

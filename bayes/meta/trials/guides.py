@@ -76,7 +76,6 @@ def start(data: TrialData, r_hyp: np.ndarray, rough_before: np.ndarray, rough_al
         "log_hazard": np.log(crude),
         "mean_change_position": np.where(data.without_baseline, 0, -before.clip(-8, 4))[data.with_past(r_hyp)],
         "log_alpha_score": np.where(data.events_required > 0, 0.0, 0.5)[r_hyp > 0],
-        "tau": 2.0,
     }
 
 

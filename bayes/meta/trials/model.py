@@ -1,5 +1,7 @@
 """The gamma-mixed Poisson model of event trials, conditioned on each trial's entry rule (Ellis 2021)."""
 
+from functools import partial
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -7,16 +9,18 @@ import pytensor.tensor as pt
 from bayes.histories.op import log_answers
 from bayes.histories.questions import pack
 from bayes.inference.priors import Priors
-from bayes.meta.effects import arm_effects
-from bayes.meta.review import Pooling
+from bayes.meta.hierarchy import arm_effects
+from bayes.meta.pooled import Pooling
 from bayes.meta.trials import guides
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.likelihood import log_likelihood
+from bayes.meta.trials.missing import log_risk_of_seen
 from bayes.meta.trials.population import population
-from bayes.meta.trials.reported import stack_rates
+from bayes.meta.trials.reported import stack_rates, with_missing
 from bayes.meta.trials.settings import Settings
 from bayes.meta.trials.summaries import Reported, Share
 from bayes.sampler.sparse import times
+from bayes.sampler.transforms import guided_normal
 
 
 def build(
@@ -51,6 +55,13 @@ def build(
         log_rates = pt.concatenate(stack_rates(log_baseline_rate, log_control_rate, log_treated_rate))
         tape = pm.Data("rules", pack([question for _, question in asked]))
         answers = log_answers(tape, log_alpha[trial], log_baseline_rate[trial], log_rates[rate] + log_years)
+
+        if data.missing.any():  # the risks so far are of everyone randomized, and the counts are of those seen
+            log_imor = priors["log_imor"].variable(
+                "arm_with_missing", form=partial(guided_normal, estimate=0, precision=0)
+            )
+            rows = pm.Data("questions_with_missing", each * with_missing(data, figures))
+            answers = answers[rows].set(log_risk_of_seen(answers[rows], log_imor, pm.Data("lost", data.lost), pt))
 
         if plain:
             n = pm.Data("n", np.array([figure.n for figure in figures], dtype=int), dims="figure")

@@ -11,7 +11,6 @@ from bayes.meta import arms as arm_table
 from bayes.meta.arms import first_rows, once_a_trial
 from bayes.meta.moderators import read_moderators
 from bayes.meta.selection import read_selected
-from bayes.meta.trials import metafor
 from bayes.meta.trials.baselines import check_design
 from bayes.meta.trials.data import QUARTILES, TrialData
 from bayes.meta.trials.settings import Settings
@@ -22,7 +21,6 @@ from bayes.tables.read import Source
 from bayes.tables.table import Table
 
 _OUTCOMES = ("events", "mean", "total_events")
-_AMOUNTS = ("n", "events", "total_events", "person_time", "ai", "n1i", "ci", "n2i", "x1i", "t1i", "x2i", "t2i")
 _AGES = ("age_min", "age_max", "age_mean", "age_sd")
 _BASELINE = (
     "baseline",
@@ -37,6 +35,7 @@ COLUMNS = (
     *arm_table.COLUMNS,
     *_OUTCOMES,
     "sd",
+    "missing",
     "person_time",
     "at_least",
     "followup",
@@ -48,10 +47,9 @@ COLUMNS = (
 
 
 def read_trials(source: Source, settings: Settings, notes: list[str]) -> TrialData:
-    table = _with_followup(read_selected(source, (*COLUMNS, *metafor.COLUMNS), _AMOUNTS, settings, settings.outcome))
-    if metafor.is_wide(table):
-        return metafor.read_wide(table, lambda arms: _read(arms, settings, notes))
-    return _read(table, settings, notes)
+    return read_selected(
+        source, COLUMNS, settings, lambda table: _read(_with_followup(table), settings, notes), ("ai", "x1i")
+    )
 
 
 def _with_followup(table: Table) -> Table:
@@ -148,6 +146,10 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
         table.notes.append(
             "No followup is given, so the trials are taken to be alike in it, and have no yearly figures."
         )
+    missing = table.counts("missing").fillna(0)
+    table.flag(
+        (missing > 0) & ~given["events"], "missing", "it applies only to people counted in `events`", "Leave it blank."
+    )
     n = arms["n"].fillna(1)
     return arms.assign(
         events=events,
@@ -155,6 +157,7 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
         sd=sd,
         years=(time / n).fillna(years).fillna(1.0),
         untimed=untimed,
+        missing=missing,
     )
 
 

@@ -1,14 +1,15 @@
 """The event trials' parts of the report."""
 
+import numpy as np
 import pandas as pd
 
 from bayes.histories import ELLIS
 from bayes.inference.reporting import check_table
 from bayes.inference.results import Results
 from bayes.meta import report
-from bayes.meta.figures import correlations, forest
-from bayes.meta.review import Review
-from bayes.meta.trials import checks, conventional, figures, wording
+from bayes.meta.figures import correlations, shrinkage
+from bayes.meta.pooled import Subject
+from bayes.meta.trials import checks, conventional, figures, missing, wording
 from bayes.report.page import Block, Content, Heading, Picture, Table, Text
 from bayes.report.words import figure, percent, with_interval
 
@@ -52,44 +53,42 @@ _CORRECTIONS = (
 )
 
 
-def content(fit: Results, review: Review) -> Content:
-    data, outcome = review.data, review.settings.outcome
-    varied = bool(data.r_hyp(review.settings.r_hyp).any())
-    favours = f"{f' for {outcome}' if outcome else ''} ({report.favouring(review)} 1 favours treatment)"
+def content(fit: Results, subject: Subject) -> Content:
+    data, outcome = subject.data, subject.settings.outcome
+    varied = bool(data.r_hyp(subject.settings.r_hyp).any())
+    favours = f"{f' for {outcome}' if outcome else ''} ({report.favouring(subject)} favours treatment)"
     rate_axis = f"Rate ratio{favours}"
-    rates = Picture(
-        forest(fit, review.ratio, rate_axis),
+    caption = (
         "Rate ratios, as posterior medians with 95% intervals. A rate ratio compares the same person's rate of events "
-        "under treatment and under control. From counts of people it rests on r_hyp, more so for common events.",
+        "under treatment and under control. From counts of people it rests on r_hyp, more so for common events."
     )
-    main: list[Block] = [rates]
-    further: list[Block] = []
+    observed, shown = data.side_by_side([wording.in_brief(arm) for arm in data.arms.itertuples()]), "rate_ratio"
     if _has_risks(fit) and data.counts_people.all():
-        caption = (
-            "Risk ratios among the people enrolled, over each trial's own follow-up, as posterior medians with 95% "
-            "intervals."
-        )
-        main = [Picture(forest(fit, "risk_ratio", f"Risk ratio{favours}"), caption)]
-        further = [rates] if varied else []
+        observed, shown = observed.join(conventional.risk_ratios(data)), "risk_ratio"
+    main = report.main_picture(fit, subject, shown, observed, ("Treated", "Control"))
+    main.append(Picture(shrinkage(fit, "rate_ratio", rate_axis), caption, "shrinkage"))
     understood = wording.designs(data)
     understood.insert(3, "Treated against control", wording.outcomes(data))
     main.append(Table(understood, "How each trial was understood."))
     if not varied:
         main.append(Text(wording.ALIKE))
     return Content(
+        lead=[Text(wording.absolute(fit.table("absolute_effect").iloc[0], subject.settings))]
+        if fit.has_table("absolute_effect")
+        else [],
         main=main,
         estimates=[
-            *_pooled_risks(fit, review),
-            *report.pooled(fit, review),
-            *further,
-            *_each_arm(fit, review),
+            *_pooled_risks(fit, subject),
+            *report.pooled(fit, subject),
+            *_missing(fit),
+            *_each_arm(fit, subject),
         ],
-        influence=report.influence(fit, review, rate_axis),
-        small_studies=report.small_studies(fit, review),
-        comparison=[] if fit.lacks("frequentist") else _comparison(fit, review),
+        influence=report.influence(fit, subject, rate_axis),
+        small_studies=report.small_studies(fit, subject),
+        comparison=[] if fit.lacks("frequentist") else _comparison(fit, subject),
         checks=_checks(fit, varied=varied),
-        methods=_methods(fit, review),
-        references=[ELLIS],
+        methods=_methods(fit, subject),
+        references=[ELLIS, *report.references(subject), *([missing.REFERENCE] if data.missing.any() else ())],
     )
 
 
@@ -97,22 +96,27 @@ def _has_risks(fit: Results) -> bool:
     return "log_risk_ratio" in fit.about.effects
 
 
-def _methods(fit: Results, review: Review) -> str:
+def _methods(fit: Results, subject: Subject) -> str:
     text = (
         "We modelled each person's events as a Poisson process whose rate is multiplied by a gamma-distributed "
         "personal risk (Ellis 2021), with rates and a gamma shape for each trial. "
     )
-    if review.data.with_rule.any() or not review.data.without_baseline.all():
+    if subject.data.with_rule.any() or not subject.data.without_baseline.all():
         text += (
             "Each reported figure was conditioned on its trial's entry rule and averaged over its ages; "
-            f"lifetime windows began at age {review.data.onset_age:g}. "
+            f"lifetime windows began at age {subject.data.onset_age:g}. "
         )
     if fit.about.outdated:
-        return text + report.methods(review, "any event in the year before enrolment and in a year under control")
+        return text + report.methods(subject, "any event in the year before enrolment and in a year under control")
     text += "Priors on a trial's rate applied to the mean over its arms, so that only their own figures compared them. "
-    if not review.data.timed.all():
+    if not subject.data.timed.all():
         text += "Lengths of follow-up were taken to be alike. "
-    text += report.methods(review, "any event in the year before enrolment and in a year after it")
+    text += report.methods(subject, "any event in the year before enrolment and in a year after it")
+    if subject.data.missing.any():
+        text += (
+            " Risks were for everyone randomized: each arm's missing people had an odds ratio of their own against "
+            "those seen (White et al. 2008)."
+        )
     if _has_risks(fit):
         text += (
             " The risk ratio applies the pooled rate ratio in every trial, and sums the risks of the people enrolled."
@@ -120,24 +124,46 @@ def _methods(fit: Results, review: Review) -> str:
     return text
 
 
-def _pooled_risks(fit: Results, review: Review) -> list[Block]:
+def _pooled_risks(fit: Results, subject: Subject) -> list[Block]:
     if not _has_risks(fit):
         return []
     summary = fit.summary()
-    cells = [with_interval(summary.loc[name], show) for name, show in _POOLED.values()]
+    cells = [report.cell(summary, name, show) for name, show in _POOLED.values()]
     caption = "All trials, among the people enrolled and over the trials' own follow-up."
     return [Table(pd.DataFrame({"Quantity": list(_POOLED), "Median (95% interval)": cells}), caption)]
 
 
-def _each_arm(fit: Results, review: Review) -> list[Block]:
-    data = review.data
+def _missing(fit: Results) -> list[Block]:
+    if not fit.has_table("missing_sensitivity"):
+        return []
+    rows = fit.table("missing_sensitivity").query("1.9 < departure < 10.1 or departure == 1")
+    opposite = np.isclose(rows["imor_treated"] * rows["imor_control"], fit.about.settings.imor**2)
+    rows = rows[opposite | rows["imor_control"].eq(fit.about.settings.imor)].sort_values(
+        ["imor_treated", "imor_control"]
+    )
+    table = {
+        "IMOR, treated": rows["imor_treated"].map(figure),
+        "IMOR, control": rows["imor_control"],
+        "Risk ratio": [with_interval(row) for _, row in rows.iterrows()],
+        "Changes the conclusion": rows["changes"],
+    }
+    caption = (
+        "The risk ratio if the odds of the event in the missing were so many times those in the people seen (IMOR). "
+        "The "
+        "posterior is moved as the frequentist estimate moves, and is not refitted."
+    )
+    return [Heading("People lost to follow-up"), Table(pd.DataFrame(table), caption)]
+
+
+def _each_arm(fit: Results, subject: Subject) -> list[Block]:
+    data = subject.data
     labels, trial = pd.Series(data.comparisons), data.trial_of_comparison
     blocks: list[Block] = [
         Heading("Each arm"),
         Text(
             "Medians with 95% intervals, pooled toward the mean. A positive risk difference or Cohen's d is a "
-            "benefit. NNT is the number needed to treat, and is negative where control does better; an interval that "
-            "reaches ∞ includes no effect. estimates.csv gives every effect, and each from its trial alone."
+            "benefit. NNT is the number needed to treat for one person to benefit, or to be harmed. "
+            "estimates.csv gives every effect, and each from its trial alone."
         ),
     ]
     if _has_risks(fit):
@@ -168,7 +194,7 @@ def _each_arm(fit: Results, review: Review) -> list[Block]:
     return blocks
 
 
-def _comparison(fit: Results, review: Review) -> list[Block]:
+def _comparison(fit: Results, subject: Subject) -> list[Block]:
     solutions = fit.table("four_equations")
     residuals = solutions[["residual_baseline", "residual_control", "residual_r"]].round(2) + 0.0
     columns = {
@@ -184,7 +210,7 @@ def _comparison(fit: Results, review: Review) -> list[Block]:
     ).mask(solutions["solved"], "–")
     table["Corrected"] = solutions["continuity_correction"]
     caption = "The four-equation solutions, with rates a year. Residuals, as logits, are shown where there is no root."
-    return [*report.comparison(fit, review, _CORRECTIONS, conventional.METHODS), Table(table, caption)]
+    return [*report.comparison(fit, subject, _CORRECTIONS, conventional.METHODS), Table(table, caption)]
 
 
 def _checks(fit: Results, *, varied: bool) -> list[Block]:

@@ -1,6 +1,7 @@
 """Every figure that the trials report, with the questions that the engine answers for it."""
 
 import math
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,11 @@ def reported(data: TrialData) -> list[Reported]:
                     summary |= _by_person_time(arm["mean"], arm["years"], trial["followup"])
                 figures.append(Mean(**own | summary, questions=moments))
     return figures
+
+
+def with_missing(data: TrialData, figures: list[Reported]) -> np.ndarray:
+    """Return the places of the figures whose arms lost people."""
+    return np.flatnonzero([each.arm is not None and data.missing[each.arm] > 0 for each in figures])
 
 
 def _by_person_time(events: float, years: float, followup: float) -> dict[str, Any]:
@@ -104,12 +110,17 @@ def replicate(
     log_before: np.ndarray,
     log_rates: np.ndarray,
     rng: np.random.Generator,
+    seen: Mapping[int, Callable[[np.ndarray], np.ndarray]] = {},
 ) -> np.ndarray:
-    """Return new figures, a row a draw. Each array has a column for each figure."""
+    """Return new figures, a row a draw. Each array has a column for each figure.
+
+    For a figure whose arm lost people, ``seen`` gives the log risk among the rest.
+    """
     out = np.empty(log_rates.shape)
     for i, figure in enumerate(figures):
         if not isinstance(figure, Quartile):
             found = answers(figure, log_alpha[:, i], log_before[:, i], log_rates[:, i])
+            found = seen[i](found) if i in seen else found
             known = np.isfinite(found).all(axis=0)  # a wide prior can reach beyond the engine's precision
             first, second = np.where(known, found, -1)
             out[:, i] = np.where(known, figure.draw(first, second, rng), np.nan)

@@ -1,11 +1,12 @@
 """Risks among the people enrolled, over each trial's own follow-up."""
 
 import numpy as np
+import pandas as pd
 
 from bayes.histories import engine
 from bayes.histories.questions import pack
 from bayes.inference.posterior import Draws
-from bayes.inference.summary import Variables
+from bayes.inference.summary import Variables, band
 from bayes.meta.trials.data import TrialData
 
 
@@ -16,17 +17,8 @@ def pooled(data: TrialData, draws: Draws, new_trial: np.ndarray, benefit: int) -
     is summed as Mantel and Haenszel's is, which does not shrink it where the trials' risks differ. ``benefit`` is the
     sign of a helpful change in risk.
     """
-    trials = np.flatnonzero(np.isfinite(data.people))
-    weights = data.people[trials] / data.people[trials].sum() if len(trials) else np.full(1, np.nan)
-    trials = trials if len(trials) else np.zeros(1, int)
-    share = data.time_shares[data.control][trials]
-
-    def risks(effect: np.ndarray) -> list[np.ndarray]:
-        log_control = draws["log_mean_rate"][:, trials] - np.log(share + (1 - share) * np.exp(effect[:, None]))
-        return [_risk(data, draws, trials, log_rate) for log_rate in (log_control, log_control + effect[:, None])]
-
-    control, treated = risks(draws["log_rate_ratio"])
-    new_control, new_treated = risks(new_trial)
+    everyone = np.arange(len(data.trials))
+    weights, control, treated = _under(data, draws, everyone, draws["log_rate_ratio"])
     risk_ratio = (treated @ weights) / (control @ weights)
     odds_ratio = ((treated * (1 - control)) @ weights) / ((control * (1 - treated)) @ weights)
     values = {
@@ -34,12 +26,35 @@ def pooled(data: TrialData, draws: Draws, new_trial: np.ndarray, benefit: int) -
         "log_risk_ratio": np.log(risk_ratio),
         "odds_ratio": odds_ratio,
         "log_odds_ratio": np.log(odds_ratio),
-        "risk_ratio_new_trial": (new_treated @ weights) / (new_control @ weights),
+        "risk_ratio_new_trial": risk_ratio_among(data, draws, everyone, new_trial),
         "pooled_risk_control": control @ weights,
         "pooled_risk_treated": treated @ weights,
         "pooled_risk_difference": benefit * (treated - control) @ weights,
     }
     return {name: ((), array) for name, array in values.items()}
+
+
+def risk_ratio_among(data: TrialData, draws: Draws, trials: np.ndarray, effect: np.ndarray) -> np.ndarray:
+    weights, control, treated = _under(data, draws, trials, effect)
+    return (treated @ weights) / (control @ weights)
+
+
+def _under(data: TrialData, draws: Draws, trials: np.ndarray, effect: np.ndarray) -> list[np.ndarray]:
+    """Return these trials' shares of the people, and their risks under control and treatment given one effect."""
+    trials = trials[np.isfinite(data.people[trials])]
+    weights = data.people[trials] / data.people[trials].sum() if len(trials) else np.full(1, np.nan)
+    trials = trials if len(trials) else np.zeros(1, int)
+    share = data.time_shares[data.control][trials]
+    log_control = draws["log_mean_rate"][:, trials] - np.log(share + (1 - share) * np.exp(effect[:, None]))
+    return [
+        weights,
+        *(_risk(data, draws, trials, log_rate) for log_rate in (log_control, log_control + effect[:, None])),
+    ]
+
+
+def absolute(risk_ratio: np.ndarray, control_risk: float) -> pd.DataFrame:
+    """Return the risk with treatment at a given risk without it, as a Summary of Findings does."""
+    return pd.DataFrame([{"control_risk": control_risk, **band(np.minimum(control_risk * risk_ratio, 1))}])
 
 
 def by_comparison(data: TrialData, draws: Draws, benefit: int) -> dict[str, np.ndarray]:

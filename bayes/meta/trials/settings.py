@@ -15,6 +15,15 @@ class Settings(MetaSettings):
         least=0,
         below=1,
     )
-    events_are: Literal["bad", "good"] = option("bad", "Whether an event is a harm, or a benefit such as recovery.")
+    control_risk: float | None = option(
+        None,
+        "The risk without treatment at which to give the absolute effect; else the trials' median.",
+        above=0,
+        below=1,
+    )
+    imor: float = option(
+        1.0, "With a column `missing`: the odds of the event in the missing over the observed.", above=0
+    )
+    imor_sd: float = option(1.0, "The SD of the log of that odds ratio, in each arm.", least=0, most=5)
     onset_age: float = option(10.0, "The age at which a 'lifetime' window starts.", least=0, most=100)
     time_unit: Literal["years", "months", "weeks", "days"] = option("years", "The unit of person-time.")

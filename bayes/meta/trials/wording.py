@@ -8,7 +8,7 @@ import pandas as pd
 from bayes.histories import rules
 from bayes.meta.trials.data import Design, TrialData
 from bayes.meta.trials.settings import Settings
-from bayes.report.words import chance, figure, percent, plural, with_interval
+from bayes.report.words import chance, figure, nnt, per_thousand, percent, plural, with_interval
 from bayes.tables import durations
 
 ALIKE = (
@@ -50,6 +50,19 @@ def sentence(summary: pd.DataFrame, data: TrialData, settings: Settings, *, mode
         return text
     rate_ratio = with_interval(summary.loc["rate_ratio"])
     return f"{text} The rate ratio, which compares a person with themselves and {rests}, was {rate_ratio}."
+
+
+def absolute(risks: pd.Series, settings: Settings) -> str:
+    """Return the absolute effect per 1,000 people, and the NNT, from a row of ``risks.absolute``."""
+    control, sign = risks["control_risk"], 1 if settings.events_are == "good" else -1
+    ends = sorted(sign * (risks[end] - control) for end in ("lower", "upper"))
+    difference = {"median": sign * (risks["median"] - control), "lower": ends[0], "upper": ends[1]}
+    at = "the risk given" if settings.control_risk else "the trials' typical risk"
+    return (
+        f"At {at}, {per_thousand(control)} in 1,000 people have {settings.outcome or 'the event'} without treatment, "
+        "and "
+        f"{with_interval(risks, per_thousand)} with it. The number needed to treat is {nnt(difference)}."
+    )
 
 
 def designs(data: TrialData) -> pd.DataFrame:
@@ -96,7 +109,7 @@ def _mean(mean: float, sd: float) -> str:
 
 def outcomes(data: TrialData) -> list[str]:
     """Return each trial's figures as they were read, the control's last."""
-    figures = [_in_brief(arm) for arm in data.arms.itertuples()]
+    figures = [in_brief(arm) for arm in data.arms.itertuples()]
     return [
         ", ".join(figures[row] for row in data.treated[data.trial_of_comparison == trial])
         + f" against {figures[control]}"
@@ -104,7 +117,7 @@ def outcomes(data: TrialData) -> list[str]:
     ]
 
 
-def _in_brief(arm: Any) -> str:
+def in_brief(arm: Any) -> str:
     if np.isnan(arm.n):
         return f"{arm.mean:.0f} in {figure(arm.years)} person-years"
     return f"mean {arm.mean:.3g}" if np.isnan(arm.events) else f"{arm.events:.0f}/{arm.n:.0f}"
@@ -119,6 +132,7 @@ def describe(data: TrialData, settings: Settings) -> str:
         lines += ["", words.pop("Trial"), *(f"  {name}: {text}" for name, text in words.items()), f"  r_hyp: {r_hyp:g}"]
         for arm in data.arms[data.trial_of_arm == i].itertuples():
             counted = f"{arm.events:.0f} of {arm.n:.0f}"
+            counted += f", and {data.missing[arm.Index]:.0f} more missing" if data.missing[arm.Index] else ""
             if np.isnan(arm.n):
                 counted = f"{plural(arm.mean, 'event')} in {arm.years:,.6g} person-years"
             elif np.isnan(arm.events):

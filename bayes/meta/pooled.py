@@ -7,19 +7,35 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from bayes.inference.regression import Regression
+from bayes.inference.summary import finite_exp
 
 
 @dataclass(frozen=True)
-class Review:
-    """Estimates are named after the ``ratio``. ``method`` is Ellis's for one trial, and ``benefit`` the sign of a log
-    ratio that favours treatment."""
+class Subject:
+    """``effect`` names the pooled estimate on the scale on which it is pooled. ``method`` is Ellis's for one trial."""
 
     data: Any
     settings: Any
     regression: Regression | None
-    ratio: str
+    effect: str
     method: str
-    benefit: int
+
+    @property
+    def shown(self) -> str:
+        """The name of the effect as a reader sees it: a ratio, and not its logarithm."""
+        return self.effect.removeprefix("log_")
+
+    @property
+    def logged(self) -> bool:
+        return self.effect != self.shown
+
+    @property
+    def benefit(self) -> int:
+        """The sign of an effect that favours treatment."""
+        return 1 if self.settings.events_are == "good" else -1
+
+    def natural(self, values: Any) -> Any:
+        return finite_exp(values) if self.logged else values
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 
 from bayes.inference.priors import Priors
-from bayes.meta.review import Pooling
+from bayes.meta.pooled import Pooling
 from bayes.sampler import GUIDE
 from bayes.sampler.sparse import times
 from bayes.sampler.transforms import guided_normal

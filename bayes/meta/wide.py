@@ -1,4 +1,4 @@
-"""metafor's form of the table, one row a trial, read as one row an arm."""
+"""A table with one row a comparison, read as one row an arm."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,6 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from bayes.meta.arms import REPEATED
+from bayes.report.words import listing
+from bayes.tables import cells
 from bayes.tables.problems import InputError, Problem
 from bayes.tables.table import Table
 
@@ -13,6 +15,7 @@ from bayes.tables.table import Table
 _PAIRS = {
     "events": ("ai", "ci"),
     "n": ("n1i", "n2i"),
+    "missing": ("miss1i", "miss2i"),
     "total_events": ("x1i", "x2i"),
     "person_time": ("t1i", "t2i"),
     "mean": ("m1i", "m2i"),
@@ -21,30 +24,38 @@ _PAIRS = {
 COLUMNS = tuple(name for pair in _PAIRS.values() for name in pair)
 
 
-def is_wide(table: Table) -> bool:
-    return not table.has("control") and any(table.has(name) for name in COLUMNS)
-
-
 def read_wide[Data](table: Table, read_arms: Callable[[Table], Data]) -> Data:
-    """Read each row as two arms, and report any fault by the row and column that the user wrote."""
+    """Read each row as two arms, and report any fault by the row and column that the user wrote.
+
+    Rows of one trial that name different treated arms, and repeat the control's figures, share that control.
+    """
     pairs = {name: pair for name, pair in _PAIRS.items() if any(map(table.has, pair))}
-    partner = _PAIRS["person_time" if "total_events" in pairs else "n"]
+    partner = _PAIRS["person_time" if "total_events" in pairs else "n"] if pairs else ()
     table.require("trial", *(column for pair in pairs.values() for column in pair), *partner)
     trial = table.labels("trial")
-    table.flag(trial.isna(), "trial", "the name is missing", "Fill it in.")
-    remedy = f"{REPEATED} Write a trial with several treated arms as one row an arm."
-    table.flag(trial.duplicated() & trial.notna(), "trial", "'{}' appears twice", remedy)
-
-    shared = table.frame.drop(
-        columns=[table.header(name) for name in (*COLUMNS, *_PAIRS, "arm", "trial") if table.has(name)]
+    names = table.labels("arm").fillna("treated"), table.labels("control_arm").fillna("control")
+    names = names[0], names[1].mask(names[1] == names[0], "control")
+    controls = pd.DataFrame({pair[1]: table.raw(pair[1]).map(cells.meaning) for pair in pairs.values()}, trial.index)
+    shares = (
+        controls.assign(trial=trial, name=names[1]).duplicated() & ~pd.concat([trial, names[0]], axis=1).duplicated()
     )
-    shared["trial"] = trial.mask(trial.isna() | trial.duplicated(), "row " + trial.index.to_series().astype(str))
+    again = trial.duplicated() & ~shares
+    table.flag(trial.isna(), "trial", "the name is missing", "Fill it in.")
+    remedy = f"{REPEATED} If they share a control, repeat its figures and name the treated arms in a column `arm`."
+    table.flag(again & trial.notna(), "trial", "'{}' appears twice", remedy)
+    if shares.any():
+        table.notes.append(f"In {listing(trial[shares].unique())}, rows repeat a control. It counts once.")
+
+    own = (*COLUMNS, *_PAIRS, "arm", "control_arm", "trial")
+    shared = table.frame.drop(columns=[table.header(name) for name in own if table.has(name)])
+    shared["trial"] = trial.mask(trial.isna() | again, "row " + trial.index.to_series().astype(str))
     sides = [
         shared.assign(arm=arm, control=side, **{name: table.raw(pair[side]) for name, pair in pairs.items()}).set_axis(
             2 * shared.index + side
         )
-        for side, arm in enumerate(("treated", "control"))
+        for side, arm in enumerate(names)
     ]
+    sides[1] = sides[1][~shares.to_numpy()]
     units = {name: unit for name, pair in pairs.items() if (unit := table.unit(pair[0]))}
     try:
         data = read_arms(replace(table, frame=pd.concat(sides).sort_index(), problems=[], units=table.units | units))

@@ -1,0 +1,1 @@
+"""Trials that report means, or an estimate with its uncertainty."""

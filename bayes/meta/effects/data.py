@@ -1,0 +1,70 @@
+"""Trials' effects in their modelled form."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes.meta.arms import ArmData
+from bayes.meta.measures import MD, SMD, hedges_g, is_ratio
+
+
+@dataclass(frozen=True)
+class EffectData(ArmData):
+    """A treated arm and its control have a ``mean`` and ``sd``; or else it has an estimate ``yi``, of variance ``vi``.
+
+    The estimate of a ratio is its logarithm.
+    """
+
+    measure: str
+
+    @cached_property
+    def sizes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each comparison's estimate, and their covariance. Comparisons in one trial share their control's error."""
+        trial = self.trial_of_comparison
+        treated, control = (
+            self.arms[["n", "mean", "sd"]].to_numpy(float)[rows] for rows in (self.treated, self.control[trial])
+        )
+        shared = np.nan_to_num(treated[:, 0] / (treated[:, 0] + control[:, 0]), nan=0.5)
+        if self.measure == SMD:
+            estimates, variances = hedges_g(treated, control)
+        else:
+            of_control = control[:, 2] ** 2 / control[:, 0]
+            estimates, variances = treated[:, 1] - control[:, 1], treated[:, 2] ** 2 / treated[:, 0] + of_control
+            shared = np.where(np.isnan(variances), shared, of_control / variances)
+        given = self.arms[["yi", "vi"]].to_numpy(float)[self.treated].T
+        estimates, variances = np.where(np.isnan(given), [estimates, variances], given)
+        variances = variances * self.design_effects[trial]
+        of_control = np.sqrt(shared * variances)
+        covariance = np.equal.outer(trial, trial) * np.outer(of_control, of_control)
+        np.fill_diagonal(covariance, variances)
+        return estimates, covariance
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        return np.sqrt(np.diag(self.sizes[1]))
+
+    @cached_property
+    def errors_of_unit_sd(self) -> np.ndarray:
+        """Each comparison's SE were the SD between people 1. It is NaN where the arms' sizes are not known."""
+        inverse = self.design_effects[self.trial_of_arm] / self.arms["n"].to_numpy(float)
+        return np.sqrt(np.diag(self.covariance_of_comparisons(inverse)))
+
+    @cached_property
+    def sds(self) -> np.ndarray:
+        """The SD between people that each comparison implies, where it can."""
+        return (sds := self.errors / self.errors_of_unit_sd)[np.isfinite(sds)]
+
+    @property
+    def unit(self) -> float:
+        """The size of a large effect: 1 if the measure has no unit, and else a typical SD between people.
+
+        Where the table cannot tell that SD, the trials are supposed to have had 50 people an arm.
+        """
+        if self.measure == SMD or is_ratio(self.measure):
+            return 1.0
+        return float(np.median(self.sds) if len(self.sds) else 5 * np.median(self.errors))
+
+    @property
+    def mixed_scales(self) -> bool:
+        return self.measure == MD and len(self.sds) > 1 and self.sds.max() > 10 * self.sds.min()

@@ -1,0 +1,64 @@
+"""The parts of the report on means and given estimates."""
+
+import numpy as np
+import pandas as pd
+
+from bayes.inference.results import Results
+from bayes.inference.summary import Z
+from bayes.meta import figures, report
+from bayes.meta.effects.data import EffectData
+from bayes.meta.measures import SMD
+from bayes.meta.pooled import Subject
+from bayes.report import plots
+from bayes.report.page import Content, Picture, Text
+
+_HEDGES = (
+    "Hedges LV (1981). Distribution theory for Glass's estimator of effect size and related estimators. Journal of "
+    "Educational Statistics 6:107-128."
+)
+
+
+def content(fit: Results, subject: Subject) -> Content:
+    data, words = subject.data, report.words(subject.shown)
+    axis = f"{words.capitalize()} ({report.favouring(subject)} favours treatment)"
+    with_means, sized = data.arms["mean"].notna().any(), data.arms["n"].notna().any()
+    heads = report.MEANS if with_means else ("Treated, n", "Control, n") if sized else ("", "")
+    shrunk = figures.shrinkage(fit, subject.shown, axis, log=subject.logged)
+    text = (
+        f"We took each comparison's {report.words(subject.effect)} to be normal about its true value, with a known "
+        "variance, and counted a shared control once. "
+    )
+    computed = with_means and data.measure == SMD
+    text += "The standardized difference was Hedges' g (Hedges 1981). " if computed else ""
+    return Content(
+        lead=[Text(f"Higher values are taken to be {subject.settings.events_are}. If they are not, set `events_are`.")],
+        main=[
+            *report.main_picture(fit, subject, subject.shown, _observed(data, subject), heads),
+            Picture(shrunk, "Posterior medians with 95% intervals.", "shrinkage"),
+        ],
+        estimates=report.pooled(fit, subject),
+        influence=report.influence(fit, subject, axis),
+        small_studies=report.small_studies(fit, subject),
+        comparison=[] if fit.lacks("frequentist") else report.pooled_comparison(fit, subject),
+        checks=[
+            Picture(
+                plots.predictive(fit.table("predictive_check"), report.words(subject.effect).capitalize()),
+                "Each estimate against what the model predicts for a repeat of its trial.",
+            )
+        ],
+        methods=text + report.pooling_methods(subject),
+        references=[*([_HEDGES] if computed else ()), *report.references(subject)],
+    )
+
+
+def _observed(data: EffectData, subject: Subject) -> pd.DataFrame:
+    texts = [
+        ""
+        if np.isnan(arm.n)
+        else f"{arm.n:,.0f}"
+        if np.isnan(arm.mean)
+        else f"{arm.mean:.4g} ({arm.sd:.4g}), {arm.n:,.0f}"
+        for arm in data.arms.itertuples()
+    ]
+    limits = data.sizes[0][:, None] + np.outer(data.errors, [0, -Z, Z])
+    return data.side_by_side(texts).join(pd.DataFrame(subject.natural(limits), columns=["median", "lower", "upper"]))

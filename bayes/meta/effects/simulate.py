@@ -1,0 +1,61 @@
+"""Trials of a score, simulated person by person."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.calibration.scenario import Scenario
+from bayes.meta.measures import MD, SMD
+
+SETTINGS: dict[str, Any] = {}
+TRUTH = {MD: -4.0, "tau": 2.0}
+_SD = 10
+
+
+def simulate(
+    rng: np.random.Generator, truth: Mapping[str, Any] = TRUTH, *, trials: int = 8, skewed: bool = False
+) -> pd.DataFrame:
+    """Return trials of 15 to 60 an arm; every third has two treated arms. Skewed ones each have their own scale."""
+    rows = []
+    for number in range(trials):
+        name, n, level = f"Trial {number + 1}", int(rng.integers(15, 61)), rng.normal(0, 5)
+        shifts = truth["tau"] * rng.standard_normal(3 if number % 3 == 0 else 2) / np.sqrt(2)
+        scale = rng.uniform(0.2, 5) if skewed else 1
+        for arm, shift in enumerate(shifts - shifts[0]):
+            label = f"treated {arm}" if arm else "control"
+            effect = truth.get(f"arm_{MD}[{name}: {label}]", truth[MD] + shift) if arm else 0
+            noise = (rng.gamma(2, size=n) - 2) / np.sqrt(2) if skewed else rng.standard_normal(n)
+            scores = scale * (level + effect + _SD * noise)
+            rows.append(
+                {
+                    "trial": name,
+                    "arm": label,
+                    "control": not arm,
+                    "n": n,
+                    "mean": scores.mean(),
+                    "sd": scores.std(ddof=1),
+                }
+            )
+    return pd.DataFrame(rows).round(3)
+
+
+SCENARIOS = {
+    "default": Scenario(
+        "Eight trials of 15 to 60 an arm, three of them with two treated arms.",
+        simulate,
+        {"prior_unit": _SD},
+        TRUTH,
+        (MD,),
+        {"effect": {"sd": 0.5}, "tau": {"sd": 0.3}},
+    ),
+    "skewed": Scenario(
+        "The same with skewed scores, each trial on a scale of its own, pooled as Hedges' g.",
+        partial(simulate, skewed=True),
+        {"measure": SMD},
+        TRUTH | {SMD: TRUTH[MD] / _SD},
+        (SMD,),
+    ),
+}

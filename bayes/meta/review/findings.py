@@ -1,0 +1,133 @@
+"""The Summary of Findings, and the facts behind each GRADE domain. The rating itself is the reviewer's."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.inference.results import Results
+from bayes.meta import bias
+from bayes.report.words import listing, p_is, per_thousand, percent, plural, span, with_interval
+from bayes.tables import durations
+
+NOT_RATED = "not rated"
+
+
+def shown(fit: Results) -> str:
+    """Return the name of the estimate that leads."""
+    return "risk_ratio" if "log_risk_ratio" in fit.about.effects else fit.about.effects[0].removeprefix("log_")
+
+
+def row(fit: Results) -> dict[str, Any]:
+    """Return an outcome's figures. Risks are per 1,000."""
+    data, name = fit.about.data, shown(fit)
+    found = {"people": data.arms["n"].sum(skipna=False), "trials": len(data.trials), "measure": name}
+    found |= fit.summary().loc[name, ["median", "lower", "upper"]].rename({"median": "effect"}).to_dict()
+    if fit.has_table("absolute_effect"):
+        risks = 1000 * fit.table("absolute_effect").iloc[0]
+        found |= {"control_per_1000": risks["control_risk"], "treated_per_1000": risks["median"]}
+        found |= {f"treated_per_1000_{end}": risks[end] for end in ("lower", "upper")}
+    return found | {"converged": fit.converged, "doubts": len(fit.doubts)}
+
+
+def in_words(summary: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for each in summary.to_dict("records"):
+        if pd.notna(each["reason"]):
+            rows.append([each["outcome"], "", "Could not be fitted", "", "", each["certainty"]])
+            continue
+        people = "" if np.isnan(each["people"]) else f"{each['people']:,.0f} "
+        effect = f"{each['measure'].replace('_', ' ').capitalize()} {with_interval(each | {'median': each['effect']})}"
+        effect += " †" if each["doubts"] else ""
+        risks = ["–", "–"]
+        if pd.notna(each["control_per_1000"]):
+            treated = {
+                end: each[f"treated_per_1000{suffix}"] / 1000
+                for end, suffix in (("median", ""), ("lower", "_lower"), ("upper", "_upper"))
+            }
+            risks = [
+                per_thousand(each["control_per_1000"] / 1000),
+                with_interval(treated, per_thousand).replace(" (", "\n("),
+            ]
+        effect = effect if each["converged"] else f"NOT CONVERGED: {effect}"
+        rows.append([each["outcome"], f"{people}({each['trials']:.0f})", effect, *risks, each["certainty"]])
+    titles = [
+        "Outcome",
+        "People (trials)",
+        "Effect (95% interval)",
+        "Risk per 1,000 with control",
+        "With treatment",
+        "Certainty",
+    ]
+    return pd.DataFrame(rows, columns=titles)
+
+
+def grade_facts(fit: Results) -> pd.DataFrame:
+    facts = {
+        "Risk of bias": _bias(fit),
+        "Inconsistency": _inconsistency(fit),
+        "Indirectness": _indirectness(fit.about.data),
+        "Imprecision": _imprecision(fit),
+        "Publication bias": _publication(fit),
+    }
+    return pd.DataFrame({"Domain": list(facts), "Facts": list(facts.values())})
+
+
+def _bias(fit: Results) -> str:
+    marks, weights = bias.judgements(fit.about.data), fit.table("shares")["weight"]
+    if not marks.shape[1]:
+        return "The file holds no judgements."
+    high, low = (marks == "high").any(axis=1), (marks == "low").all(axis=1)
+    return (
+        f"Of the weight, {percent(weights[high].sum())} is from trials at high risk in some domain, and "
+        f"{percent(weights[low].sum())} from trials at low risk in all."
+    )
+
+
+def _inconsistency(fit: Results) -> str:
+    name, parts = shown(fit), []
+    if len(fit.about.data.trials) < 2:
+        return "There is one trial."
+    if fit.has_table("heterogeneity"):
+        tests = fit.table("heterogeneity").query("method == 'reml'")
+        parts += [
+            f"I² is {test.i2:.0f}% ({p_is(test.p_value)})."
+            for test in tests[tests["measure"].isin([name, f"log_{name}"])].itertuples()
+        ]
+    if fit.about.settings.pooling == "random":
+        new = fit.summary().loc[f"{name}_new_trial"]
+        parts.append(
+            f"A new trial's {name.replace('_', ' ')} is predicted to lie from {span(new['lower'], new['upper'])}."
+        )
+    return " ".join(parts) or "A common effect was assumed, and not tested."
+
+
+def _indirectness(data: Any) -> str:
+    parts = []
+    if len(lengths := data.trials.get("followup", pd.Series()).dropna()):
+        parts.append(
+            f"Follow-up was {' to '.join(dict.fromkeys(map(durations.in_words, (lengths.min(), lengths.max()))))}."
+        )
+    if len(rules := data.trials.get("entry", pd.Series()).dropna().unique()):
+        parts.append(f"Entry rules: {listing(rules, 5)}.")
+    for side, rows in (("Treated", data.treated), ("Control", data.control)):
+        if (names := data.arms["arm"].iloc[rows].value_counts().index).tolist() != [side.lower()]:
+            parts.append(f"{side} arms: {listing(names, 5)}.")
+    return " ".join(parts) or "The file does not describe the people or the treatments."
+
+
+def _imprecision(fit: Results) -> str:
+    arms, effect = fit.about.data.arms, fit.summary().loc[fit.about.effects[0]]
+    counts = [plural(arms["events"].sum(), "event")] if "events" in arms and arms["events"].notna().all() else []
+    counts += [f"{arms['n'].sum():,.0f} people"] if arms["n"].notna().all() else []
+    crosses = "includes" if effect["lower"] < 0 < effect["upper"] else "excludes"
+    return (f"There were {' in '.join(counts)}. " if counts else "") + f"The 95% interval {crosses} no effect."
+
+
+def _publication(fit: Results) -> str:
+    if len(fit.about.data.trials) < 10:
+        return "With fewer than ten trials, a funnel plot says little."
+    if not fit.has_table("small_studies"):
+        return "It was not tested."
+    test = fit.table("small_studies").iloc[0]
+    return f"Egger's test gives {p_is(test['p_value'])}, and trim and fill adds {plural(test['filled'], 'trial')}."

@@ -1,0 +1,151 @@
+"""A fitted review."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes.inference import export
+from bayes.inference.fit import Fit
+from bayes.meta.review import findings
+from bayes.meta.review.outcomes import Outcome
+from bayes.report.files import write_files
+from bayes.report.page import Block, Heading, Page, Table, Text, Warnings, slug
+from bayes.report.words import plural
+
+_COLUMNS = [
+    "outcome",
+    "people",
+    "trials",
+    "measure",
+    "effect",
+    "lower",
+    "upper",
+    "control_per_1000",
+    "treated_per_1000",
+]
+_COLUMNS += ["treated_per_1000_lower", "treated_per_1000_upper", "certainty", "converged", "doubts", "reason"]
+
+
+@dataclass(frozen=True, repr=False)
+class ReviewFit:
+    """``fits`` holds each outcome's own fit, by name."""
+
+    outcomes: list[Outcome]
+    fits: dict[str, Fit]
+    notes: list[str]
+    caveat: str | None
+
+    def __repr__(self) -> str:
+        return "\n".join([self.sentence(), *(f"{name}: {fit.sentence()}" for name, fit in self.fits.items())])
+
+    @property
+    def converged(self) -> bool:
+        return all(fit.converged for fit in self.fits.values())
+
+    @property
+    def doubts(self) -> list[str]:
+        unfitted = [f"{each.name} could not be fitted: {each.error}" for each in self.outcomes if each.error]
+        return [*unfitted, *(f"{name}: {doubt}" for name, fit in self.fits.items() for doubt in fit.doubts)]
+
+    @property
+    def warnings(self) -> list[str]:
+        unfitted = self.doubts[: len(self.outcomes) - len(self.fits)]
+        return [
+            *unfitted,
+            *self.notes,
+            *(f"{name}: {each}" for name, fit in self.fits.items() for each in fit.warnings),
+        ]
+
+    def sentence(self) -> str:
+        unfitted = len(self.outcomes) - len(self.fits)
+        return f"The review has {plural(len(self.outcomes), 'outcome')}" + (
+            f", of which {unfitted} could not be fitted." if unfitted else "."
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """Return the Summary of Findings, one row an outcome. One that could not be fitted has its ``reason``."""
+        rows = [
+            {"outcome": each.name, "certainty": each.certainty or findings.NOT_RATED}
+            | ({"reason": str(each.error)} if each.error else findings.row(self.fits[each.name]))
+            for each in self.outcomes
+        ]
+        return pd.DataFrame(rows, columns=_COLUMNS)
+
+    def results(self) -> dict[str, Any]:
+        """Return what results.json holds."""
+        outcomes = [
+            {"outcome": name, "folder": folder, "grade": findings.grade_facts(fit), **fit.results()}
+            for (name, fit), folder in zip(self.fits.items(), self._folders(), strict=True)
+        ]
+        said = {"warnings": self.warnings, "doubts": self.doubts, "diagnostics": {"converged": self.converged}}
+        return export.plain(
+            {
+                "format": export.FORMAT,
+                "model": "review",
+                "summary_of_findings": self.summary(),
+                **said,
+                "outcomes": outcomes,
+            }
+        )
+
+    def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
+        """Write the report as one offline HTML file, and return its path."""
+        from bayes.report import bundle
+
+        write_files({Path(path): bundle.html(self._page([fit.page() for fit in self.fits.values()]))})
+        return Path(path)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write each outcome's fit.nc, in a folder of its own."""
+        for fit, own in zip(self.fits.values(), self._folders(), strict=True):
+            fit.save(Path(folder, own, "fit.nc"))
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Write the report as HTML and Word, the Summary of Findings as CSV, and a folder for each outcome."""
+        from bayes.report import bundle
+
+        pages = [fit.page() for fit in self.fits.values()]
+        files = bundle.documents(self._page(pages)) | {"results.json": export.to_json(self.results()).encode()}
+        files["summary_of_findings.csv"] = export.to_csv(self.summary()).encode()
+        for fit, page, own in zip(self.fits.values(), pages, self._folders(), strict=True):
+            parts = fit.files() | bundle.figures(page) | {"report.html": bundle.html(page)}
+            files |= {f"{own}/{name}": content for name, content in parts.items()}
+        bundle.write(Path(folder), files)
+
+    def figures(self) -> dict[str, Any]:
+        """Return each outcome's forest plot, as a Matplotlib figure. Its fit has the rest."""
+        return {name: fit.figures()["forest"] for name, fit in self.fits.items()}
+
+    def _repr_html_(self) -> str:
+        from bayes.report import bundle
+
+        return bundle.for_notebook(self._page([]))
+
+    def _folders(self) -> list[str]:
+        return [f"{number}-{slug(name)}".rstrip("-") for number, name in enumerate(self.fits, start=1)]
+
+    def _page(self, pages: list[Page]) -> Page:
+        caption = (
+            "Summary of Findings. Effects are posterior medians. The risk with control is the one given, or else the "
+            "trials' "
+            "median. Certainty is the reviewer's own rating. † marks an outcome with a doubt, given below."
+        )
+        lead: list[Block] = [Table(findings.in_words(self.summary()), caption), Warnings(self.doubts + self.notes)]
+        sections: dict[str, list[Block]] = {}
+        for (name, fit), page in zip(self.fits.items(), pages, strict=False):
+            grade = Table(findings.grade_facts(fit), "Facts for a GRADE rating.")
+            sections[name] = [Text(page.answer), Warnings(page.doubts), *page.lead, grade]
+            sections[f"{name}: checks and methods"] = [
+                block for heading, blocks in page.sections.items() if blocks for block in (Heading(heading), *blocks)
+            ]
+        return Page(
+            title="Systematic review",
+            answer=self.sentence(),
+            converged=self.converged,
+            caveat=self.caveat,
+            lead=lead,
+            sections=sections,
+        )

@@ -1,0 +1,128 @@
+"""A review's file cut into outcomes, each with the model that suits it."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import pandas as pd
+
+from bayes.inference.model import Model
+from bayes.meta import forms, measures, selection
+from bayes.meta.effects.analysis import Effects
+from bayes.meta.review.settings import Settings
+from bayes.meta.scores.analysis import Scores
+from bayes.meta.trials.analysis import Trials
+from bayes.meta.trials.reading import COLUMNS
+from bayes.report.words import listing
+from bayes.tables import cells
+from bayes.tables.problems import InputError, refuse, suggest
+from bayes.tables.read import Source
+from bayes.tables.table import Table
+
+RATINGS = ("high", "moderate", "low", "very low")
+_BY_OUTCOME = ("certainty", "control_risk", "events_are", "measure", "r_hyp", "turner_outcome")
+_EVENTS = ("events", "total_events", "ai", "ci", "x1i", "x2i")
+_SCORES = ("mean", "sd", "m1i", "m2i", "sd1i", "sd2i")
+_GIVEN = ("yi", "estimate", *measures.HEADERS)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """It has a ``model``, or else the ``error`` that says why not."""
+
+    name: str
+    certainty: str | None = None
+    model: Model | None = None
+    error: Exception | None = None
+
+
+def read_outcomes(source: Source, settings: Settings, notes: list[str]) -> list[Outcome]:
+    sheet = forms.load(source, COLUMNS, settings)
+    with forms.as_written(sheet):
+        table = selection.kept_rows(sheet, settings.where)
+        table.require("trial")
+    notes += table.notes
+    names = selection.outcome_names(table)
+    parts: dict[str, tuple[type[Model], Table]] = {}
+    unnamed = "Outcome" if table.has("outcome") else settings.outcome or "The outcome"
+    for name, rows in table.frame.groupby(names.replace("", unnamed), sort=False):
+        parts |= _by_kind(str(name), replace(table, frame=rows, notes=[], problems=[]))
+    for setting in _BY_OUTCOME:
+        for named in (text.rpartition("=")[0] for text in getattr(settings, setting)):
+            _require_outcome(named, list(parts), f"`{setting}`")
+    _require_outcome(settings.outcome or "", list(parts), "`outcome`")
+    chosen = (name for name in parts if not settings.outcome or cells.meaning(name) == cells.meaning(settings.outcome))
+    return [_outcome(name, *parts[name], sheet, settings) for name in chosen]
+
+
+def _require_outcome(name: str, known: list[str], setting: str) -> None:
+    if name and cells.meaning(name) not in map(cells.meaning, known):
+        raise refuse(f"{setting} names '{name}', which is no outcome in the file", suggest(name, known))
+
+
+def _by_kind(name: str, table: Table) -> dict[str, tuple[type[Model], Table]]:
+    """Return an outcome's rows with their model. Counts of events and scores under one name are two outcomes."""
+
+    def has(columns: tuple[str, ...]) -> pd.Series:
+        return pd.DataFrame({each: table.filled(each) for each in columns}).any(axis=1)
+
+    def part(rows: pd.Series, dropped: tuple[str, ...]) -> Table:
+        others = [table.header(each) for each in dropped if table.has(each)]
+        rows = table.labels("trial").isin(table.labels("trial")[rows]) if table.has("control") else rows
+        return selection.without_blank_columns(
+            replace(table, frame=table.frame[rows].drop(columns=others), notes=[], problems=[])
+        )
+
+    events, scores = has(_EVENTS), has(_SCORES)
+    scores |= has(_GIVEN) & ~events  # an estimate beside the counts that gave it adds nothing
+    if has(("pre_mean",)).any() or not (events | scores).any():
+        return {name: (Scores if table.has("pre_mean") else Trials, table)}
+    found: dict[str, tuple[type[Model], Table]] = {}
+    if events.any():
+        found[f"{name} (events)" if scores.any() else name] = Trials, part(events, _SCORES + _GIVEN)
+    if scores.any():
+        found[f"{name} (scores)" if events.any() else name] = Effects, part(scores, _EVENTS)
+    if len(empty := set(table.labels("trial")) - set(table.labels("trial")[events | scores])):
+        for _, each in found.values():
+            each.notes.append(f"Left out for having no figures on this outcome: {listing(sorted(map(str, empty)))}.")
+    return found
+
+
+def _outcome(name: str, kind: type[Model], table: Table, sheet: forms.Sheet, settings: Settings) -> Outcome:
+    own = {setting: _value(setting, name, table, settings) for setting in _BY_OUTCOME}
+    certainty = own.pop("certainty")
+    if certainty and (certainty := cells.tidy(certainty.replace("_", " ")).lower()) not in RATINGS:
+        raise refuse(f"the certainty of '{name}' is '{certainty}'", f"Write one of: {', '.join(RATINGS)}.")
+    values: dict[str, Any] = (
+        settings.to_dict() | own | {"where": None, "outcome": f"“{name}”" if name != "The outcome" else None}
+    )
+    if not settings.formula and 1 < table.texts("subgroup").nunique() <= table.labels("trial").nunique() / 2:
+        values["formula"] = (
+            "factor(subgroup)" if table.filled("subgroup").groupby(table.labels("trial")).any().all() else None
+        )
+    values = {item.name: values.get(item.name) for item in fields(kind.settings_type)}
+    kind.settings_type.parse(values)  # a bad setting is the user's to mend, and no fault of one outcome
+    spent = [table.header(each) for each in ("outcome", "certainty", "control_risk", "events_are") if table.has(each)]
+    try:
+        rows = forms.Sheet(replace(table, frame=table.frame.drop(columns=spent)), sheet.written)
+        return Outcome(name, certainty, kind(rows, **values))
+    except InputError as error:
+        return Outcome(name, certainty, error=error)
+
+
+def _value(setting: str, outcome: str, table: Table, settings: Settings) -> str | None:
+    """Return an outcome's own value of a setting, or else the one for all, or else its column's."""
+    given = {
+        cells.meaning(named): value for named, _, value in (text.rpartition("=") for text in getattr(settings, setting))
+    }
+    if found := given.get(cells.meaning(outcome)) or given.get(""):
+        return found
+    if setting in ("measure", "r_hyp"):  # the models read these columns themselves
+        return None
+    if setting == "control_risk":
+        values = list(map(str, table.numbers(setting).dropna().unique()))
+    else:
+        values = list(table.texts(setting).dropna().str.lower().unique())
+    table.check()
+    if len(values) > 1:
+        raise refuse(f"'{outcome}' has more than one {setting}: {listing(values)}", "Give it one.", table.source)
+    return values[0] if values else None

@@ -1,0 +1,16 @@
+from dataclasses import dataclass
+
+from bayes.meta.settings import PoolingSettings
+from bayes.tables.options import option
+
+_EACH = " One value for all outcomes, or OUTCOME=VALUE for each; else from a column of this name."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(PoolingSettings):
+    certainty: tuple[str, ...] = option((), "Your GRADE rating: high, moderate, low or very low." + _EACH)
+    control_risk: tuple[str, ...] = option((), "The risk without treatment; else the trials' median." + _EACH)
+    events_are: tuple[str, ...] = option((), "Whether events, or higher scores, are bad or good." + _EACH)  # type: ignore[assignment]
+    measure: tuple[str, ...] = option((), "The measure for scores or estimates, as in `effects`." + _EACH)
+    r_hyp: tuple[str, ...] = option((), "The r_hyp for events, as in `trials`." + _EACH)
+    turner_outcome: tuple[str, ...] = option((), "The kind of outcome, for Turner's prior on tau." + _EACH)  # type: ignore[assignment]

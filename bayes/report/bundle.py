@@ -1,0 +1,54 @@
+"""A page as the files that a paper needs: the report, its Word file, and each figure."""
+
+import csv
+import io
+from dataclasses import replace
+from pathlib import Path
+
+from bayes.report import plots, word
+from bayes.report.files import write_files
+from bayes.report.page import Page
+
+_INDEX = "figures/captions.csv"
+
+
+def html(page: Page) -> bytes:
+    with plots.style():
+        return page.html().encode()
+
+
+def for_notebook(page: Page) -> str:
+    """Return the clinician's part alone, with no styles that would reach the rest of a notebook."""
+    with plots.style():
+        shown = replace(page, sections={}).html()
+    body = shown[shown.index("<main>") + len("<main>") : shown.index("</main>")].replace("h1>", "h3>")
+    return f'<div style="max-width: 52rem">{body.replace("<img ", "<img width=100% ")}</div>'
+
+
+def documents(page: Page) -> dict[str, bytes]:
+    with plots.style():
+        return {"report.html": html(page), "report.docx": word.document(page)}
+
+
+def figures(page: Page) -> dict[str, bytes]:
+    pictures, index = page.pictures(), io.StringIO()
+    csv.writer(index, lineterminator="\n").writerows(
+        [("figure", "caption"), *((name, each.caption) for name, each in pictures.items())]
+    )
+    with plots.style():
+        files = {
+            f"figures/{name}.{form}": each.saved(form) for name, each in pictures.items() for form in ("svg", "pdf")
+        }
+    return files | {_INDEX: index.getvalue().encode()}
+
+
+def write(folder: Path, files: dict[str, bytes]) -> None:
+    """Write the files, then remove any figure that an earlier run listed and this one lacks."""
+    stale = []
+    for index in (folder / name for name in files if name.endswith(_INDEX) and (folder / name).is_file()):
+        names = {row[0] for row in csv.reader(index.read_text("utf-8", "replace").splitlines()) if row}
+        stale += [path for path in index.parent.iterdir() if path.stem in names and path.suffix in (".svg", ".pdf")]
+    contents = {folder / name: content for name, content in files.items()}
+    write_files(contents)
+    for path in set(stale) - set(contents):
+        path.unlink(missing_ok=True)
