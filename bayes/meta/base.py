@@ -24,6 +24,7 @@ from bayes.meta.moderators import moderators, subgroups
 from bayes.meta.pooled import Pooling, Subject
 from bayes.meta.settings import PoolingSettings
 from bayes.tables import cells
+from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 
 
@@ -127,6 +128,8 @@ class MetaModel(Model):
         if not self.random:
             return {name: prior for name, prior in priors.items() if name != "tau"}
         if not (outcome := self.settings.turner_outcome):
+            if self.settings.turner_comparison != "any":
+                raise refuse("`turner_comparison` is set without `turner_outcome`", "Set that too, if only to 'any'.")
             return priors
         return priors | {
             "tau": turner.prior(priors["tau"], outcome, self.settings.turner_comparison, self.per_log_odds)

@@ -40,13 +40,13 @@ _NAMES = {
     "lower": "ci.lb ci_lower lower_ci lci",
     "upper": "ci.ub ci_upper upper_ci uci",
 }
-_BY_ARM = {"arm": "group treatment", "n": "total sample_size", "events": "event responders"}
+_BY_ARM = {"arm": "group treatment", "n": "total sample_size", "events": "event"}
 _CONTROL = re.compile(
     r"control( group| arm)?|placebo|sham|(usual|standard) care|treatment as usual|tau|cau|no treatment"
 )
-_GIVEN = ("yi", "estimate", *measures.HEADERS)
-_WIDE = ("ai", "x1i", "m1i", *_GIVEN)
-_PARTNERS = dict.fromkeys(("lower", "upper", "se"), _GIVEN) | {"timepoint": ("outcome",)}
+GIVEN = ("yi", "estimate", *measures.HEADERS)
+_WIDE = ("ai", "x1i", "m1i", *GIVEN)
+_PARTNERS = dict.fromkeys(("lower", "upper", "se"), GIVEN) | {"timepoint": ("outcome",)}
 HEADERS = (*_NAMES, *(name for names in (_NAMES | _BY_ARM).values() for name in names.split()), *revman.HEADERS)
 
 
@@ -84,6 +84,11 @@ def load(source: Source, known: Iterable[str], settings: PoolingSettings) -> She
             header: f"{header} (unused)" for header in [table.header(ours)] if header and header != table.header(theirs)
         }
         table = _renamed(replace(table, frame=table.frame.rename(columns=displaced)), ours, [theirs], written)
+        rivals = {*GIVEN, "vi"} if ours in GIVEN and table.has("yi") else {"vi"} if ours == "se" else set()
+        unused = (table.header(name) for name in rivals - {*mapped, *mapped.values()} if table.has(name))
+        table = replace(table, frame=table.frame.rename(columns={name: f"{name} (unused)" for name in unused}))
+    if table.has("control") and not table.has("arm") and (table.has("ai", "ci") or table.has("m1i", "m2i")):
+        table = _renamed(table, "control_arm", ["control"], written)  # it describes the control, and marks no row
     for ours, others in _NAMES.items():
         if not table.has(ours) and any(map(table.has, _PARTNERS.get(ours, table.frame.columns[:1]))):
             table = _renamed(
@@ -92,6 +97,8 @@ def load(source: Source, known: Iterable[str], settings: PoolingSettings) -> She
                 others.split() if metapsy else [name for name in others.split() if table.has(name)][:1],
                 written,
             )
+    if is_wide(table) and settings.against:
+        table.notes.append("`against` was not used, since each row already has its control.")
     table = _wide(table, written, metapsy) if is_wide(table) else _by_arm(table, written, settings.against)
     return Sheet(table, written, metapsy)
 
@@ -129,14 +136,9 @@ def _renamed(table: Table, ours: str, theirs: list[str], written: dict[str, str]
 def _wide(table: Table, written: dict[str, str], metapsy: bool) -> Table:
     added: dict[str, pd.Series] = {}
     for events, rest, total, time, count in (("ai", "bi", "n1i", "t1i", "x1i"), ("ci", "di", "n2i", "t2i", "x2i")):
-        if table.has(events, rest):
-            size = table.counts(events) + table.counts(rest)
-            table.flag(
-                abs(size - table.counts(total)) > 0, total, f"{{}} is not {events} + {rest}", "Correct one of them."
-            )
-            added[table.header(total) or total] = size.fillna(table.counts(total))
-            table = replace(table, frame=table.frame.drop(columns=table.header(rest)))
-        elif table.has(events, time) and not table.has(count) and (not table.has(total) or written.get(time)):
+        if table.has(rest) or table.has(count):
+            continue
+        if table.has(events, time) and (not table.has(total) or written.get(time)):
             table = _renamed(table, count, [events], {})
             written[count] = written.pop(events, events)
     if metapsy:

@@ -37,6 +37,7 @@ _WEB = {
     for side, names in (("Experimental", "ai n1i m1i sd1i"), ("Control", "ci n2i m2i sd2i"))
     for name, figure in zip(names.split(), ("cases", "N", "mean", "SD"), strict=True)
 } | {"yi": "GIV Mean", "se": "GIV SE", "o_e": "O-E", "variance": "Variance", "year": "Study year"}
+_TREATED, _CONTROL = {"experimental", "treatment", "intervention"}, {"control", "placebo", "usual", "no_treatment"}
 _BIAS = {"YES": "low", "NO": "high", "UNKNOWN": "unclear"}
 
 type _Rows = dict[int, dict[str, Any]]
@@ -80,11 +81,9 @@ def from_table(table: Table) -> Table | None:
             about = {"comparison": name}
         elif row["datatype"]:
             about = {"comparison": about.get("comparison", ""), "outcome": name, "kind": row["datatype"], "in": "0"}
-            about |= {
-                "measure": row.get("effectmeasure"),
-                "left": row.get("leftgraphlabel"),
-                "treated": row.get("grouplabel1"),
-            }
+            about["measure"] = row.get("effectmeasure")
+            labels = ("leftgraphlabel", "rightgraphlabel", "grouplabel1", "grouplabel2")
+            about["events_are"] = _events_are(*(row.get(label, "") for label in labels))
             about["number"] = f"{row['comparisonnumber']}.{row['outcomenumber']}"
         elif subgroup != about.get("in"):
             about |= {"in": subgroup, "subgroup": name}
@@ -159,7 +158,8 @@ def _xml_rows(review: Element) -> Iterator[dict[str, Any]]:
             kind = outcome.tag.removesuffix("_OUTCOME")
             about = {"comparison": text(comparison), "outcome": text(outcome), "kind": kind}
             about |= {"measure": outcome.get("EFFECT_MEASURE") or text(outcome, "EFFECT_MEASURE")}
-            about |= {"left": text(outcome, "GRAPH_LABEL_1"), "treated": text(outcome, "GROUP_LABEL_1")}
+            labels = (text(outcome, f"{label}_LABEL_{side}") for label in ("GRAPH", "GROUP") for side in (1, 2))
+            about["events_are"] = _events_are(*labels)
             about["number"] = f"{comparison.get('NO')}.{outcome.get('NO')}"
             for group in (outcome, *outcome.findall(f"{kind}_SUBGROUP")):
                 for row in group.findall(f"{kind}_DATA"):
@@ -173,13 +173,13 @@ def _finished(rows: _Rows, origin: Table) -> Table:
     """Keep each outcome's own kind of figures. RevMan fills the others with zeros."""
     if not rows:
         raise refuse("the review holds no trial's figures", "Export its data and analyses.", origin.source)
-    columns = dict.fromkeys([*_CSV, *_XML, "kind", "measure", "left", "treated", "subgroup", "swapped"])
+    columns = dict.fromkeys([*_CSV, *_XML, "kind", "measure", "events_are", "subgroup", "swapped"])
     frame = pd.DataFrame.from_dict({number: columns | row for number, row in rows.items()}, "index", object)
     frame = frame.mask(frame == "")
     loose = replace(origin, frame=frame, problems=[], stated_decimal=origin.decimal, notes=list(origin.notes))
     amounts = pd.DataFrame({name: loose.numbers(name) for name in {*_CSV, *_XML} - {"year"}}).fillna(0)
     several = frame["comparison"].nunique() > 1 or frame.groupby("outcome")["number"].nunique().max() > 1
-    parts, empty = [], []
+    parts, empty, unknown = [], [], []
     for number, own in frame.groupby("number", sort=False):
         first, given = own.iloc[0], amounts.loc[own.index]
         name = f"{number} {first['outcome']}" if several else first["outcome"]
@@ -194,7 +194,12 @@ def _finished(rows: _Rows, origin: Table) -> Table:
         )
         kind = _KINDS.get(cells.key(first["kind"])[:2].upper(), "") if pd.notna(first["kind"]) else guess
         kept = own.filter(regex="^(trial|year|subgroup|bias: .*)$").join(own[list(_FIGURES.get(kind, ()))])
-        kept = kept.assign(outcome=name, comparison=first["comparison"], **_meaning(kind, first))
+        measure = "hazard_ratio" if kind == "IP" and pd.isna(first["measure"]) else first["measure"]
+        kept = kept.assign(
+            outcome=name, **first[["comparison", "events_are"]], measure=None if kind == "DI" else measure
+        )
+        if pd.isna(first["events_are"]):
+            unknown.append(name)
         needed = {"DI": ["n1i", "n2i"], "CO": ["sd1i", "sd2i", "n1i", "n2i"], "IN": ["se"], "IP": ["variance"]}
         blank = ~given[needed.get(kind, [])].all(axis=1) & ~own.index.isin([each.row for each in loose.problems])
         if kind in ("IN", "IP"):
@@ -210,17 +215,24 @@ def _finished(rows: _Rows, origin: Table) -> Table:
             kept = kept.assign(outcome=kept["outcome"] + ": " + kept["subgroup"].fillna("overall"), subgroup=None)
         empty += [f"{trial} ({name})" for trial in kept["trial"][blank]]
         parts.append(kept[~blank] if not blank.all() else kept)
+    if unknown:
+        loose.notes.append(
+            f"The file does not say whether events, or higher scores, are good or bad in {listing(unknown)}. "
+            "They are taken to be bad unless `events_are` says otherwise."
+        )
     if empty:
         loose.notes.append(f"Left out, as in RevMan, for a size, SD or SE of 0: {listing(empty)}.")
     return replace(loose, frame=pd.concat(parts).dropna(axis=1, how="all"), problems=[], units={})
 
 
-def _meaning(kind: str, outcome: pd.Series) -> dict[str, Any]:
-    """Return the measure, and whether events are good, which they are if the left of the plot favours control."""
-    left, treated = cells.key(cells.tidy(outcome["left"])), cells.key(cells.tidy(outcome["treated"]))
-    good = bool(re.search("control|placebo|usual|standard|notreat", left)) and not (treated and treated in left)
-    measure = None if kind == "DI" else outcome["measure"]
-    return {
-        "measure": "hazard_ratio" if kind == "IP" and pd.isna(measure) else measure,
-        "events_are": ("good" if good else "bad") if left else None,
-    }
+def _events_are(left: str, right: str, treated: str, control: str) -> str | None:
+    """Events are bad if the left of the forest plot favours the treated group. Return None if unsure."""
+    if not re.search("favou?r|better", f"{left} {right}".lower()):
+        return None
+    texts = (text.lower() for text in (left, right, treated, control))
+    on_left, on_right, first, second = (
+        set(re.findall(r"\w+", re.sub(r"\bno[nt]?[ -]", "no_", text))) for text in texts
+    )
+    first, second = (first | _TREATED) - second, (second | _CONTROL) - first
+    lean = len(on_left & first) - len(on_left & second) + len(on_right & second) - len(on_right & first)
+    return None if lean == 0 else "bad" if lean > 0 else "good"

@@ -10,19 +10,36 @@ import pandas as pd
 from bayes.meta import forms, wide
 from bayes.meta.settings import PoolingSettings
 from bayes.report.words import listing
-from bayes.tables import cells
-from bayes.tables.problems import refuse, suggest
+from bayes.tables import cells, durations
+from bayes.tables.problems import InputError, refuse, suggest
 from bayes.tables.read import Source
+from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 from bayes.tables.totals import flag_merged, is_total
 from bayes.tables.where import Where
 
 _SURELY_TOTAL = re.compile(
     r"sub[ -]?totals?\b|(total|overall|pooled|summary) (\(|\[|effect|estimate|events)|all (trials|studies)\b"
-    r"|(random|fixed|common)[ -]effects?\b|heterogeneity\b|test for ",
+    r"|(random|fixed|common)[ -]effects?\b|[rf]e model\b|heterogeneity\b|test for ",
     re.IGNORECASE,
 )
-_AMOUNTS = ("n", "events", "total_events", "person_time", "ai", "n1i", "ci", "n2i", "x1i", "t1i", "x2i", "t2i")
+_POOLED = "pooled|overall|total|summary|combined"
+_AMOUNTS = (
+    "n",
+    "events",
+    "total_events",
+    "person_time",
+    "ai",
+    "bi",
+    "n1i",
+    "ci",
+    "di",
+    "n2i",
+    "x1i",
+    "t1i",
+    "x2i",
+    "t2i",
+)
 _LEAST_AMOUNTS = 4  # a row with another name is taken for a sum only if so many figures agree
 
 
@@ -38,12 +55,19 @@ def read_selected[Data](
     with forms.as_written(sheet):
         table = kept_rows(sheet, settings.where)
         if table.has("trial") and table.labels("trial").notna().any():
-            table = _one_outcome(table, settings.outcome, sheet.named, wanted)
+            table = _one_outcome(table, settings, sheet.named, wanted)
             if sheet.named:
                 table = without_blank_columns(table)
             if not settings.keep_totals:
                 table = _without_totals(table, [name for name in _AMOUNTS if table.has(name)])
-        return wide.read_wide(table, read_arms) if forms.is_wide(table) else read_arms(table)
+        if other := set(table.texts("events_are").dropna().str.lower()) & {"good", "bad"} - {settings.events_are}:
+            text = (
+                f"The file says that events are {other.pop()}, and the analysis takes them to be {settings.events_are}."
+            )
+            table.notes.append(doubt(f"{text} Every word of benefit rests on this: set `events_are`."))
+        if not forms.is_wide(table):
+            return read_arms(table)
+        return wide.read_wide(wide.with_totals(table), read_arms)
 
 
 def kept_rows(sheet: forms.Sheet, condition: str | None) -> Table:
@@ -72,13 +96,32 @@ def outcome_names(table: Table) -> pd.Series:
     """Return each row's outcome, with its time where a trial reports the outcome at several."""
     trial, names = table.labels("trial"), table.labels("outcome")
     names = (names.fillna(names.groupby(trial).ffill()) if table.has("control") else names).fillna("")
+    names = names.groupby(names.map(cells.meaning)).transform("first")
     repeated = pd.concat([trial, names, table.labels("arm")], axis=1).duplicated()
+    if len(known := set(names) - {""}) == 1 and not pd.concat([trial, table.labels("arm")], axis=1).duplicated().any():
+        return names.replace("", known.pop())
     for column in ("timepoint", "followup"):
         times = table.labels(column).groupby([trial, names]).ffill()
+        times = times.groupby(times.map(_length, na_action="ignore")).transform("first") if times.any() else times
         several = (times.groupby([trial, names]).transform("nunique") > 1) & repeated
         if (timed := names.isin(names[several])).any():
             return names.mask(timed, (names + " at " + times.fillna("no stated time")).str.removeprefix(" at "))
     return names
+
+
+def flag_unnamed(table: Table, names: pd.Series) -> None:
+    """Record a fault for each trial's row that names no outcome, where others do."""
+    if table.has("outcome") and (names != "").any():
+        blank = (names == "") & ~table.labels("trial").fillna("total").map(is_total)
+        table.flag(blank, "outcome", "the outcome is missing", "Fill it in, or leave the row out with `where`.")
+
+
+def _length(time: str) -> str:
+    """Return one text for all spellings of a time, such as 1 year and 12 months."""
+    try:
+        return f"{durations.years(time):.6g} years"
+    except InputError:
+        return cells.meaning(time)
 
 
 def without_blank_columns(table: Table) -> Table:
@@ -111,14 +154,15 @@ def _keep(table: Table, kept: np.ndarray, amounts: Sequence[str]) -> Table:
     return replace(table, frame=table.frame[kept])
 
 
-def _one_outcome(table: Table, outcome: str | None, named: bool, wanted: Sequence[str]) -> Table:
-    trial, names = table.labels("trial"), outcome_names(table)
+def _one_outcome(table: Table, settings: PoolingSettings, named: bool, wanted: Sequence[str]) -> Table:
+    trial, names, outcome = table.labels("trial"), outcome_names(table), settings.outcome
     known = [name for name in names.unique() if name]
     if named and not outcome:
         fitting = names[pd.DataFrame({name: table.filled(name) for name in wanted}, names.index).any(axis=1)].unique()
         outcome = fitting[0] if len(fitting) == 1 else None
     chosen = (names.map(cells.meaning) == cells.meaning(outcome)).to_numpy(bool) & bool(outcome)
     if chosen.any():
+        flag_unnamed(table, names)
         if len(known) > 1:
             table.notes.append(f"Of the table's {len(known)} outcomes, only '{outcome}' was analysed.")
         return replace(table, frame=table.frame[chosen])
@@ -130,6 +174,9 @@ def _one_outcome(table: Table, outcome: str | None, named: bool, wanted: Sequenc
     if overlap or (named and len(known) > 1):
         cause = "their people would count twice" if overlap else "they cannot be pooled"
         raise refuse(f"the trials report {len(known)} outcomes, and {cause}", remedy, table.source)
+    if 1 < len(known) <= trial.nunique() / 2 and "outcome" not in (settings.formula or "").lower():
+        text = f"Trials of {len(known)} outcomes were pooled as one: {listing(known)}."
+        table.notes.append(doubt(f"{text} Pick one with `outcome`, or compare them with `formula`."))
     return table
 
 
@@ -151,6 +198,8 @@ def _without_totals(table: Table, amounts: list[str]) -> Table:
     by_trial, names = figures.groupby(unit, sort=False).sum(), trial.groupby(unit, sort=False).first().fillna("")
     totals = _sums(by_trial.loc[:, by_trial.any()].to_numpy(), list(names))
     dropped |= unit.isin(names.index[totals])
+    if any(map(table.has, forms.GIVEN)):  # estimates have no sum to show that a row is their total
+        dropped |= trial.fillna("").str.fullmatch(_POOLED, case=False)
     if not dropped.any() or dropped.all():
         return table
     rows = listing(f"'{name}' (row {row})" for row, name in trial[dropped].drop_duplicates().items())

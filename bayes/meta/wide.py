@@ -24,6 +24,17 @@ _PAIRS = {
 COLUMNS = tuple(name for pair in _PAIRS.values() for name in pair)
 
 
+def with_totals(table: Table) -> Table:
+    """Return the table with each arm's size in place of its people without the event."""
+    for events, rest, total in (("ai", "bi", "n1i"), ("ci", "di", "n2i")):
+        if table.has(events, rest):
+            size, stated = table.counts(events) + table.counts(rest), table.counts(total)
+            table.flag(abs(size - stated) > 0, total, f"{{}} is not {events} + {rest}", "Correct one of them.")
+            sizes = {table.header(total) or total: size.fillna(stated)}
+            table = replace(table, frame=table.frame.drop(columns=table.header(rest)).assign(**sizes))
+    return table
+
+
 def read_wide[Data](table: Table, read_arms: Callable[[Table], Data]) -> Data:
     """Read each row as two arms, and report any fault by the row and column that the user wrote.
 
@@ -33,6 +44,7 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data]) -> Data:
     partner = _PAIRS["person_time" if "total_events" in pairs else "n"] if pairs else ()
     table.require("trial", *(column for pair in pairs.values() for column in pair), *partner)
     trial = table.labels("trial")
+    trial = trial.groupby(trial.str.casefold()).transform("first") if trial.any() else trial
     names = table.labels("arm").fillna("treated"), table.labels("control_arm").fillna("control")
     names = names[0], names[1].mask(names[1] == names[0], "control")
     controls = pd.DataFrame({pair[1]: table.raw(pair[1]).map(cells.meaning) for pair in pairs.values()}, trial.index)

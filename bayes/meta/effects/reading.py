@@ -10,7 +10,8 @@ from bayes.meta import arms as arm_table
 from bayes.meta import measures
 from bayes.meta.effects.data import EffectData
 from bayes.meta.effects.settings import Settings
-from bayes.meta.measures import MD, SMD, is_ratio
+from bayes.meta.forms import GIVEN
+from bayes.meta.measures import MD, SMD, hedges_g, is_ratio
 from bayes.meta.moderators import read_moderators
 from bayes.meta.selection import read_selected
 from bayes.report.words import listing
@@ -19,7 +20,6 @@ from bayes.tables.read import Source
 from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
-_GIVEN = ("yi", "estimate", *measures.HEADERS)
 COLUMNS = (
     "trial",
     "arm",
@@ -29,7 +29,7 @@ COLUMNS = (
     "cluster_size",
     "mean",
     "sd",
-    *_GIVEN,
+    *GIVEN,
     "vi",
     "se",
     "lower",
@@ -39,14 +39,24 @@ COLUMNS = (
 
 
 def read_effects(source: Source, settings: Settings, notes: list[str]) -> EffectData:
-    return read_selected(source, COLUMNS, settings, lambda table: _read(table, settings, notes), ("m1i", *_GIVEN))
+    return read_selected(source, COLUMNS, settings, lambda table: _read(table, settings, notes), ("m1i", *GIVEN))
 
 
 def _read(table: Table, settings: Settings, notes: list[str]) -> EffectData:
-    column = next((name for name in _GIVEN if table.has(name)), None)
+    columns = [name for name in GIVEN if table.filled(name).any()] or [name for name in GIVEN if table.has(name)]
+    column = next(iter(columns), None)
+    if len(set(columns) & set(measures.HEADERS)) > 1:
+        headers = listing(f"'{table.header(name)}'" for name in columns)
+        raise refuse(
+            f"estimates stand in {headers}, which cannot be pooled", "Keep one measure, with `where`.", table.source
+        )
     table.require("trial", "arm", "control", *(() if column else ("n", "mean", "sd")))
     arms = arm_table.read_arms(table, n_needed=table.filled("mean"))
     given = table.filled(column or "yi") & (arms["control"] == 0)
+    implied = None if table.filled("measure").any() else _implied(table, arms, column, given)
+    if implied and settings.measure and measures.named(settings.measure) != implied:
+        alone, given = given & ~table.filled("mean"), given & False
+        table.flag(alone, str(column), f"it is a {implied}, and has no means beside it", "Leave the trial out.")
     needing = ~given & (arms["control"] == 0)
     needing |= (arms["control"] == 1) & arms["trial"].isin(arms["trial"][needing])
     for name in ("mean", "sd") if table.has("mean") else (str(column),):
@@ -55,10 +65,12 @@ def _read(table: Table, settings: Settings, notes: list[str]) -> EffectData:
     arms = arms.assign(mean=means.numbers("mean"), sd=means.positive("sd"))
     table.flag(needing & (arms["n"] < 2), "n", "{} person has no SD", "An arm needs at least 2.")
 
-    measure = _measure(table, settings, column, given)
+    measure = implied if implied and not settings.measure else _measure(table, settings, column, given)
     if needing.any() and table.has("mean") and measure not in (MD, SMD):
         raise refuse(f"means give no {measure}", f"Set `measure` to {MD} or {SMD}.", table.source)
     arms = arms.join(_estimates(replace(table, frame=table.frame[given]), column or "yi", measure))
+    if table.filled("missing").any():
+        table.notes.append("The column of missing people was not used: only `trials` allows for them.")
     trials = arm_table.clusters(table, arms["trial"]).assign(r_hyp=np.nan)
     parts = arm_table.finish(table, trials, arms, read_moderators(table, arms, settings), COLUMNS, notes)
     data = EffectData(*parts, measure=measure.removeprefix("log_"))
@@ -69,6 +81,23 @@ def _read(table: Table, settings: Settings, notes: list[str]) -> EffectData:
         )
         notes.append(doubt(f"{text}, or an SD may be an SE. If the scales differ, set `measure` to {SMD}."))
     return data
+
+
+def _implied(table: Table, arms: pd.DataFrame, column: str | None, given: pd.Series) -> str | None:
+    """Return the measure of estimates that were computed from the means beside them, as by metafor's escalc."""
+    if column not in ("yi", "estimate") or not table.has("mean", "sd"):
+        return None
+    loose = replace(table, problems=[])
+    figures = arms[["n"]].assign(mean=loose.numbers("mean"), sd=loose.positive("sd"))
+    control = figures.where(arms["control"] == 1).groupby(arms["trial"]).transform("first")
+    rows = given & figures.notna().all(axis=1) & control.notna().all(axis=1) & (arms["n"] > 1)
+    if not rows.any():
+        return None
+    treated, others = figures[rows].to_numpy(float), control[rows].to_numpy(float)
+    for name, own in ((MD, treated[:, 1] - others[:, 1]), (SMD, hedges_g(treated, others)[0])):
+        if np.allclose(abs(loose.numbers(column)[rows]), abs(own), rtol=0.05, atol=0.01):
+            return name
+    return None
 
 
 def _measure(table: Table, settings: Settings, column: str | None, given: pd.Series) -> str:

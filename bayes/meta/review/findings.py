@@ -24,7 +24,7 @@ def row(fit: Results) -> dict[str, Any]:
     found = {"people": data.arms["n"].sum(skipna=False), "trials": len(data.trials), "measure": name}
     found |= fit.summary().loc[name, ["median", "lower", "upper"]].rename({"median": "effect"}).to_dict()
     if fit.has_table("absolute_effect"):
-        risks = 1000 * fit.table("absolute_effect").iloc[0]
+        risks = 1000 * fit.table("absolute_effect").drop(columns="ratio").iloc[0]
         found |= {"control_per_1000": risks["control_risk"], "treated_per_1000": risks["median"]}
         found |= {f"treated_per_1000_{end}": risks[end] for end in ("lower", "upper")}
     return found | {"converged": fit.converged, "doubts": len(fit.doubts)}

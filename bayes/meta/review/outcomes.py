@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bayes.inference.model import Model
-from bayes.meta import forms, measures, selection
+from bayes.meta import forms, selection
 from bayes.meta.effects.analysis import Effects
 from bayes.meta.review.settings import Settings
 from bayes.meta.scores.analysis import Scores
@@ -22,7 +22,6 @@ RATINGS = ("high", "moderate", "low", "very low")
 _BY_OUTCOME = ("certainty", "control_risk", "events_are", "measure", "r_hyp", "turner_outcome")
 _EVENTS = ("events", "total_events", "ai", "ci", "x1i", "x2i")
 _SCORES = ("mean", "sd", "m1i", "m2i", "sd1i", "sd2i")
-_GIVEN = ("yi", "estimate", *measures.HEADERS)
 
 
 @dataclass(frozen=True)
@@ -40,8 +39,11 @@ def read_outcomes(source: Source, settings: Settings, notes: list[str]) -> list[
     with forms.as_written(sheet):
         table = selection.kept_rows(sheet, settings.where)
         table.require("trial")
+        names = selection.outcome_names(table)
+        loose = replace(table, problems=[])
+        selection.flag_unnamed(loose, names)
+        loose.check()
     notes += table.notes
-    names = selection.outcome_names(table)
     parts: dict[str, tuple[type[Model], Table]] = {}
     unnamed = "Outcome" if table.has("outcome") else settings.outcome or "The outcome"
     for name, rows in table.frame.groupby(names.replace("", unnamed), sort=False):
@@ -73,14 +75,17 @@ def _by_kind(name: str, table: Table) -> dict[str, tuple[type[Model], Table]]:
         )
 
     events, scores = has(_EVENTS), has(_SCORES)
-    scores |= has(_GIVEN) & ~events  # an estimate beside the counts that gave it adds nothing
+    given, kind = has(forms.GIVEN), "scores" if scores.any() else "estimates"
+    hazards = has(("hr", "hazard_ratio")) | table.texts("measure").fillna("").str.contains(r"(?i)hazard|hr$")
+    if (given & (~events | hazards)).any():  # an estimate beside the counts that gave it adds nothing
+        scores |= given
     if has(("pre_mean",)).any() or not (events | scores).any():
         return {name: (Scores if table.has("pre_mean") else Trials, table)}
     found: dict[str, tuple[type[Model], Table]] = {}
     if events.any():
-        found[f"{name} (events)" if scores.any() else name] = Trials, part(events, _SCORES + _GIVEN)
+        found[f"{name} (events)" if scores.any() else name] = Trials, part(events, _SCORES + forms.GIVEN)
     if scores.any():
-        found[f"{name} (scores)" if events.any() else name] = Effects, part(scores, _EVENTS)
+        found[f"{name} ({kind})" if events.any() else name] = Effects, part(scores, _EVENTS)
     if len(empty := set(table.labels("trial")) - set(table.labels("trial")[events | scores])):
         for _, each in found.values():
             each.notes.append(f"Left out for having no figures on this outcome: {listing(sorted(map(str, empty)))}.")
@@ -115,7 +120,8 @@ def _value(setting: str, outcome: str, table: Table, settings: Settings) -> str 
         cells.meaning(named): value for named, _, value in (text.rpartition("=") for text in getattr(settings, setting))
     }
     if found := given.get(cells.meaning(outcome)) or given.get(""):
-        return found
+        is_percent = setting == "control_risk" and found.endswith("%") and cells.is_number(found[:-1].strip())
+        return str(float(found[:-1]) / 100) if is_percent else found
     if setting in ("measure", "r_hyp"):  # the models read these columns themselves
         return None
     if setting == "control_risk":

@@ -205,7 +205,13 @@ class Trials(EllisModel):
         if self.has_risks:
             risk = self.settings.control_risk or data.median_control_risk
             risk = risk if risk > 0 else float(np.median(posterior["pooled_risk_control"]))
-            found.tables["absolute_effect"] = risks.absolute(posterior["risk_ratio"], risk)
+            found.tables["absolute_effect"] = at_risk = risks.absolute(
+                posterior["risk_ratio"], posterior["odds_ratio"], risk
+            )
+            if at_risk["ratio"][0] == "odds_ratio":
+                found.warnings.append(
+                    "The absolute effect comes from the odds ratio, as the risk ratio would give a risk over 100%."
+                )
         if data.missing.any():
             assumed = self.settings.imor, self.settings.imor_sd, "reml" if self.random else "fixed"
             found.tables["missing_sensitivity"] = table = missing.sensitivity(

@@ -78,6 +78,10 @@ def _read(table: Table, settings: Settings, notes: list[str]) -> TrialData:
     for name, row in first_rows(arms["trial"]).items():
         if name not in unread:
             check_design(table, row, trials.loc[name], settings.onset_age)
+    if (settings.imor, settings.imor_sd) != (1, 1) and not arms["missing"].any():
+        table.notes.append("`imor` and `imor_sd` were not used, since no column `missing` counts anyone.")
+    if table.filled("control_risk").any() and not settings.control_risk:
+        table.notes.append("Only `review` reads the column 'control_risk'. Here, give it as a setting.")
     table.notes += arm_table.no_entry_column(table, "entry", COLUMNS)
     parts = arm_table.finish(table, trials, arms, read_moderators(table, arms, settings), COLUMNS, notes)
     return TrialData(*parts, onset_age=settings.onset_age)

@@ -52,9 +52,16 @@ def _under(data: TrialData, draws: Draws, trials: np.ndarray, effect: np.ndarray
     ]
 
 
-def absolute(risk_ratio: np.ndarray, control_risk: float) -> pd.DataFrame:
-    """Return the risk with treatment at a given risk without it, as a Summary of Findings does."""
-    return pd.DataFrame([{"control_risk": control_risk, **band(np.minimum(control_risk * risk_ratio, 1))}])
+def absolute(risk_ratio: np.ndarray, odds_ratio: np.ndarray, control_risk: float) -> pd.DataFrame:
+    """Return the risk with treatment at a given risk without it, as a Summary of Findings does.
+
+    Where the risk ratio would take it past 1, the odds ratio is used.
+    """
+    risks, ratio = band(control_risk * risk_ratio), "risk_ratio"
+    if risks["upper"] > 1:
+        odds = odds_ratio * control_risk
+        risks, ratio = band(odds / (1 - control_risk + odds)), "odds_ratio"
+    return pd.DataFrame([{"control_risk": control_risk, **risks, "ratio": ratio}])
 
 
 def by_comparison(data: TrialData, draws: Draws, benefit: int) -> dict[str, np.ndarray]:
