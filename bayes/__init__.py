@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bayes.api import calibrate, copy_example, examples, from_toml, load, review
     from bayes.inference.fit import Fit as Fit
     from bayes.meta.effects.analysis import Effects as Effects
+    from bayes.meta.network.analysis import Network as Network
     from bayes.meta.outcomes import plot_outcomes as plot_outcomes
     from bayes.meta.review.analysis import Review as Review
     from bayes.meta.scores.analysis import Scores as Scores

@@ -11,6 +11,7 @@ from bayes import api, registry
 from bayes.cli.flags import given
 from bayes.inference.fit import Fit
 from bayes.inference.model import Model
+from bayes.meta.trials.fit import EventFit
 from bayes.report.files import check_writable
 from bayes.tables.problems import refuse
 
@@ -51,6 +52,18 @@ def calibrate(arguments: Namespace) -> int:
     print(found.coverage().to_string(index=False, float_format="{:.3f}".format))
     print("\n".join([verdict(found), *found.problems(), f"Report: {out / 'report.html'}"]))
     return 0
+
+
+def plan(arguments: Namespace) -> int:
+    fit, out = api.load(arguments.file), arguments.out or arguments.file.parent
+    if not isinstance(fit, EventFit):
+        raise refuse(f"it is a fit of {fit.model.name}", "Plan from one of trials or network.", arguments.file.name)
+    _require_writable(out)
+    print(found := fit.plan(**given(arguments)))
+    found.write(out)
+    _remark(found.caveat, found.notes)
+    print(f"Report: {out / 'plan.html'}")
+    return 0 if fit.converged else 3
 
 
 def _run(model: Model, arguments: Namespace) -> int:

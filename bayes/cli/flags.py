@@ -25,7 +25,7 @@ def add_flags(parser: Any, settings: Iterable[Field[Any]]) -> None:
         if item.default is MISSING:
             default = " Required."
         else:
-            default = "" if item.default in (None, (), False) else f" Default: {str(item.default).lower()}."
+            default = "" if item.default in (None, (), False) else f" Default: {_shown(item.default)}."
         parser.add_argument(
             f"--{item.name.replace('_', '-')}",
             dest=f"setting_{item.name}",
@@ -33,6 +33,10 @@ def add_flags(parser: Any, settings: Iterable[Field[Any]]) -> None:
             help=(item.metadata["help"] + default).replace("%", "%%"),
             **options,
         )
+
+
+def _shown(default: Any) -> str:
+    return ", ".join(map(str, default)) if isinstance(default, tuple) else str(default).lower()
 
 
 def given(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from bayes import registry
 from bayes.calibration.settings import CalibrationSettings
 from bayes.cli.flags import add_flags, as_flags
 from bayes.inference.settings import Settings
+from bayes.meta.planning.settings import PlanSettings
 from bayes.sampler import SamplingError
 from bayes.tables.problems import InputError
 
@@ -55,6 +56,10 @@ def parser() -> argparse.ArgumentParser:
     calibrate.add_argument("model", metavar="MODEL", help=f"One of: {', '.join(registry.MODELS)}.")
     calibrate.add_argument("--out", type=Path, metavar="DIR", help="Default: out/calibrate-MODEL-SCENARIO.")
     add_flags(calibrate, fields(CalibrationSettings))
+    plan = command("plan", "Plan the next trial from a fit of trials or a network", "plan")
+    plan.add_argument("file", type=Path, help="A fit.nc.")
+    plan.add_argument("--out", type=Path, metavar="DIR", help="Default: the fit's folder.")
+    add_flags(plan, fields(PlanSettings))
     for name, entry in registry.COMMANDS.items():
         command(name, entry.purpose, "from_flags", entry.settings()).add_argument("data", nargs="?", help="The table.")
     return top
@@ -82,6 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return getattr(commands, chosen.run)(chosen)
     except InputError as error:
         flags = fields(registry.entry(chosen.name).settings()) if chosen.name in registry.COMMANDS else ()
+        flags = fields(PlanSettings) if chosen.name == "plan" else flags
         return _stop(2, f"Error: {as_flags(str(error), flags)}")
     except SamplingError as error:
         return _stop(1, f"Error: {error}")

@@ -107,7 +107,7 @@ def load_priors(model: str, choice: str | Mapping[str, Any]) -> Priors:
     """Return a model's priors: the default set, overridden by a named set, a file or a dict."""
     priors = {
         name: Prior(name=name, **entry | {key: float(entry[key]) for key in ("mean", "sd") if key in entry})
-        for name, entry in bundled()["default"][model].items()
+        for name, entry in _entries(model, bundled()["default"]).items()
     }
     if isinstance(choice, Mapping):
         return _override(priors, model, choice, "priors")
@@ -122,8 +122,15 @@ def load_priors(model: str, choice: str | Mapping[str, Any]) -> Priors:
 
 def is_default(model: str, prior: Prior) -> bool:
     """Say whether a prior has the figures of the default set."""
-    default = bundled()["default"][model][prior.name]
+    default = _entries(model, bundled()["default"])[prior.name]
     return (prior.mean, prior.sd) == (default.get("mean", 0), default["sd"])
+
+
+def _entries(model: str, prior_set: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the entries under a model's name, on top of those of any model that it is ``like`` by default."""
+    own, like = prior_set.get(model, {}), bundled()["default"][model].get("like")
+    own = {name: entry for name, entry in own.items() if name != "like"} if isinstance(own, Mapping) else {model: own}
+    return (_entries(like, prior_set) if like else {}) | own
 
 
 def _override(priors: Priors, model: str, changes: Mapping[str, Any], source: str) -> Priors:
@@ -134,8 +141,7 @@ def _override(priors: Priors, model: str, changes: Mapping[str, Any], source: st
             raise refuse(f"base '{base}' is not a bundled prior set", suggest(base, bundled()), source)
         priors = load_priors(model, base)
     entries = {name: entry for name, entry in changes.items() if name not in (*bundled()["default"], "base")}
-    own = changes.get(model, {})
-    entries |= own if isinstance(own, Mapping) else {model: own}
+    entries |= _entries(model, changes)
     problems = []
     priors = dict(priors)
     for name, entry in entries.items():

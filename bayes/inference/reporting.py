@@ -29,6 +29,7 @@ def page_of(fit: Results, answer: str, content_of: Callable[[Results], page.Cont
         parts = {
             "data": ("More on the answer", content.main[1:]),
             "estimates": ("Estimates", content.estimates),
+            "inconsistency": ("Direct against indirect evidence", content.inconsistency),
             "influence": ("Leaving out each trial", content.influence),
             "small_studies": ("Small-study effects", content.small_studies),
             "comparison": ("Frequentist comparison", [] if fit.lacks("frequentist") else content.comparison),

@@ -19,6 +19,8 @@ from bayes.tables.remarks import Part
 SIDES: dict[str, tuple[str, Part]] = {
     "frequentist": ("The frequentist check", "comparison"),
     "trials_alone": ("The fit of each trial alone", "data"),
+    "inconsistency": ("The split of direct from indirect evidence", "inconsistency"),
+    "unrelated_effects": ("The fit with unrelated effects", "inconsistency"),
     "influence": ("The analysis of influence", "influence"),
     "small_studies": ("The analysis of small studies", "small_studies"),
     "other_model": ("The fit of the other model", "estimates"),

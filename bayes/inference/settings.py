@@ -7,7 +7,17 @@ from bayes.sampler.plan import Plan
 from bayes.tables.options import ReadOptions, option
 
 RUN_SETTINGS = ("seed", "draws", "tune", "chains", "target_accept", "progress", "sensitivity", "skip", "sampler")
-SideName = Literal["frequentist", "trials_alone", "influence", "small_studies", "other_model", "prior_checks", "all"]
+SideName = Literal[
+    "frequentist",
+    "trials_alone",
+    "inconsistency",
+    "unrelated_effects",
+    "influence",
+    "small_studies",
+    "other_model",
+    "prior_checks",
+    "all",
+]
 
 
 @dataclass(frozen=True, kw_only=True)

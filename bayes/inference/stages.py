@@ -28,7 +28,7 @@ from bayes.tables.problems import refuse, suggest
 
 log = logging.getLogger("bayes")
 _LIBRARIES = ("bayes-events", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
-_NEEDS = {"influence": "trials_alone"}
+_NEEDS = {"influence": "trials_alone", "inconsistency": "trials_alone"}
 
 
 def answer(model: Analysis, warnings: list[str]) -> Results:

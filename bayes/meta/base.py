@@ -155,7 +155,7 @@ class MetaModel(Model):
             pooled=np.ones(len(data.treated)),
             random=self.random,
             rough_estimates=rough,
-            rough_variances=np.diag(covariance).copy(),
+            rough_covariance=covariance,
         )
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:

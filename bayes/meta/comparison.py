@@ -90,9 +90,8 @@ def pool_all(subject: Subject, measures: list[EffectSizes]) -> Findings:
     """Pool each measure by each method."""
     data, main = subject.data, subject.effect
     found, weights = Findings(), pd.DataFrame({"comparison": data.comparisons})
-    heterogeneity, exported = [], []
+    heterogeneity = []
     for measure in measures:
-        exported.append(_exported(subject.data, measure))
         regression = subject.regression if measure.name != "cohen_d" else None
         used, prefix = measure.used, "" if measure.name == main else f"{measure.name}_"
         design = np.c_[np.ones(len(used)), regression.scaled] if regression else np.ones((len(used), 1))
@@ -139,12 +138,12 @@ def pool_all(subject: Subject, measures: list[EffectSizes]) -> Findings:
     found.tables = {
         "weights": weights,
         "heterogeneity": pd.DataFrame(heterogeneity),
-        "effect_sizes": pd.concat(exported),
+        "effect_sizes": pd.concat([exported(data, measure) for measure in measures]),
     }
     return found
 
 
-def _exported(data: ArmData, measure: EffectSizes) -> pd.DataFrame:
+def exported(data: ArmData, measure: EffectSizes) -> pd.DataFrame:
     variances = np.diag(measure.covariance)
     siblings = np.bincount(data.trial_of_comparison)[data.trial_of_comparison] - 1
     table = data.arms.loc[data.treated, ["trial", "arm"]].assign(

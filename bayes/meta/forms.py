@@ -21,12 +21,12 @@ _NAMES = {
     "trial": "study studlab study_id study_name trial_name trial_id author authors",
     "outcome": "outcome_type outcome_name",
     "timepoint": "time",
-    "ai": "event.e events.e tdeath tpos event_arm1",
+    "ai": "event.e events.e tdeath tpos event_arm1 event1",
     "bi": "tnodeath tneg",
-    "n1i": "n.e total.e tsample totaln_arm1 n_arm1",
-    "ci": "event.c events.c cdeath cpos event_arm2",
+    "n1i": "n.e total.e tsample totaln_arm1 n_arm1 n1",
+    "ci": "event.c events.c cdeath cpos event_arm2 event2",
     "di": "cnodeath cneg",
-    "n2i": "n.c total.c csample totaln_arm2 n_arm2",
+    "n2i": "n.c total.c csample totaln_arm2 n_arm2 n2",
     "t1i": "time.e",
     "t2i": "time.c",
     "m1i": "mean.e tmean mean_arm1",
@@ -42,7 +42,7 @@ _NAMES = {
 }
 _BY_ARM = {"arm": "group treatment", "n": "total sample_size", "events": "event"}
 _CONTROL = re.compile(
-    r"control( group| arm)?|placebo|sham|(usual|standard) care|treatment as usual|tau|cau|no treatment"
+    r"control( group| arm)?|placebo|sham|(usual|standard) care|treatment as usual|tau|cau|no (treatment|contact)"
 )
 GIVEN = ("yi", "estimate", *measures.HEADERS)
 _WIDE = ("ai", "x1i", "m1i", *GIVEN)
@@ -52,11 +52,15 @@ HEADERS = (*_NAMES, *(name for names in (_NAMES | _BY_ARM).values() for name in 
 
 @dataclass(frozen=True)
 class Sheet:
-    """``written`` is the user's header for each of ours that differs. If ``named``, every outcome is a distinct one."""
+    """``written`` is the user's header for each of ours that differs. If ``named``, every outcome is a distinct one.
+
+    If ``unmarked``, the column `control` is ours and marks no arm.
+    """
 
     table: Table
     written: dict[str, str]
     named: bool = False
+    unmarked: bool = False
 
 
 def load(source: Source, known: Iterable[str], settings: PoolingSettings) -> Sheet:
@@ -97,10 +101,17 @@ def load(source: Source, known: Iterable[str], settings: PoolingSettings) -> She
                 others.split() if metapsy else [name for name in others.split() if table.has(name)][:1],
                 written,
             )
-    if is_wide(table) and settings.against:
+    if is_wide(table) and settings.against and not settings.by_treatment:
         table.notes.append("`against` was not used, since each row already has its control.")
-    table = _wide(table, written, metapsy) if is_wide(table) else _by_arm(table, written, settings.against)
-    return Sheet(table, written, metapsy)
+    if is_wide(table):
+        return Sheet(_wide(table, written, metapsy, settings.by_treatment), written, metapsy)
+    if settings.by_treatment:
+        return Sheet(_by_treatment(table, written), written, unmarked=not table.has("control"))
+    return Sheet(with_control(_by_arm(table, written), settings.against), written)
+
+
+def sounds_like_control(name: str) -> bool:
+    return bool(_CONTROL.fullmatch(name.lower().replace("_", " ")))
 
 
 def is_wide(table: Table) -> bool:
@@ -133,7 +144,7 @@ def _renamed(table: Table, ours: str, theirs: list[str], written: dict[str, str]
     return replace(table, frame=table.frame.drop(columns=headers).assign(**{ours: values}), **marks)  # type: ignore[arg-type]
 
 
-def _wide(table: Table, written: dict[str, str], metapsy: bool) -> Table:
+def _wide(table: Table, written: dict[str, str], metapsy: bool, by_treatment: bool) -> Table:
     added: dict[str, pd.Series] = {}
     for events, rest, total, time, count in (("ai", "bi", "n1i", "t1i", "x1i"), ("ci", "di", "n2i", "t2i", "x2i")):
         if table.has(rest) or table.has(count):
@@ -145,6 +156,10 @@ def _wide(table: Table, written: dict[str, str], metapsy: bool) -> Table:
         names = table.texts("multi_arm1").fillna(table.texts("condition_arm1"))
         added |= {"arm": names, "control_arm": table.texts("multi_arm2").fillna(table.texts("condition_arm2"))}
         added |= {"measure": pd.Series("standardized_mean_difference", names.index).where(table.filled("yi"))}
+    for arm, names in (("arm", ("treat1", "condition_arm1")), ("control_arm", ("treat2", "condition_arm2"))):
+        if given := next(filter(table.has, names), None):
+            added |= {} if metapsy or table.has(arm) else {arm: table.labels(given)}
+            added |= {table.header(names[0]) or names[0]: table.labels(given)} if by_treatment else {}
     if not table.has("trial"):
         added["trial"] = "Row " + table.frame.index.to_series().astype(str)
     elif cells.key(written.get("trial", "")).startswith("author") and table.has("year"):
@@ -152,20 +167,33 @@ def _wide(table: Table, written: dict[str, str], metapsy: bool) -> Table:
     return replace(table, frame=table.frame.assign(**added))
 
 
-def _by_arm(table: Table, written: dict[str, str], against: str | None) -> Table:
-    for ours, others in _BY_ARM.items():
+def _by_arm(table: Table, written: dict[str, str], names: dict[str, str] = _BY_ARM) -> Table:
+    for ours, others in names.items():
         if not table.has(ours):
             table = _renamed(table, ours, [name for name in others.split() if table.has(name)][:1], written)
+    return table
+
+
+def _by_treatment(table: Table, written: dict[str, str]) -> Table:
+    """An arm with no name of its own has its treatment's. A column `control` says that a row is an arm."""
+    table = _by_arm(table, written, _BY_ARM | {"treatment": "trt treat intervention group", "arm": ""})
+    added: dict[str, object] = {} if table.has("control") else {"control": False}
+    if table.has("treatment"):
+        added[table.header("arm") or "arm"] = table.labels("arm").fillna(table.labels("treatment"))
+    return _by_arm(replace(table, frame=table.frame.assign(**added)), written)
+
+
+def with_control(table: Table, against: str | None) -> Table:
+    """Return a table of arms with its controls marked, by their names if no column does so."""
     if table.has("control") or not table.has("trial", "arm"):
         return table
     arms = table.labels("arm").fillna("")
     control = arms.map(
-        lambda name: (
-            cells.meaning(name) == cells.meaning(against) if against else bool(_CONTROL.fullmatch(name.lower()))
-        )
+        lambda name: cells.meaning(name) == cells.meaning(against) if against else sounds_like_control(name)
     )
     if not control.any():
         remedy = f"Add a column `control`, or name that arm with `against`. {suggest(against or '', arms.unique())}"
+        remedy += " For several treatments, use `network`." if arms.nunique() > 2 else ""
         raise refuse("there is no column 'control', and no arm's name says that it is one", remedy, table.source)
     if not against:
         table.notes.append(f"Taken as the control arms: {', '.join(arms[control].unique())}. If not, set `against`.")

@@ -39,6 +39,22 @@ class Subject:
 
 
 @dataclass(frozen=True)
+class Layout:
+    """A network's treatments, as matrices. Their effects are ``between @ x + within @ w``, with x and w independent.
+
+    ``contrasts`` takes effects to the comparisons, ``reading`` to each treatment against the reference, and
+    ``class_reading`` to each class. ``away`` marks the treatments to which a prior's mean applies.
+    """
+
+    contrasts: np.ndarray
+    between: np.ndarray
+    within: np.ndarray
+    away: np.ndarray
+    reading: np.ndarray
+    class_reading: np.ndarray
+
+
+@dataclass(frozen=True)
 class Pooling:
     """How the comparisons are pooled, as arrays by comparison. All of it is data, so every plan shares one graph.
 
@@ -52,7 +68,14 @@ class Pooling:
     pooled: np.ndarray
     random: bool
     rough_estimates: np.ndarray
-    rough_variances: np.ndarray
+    rough_covariance: np.ndarray
+    layout: Layout | None = None
+    """In a network, it takes the place of the one pooled effect."""
+
+    @property
+    def structure(self) -> np.ndarray:
+        """The correlations of the comparisons' random effects."""
+        return (np.eye(len(self.trial)) + np.equal.outer(self.trial, self.trial)) / 2
 
     def without(self, comparisons: np.ndarray | bool) -> Self:
         return replace(self, pooled=self.pooled * np.logical_not(comparisons))

@@ -156,7 +156,7 @@ def _xml_rows(review: Element) -> Iterator[dict[str, Any]]:
     for comparison in review.iter("COMPARISON"):
         for outcome in (each for each in comparison if each.tag.endswith("_OUTCOME")):
             kind = outcome.tag.removesuffix("_OUTCOME")
-            about = {"comparison": text(comparison), "outcome": text(outcome), "kind": kind}
+            about: dict[str, Any] = {"comparison": text(comparison), "outcome": text(outcome), "kind": kind}
             about |= {"measure": outcome.get("EFFECT_MEASURE") or text(outcome, "EFFECT_MEASURE")}
             labels = (text(outcome, f"{label}_LABEL_{side}") for label in ("GRAPH", "GROUP") for side in (1, 2))
             about["events_are"] = _events_are(*labels)

@@ -67,7 +67,7 @@ def read_selected[Data](
             table.notes.append(doubt(f"{text} Every word of benefit rests on this: set `events_are`."))
         if not forms.is_wide(table):
             return read_arms(table)
-        return wide.read_wide(wide.with_totals(table), read_arms)
+        return wide.read_wide(wide.with_totals(table), read_arms, all_pairs=settings.by_treatment)
 
 
 def kept_rows(sheet: forms.Sheet, condition: str | None) -> Table:
@@ -97,8 +97,9 @@ def outcome_names(table: Table) -> pd.Series:
     trial, names = table.labels("trial"), table.labels("outcome")
     names = (names.fillna(names.groupby(trial).ffill()) if table.has("control") else names).fillna("")
     names = names.groupby(names.map(cells.meaning)).transform("first")
-    repeated = pd.concat([trial, names, table.labels("arm")], axis=1).duplicated()
-    if len(known := set(names) - {""}) == 1 and not pd.concat([trial, table.labels("arm")], axis=1).duplicated().any():
+    arms = [table.labels(name) for name in ("arm", "treat2")]
+    repeated = pd.concat([trial, names, *arms], axis=1).duplicated()
+    if len(known := set(names) - {""}) == 1 and not pd.concat([trial, *arms], axis=1).duplicated().any():
         return names.replace("", known.pop())
     for column in ("timepoint", "followup"):
         times = table.labels(column).groupby([trial, names]).ffill()
@@ -145,7 +146,7 @@ def _keep(table: Table, kept: np.ndarray, amounts: Sequence[str]) -> Table:
     """A trial's cell may stand on one arm alone, and must not go with it."""
     trial, own = (
         table.labels("trial"),
-        {cells.key(name) for name in (*amounts, "mean", "sd", "missing", "arm", "control")},
+        {cells.key(name) for name in (*amounts, "mean", "sd", "missing", "arm", "control", "treatment", "class")},
     )
     if table.has("control") and set(trial[kept]) & set(trial[~kept]):
         several = table.has("outcome") and table.labels("outcome").groupby(trial).nunique().max() > 1

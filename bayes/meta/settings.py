@@ -24,6 +24,11 @@ class PoolingSettings(Settings):
     )
     target_accept: float = option(0.9, "The sampler's target acceptance rate.", above=0, below=1)
 
+    @property
+    def by_treatment(self) -> bool:
+        """Whether arms are known by their treatment, as in a network, and not as treated or control."""
+        return False
+
 
 @dataclass(frozen=True, kw_only=True)
 class MetaSettings(PoolingSettings):

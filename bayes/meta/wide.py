@@ -21,6 +21,7 @@ _PAIRS = {
     "mean": ("m1i", "m2i"),
     "sd": ("sd1i", "sd2i"),
 }
+_OF_NETWORK = {"treatment": ("treat1", "treat2"), "class": ("class1", "class2")}
 COLUMNS = tuple(name for pair in _PAIRS.values() for name in pair)
 
 
@@ -35,10 +36,11 @@ def with_totals(table: Table) -> Table:
     return table
 
 
-def read_wide[Data](table: Table, read_arms: Callable[[Table], Data]) -> Data:
+def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pairs: bool = False) -> Data:
     """Read each row as two arms, and report any fault by the row and column that the user wrote.
 
-    Rows of one trial that name different treated arms, and repeat the control's figures, share that control.
+    Rows of one trial that name different treated arms, and repeat the control's figures, share that control. With
+    ``all_pairs``, as in a network, any arm may stand in several rows and on either side.
     """
     pairs = {name: pair for name, pair in _PAIRS.items() if any(map(table.has, pair))}
     partner = _PAIRS["person_time" if "total_events" in pairs else "n"] if pairs else ()
@@ -52,13 +54,16 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data]) -> Data:
         controls.assign(trial=trial, name=names[1]).duplicated() & ~pd.concat([trial, names[0]], axis=1).duplicated()
     )
     again = trial.duplicated() & ~shares
+    if all_pairs:
+        pairs |= {name: pair for name, pair in _OF_NETWORK.items() if table.has(*pair)}
+        again = pd.concat([trial, *names], axis=1).duplicated()
     table.flag(trial.isna(), "trial", "the name is missing", "Fill it in.")
     remedy = f"{REPEATED} If they share a control, repeat its figures and name the treated arms in a column `arm`."
     table.flag(again & trial.notna(), "trial", "'{}' appears twice", remedy)
     if shares.any():
         table.notes.append(f"In {listing(trial[shares].unique())}, rows repeat a control. It counts once.")
 
-    own = (*COLUMNS, *_PAIRS, "arm", "control_arm", "trial")
+    own = (*COLUMNS, *_PAIRS, *pairs, "arm", "control_arm", "trial")
     shared = table.frame.drop(columns=[table.header(name) for name in own if table.has(name)])
     shared["trial"] = trial.mask(trial.isna() | again, "row " + trial.index.to_series().astype(str))
     sides = [
@@ -68,9 +73,12 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data]) -> Data:
         for side, arm in enumerate(names)
     ]
     sides[1] = sides[1][~shares.to_numpy()]
+    stacked = pd.concat(sides).sort_index()
+    if all_pairs:
+        stacked = stacked[~stacked[["trial", "arm", *pairs]].map(cells.meaning).duplicated()]
     units = {name: unit for name, pair in pairs.items() if (unit := table.unit(pair[0]))}
     try:
-        data = read_arms(replace(table, frame=pd.concat(sides).sort_index(), problems=[], units=table.units | units))
+        data = read_arms(replace(table, frame=stacked, problems=[], units=table.units | units))
     except InputError as error:
         table.problems += [_relocated(problem, table) for problem in error.problems]
     table.check()

@@ -89,6 +89,7 @@ class Content:
     checks: list[Block]
     methods: str
     references: list[str] = field(default_factory=list)
+    inconsistency: list[Block] = field(default_factory=list)
     influence: list[Block] = field(default_factory=list)
     small_studies: list[Block] = field(default_factory=list)
 

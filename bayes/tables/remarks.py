@@ -4,7 +4,16 @@ from collections.abc import Iterable
 from typing import Literal, Self
 
 type Part = Literal[
-    "answer", "data", "estimates", "influence", "small_studies", "comparison", "checks", "sensitivity", "diagnostics"
+    "answer",
+    "data",
+    "estimates",
+    "inconsistency",
+    "influence",
+    "small_studies",
+    "comparison",
+    "checks",
+    "sensitivity",
+    "diagnostics",
 ]
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes.inference.results import Results
 from bayes.meta import bias
+from bayes.meta.network.wording import leading
 from bayes.report.words import listing, p_is, per_thousand, percent, plural, span, with_interval
 from bayes.tables import durations
 
@@ -15,19 +16,26 @@ NOT_RATED = "not rated"
 
 def shown(fit: Results) -> str:
     """Return the name of the estimate that leads."""
+    if fit.has_table("league"):
+        return leading(fit)
     return "risk_ratio" if "log_risk_ratio" in fit.about.effects else fit.about.effects[0].removeprefix("log_")
 
 
-def row(fit: Results) -> dict[str, Any]:
-    """Return an outcome's figures. Risks are per 1,000."""
-    data, name = fit.about.data, shown(fit)
-    found = {"people": data.arms["n"].sum(skipna=False), "trials": len(data.trials), "measure": name}
-    found |= fit.summary().loc[name, ["median", "lower", "upper"]].rename({"median": "effect"}).to_dict()
-    if fit.has_table("absolute_effect"):
-        risks = 1000 * fit.table("absolute_effect").drop(columns="ratio").iloc[0]
-        found |= {"control_per_1000": risks["control_risk"], "treated_per_1000": risks["median"]}
-        found |= {f"treated_per_1000_{end}": risks[end] for end in ("lower", "upper")}
-    return found | {"converged": fit.converged, "doubts": len(fit.doubts)}
+def rows(fit: Results) -> list[dict[str, Any]]:
+    """Return an outcome's figures, which in a network are a row a treatment. Risks are per 1,000."""
+    data, name, found = fit.about.data, shown(fit), []
+    for i, treatment in enumerate(fit.about.coords.get("versus", [None])):
+        arms = data.arms[data.arms["treatment"] == treatment] if treatment else data.arms
+        row = {"people": arms["n"].sum(skipna=False), "trials": arms["trial"].nunique(), "measure": name}
+        row["comparison"] = treatment and f"{treatment} against {fit.about.settings.against}"
+        effect = fit.summary().loc[f"{name}[{treatment}]" if treatment else name]
+        row |= {"effect": effect["median"], "lower": effect["lower"], "upper": effect["upper"]}
+        if fit.has_table("absolute_effect"):
+            risks = 1000 * fit.table("absolute_effect").select_dtypes("number").iloc[i]
+            row |= {"control_per_1000": risks["control_risk"], "treated_per_1000": risks["median"]}
+            row |= {f"treated_per_1000_{end}": risks[end] for end in ("lower", "upper")}
+        found.append(row | {"converged": fit.converged, "doubts": len(fit.doubts)})
+    return found
 
 
 def in_words(summary: pd.DataFrame) -> pd.DataFrame:
@@ -50,7 +58,8 @@ def in_words(summary: pd.DataFrame) -> pd.DataFrame:
                 with_interval(treated, per_thousand).replace(" (", "\n("),
             ]
         effect = effect if each["converged"] else f"NOT CONVERGED: {effect}"
-        rows.append([each["outcome"], f"{people}({each['trials']:.0f})", effect, *risks, each["certainty"]])
+        outcome = f"{each['outcome']}: {each['comparison']}" if pd.notna(each["comparison"]) else each["outcome"]
+        rows.append([outcome, f"{people}({each['trials']:.0f})", effect, *risks, each["certainty"]])
     titles = [
         "Outcome",
         "People (trials)",
@@ -63,14 +72,40 @@ def in_words(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def grade_facts(fit: Results) -> pd.DataFrame:
-    facts = {
-        "Risk of bias": _bias(fit),
-        "Inconsistency": _inconsistency(fit),
-        "Indirectness": _indirectness(fit.about.data),
-        "Imprecision": _imprecision(fit),
-        "Publication bias": _publication(fit),
-    }
+    facts = (
+        _of_network(fit)
+        if fit.has_table("league")
+        else {
+            "Risk of bias": _bias(fit),
+            "Inconsistency": _inconsistency(fit),
+            "Indirectness": _indirectness(fit.about.data),
+            "Imprecision": _imprecision(fit),
+            "Publication bias": _publication(fit),
+        }
+    )
     return pd.DataFrame({"Domain": list(facts), "Facts": list(facts.values())})
+
+
+def _of_network(fit: Results) -> dict[str, str]:
+    marks, summary = bias.judgements(fit.about.data), fit.summary()
+    high = (
+        f"{(marks == 'high').any(axis=1).sum()} of {plural(len(marks), 'comparison')} are at high risk in some domain."
+    )
+    splits = "No comparison was split into direct and indirect evidence."
+    if fit.has_table("node_splits"):
+        differing = fit.table("node_splits")["inconsistent"]
+        splits = (
+            f"Direct and indirect evidence differ (p < 0.05) in {differing.sum()} of {plural(len(differing), 'split')}."
+        )
+    effects = summary.loc[fit.about.effects]
+    clear = ((effects["lower"] > 0) | (effects["upper"] < 0)).sum()
+    return {
+        "Risk of bias": high if marks.shape[1] else "The file holds no judgements.",
+        "Inconsistency": f"Tau is {with_interval(summary.loc['tau'])}. {splits}",
+        "Indirectness": "The table of who was in each comparison, below, bears on transitivity.",
+        "Imprecision": f"Of {plural(len(effects), 'interval')} against the reference, {clear} exclude no effect.",
+        "Publication bias": "It was not tested.",
+    }
 
 
 def _bias(fit: Results) -> str:

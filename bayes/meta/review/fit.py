@@ -26,7 +26,15 @@ _COLUMNS = [
     "control_per_1000",
     "treated_per_1000",
 ]
-_COLUMNS += ["treated_per_1000_lower", "treated_per_1000_upper", "certainty", "converged", "doubts", "reason"]
+_COLUMNS += [
+    "treated_per_1000_lower",
+    "treated_per_1000_upper",
+    "certainty",
+    "converged",
+    "doubts",
+    "reason",
+    "comparison",
+]
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,9 +76,9 @@ class ReviewFit:
     def summary(self) -> pd.DataFrame:
         """Return the Summary of Findings, one row an outcome. One that could not be fitted has its ``reason``."""
         rows = [
-            {"outcome": each.name, "certainty": each.certainty or findings.NOT_RATED}
-            | ({"reason": str(each.error)} if each.error else findings.row(self.fits[each.name]))
+            {"outcome": each.name, "certainty": each.certainty or findings.NOT_RATED} | row
             for each in self.outcomes
+            for row in ([{"reason": str(each.error)}] if each.error else findings.rows(self.fits[each.name]))
         ]
         return pd.DataFrame(rows, columns=_COLUMNS)
 
@@ -133,6 +141,8 @@ class ReviewFit:
             "trials' "
             "median. Certainty is the reviewer's own rating. † marks an outcome with a doubt, given below."
         )
+        if self.summary()["comparison"].notna().any():
+            caption += " In a network, the people and trials are those that had the treatment."
         lead: list[Block] = [Table(findings.in_words(self.summary()), caption), Warnings(self.doubts + self.notes)]
         sections: dict[str, list[Block]] = {}
         for (name, fit), page in zip(self.fits.items(), pages, strict=False):

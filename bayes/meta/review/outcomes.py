@@ -8,6 +8,7 @@ import pandas as pd
 from bayes.inference.model import Model
 from bayes.meta import forms, selection
 from bayes.meta.effects.analysis import Effects
+from bayes.meta.network.analysis import Network
 from bayes.meta.review.settings import Settings
 from bayes.meta.scores.analysis import Scores
 from bayes.meta.trials.analysis import Trials
@@ -35,7 +36,7 @@ class Outcome:
 
 
 def read_outcomes(source: Source, settings: Settings, notes: list[str]) -> list[Outcome]:
-    sheet = forms.load(source, COLUMNS, settings)
+    sheet = forms.load(source, (*COLUMNS, "treatment"), settings)
     with forms.as_written(sheet):
         table = selection.kept_rows(sheet, settings.where)
         table.require("trial")
@@ -93,6 +94,7 @@ def _by_kind(name: str, table: Table) -> dict[str, tuple[type[Model], Table]]:
 
 
 def _outcome(name: str, kind: type[Model], table: Table, sheet: forms.Sheet, settings: Settings) -> Outcome:
+    kind = Network if kind is Trials and settings.network and _treatments(table) > 2 else kind
     own = {setting: _value(setting, name, table, settings) for setting in _BY_OUTCOME}
     certainty = own.pop("certainty")
     if certainty and (certainty := cells.tidy(certainty.replace("_", " ")).lower()) not in RATINGS:
@@ -100,7 +102,11 @@ def _outcome(name: str, kind: type[Model], table: Table, sheet: forms.Sheet, set
     values: dict[str, Any] = (
         settings.to_dict() | own | {"where": None, "outcome": f"“{name}”" if name != "The outcome" else None}
     )
-    if not settings.formula and 1 < table.texts("subgroup").nunique() <= table.labels("trial").nunique() / 2:
+    if (
+        kind is not Network
+        and not settings.formula
+        and 1 < table.texts("subgroup").nunique() <= table.labels("trial").nunique() / 2
+    ):
         values["formula"] = (
             "factor(subgroup)" if table.filled("subgroup").groupby(table.labels("trial")).any().all() else None
         )
@@ -108,10 +114,17 @@ def _outcome(name: str, kind: type[Model], table: Table, sheet: forms.Sheet, set
     kind.settings_type.parse(values)  # a bad setting is the user's to mend, and no fault of one outcome
     spent = [table.header(each) for each in ("outcome", "certainty", "control_risk", "events_are") if table.has(each)]
     try:
-        rows = forms.Sheet(replace(table, frame=table.frame.drop(columns=spent)), sheet.written)
-        return Outcome(name, certainty, kind(rows, **values))
+        table = replace(table, frame=table.frame.drop(columns=spent))
+        if sheet.unmarked and kind is not Network:
+            table = forms.with_control(replace(table, frame=table.frame.drop(columns="control")), settings.against)
+        return Outcome(name, certainty, kind(forms.Sheet(table, sheet.written), **values))
     except InputError as error:
         return Outcome(name, certainty, error=error)
+
+
+def _treatments(table: Table) -> int:
+    columns = next((each for each in (["treatment"], ["treat1", "treat2"]) if table.has(*each)), ["arm", "control_arm"])
+    return pd.concat(map(table.labels, columns)).nunique()
 
 
 def _value(setting: str, outcome: str, table: Table, settings: Settings) -> str | None:

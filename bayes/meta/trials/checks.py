@@ -19,13 +19,12 @@ _MOST = 0.8  # the share of events that Mantel-Haenszel's estimate must cover to
 
 
 def totals(data: TrialData, figures: list[Reported], replicates: np.ndarray) -> pd.DataFrame:
-    """Return the events in all control arms, and in all treated arms, against those predicted."""
+    """Return the events in all arms of each side, against those predicted."""
     weights: dict[str, np.ndarray] = {}
     for i, each in enumerate(figures):
         if each.arm is not None:
-            side = "control" if data.arms["control"][each.arm] else "treated"
             what, weight = ("People with an event", 1.0) if isinstance(each, Share) else ("Events", each.n)
-            weights.setdefault(f"{what} in all {side} arms", np.zeros(len(figures)))[i] = weight
+            weights.setdefault(f"{what} in all {data.sides[each.arm]} arms", np.zeros(len(figures)))[i] = weight
     labels = sorted(weights)
     arms = [i for i, each in enumerate(figures) if each.arm is not None]
     matrix = np.array([weights[label] for label in labels]).T[arms]
@@ -34,12 +33,15 @@ def totals(data: TrialData, figures: list[Reported], replicates: np.ndarray) -> 
 
 
 def failed_totals(check: pd.DataFrame) -> list[str]:
+    """Among many totals, one just outside its interval is to be expected."""
+    failed = check["outside"] & ((check["p_value"] < 0.1 / len(check)) | (len(check) <= 4))
     return [
         doubt(
-            f"The model does not reproduce the {row.label.lower()}: there were {row.observed:,}, and it predicts "
+            f"The model does not reproduce the {row.label[0].lower()}{row.label[1:]}: there were {row.observed:,}, and "
+            "it predicts "
             f"{span(row.lower, row.upper, whole=True)}."
         )
-        for row in check[check["outside"]].itertuples()
+        for row in check[failed].itertuples()
     ]
 
 
@@ -83,12 +85,7 @@ def pooled_risks(data: TrialData, summary: pd.DataFrame, r_hyp: np.ndarray, as_s
             f"No {' or '.join(empty)} arm has an event, so the prior decides how far from 1 the ratios can be, and "
             "their intervals are not to be taken at face value."
         )
-    derived = (~data.counts_people & np.isfinite(data.people) & (r_hyp > 0))[data.trial_of_arm]
-    if data.events[derived].sum() > data.events.sum() / 2:
-        found.append(
-            "The table mostly counts events and not people, so the risks, their ratio and the NNT rest on r_hyp. If "
-            "nobody has the event twice, set `r_hyp` to 0."
-        )
+    found += from_rates(data, r_hyp)
     if data.counts_people.all() and as_seen and not empty:
         own = (data.by_trial(data.events * control).sum(axis=1) / data.arms["n"].to_numpy()[data.control]) @ data.people
         observed, row = own / data.people.sum(), summary.loc["pooled_risk_control"]
@@ -98,6 +95,15 @@ def pooled_risks(data: TrialData, summary: pd.DataFrame, r_hyp: np.ndarray, as_s
                 f"observed under control was {percent(observed)}. Do not rely on the risk difference or the NNT."
             )
     return [doubt(text) for text in found]
+
+
+def from_rates(data: TrialData, r_hyp: np.ndarray) -> list[str]:
+    derived = (~data.counts_people & np.isfinite(data.people) & (r_hyp > 0))[data.trial_of_arm]
+    text = (
+        "The table mostly counts events and not people, so the risks, their ratio and the NNT rest on r_hyp. If "
+        "nobody has the event twice, set `r_hyp` to 0."
+    )
+    return [doubt(text)] if data.events[derived].sum() > data.events.sum() / 2 else []
 
 
 def follow_up(data: TrialData) -> pd.DataFrame:

@@ -51,6 +51,11 @@ class TrialData(ArmData):
         return [Design.of(trial, self.onset_age) for trial in self.trials.to_dict("records")]
 
     @cached_property
+    def sides(self) -> list[str]:
+        """What each arm counts as, in totals over the trials."""
+        return ["control" if each else "treated" for each in self.arms["control"]]
+
+    @cached_property
     def stated_rates(self) -> np.ndarray:
         """Each trial's baseline_rate, or NaN where it has none or reports a baseline of its own."""
         return self.trials["baseline_rate"].where(self.trials["baseline"].isna()).to_numpy(float)

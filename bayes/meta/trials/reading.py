@@ -44,12 +44,11 @@ COLUMNS = (
     *QUARTILES,
     *_AGES,
 )
+WANTED = ("ai", "x1i")
 
 
 def read_trials(source: Source, settings: Settings, notes: list[str]) -> TrialData:
-    return read_selected(
-        source, COLUMNS, settings, lambda table: _read(_with_followup(table), settings, notes), ("ai", "x1i")
-    )
+    return read_selected(source, COLUMNS, settings, lambda table: read_table(table, settings, notes), WANTED)
 
 
 def _with_followup(table: Table) -> Table:
@@ -62,7 +61,9 @@ def _with_followup(table: Table) -> Table:
     return table
 
 
-def _read(table: Table, settings: Settings, notes: list[str]) -> TrialData:
+def read_table(table: Table, settings: Settings, notes: list[str], more: pd.DataFrame | None = None) -> TrialData:
+    """Read a table with one row an arm. ``more`` holds further columns that the arms are to keep."""
+    table = _with_followup(table)
     by_time = table.has("total_events")
     outcome = next((name for name in _OUTCOMES[::-1] if table.has(name)), "events")
     table.require("trial", "arm", "control", outcome, *(["person_time"] if by_time else ["n"]))
@@ -70,7 +71,7 @@ def _read(table: Table, settings: Settings, notes: list[str]) -> TrialData:
     before = len(table.problems)
     trials = _trial_cells(table, arms["trial"], settings)
     unread = {arms["trial"][problem.row] for problem in table.problems[before:]}
-    arms = _outcomes(table, arms, trials, settings)
+    arms = pd.concat([_outcomes(table, arms, trials, settings), more], axis=1)
 
     enrolled = trials["baseline_events"].isna() & trials["baseline"].notna() & (trials["baseline_of"] != "screened")
     sizes = arms.groupby("trial")["n"].agg(lambda n: n.sum(skipna=False))
@@ -83,7 +84,9 @@ def _read(table: Table, settings: Settings, notes: list[str]) -> TrialData:
     if table.filled("control_risk").any() and not settings.control_risk:
         table.notes.append("Only `review` reads the column 'control_risk'. Here, give it as a setting.")
     table.notes += arm_table.no_entry_column(table, "entry", COLUMNS)
-    parts = arm_table.finish(table, trials, arms, read_moderators(table, arms, settings), COLUMNS, notes)
+    parts = arm_table.finish(
+        table, trials, arms, read_moderators(table, arms, settings), [*COLUMNS, *(() if more is None else more)], notes
+    )
     return TrialData(*parts, onset_age=settings.onset_age)
 
 

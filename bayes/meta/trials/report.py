@@ -86,7 +86,7 @@ def content(fit: Results, subject: Subject) -> Content:
         influence=report.influence(fit, subject, rate_axis),
         small_studies=report.small_studies(fit, subject),
         comparison=[] if fit.lacks("frequentist") else _comparison(fit, subject),
-        checks=_checks(fit, varied=varied),
+        checks=predictive_checks(fit, varied=varied),
         methods=_methods(fit, subject),
         references=[ELLIS, *report.references(subject), *([missing.REFERENCE] if data.missing.any() else ())],
     )
@@ -97,6 +97,11 @@ def _has_risks(fit: Results) -> bool:
 
 
 def _methods(fit: Results, subject: Subject) -> str:
+    risks = " The risk ratio applies the pooled rate ratio in every trial, and sums the risks of the people enrolled."
+    return likelihood_methods(fit, subject) + (risks if _has_risks(fit) else "")
+
+
+def likelihood_methods(fit: Results, subject: Subject) -> str:
     text = (
         "We modelled each person's events as a Poisson process whose rate is multiplied by a gamma-distributed "
         "personal risk (Ellis 2021), with rates and a gamma shape for each trial. "
@@ -116,10 +121,6 @@ def _methods(fit: Results, subject: Subject) -> str:
         text += (
             " Risks were for everyone randomized: each arm's missing people had an odds ratio of their own against "
             "those seen (White et al. 2008)."
-        )
-    if _has_risks(fit):
-        text += (
-            " The risk ratio applies the pooled rate ratio in every trial, and sums the risks of the people enrolled."
         )
     return text
 
@@ -213,7 +214,7 @@ def _comparison(fit: Results, subject: Subject) -> list[Block]:
     return [*report.comparison(fit, subject, _CORRECTIONS, conventional.METHODS), Table(table, caption)]
 
 
-def _checks(fit: Results, *, varied: bool) -> list[Block]:
+def predictive_checks(fit: Results, *, varied: bool) -> list[Block]:
     check = fit.table("predictive_check")
     shares = check["n"].notna()
     blocks: list[Block] = [

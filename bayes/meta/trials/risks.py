@@ -48,7 +48,7 @@ def _under(data: TrialData, draws: Draws, trials: np.ndarray, effect: np.ndarray
     log_control = draws["log_mean_rate"][:, trials] - np.log(share + (1 - share) * np.exp(effect[:, None]))
     return [
         weights,
-        *(_risk(data, draws, trials, log_rate) for log_rate in (log_control, log_control + effect[:, None])),
+        *(risk_in(data, draws, trials, log_rate) for log_rate in (log_control, log_control + effect[:, None])),
     ]
 
 
@@ -69,7 +69,7 @@ def by_comparison(data: TrialData, draws: Draws, benefit: int) -> dict[str, np.n
     trials = data.trial_of_comparison
     log_control = (draws["log_baseline_rate"] + draws["control_change"])[:, trials]
     control, treated = (
-        np.where(np.isfinite(data.people[trials]), _risk(data, draws, trials, log_rate), np.nan)
+        np.where(np.isfinite(data.people[trials]), risk_in(data, draws, trials, log_rate), np.nan)
         for log_rate in (log_control, log_control + draws["arm_log_rate_ratio"])
     )
     return {
@@ -80,7 +80,7 @@ def by_comparison(data: TrialData, draws: Draws, benefit: int) -> dict[str, np.n
     }
 
 
-def _risk(data: TrialData, draws: Draws, trials: np.ndarray, log_rate: np.ndarray) -> np.ndarray:
+def risk_in(data: TrialData, draws: Draws, trials: np.ndarray, log_rate: np.ndarray) -> np.ndarray:
     """Return the chance of each trial's own outcome, at this rate."""
     tape = pack([data.designs[i].enrolled.at_least(int(data.trials["at_least"][i])) for i in trials])
     log_alpha, log_before = draws["log_alpha"][:, trials], draws["log_baseline_rate"][:, trials]

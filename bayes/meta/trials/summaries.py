@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import logit, rel_entr
 
 from bayes.histories.questions import Question
 
@@ -50,6 +50,10 @@ class Reported:
         """Return the approximate variance of the target."""
         raise NotImplementedError
 
+    def deviance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Return twice the log-likelihood lost against a perfect fit."""
+        raise NotImplementedError
+
     def draw(self, first: np.ndarray, second: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         raise NotImplementedError
 
@@ -70,6 +74,10 @@ class Share(Reported):
 
     def variance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return self.design_effect / (self.n * np.exp(first) * -np.expm1(first))
+
+    def deviance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        lost = rel_entr(self.value, self.n * np.exp(first)) + rel_entr(self.n - self.value, -self.n * np.expm1(first))
+        return 2 * lost / self.design_effect
 
     def draw(self, first: np.ndarray, second: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         risk = np.exp(first)
@@ -112,6 +120,12 @@ class Mean(Reported):
     def variance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         excess, dispersion = self._moments(first, second)
         return self.design_effect * (1 / excess + dispersion) / self.n
+
+    def deviance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        excess, dispersion = self._moments(first, second)
+        total, mean, shape = self.n * (self.value - self.floor), self.n * excess, self.n / dispersion
+        lost = rel_entr(total, mean) - (total + shape) * np.log1p((total - mean) / (mean + shape))
+        return 2 * lost / self.design_effect
 
     def draw(self, first: np.ndarray, second: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         excess = self._moments(first, second)[0]

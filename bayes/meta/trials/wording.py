@@ -123,7 +123,8 @@ def in_brief(arm: Any) -> str:
     return f"mean {arm.mean:.3g}" if np.isnan(arm.events) else f"{arm.events:.0f}/{arm.n:.0f}"
 
 
-def describe(data: TrialData, settings: Settings) -> str:
+def describe(data: TrialData, settings: Settings, sides: list[str]) -> str:
+    """``sides`` say what each arm is."""
     lines = [f"{data.size()}. Lifetime starts at age {data.onset_age:g}."]
     lines.append(f"Events{f' ({settings.outcome})' if settings.outcome else ''} are {settings.events_are}.")
     if not data.r_hyp(settings.r_hyp).any():
@@ -138,5 +139,5 @@ def describe(data: TrialData, settings: Settings) -> str:
             elif np.isnan(arm.events):
                 counted = f"{arm.n:.0f} people with {_mean(arm.mean, arm.sd)}"
                 counted += f" in {durations.in_words(arm.years)}" if data.timed[i] else ""
-            lines.append(f"  {'Control' if arm.control else 'Treated'}: {arm.arm}, {counted}")
+            lines.append(f"  {sides[arm.Index]}: {arm.arm}, {counted}")
     return "\n".join(lines)

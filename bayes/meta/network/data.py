@@ -1,0 +1,90 @@
+"""A network of event trials in its modelled form."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import helmert
+from scipy.sparse.csgraph import connected_components
+
+from bayes.meta.pooled import Layout
+from bayes.meta.trials.data import TrialData
+from bayes.tables.levels import natural
+
+
+@dataclass(frozen=True)
+class NetworkData(TrialData):
+    """Each arm has a ``treatment``, and may have a ``class``.
+
+    A trial's ``control`` is only the arm from which the others are measured: that of its most tried treatment. No prior
+    sets it apart, and it does not change with the reference.
+    """
+
+    @cached_property
+    def treatments(self) -> list[str]:
+        return sorted(set(self.arms["treatment"]), key=lambda name: (natural(name), name))
+
+    @cached_property
+    def treatment_of_arm(self) -> np.ndarray:
+        return pd.Index(self.treatments).get_indexer(self.arms["treatment"])
+
+    @cached_property
+    def sides(self) -> list[str]:
+        return list(self.arms["treatment"])
+
+    @cached_property
+    def classes(self) -> pd.Series:
+        """Each treatment's class. One that has none is a class by itself."""
+        stated = self.arms.groupby("treatment")["class"].first().reindex(self.treatments).astype(object)
+        return stated.where(stated.notna(), stated.index.to_series())
+
+    @cached_property
+    def tried(self) -> np.ndarray:
+        """Mark each trial's treatments, a row a trial."""
+        return self.by_trial(np.ones(len(self.arms))) @ np.eye(len(self.treatments))[self.treatment_of_arm] > 0
+
+    @cached_property
+    def pairs(self) -> dict[tuple[int, int], np.ndarray]:
+        """The trials that compare each pair of treatments directly."""
+        together = np.argwhere(np.triu(self.tried.T @ self.tried, 1)).tolist()
+        return {(a, b): self.tried[:, a] & self.tried[:, b] for a, b in together}
+
+    def parts(self, trials: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Number each treatment by the part of the network to which these trials join it."""
+        return connected_components(self.tried[trials].T @ self.tried[trials], directed=False)[1]
+
+    def contrasts(self, by_arm: np.ndarray) -> np.ndarray:
+        """Return each comparison's row less its control's."""
+        return by_arm[self.treated] - by_arm[self.control[self.trial_of_comparison]]
+
+    def others(self, against: str) -> list[str]:
+        return [name for name in self.treatments if name != against]
+
+    def other_classes(self, against: str) -> list[str]:
+        """Return the classes but the reference's, or none if no two treatments share one."""
+        return (
+            [] if self.classes.is_unique else [name for name in self.classes.unique() if name != self.classes[against]]
+        )
+
+    def layout(self, against: str) -> Layout:
+        each, (of_class, names) = np.eye(len(self.treatments)), pd.factorize(self.classes)
+        reference = self.treatments.index(against)
+        members = [list(self.classes).index(name) for name in self.other_classes(against)]
+        return Layout(
+            contrasts=self.contrasts(each[self.treatment_of_arm]),
+            between=(helmert(len(names)).T if len(names) > 1 else np.zeros((1, 0)))[of_class] / np.sqrt(2),
+            within=each[:, np.bincount(of_class)[of_class] > 1],
+            away=1.0 * (of_class != of_class[reference]),
+            reading=np.delete(each, reference, axis=0) - each[reference],
+            class_reading=each[members] - each[reference],
+        )
+
+    def unrelated(self, against: str) -> Layout:
+        """Return the layout in which every pair of an arm's treatment and its control's has an effect of its own."""
+        usual = self.layout(against)
+        pairs, pair = np.unique(usual.contrasts, axis=0, return_inverse=True)
+        contrasts = np.eye(len(pairs))[pair][:, pairs.any(axis=1)]
+        count = contrasts.shape[1]
+        unread = (np.zeros((len(each), count)) for each in (usual.reading, usual.class_reading))
+        return Layout(contrasts, np.eye(count), np.zeros((count, 0)), np.zeros(count), *unread)

@@ -1,0 +1,121 @@
+"""Reading a network: the table of event trials, with a treatment for each arm."""
+
+import re
+from dataclasses import replace
+from difflib import SequenceMatcher
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from bayes.meta import forms
+from bayes.meta.arms import REPEATED, first_rows, once_a_trial
+from bayes.meta.network.data import NetworkData
+from bayes.meta.network.settings import Settings
+from bayes.meta.selection import read_selected
+from bayes.meta.trials import reading
+from bayes.report.words import listing
+from bayes.tables import cells
+from bayes.tables.formula import parse_formula
+from bayes.tables.problems import refuse, suggest
+from bayes.tables.read import Source
+from bayes.tables.remarks import doubt
+from bayes.tables.table import Table
+
+MAX_TREATMENTS = 50
+COLUMNS = (*reading.COLUMNS, "treatment", "class")
+
+
+def read_network(source: Source, settings: Settings, notes: list[str]) -> NetworkData:
+    return read_selected(source, COLUMNS, settings, lambda table: _read(table, settings, notes), reading.WANTED)
+
+
+def reference(data: NetworkData, against: str | None, notes: list[str]) -> str:
+    """Return the treatment named, or else the most tried of those that sound like a control, or of all."""
+    if against is not None:
+        alike = [name for name in data.treatments if cells.meaning(name) == cells.meaning(against)]
+        if not alike:
+            raise refuse(f"`against` is '{against}', which is no treatment", suggest(against, data.treatments))
+        return against if against in alike else alike[0]
+    trials = dict(zip(data.treatments, data.tried.sum(axis=0), strict=True))
+    chosen = max(trials, key=lambda name: (forms.sounds_like_control(name), trials[name]))
+    notes.append(f"The reference is {chosen}. Set `against` for another; no comparison depends on it.")
+    return chosen
+
+
+def _read(table: Table, settings: Settings, notes: list[str]) -> NetworkData:
+    table.require("trial", "arm" if table.has("arm") else "treatment")
+    if settings.where:
+        table = _without_lone_arms(table)
+    trial, arm = table.labels("trial"), table.labels("arm")
+    treatment = table.labels("treatment") if table.has("treatment") else arm
+    table.flag(treatment.isna(), "treatment", "the treatment is missing", "Fill it in.")
+    remedy = f"{REPEATED} Two arms of one treatment need names in a column `arm`."
+    twice = pd.concat([trial, arm], axis=1).duplicated() & (arm == treatment) & trial.notna()
+    table.flag(twice, "treatment", "this trial already has an arm of '{}'", remedy)
+    for name, row in first_rows(trial[~trial.duplicated(keep=False)]).items():
+        table.fault(row, "trial", f"'{name}' has one arm", "Add its other arms, or leave it out.")
+    classes = table.labels("class")
+    first = classes.groupby(treatment).transform("first")
+    table.flag(
+        classes.notna() & first.notna() & (classes != first),
+        "class",
+        "'{}' is a second class for this treatment",
+        "Give it one.",
+    )
+    for name in parse_formula(settings.formula).columns if settings.formula else ():
+        once_a_trial(table, trial, name, table.labels(name))  # a covariate of one arm would hang on which is the base
+    table.check()
+    if not 2 <= treatment.nunique() <= MAX_TREATMENTS:
+        remedy = f"A network takes from 2 to {MAX_TREATMENTS}. Arms of one treatment must share its name."
+        raise refuse(f"the number of treatments is {treatment.nunique()}", remedy, table.source)
+
+    trials_of = treatment.map(trial.groupby(treatment).nunique())
+    order = pd.DataFrame({"a": -trials_of, "b": treatment, "c": arm}).sort_values(["a", "b", "c"]).index
+    base = ~trial[order].duplicated().reindex(trial.index)
+    table = replace(table, frame=table.frame.assign(**{str(table.header("control")): base}))
+    table.notes += _alike("treatments", treatment) + _alike("classes", classes)
+    more = pd.DataFrame({"treatment": treatment, "class": first.astype(object)})
+    read = reading.read_table(table, settings, notes, more)
+    data = NetworkData(read.trials, read.arms, read.other_columns, read.onset_age)
+    if (parts := data.parts()).any():
+        named = "; ".join(
+            listing(np.array(data.treatments)[parts == part], MAX_TREATMENTS) for part in np.unique(parts)
+        )
+        remedy = "Check the spelling of the treatments, or analyse one part with `where`."
+        raise refuse(
+            f"the network is disconnected: no trial joins its {parts.max() + 1} parts ({named})", remedy, table.source
+        )
+    return data
+
+
+def _without_lone_arms(table: Table) -> Table:
+    trial = table.labels("trial")
+    lone = trial.notna() & ~trial.duplicated(keep=False)
+    if lone.any():
+        table.notes.append(f"Left out, as `where` leaves them one arm: {listing(trial[lone])}.")
+    return replace(table, frame=table.frame[~lone])
+
+
+def _alike(what: str, names: pd.Series) -> list[str]:
+    """Warn of names that differ only in case, punctuation or order of words, which is a doubt, or by a slip."""
+    found: list[str] = []
+    for pair in combinations(sorted(names.dropna().unique()), 2):
+        a, b = (re.findall(r"[^\W_]+", name.casefold()) for name in pair)
+        left, right = "".join(a), "".join(b)
+        text = (
+            f"The {what} '{pair[0]}' and '{pair[1]}' look alike, and were kept apart. If they are one, spell them "
+            "alike."
+        )
+        same_doses = re.findall(r"\d+", " ".join(a)) == re.findall(r"\d+", " ".join(b))
+        if (left == right and same_doses) or (sorted(a) == sorted(b) and same_doses):
+            found.append(doubt(text))
+        elif same_doses and min(len(left), len(right)) > 5 and _slip(a, b):
+            found.append(text)
+    return found
+
+
+def _slip(a: list[str], b: list[str]) -> bool:
+    """A word of a letter or two, as in "Drug A", is a label and no slip."""
+    differing = set(a) ^ set(b)
+    return min(map(len, differing), default=0) > 3 and SequenceMatcher(None, "".join(a), "".join(b)).ratio() >= 0.85

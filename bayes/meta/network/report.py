@@ -1,0 +1,249 @@
+"""The network's parts of the report."""
+
+import numpy as np
+import pandas as pd
+
+from bayes.histories import ELLIS
+from bayes.inference.reporting import comparison_table, estimates_table
+from bayes.inference.results import Results
+from bayes.meta import pooling, report
+from bayes.meta.network import figures
+from bayes.meta.network.wording import leading, league_table
+from bayes.meta.pooled import Subject
+from bayes.meta.trials import missing, wording
+from bayes.meta.trials.report import likelihood_methods, predictive_checks
+from bayes.report import plots
+from bayes.report.page import Block, Content, Heading, Picture, Table, Text
+from bayes.report.words import chance, figure, p_value, per_thousand, percent, with_interval
+
+_REFERENCES = [
+    "Dias S, Welton NJ, Caldwell DM, Ades AE (2010). Checking consistency in mixed treatment comparison meta-analysis. "
+    "Statistics in Medicine 29:932-944.",
+    "Salanti G, Ades AE, Ioannidis JPA (2011). Graphical methods and numerical summaries for presenting results from "
+    "multiple-treatment meta-analysis: an overview and tutorial. Journal of Clinical Epidemiology 64:163-171.",
+]
+_ACROSS = 5  # the columns of a league table that fit a page
+
+
+def content(fit: Results, subject: Subject) -> Content:
+    data, varied = subject.data, bool(subject.data.r_hyp(subject.settings.r_hyp).any())
+    others = [name for name in fit.table("ranks")["treatment"] if name != subject.settings.against]
+    return Content(
+        lead=_absolute(fit, subject, others),
+        main=[_forest(fit, subject, others), *_network(fit, subject), *([] if varied else [Text(wording.ALIKE)])],
+        estimates=[*_against_reference(fit, subject, others), *_league(fit), *_ranks(fit)],
+        inconsistency=[*_splits(fit), *_deviance(fit)],
+        influence=_influence(fit),
+        comparison=[] if fit.lacks("frequentist") else _comparison(fit, others),
+        checks=predictive_checks(fit, varied=varied),
+        methods=_methods(fit, subject),
+        references=[
+            ELLIS,
+            *_REFERENCES,
+            *report.references(subject),
+            *([missing.REFERENCE] if data.missing.any() else ()),
+        ],
+    )
+
+
+def _rows(fit: Results, name: str, treatments: list[str]) -> pd.DataFrame:
+    return fit.summary().loc[[f"{name}[{each}]" for each in treatments]].set_axis(treatments)
+
+
+def _absolute(fit: Results, subject: Subject, others: list[str]) -> list[Block]:
+    if not fit.has_table("absolute_effect"):
+        return []
+    rows = fit.table("absolute_effect").set_index("treatment")
+    at = "the risk given" if subject.settings.control_risk else "its trials' typical risk"
+    return [
+        Text(
+            f"With {subject.settings.against}, at {at}, {per_thousand(rows['control_risk'].iloc[0])} in 1,000 people "
+            "have "
+            f"{subject.settings.outcome or 'the event'}; with {others[0]}, "
+            f"{with_interval(rows.loc[others[0]], per_thousand)} would."
+        )
+    ]
+
+
+def _forest(fit: Results, subject: Subject, others: list[str]) -> Picture:
+    measure, against = leading(fit), subject.settings.against
+    series = [plots.Series(_rows(fit, measure, others), "On average")]
+    if subject.settings.pooling == "random":
+        series.append(plots.Series(_rows(fit, f"{measure}_new_trial", others), "In a new trial", plots.GREY, "|"))
+    axis = (
+        f"{report.words(measure).capitalize()} against {plots.short(against, 30)} ({report.favouring(subject)} favours "
+        "the treatment)"
+    )
+    caption = (
+        f"Each treatment against {against}, from direct and indirect evidence: medians with 95% intervals, best first."
+    )
+    return Picture(plots.forest(series, axis, log=True, reference=1), caption, "forest")
+
+
+def _network(fit: Results, subject: Subject) -> list[Block]:
+    rows = fit.table("transitivity")
+    table = {
+        "Comparison": rows["treatment"] + " against " + rows["against"],
+        "Trials": rows["trials"],
+        "People": rows["people"].map(lambda people: "–" if pd.isna(people) else f"{people:,.0f}"),
+        "Entry rules (trials)": rows["entry"],
+        "Follow-up": rows["followup"],
+        "Risk": rows["risk"],
+    }
+    drawn = (
+        "The network. A line joins treatments that trials compared, thicker for more trials, and a circle's area grows "
+        "with its people."
+    )
+    drawn += "" if subject.data.classes.is_unique else " Neighbours in a colour other than blue share a class."
+    judge = (
+        "Who was in each comparison. Indirect evidence holds only if the comparisons are alike in whatever changes a "
+        "treatment's effect. The model allows for entry rules and follow-up in the risks, but not for an effect that "
+        "changes with them."
+    )
+    return [
+        Picture(figures.graph(subject.data), drawn, "network"),
+        Table(pd.DataFrame(table), judge),
+        Table(wording.designs(subject.data), "How each trial was understood."),
+    ]
+
+
+def _against_reference(fit: Results, subject: Subject, others: list[str]) -> list[Block]:
+    summary, settings = fit.summary(), subject.settings
+    columns: report.Columns = {"Rate ratio": ("rate_ratio", figure)}
+    if leading(fit) == "risk_ratio":
+        columns = {"Risk ratio": ("risk_ratio", figure), "Odds ratio": ("odds_ratio", figure), **columns}
+        columns |= {"Risk": ("pooled_risk", percent), "NNT": ("pooled_nnt", figure)}
+    caption = f"Against {settings.against}. A rate ratio compares a person with themselves, and rests on r_hyp."
+    if leading(fit) == "risk_ratio":
+        risk = with_interval(summary.loc[f"pooled_risk[{settings.against}]"], percent)
+        caption += f" Risks are for everyone enrolled in any trial, over its own follow-up; the reference's is {risk}."
+    table = report.arm_table(fit, others, columns, "", caption)
+    benefit = _rows(fit, "probability_of_benefit", others)["mean"].map(chance).to_numpy()
+    blocks: list[Block] = [
+        Table(table.frame.rename(columns={"Arm": "Treatment"}).assign(**{"Chance of benefit": benefit}), caption)
+    ]
+    labels = {"tau": "SD of log rate ratios between trials (tau)"} if settings.pooling == "random" else {}
+    labels["class_sd"] = "SD between the treatments of a class"
+    labels |= {f"class_rate_ratio[{name}]": f"Rate ratio of the class {name}" for name in fit.about.coords["class"]}
+    blocks.append(estimates_table(fit, labels))
+    if regression := subject.regression:
+        terms = {
+            f"coef[{name}, {term}]": f"{name}: {regression.words(term)}"
+            for name in others
+            for term in regression.readable
+        }
+        caption = "Differences in each treatment's log rate ratio. They show association only."
+        blocks += [Heading("Meta-regression"), estimates_table(fit, terms, caption)]
+    return blocks
+
+
+def _league(fit: Results) -> list[Block]:
+    cells = league_table(fit, None).map(lambda text: text.replace(" (", "\n("))
+    caption = (
+        f"The {report.words(leading(fit))} of each row's treatment against each column's. league.csv has every measure."
+    )
+    parts = [cells.iloc[:, first : first + _ACROSS] for first in range(0, len(cells), _ACROSS)]
+    tables = [Table(part.rename_axis(index=" ", columns=None).reset_index(), caption) for part in parts]
+    return [Heading("League table"), *tables]
+
+
+def _ranks(fit: Results) -> list[Block]:
+    rows = fit.table("ranks").to_dict("records")
+    table = {
+        "Treatment": [row["treatment"] for row in rows],
+        "SUCRA": ["{sucra:.0%} ({sucra_lower:.0%} to {sucra_upper:.0%})".format(**row) for row in rows],
+        "Rank": ["{rank} ({rank_lower} to {rank_upper})".format(**row) for row in rows],
+        "Chance of being best": [chance(row["probability_best"]) for row in rows],
+    }
+    caption = (
+        "SUCRA is the share of its rivals that a treatment beats. A rank says nothing of the size of a difference, and "
+        "a "
+        "treatment with little evidence can come first by chance."
+    )
+    picture = figures.rank_probabilities(fit.table("rank_probabilities"))
+    return [
+        Heading("Ranks"),
+        Table(pd.DataFrame(table), caption),
+        Picture(picture, "The chance of each rank, in percent.", "ranks"),
+    ]
+
+
+def _splits(fit: Results) -> list[Block]:
+    if not fit.has_table("node_splits"):
+        return []
+    rows = fit.table("node_splits")
+    table = {"Comparison": rows["treatment"] + " against " + rows["against"], "Trials": rows["trials"]}
+    for name in ("direct", "indirect"):
+        ratios = np.exp(rows[[name, f"{name}_lower", f"{name}_upper"]]).set_axis(["median", "lower", "upper"], axis=1)
+        table[name.capitalize()] = ratios.apply(with_interval, axis=1)
+    caption = (
+        "Rate ratios from the trials that make each comparison, and from the rest of the network. The test has little "
+        "power, so agreement proves little. A two-stage row takes each trial's likelihood to be normal; the most "
+        "suspect are sampled."
+    )
+    return [
+        Picture(
+            figures.splits(rows), "Each comparison that has both kinds of evidence. Bold marks p < 0.05.", "splits"
+        ),
+        Table(pd.DataFrame(table | {"p": rows["p_value"].map(p_value), "Method": rows["method"]}), caption),
+    ]
+
+
+def _deviance(fit: Results) -> list[Block]:
+    arms = fit.table("residual_deviance")
+    text = (
+        f"The residual deviance is {arms['deviance'].sum():.1f} for {len(arms)} arms; a model that fits has about 1 an "
+        "arm."
+    )
+    table = arms[["trial", "arm", "deviance"]].rename(columns=str.capitalize)
+    blocks: list[Block] = []
+    if fit.has_table("unrelated_deviance"):
+        table["With unrelated effects"] = (unrelated := fit.table("unrelated_deviance"))["deviance"]
+        text += f" With an unrelated effect for each comparison it is {unrelated['deviance'].sum():.1f}"
+        taus = (figure(fit.summary().loc[name, "median"]) for name in ("tau_unrelated", "tau"))
+        text += ", and tau is {} in place of {}.".format(*taus) if fit.about.settings.pooling == "random" else "."
+        caption = "An arm far below the line fits better without the assumption that the evidence agrees."
+        blocks.append(Picture(figures.deviances(arms, unrelated), caption, "deviance"))
+    worst = Table(table.nlargest(10, "Deviance"), "The arms that fit worst. results.json has them all.")
+    return [Heading("Residual deviance"), Text(text), *blocks, worst]
+
+
+def _influence(fit: Results) -> list[Block]:
+    if not fit.has_table("influence"):
+        return []
+    rows = fit.table("influence").sort_values("shift", key=abs, ascending=False)
+    table = {
+        "Without": rows["trial"],
+        "The comparison that moves most": rows["treatment"] + " against " + rows["against"],
+        "By, in SDs": rows["shift"],
+        "Cuts off a treatment": rows["disconnects"],
+    }
+    return [
+        Table(pd.DataFrame(table), "By a two-stage approximation, which takes each trial's likelihood to be normal.")
+    ]
+
+
+def _comparison(fit: Results, others: list[str]) -> list[Block]:
+    test = fit.table("heterogeneity").query("method == 'reml'").iloc[0]
+    labels = {f"log_rate_ratio[{name}]": f"Log rate ratio, {name}" for name in others} | {"tau": "Tau"}
+    return [
+        Text(
+            "Each trial's log rate ratios come from Ellis's four equations and bootstrap, and the network is fitted to "
+            "them by generalized least squares (GLS), without classes. results.json has the same fits of risk and odds "
+            f"ratios. Q is {figure(test['q'])} on {test['df']} df, and I-squared {percent(test['i2'] / 100)}."
+        ),
+        comparison_table(fit, labels, pooling.METHODS),
+    ]
+
+
+def _methods(fit: Results, subject: Subject) -> str:
+    text = likelihood_methods(fit, subject) + (
+        " Each comparison's mean was the difference of two treatments' effects, under a prior that treated all "
+        "treatments alike, and all comparisons shared one SD."
+    )
+    if not subject.data.classes.is_unique:
+        text += " The effects of a class's treatments were normally distributed about its mean."
+    text += " We ranked treatments by SUCRA (Salanti et al. 2011)."
+    if fit.has_table("node_splits"):
+        text += " We checked consistency by splitting direct from indirect evidence (Dias et al. 2010)."
+    return text

@@ -1,0 +1,56 @@
+"""The network in words."""
+
+import pandas as pd
+
+from bayes.inference.results import Results
+from bayes.meta.network.data import NetworkData
+from bayes.meta.network.settings import Settings
+from bayes.meta.trials import wording
+from bayes.report.words import chance, listing, percent, plural, with_interval
+from bayes.tables.problems import refuse, suggest
+
+_NAMED = 4
+
+
+def leading(fit: Results) -> str:
+    """Return the measure that leads, which is the risk ratio where there are people."""
+    return fit.table("league")["measure"].iloc[0]
+
+
+def sentence(fit: Results) -> str:
+    data, settings, summary, ranks = fit.about.data, fit.about.settings, fit.summary(), fit.table("ranks")
+    measure, others = leading(fit), [name for name in ranks["treatment"] if name != settings.against]
+    ratios = [
+        f"{with_interval(summary.loc[f'{measure}[{name}]'], spelled=i == 0)} with {name}"
+        for i, name in enumerate(others[:_NAMED])
+    ]
+    average = ", at their average covariates" if settings.formula else ""
+    some = f", the best ranked of {len(others)}" if len(others) > _NAMED else ""
+    best = ranks.iloc[0]
+    text = (
+        f"Across {plural(len(data.trials), 'trial')} of {len(data.treatments)} treatments{average}, the "
+        f"{measure.replace('_', ' ')} for {settings.outcome or 'an event'} against {settings.against} was "
+        f"{listing(ratios)}{some}. As events are {settings.events_are}, {best['treatment']} ranks first, with a SUCRA "
+        "of "
+        f"{percent(best['sucra'])}; its probability of being best is {chance(best['probability_best'])}, and its rank "
+        f"lies from {best['rank_lower']} to {best['rank_upper']}."
+    )
+    return (
+        text if settings.pooling == "random" else f"{text} All trials of a comparison are assumed to share one effect."
+    )
+
+
+def league_table(fit: Results, measure: str | None) -> pd.DataFrame:
+    rows, order = fit.table("league"), list(fit.table("ranks")["treatment"])
+    if (measure := measure or leading(fit)) not in set(rows["measure"]):
+        raise refuse(f"this fit has no league table of '{measure}'", suggest(measure, rows["measure"].unique()))
+    rows = rows[rows["measure"] == measure]
+    cells = rows.assign(text=[with_interval(row) for row in rows.to_dict("records")])
+    return cells.pivot(index="treatment", columns="against", values="text").loc[order, order].fillna("")
+
+
+def describe(data: NetworkData, settings: Settings) -> str:
+    lines = [wording.describe(data, settings, data.sides), "", f"Treatments, against {settings.against}"]
+    for (name, of_class), trials in zip(data.classes.items(), data.tried.sum(axis=0), strict=True):
+        lines.append(f"  {name}: {plural(trials, 'trial')}" + ("" if of_class == name else f", class {of_class}"))
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Planning the next trial from a fit of event trials."""

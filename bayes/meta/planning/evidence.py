@@ -1,0 +1,111 @@
+"""What a fit says of the new trial: the effect to expect, and the population from which it will enrol."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from bayes.histories import annual
+from bayes.histories.ages import Ages
+from bayes.inference.results import Results
+from bayes.meta.planning.settings import PlanSettings
+from bayes.report.words import listing
+from bayes.tables import cells
+from bayes.tables.problems import refuse, suggest
+
+
+@dataclass(frozen=True)
+class Effect:
+    """Draws of the pooled log rate ratio and of tau. ``benefit`` is the sign of one that helps."""
+
+    treatment: str
+    against: str
+    pooled: np.ndarray
+    tau: np.ndarray
+    benefit: int
+
+
+@dataclass(frozen=True)
+class Population:
+    """Each figure has one value, or one for each of the effect's draws. ``entry`` is the default rule."""
+
+    log_alpha: np.ndarray
+    log_before: np.ndarray
+    log_control: np.ndarray
+    ages: Ages
+    r_hyp: float
+    entry: str
+    words: str
+
+
+def effect(fit: Results, settings: PlanSettings) -> Effect:
+    posterior, benefit = fit.arrays(), 1 if fit.about.settings.events_are == "good" else -1
+    if not (treatments := fit.about.coords.get("treatment")):
+        if settings.treatment or settings.against:
+            raise refuse("`treatment` and `against` are for a network", "Leave them out.")
+        return Effect("treatment", "control", posterior["log_rate_ratio"], posterior["tau"], benefit)
+    against = _named(settings.against or fit.about.settings.against, treatments, "`against`")
+    best = next(name for name in fit.table("ranks")["treatment"] if name != against)
+    treatment = _named(settings.treatment or best, treatments, "`treatment`")
+    if treatment == against:
+        raise refuse(f"both arms would have {against}", "Name another `treatment`.")
+    return Effect(treatment, against, _of(fit, treatment) - _of(fit, against), posterior["tau"], benefit)
+
+
+def population(fit: Results, settings: PlanSettings, against: str) -> Population:
+    if (settings.rate is None) == (settings.like is None):
+        raise refuse("a plan needs one population", "Give its yearly `rate`, or name a trial that it is `like`.")
+    found = _at_rate(fit, settings.rate, settings.r_hyp) if settings.rate else _like(fit, settings, against)
+    if (settings.age_min, settings.age_max) != (None, None):
+        found = replace(found, ages=Ages(settings.age_min, settings.age_max, onset=found.ages.onset))
+        found.ages.check()
+    return found
+
+
+def _at_rate(fit: Results, rate: float, r_hyp: float | None) -> Population:
+    data, log_rate = fit.about.data, np.log([rate])
+    if r_hyp is None:
+        if len(used := np.unique(data.r_hyp(fit.about.settings.r_hyp))) > 1:
+            raise refuse(f"the fit has several values of r_hyp: {listing(used)}", "Give the population's, as `r_hyp`.")
+        r_hyp = float(used[0])
+
+    def miss(log_alpha: float) -> float:
+        return annual.correlation(log_alpha, log_rate[0], log_rate[0]) - r_hyp
+
+    log_alpha = brentq(miss, -60, annual.LOG_ALPHA_ALIKE) if r_hyp > 1e-6 else annual.LOG_ALPHA_ALIKE
+    words = f"a population with {rate:g} events a person a year"
+    return Population(np.array([log_alpha]), log_rate, log_rate, Ages(onset=data.onset_age), r_hyp, "", words)
+
+
+def _like(fit: Results, settings: PlanSettings, against: str) -> Population:
+    data, posterior = fit.about.data, fit.arrays()
+    names = list(data.trials["trial"])
+    trial = names.index(_named(str(settings.like), names, "`like`"))
+    if settings.r_hyp is not None:
+        raise refuse("`r_hyp` cannot be changed for a trial that was fitted with its own", "Give a `rate`, or refit.")
+    if not data.timed[trial]:
+        raise refuse(f"'{names[trial]}' has no follow-up, and so no yearly rate", "Give a `rate`.")
+    log_before = posterior["log_baseline_rate"][:, trial]
+    log_control = log_before + posterior["control_change"][:, trial]
+    if "treatment" in data.arms and (base := data.sides[data.control[trial]]) != against:
+        own = [i for i in np.flatnonzero(data.trial_of_comparison == trial) if data.sides[data.treated[i]] == against]
+        moved = posterior["arm_log_rate_ratio"][:, own].mean(axis=1) if own else _of(fit, against) - _of(fit, base)
+        log_control = log_control + moved
+    r_hyp, entry = data.r_hyp(fit.about.settings.r_hyp), data.trials["entry"].fillna("").iloc[trial]
+    log_before = log_before if data.with_past(r_hyp)[trial] else log_control  # where nothing tells the earlier rate
+    ages, words = data.designs[trial].enrolled.ages, f"a population like that of {names[trial]}"
+    return Population(posterior["log_alpha"][:, trial], log_before, log_control, ages, r_hyp[trial], entry, words)
+
+
+def _of(fit: Results, treatment: str) -> np.ndarray:
+    """Return a treatment's draws against the network's reference."""
+    if treatment == fit.about.settings.against:
+        return np.zeros(fit.draws("tau").size)
+    return fit.draws(f"log_rate_ratio[{treatment}]").ravel()
+
+
+def _named(name: str, known: list[str], setting: str) -> str:
+    alike = [each for each in known if cells.meaning(each) == cells.meaning(name)]
+    if not alike:
+        raise refuse(f"{setting} is '{name}', which is not in this fit", suggest(name, known))
+    return name if name in alike else alike[0]
