@@ -20,7 +20,7 @@ SETTINGS: dict[str, Any] = {"r_hyp": 0, "priors": "vague", "seed": 1, "progress"
 def beside(fit: bayes.Fit, name: str, published: dict[str, dict[str, float]]) -> str:
     theirs = pd.DataFrame(published).T
     ours = fit.summary().loc[[f"{name}[{each}]" for each in theirs.index], ["mean", "sd"]].set_axis(theirs.index)
-    table = ours.join(theirs, rsuffix="_published").assign(gap=ours["mean"] - theirs["mean"])
+    table = ours.join(theirs.add_suffix("_published")).assign(gap=ours["mean"] - theirs["mean"])
     return f"{table.round(3)}\nConverged: {fit.converged}. Doubts: {fit.doubts}"
 
 

@@ -19,7 +19,9 @@ def opened(number, name, folder):
         return fit, json.loads(archive.read(f"{name}/results.json")), [str(each.message) for each in warned]
 
 
-@pytest.mark.parametrize(("number", "name"), sorted(set(product([1, 2], registry.MODELS)) - {(1, "effects")}))
+@pytest.mark.parametrize(
+    ("number", "name"), sorted(set(product([1, 2], registry.MODELS)) - {(1, "effects"), (1, "network")})
+)
 def test_a_saved_fit_opens_whole(number, name, tmp_path):
     fit, saved, warned = opened(number, name, tmp_path)
     found, headline = fit.results(), fit.model.headline[0]

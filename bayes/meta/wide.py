@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 
 import pandas as pd
 
@@ -63,8 +64,8 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
     if shares.any():
         table.notes.append(f"In {listing(trial[shares].unique())}, rows repeat a control. It counts once.")
 
-    own = (*COLUMNS, *_PAIRS, *pairs, "arm", "control_arm", "trial")
-    shared = table.frame.drop(columns=[table.header(name) for name in own if table.has(name)])
+    own = (*COLUMNS, *_PAIRS, *pairs, *chain(*pairs.values()), "arm", "control_arm", "trial")
+    shared = table.frame.drop(columns=[table.header(name) for name in set(own) if table.has(name)])
     shared["trial"] = trial.mask(trial.isna() | again, "row " + trial.index.to_series().astype(str))
     sides = [
         shared.assign(arm=arm, control=side, **{name: table.raw(pair[side]) for name, pair in pairs.items()}).set_axis(

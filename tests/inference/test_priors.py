@@ -48,11 +48,12 @@ def test_the_prior_predictive_honours_the_constraint_and_ignores_the_counts():
 
 
 @pytest.mark.parametrize("name", ["default", "sceptical", "vague"])
-@pytest.mark.parametrize("model", registry.MODELS)
+@pytest.mark.parametrize("model", [name for name in registry.MODELS if name != "effects"])  # which came later
 def test_a_copy_of_a_released_prior_file_still_loads(model, name):
     path = DATA / "priors-0.1" / f"{name}.toml"
     priors = load_priors(model, str(path))
-    for prior, entry in tomllib.loads(path.read_text(encoding="utf-8"))[model].items():
+    written = tomllib.loads(path.read_text(encoding="utf-8"))
+    for prior, entry in written["trials" if model == "network" else model].items():
         assert priors[prior].sd == entry["sd"]
 
 

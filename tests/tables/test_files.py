@@ -16,6 +16,7 @@ from bayes.tables.toml import read_toml
 
 SMALL = {
     "trials": {"trials": 4},
+    "network": {"trials": 5},
     "scores": {"trials": 3},
     "effects": {"trials": 4},
     "rates": {},
