@@ -19,6 +19,7 @@ from bayes.tables.remarks import Remark, doubt
 THRESHOLD = 0.05  # of Kallioinen et al. (2023), as in ArviZ
 CONFLICT, PRIOR_DRIVEN, FINE = "prior and data both pull", "the prior decides", "the data decide"
 _DECISIVE = 0.3  # about where the priors move an estimate by one SD
+_HALF_THE_VARIANCE = 0.7
 _MOST = 30
 _POWERS = (0.99, 1.01)
 
@@ -27,6 +28,10 @@ def check(model: Analysis, results: Results) -> Findings:
     # Where each evaluation is slow enough for an approximation, so is sampling the prior.
     found = Findings() if model.settings.plan.laplace else predict(model, results.arrays())
     found.tables["power_scaling"] = scaled = power_scaling(results)
+    # The likelihood's pulls through a hierarchy can cancel, so an effect that the data narrowed is not left to the prior.
+    learned = found.tables.get("learning", pd.DataFrame(columns=["name", "sd_ratio"]))
+    narrowed = scaled["name"].isin(learned["name"][learned["sd_ratio"] < _HALF_THE_VARIANCE])
+    scaled.loc[narrowed & (scaled["diagnosis"] == PRIOR_DRIVEN), "diagnosis"] = CONFLICT
     found.warnings += prior_warnings(scaled, results.about)
     return found
 

@@ -46,8 +46,12 @@ class NetworkData(TrialData):
 
     @cached_property
     def pairs(self) -> dict[tuple[int, int], np.ndarray]:
-        """The trials that compare each pair of treatments directly."""
-        together = np.argwhere(np.triu(self.tried.T @ self.tried, 1)).tolist()
+        """The trials that compare each pair of treatments directly. The more tried of the two comes first."""
+        counts = self.tried.sum(axis=0)
+        together = (
+            sorted(pair, key=lambda i: -counts[i])
+            for pair in np.argwhere(np.triu(self.tried.T @ self.tried, 1)).tolist()
+        )
         return {(a, b): self.tried[:, a] & self.tried[:, b] for a, b in together}
 
     def parts(self, trials: np.ndarray | slice = slice(None)) -> np.ndarray:

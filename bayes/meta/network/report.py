@@ -8,6 +8,7 @@ from bayes.inference.reporting import comparison_table, estimates_table
 from bayes.inference.results import Results
 from bayes.meta import pooling, report
 from bayes.meta.network import figures
+from bayes.meta.network.estimates import MEASURES
 from bayes.meta.network.wording import leading, league_table
 from bayes.meta.pooled import Subject
 from bayes.meta.trials import missing, wording
@@ -22,6 +23,11 @@ _REFERENCES = [
     "Salanti G, Ades AE, Ioannidis JPA (2011). Graphical methods and numerical summaries for presenting results from "
     "multiple-treatment meta-analysis: an overview and tutorial. Journal of Clinical Epidemiology 64:163-171.",
 ]
+_ABSOLUTE: report.Columns = {
+    "Risk": ("pooled_risk", percent),
+    "Benefit, as a risk difference": ("pooled_risk_difference", percent),
+    "NNT": ("pooled_nnt", figure),
+}
 _ACROSS = 5  # the columns of a league table that fit a page
 
 
@@ -109,19 +115,18 @@ def _network(fit: Results, subject: Subject) -> list[Block]:
 
 def _against_reference(fit: Results, subject: Subject, others: list[str]) -> list[Block]:
     summary, settings = fit.summary(), subject.settings
-    columns: report.Columns = {"Rate ratio": ("rate_ratio", figure)}
-    if leading(fit) == "risk_ratio":
-        columns = {"Risk ratio": ("risk_ratio", figure), "Odds ratio": ("odds_ratio", figure), **columns}
-        columns |= {"Risk": ("pooled_risk", percent), "NNT": ("pooled_nnt", figure)}
+    has_risks = leading(fit) == "risk_ratio"
+    columns = {report.words(name).capitalize(): (name, figure) for name in (MEASURES if has_risks else MEASURES[-1:])}
     caption = f"Against {settings.against}. A rate ratio compares a person with themselves, and rests on r_hyp."
-    if leading(fit) == "risk_ratio":
+    tables = [report.arm_table(fit, others, columns, "", caption)]
+    tables[0].frame["Chance of benefit"] = _rows(fit, "probability_of_benefit", others)["mean"].map(chance).to_numpy()
+    if has_risks:
         risk = with_interval(summary.loc[f"pooled_risk[{settings.against}]"], percent)
-        caption += f" Risks are for everyone enrolled in any trial, over its own follow-up; the reference's is {risk}."
-    table = report.arm_table(fit, others, columns, "", caption)
-    benefit = _rows(fit, "probability_of_benefit", others)["mean"].map(chance).to_numpy()
-    blocks: list[Block] = [
-        Table(table.frame.rename(columns={"Arm": "Treatment"}).assign(**{"Chance of benefit": benefit}), caption)
-    ]
+        caption = (
+            f"Among everyone enrolled in any trial, over its own follow-up. With {settings.against} the risk is {risk}."
+        )
+        tables.append(report.arm_table(fit, others, _ABSOLUTE, "", caption))
+    blocks: list[Block] = [Table(each.frame.rename(columns={"Arm": "Treatment"}), each.caption) for each in tables]
     labels = {"tau": "SD of log rate ratios between trials (tau)"} if settings.pooling == "random" else {}
     labels["class_sd"] = "SD between the treatments of a class"
     labels |= {f"class_rate_ratio[{name}]": f"Rate ratio of the class {name}" for name in fit.about.coords["class"]}

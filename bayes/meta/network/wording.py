@@ -25,7 +25,7 @@ def sentence(fit: Results) -> str:
         for i, name in enumerate(others[:_NAMED])
     ]
     average = ", at their average covariates" if settings.formula else ""
-    some = f", the best ranked of {len(others)}" if len(others) > _NAMED else ""
+    some = f" ({len(others) - _NAMED} more rank lower)" if len(others) > _NAMED else ""
     best = ranks.iloc[0]
     text = (
         f"Across {plural(len(data.trials), 'trial')} of {len(data.treatments)} treatments{average}, the "

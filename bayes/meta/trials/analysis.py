@@ -88,6 +88,7 @@ class Trials(EventModel):
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         found, data = super().findings(posterior, replicates), self.data
         found.tables["follow_up"] = checks.follow_up(data)
+        found.warnings += checks.extrapolated(found.tables["follow_up"])
         found.warnings += checks.pooled_risks(data, posterior.summary, self.r_hyp, as_seen=self.settings.imor == 1)
         if self.has_risks:
             risk = self.settings.control_risk or data.median_control_risk

@@ -112,6 +112,15 @@ def follow_up(data: TrialData) -> pd.DataFrame:
     return pd.DataFrame({"trial": data.trials["trial"], "years": years, "extrapolated": data.timed & ~(years > 0.99)})
 
 
+def extrapolated(follow_up: pd.DataFrame) -> list[str]:
+    short = follow_up["trial"][follow_up["extrapolated"]]
+    text = (
+        f"Yearly risks and NNTs extrapolate for {listing(short)}, where people are not known to have been followed for "
+        "a year. They assume that the rate stays the same."
+    )
+    return [text] if len(short) else []
+
+
 def assumptions(data: TrialData, r_hyp: np.ndarray, shift: np.ndarray, r_scale: float) -> list[str]:
     """Say which figures rest on more than the table gives. ``shift`` holds draws of the shared offset of logit(r)."""
     names = data.trials["trial"]
@@ -137,14 +146,7 @@ def assumptions(data: TrialData, r_hyp: np.ndarray, shift: np.ndarray, r_scale: 
                 "ratio rests on that: set `r_hyp`."
             )
         )
-    if (short := follow_up(data)["extrapolated"]).any():
-        found.append(
-            Remark(
-                f"Yearly risks and NNTs extrapolate for {listing(names[short])}, where people are not known to have "
-                "been followed for a year. They assume that the rate stays the same."
-            )
-        )
-    lower, upper = interval(shift)
+    lower, upper = interval(shift).round(2) + 0.0
     if np.median(shift) < -r_scale and (data.shares_offset & (r_hyp > 0)).any():
         found.append(
             Remark(
