@@ -2,7 +2,7 @@ BIN := .venv/bin
 
 .PHONY: demo test lint notebooks wheel floors bench
 
-demo: .venv/installed
+demo: .venv/runs
 	$(BIN)/bayes demo --out out/demo
 
 test: .venv/installed
@@ -26,7 +26,13 @@ floors: .venv/installed
 bench: .venv/installed
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
+# The demo needs none of the development tools.
+.venv/runs: pyproject.toml
+	@sh scripts/make-venv.sh
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
 .venv/installed: pyproject.toml
 	@sh scripts/make-venv.sh
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	@touch $@
+	@touch .venv/runs $@

@@ -28,12 +28,30 @@ def check(model: Analysis, results: Results) -> Findings:
     # Where each evaluation is slow enough for an approximation, so is sampling the prior.
     found = Findings() if model.settings.plan.laplace else predict(model, results.arrays())
     found.tables["power_scaling"] = scaled = power_scaling(results)
-    # The likelihood's pulls through a hierarchy can cancel, so an effect that the data narrowed is not left to the prior.
-    learned = found.tables.get("learning", pd.DataFrame(columns=["name", "sd_ratio"]))
-    narrowed = scaled["name"].isin(learned["name"][learned["sd_ratio"] < _HALF_THE_VARIANCE])
-    scaled.loc[narrowed & (scaled["diagnosis"] == PRIOR_DRIVEN), "diagnosis"] = CONFLICT
+    # The likelihood's pulls through a hierarchy can cancel. An effect that the data narrowed is not left to the prior.
+    spreads = _prior_spreads(found, model)
+    narrowed = [results.draws(name).std() < _HALF_THE_VARIANCE * spreads.get(name, 0) for name in scaled["name"]]
+    scaled.loc[np.array(narrowed) & (scaled["diagnosis"] == PRIOR_DRIVEN), "diagnosis"] = CONFLICT
     found.warnings += prior_warnings(scaled, results.about)
     return found
+
+
+def _prior_spreads(found: Findings, model: Analysis) -> dict[str, float]:
+    """Return each headline estimate's SD under the prior, as its quartiles imply it."""
+    if "prior" not in found.groups:
+        return {}
+    own = (
+        found.groups["prior"][name]
+        for name in {name.partition("[")[0] for name in model.headline}
+        if name in found.groups["prior"]
+    )
+    variables = {
+        str(each.name): (tuple(map(str, each.dims[2:])), each.to_numpy().reshape(-1, *each.shape[2:])) for each in own
+    }
+    if not variables:
+        return {}
+    names, draws = flatten(variables, model.coords)
+    return dict(zip(names, np.diff(np.quantile(draws, [0.25, 0.75], axis=0), axis=0)[0] / 1.349, strict=True))
 
 
 def predict(model: Analysis, posterior: Draws | None = None) -> Findings:

@@ -42,7 +42,7 @@ _NAMES = {
 }
 _BY_ARM = {"arm": "group treatment", "n": "total sample_size", "events": "event"}
 _CONTROL = re.compile(
-    r"control( group| arm)?|placebo|sham|(usual|standard) care|treatment as usual|tau|cau|no (treatment|contact)"
+    r"control( group| arm)?|placebo|sham|(usual|standard) care|treatment as usual|tau|cau|no (treatment|contact)|none|placebo/control"
 )
 GIVEN = ("yi", "estimate", *measures.HEADERS)
 _WIDE = ("ai", "x1i", "m1i", *GIVEN)
@@ -145,6 +145,9 @@ def _renamed(table: Table, ours: str, theirs: list[str], written: dict[str, str]
 
 
 def _wide(table: Table, written: dict[str, str], metapsy: bool, by_treatment: bool) -> Table:
+    for third in (name for name in ("treat3", "event3", "event_arm3") if table.filled(name).any()):
+        remedy = "Give such a trial one row for each pair of arms, or give every arm a row."
+        raise refuse(f"the column '{table.header(third)}' is of a third arm", remedy, table.source)
     added: dict[str, pd.Series] = {}
     for events, rest, total, time, count in (("ai", "bi", "n1i", "t1i", "x1i"), ("ci", "di", "n2i", "t2i", "x2i")):
         if table.has(rest) or table.has(count):
@@ -160,6 +163,9 @@ def _wide(table: Table, written: dict[str, str], metapsy: bool, by_treatment: bo
         if given := next(filter(table.has, names), None):
             added |= {} if metapsy or table.has(arm) else {arm: table.labels(given)}
             added |= {table.header(names[0]) or names[0]: table.labels(given)} if by_treatment else {}
+    if by_treatment and table.has("class") and not table.has("class1"):  # it is the first arm's, not the placebo's
+        table = _renamed(table, "class1", ["class"], written)
+        added["class2"] = table.labels("class2")
     if not table.has("trial"):
         added["trial"] = "Row " + table.frame.index.to_series().astype(str)
     elif cells.key(written.get("trial", "")).startswith("author") and table.has("year"):
@@ -176,7 +182,12 @@ def _by_arm(table: Table, written: dict[str, str], names: dict[str, str] = _BY_A
 
 def _by_treatment(table: Table, written: dict[str, str]) -> Table:
     """An arm with no name of its own has its treatment's. A column `control` says that a row is an arm."""
-    table = _by_arm(table, written, _BY_ARM | {"treatment": "trt treat intervention group", "arm": ""})
+    table = _by_arm(
+        table,
+        written,
+        _BY_ARM
+        | {"treatment": "trt treat intervention group", "arm": "", "events": "event xi r", "n": "total sample_size ni"},
+    )
     added: dict[str, object] = {} if table.has("control") else {"control": False}
     if table.has("treatment"):
         added[table.header("arm") or "arm"] = table.labels("arm").fillna(table.labels("treatment"))

@@ -51,7 +51,7 @@ def arm_effects(plan: Pooling, priors: Priors, name: str, drift: Any = 0.0) -> A
 def _of_treatments(plan: Pooling, layout: Layout, priors: Priors, name: str, rough: Any, tau: Any) -> Any:
     """Return each comparison's difference of two treatments' effects. Each effect is its class's, plus its own part.
 
-    No treatment anchors the others, so any two classes differ by the prior's SD whichever is the reference.
+    No treatment anchors the others, so the prior is the same whichever is the reference.
     """
     prior, guide = priors[name], rotated(plan, layout, priors[name].sd)
     sd, shift = pm.Data(f"{name}_prior_sd", prior.sd), pm.Data(f"{name}_prior_mean", prior.mean)

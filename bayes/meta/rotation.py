@@ -26,7 +26,8 @@ class Guide:
 def rotated(plan: Pooling, layout: Layout, prior_sd: float) -> Guide:
     """Each block's prior is the same in all directions, so it may be turned freely."""
     x, w, y = layout.contrasts @ layout.between, layout.contrasts @ layout.within, plan.rough_estimates
-    tau2 = max(pooling.pool(y, plan.rough_covariance, "dl", plan.trial, x).tau2, 0.02) if plan.random else 0.0
+    design = x if x.size else np.ones((len(y), 1))  # all the treatments may be of one class
+    tau2 = max(pooling.pool(y, plan.rough_covariance, "dl", plan.trial, design).tau2, 0.02) if plan.random else 0.0
     common, weights = (
         np.linalg.inv(plan.rough_covariance + each * plan.structure) * np.outer(plan.pooled, plan.pooled)
         for each in (0.0, tau2)

@@ -10,6 +10,7 @@ from bayes.meta.arms import REPEATED
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import InputError, Problem
+from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 # Each arm's column, in the treated and in the control arm.
@@ -58,6 +59,12 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
     if all_pairs:
         pairs |= {name: pair for name, pair in _OF_NETWORK.items() if table.has(*pair)}
         again = pd.concat([trial, *names], axis=1).duplicated()
+    elif either := set(table.labels("treat1").dropna()) & set(table.labels("treat2").dropna()):
+        text = (
+            f"Every second arm was taken as the control, yet {listing(sorted(either))} is first in some rows and "
+            "second in others."
+        )
+        table.notes.append(doubt(f"{text} Put the control second in every row, or use `network`."))
     table.flag(trial.isna(), "trial", "the name is missing", "Fill it in.")
     remedy = f"{REPEATED} If they share a control, repeat its figures and name the treated arms in a column `arm`."
     table.flag(again & trial.notna(), "trial", "'{}' appears twice", remedy)

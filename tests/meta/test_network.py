@@ -127,10 +127,13 @@ def test_a_class_lends_strength():
 
 def test_each_treatment_has_its_own_slope(tmp_path):
     rows = table(*({"A": 800, "B": b, "C": 800} for b in (800, 400, 800, 400)), n=4000)
+    rows["followup"] = "6 months"
     rows["setting"] = np.repeat(["clinic", "school"] * 2, 3)
     fit = bayes.Network(rows, formula="setting", pooling="common", priors="vague").fit(seed=1, skip="prior_checks")
     slopes = fit.summary().filter(regex=r"^coef.*school", axis=0)["mean"]
     assert list(slopes) == pytest.approx([np.log(np.log(0.9) / np.log(0.8)), 0], abs=0.02)
+    plan = fit.plan(like="T1", treatment="B", against="A", n=100).summary().iloc[0]
+    assert [plan["control_risk"], plan["treated_risk"]] == pytest.approx([0.2, 0.1], abs=0.005)
     assert "Meta-regression" in fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
 
 
@@ -180,3 +183,28 @@ def test_a_review_uses_a_network_only_where_there_are_more_than_two_treatments(t
     fit = review.fit(**SURE)
     assert list(fit.summary()["comparison"].fillna("")) == ["B against A", "C against A", ""]
     assert "Relapse: C against A" in fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_treatment_is_not_credited_with_the_benefit_of_others():
+    rows = table(*({"Placebo": 100, f"Drug {i}": 20} for i in range(8)), {"Placebo": 3, "Useless": 3}, n=1000)
+    row = bayes.Network(rows).fit(**SURE).summary().loc["log_rate_ratio[Useless]"]
+    assert abs(row["mean"]) < 0.1 * row["sd"]
+
+
+@pytest.mark.parametrize("trials", [["AB"], ["AB", "BC", "BD"], ["ABCD"], ["AB", "BC", "CD", "DA"]])
+def test_each_direct_comparison_has_the_prior_of_a_pairwise_analysis(trials):
+    layout = bayes.Network(table(*(dict.fromkeys(each, 9) for each in trials))).layout
+    np.testing.assert_allclose(((layout.contrasts @ layout.between) ** 2).sum(axis=1), 1)
+
+
+def test_all_treatments_may_share_a_class():
+    assert bayes.Network(LOOP.assign(**{"class": "Statins"})).fit(**SURE).summary().loc["rate_ratio[C]", "upper"] < 1
+
+
+def test_rows_of_pairs_lose_no_arm_and_have_no_order():
+    pairs = pd.DataFrame({"study": ["a", "b"], "treat1": ["A", "P"], "treat2": ["P", "A"], "event1": [10, 20]})
+    pairs = pairs.assign(event2=[20, 10], n1=100, n2=100)
+    assert "third arm" in str(problems(bayes.Network, pairs.assign(treat3="B", event3=5, n3=100))[0])
+    assert "first in some rows" in " ".join(bayes.Trials(pairs).notes)
+    assert bayes.Review(pairs, network=True, against="P").outcomes[0].model.name == "network"
+    assert list(bayes.Network(pairs[:1].assign(**{"class": "SSRI"})).data.classes) == ["SSRI", "P"]

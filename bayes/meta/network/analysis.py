@@ -15,7 +15,7 @@ from bayes.inference.results import Results
 from bayes.inference.summary import Variables
 from bayes.meta.comparison import EffectSizes
 from bayes.meta.network import checks, estimates, frequentist, wording
-from bayes.meta.network.data import NetworkData
+from bayes.meta.network.data import NetworkData, spread_over
 from bayes.meta.network.fit import NetworkFit
 from bayes.meta.network.reading import read_network, reference
 from bayes.meta.network.settings import Settings
@@ -96,13 +96,13 @@ class Network(EventModel):
         """Every treatment has slopes of its own, under a prior that favours no reference."""
         if self.plan:
             return self.plan
-        plan, others = super().pooling, len(self.layout.reading)
+        plan, slopes = super().pooling, self.layout.reading @ spread_over(self.data.tried)
         versus = np.delete(self.layout.contrasts, self.data.treatments.index(self.against), axis=1)
         return replace(
             plan,
             layout=self.layout,
             moderators=(versus[:, :, None] * plan.moderators[:, None, :]).reshape(len(versus), -1),
-            moderator_covariance=np.kron((np.eye(others) + 1) / 2, plan.moderator_covariance),
+            moderator_covariance=np.kron(slopes @ slopes.T, plan.moderator_covariance),
         )
 
     @property

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import helmert
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, laplacian
 
 from bayes.meta.pooled import Layout
 from bayes.meta.trials.data import TrialData
@@ -77,7 +76,7 @@ class NetworkData(TrialData):
         members = [list(self.classes).index(name) for name in self.other_classes(against)]
         return Layout(
             contrasts=self.contrasts(each[self.treatment_of_arm]),
-            between=(helmert(len(names)).T if len(names) > 1 else np.zeros((1, 0)))[of_class] / np.sqrt(2),
+            between=spread_over(self.tried @ np.eye(len(names))[of_class])[of_class],
             within=each[:, np.bincount(of_class)[of_class] > 1],
             away=1.0 * (of_class != of_class[reference]),
             reading=np.delete(each, reference, axis=0) - each[reference],
@@ -92,3 +91,17 @@ class NetworkData(TrialData):
         count = contrasts.shape[1]
         unread = (np.zeros((len(each), count)) for each in (usual.reading, usual.class_reading))
         return Layout(contrasts, np.eye(count), np.zeros((count, 0)), np.zeros(count), *unread)
+
+
+def spread_over(tried: np.ndarray) -> np.ndarray:
+    """Return the matrix that turns standard normal variables into effects, given which of them each trial has.
+
+    Two that are compared directly differ with an SD of about 1, as in a pairwise analysis. Nothing else ties them: were
+    all drawn round one centre, a treatment with little evidence would be credited with the others' benefit. Each link
+    counts by its effective resistance, so that loops do not add up to a tighter prior.
+    """
+    linked = (tried.T @ tried > 0) * (1 - np.eye(tried.shape[1]))
+    inverse = np.linalg.pinv(laplacian(linked), hermitian=True, rcond=1e-10)
+    resistance = np.add.outer(np.diag(inverse), np.diag(inverse)) - 2 * inverse
+    precisions, axes = np.linalg.eigh(laplacian(linked * resistance))
+    return axes[:, 1:] / np.sqrt(precisions[1:])

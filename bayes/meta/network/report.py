@@ -243,8 +243,8 @@ def _comparison(fit: Results, others: list[str]) -> list[Block]:
 
 def _methods(fit: Results, subject: Subject) -> str:
     text = likelihood_methods(fit, subject) + (
-        " Each comparison's mean was the difference of two treatments' effects, under a prior that treated all "
-        "treatments alike, and all comparisons shared one SD."
+        " Each comparison's mean was the difference of two treatments' effects, under a prior on each direct "
+        "comparison, and all comparisons shared one SD."
     )
     if not subject.data.classes.is_unique:
         text += " The effects of a class's treatments were normally distributed about its mean."

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from bayes.histories import annual
 from bayes.histories.ages import Ages
 from bayes.inference.results import Results
+from bayes.meta.moderators import moderators
 from bayes.meta.planning.settings import PlanSettings
 from bayes.report.words import listing
 from bayes.tables import cells
@@ -27,7 +28,7 @@ class Effect:
 
 @dataclass(frozen=True)
 class Population:
-    """Each figure has one value, or one for each of the effect's draws. ``entry`` is the default rule."""
+    """Each figure has one value, or one for each of the effect's draws. ``entry`` and ``followup`` are the defaults."""
 
     log_alpha: np.ndarray
     log_before: np.ndarray
@@ -35,6 +36,7 @@ class Population:
     ages: Ages
     r_hyp: float
     entry: str
+    followup: float
     words: str
 
 
@@ -43,13 +45,13 @@ def effect(fit: Results, settings: PlanSettings) -> Effect:
     if not (treatments := fit.about.coords.get("treatment")):
         if settings.treatment or settings.against:
             raise refuse("`treatment` and `against` are for a network", "Leave them out.")
-        return Effect("treatment", "control", posterior["log_rate_ratio"], posterior["tau"], benefit)
+        return Effect("treatment", "control", _pooled(fit, settings.like)[:, 0], posterior["tau"], benefit)
     against = _named(settings.against or fit.about.settings.against, treatments, "`against`")
     best = next(name for name in fit.table("ranks")["treatment"] if name != against)
     treatment = _named(settings.treatment or best, treatments, "`treatment`")
     if treatment == against:
         raise refuse(f"both arms would have {against}", "Name another `treatment`.")
-    return Effect(treatment, against, _of(fit, treatment) - _of(fit, against), posterior["tau"], benefit)
+    return Effect(treatment, against, _between(fit, treatment, against, settings.like), posterior["tau"], benefit)
 
 
 def population(fit: Results, settings: PlanSettings, against: str) -> Population:
@@ -74,7 +76,7 @@ def _at_rate(fit: Results, rate: float, r_hyp: float | None) -> Population:
 
     log_alpha = brentq(miss, -60, annual.LOG_ALPHA_ALIKE) if r_hyp > 1e-6 else annual.LOG_ALPHA_ALIKE
     words = f"a population with {rate:g} events a person a year"
-    return Population(np.array([log_alpha]), log_rate, log_rate, Ages(onset=data.onset_age), r_hyp, "", words)
+    return Population(np.array([log_alpha]), log_rate, log_rate, Ages(onset=data.onset_age), r_hyp, "", 1.0, words)
 
 
 def _like(fit: Results, settings: PlanSettings, against: str) -> Population:
@@ -89,19 +91,33 @@ def _like(fit: Results, settings: PlanSettings, against: str) -> Population:
     log_control = log_before + posterior["control_change"][:, trial]
     if "treatment" in data.arms and (base := data.sides[data.control[trial]]) != against:
         own = [i for i in np.flatnonzero(data.trial_of_comparison == trial) if data.sides[data.treated[i]] == against]
-        moved = posterior["arm_log_rate_ratio"][:, own].mean(axis=1) if own else _of(fit, against) - _of(fit, base)
+        moved = (
+            posterior["arm_log_rate_ratio"][:, own].mean(axis=1) if own else _between(fit, against, base, settings.like)
+        )
         log_control = log_control + moved
     r_hyp, entry = data.r_hyp(fit.about.settings.r_hyp), data.trials["entry"].fillna("").iloc[trial]
     log_before = log_before if data.with_past(r_hyp)[trial] else log_control  # where nothing tells the earlier rate
+    years = data.years[trial] if np.isfinite(data.people[trial]) else data.trials["followup"].fillna(1).iloc[trial]
     ages, words = data.designs[trial].enrolled.ages, f"a population like that of {names[trial]}"
-    return Population(posterior["log_alpha"][:, trial], log_before, log_control, ages, r_hyp[trial], entry, words)
+    return Population(
+        posterior["log_alpha"][:, trial], log_before, log_control, ages, r_hyp[trial], entry, years, words
+    )
 
 
-def _of(fit: Results, treatment: str) -> np.ndarray:
-    """Return a treatment's draws against the network's reference."""
-    if treatment == fit.about.settings.against:
-        return np.zeros(fit.draws("tau").size)
-    return fit.draws(f"log_rate_ratio[{treatment}]").ravel()
+def _pooled(fit: Results, like: str | None) -> np.ndarray:
+    """Return the log rate ratios against the reference, a column each, at the covariates of any trial named."""
+    data, posterior = fit.about.data, fit.arrays()
+    effects = posterior["log_rate_ratio"].reshape(len(posterior["tau"]), -1)
+    if like is None or not (regression := moderators(data, fit.about.settings)):
+        return effects
+    names = list(data.trials["trial"])
+    covariates = regression.scaled[data.trial_of_comparison == names.index(_named(like, names, "`like`"))].mean(axis=0)
+    return effects + posterior["moderator"].reshape(*effects.shape, -1) @ covariates
+
+
+def _between(fit: Results, treatment: str, against: str, like: str | None) -> np.ndarray:
+    effects = dict(zip(fit.about.coords["versus"], _pooled(fit, like).T, strict=True))
+    return effects.get(treatment, 0) - effects.get(against, 0)  # type: ignore[return-value]
 
 
 def _named(name: str, known: list[str], setting: str) -> str:

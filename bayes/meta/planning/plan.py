@@ -102,6 +102,7 @@ def make(fit: Results, settings: PlanSettings) -> Plan:
     people = evidence.population(fit, settings, effect.against)
     entries = {text or "anyone": _rule(text) for text in settings.entry or (people.entry,)}
     lengths, sizes = {text: durations.years(text) for text in settings.followup}, sorted(set(settings.n))
+    lengths = lengths or {durations.in_words(people.followup): people.followup}
     if not (0 < len(entries) * len(lengths) <= _MOST_DESIGNS and 0 < len(sizes) <= _MOST_SIZES):
         raise refuse(
             "there are no candidates, or too many",
@@ -131,7 +132,9 @@ def make(fit: Results, settings: PlanSettings) -> Plan:
             ]
     table, selecting = pd.DataFrame(designs), any(entry != rules.ANYONE for entry in entries.values())
     answer = _answer(table, settings.target, trial.ceiling, effect, people)
-    doubts = [f"The fit itself has a doubt. {each}" for each in fit.doubts] + _doubts(fit, people, selecting=selecting)
+    doubts = [f"The fit itself has a doubt. {each}" for each in fit.doubts] + _doubts(
+        fit, settings, people, selecting=selecting
+    )
     notes = _notes(fit, settings, effect, people, max(lengths.values()), selecting=selecting)
     return Plan(table, pd.DataFrame(candidates), settings, answer, doubts, notes, fit.about.settings.caveat)
 
@@ -167,12 +170,16 @@ def _answer(designs: pd.DataFrame, target: float, ceiling: float, effect: Effect
     )
 
 
-def _doubts(fit: Results, people: Population, *, selecting: bool) -> list[str]:
+def _doubts(fit: Results, settings: PlanSettings, people: Population, *, selecting: bool) -> list[str]:
     found, fitted = [], np.unique(fit.about.data.r_hyp(fit.about.settings.r_hyp))
     if selecting and people.r_hyp == 0:
         found.append(
             "With an r_hyp of 0 people do not differ, so no entry rule raises the risk. If events recur, refit with "
             "`r_hyp`."
+        )
+    if fit.about.settings.formula and not settings.like:
+        found.append(
+            "The effect is that at the trials' average covariates. For those of one trial, name it with `like`."
         )
     if not fitted.min() <= people.r_hyp <= fitted.max():
         found.append(
@@ -201,8 +208,8 @@ def _notes(
         notes.append("The rate is taken to be known, and the same before enrolment as under control.")
     if (timed := fit.about.data.timed).any() and years > 1.01 * fit.about.data.years[timed].max():
         notes.append("A follow-up is longer than any trial's so far. The rate and the effect are assumed to last.")
-    if fit.about.settings.formula:
-        notes.append("The effect is that at the trials' average covariates.")
+    if fit.about.settings.formula and settings.like:
+        notes.append("The effect, and the conclusion, are those at that trial's covariates.")
     if fit.about.settings.pooling == "common":
         notes.append("The fit allows no difference between trials, so a new one is expected to have the same effect.")
     return notes

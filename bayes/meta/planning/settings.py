@@ -14,7 +14,7 @@ class PlanSettings(Options):
     entry: tuple[str, ...] = option(
         (), "Candidate entry rules, as in '>=1 in 12 months'; else anyone, or that trial's."
     )
-    followup: tuple[str, ...] = option(("1 year",), "Candidate lengths of follow-up.")
+    followup: tuple[str, ...] = option((), "Candidate lengths of follow-up; else a year, or that trial's.")
     n: tuple[int, ...] = option((50, 100, 250, 500, 1000), "Candidate sizes of each arm.", least=2, most=MOST_PEOPLE)
     target: float = option(0.8, "The chance of finding a benefit that the trial should reach.", above=0, below=1)
     treatment: str | None = option(None, "In a network, the treatment to try; else the best ranked.")

@@ -17,6 +17,7 @@ from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import InputError, refuse, suggest
 from bayes.tables.read import Source
+from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 RATINGS = ("high", "moderate", "low", "very low")
@@ -94,7 +95,10 @@ def _by_kind(name: str, table: Table) -> dict[str, tuple[type[Model], Table]]:
 
 
 def _outcome(name: str, kind: type[Model], table: Table, sheet: forms.Sheet, settings: Settings) -> Outcome:
-    kind = Network if kind is Trials and settings.network and _treatments(table) > 2 else kind
+    if settings.network and kind is Trials and (_treatments(table) > 2 or table.has("treat1")):  # pairs have no order
+        kind = Network
+    elif settings.network and _treatments(table) > 2:
+        table.notes.append(doubt("Networks are fitted to events alone, so here several treatments are pooled as one."))
     own = {setting: _value(setting, name, table, settings) for setting in _BY_OUTCOME}
     certainty = own.pop("certainty")
     if certainty and (certainty := cells.tidy(certainty.replace("_", " ")).lower()) not in RATINGS:

@@ -97,9 +97,19 @@ class EventModel(EllisModel):
             "trial_with_past": list(names[self.data.with_past(self.r_hyp)]),
         }
 
-    def build(self) -> PymcModel:
-        from bayes.meta.trials.model import build
+    @cached_property
+    def is_cloglog(self) -> bool:
+        """Whether the model comes down to a binomial one with a complementary log-log link."""
+        data = self.data
+        counts = data.counts_people & (data.trials["at_least"] == 1) & (data.design_effects == 1)
+        alike = data.without_baseline & (self.r_hyp == 0)
+        return bool((counts & alike).all()) and not data.missing.any() and "log_baseline_rate" not in self.used_priors()
 
+    def build(self) -> PymcModel:
+        from bayes.meta.trials.model import build, build_alike
+
+        if self.is_cloglog:
+            return build_alike(self.data, self.figures, self.pooling, self.priors | self.used_priors(), self.coords)
         rough_alpha = np.exp([each.solution.log_alpha[0] for each in self.equations])
         return build(
             self.data,
@@ -121,7 +131,8 @@ class EventModel(EllisModel):
 
         solved = [each.solution for each in self.equations]
         before, log_alpha = np.array([(each.log_baseline_rate[0], each.log_alpha[0]) for each in solved]).T
-        return super().start() | start(self.data, self.r_hyp, before, np.exp(log_alpha))
+        values = super().start() | start(self.data, self.r_hyp, before, np.exp(log_alpha))
+        return {name: value for name, value in values.items() if name in self.built.named_vars}
 
     def trial_parameters(self, draws: Draws) -> Variables:
         return trial_parameters(self.data, draws, self.r_hyp)
@@ -151,7 +162,8 @@ class EventModel(EllisModel):
         found.tables["predictive_check"]["n"] = [each.n if isinstance(each, Share) else np.nan for each in self.figures]
         found.tables["total_check"] = totals = checks.totals(data, self.figures, replicates["reported"][1])
         found.warnings += checks.failed_totals(totals)
-        found.warnings += checks.assumptions(data, self.r_hyp, posterior["r_shift"], self.settings.r_scale)
+        shift = posterior.draws.get("r_shift", np.zeros(1))
+        found.warnings += checks.assumptions(data, self.r_hyp, shift, self.settings.r_scale)
         return found
 
     def _typed(self, values: np.ndarray) -> np.ndarray:

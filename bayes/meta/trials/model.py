@@ -1,6 +1,7 @@
 """The gamma-mixed Poisson model of event trials, conditioned on each trial's entry rule (Ellis 2021)."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -15,7 +16,7 @@ from bayes.meta.trials import guides
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.likelihood import log_likelihood
 from bayes.meta.trials.missing import log_risk_of_seen
-from bayes.meta.trials.population import population
+from bayes.meta.trials.population import Population, alike, population
 from bayes.meta.trials.reported import stack_rates, with_missing
 from bayes.meta.trials.settings import Settings
 from bayes.meta.trials.summaries import Reported, Share
@@ -38,13 +39,7 @@ def build(
         log_alpha, log_baseline_rate = people.log_alpha, people.log_baseline_rate
         effect = arm_effects(plan, priors, "log_rate_ratio", guides.drift(data, pt.exp(log_alpha), rough_alpha))
 
-        # The arms' rates average to the trial's mean rate, weighted by their shares of its person-time.
-        treated = times("treated_shares", data.by_trial(data.time_shares)[:, data.treated], pt.exp(effect))
-        log_control_rate = people.log_mean_rate - pt.log(
-            pm.Data("control_share", data.time_shares[data.control]) + treated
-        )
-        log_treated_rate = log_control_rate[pm.Data("trial_of_comparison", plan.trial)] + effect
-        pm.Deterministic("control_change", log_control_rate - log_baseline_rate, dims="trial")
+        log_control_rate, log_treated_rate = _arm_rates(data, people, effect)
 
         plain = all(isinstance(figure, Share) and figure.design_effect == 1 for figure in figures)
         each = 1 if plain else 2
@@ -64,11 +59,32 @@ def build(
             answers = answers[rows].set(log_risk_of_seen(answers[rows], log_imor, pm.Data("lost", data.lost), pt))
 
         if plain:
-            n = pm.Data("n", np.array([figure.n for figure in figures], dtype=int), dims="figure")
-            events = pm.Data("events", np.array([figure.value for figure in figures], dtype=int), dims="figure")
-            pm.Binomial(
-                "reported", n, pm.Deterministic("risk", pt.exp(answers), dims="figure"), observed=events, dims="figure"
-            )
+            _binomial(figures, pt.exp(answers))
         else:
             pm.Potential("reported", log_likelihood(figures, answers[::2], answers[1::2]), dims="figure")
     return model
+
+
+def build_alike(data: TrialData, figures: list[Reported], plan: Pooling, priors: Priors, coords: dict) -> pm.Model:
+    """Return the same model for a table that ``is_cloglog``. It needs no engine, so it compiles and samples faster."""
+    with pm.Model(coords=coords, check_bounds=False) as model:
+        people = alike(priors)
+        log_rates = pt.concatenate(_arm_rates(data, people, arm_effects(plan, priors, "log_rate_ratio")))
+        rate = pm.Data("rate_of_figure", np.array([figure.rate - len(data.trials) for figure in figures]))
+        years = pm.Data("years", np.array([figure.years for figure in figures]))
+        _binomial(figures, -pt.expm1(-pt.exp(log_rates[rate]) * years))
+    return model
+
+
+def _arm_rates(data: TrialData, people: Population, effect: Any) -> list[Any]:
+    """Return the control and treated arms' log rates. They average to their trial's, by their shares of person-time."""
+    treated = times("treated_shares", data.by_trial(data.time_shares)[:, data.treated], pt.exp(effect))
+    log_control_rate = people.log_mean_rate - pt.log(pm.Data("control_share", data.time_shares[data.control]) + treated)
+    pm.Deterministic("control_change", log_control_rate - people.log_baseline_rate, dims="trial")
+    return [log_control_rate, log_control_rate[pm.Data("trial_of_comparison", data.trial_of_comparison)] + effect]
+
+
+def _binomial(figures: list[Reported], risk: Any) -> None:
+    n = pm.Data("n", np.array([figure.n for figure in figures], dtype=int), dims="figure")
+    events = pm.Data("events", np.array([figure.value for figure in figures], dtype=int), dims="figure")
+    pm.Binomial("reported", n, pm.Deterministic("risk", risk, dims="figure"), observed=events, dims="figure")

@@ -65,9 +65,7 @@ def population(data: TrialData, r_hyp: np.ndarray, r_scale: float, priors: Prior
     everyone = _Design.of(data, "", np.arange(len(r_hyp)))
     design = _Design.of(data, "varied_", varied)
 
-    own = priors["trial_hazard"]
-    centre = priors["log_typical_hazard"].variable() + pm.Data("trial_hazard_mean", own.mean)
-    log_hazard = pm.Normal("log_hazard", centre, pm.Data("trial_hazard_sd", own.sd), dims="trial")
+    log_hazard = _log_hazard(priors)
 
     # It only falls. Counts can bound r from above alone, and a rise would be nuisance priors adding up over trials.
     scale = pm.Data("r_scale", r_scale)
@@ -103,6 +101,23 @@ def population(data: TrialData, r_hyp: np.ndarray, r_scale: float, priors: Prior
 
     _outside_knowledge(data, priors, r_hyp, log_alpha, log_baseline_rate)
     return Population(log_alpha, log_baseline_rate, log_mean_rate)
+
+
+def alike(priors: Priors) -> Population:
+    """Add the parameters of trials whose people do not differ, and whose past plays no part."""
+    log_hazard = _log_hazard(priors)
+    values = {
+        "log_alpha": pt.full_like(log_hazard, LOG_ALPHA_ALIKE),
+        "log_baseline_rate": 1 * log_hazard,
+        "log_mean_rate": 1 * log_hazard,
+    }
+    return Population(*(pm.Deterministic(name, value, dims="trial") for name, value in values.items()))
+
+
+def _log_hazard(priors: Priors) -> Any:
+    own = priors["trial_hazard"]
+    centre = priors["log_typical_hazard"].variable() + pm.Data("trial_hazard_mean", own.mean)
+    return pm.Normal("log_hazard", centre, pm.Data("trial_hazard_sd", own.sd), dims="trial")
 
 
 def _change_prior(priors: Priors, change: Any, shares: Any) -> None:
