@@ -1,16 +1,20 @@
 """Running whole processes side by side, and reporting medians."""
 
 import os
+import signal
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 HERE = Path(__file__).parent
+_PER_MEGABYTE = 2**20 if sys.platform == "darwin" else 2**10  # of ru_maxrss
+WORK = tempfile.TemporaryDirectory(prefix="bayes-bench-")
 
 
 @dataclass(frozen=True)
@@ -22,11 +26,11 @@ class Run:
     printed: str = ""
 
 
-def process(*command: object) -> Run:
+def process(*command: object, folder: Path | None = None) -> Run:
     """Run a command, and return its wall-clock seconds and peak memory."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
         began = time.perf_counter()
-        child = subprocess.Popen([str(part) for part in command], stdout=out, stderr=errors)
+        child = subprocess.Popen([str(part) for part in command], stdout=out, stderr=errors, cwd=folder)
         _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - began
         child.returncode = os.waitstatus_to_exitcode(status)
@@ -34,7 +38,30 @@ def process(*command: object) -> Run:
         errors.seek(0)
         if child.returncode:
             raise RuntimeError(f"{command} exited {child.returncode}:\n{errors.read()[-2000:]}")
-        return Run(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), out.read())
+        return Run(seconds, usage.ru_maxrss / _PER_MEGABYTE, out.read())
+
+
+def until_it_prints(*command: object) -> Run:
+    """Return the seconds until a command's first line of output."""
+    began = time.perf_counter()
+    with subprocess.Popen([str(part) for part in command], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+        line, seconds = child.stdout.readline(), time.perf_counter() - began
+        os.kill(child.pid, signal.SIGKILL)
+        if not line:
+            raise RuntimeError(f"{command} printed nothing")
+        return Run(seconds, os.wait4(child.pid, 0)[2].ru_maxrss / _PER_MEGABYTE)
+
+
+def printed(run: Run) -> Run:
+    """Compare the figure that a script printed last, in place of its whole time."""
+    return replace(run, value=float(run.printed.split()[-1]))
+
+
+@cache
+def generated(model: str, parts: int, *design: str) -> Path:
+    folder = Path(tempfile.mkdtemp(dir=WORK.name)) / model
+    script("generate.py", model, folder, parts, *design)
+    return folder
 
 
 def bayes(*arguments: object) -> Run:

@@ -7,8 +7,7 @@ glmm <- function(model) {
 }
 
 if (arguments[1] == "table") {
-  write.csv(data.frame(trial = paste(trials$author, trials$year), trials[c("ai", "n1i", "ci", "n2i")]), arguments[2],
-            row.names = FALSE)
+  write.csv(with(trials, data.frame(trial = paste(author, year), ai, n1i, ci, n2i)), arguments[2], row.names = FALSE)
 } else if (arguments[1] == "refit") {
   glmm("UM.RS")
   cat(system.time(glmm("UM.RS"))[["elapsed"]], "\n")

@@ -25,6 +25,14 @@ def pm_sample(table: str) -> float:
         return pm.sample(random_seed=1).posterior.sizes["chain"]
 
 
+def refit(table: str) -> float:
+    model = bayes.Trials(table, r_hyp=0.1, skip="all", seed=1, progress=False)
+    model.fit()
+    began = time.perf_counter()
+    model.variant(r_hyp=0.3).fit()
+    return time.perf_counter() - began
+
+
 def row_by_row(table: str) -> float:
     """Return the least ESS of the same model with a Poisson term for each row and interval, and sampled frailties."""
     import arviz as az
@@ -95,7 +103,7 @@ def gradient(table: str) -> float:
     model = bayes.Trials(table)
     kernel = kernel_of(model.built, model.constraints)
     position, out = kernel.position(model.start()), np.empty(kernel.size + 1)
-    arguments = kernel.size, position.ctypes.data, out.ctypes.data + 8, out.ctypes.data, kernel.table.ctypes.data
+    arguments = kernel.size, position.ctypes.data, out.ctypes.data + 8, out.ctypes.data, kernel._table.ctypes.data
     began = time.perf_counter()
     for _ in range(10_000):
         kernel._call(*arguments)

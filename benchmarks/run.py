@@ -1,35 +1,21 @@
-"""The benchmarks: run.py [--repeats N] [NAME ...]. All data but the bundled trials are simulated."""
+"""The benchmarks: run.py [--repeats N] [NAME ...]."""
 
 import argparse
 import json
 import sys
-import tempfile
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
-from measure import Run, alone, bayes, has_r, process, script, side_by_side
+import everyday
+from measure import WORK, Run, alone, bayes, generated, has_r, printed, process, script, side_by_side
 
-WORK = tempfile.TemporaryDirectory(prefix="bayes-bench-")
 OUT = Path(WORK.name) / "out"
 TRIALS = Path(__file__).parents[1] / "models/self_harm/trials.csv"
 
 
-@cache
-def generated(model: str, parts: int, *design: str) -> Path:
-    folder = Path(tempfile.mkdtemp(dir=WORK.name)) / model
-    script("generate.py", model, folder, parts, *design)
-    return folder
-
-
 def fit(folder: Path) -> Run:
     return bayes("fit", folder / "model.toml", "--out", OUT)
-
-
-def printed(run: Run) -> Run:
-    """Compare the figure that a script printed last, in place of its whole time."""
-    return replace(run, value=float(run.printed.split()[-1]))
 
 
 def recorded(run: Run, group: str, key: str) -> Run:
@@ -94,10 +80,6 @@ def many_trials(repeats: int) -> None:
         lambda: printed(peer("gradient", few / "data.csv")),
         repeats,
     )
-
-
-def large_review(repeats: int) -> None:
-    alone("250 trials, whole command", "converges", fit(generated("trials", 1, "trials=250")))
 
 
 def help_text(repeats: int) -> None:
@@ -188,9 +170,9 @@ def registry(repeats: int) -> None:
     )
 
 
-_TRIALS = (compiling, command, demo, bootstrap, many_trials, large_review, help_text)
+_TRIALS = (compiling, command, demo, bootstrap, many_trials, help_text)
 _COHORTS = (row_by_row, stan, cohort, larger_cohort, person_months, registry)
-BENCHMARKS: dict[str, Callable[[int], None]] = {each.__name__: each for each in (*_TRIALS, *_COHORTS)}
+BENCHMARKS: dict[str, Callable[[int], None]] = {each.__name__: each for each in (*everyday.ALL, *_TRIALS, *_COHORTS)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -4,7 +4,7 @@ import inspect
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from functools import cached_property
 from html import escape
 from typing import Any, ClassVar, Self
@@ -20,6 +20,7 @@ from bayes.inference.results import About, Results
 from bayes.inference.settings import Settings
 from bayes.inference.summary import Variables
 from bayes.report.page import Content
+from bayes.sampler.plan import Plan
 from bayes.tables.read import Source
 
 type PymcModel = Any
@@ -197,6 +198,17 @@ class Analysis(ABC):
     def low_rank_limit(self) -> int:
         """The parameters beyond which the sampler's estimate of their correlations costs more than it saves."""
         return 300
+
+    @property
+    def suits_laplace(self) -> bool:
+        """Whether the sampler would be slow, and the data are so many that the posterior should be nearly normal."""
+        return False
+
+    @property
+    def sampling(self) -> Plan:
+        plan = replace(self.settings.plan, low_rank_limit=self.low_rank_limit)
+        unasked = self.suits_laplace and not self.edited
+        return replace(plan, laplace=True, or_else_sample=True) if unasked else plan
 
     def start(self) -> dict[str, Any]:
         """Return unconstrained starting values; parameters left out start at 0."""

@@ -32,7 +32,7 @@ def infer(
         estimates.update((estimate or model.estimates)(draws, rng))
         return flatten(estimates, model.coords)[1]
 
-    plan = replace(model.settings.plan, low_rank_limit=model.low_rank_limit)
+    plan = model.sampling
     try:
         run = sample(graph, plan, rng, constraints=model.constraints, start=start, derive=derive, purpose=purpose)
     except UnsupportedModel as error:

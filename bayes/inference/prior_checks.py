@@ -26,7 +26,7 @@ _POWERS = (0.99, 1.01)
 
 def check(model: Analysis, results: Results) -> Findings:
     # Where each evaluation is slow enough for an approximation, so is sampling the prior.
-    found = Findings() if model.settings.plan.laplace else predict(model, results.arrays())
+    found = Findings() if model.sampling.laplace else predict(model, results.arrays())
     found.tables["power_scaling"] = scaled = power_scaling(results)
     # The likelihood's pulls through a hierarchy can cancel. An effect that the data narrowed is not left to the prior.
     spreads = _prior_spreads(found, model)

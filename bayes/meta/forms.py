@@ -42,7 +42,8 @@ _NAMES = {
 }
 _BY_ARM = {"arm": "group treatment", "n": "total sample_size", "events": "event"}
 _CONTROL = re.compile(
-    r"control( group| arm)?|placebo|sham|(usual|standard) care|treatment as usual|tau|cau|no (treatment|contact)|none|placebo/control"
+    r"control( group| arm)?|placebo(/control)?|sham|(usual|standard) care|treatment as usual|tau|cau"
+    r"|no (treatment|contact)|none"
 )
 GIVEN = ("yi", "estimate", *measures.HEADERS)
 _WIDE = ("ai", "x1i", "m1i", *GIVEN)

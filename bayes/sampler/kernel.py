@@ -55,22 +55,23 @@ class Kernel:
         return float(total), gradient
 
     def outputs(self, positions: np.ndarray) -> dict[str, dict[str, np.ndarray]]:
-        """Return, for each position, every variable ("draw") and each term of the "prior" and "likelihood"."""
+        """Return, by position, each variable ("draw"), each term of "prior" and "likelihood", and their "total"."""
         groups: dict[str, dict[str, np.ndarray]] = {"draw": {}, "prior": {}, "likelihood": {}}
-        flat, at = self._flat_outputs(positions), len(self._outputs)
+        (totals, flat), at = self._flat_outputs(positions), len(self._outputs)
         for ((group, name), ndim), size in zip(self._outputs.items(), flat[0, :at], strict=True):
             shape = flat[0, at : at + ndim].astype(int) if ndim > 1 else [int(size)] * ndim
             at += ndim if ndim > 1 else 0
             groups[group][name] = flat[:, at : at + int(size)].reshape(len(flat), *shape)
             at += int(size)
-        return groups
+        return groups | {"total": {"density": totals}}
 
     def _all(self, position: np.ndarray) -> list[np.ndarray]:
         values = (position[self.slices[name]].reshape(shape) for name, shape in self.shapes.items())
         return self._code(*values, *self._data)
 
-    def _flat_outputs(self, positions: np.ndarray) -> np.ndarray:
-        return np.array([self._all(position)[2] for position in positions])
+    def _flat_outputs(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        totals, _, flat = zip(*map(self._all, positions), strict=True)
+        return np.array(totals, float), np.array(flat)
 
     def _compile(self, density: Density) -> Any:
         return density.function()

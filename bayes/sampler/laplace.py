@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from bayes.sampler.importance import smoothed_log_weights
+from bayes.sampler.kernel import Kernel
 
 type Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """Gives a value and its gradient."""
@@ -15,7 +16,7 @@ _DEGREES = 15  # a Student t has slightly heavier tails than the normal, which k
 
 @dataclass(frozen=True)
 class Approximation:
-    positions: np.ndarray
+    outputs: dict[str, dict[str, np.ndarray]]
     k_hat: float
     effective_draws: float
 
@@ -26,7 +27,7 @@ def curvature(loss: Function, point: np.ndarray) -> np.ndarray:
     return (rows + rows.T) / 2
 
 
-def approximate(kernel: Function, start: np.ndarray, draws: int, rng: np.random.Generator) -> Approximation:
+def approximate(kernel: Kernel, start: np.ndarray, draws: int, rng: np.random.Generator) -> Approximation:
     """Draw round the mode, and resample by the smoothed ratios of the exact density to the proposal's."""
 
     def loss(position: np.ndarray) -> tuple[float, np.ndarray]:
@@ -38,9 +39,12 @@ def approximate(kernel: Function, start: np.ndarray, draws: int, rng: np.random.
     scores = rng.standard_normal((draws, len(start))) / np.sqrt(rng.chisquare(_DEGREES, (draws, 1)) / _DEGREES)
     positions = mode + (scores / np.sqrt(np.maximum(np.abs(values), 1e-8))) @ vectors.T
     proposal = -(_DEGREES + len(start)) / 2 * np.log1p((scores**2).sum(axis=1) / _DEGREES)
-    ratios = np.array([kernel(position)[0] for position in positions]) - proposal
+    outputs = kernel.outputs(positions)
+    ratios = outputs["total"]["density"] - proposal
     ratios = np.where(np.isfinite(ratios), ratios, np.nanmax(ratios) - 1e3)
     log_weights, k_hat = smoothed_log_weights(ratios)
     weights = np.exp(log_weights)
     chosen = np.searchsorted(np.cumsum(weights), (rng.random() + np.arange(draws)) / draws).clip(max=draws - 1)
-    return Approximation(positions[rng.permutation(chosen)], float(k_hat), float(1 / (weights**2).sum()))
+    chosen = rng.permutation(chosen)
+    outputs = {group: {name: values[chosen] for name, values in own.items()} for group, own in outputs.items()}
+    return Approximation(outputs, float(k_hat), float(1 / (weights**2).sum()))

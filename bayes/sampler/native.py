@@ -28,16 +28,16 @@ class NativeKernel(Kernel):
     def _compile(self, density: Density) -> Any:
         return cache.compiled(density)
 
-    def _flat_outputs(self, positions: np.ndarray) -> np.ndarray:
+    def _flat_outputs(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         table, nowhere = self._table.copy(), np.empty(1)
         table[0] = nowhere.ctypes.data
         self._evaluate(positions[0], table)
-        flat = np.full((len(positions), table[2]), np.nan)
+        totals, flat = np.empty(len(positions)), np.full((len(positions), table[2]), np.nan)
         table[1] = table[2]
-        for position, row in zip(positions, flat, strict=True):
-            table[0] = row.ctypes.data
-            self._evaluate(position, table)
-        return flat
+        for i, position in enumerate(positions):
+            table[0] = flat[i].ctypes.data
+            totals[i] = self._evaluate(position, table)[0]
+        return totals, flat
 
     def _evaluate(self, position: np.ndarray, table: np.ndarray) -> tuple[float, np.ndarray]:
         position = np.ascontiguousarray(position, dtype=float)

@@ -8,6 +8,8 @@ from typing import Self
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_K_HAT = 0.7
+GOOD_K_HAT = 0.5
+"""Asked of an approximation that the user did not ask for."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Plan:
     progress: bool = False
     public: bool = False
     laplace: bool = False
+    or_else_sample: bool = False
     low_rank_limit: int = 300
 
     def more_careful(self, missed: Diagnostics) -> Self:

@@ -13,7 +13,7 @@ import pymc as pm
 from bayes.sampler import UnsupportedModel, laplace, nuts
 from bayes.sampler.kernel import Kernel, Part
 from bayes.sampler.mixing import mixing
-from bayes.sampler.plan import Diagnostics, Plan, cores
+from bayes.sampler.plan import GOOD_K_HAT, Diagnostics, Plan, cores
 
 _failures: list[Exception] = []
 try:
@@ -78,25 +78,26 @@ def sample(
     kernel = kernel_of(model, constraints, public=plan.public)
     first, seconds = kernel.position(start or {}), {"compile": time.perf_counter() - began, "sample": 0.0}
     notes: list[str] = []
-    for attempt in range(1, ATTEMPTS + 1):
+    if plan.laplace:
         began, size = time.perf_counter(), plan.chains * plan.draws
-        if plan.laplace:
-            log.info("Approximating %s%s", purpose, _duration(kernel, first, 2 * size))
-            weighted = laplace.approximate(kernel, first, size, rng)
-            chains = nuts.Chains(weighted.positions, {"diverging": np.zeros((plan.chains, plan.draws), bool)})
-        else:
-            steps = 10 * (plan.tune + plan.draws) * plan.chains / min(cores(), plan.chains)
-            log.info("Sampling %s%s", purpose, _duration(kernel, first, steps))
-            chains = nuts.sample(kernel, first, plan, int(rng.integers(2**63)))
+        log.info("Approximating %s%s", purpose, _duration(kernel, first, size))
+        weighted = laplace.approximate(kernel, first, size, rng)
+        seconds["sample"], ess = time.perf_counter() - began, weighted.effective_draws
+        diagnostics = Diagnostics(0, np.nan, ess, ess, weighted.k_hat)
+        if not plan.or_else_sample or (diagnostics.converged and weighted.k_hat <= GOOD_K_HAT):
+            count = derive(weighted.outputs["draw"]).shape[1] if derive else 0
+            figures = pd.DataFrame({"ess_bulk": ess, "ess_tail": np.nan, "r_hat": np.nan}, range(count))
+            stats = {"diverging": np.zeros((plan.chains, plan.draws), bool)}
+            return Run(weighted.outputs, figures, stats, diagnostics, plan, kernel.notes, seconds)
+        plan = replace(plan, laplace=False)
+    for attempt in range(1, ATTEMPTS + 1):
+        began, steps = time.perf_counter(), 10 * (plan.tune + plan.draws) * plan.chains / min(cores(), plan.chains)
+        log.info("Sampling %s%s", purpose, _duration(kernel, first, steps))
+        chains = nuts.sample(kernel, first, plan, int(rng.integers(2**63)))
         seconds["sample"] += time.perf_counter() - began
 
         outputs = kernel.outputs(chains.positions)
-        derived = derive(outputs["draw"]) if derive else np.zeros((size, 0))
-        if plan.laplace:
-            ess = weighted.effective_draws
-            figures = pd.DataFrame({"ess_bulk": ess, "ess_tail": np.nan, "r_hat": np.nan}, range(derived.shape[1]))
-            diagnostics = Diagnostics(0, np.nan, ess, ess, weighted.k_hat)
-            break
+        derived = derive(outputs["draw"]) if derive else np.zeros((len(chains.positions), 0))
         figures = mixing(np.hstack([derived, chains.positions]), plan.chains)
         worst = figures["r_hat"].max(), figures["ess_bulk"].min(), figures["ess_tail"].min()
         diagnostics = Diagnostics(int(chains.stats["diverging"].sum()), *map(float, worst))

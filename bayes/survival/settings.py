@@ -50,7 +50,11 @@ class RegressionSettings(OutcomeSettings):
         None, "Named sums of coefficients, as in 'mood[T.first] - mood[T.later]'."
     )
     tests: dict[str, str] | None = option(None, "Named joint tests: terms or contrasts, with ';' between them.")
-    laplace: bool = option(False, "Use a Laplace approximation, corrected by importance sampling, in place of NUTS.")
+    laplace: bool | None = option(
+        None,
+        "Use a Laplace approximation, corrected by importance sampling, in place of NUTS. If unset, a large cohort "
+        "gets it where it proves reliable.",
+    )
 
     @property
     def asked(self) -> Asked:
@@ -58,4 +62,4 @@ class RegressionSettings(OutcomeSettings):
 
     @property
     def plan(self) -> Plan:
-        return replace(super().plan, laplace=self.laplace)
+        return replace(super().plan, laplace=bool(self.laplace))

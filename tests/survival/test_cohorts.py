@@ -35,7 +35,7 @@ def frequentist(model, method):
     [
         ("flchain_age_scale", FLCHAIN, AGES | {"seed": 1}),
         ("flchain_circulatory", FLCHAIN, CIRCULATORY | {"censored": "blank"}),
-        ("nafld", NAFLD, DAYS | {"formula": "age + male + bmi", "event": "status", "laplace": True, "draws": 500}),
+        ("nafld", NAFLD, DAYS | {"formula": "age + male + bmi", "event": "status", "draws": 500}),
         ("nafld_matched", NAFLD, DAYS | {"formula": "bmi", "event": "status", "strata": "case.id"}),
     ],
 )
@@ -265,3 +265,16 @@ def test_per_is_read_whole_or_refused():
 
     assert coefficient("1 000 points") == pytest.approx(1000 * coefficient("1"))
     assert "own unit" in problems(coefficient, "1 SD")[0].remedy
+
+
+def test_a_large_cohort_is_approximated_unasked_unless_that_proves_poor(monkeypatch):
+    settings = DAYS | {"formula": "age + bmi", "event": "status", "draws": 400, "tune": 200, "chains": 2}
+    rows = NAFLD.dropna(subset="bmi").sort_values("status", ascending=False, kind="stable")[:2500]
+    approximate = infer(model := bayes.Frailty(rows, **settings))
+    monkeypatch.setattr("bayes.sampler.run.GOOD_K_HAT", -np.inf)
+    sampled = infer(model)
+    assert approximate.diagnostics.k_hat < 0.5 and sampled.diagnostics.k_hat is None
+    ours, exact = (each.summary.loc[model.effects] for each in (approximate, sampled))
+    assert (abs(ours["mean"] - exact["mean"]) < 0.2 * exact["sd"]).all()
+    np.testing.assert_allclose(ours["sd"], exact["sd"], rtol=0.15)
+    assert not bayes.Frailty(rows, **settings, laplace=False).sampling.laplace

@@ -117,7 +117,7 @@ def _pooled(fit: Results, like: str | None) -> np.ndarray:
 
 def _between(fit: Results, treatment: str, against: str, like: str | None) -> np.ndarray:
     effects = dict(zip(fit.about.coords["versus"], _pooled(fit, like).T, strict=True))
-    return effects.get(treatment, 0) - effects.get(against, 0)  # type: ignore[return-value]
+    return effects.get(treatment, 0) - effects.get(against, 0)
 
 
 def _named(name: str, known: list[str], setting: str) -> str:

@@ -31,6 +31,7 @@ from bayes.tables.read import Source
 from bayes.tables.remarks import doubt
 
 _MAX_VARYING = 40
+_MANY_GROUPS, _MANY_EVENTS = 2000, 500
 
 
 class Frailty(Model):
@@ -59,7 +60,7 @@ class Frailty(Model):
             remedy = f"`varying` takes up to {_MAX_VARYING} columns, and needs 2 or more intervals."
             raise refuse(f"{varying.sum()} columns would vary over {data.intervals} intervals", remedy)
         work = len(data.cells) * data.causes // (1 if varying.any() else 4)
-        self.notes += self.regression.slow(work, self.settings.laplace)
+        self.notes += self.regression.slow(work, self.sampling.laplace)
         if self.coords["step"] and not data.conditional and not data.observed_steps.all():
             text = (
                 f"Nobody was at risk in {listing(np.array(data.steps)[~data.observed_steps.ravel()], 4)}, so the prior "
@@ -162,6 +163,14 @@ class Frailty(Model):
     def low_rank_limit(self) -> int:
         """Causes are independent, so among their many parameters few are correlated."""
         return 100 if self.data.competing else super().low_rank_limit
+
+    @property
+    def suits_laplace(self) -> bool:
+        """A frailty's SD, and the SD of a varying effect, are far from normal however many the events."""
+        data, settings = self.data, self.settings
+        if settings.laplace is not None or self.clustered or settings.varying or len(data.groups) < _MANY_GROUPS:
+            return False
+        return min(self.hazards.events(cause).sum() for cause in range(data.causes)) >= _MANY_EVENTS
 
     def start(self) -> dict[str, Any]:
         if self.data.conditional:

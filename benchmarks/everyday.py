@@ -1,0 +1,138 @@
+"""The benchmarks on data that people really have, against metafor, coxph and the first release."""
+
+import io
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import HERE, WORK, Run, bayes, generated, has_r, printed, process, script, side_by_side, until_it_prints
+
+RELEASE = "72e2b91"
+ROOT, OUT = HERE.parent, Path(WORK.name) / "everyday"
+SELF_HARM, NAFLD = ROOT / "models/self_harm/trials.csv", ROOT / "tests/data/nafld.csv.gz"
+RUN = ("--seed", 1, "--out", OUT)
+COHORT = ("--stop", "futime", "--event", "status", "--formula", "age + male + bmi", "--drop-missing", *RUN)
+
+
+def _folder() -> Path:
+    return Path(tempfile.mkdtemp(dir=WORK.name))
+
+
+@cache
+def _catheters() -> Path:
+    """Return metadat's table, after a run that warms the caches for it."""
+    script("metafor.R", "table", path := _folder() / "catheters.csv")
+    bayes("trials", path, "--skip", "all", *RUN)
+    return path
+
+
+def _checkout(commit: str) -> Path:
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder := _folder(), filter="data")
+    return folder
+
+
+def _importable(commit: str) -> Path:
+    folder = _checkout(commit)
+    for name in ("priors", "models"):
+        shutil.copytree(folder / name, folder / f"bayes/bundled_{name}")
+    process(sys.executable, "-m", "compileall", "-q", folder / "bayes")
+    return folder
+
+
+def _cold() -> list[str]:
+    """Return the start of a command that finds nothing compiled."""
+    folder = _folder()
+    return ["env", f"BAYES_CACHE_DIR={folder}", f"NUMBA_CACHE_DIR={folder}", f"PYTENSOR_FLAGS=base_compiledir={folder}"]
+
+
+def _trials_in(folder: Path, table: Path, *before: str) -> Run:
+    return process(*before, sys.executable, "-m", "bayes", "trials", table, *RUN, folder=folder)
+
+
+def metafor(repeats: int) -> None:
+    if not (has_r("metafor") and has_r("lme4")):
+        return
+    table = _catheters()
+
+    def whole() -> Run:
+        return bayes("trials", table, *RUN)
+
+    def theirs() -> Run:
+        return script("metafor.R", "whole")
+
+    def answer() -> Run:
+        return until_it_prints(sys.executable, "-m", "bayes", "trials", table, *RUN)
+
+    side_by_side("Catheter trials, whole command / metafor's script", "at most 2", whole, theirs, repeats)
+    side_by_side("Until it prints its answer / the same", "at most 1", answer, theirs, repeats)
+    side_by_side(
+        "A refit with another `r_hyp` / `rma.glmm` with UM.RS",
+        "at most 1",
+        lambda: printed(script("peers.py", "refit", table)),
+        lambda: printed(script("metafor.R", "refit")),
+        repeats,
+    )
+    if sparse := os.environ.get("ROSIGLITAZONE"):  # the table of Tian et al. (2009), which older metadat lacks
+        side_by_side(
+            "Rosiglitazone / catheter trials", "at most 3", lambda: bayes("trials", sparse, *RUN), whole, repeats
+        )
+
+
+def entry_rules(repeats: int) -> None:
+    old = _importable(RELEASE)
+    runs = (lambda: _trials_in(ROOT, SELF_HARM)), (lambda: _trials_in(old, SELF_HARM))
+    runs[0](), runs[1]()
+    side_by_side(f"Self-harm trials, whole command / {RELEASE}", "at most 0.5", *runs, repeats)
+
+
+def large_review(repeats: int) -> None:
+    many, few = (generated("trials", 1, f"trials={count}") / "data.csv" for count in (250, 25))
+    bayes("trials", few, "--skip", "all", *RUN)
+    runs = (lambda: bayes("trials", many, *RUN)), (lambda: bayes("trials", few, *RUN))
+    side_by_side("250 simulated trials with entry rules / 25", "at most 10; under 1 GB", *runs, repeats)
+
+
+def covariates(repeats: int) -> None:
+    def nafld() -> Run:
+        return bayes("frailty", NAFLD, *COHORT)
+
+    def kidney() -> Run:
+        return bayes("fit", ROOT / "models/kidney/model.toml", "--out", OUT)
+
+    nafld(), kidney()
+    side_by_side("nafld with age, sex and BMI / the kidney example", "at most 3", nafld, kidney, repeats)
+    if has_r("survival"):
+        code = f"library(survival); coxph(Surv(futime, status) ~ age + male + bmi, read.csv('{NAFLD}'))"
+        side_by_side("The same / an Rscript with `coxph`", "", nafld, lambda: process("Rscript", "-e", code), repeats)
+    rng, rows = np.random.default_rng(1), pd.concat([pd.read_csv(NAFLD)] * 10)
+    rows.assign(bmi=rows["bmi"] + rng.normal(0, 0.1, len(rows))).to_csv(larger := _folder() / "larger.csv", index=False)
+    title = "Ten copies of its rows, with noise added to BMI / nafld"
+    side_by_side(title, "at most 10", lambda: bayes("frailty", larger, *COHORT), nafld, repeats)
+
+
+def first_fit(repeats: int) -> None:
+    old = _importable(RELEASE)
+    tables = {"catheter": _catheters()} if has_r("metafor") else {}
+    for name, table in (tables | {"self-harm": SELF_HARM}).items():
+        runs = [lambda folder=folder, table=table: _trials_in(folder, table, *_cold()) for folder in (ROOT, old)]
+        side_by_side(f"The first fit on a machine, {name} trials / {RELEASE}", "at most 0.5", *runs, repeats)
+
+
+def fresh_demo(repeats: int) -> None:
+    runs = [
+        lambda commit=commit: process(*_cold(), "make", "demo", folder=_checkout(commit))
+        for commit in ("HEAD", RELEASE)
+    ]
+    side_by_side(f"`make demo` in a fresh checkout / {RELEASE}", "at most 0.5", *runs, repeats)
+
+
+ALL = (metafor, entry_rules, large_review, covariates, first_fit, fresh_demo)
