@@ -54,7 +54,7 @@ class Fit[M: Analysis](Results):
     def sensitivity(self) -> pd.DataFrame:
         """Refit under each prior set and other assumptions, and return the headline estimates by setting.
 
-        The refits compile nothing, run once, and join the report and results.json. They start from the model's
+        The refits run once, and join the report and results.json. They start from the model's
         settings, without any edits to ``model.pymc``.
         """
         if not self.record["sensitivity"]:

@@ -42,6 +42,7 @@ def draw(fit: Results, subject: Subject, name: str, observed: pd.DataFrame, head
     widths = [_CHARACTER * max(len(line.cells[i]) for line in lines) + 0.16 for i in range(5)]
     edges = np.cumsum([0.08, *widths[:4], _PLOT, widths[4], _MARK * marks.shape[1] + 0.1])
     width, notes = max(edges[-1], 7.0), _notes(fit, subject, name, marks)
+    notes = [f"Outcome: {outcome}.", *notes] if (outcome := subject.settings.outcome) else notes
     notes = [part for note in notes for part in textwrap.wrap(note, int(width / 0.064))]
     rows = len(lines) + 3.6 + 0.85 * len(notes)
 

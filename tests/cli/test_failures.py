@@ -31,7 +31,7 @@ def arguments(folder, *more):
 
 
 def outputs(folder):
-    return {path.name: path.read_bytes() for path in (folder / "out").iterdir()}
+    return {path: path.is_file() and path.read_bytes() for path in (folder / "out").rglob("*")}
 
 
 def test_ctrl_c_while_sampling(folder):
@@ -58,7 +58,7 @@ def test_a_disk_that_fills_at_the_third_file(folder, monkeypatch, capsys):
 
     monkeypatch.setattr(os, "fsync", fsync)
     assert main(arguments(folder, "--seed", "2")) == 1
-    assert "results.json: No space left" in capsys.readouterr().err.splitlines()[-1]
+    assert "estimates.csv: No space left" in capsys.readouterr().err.splitlines()[-1]
     assert outputs(folder) == before
 
 

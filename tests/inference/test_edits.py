@@ -39,7 +39,7 @@ def test_a_discrete_variable_and_float32_are_refused():
 
 def test_second_derivatives_are_refused():
     visits = pd.DataFrame({"id": [1, 1, 2, 2], "visit": [0, 1] * 2, "x": [1, 0, 1, 1]})
-    for model in (bayes.Trials(DATA / "cases" / "ten_days.csv"), bayes.RtmBinary(visits, x="x")):
+    for model in (bayes.Trials(DATA / "cases" / "ten_days.csv", r_hyp=0.3), bayes.RtmBinary(visits, x="x")):
         with pytest.raises(NotImplementedError, match="no second derivatives"):
             model.pymc.d2logp()
 

@@ -46,8 +46,10 @@ def test_good_events_turn_every_sign_and_word(tmp_path):
     assert (signed["median"] > 0).all()
     assert (fit.compare().query("name == 'cohen_d'")["estimate"] > 0).all()
     assert sentence.index("risk ratio for response") < sentence.index("raises") < sentence.index("rate ratio")
-    content = fit.model.content(fit)
-    assert content.main[0].figure.axes[0].get_xlabel() == "Risk ratio for response (above 1 favours treatment)"
+    forest, rates = (each.figure.axes[0] for each in fit.model.content(fit).main[:2])
+    places = {text.get_text(): text.get_position()[0] for text in forest.texts}
+    assert places["Favours control"] < places["Favours treatment"] and "Outcome: response." in places
+    assert rates.get_xlabel() == "Rate ratio for response (above 1 favours treatment)"
     assert "below 1" not in fit.report(tmp_path / "report.html").read_text()
 
 

@@ -211,3 +211,15 @@ def test_the_guided_form_has_the_density_of_the_plain_hierarchy():
     plain = stats.norm.logpdf(pooled) + stats.norm.logpdf(effects, pooled, found["draw"]["tau"]).sum()
     guided = found["prior"]["log_rate_ratio_score"] + found["prior"]["independent_effect_score"].sum()
     assert guided == pytest.approx(plain + np.log(jacobian))
+
+
+def test_plain_counts_have_the_same_density_with_the_engine_and_without():
+    table = pd.DataFrame({"trial": ["A", "B"], "ai": [4, 30], "n1i": [50, 80], "ci": [9, 41], "n2i": [52, 75]})
+    plain = bayes.Trials(table.assign(followup=["6 months", "2 years"]))
+    full = plain.variant().but(is_cloglog=False)
+    point = {"log_hazard": [-1.0, -0.5], "independent_effect_score": [0.3, -1.0], "tau": 0.5}
+    ours, theirs = at(plain, **point), at(full, **point)
+    assert plain.is_cloglog and "rules" in full.built.named_vars
+    np.testing.assert_allclose(ours["likelihood"]["reported"], theirs["likelihood"]["reported"], rtol=1e-4)
+    for name, density in ours["prior"].items():
+        np.testing.assert_allclose(density, theirs["prior"][name], atol=1e-4)
