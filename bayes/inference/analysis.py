@@ -43,6 +43,9 @@ class Analysis(ABC):
     log_ratios: ClassVar[tuple[str, ...]] = ()
     """The starts of the names of estimates that the report shows as ratios."""
 
+    derived_from: ClassVar[dict[str, str]] = {}
+    """For a headline estimate with no prior of its own, the one whose prior it shares."""
+
     settings: Any
     data: Any
     priors: Priors

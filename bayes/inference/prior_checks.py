@@ -30,7 +30,8 @@ def check(model: Analysis, results: Results) -> Findings:
     found.tables["power_scaling"] = scaled = power_scaling(results)
     # The likelihood's pulls through a hierarchy can cancel. An effect that the data narrowed is not left to the prior.
     spreads = _prior_spreads(found, model)
-    narrowed = [results.draws(name).std() < _HALF_THE_VARIANCE * spreads.get(name, 0) for name in scaled["name"]]
+    judged = (model.derived_from.get(name, name) for name in scaled["name"])
+    narrowed = [results.draws(name).std() < _HALF_THE_VARIANCE * spreads.get(name, 0) for name in judged]
     scaled.loc[np.array(narrowed) & (scaled["diagnosis"] == PRIOR_DRIVEN), "diagnosis"] = CONFLICT
     found.warnings += prior_warnings(scaled, results.about)
     return found

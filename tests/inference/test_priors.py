@@ -107,3 +107,10 @@ def test_a_term_added_by_hand_joins_the_posterior():
     assert fit.summary().loc["rate[all]", "mean"] == pytest.approx(plain["mean"] / 2, rel=0.02)
     assert set(fit.idata["log_likelihood"].data_vars) == {"events", "more"}
     assert any("added by hand: more" in warning for warning in fit.warnings)
+
+
+@pytest.mark.parametrize(("events", "size", "decided"), [((0, 0, 1), 30, True), ((12, 9, 15), 200, False)])
+def test_the_priors_decide_only_what_the_data_leave_wide(events, size, decided):
+    table = pd.DataFrame({"trial": list("ABC"), "ai": events, "n1i": size, "ci": events[::-1], "n2i": size})
+    fit = bayes.Trials(table).fit(seed=1, skip="all").run("prior_checks")
+    assert any("not the data" in each for each in fit.doubts) == decided

@@ -223,3 +223,12 @@ def test_plain_counts_have_the_same_density_with_the_engine_and_without():
     np.testing.assert_allclose(ours["likelihood"]["reported"], theirs["likelihood"]["reported"], rtol=1e-4)
     for name, density in ours["prior"].items():
         np.testing.assert_allclose(density, theirs["prior"][name], atol=1e-4)
+
+
+def test_arms_in_which_everyone_has_the_event_do_not_diverge():
+    sizes = [250, 90, 20, 50, 120]
+    table = pd.DataFrame(
+        {"trial": list("ABCDE"), "ai": [235, 70, 20, 47, 105], "n1i": sizes, "ci": sizes, "n2i": sizes}
+    )
+    fit = bayes.Trials(table).fit(seed=1, skip="all")
+    assert fit.converged and not any("divergent" in each for each in fit.warnings)

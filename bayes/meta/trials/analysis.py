@@ -1,5 +1,7 @@
 """``bayes.Trials``: the parts of the event-trial analysis, put together."""
 
+from typing import ClassVar
+
 import numpy as np
 import pandas as pd
 
@@ -37,6 +39,7 @@ class Trials(EventModel):
 
     name = "trials"
     title = "Meta-analysis of event trials"
+    derived_from: ClassVar[dict[str, str]] = {"log_risk_ratio": "log_rate_ratio"}
     settings_type = Settings
     data_type = TrialData
     data: TrialData

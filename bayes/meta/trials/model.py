@@ -23,6 +23,8 @@ from bayes.meta.trials.summaries import Reported, Share
 from bayes.sampler.sparse import times
 from bayes.sampler.transforms import guided_normal
 
+_CERTAIN = 34.0  # beyond this hazard a risk rounds to 1, and the binomial has no gradient
+
 
 def build(
     data: TrialData,
@@ -72,7 +74,8 @@ def build_alike(data: TrialData, figures: list[Reported], plan: Pooling, priors:
         log_rates = pt.concatenate(_arm_rates(data, people, arm_effects(plan, priors, "log_rate_ratio")))
         rate = pm.Data("rate_of_figure", np.array([figure.rate - len(data.trials) for figure in figures]))
         years = pm.Data("years", np.array([figure.years for figure in figures]))
-        _binomial(figures, -pt.expm1(-pt.exp(log_rates[rate]) * years))
+        hazard = pt.minimum(pt.exp(log_rates[rate]) * years, _CERTAIN)
+        _binomial(figures, -pt.expm1(-hazard))
     return model
 
 
