@@ -75,7 +75,7 @@ class PersonPeriod(Model):
                 "reweighted, and the intervals are approximate. For exact ones, put the columns by which rows were "
                 "sampled in the formula."
             )
-        self.notes += self.regression.slow(len(self.logistic.block), self.settings.laplace)
+        self.notes += self.regression.slow(len(self.logistic.block), bool(self.settings.laplace))
         return self.data
 
     @cached_property
