@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from bayes.sampler.laplace import curvature
+from bayes.sampler.hessian import curvature
 
 _FAR = 25.0  # no unconstrained parameter of these models is this far out unless it is running to a boundary
 

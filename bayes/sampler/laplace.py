@@ -1,16 +1,14 @@
 """A Laplace approximation, corrected by Pareto-smoothed importance sampling (Vehtari et al. 2024)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize
 
+from bayes.sampler.hessian import curvature
 from bayes.sampler.importance import smoothed_log_weights
 from bayes.sampler.kernel import Kernel
 
-type Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
-"""Gives a value and its gradient."""
 _DEGREES = 15  # a Student t has slightly heavier tails than the normal, which keeps the weights bounded
 
 
@@ -19,12 +17,6 @@ class Approximation:
     outputs: dict[str, dict[str, np.ndarray]]
     k_hat: float
     effective_draws: float
-
-
-def curvature(loss: Function, point: np.ndarray) -> np.ndarray:
-    """Return the Hessian, by differences of the gradient."""
-    rows = np.array([(loss(point + step)[1] - loss(point - step)[1]) / 2e-5 for step in 1e-5 * np.eye(len(point))])
-    return (rows + rows.T) / 2
 
 
 def approximate(kernel: Kernel, start: np.ndarray, draws: int, rng: np.random.Generator) -> Approximation:
