@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import nullcontext
 
@@ -8,6 +9,7 @@ if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
     os.environ.setdefault("BAYES_CORES", "1")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+gc.set_threshold(50_000, 20, 100)  # as the command does: compiling makes millions of objects
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -1,6 +1,6 @@
 """A PyMC model in, draws and diagnostics out: see ``run.sample``. It knows nothing of analyses, fits or reports.
 
-Only ``codegen`` touches Numba's internals, and only ``nuts`` touches nutpie's. Each has a public way round.
+Only ``codegen`` and ``linking`` touch Numba's internals, and only ``nuts`` nutpie's. Each has a public way round.
 """
 
 GUIDE = "guide_"

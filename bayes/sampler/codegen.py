@@ -19,20 +19,25 @@ from typing import Any
 
 import numba
 import numpy as np
+import pytensor
 from numba import types
 from numba.core.ccallback import CFunc
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler, CompileResult
+from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 from numba.extending import intrinsic
+from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key, numba_typify
+from pytensor.link.utils import fgraph_to_python
 
+from bayes.sampler import linking
 from bayes.sampler.graph import Density
+from bayes.sampler.ops import jit
 
 HEADER = 3
 _DOUBLES = types.CPointer(types.double)
 SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
+_operations: dict[tuple[str, tuple[Any, ...], bool], Any] = {}
 _SOURCE = """
 def log_density(size, position_at, gradient_at, total_at, table_at):
     table = carray(table_at, ({table_size},), np.int64)
@@ -64,28 +69,20 @@ def _pointer(typing: Any, address: Any) -> Any:
     return types.voidptr(address), generate
 
 
-class _SelfContained(JITCodeLibrary):
-    """Machine code that calls its own copy of every function.
+def _graph(density: Density) -> Any:
+    """Return the graph as a Numba function. Operations that are alike share their code, with other graphs too."""
 
-    Numba lets a function that the process already has stand in for the copy. The two may round differently, and
-    then a seed gives other draws in the process that compiled the model than in all later ones.
-    """
+    def operation(op: Any, node: Any, **more: Any) -> Any:
+        function, key = numba_funcify_and_cache_key(op, node=node, **more)
+        kinds = tuple(each.type for each in (*node.inputs, *node.outputs))
+        return _operations.setdefault((key, kinds, pytensor.config.numba__fastmath), function) if key else function
 
-    def _optimize_final_module(self) -> None:
-        super()._optimize_final_module()
-        for function in self._final_module.functions:
-            if function.linkage.name == "linkonce_odr":
-                function.linkage = "internal"
-
-
-class _Pipeline(Compiler):
-    def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
-        library = _SelfContained(target.codegen(), "log_density")
-        library.enable_object_caching()
-        super().__init__(typing, target, library, *rest)
+    graph = density.function().maker.fgraph
+    return jit(fgraph_to_python(graph, operation, type_conversion_fn=numba_typify, fgraph_name="graph"))
 
 
 @global_compiler_lock
+@pytensor.config.change_flags(numba__cache=False)  # it would keep every part, and the whole is kept already
 def compile_density(density: Density) -> Any:
     """Return Numba's compile result for the density and its gradient."""
     inputs = [*density.values, *density.data]
@@ -102,18 +99,19 @@ def compile_density(density: Density) -> Any:
         "pointer": _pointer,
         "np": np,
         "math": math,
-        "graph": density.function().vm.jit_fn,
+        "graph": _graph(density),
     }
     # Numba cannot read the bytecode of a call or a tuple with more than 30 items.
     tuples = " + ".join(f"({', '.join(batch)},)" for batch in batched(arguments, 25))
     exec(_SOURCE.format(table_size=slot, arguments=tuples), scope)
     signature = SIGNATURE.args, SIGNATURE.return_type
-    return CFunc(scope["log_density"], signature, {}, {"nopython": True}, _Pipeline)._compile_uncached()
+    with linking.in_parts():
+        return CFunc(scope["log_density"], signature, {}, {"nopython": True}, linking.Pipeline)._compile_uncached()
 
 
 def environment() -> str:
     """Return what decides the machine code, apart from the graph and the libraries' versions."""
-    sources = Path(__file__).read_text(encoding="utf-8") + inspect.getsource(Density)
+    sources = Path(__file__).read_text(encoding="utf-8") + inspect.getsource(linking) + inspect.getsource(Density)
     return f"{cpu_target.target_context.codegen().magic_tuple()} {sources}"
 
 
