@@ -8,6 +8,7 @@ In format 1, fits of `trials` are of a model that leaned on the control arm; lev
 order; and the data lack the fields that have defaults.
 """
 
+import io
 import json
 import warnings
 from collections.abc import Callable
@@ -58,7 +59,8 @@ def encode(model: Analysis, idata: xr.DataTree, results: dict[str, Any]) -> byte
         }
         for node in tree.subtree
     }
-    return bytes(tree.to_netcdf(engine="h5netcdf", encoding=checksums))
+    tree.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf", encoding=checksums)
+    return buffer.getvalue()  # which makes no copy
 
 
 def decode[M: Analysis](source: Any, model_named: Callable[[str], type[M]]) -> tuple[M, xr.DataTree, dict[str, Any]]:

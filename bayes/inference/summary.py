@@ -42,11 +42,15 @@ def flatten(variables: Variables, coords: Mapping[str, Any]) -> tuple[list[str],
 
 def describe(variables: Variables, coords: Mapping[str, Any]) -> pd.DataFrame:
     """Return each element's mean, SD, median and 95% interval."""
-    names, draws = flatten(variables, coords)
+    # One variable at a time, since a large review has hundreds of megabytes of draws.
+    return pd.concat(_described(*flatten({name: each}, coords)) for name, each in variables.items())
+
+
+def _described(names: list[str], draws: np.ndarray) -> pd.DataFrame:
     rows = np.sort(draws.T, axis=1)
     lower, median, upper = (_quantile(rows, level) for level in ((1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2))
     columns = {"mean": rows.mean(axis=1), "sd": rows.std(axis=1, ddof=1), "median": median}
-    return pd.DataFrame(columns | {"lower": lower, "upper": upper}, index=pd.Index(names, name="name"))
+    return pd.DataFrame(columns | {"lower": lower, "upper": upper}, index=pd.Index(names, name="name", dtype=str))
 
 
 def _quantile(ordered: np.ndarray, level: float) -> np.ndarray:

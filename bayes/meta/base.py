@@ -170,9 +170,14 @@ class MetaModel(Model):
             return posterior.summary
         return estimates.with_probability_of_benefit(posterior.summary, self.subject.benefit * posterior[self.effect])
 
+    def sampling_covariance(self, draws: Draws) -> np.ndarray:
+        """Return the covariance of the comparisons' estimates that sets their weights."""
+        return self.rough()[1]
+
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         check = checks.compare(self.coords["figure"], self.observed()["reported"][1], replicates["reported"][1])
-        tables = {"predictive_check": check, "shares": estimates.shares(self.data, self.rough()[1], posterior["tau"])}
+        shares = estimates.shares(self.data, self.sampling_covariance(posterior.draws), posterior["tau"])
+        tables = {"predictive_check": check, "shares": shares}
         empirical = bool(self.settings.turner_outcome)
         return Findings(
             [], tables, estimates.few(self.data, self.random, empirical) + checks.misfit(check, "reported figures")

@@ -98,7 +98,7 @@ def sample(
 
         outputs = kernel.outputs(chains.positions)
         derived = derive(outputs["draw"]) if derive else np.zeros((len(chains.positions), 0))
-        figures = mixing(np.hstack([derived, chains.positions]), plan.chains)
+        figures = pd.concat([mixing(each, plan.chains) for each in (derived, chains.positions)], ignore_index=True)
         worst = figures["r_hat"].max(), figures["ess_bulk"].min(), figures["ess_tail"].min()
         diagnostics = Diagnostics(int(chains.stats["diverging"].sum()), *map(float, worst))
         if diagnostics.converged or attempt == ATTEMPTS:

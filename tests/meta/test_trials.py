@@ -232,3 +232,18 @@ def test_arms_in_which_everyone_has_the_event_do_not_diverge():
     )
     fit = bayes.Trials(table).fit(seed=1, skip="all")
     assert fit.converged and not any("divergent" in each for each in fit.warnings)
+
+
+def test_weights_follow_the_fitted_events():
+    """With a common effect and rare events, a trial's weight is its share of the events."""
+    table = pd.DataFrame({"trial": list("abc"), "ai": [90, 30, 0], "ci": [90, 30, 0], "n1i": [9000, 3000, 10]})
+    fit = bayes.Trials(table.assign(n2i=table["n1i"]), pooling="common").fit(seed=1, chains=2, skip="all")
+    assert list(fit.table("shares")["weight"]) == pytest.approx([0.75, 0.25, 0], abs=0.006)
+    assert fit.table("shares")["weight"][2] < 0.002  # half an event in each arm would give it 0.004
+
+
+def test_a_trial_whose_equations_have_no_root_keeps_its_weight():
+    """King's counts are like Huey's, so its weight must be too, though its baseline rate contradicts them."""
+    fit = bayes.Trials(bayes.examples()["self_harm"] / "trials.csv").fit(seed=1, chains=2, skip="all")
+    weights = fit.table("shares").set_index("comparison")["weight"]
+    assert 0.4 < weights.filter(like="King").item() / weights.filter(like="Huey").item() < 1

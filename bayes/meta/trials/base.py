@@ -157,6 +157,12 @@ class EventModel(EllisModel):
         made = replicate(self.figures, log_alpha, log_before, log_rates, rng, seen)
         return {"reported": (("figure",), self._typed(made))}
 
+    def sampling_covariance(self, draws: Draws) -> np.ndarray:
+        """At the posterior's medians. The four equations may have no root, and give an empty arm half an event."""
+        points = np.median(self.at_work(draws)[:3], axis=1).T
+        variances = 1 / np.concatenate([each.information(points[each.columns]) for each in self.equations])
+        return self.data.covariance_of_comparisons(variances)
+
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         found, data = super().findings(posterior, replicates), self.data
         found.tables["predictive_check"]["n"] = [each.n if isinstance(each, Share) else np.nan for each in self.figures]

@@ -89,11 +89,11 @@ class FourEquations:
         log_alpha, log_before, log_rates = np.repeat(self._fitted.T[:, None], replicates, axis=1)
         return replicate(self.figures, log_alpha, log_before, log_rates, rng)
 
-    def information(self) -> np.ndarray:
-        """By the delta method, as if alpha and lambda were known."""
+    def information(self, points: np.ndarray | None = None) -> np.ndarray:
+        """By the delta method, as if alpha and lambda were known: at the solution, or at a point for each figure."""
         found = []
         for i in self.arms:
-            point = self._fitted[[i]]
+            point = (self._fitted if points is None else points)[[i]]
             slope = self._residual(i, point, np.zeros(1))[1][0, 2]
             found.append(slope**2 / self.figures[i].variance(*answers(self.figures[i], *point.T))[0])
         return np.nan_to_num(found) + 1e-6

@@ -11,6 +11,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes.histories import rules
 from bayes.meta.trials.data import TrialData
 from bayes.sampler import GUIDE, PART_OF_PRIOR
 
@@ -54,6 +55,11 @@ def events_behind_baseline(data: TrialData) -> np.ndarray:
     return np.where(known, 0.0, data.events_required)
 
 
+def baseline_drift(data: TrialData, alpha: Any) -> Any:
+    """Return how the log rate before enrolment must move with alpha, to keep the baseline's share with any event."""
+    return _bend(pm.Data(f"{GUIDE}baseline_hazard", _baseline_hazards(data)), alpha, pt)
+
+
 def drift(data: TrialData, alpha: Any, rough_alpha: np.ndarray) -> Any:
     """Return how each comparison's rough log ratio moves with alpha."""
     trial, hazard = data.trial_of_comparison, _hazards(data)
@@ -71,6 +77,7 @@ def start(data: TrialData, r_hyp: np.ndarray, rough_before: np.ndarray, rough_al
     """Return starting values near the crude rates."""
     crude = (data.by_trial(data.events).sum(axis=1) + 0.5) / data.by_trial(data.person_years).sum(axis=1)
     before = rough_before + np.log1p(events_behind_baseline(data) / rough_alpha)
+    before -= _bend(_baseline_hazards(data), rough_alpha)
     return {
         "log_typical_hazard": np.log(crude).mean(),
         "log_hazard": np.log(crude),
@@ -80,14 +87,25 @@ def start(data: TrialData, r_hyp: np.ndarray, rough_before: np.ndarray, rough_al
 
 
 def _hazards(data: TrialData) -> np.ndarray:
-    """Return each arm's cumulative hazard, or 0 where its figure is not the share of people with any event.
+    """Return each arm's cumulative hazard, or 0 where its figure is not the share of people with any event."""
+    events, n = (data.arms[name].to_numpy(float) / data.design_effects[data.trial_of_arm] for name in ("events", "n"))
+    return _faded(events, n) * (data.trials["at_least"] == 1).to_numpy()[data.trial_of_arm]
 
-    It fades to 0 with the number of events: few of them leave no ridge, and following one would make a wall.
-    """
-    arms = data.arms
-    events, n = (arms[name].to_numpy(float) / data.design_effects[data.trial_of_arm] for name in ("events", "n"))
-    first_events = (data.trials["at_least"] == 1).to_numpy()[data.trial_of_arm]
-    return np.nan_to_num(-np.log1p(-events / (n + 1)) * (events / (events + 20)) ** 2) * first_events
+
+def _baseline_hazards(data: TrialData) -> np.ndarray:
+    """Return the same for each baseline that counts any event among unselected people."""
+    plain = [
+        isinstance(fact := each.fact, rules.Count)
+        and (fact.least, fact.most, each.counted_among.entry) == (1, None, rules.ANYONE)
+        for each in data.designs
+    ]
+    events, n = (data.trials[f"baseline_{name}"].to_numpy(float) / data.design_effects for name in ("events", "n"))
+    return _faded(events, n) * plain
+
+
+def _faded(events: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Return a cumulative hazard that fades to 0 with the events. Few leave no ridge to follow, only a wall."""
+    return np.nan_to_num(-np.log1p(-events / (n + 1)) * (events / (events + 20)) ** 2)
 
 
 def _bend(hazard: Any, shape: Any, math: ModuleType = np) -> Any:

@@ -88,7 +88,7 @@ def population(data: TrialData, r_hyp: np.ndarray, r_scale: float, priors: Prior
     odds, slope = everyone.odds(hazard / (alpha + everyone.required))
     log_mean_rate = pm.Deterministic("log_mean_rate", log_alpha + pt.log(odds), dims="trial")
     selection = pt.log1p(pm.Data("events_behind_baseline", guides.events_behind_baseline(data)) / alpha)
-    change = moved + known * (log_mean_rate + selection)
+    change = moved + known * (log_mean_rate + selection - guides.baseline_drift(data, alpha))
     log_baseline_rate = pm.Deterministic("log_baseline_rate", log_mean_rate - change, dims="trial")
     _change_prior(priors, change[past], pm.Data("shares_change", 1.0 - data.without_baseline[with_past]))
 
