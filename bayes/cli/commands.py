@@ -7,6 +7,8 @@ from contextlib import suppress
 from itertools import product
 from pathlib import Path
 
+import arviz_base  # noqa: F401 - first, since its import searches every module that is already loaded
+
 from bayes import api, registry
 from bayes.cli.flags import given
 from bayes.inference.fit import Fit

@@ -7,6 +7,7 @@ import io
 import logging
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,9 @@ from bayes.calibration.settings import CalibrationSettings
 from bayes.cli.flags import add_flags, as_flags
 from bayes.inference.settings import Settings
 from bayes.meta.planning.settings import PlanSettings
+from bayes.report import printer
 from bayes.sampler import SamplingError
+from bayes.sampler.plan import cores
 from bayes.tables.problems import InputError
 
 _STATUS = "Exit status: 0 done, 1 could not finish, 2 bad input, 3 finished but not converged."
@@ -81,10 +84,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log, handler = logging.getLogger("bayes"), logging.StreamHandler()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+    fits = chosen.run in ("demo", "from_file", "from_flags") and not chosen.check
     try:
-        from bayes.cli import commands  # only now, so that --help loads no numerical library
+        with printer.standing_by() if fits and arguments is None and cores() > 1 else nullcontext():
+            from bayes.cli import commands  # only now, so that --help loads no numerical library
 
-        return getattr(commands, chosen.run)(chosen)
+            return getattr(commands, chosen.run)(chosen)
     except InputError as error:
         flags = fields(registry.entry(chosen.name).settings()) if chosen.name in registry.COMMANDS else ()
         flags = fields(PlanSettings) if chosen.name == "plan" else flags

@@ -78,7 +78,8 @@ class Fit[M: Analysis](Results):
         from bayes.report import bundle
 
         page = self.page()
-        bundle.write(Path(folder), self.files() | bundle.documents(page) | bundle.figures(page))
+        figures = bundle.figures(page)
+        bundle.write(Path(folder), self.files() | bundle.documents(page) | figures())
 
     def figures(self) -> dict[str, Any]:
         """Return each of the report's figures by name, as a Matplotlib figure."""

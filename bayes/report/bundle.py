@@ -2,12 +2,14 @@
 
 import csv
 import io
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from bayes.report import plots, word
+from bayes.report import plots, printer, word
 from bayes.report.files import write_files
-from bayes.report.page import Page
+from bayes.report.page import Page, Picture
 
 _INDEX = "figures/captions.csv"
 
@@ -30,16 +32,22 @@ def documents(page: Page) -> dict[str, bytes]:
         return {"report.html": html(page), "report.docx": word.document(page)}
 
 
-def figures(page: Page) -> dict[str, bytes]:
+def figures(page: Page) -> Callable[[], dict[str, bytes]]:
+    """Start saving each figure, and return a function that gives the files. Other work can be done meanwhile."""
     pictures, index = page.pictures(), io.StringIO()
     csv.writer(index, lineterminator="\n").writerows(
         [("figure", "caption"), *((name, each.caption) for name, each in pictures.items())]
     )
+    files, coming = {_INDEX: index.getvalue().encode()}, {}
+    for name, each in pictures.items():
+        files[f"figures/{name}.svg"] = _saved(each, "svg")  # first, since it settles the layout
+        coming[f"figures/{name}.pdf"] = printer.later(partial(_saved, each, "pdf"))
+    return lambda: files | {name: content() for name, content in coming.items()}
+
+
+def _saved(picture: Picture, form: str) -> bytes:
     with plots.style():
-        files = {
-            f"figures/{name}.{form}": each.saved(form) for name, each in pictures.items() for form in ("svg", "pdf")
-        }
-    return files | {_INDEX: index.getvalue().encode()}
+        return picture.saved(form)
 
 
 def write(folder: Path, files: dict[str, bytes]) -> None:

@@ -77,7 +77,7 @@ class Plan:
         from bayes.report import bundle
 
         page = self._page()
-        drawn = {name: content for name, content in bundle.figures(page).items() if not name.endswith(".csv")}
+        drawn = {name: content for name, content in bundle.figures(page)().items() if not name.endswith(".csv")}
         files = {Path(name).suffix: content for name, content in (bundle.documents(page) | drawn).items()}
         files |= {".csv": export.to_csv(self.candidates).encode(), ".json": export.to_json(self.results()).encode()}
         write_files({Path(folder, f"plan{suffix}"): content for suffix, content in files.items()})

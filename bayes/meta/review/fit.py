@@ -116,10 +116,11 @@ class ReviewFit:
         from bayes.report import bundle
 
         pages = [fit.page() for fit in self.fits.values()]
+        figures = list(map(bundle.figures, pages))
         files = bundle.documents(self._page(pages)) | {"results.json": export.to_json(self.results()).encode()}
         files["summary_of_findings.csv"] = export.to_csv(self.summary()).encode()
-        for fit, page, own in zip(self.fits.values(), pages, self._folders(), strict=True):
-            parts = fit.files() | bundle.figures(page) | {"report.html": bundle.html(page)}
+        for fit, page, drawn, own in zip(self.fits.values(), pages, figures, self._folders(), strict=True):
+            parts = fit.files() | drawn() | {"report.html": bundle.html(page)}
             files |= {f"{own}/{name}": content for name, content in parts.items()}
         bundle.write(Path(folder), files)
 
