@@ -65,6 +65,15 @@ class Enrolled:
         series = self._nodes(self.entry)[-1][2].series[1]
         return int(np.flatnonzero(series)[0]) + rules.has_index_event(self.entry)
 
+    def years_event_free(self) -> float:
+        """The longest past in which the entry rule allows no events but those it requires, averaged over the ages."""
+        windows = rules.capped(self.entry, self.fewest_events())
+        spans = [
+            (weight, max((min(each.far, life) - min(each.near, life) for each in windows), default=0.0))
+            for life, weight, _ in self._nodes(self.entry)
+        ]
+        return sum(weight * years for weight, years in spans)
+
     def at_least(self, events: int) -> Question:
         """P(this many follow-up events or more | entry rule)."""
         return self._followup(AT_LEAST, events)

@@ -143,6 +143,12 @@ def has_index_event(rule: Rule) -> bool:
     return IndexEvent() in leaves(rule)
 
 
+def capped(rule: Rule, most: int) -> list[Window]:
+    """Return the windows in which the rule allows nobody more than this many events."""
+    caps = [part for part in _required(rule) if isinstance(part, Count)]
+    return [each.window for each in caps if each.most is not None and each.most <= most]
+
+
 def needs_ages(rule: Rule) -> bool:
     return any(math.isinf(count.window.far) for count in counts(rule))
 

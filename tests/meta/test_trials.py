@@ -6,6 +6,7 @@ from scipy import optimize, stats
 from scipy.special import logit
 
 import bayes
+from bayes.inference.infer import infer
 from bayes.meta import pooling
 from bayes.meta.trials.estimates import number_needed_to_treat
 from bayes.meta.trials.simulate import simulate_trial
@@ -78,6 +79,22 @@ def test_alphas_prior_integrates_to_1_whatever_the_hazard(entry, log_hazard, r_h
     prior = kernel.outputs(np.array(points))["prior"]
     density = np.exp(prior["r_hyp_constraint"] + prior["_prior_alpha_from_r"] + prior["_prior_alpha_from_score"])[:, 0]
     assert np.trapezoid(density, scores) == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.parametrize(("entry", "required"), [("0 in 4 years", 0), ("index event and <=1 in 4 years", 1)])
+def test_where_people_with_events_are_excluded_the_hazard_is_of_those_enrolled(entry, required):
+    """Were it the population's, the counts would set no limit on it, and its rate would run to any size."""
+    table = pd.DataFrame({"trial": [*"ABC"], "ai": 60, "n1i": 200, "ci": 60, "n2i": 200, "followup": "1 year"})
+    model = bayes.Trials(table.assign(entry=entry), seed=1)
+    for change in (-3, 0, 3):
+        draw = at(model, log_hazard=-4, log_alpha_score=1.5, mean_change_position=change)["draw"]
+        alpha, before, after = (np.exp(draw[f"log_{name}"]) for name in ("alpha", "baseline_rate", "mean_rate"))
+        shape = alpha + required
+        expected = (1 + np.exp(-4) / shape / 10) ** 10 - 1  # the model's stand-in for expm1
+        np.testing.assert_allclose(after / (alpha + 4 * before), expected)
+    posterior = infer(model)
+    assert posterior.diagnostics.converged
+    assert np.median(np.exp(posterior.draws["log_baseline_rate"])) < 5
 
 
 def test_arms_that_share_a_control_correlate_by_a_half():

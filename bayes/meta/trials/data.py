@@ -78,6 +78,11 @@ class TrialData(ArmData):
         return np.array([design.enrolled.fewest_events() for design in self.designs], float)
 
     @cached_property
+    def years_event_free(self) -> np.ndarray:
+        """The years for which those enrolled must have had no event, where nothing else tells of their past."""
+        return np.array([design.enrolled.years_event_free() for design in self.designs]) * self.without_baseline
+
+    @cached_property
     def shares_offset(self) -> np.ndarray:
         """Mark the trials whose baseline can contradict r_hyp. Where events are required, r has a limit instead."""
         return ~self.without_baseline & (self.events_required == 0)

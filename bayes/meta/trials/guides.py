@@ -41,6 +41,11 @@ def free_log_alpha(log_hazard: Any, required: Any, logit_r_hyp: Any, r_scale: An
     return pt.where(selected, fall + gap, score + log_hazard - pt.softplus(log_hazard) - logit_r_hyp)
 
 
+def unselected_hazard(log_hazard: Any, change: Any, years_event_free: Any) -> Any:
+    """Return the log hazard that alpha follows. Under an exclusion, it rises with the rate before enrolment."""
+    return log_hazard + pt.log1p(years_event_free) / 2 - 0.75 * (years_event_free > 0) * change
+
+
 def follows_offset(data: TrialData) -> np.ndarray:
     """Return how far each alpha is carried along by the shared offset of r.
 

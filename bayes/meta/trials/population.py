@@ -79,22 +79,30 @@ def population(data: TrialData, r_hyp: np.ndarray, r_scale: float, priors: Prior
     known = pm.Data("has_baseline", 1.0 - data.without_baseline)
     hazard = pt.exp(log_hazard)
     at_limit = design.odds(hazard[rows] / pt.maximum(design.required, 1))[0]
-    rough_limit = _largest_r(at_limit * pt.exp(((known - 1) * moved)[rows]), at_limit)
+    event_free = pm.Data("years_event_free", data.years_event_free * (r_hyp > 0))
+    rough_limit = _largest_r(*_unselected(at_limit, ((1 - known) * moved)[rows], event_free[rows]))
     suggested = stated + shift * pm.Data("follows_offset", guides.follows_offset(data)[varied])
-    free = guides.free_log_alpha(log_hazard[rows], design.required, suggested, scale, rough_limit)
+    rough_hazard = guides.unselected_hazard(log_hazard, moved, event_free)[rows]
+    free = guides.free_log_alpha(rough_hazard, design.required, suggested, scale, rough_limit)
     log_alpha = pm.Deterministic("log_alpha", pt.full_like(log_hazard, LOG_ALPHA_ALIKE)[rows].set(free), dims="trial")
     alpha = pt.exp(log_alpha)
 
     odds, slope = everyone.odds(hazard / (alpha + everyone.required))
-    log_mean_rate = pm.Deterministic("log_mean_rate", log_alpha + pt.log(odds), dims="trial")
     selection = pt.log1p(pm.Data("events_behind_baseline", guides.events_behind_baseline(data)) / alpha)
-    change = moved + known * (log_mean_rate + selection - guides.baseline_drift(data, alpha))
-    log_baseline_rate = pm.Deterministic("log_baseline_rate", log_mean_rate - change, dims="trial")
-    _change_prior(priors, change[past], pm.Data("shares_change", 1.0 - data.without_baseline[with_past]))
+    log_rate = log_alpha + pt.log(odds)
+    seen_change = moved + known * (log_rate + selection - guides.baseline_drift(data, alpha))
+    log_baseline_rate = pm.Deterministic("log_baseline_rate", log_rate - seen_change, dims="trial")
 
-    earlier, drop = pt.exp(-change[rows]), (slope * alpha / (alpha + everyone.required))[rows]
-    logit_r, steepness = _correlation(pt.exp(free), odds[rows] * earlier, odds[rows], drop)
-    room = (pm.math.logit(_largest_r(at_limit * earlier, at_limit)) - assumed) / scale
+    # People enrolled for having had no event have a rate below their population's, which the priors are about.
+    thinning = pt.log1p(odds * pt.exp(-seen_change) * event_free)
+    log_mean_rate = pm.Deterministic("log_mean_rate", log_rate + thinning, dims="trial")
+    pm.Potential(f"{PART_OF_PRIOR}change_from_seen", -thinning, dims="trial")
+    shares = pm.Data("shares_change", 1.0 - data.without_baseline[with_past])
+    _change_prior(priors, (seen_change + thinning)[past], shares)
+
+    selected, drop = (seen_change[rows], event_free[rows]), (slope * alpha / (alpha + everyone.required))[rows]
+    logit_r, steepness = _correlation(pt.exp(free), *_unselected(odds[rows], *selected), drop)
+    room = (pm.math.logit(_largest_r(*_unselected(at_limit, *selected))) - assumed) / scale
     near_r_hyp = pm.logp(pm.Normal.dist(assumed, scale), logit_r)
     pm.Potential("r_hyp_constraint", near_r_hyp - (design.required > 0) * _log_ndtr(room), dims="varied_trial")
     pm.Potential(f"{PART_OF_PRIOR}alpha_from_r", pt.log(steepness), dims="varied_trial")
@@ -140,6 +148,12 @@ def _outside_knowledge(data: TrialData, priors: Priors, r_hyp: np.ndarray, log_a
     ]
     misses = pt.concatenate([log_alpha, log_before]) - pm.Data("outside_means", means)
     pm.Potential("outside_knowledge", -(pm.Data("outside_precisions", precisions) * misses**2).sum() / 2)
+
+
+def _unselected(odds: Any, change: Any, years_event_free: Any) -> tuple[Any, Any]:
+    """Return the population's rates over alpha, before and after enrolment, from that of the people enrolled."""
+    before = odds * pt.exp(-change)
+    return before, odds * (1 + before * years_event_free)
 
 
 def _correlation(alpha: Any, before: Any, after: Any, drop: Any) -> tuple[Any, Any]:
