@@ -1,12 +1,15 @@
 BIN := .venv/bin
 
-.PHONY: demo test lint notebooks wheel floors bench
+.PHONY: demo test checks lint notebooks wheel floors bench
 
 demo: .venv/runs
 	$(BIN)/bayes demo --out out/demo
 
 test: .venv/installed
 	$(BIN)/python -m pytest -n 2 --dist loadfile -q
+
+checks: .venv/installed
+	$(BIN)/python -m pytest -n 2 --dist loadfile -q studies/checks
 
 lint: .venv/installed
 	$(BIN)/ruff check .

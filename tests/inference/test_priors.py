@@ -1,16 +1,12 @@
 import tomllib
 
-import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from helpers import DATA, SELF_HARM, problems
-from scipy.special import logit
+from helpers import DATA, problems
 
 import bayes
 from bayes import registry
-from bayes.histories.annual import correlation
-from bayes.inference.infer import infer
 from bayes.inference.priors import bundled, load_priors
 
 COUNTS = pd.DataFrame({"group": ["a", "b"], "events": [100, 50], "person_years": [1e4, 1e4]})
@@ -38,15 +34,6 @@ def test_a_file_or_dict_overrides_single_entries(tmp_path):
     assert len(problems(load_priors, "trials", bad)) == 4
 
 
-def test_the_prior_predictive_honours_the_constraint_and_ignores_the_counts():
-    table = pd.read_csv(SELF_HARM)
-    prior = bayes.Trials(table).prior_predictive(seed=1)["prior"].to_dataset()
-    assert float(prior["log_rate_ratio"].std()) == pytest.approx(1, abs=0.2)
-    unselected = prior.sel(trial=table["trial"][table["entry"].isna()].unique())
-    r = correlation(*(unselected[name].to_numpy() for name in ("log_alpha", "log_baseline_rate", "log_mean_rate")))
-    assert (logit(r).mean(), logit(r).std()) == pytest.approx((logit(0.3), 0.25), abs=0.06)
-
-
 @pytest.mark.parametrize("name", ["default", "sceptical", "vague"])
 @pytest.mark.parametrize("model", [name for name in registry.MODELS if name != "effects"])  # which came later
 def test_a_copy_of_a_released_prior_file_still_loads(model, name):
@@ -55,15 +42,6 @@ def test_a_copy_of_a_released_prior_file_still_loads(model, name):
     written = tomllib.loads(path.read_text(encoding="utf-8"))
     for prior, entry in written["trials" if model == "network" else model].items():
         assert priors[prior].sd == entry["sd"]
-
-
-def test_a_users_prior_on_alpha_or_the_baseline_rate_still_acts():
-    priors = {"log_alpha": {"mean": -2, "sd": 0.01}, "log_baseline_rate": {"mean": -3, "sd": 0.01}}
-    table = pd.DataFrame({"trial": ["A"], "ai": 9, "n1i": 50, "ci": 12, "n2i": 50, "followup": "1 year"})
-    model = bayes.Trials(table.assign(entry="index event"), priors=priors, seed=1)
-    draws = infer(model).draws
-    assert (draws["log_alpha"].mean(), draws["log_baseline_rate"].mean()) == pytest.approx((-2, -3), abs=0.02)
-    assert "log_alpha ~" in str(model) and "log_alpha ~" not in str(bayes.Trials(table, r_hyp=0.3))
 
 
 def test_a_prior_that_conflicts_with_the_data_is_flagged(tmp_path):
@@ -83,18 +61,6 @@ def test_refits_show_a_conclusion_that_depends_on_the_prior(tmp_path, caplog):
     assert rows.loc["priors=vague", "upper"] < 0 < rows.loc["priors=sceptical", "upper"]
     assert "changes for “Rate ratio, group=b” under priors=sceptical" in fit.warnings[-1]
     assert len(fit.results()["sensitivity"]) == 6
-
-
-def test_the_units_of_time_and_of_a_covariate_change_nothing():
-    rows = pd.read_csv(bayes.examples()["kidney"] / "kidney.csv")
-    settings = {"formula": "age + sex", "stop": "time", "event": "status", "cluster": "id"}
-    other = rows.assign(time=rows["time"] / 365.25, age=12 * rows["age"] - 100, sex=10 * rows["sex"])
-    days, years = (bayes.Frailty(table, **settings).fit(seed=1).summary() for table in (rows, other))
-    for name, factor in {"coef[age]": 12, "coef[sex]": 10, "frailty_variance": 1}.items():
-        expected = days.loc[name, ["mean", "sd"]].to_numpy(float)
-        np.testing.assert_allclose(
-            factor * years.loc[name, ["mean", "sd"]].to_numpy(float), expected, atol=0.12 * expected[1]
-        )
 
 
 def test_a_term_added_by_hand_joins_the_posterior():

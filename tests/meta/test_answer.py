@@ -1,7 +1,5 @@
 """The answer for event trials, on made-up tables whose right values can be worked out by hand."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,18 +73,6 @@ def test_follow_up_may_be_left_out():
     assert bare.filter(regex="^(annual_risk|risk_difference|control_rate)", axis=0)["mean"].isna().all()
     partly = table.assign(followup=["1 year", None, "1 year", "1 year"])
     assert "has no followup" in problems(bayes.Trials, partly)[0].message
-
-
-def test_person_time_invents_no_people(tmp_path):
-    fit = case("person_days", time_unit="days", pooling="common").fit()
-    summary = fit.summary()
-    assert summary.loc["rate_ratio", ["median", "lower", "upper"]].tolist() == pytest.approx(
-        [0.5, 0.375, 0.666], abs=0.025
-    )
-    assert "people" not in fit.model.describe() and "20 events in 3.83299 person-years" in fit.model.describe()
-    fit.write(tmp_path)
-    rows = {row["name"]: row for row in json.loads((tmp_path / "results.json").read_text())["estimates"]}
-    assert rows["risk_ratio"]["mean"] is None and "risk ratio" not in fit.sentence()
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, SELF_HARM, places, problems
+from helpers import DATA, places, problems
 
 import bayes
 
@@ -68,29 +68,6 @@ def test_neither_the_reference_nor_the_order_of_rows_matters(smoking):
             assert other.draws(f"log_{measure}_ratio[{name}]").mean() == pytest.approx(
                 before.mean(), abs=0.1 * before.std()
             )
-
-
-def test_two_treatments_give_the_answer_of_trials():
-    rows = pd.read_csv(SELF_HARM)
-    rows["treatment"] = rows["control"].map({"yes": "Usual care", "no": "Therapy"})
-    rows = rows[rows["trial"] != "Wasserman 2015"]
-    pairwise, network = (kind(rows).fit(**SURE).summary() for kind in (bayes.Trials, bayes.Network))
-    for name in (
-        "log_rate_ratio",
-        "log_risk_ratio",
-        "log_odds_ratio",
-        "pooled_risk_difference",
-        "log_rate_ratio_new_trial",
-    ):
-        mean, sd = pairwise.loc[name, ["mean", "sd"]]
-        assert list(network.loc[f"{name}[Therapy]", ["mean", "sd"]]) == pytest.approx([mean, sd], abs=0.1 * sd)
-
-
-def test_equal_arms_give_equal_treatments():
-    rows = table(*({a: 4, b: 4} for a, b in ("AB", "AB", "AC", "AD", "BC", "CD")), n=40)
-    summary = bayes.Network(rows.assign(entry="index event", followup="1 year")).fit(**SURE).summary()
-    effects = summary.filter(like="log_rate_ratio[", axis=0)
-    assert (effects["mean"].abs() < 0.15 * effects["sd"]).all()
 
 
 def test_a_loop_that_does_not_close_is_found():

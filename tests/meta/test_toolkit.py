@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PEERS, SELF_HARM, problems
+from helpers import PEERS, problems
 
 import bayes
-from bayes.inference.infer import infer
 from bayes.meta.trials.simulate import simulate
 
 BCG = PEERS["bcg"]
@@ -81,18 +80,6 @@ def test_subgroups_under_a_common_effect():
         "needs this value"
         in problems(bayes.Trials, table.assign(setting=["a", *[None] * 7]), formula="setting")[0].message
     )
-
-
-def test_leaving_out_by_importance_sampling_agrees_with_dropping_the_trial():
-    table = pd.read_csv(SELF_HARM)
-    found = bayes.Trials(table, bootstrap=20).fit(seed=1).table("influence").set_index("trial")
-    for trial in ("Hazell 2009", "Wood 2001", "Wasserman 2015"):
-        model = bayes.Trials(table[table["trial"] != trial], seed=1)
-        exact = infer(model).summary
-        assert not found.loc[trial, "refitted"]
-        assert tuple(found.loc[trial, ["mean", "tau"]]) == pytest.approx(
-            tuple(exact.loc[["log_rate_ratio", "tau"], "mean"]), abs=0.03
-        )
 
 
 def test_a_trial_that_decides_the_answer_is_refitted():

@@ -14,7 +14,7 @@ from bayes import registry
 from bayes.cli.main import main
 from bayes.tables.toml import read_toml
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
