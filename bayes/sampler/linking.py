@@ -40,7 +40,8 @@ class _Part(JITCodeLibrary):
         if self._callable:
             super().finalize()
             return
-        self._reload_init.update(*(each._reload_init for each in self._linking_libraries))
+        if hasattr(self, "_reload_init"):  # which Numba 0.62 lacks
+            self._reload_init.update(*(each._reload_init for each in self._linking_libraries))
         self._finalized = True
 
     def _get_module_for_linking(self) -> Any:

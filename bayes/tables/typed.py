@@ -40,13 +40,26 @@ def as_frame(source: Any) -> pd.DataFrame | None:
 def from_arrow(table: pa.Table, categorical: Container[str] = ()) -> pd.DataFrame:
     """Whole numbers stay whole beside a null. Parquet forgets that numbers were ``categorical``."""
     whole = {pa.from_numpy_dtype(kind().numpy_dtype): kind() for kind in (pd.Int64Dtype, pd.UInt64Dtype)}
-    frame = table.replace_schema_metadata().to_pandas(types_mapper=whole.get)
+    frame = pa.table([_signed(each) for each in table.columns], table.column_names).to_pandas(types_mapper=whole.get)
     for field in table.schema:
         if any(key.startswith(b"_PL_CATEGORICAL") for key in field.metadata or ()):  # in order of first appearance
             frame[field.name] = frame[field.name].cat.reorder_categories(sorted(frame[field.name].cat.categories))
         elif field.name in categorical and not pa.types.is_dictionary(field.type):
             frame[field.name] = frame[field.name].astype("category")
     return frame
+
+
+def _signed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Polars numbers its levels without a sign, which Arrow before 23 cannot hand to pandas."""
+    kind = column.type
+    if not (pa.types.is_dictionary(kind) and pa.types.is_unsigned_integer(kind.index_type)):
+        return column
+    chunks = [
+        pa.DictionaryArray.from_arrays(each.indices.cast("int64"), each.dictionary.to_pylist(), ordered=kind.ordered)
+        for each in column.chunks
+        if len(each.dictionary)
+    ]
+    return pa.chunked_array(chunks) if chunks and len(chunks) == column.num_chunks else column
 
 
 def parquet_pieces(path: Path, rows: int, choose: Callable[[list[str]], list[str]]) -> Iterator[Table]:
