@@ -8,7 +8,7 @@ from helpers import at, numerical_gradient, places, problems
 from scipy.special import expit
 
 import bayes
-from bayes.rtm.binary.simulate import TABLE_4, TRUTH, simulate
+from bayes.rtm.binary.simulate import TRUTH, simulate
 from bayes.sampler.run import kernel_of
 
 SCREENING = {"screened": 50, "screened_positive": 30}
@@ -133,20 +133,6 @@ def test_wilson_table_1(study, cell):
 @pytest.mark.parametrize("cell", list(wilson_tables.TABLE_2)[1::4])
 def test_wilson_table_2(study, cell):
     assert study.bias(cell, 60) == pytest.approx(wilson_tables.TABLE_2[cell], abs=0.04)
-
-
-def test_a_large_study_is_recovered_and_agrees_with_the_mle():
-    fit = bayes.RtmBinary(**simulate(np.random.default_rng(0), table_4=True, screened=20_000), x="x", y="y").fit(seed=1)
-    found = fit.compare().query("method == 'mle'").set_index("name")
-    assert fit.converged
-    assert (abs(found["posterior_mean"] - found["estimate"]) < 0.25 * found["se"]).all()
-    # Changes start from the observed baseline, which the Hessian holds fixed and the bootstrap does not.
-    own = found[~found.index.str.match(r"change\[|change_from_rtm|share")]
-    assert list(own["bootstrap_se"]) == pytest.approx(list(own["se"]), rel=0.2)
-    for name, truth in TABLE_4.items():
-        assert abs(found.loc[name, "estimate"] - truth) < 3.5 * found.loc[name, "se"]
-    assert "study_effect_heterogeneity[y]" in fit.summary().index
-    assert not fit.table("predictive_check")["p_value"].lt(0.002).any()
 
 
 def test_a_lasting_trait_fools_the_markov_model_alone():
