@@ -11,7 +11,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pytensor.compile import SharedVariable
+from pytensor.compile import SharedVariable, get_mode
 from pytensor.graph import Constant, Variable, clone_replace, rewrite_graph
 from pytensor.graph.traversal import graph_inputs, toposort
 from pytensor.tensor.random.op import RandomVariable
@@ -47,18 +47,24 @@ class Density:
         pieces = [piece for output in outputs for piece in ([output.shape] if output.ndim > 1 else []) + [output]]
         pieces.insert(0, pt.stack([output.size for output in outputs]))
         flat = (pt.concatenate([each.astype("float64").ravel() for each in group]) for group in (gradients, pieces))
-        return pm.compile([*self.values, *plain.values()], [total, *flat], mode="NUMBA", on_unused_input="ignore")
+        # Asking for sizes adds hundreds of assertions on shapes, which each operation checks again for itself.
+        mode = get_mode("NUMBA").including("local_remove_all_assert")
+        return pm.compile([*self.values, *plain.values()], [total, *flat], mode=mode, on_unused_input="ignore")
 
 
 def density_of(model: pm.Model, constraints: tuple[str, ...]) -> Density:
     """Split a model's log-density. Potentials count as likelihood unless they are named in ``constraints``."""
     terms = [*model.free_RVs, *model.observed_RVs, *model.potentials]
-    logps = dict(zip(terms, model.logp(terms, jacobian=False, sum=False), strict=True))
     named = [*model.free_RVs, *model.deterministics]
-    outputs = {
-        ("draw", variable.name): value
-        for variable, value in zip(named, model.replace_rvs_by_values(named), strict=True)
-    }
+    # `model.logp` rewrites what lies behind each random variable, which would then be computed once for each use.
+    direct = {each: pm.logp(each, each) for each in (*model.free_RVs, *model.observed_RVs) if _is_plain(each)}
+    direct |= {each: each for each in model.potentials}
+    graphs = model.replace_rvs_by_values([*named, *direct.values()])
+    found = dict(zip(direct, graphs[len(named) :], strict=True))
+    if others := [each for each in terms if each not in direct]:
+        found |= zip(others, model.logp(others, jacobian=False, sum=False), strict=True)
+    logps = {each: found[each] for each in terms}
+    outputs = {("draw", variable.name): value for variable, value in zip(named, graphs, strict=False)}
     sums: dict[str, Any] = {"prior": pt.constant(0.0, dtype="float64"), "likelihood": 0.0}
     for variable, logp in logps.items():
         known_before = variable.name in constraints or variable.name.startswith(PART_OF_PRIOR)
@@ -85,8 +91,7 @@ def outline(model: pm.Model, constraints: tuple[str, ...]) -> tuple[str | None, 
     roots = [*named, *(model.rvs_to_values[each] for each in model.observed_RVs)]
     inputs = [item for item in graph_inputs(roots) if not isinstance(item, Constant)]
     data = [item for item in inputs if isinstance(item, SharedVariable)]
-    kinds = {type(each.owner.op) for each in random}
-    if not all(kind.__module__ in _DISTRIBUTIONS and issubclass(kind, RandomVariable) for kind in kinds):
+    if not all(map(_is_plain, random)):
         return None, data
     transforms = [model.rvs_to_transforms[each] for each in model.free_RVs]
     if not all(each is None or not vars(each) for each in transforms):
@@ -98,6 +103,11 @@ def outline(model: pm.Model, constraints: tuple[str, ...]) -> tuple[str | None, 
     roles = len(model.free_RVs), len(random), len(model.potentials), constraints, model.check_bounds
     names = [each.name for each in named], [id(type(each)) for each in transforms]
     return hashlib.sha256(f"{roles} {names} {text}".encode()).hexdigest(), data
+
+
+def _is_plain(variable: Variable) -> bool:
+    op = variable.owner.op
+    return type(op).__module__ in _DISTRIBUTIONS and isinstance(op, RandomVariable)
 
 
 def fingerprint(density: Density) -> str | None:
