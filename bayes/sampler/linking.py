@@ -26,6 +26,11 @@ class _Part(JITCodeLibrary):
         self._callable |= text.count("NumbaEnv") > 1 or '@"cfunc.' in text or "numba.unresolved" in text
         self.add_llvm_module(llvm.parse_assembly(text))
 
+    def _set_compiled_object(self, value: Any) -> None:
+        """Take machine code from Numba's own cache, which is finished already."""
+        self._callable = True
+        super()._set_compiled_object(value)
+
     def _optimize_functions(self, module: Any) -> None:
         """Do only what quickly makes the code smaller."""
         module.data_layout = self._codegen._data_layout
@@ -86,11 +91,19 @@ class _Whole(JITCodeLibrary):
 
     Numba lets a function that the process already has stand in for the copy. The two may round differently, and
     then a seed gives other draws in the process that compiled the model than in all later ones.
+
+    The copies are renamed. LLVM may change how they take their arguments, and code that is loaded later would find
+    one under the original's name, and crash.
     """
 
     def _optimize_final_module(self) -> None:
-        _relink(self._final_module, ("linkonce_odr",), "internal")
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage.name == "linkonce_odr":
+                function.linkage, function.name = "internal", f"{function.name}.own"
         super()._optimize_final_module()
+        for function in self._final_module.functions:
+            if function.is_declaration and function.name.startswith("_ZN"):  # it would crash a later process
+                raise RuntimeError(f"{function.name} was not linked in")
 
 
 class Pipeline(Compiler):
