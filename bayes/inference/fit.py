@@ -78,8 +78,8 @@ class Fit[M: Analysis](Results):
         from bayes.report import bundle
 
         page = self.page()
-        figures = bundle.figures(page)
-        bundle.write(Path(folder), self.files() | bundle.documents(page) | figures())
+        figures = bundle.figures(page, for_word=True)
+        bundle.write(Path(folder), self.files() | figures() | bundle.documents(page))
 
     def figures(self) -> dict[str, Any]:
         """Return each of the report's figures by name, as a Matplotlib figure."""

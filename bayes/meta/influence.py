@@ -16,6 +16,7 @@ from bayes.inference.results import Results
 from bayes.report.words import listing
 from bayes.sampler.importance import smoothed_log_weights
 from bayes.sampler.plan import MAX_K_HAT
+from bayes.sampler.threads import in_blocks
 
 _KERNELS = 400
 _BANDWIDTH = 0.3  # as a share of the draws' SD
@@ -88,10 +89,16 @@ def marginal_likelihood(
     kept = mean + (kept - kept.mean(axis=0)) * np.sqrt((1 - _BANDWIDTH**2) * variances) / kept.std(axis=0)
     widths = _BANDWIDTH**2 * variances
     stretch = prior.sd**2 / np.maximum(prior.sd**2 - widths, 0.1 * prior.sd**2)
-    exponents = np.tile((kept**2 * stretch).sum(axis=1) / (2 * prior.sd**2), (len(tau), 1))
-    spreads = tau[:, None] ** 2 + widths * stretch
-    for axis in range(own.shape[1]):
-        exponents -= (centres[:, axis, None] - stretch[axis] * kept[:, axis]) ** 2 / (2 * spreads[:, axis, None])
-    top = exponents.max(axis=1)
-    total = np.exp(exponents - top[:, None]).sum(axis=1)
+    heights = (kept**2 * stretch).sum(axis=1) / (2 * prior.sd**2)
+    spreads, kept = tau[:, None] ** 2 + widths * stretch, kept * stretch
+    top, total = np.empty((2, len(tau)))
+
+    def add_up(block: slice) -> None:
+        exponents = heights
+        for axis in range(own.shape[1]):
+            exponents = exponents - (centres[block, axis, None] - kept[:, axis]) ** 2 / (2 * spreads[block, axis, None])
+        top[block] = exponents.max(axis=1)
+        total[block] = np.exp(exponents - top[block, None]).sum(axis=1)
+
+    in_blocks(add_up, len(tau), 200)
     return top + np.log(total) - np.log(spreads).sum(axis=1) / 2, total

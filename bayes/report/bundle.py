@@ -32,22 +32,31 @@ def documents(page: Page) -> dict[str, bytes]:
         return {"report.html": html(page), "report.docx": word.document(page)}
 
 
-def figures(page: Page) -> Callable[[], dict[str, bytes]]:
-    """Start saving each figure, and return a function that gives the files. Other work can be done meanwhile."""
+def figures(page: Page, *, for_word: bool = False) -> Callable[[], dict[str, bytes]]:
+    """Start saving each figure, and return a function that gives the files. Other work can be done meanwhile.
+
+    With ``for_word``, the pictures are then ready for ``documents`` too.
+    """
     pictures, index = page.pictures(), io.StringIO()
     csv.writer(index, lineterminator="\n").writerows(
         [("figure", "caption"), *((name, each.caption) for name, each in pictures.items())]
     )
     files, coming = {_INDEX: index.getvalue().encode()}, {}
     for name, each in pictures.items():
-        files[f"figures/{name}.svg"] = _saved(each, "svg")  # first, since it settles the layout
-        coming[f"figures/{name}.pdf"] = printer.later(partial(_saved, each, "pdf"))
-    return lambda: files | {name: content() for name, content in coming.items()}
+        files[f"figures/{name}.svg"] = _saved(each, ["svg"])["svg"]  # first, since it settles the layout
+        coming[name] = printer.later(partial(_saved, each, ["pdf", "png"] if for_word else ["pdf"]))
+
+    def collect() -> dict[str, bytes]:
+        for name in reversed(coming):  # the second process works from the other end
+            pictures[name].files.update(coming[name]())
+        return files | {f"figures/{name}.pdf": each.files["pdf"] for name, each in pictures.items()}
+
+    return collect
 
 
-def _saved(picture: Picture, form: str) -> bytes:
+def _saved(picture: Picture, forms: list[str]) -> dict[str, bytes]:
     with plots.style():
-        return picture.saved(form)
+        return {form: picture.saved(form) for form in forms}
 
 
 def write(folder: Path, files: dict[str, bytes]) -> None:

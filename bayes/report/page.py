@@ -16,6 +16,7 @@ from markupsafe import Markup, escape
 from bayes.report.words import figure, plural
 
 MAX_ROWS = 600
+_MOST_PIXELS = 5000  # in height; Word shrinks a taller picture to one page
 _NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
@@ -60,16 +61,17 @@ class Picture:
     figure: Any
     caption: str
     name: str = ""
-    _saved: dict[str, bytes] = field(default_factory=dict, compare=False, repr=False)
+    files: dict[str, bytes] = field(default_factory=dict, compare=False, repr=False)
 
     def saved(self, form: str) -> bytes:
         """Return it as svg, pdf or png. Call this in the style in which it was drawn."""
-        if form not in self._saved:
+        if form not in self.files:
             buffer, undated = io.BytesIO(), {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
-            self.figure.savefig(buffer, format=form, dpi=170, metadata=undated.get(form))
+            dpi = min(170, _MOST_PIXELS / self.figure.get_figheight()) if form == "png" else 170
+            self.figure.savefig(buffer, format=form, dpi=dpi, metadata=undated.get(form))
             self.figure.set_layout_engine("none")  # laying it out takes longer than drawing it
-            self._saved[form] = _NOT_XML.sub(b"", buffer.getvalue()) if form == "svg" else buffer.getvalue()
-        return self._saved[form]
+            self.files[form] = _NOT_XML.sub(b"", buffer.getvalue()) if form == "svg" else buffer.getvalue()
+        return self.files[form]
 
     def source(self) -> str:
         return "data:image/svg+xml;base64," + base64.b64encode(self.saved("svg")).decode()

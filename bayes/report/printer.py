@@ -47,14 +47,14 @@ def standing_by() -> Iterator[None]:
 
 
 def later[T](task: Callable[[], T]) -> Callable[[], T]:
-    """Hand a task over, and return a function that gives its result."""
+    """Hand a task over, and return a function that gives its result. That does the task itself if it has not begun."""
     try:
         future = _running[-1](cloudpickle.dumps(task)) if _running else None
     except (pickle.PicklingError, TypeError, RecursionError):
         future = None
 
     def result() -> T:
-        return future.result() if future and not future.exception() else task()
+        return future.result() if future and not future.cancel() and not future.exception() else task()
 
     return result
 

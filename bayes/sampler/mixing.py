@@ -8,7 +8,9 @@ import pandas as pd
 from numba import njit
 from scipy.special import ndtri
 
-_compiled = njit(cache=True, error_model="numpy", fastmath={"reassoc"})
+from bayes.sampler.threads import in_blocks
+
+_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
 
 
 def mixing(draws: np.ndarray, chains: int) -> pd.DataFrame:
@@ -17,15 +19,25 @@ def mixing(draws: np.ndarray, chains: int) -> pd.DataFrame:
     size = 2 * chains * half
     scores = ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))  # for every whole and half rank
 
-    def normalized(values: np.ndarray) -> np.ndarray:
-        return _scores_by_rank(values, np.argsort(values), scores).reshape(-1, half)
+    varying, tails = np.flatnonzero(np.ptp(draws, axis=0) > 0), (np.array([0.05, 0.95]) * (len(draws) - 1)).astype(int)
 
-    for column in np.flatnonzero(np.ptp(draws, axis=0) > 0):
-        by_chain = draws[:, column].astype(float).reshape(chains, -1)
-        split = np.concatenate([by_chain[:, :half], by_chain[:, -half:]]).ravel()
-        bulk, folded = normalized(split), normalized(np.abs(split - np.median(split)))
-        tails = [_ess(1.0 * (split <= limit).reshape(-1, half)) for limit in np.quantile(by_chain, (0.05, 0.95))]
-        figures[column] = _ess(bulk), min(tails), max(_r_hat(bulk), _r_hat(folded))
+    def normalized(rows: np.ndarray) -> list[np.ndarray]:
+        return [_scores_by_rank(*each, scores).reshape(-1, half) for each in zip(rows, np.argsort(rows), strict=True)]
+
+    def measure(block: slice) -> None:
+        rows = np.ascontiguousarray(draws[:, varying[block]].T, float)
+        by_chain = rows.reshape(len(rows), chains, -1)
+        split = np.concatenate([by_chain[..., :half], by_chain[..., -half:]], axis=1).reshape(len(rows), -1)
+        medians = np.sort(split)[:, size // 2 - 1 : size // 2 + 1].mean(axis=1, keepdims=True)
+        below = 1.0 * (split[:, None] <= np.sort(rows)[:, tails, None]).reshape(len(rows), 2, -1, half)
+        figures[varying[block]] = [
+            (_ess(bulk), min(_ess(low), _ess(high)), max(_r_hat(bulk), _r_hat(folded)))
+            for bulk, folded, (low, high) in zip(
+                normalized(split), normalized(np.abs(split - medians)), below, strict=True
+            )
+        ]
+
+    in_blocks(measure, len(varying), 16)
     return pd.DataFrame(figures, columns=["ess_bulk", "ess_tail", "r_hat"])
 
 

@@ -9,6 +9,7 @@ import pymc as pm
 from bayes.sampler import cache, codegen
 from bayes.sampler.graph import Density
 from bayes.sampler.kernel import Kernel, Part
+from bayes.sampler.threads import in_blocks
 
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
@@ -29,14 +30,22 @@ class NativeKernel(Kernel):
         return cache.compiled(density)
 
     def _flat_outputs(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        table, nowhere = self._table.copy(), np.empty(1)
+        positions, table, nowhere = np.ascontiguousarray(positions, dtype=float), self._table.copy(), np.empty(1)
         table[0] = nowhere.ctypes.data
         self._evaluate(positions[0], table)
-        totals, flat = np.empty(len(positions)), np.full((len(positions), table[2]), np.nan)
+        totals, flat = np.full(len(positions), np.nan), np.full((len(positions), table[2]), np.nan)
         table[1] = table[2]
-        for i, position in enumerate(positions):
-            table[0] = flat[i].ctypes.data
-            totals[i] = self._evaluate(position, table)[0]
+
+        def fill(block: slice) -> None:
+            own, gradient = table.copy(), np.empty(self.size)
+            table_at, gradient_at = own.ctypes.data, gradient.ctypes.data
+            for position_at, total_at, flat_at in zip(
+                *(_rows(each[block]) for each in (positions, totals, flat)), strict=True
+            ):
+                own[0] = flat_at
+                self._call(self.size, position_at, gradient_at, total_at, table_at)
+
+        in_blocks(fill, len(positions), 100)
         return totals, flat
 
     def _evaluate(self, position: np.ndarray, table: np.ndarray) -> tuple[float, np.ndarray]:
@@ -47,3 +56,8 @@ class NativeKernel(Kernel):
         at = out.ctypes.data
         self._call(self.size, position.ctypes.data, at + 8, at, table.ctypes.data)
         return float(out[0]), out[1:]
+
+
+def _rows(array: np.ndarray) -> list[int]:
+    """Return the address of each row."""
+    return (array.ctypes.data + array.strides[0] * np.arange(len(array))).tolist()

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from functools import partial
 
 from bayes.report import bundle, plots, printer
@@ -16,19 +17,40 @@ def page():
     return Page(title="", answer="", converged=True, sections={"Line": [Picture(figure, "A line")]})
 
 
-def test_its_files_are_the_callers_own():
+def wait_for(path):
+    deadline = time.monotonic() + 120
+    while not path.exists() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert path.exists()
+
+
+def test_its_files_are_the_callers_own(tmp_path):
+    theirs, ours = page(), page()
     with printer.standing_by():
-        handed_over = bundle.figures(page())()
-        assert printer.later(os.getpid)() != os.getpid()
-    assert handed_over["figures/line.pdf"].startswith(b"%PDF") and handed_over == bundle.figures(page())()
+        coming, process = bundle.figures(theirs, for_word=True), printer.later(os.getpid)
+        printer.later((tmp_path / "done").touch)
+        wait_for(tmp_path / "done")
+        handed_over = coming()
+        assert process() != os.getpid()
+    assert handed_over["figures/line.pdf"].startswith(b"%PDF")
+    assert handed_over == bundle.figures(ours, for_word=True)()
+    assert theirs.pictures()["line"].files["png"] == ours.pictures()["line"].files["png"]
 
 
-def test_a_task_that_ends_the_process_falls_to_the_caller_with_all_after_it():
+def test_the_caller_does_not_wait_for_a_task_that_has_not_begun():
+    with printer.standing_by():
+        printer.later(partial(time.sleep, 600))
+        assert printer.later(os.getpid)() == os.getpid()
+
+
+def test_a_task_that_ends_the_process_falls_to_the_caller_with_all_after_it(tmp_path):
     def here_alone(caller):
+        (tmp_path / "begun").touch()
         return caller if os.getpid() == caller else os._exit(1)
 
     with printer.standing_by():
         results = [printer.later(partial(here_alone, os.getpid())), printer.later(os.getpid)]
+        wait_for(tmp_path / "begun")
         assert [each() for each in results] == [os.getpid()] * 2
 
 
