@@ -5,7 +5,7 @@ import re
 from dataclasses import fields
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -16,12 +16,13 @@ from bayes.inference.fit import Fit
 from bayes.inference.model import Model
 from bayes.inference.priors import bundled
 from bayes.inference.storage import decode
-from bayes.meta.review.analysis import Review
-from bayes.meta.review.fit import ReviewFit
 from bayes.report.files import write_files
 from bayes.tables.problems import refuse, suggest
 from bayes.tables.read import Source
 from bayes.tables.toml import read_toml
+
+if TYPE_CHECKING:
+    from bayes.meta.review.fit import ReviewFit
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -30,9 +31,9 @@ def load(path: str | os.PathLike[str]) -> Fit:
     return model.fit_type(model, idata, record)
 
 
-def review(data: Source, **settings: Any) -> ReviewFit:
+def review(data: Source, **settings: Any) -> "ReviewFit":
     """Fit every outcome in a review's file, each by the model that suits it. See ``bayes.Review`` for the settings."""
-    return Review(data, **settings).fit()
+    return cast("ReviewFit", registry.entry("review").model()(data, **settings).fit())
 
 
 def from_toml(path: str | os.PathLike[str], **overrides: Any) -> Model:

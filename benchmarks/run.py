@@ -1,6 +1,7 @@
 """The benchmarks: run.py [--repeats N] [NAME ...]."""
 
 import argparse
+import itertools
 import json
 import sys
 from collections.abc import Callable
@@ -14,8 +15,8 @@ OUT = Path(WORK.name) / "out"
 TRIALS = Path(__file__).parents[1] / "models/self_harm/trials.csv"
 
 
-def fit(folder: Path) -> Run:
-    return bayes("fit", folder / "model.toml", "--out", OUT)
+def fit(folder: Path, *flags: object) -> Run:
+    return bayes("fit", folder / "model.toml", "--out", OUT, *flags)
 
 
 def recorded(run: Run, group: str, key: str) -> Run:
@@ -95,9 +96,10 @@ def help_text(repeats: int) -> None:
 def _against(title: str, target: str, theirs: Callable[[Path], Run], repeats: int) -> None:
     folder = generated("frailty", 1, "people=5300", "rate=0.01")
     fit(folder)
+    seeds = itertools.count(1)  # the least of a hundred ESS varies by a fifth between seeds
 
     def ours() -> Run:
-        run = fit(folder)
+        run = fit(folder, "--seed", next(seeds))
         return replace(run, value=recorded(run, "diagnostics", "min_ess_bulk").value / run.value)
 
     def other() -> Run:

@@ -13,7 +13,6 @@ from bayes import api, registry
 from bayes.cli.flags import given
 from bayes.inference.fit import Fit
 from bayes.inference.model import Model
-from bayes.meta.trials.fit import EventFit
 from bayes.report.files import check_writable
 from bayes.tables.problems import refuse
 
@@ -58,7 +57,7 @@ def calibrate(arguments: Namespace) -> int:
 
 def plan(arguments: Namespace) -> int:
     fit, out = api.load(arguments.file), arguments.out or arguments.file.parent
-    if not isinstance(fit, EventFit):
+    if not hasattr(fit, "plan"):
         raise refuse(f"it is a fit of {fit.model.name}", "Plan from one of trials or network.", arguments.file.name)
     _require_writable(out)
     print(found := fit.plan(**given(arguments)))

@@ -26,7 +26,8 @@ from bayes.tables.problems import InputError
 _STATUS = "Exit status: 0 done, 1 could not finish, 2 bad input, 3 finished but not converged."
 
 
-def parser() -> argparse.ArgumentParser:
+def parser(words: Sequence[str] | None = None) -> argparse.ArgumentParser:
+    """Given the command line's ``words``, a model that they do not name gets no flags, which is quicker."""
     top = argparse.ArgumentParser(
         prog="bayes", description="Bayesian analysis of rare events in selected populations.", epilog=_STATUS
     )
@@ -64,7 +65,8 @@ def parser() -> argparse.ArgumentParser:
     plan.add_argument("--out", type=Path, metavar="DIR", help="Default: the fit's folder.")
     add_flags(plan, fields(PlanSettings))
     for name, entry in registry.COMMANDS.items():
-        command(name, entry.purpose, "from_flags", entry.settings()).add_argument("data", nargs="?", help="The table.")
+        own = entry.settings() if words is None or name in words else None
+        command(name, entry.purpose, "from_flags", own).add_argument("data", nargs="?", help="The table.")
     return top
 
 
@@ -73,7 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(200_000, 20, 100)
         atexit.register(gc.freeze)
         _print_any_text()
-    top = parser()
+    top = parser(sys.argv[1:] if arguments is None else arguments)
     chosen = top.parse_args(arguments)
     if chosen.version:
         print(bayes.__version__)

@@ -54,6 +54,14 @@ def figures(page: Page, *, for_word: bool = False) -> Callable[[], dict[str, byt
     return collect
 
 
+def warm_up() -> None:
+    """Load the fonts and libraries that saving a figure needs."""
+    with plots.style():
+        figure, (axes,) = plots.canvas(1)
+        axes.set_title("Warm", fontweight="bold")
+    _saved(Picture(figure, ""), ["pdf", "png"])
+
+
 def _saved(picture: Picture, forms: list[str]) -> dict[str, bytes]:
     with plots.style():
         return {form: picture.saved(form) for form in forms}

@@ -14,7 +14,7 @@ from typing import Any
 
 import cloudpickle
 
-_SERVE = "import bayes.report.bundle, fontTools.subset, matplotlib.backends.backend_pdf; bayes.report.printer.serve()"
+_SERVE = "from bayes.report import bundle, printer; bundle.warm_up(); printer.serve()"
 _running: list[Callable[[bytes], Future[Any]]] = []
 
 

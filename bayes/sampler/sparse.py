@@ -66,8 +66,12 @@ def _for_numba(op: SparseDot, **_: Any) -> Callable[..., np.ndarray]:
     return transposed if op.transposed else forward
 
 
-def times(name: str, matrix: Any, vector: Any) -> Any:
-    """Return matrix @ vector, keeping the matrix in the model's data under this name."""
-    matrix = sparse.csr_array(matrix)
+def times(name: str, matrix: Any, vector: Any, *, tall: bool = False) -> Any:
+    """Return matrix @ vector, keeping the matrix in the model's data under this name.
+
+    A ``tall`` one is kept by column, since a few long loops are quicker than many short ones of uneven length.
+    """
+    like = pm.Data(f"{name}_rows", np.zeros(matrix.shape[0])) if tall else vector
+    matrix = sparse.csr_array(matrix.T if tall else matrix)
     parts = {"starts": matrix.indptr, "columns": matrix.indices, "values": matrix.data.astype(float)}
-    return SparseDot(False)(*(pm.Data(f"{name}_{part}", array) for part, array in parts.items()), vector, vector)
+    return SparseDot(tall)(*(pm.Data(f"{name}_{part}", array) for part, array in parts.items()), vector, like)

@@ -66,7 +66,9 @@ class Layout:
 
     def data(self, frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         """Return full rows without those that are blank, repeat the header, or are WONDER's totals."""
-        for texts in ([""] * len(self.names), list(map(cells.tidy, self.header))):
+        unwanted = [""] * len(self.names), list(map(cells.tidy, self.header))
+        suspect = frame[self.names[0]].astype(str).str.strip().isin([texts[0] for texts in unwanted]).any()
+        for texts in unwanted if suspect else ():
             alike = frame
             for name, text in zip(self.names, texts, strict=True):
                 alike = alike[(alike[name].astype(str).str.strip() == text).to_numpy(bool)] if len(alike) else alike

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -84,7 +85,7 @@ def _pieces(source: Source, columns: list[str], options: ReadOptions, wanted: li
                 picked = path != given and Path(options.sheet or "").name == path.name
                 yield _from_sheet(workbooks.read_sheet(path, None if picked else options.sheet), path, columns, options)
             case _ if rows and path.stat().st_size >= LARGE_BYTES:
-                yield from _large_text(Text.of(path, options.encoding), columns, options)
+                yield from _one_ahead(_large_text(Text.of(path, options.encoding), columns, options))
             case _:
                 text = Text.of(path, options.encoding)
                 yield _from_rows(text.whole(), columns, path, text.delimiter, text.notes, options)[0]
@@ -136,6 +137,15 @@ def _large_text(text: Text, columns: list[str], options: ReadOptions) -> Iterato
         if last or sum(map(len, held)) >= CHUNK_ROWS:
             yield _table(pd.concat(held), layout, text.notes)
             held = []
+
+
+def _one_ahead(tables: Iterator[Table]) -> Iterator[Table]:
+    """Parse each piece on another core while the caller checks the one before."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, tables, None)
+        while (table := coming.result()) is not None:
+            coming = thread.submit(next, tables, None)
+            yield table
 
 
 def _with_foot_apart(text: Text) -> Iterator[tuple[str, bool]]:

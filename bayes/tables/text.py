@@ -102,4 +102,4 @@ def _simply_quoted(raw: bytes, delimiter: int) -> bool:
     text = np.frombuffer(b"\n" + raw + b"\n", np.uint8)
     quotes, breaks = np.flatnonzero(text == ord('"')), np.flatnonzero(text == ord("\n"))
     outside = np.r_[text[quotes[::2] - 1], text[quotes[1::2] + 1]]
-    return bool(np.isin(outside, (delimiter, ord("\n"))).all() and not (np.searchsorted(quotes, breaks) % 2).any())
+    return bool(((outside == delimiter) | (outside == ord("\n"))).all() and not (quotes.searchsorted(breaks) % 2).any())

@@ -29,8 +29,13 @@ def piecewise(hazards: Hazards, priors: Priors, coords: dict) -> pm.Model:
     counts = np.array([hazards.events(cause) for cause in causes])
     events = [hazards.of_cells(events_of(cause)) for cause in causes]
 
-    def each(name: str, matrix: Any, vector: Any) -> Any:
-        return times(name, _diagonal(matrix if isinstance(matrix, list) else [matrix] * len(causes)), vector)
+    def each(name: str, matrix: Any, vector: Any, *, tall: bool = False) -> Any:
+        return times(name, _diagonal(matrix if isinstance(matrix, list) else [matrix] * len(causes)), vector, tall=tall)
+
+    def accumulated(name: str, time: Any, groups: Any) -> Any:
+        """Return each unit's hazard at average frailty, added up over these groups' time by kind."""
+        of_groups = each(f"{name}_patterns", sparse.csr_array(summing(hazards.pattern).T)[groups], relative, tall=True)
+        return each(f"{name}_units", of_unit[:, groups], of_groups * each(name, time[groups], kind, tall=True))
 
     with pm.Model(coords=coords, check_bounds=False) as model:
         effect, wave = _effects(hazards, priors)
@@ -45,12 +50,12 @@ def piecewise(hazards: Hazards, priors: Priors, coords: dict) -> pm.Model:
         log_relative = each("design", hazards.regression.scaled, effect)
         log_kind = each("steps", summing(hazards.step_of_kinds, hazards.steps).T, log_hazard)
         log_kind += each("waves", hazards.waves_of_kinds, wave)
-        relative, kind = each("patterns", summing(hazards.pattern).T, pt.exp(log_relative)), pt.exp(log_kind)
+        relative, kind = pt.exp(log_relative), pt.exp(log_kind)
 
         by_pattern = [of_unit @ summing(hazards.pattern, weights=counted.sum(axis=1)).T for counted in events]
         at_events = each("events_by_pattern", by_pattern, log_relative)
         at_events += each("events_by_kind", [of_unit @ counted for counted in events], log_kind)
-        cumulative = relative * each("exposure", hazards.of_cells("exposure", "unseen"), kind)
+        cumulative = accumulated("exposure", hazards.of_cells("exposure", "unseen"), slice(None))
 
         if hazards.clustered:
             own = priors["frailty_sd"].variable()
@@ -61,10 +66,11 @@ def piecewise(hazards: Hazards, priors: Priors, coords: dict) -> pm.Model:
             earlier = pm.Data("earlier_events", np.r_[0.0, np.arange(counts.max())])
             products = pt.cumsum(pt.log1p(variances[:, None] * earlier), axis=1).ravel()
             survival = products[pm.Data("place_of_product", (counts + (counts.max() + 1) * np.c_[causes]).ravel())]
-            unseen = each("units_unseen", of_unit, relative * each("unseen", hazards.of_cells("unseen"), kind))
+            before_entry = hazards.of_cells("unseen")
+            unseen = accumulated("unseen", before_entry, np.flatnonzero(np.diff(before_entry.indptr)))
             survival += pt.log1p(variance * unseen) / variance
             shapes = 1 / variance + pm.Data("cluster_events", counts.ravel())
-            survival -= shapes * pt.log1p(variance * each("units", of_unit, cumulative))
+            survival -= shapes * pt.log1p(variance * cumulative)
         else:
             survival = -cumulative
         dealt = sparse.hstack([blocks(hazards.units)] * len(causes))
