@@ -82,6 +82,29 @@ def check_rows(store: Store, settings: FollowUpSettings) -> Checked:
         raise refuse(f"no row of '{settings.event}' is an event", "Check `event` and `event_value`.", store.source)
     if not settings.id:
         return Checked(tolerance)
+    people = _people_in_order(store, tolerance) or _people_sorted(store, settings, tolerance)
+    repeaters = store.query(
+        "SELECT count(*) FROM (SELECT 1 FROM rows WHERE event = 1 GROUP BY person HAVING count(*) > 1)"
+    )
+    return Checked(tolerance, people, int(repeaters.iloc[0, 0]))
+
+
+def _people_in_order(store: Store, tolerance: float) -> int | None:
+    """Count the people, if each one's rows are together and follow on in time. Most files are so, and need no sort."""
+    firsts, last = [], None
+    for rows in store.batches("SELECT person, start, stop FROM rows"):
+        person, start, stop = rows.values()
+        same = np.r_[last is not None and person[0] == last[0], person[1:] == person[:-1]]
+        if (same & (start < np.r_[last[1] if last else 0, stop[:-1]] - tolerance)).any():
+            return None
+        firsts.append(person[~same])
+        last = person[-1], stop[-1]
+    people = np.sort(np.concatenate(firsts))
+    return None if (people[1:] == people[:-1]).any() else len(people)
+
+
+def _people_sorted(store: Store, settings: FollowUpSettings, tolerance: float) -> int:
+    """Count the people, and refuse any whose rows overlap."""
     people = 0
     parts = 1 + store.rows // 2_000_000  # a part of the people at a time, so that sorting stays in memory
     for part in range(parts):
@@ -98,10 +121,7 @@ def check_rows(store: Store, settings: FollowUpSettings) -> Checked:
             remedy = "Correct the times. For several units of one person at once, use `cluster` and not `id`."
             message = "the row overlaps row {other} of the same person"
             store.refuse_rows(pairs, str(settings.start or settings.stop), message, remedy)
-    repeaters = store.query(
-        "SELECT count(*) FROM (SELECT 1 FROM rows WHERE event = 1 GROUP BY person HAVING count(*) > 1)"
-    )
-    return Checked(tolerance, people, int(repeaters.iloc[0, 0]))
+    return people
 
 
 def _settle_empty_rows(store: Store, settings: FollowUpSettings, tolerance: float) -> None:
