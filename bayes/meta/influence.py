@@ -15,12 +15,13 @@ from bayes.inference.priors import Prior
 from bayes.inference.results import Results
 from bayes.report.words import listing
 from bayes.sampler.importance import smoothed_log_weights
-from bayes.sampler.plan import MAX_K_HAT
+from bayes.sampler.mixing import weighted_ess
+from bayes.sampler.plan import MAX_K_HAT, MIN_ESS
 from bayes.sampler.threads import in_blocks
 
 _KERNELS = 400
 _BANDWIDTH = 0.3  # as a share of the draws' SD
-_MIN_ESS = 200
+_MIN_WEIGHTED_DRAWS = 200
 
 
 def leave_one_out(
@@ -28,11 +29,13 @@ def leave_one_out(
 ) -> Findings:
     """``without`` refits with the marked comparisons of the named trial left out, where weights will not do."""
     posterior, data = results.arrays(), results.about.data
-    pooled, tau = posterior[name], posterior["tau"]
+    pooled, tau, chains = posterior[name], posterior["tau"], results.idata["posterior"].sizes["chain"]
     centres = pooled[:, None] + posterior["moderator"] @ moderators.T
     effects = results.arrays("posterior_alone")[f"arm_{name}_alone"]
     means = effects.mean(axis=0) - (centres - pooled[:, None]).mean(axis=0)
     precisions = 1 / (effects.var(axis=0) + np.median(tau) ** 2)
+    # Twice the rule's ESS, as a trial's own draws add about as much error again; but a refit must promise far better.
+    enough = min(2 * MIN_ESS, weighted_ess(pooled, np.full(len(pooled), 1 / len(pooled)), chains) / 4)
     rows, found = [], Findings()
     for trial, label in enumerate(data.trials["trial"]):
         arms = data.trial_of_comparison == trial
@@ -42,7 +45,8 @@ def leave_one_out(
         log_weights, k_hat = smoothed_log_weights(-log_likelihood)
         weights = np.exp(log_weights)
         # Unreliable if the weights are, or if they lean on values that the trial's own draws barely reach.
-        reliable = k_hat <= MAX_K_HAT and 1 / (weights**2).sum() >= _MIN_ESS and weights @ (support < 3) < 0.05
+        precise = 1 / (weights**2).sum() >= _MIN_WEIGHTED_DRAWS and weighted_ess(pooled, weights, chains) >= enough
+        reliable = k_hat <= MAX_K_HAT and precise and weights @ (support < 3) < 0.05
         # Weights cannot see a mode that no draw reached, so they must also agree with a normal approximation.
         shift = weights @ pooled - pooled.mean()
         reliable &= abs(shift - rough_shift(means, precisions, arms)) < 0.5 * pooled.std()

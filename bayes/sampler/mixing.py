@@ -41,6 +41,16 @@ def mixing(draws: np.ndarray, chains: int) -> pd.DataFrame:
     return pd.DataFrame(figures, columns=["ess_bulk", "ess_tail", "r_hat"])
 
 
+def weighted_ess(values: np.ndarray, weights: np.ndarray, chains: int) -> float:
+    """Return how many independent draws would give a mean as precise as this weighted one. The weights sum to 1.
+
+    One over the sum of squared weights overstates it, where heavy weights fall on outlying or neighbouring draws.
+    """
+    deviations = values - weights @ values
+    errors = len(values) * weights * deviations
+    return float(weights @ deviations**2 / errors.var() * _ess(errors.reshape(chains, -1) / errors.std()))
+
+
 @_compiled
 def _scores_by_rank(values: np.ndarray, order: np.ndarray, scores: np.ndarray) -> np.ndarray:
     out, first = np.empty(len(values)), 0
