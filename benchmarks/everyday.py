@@ -1,7 +1,10 @@
 """The benchmarks on data that people really have, against metafor, coxph and the first release."""
 
+import csv
+import gzip
 import io
 import os
+import random
 import shutil
 import subprocess
 import sys
@@ -10,8 +13,6 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 from measure import HERE, WORK, Run, bayes, generated, has_r, printed, process, script, side_by_side, until_it_prints
 
 RELEASE = "72e2b91"
@@ -101,6 +102,17 @@ def large_review(repeats: int) -> None:
     side_by_side("250 simulated trials with entry rules / 25", "at most 10; under 1 GB", *runs, repeats)
 
 
+def _ten_nafld() -> Path:
+    """Write it without pandas: a child's peak memory is never reported as less than this process's."""
+    rng, path = random.Random(1), _folder() / "larger.csv"
+    with gzip.open(NAFLD, "rt") as source, path.open("w", newline="") as target:
+        rows = list(csv.DictReader(source))
+        writer = csv.DictWriter(target, rows[0])
+        writer.writeheader()
+        writer.writerows(row | {"bmi": row["bmi"] and float(row["bmi"]) + rng.gauss(0, 0.1)} for row in rows * 10)
+    return path
+
+
 def covariates(repeats: int) -> None:
     def nafld() -> Run:
         return bayes("frailty", NAFLD, *COHORT)
@@ -113,8 +125,7 @@ def covariates(repeats: int) -> None:
     if has_r("survival"):
         code = f"library(survival); coxph(Surv(futime, status) ~ age + male + bmi, read.csv('{NAFLD}'))"
         side_by_side("The same / an Rscript with `coxph`", "", nafld, lambda: process("Rscript", "-e", code), repeats)
-    rng, rows = np.random.default_rng(1), pd.concat([pd.read_csv(NAFLD)] * 10)
-    rows.assign(bmi=rows["bmi"] + rng.normal(0, 0.1, len(rows))).to_csv(larger := _folder() / "larger.csv", index=False)
+    larger = _ten_nafld()
     title = "Ten copies of its rows, with noise added to BMI / nafld"
     side_by_side(title, "at most 10", lambda: bayes("frailty", larger, *COHORT), nafld, repeats)
 
