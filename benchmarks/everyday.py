@@ -130,9 +130,16 @@ def covariates(repeats: int) -> None:
     side_by_side(title, "at most 10", lambda: bayes("frailty", larger, *COHORT), nafld, repeats)
 
 
+def _with_followup(table: Path) -> Path:
+    """Give every trial a week, as the first release refuses a table with no follow-up."""
+    header, *rows = table.read_text().splitlines()
+    (path := _folder() / table.name).write_text("\n".join([f"{header},followup", *(f"{row},1 week" for row in rows)]))
+    return path
+
+
 def first_fit(repeats: int) -> None:
     old = _importable(RELEASE)
-    tables = {"catheter": _catheters()} if has_r("metafor") else {}
+    tables = {"catheter": _with_followup(_catheters())} if has_r("metafor") else {}
     for name, table in (tables | {"self-harm": SELF_HARM}).items():
         runs = [lambda folder=folder, table=table: _trials_in(folder, table, *_cold()) for folder in (ROOT, old)]
         side_by_side(f"The first fit on a machine, {name} trials / {RELEASE}", "at most 0.5", *runs, repeats)
