@@ -19,6 +19,7 @@ from bayes.report.words import figure, with_interval
 BLUE, ORANGE, GREY, INK = "#1b6ca8", "#d9730d", "#8a949f", "#1c2430"
 COLOURS = [BLUE, ORANGE, "#2a9d6f", "#8e5aa8", "#b3261e", GREY]
 WIDTH = 8.6
+MOST_CHECKS = 100
 _STYLE = {
     "font.size": 9.5,
     "axes.titlesize": 10,
@@ -151,7 +152,12 @@ def observed_on_predicted(axes: Axes, check: pd.DataFrame, scale: Any) -> None:
 
 def predictive(check: pd.DataFrame, label: str, scale: Any = 1.0) -> Figure:
     """Draw observed figures over their predicted intervals, from a table made by ``checks.compare``."""
+    count, least_expected = len(check), np.lexsort((check["p_value"], ~check["outside"].to_numpy(bool)))
+    rows = np.sort(least_expected[:MOST_CHECKS])
+    check, scale = check.iloc[rows], np.broadcast_to(scale, count)[rows]
     picture, (axes,) = canvas(1.25 + 0.21 * len(check))
+    if len(check) < count:
+        axes.set_title(f"The {len(check)} least expected of {count:,}. results.json has them all.")
     observed_on_predicted(axes, check, scale)
     axes.plot([], [], "o", color=INK, markersize=4, label="Observed")
     if check["outside"].any():

@@ -39,7 +39,7 @@ def sample(kernel: Kernel, start: np.ndarray, plan: Plan, seed: int) -> Chains:
 
     options = {name: getattr(plan, name) for name in ("draws", "tune", "chains", "target_accept")}
     options |= _LOW_RANK if kernel.size <= plan.low_rank_limit else {"adaptation": "diag"}
-    options |= {"seed": seed, "progress_bar": plan.progress}
+    options |= {"seed": seed, "progress_bar": plan.progress, "maxdepth": plan.max_depth}
     if kernel.native:
         try:
             return _directly(kernel, *kernel.native, scattered, options)

@@ -52,7 +52,7 @@ class Diagnostics:
 @dataclass(frozen=True)
 class Plan:
     """``public`` keeps to the libraries' public interfaces. Beyond ``low_rank_limit`` parameters, an estimate of their
-    correlations costs more than it saves."""
+    correlations costs more than it saves. A draw takes fewer than ``2 ** max_depth`` steps."""
 
     draws: int = 1000
     tune: int = 500
@@ -63,6 +63,7 @@ class Plan:
     laplace: bool = False
     or_else_sample: bool = False
     low_rank_limit: int = 300
+    max_depth: int = 10
 
     def more_careful(self, missed: Diagnostics) -> Self:
         only_diverged = len(missed.faults()) == 1 and missed.divergences > 0
@@ -70,6 +71,7 @@ class Plan:
         return replace(
             self,
             target_accept=1 - (1 - self.target_accept) / (5 if missed.divergences else 1.5),
+            max_depth=max(self.max_depth, Plan.max_depth),
             tune=min(2 * self.tune, 100_000),
             draws=min(self.draws * (1 if only_diverged else 4 if far_short else 2), 100_000),
         )

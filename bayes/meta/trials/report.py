@@ -229,9 +229,7 @@ def predictive_checks(fit: Results, *, varied: bool) -> list[Block]:
             1, check_table(fit.table("total_check"), "The totals, which show a misfit that all trials share.")
         )
     if shares.any():
-        blocks.append(
-            Picture(figures.counts(check[shares]), "Every reported count against the counts that the model predicts.")
-        )
+        blocks.append(Picture(figures.counts(check[shares]), "Reported counts against those that the model predicts."))
     caption = (
         "The correlation between having an event in the year before enrolment and in a year after it, before the "
         "entry rule is applied. The orange mark is the assumed r_hyp."
