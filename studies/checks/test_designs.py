@@ -90,7 +90,7 @@ def two_arms(**columns):
 
 
 def likelihood(table, **settings):
-    found = at(bayes.Trials(table, **settings), log_hazard=0.3)
+    found = at(bayes.Trials(table, **settings), log_hazard_position=0.3)
     draw = found["draw"]
     rates = np.exp(draw["log_baseline_rate"] + draw["control_change"] + np.r_[0, draw["arm_log_rate_ratio"]])
     return found["likelihood"]["reported"], rates / 2, np.exp(draw["log_alpha"])
@@ -109,7 +109,7 @@ def test_a_design_effect_is_a_smaller_trial():
     clustered = bayes.Trials(two_arms(n=4000, events=[800, 400], icc=0.03, cluster_size=101))
     smaller = bayes.Trials(two_arms(n=1000, events=[200, 100]))
     changes = [
-        np.subtract(*(at(model, log_hazard=rate)["likelihood"]["reported"] for rate in (0, -1)))
+        np.subtract(*(at(model, log_hazard_position=rate)["likelihood"]["reported"] for rate in (0, -1)))
         for model in (clustered, smaller)
     ]
     np.testing.assert_allclose(*changes, rtol=1e-5)

@@ -43,7 +43,9 @@ def frequentist(table, **settings):
 
 def test_log_density_by_hand():
     model = bayes.Trials(excluding(400, [20, 12, 0], 120))
-    found = at(model, log_hazard=-2, log_alpha_score=0.3, mean_change_position=2, independent_effect_score=[0.5, -1])
+    found = at(
+        model, log_hazard_position=-2, log_alpha_score=0.3, mean_change_position=2, independent_effect_score=[0.5, -1]
+    )
     draw = found["draw"]
     alpha, before = np.exp([draw["log_alpha"][0], draw["log_baseline_rate"][0]])
     rates = before * np.exp(draw["control_change"] + np.r_[0, draw["arm_log_rate_ratio"]])
@@ -64,7 +66,7 @@ def test_alphas_prior_integrates_to_1_whatever_the_hazard(entry, log_hazard, r_h
     )
     kernel = kernel_of((model := bayes.Trials(table, r_hyp=r_hyp)).built, model.constraints)
     scores = np.linspace(-12, 12, 841) if entry else np.linspace(-4, 4, 841)
-    points = [kernel.position({"log_hazard": log_hazard, "log_alpha_score": score}) for score in scores]
+    points = [kernel.position({"log_hazard_position": log_hazard, "log_alpha_score": score}) for score in scores]
     prior = kernel.outputs(np.array(points))["prior"]
     density = np.exp(prior["r_hyp_constraint"] + prior["_prior_alpha_from_r"] + prior["_prior_alpha_from_score"])[:, 0]
     assert np.trapezoid(density, scores) == pytest.approx(1, abs=0.005)
@@ -76,7 +78,7 @@ def test_where_people_with_events_are_excluded_the_hazard_is_of_those_enrolled(e
     table = pd.DataFrame({"trial": [*"ABC"], "ai": 60, "n1i": 200, "ci": 60, "n2i": 200, "followup": "1 year"})
     model = bayes.Trials(table.assign(entry=entry), seed=1)
     for change in (-3, 0, 3):
-        draw = at(model, log_hazard=-4, log_alpha_score=1.5, mean_change_position=change)["draw"]
+        draw = at(model, log_hazard_position=-4, log_alpha_score=1.5, mean_change_position=change)["draw"]
         alpha, before, after = (np.exp(draw[f"log_{name}"]) for name in ("alpha", "baseline_rate", "mean_rate"))
         shape = alpha + required
         expected = (1 + np.exp(-4) / shape / 10) ** 10 - 1  # the model's stand-in for expm1
@@ -173,7 +175,7 @@ def test_plain_counts_have_the_same_density_with_the_engine_and_without():
     table = pd.DataFrame({"trial": ["A", "B"], "ai": [4, 30], "n1i": [50, 80], "ci": [9, 41], "n2i": [52, 75]})
     plain = bayes.Trials(table.assign(followup=["6 months", "2 years"]))
     full = plain.variant().but(is_cloglog=False)
-    point = {"log_hazard": [-1.0, -0.5], "independent_effect_score": [0.3, -1.0], "tau": 0.5}
+    point = {"log_hazard_position": [-1.0, -0.5], "independent_effect_score": [0.3, -1.0], "tau": 0.5}
     ours, theirs = at(plain, **point), at(full, **point)
     assert plain.is_cloglog and "rules" in full.built.named_vars
     np.testing.assert_allclose(ours["likelihood"]["reported"], theirs["likelihood"]["reported"], rtol=1e-4)

@@ -23,6 +23,14 @@ def flat(name: str, dims: str) -> Any:
     return variable
 
 
+def under_the_prior(name: str, centre: Any) -> Any:
+    """Return a shared centre where the prior is sampled, and else 0.
+
+    With no counts to hold them, trials must move with their centre: a hundred that did not would pin it in place.
+    """
+    return (1 - pm.Data(f"{GUIDE}{name}_is_held", 1.0)) * centre
+
+
 def free_log_alpha(log_hazard: Any, required: Any, logit_r_hyp: Any, r_scale: Any, largest_r: Any) -> Any:
     """Return log alpha under a flat prior, measured from the value that r_hyp suggests.
 
@@ -85,7 +93,7 @@ def start(data: TrialData, r_hyp: np.ndarray, rough_before: np.ndarray, rough_al
     before -= _bend(_baseline_hazards(data), rough_alpha)
     return {
         "log_typical_hazard": np.log(crude).mean(),
-        "log_hazard": np.log(crude),
+        "log_hazard_position": np.log(crude),
         "mean_change_position": np.where(data.without_baseline, 0, -before.clip(-8, 4))[data.with_past(r_hyp)],
         "log_alpha_score": np.where(data.events_required > 0, 0.0, 0.5)[r_hyp > 0],
     }

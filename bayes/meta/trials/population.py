@@ -15,7 +15,7 @@ from bayes.histories.annual import LOG_ALPHA_ALIKE
 from bayes.inference.priors import LOG_PRIOR, Priors, is_default
 from bayes.meta.trials import guides
 from bayes.meta.trials.data import TrialData
-from bayes.sampler import PART_OF_PRIOR
+from bayes.sampler import GUIDE, PART_OF_PRIOR
 
 _KNEE = 8
 _SATURATION = 10  # (1 + u / 10) ** 10 stands for exp(u), which would overflow where everyone has an event
@@ -75,8 +75,9 @@ def population(data: TrialData, r_hyp: np.ndarray, r_scale: float, priors: Prior
 
     # With a baseline the sampler moves its rate, which the counts fix; without one, the change from it.
     position = guides.flat("mean_change_position", "trial_with_past")
-    moved = pt.zeros_like(log_hazard)[past].set(position)
-    known = pm.Data("has_baseline", 1.0 - data.without_baseline)
+    shared = pm.Data("shares_change", 1.0 - data.without_baseline[with_past]) * priors["shared_change"].variable()
+    moved = pt.zeros_like(log_hazard)[past].set(position + guides.under_the_prior("change", shared))
+    known = pm.Data(f"{GUIDE}has_baseline", 1.0 - data.without_baseline)
     hazard = pt.exp(log_hazard)
     at_limit = design.odds(hazard[rows] / pt.maximum(design.required, 1))[0]
     event_free = pm.Data("years_event_free", data.years_event_free * (r_hyp > 0))
@@ -97,8 +98,7 @@ def population(data: TrialData, r_hyp: np.ndarray, r_scale: float, priors: Prior
     thinning = pt.log1p(odds * pt.exp(-seen_change) * event_free)
     log_mean_rate = pm.Deterministic("log_mean_rate", log_rate + thinning, dims="trial")
     pm.Potential(f"{PART_OF_PRIOR}change_from_seen", -thinning, dims="trial")
-    shares = pm.Data("shares_change", 1.0 - data.without_baseline[with_past])
-    _change_prior(priors, (seen_change + thinning)[past], shares)
+    _change_prior(priors, (seen_change + thinning)[past], shared)
 
     selected, drop = (seen_change[rows], event_free[rows]), (slope * alpha / (alpha + everyone.required))[rows]
     logit_r, steepness = _correlation(pt.exp(free), *_unselected(odds[rows], *selected), drop)
@@ -125,13 +125,15 @@ def alike(priors: Priors) -> Population:
 def _log_hazard(priors: Priors) -> Any:
     own = priors["trial_hazard"]
     centre = priors["log_typical_hazard"].variable() + pm.Data("trial_hazard_mean", own.mean)
-    return pm.Normal("log_hazard", centre, pm.Data("trial_hazard_sd", own.sd), dims="trial")
+    carried = guides.under_the_prior("hazard", centre)
+    position = pm.Normal("log_hazard_position", centre - carried, pm.Data("trial_hazard_sd", own.sd), dims="trial")
+    return pm.Deterministic("log_hazard", position + carried, dims="trial")
 
 
-def _change_prior(priors: Priors, change: Any, shares: Any) -> None:
+def _change_prior(priors: Priors, change: Any, shared: Any) -> None:
     """Add the prior on the log ratio of the mean rate to the rate before. Trials with a baseline share part of it."""
     prior = priors["control_change"]
-    centre = pm.Data("control_change_prior_mean", prior.mean) + shares * priors["shared_change"].variable()
+    centre = pm.Data("control_change_prior_mean", prior.mean) + shared
     density = pm.logp(pm.Normal.dist(centre, pm.Data("control_change_prior_sd", prior.sd)), change)
     pm.Potential(f"{PART_OF_PRIOR}control_change", density, dims="trial_with_past")
     pm.Deterministic(f"{LOG_PRIOR}control_change", 1 * density, dims="trial_with_past")  # PyMC cannot copy an alias
