@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from measure import HERE, WORK, Run, bayes, generated, has_r, printed, process, script, side_by_side, until_it_prints
@@ -98,8 +98,23 @@ def entry_rules(repeats: int) -> None:
 def large_review(repeats: int) -> None:
     many, few = (generated("trials", 1, f"trials={count}") / "data.csv" for count in (250, 25))
     bayes("trials", few, "--skip", "all", *RUN)
-    runs = (lambda: bayes("trials", many, *RUN)), (lambda: bayes("trials", few, *RUN))
-    side_by_side("250 simulated trials with entry rules / 25", "at most 10; under 1 GB", *runs, repeats)
+    _trials_in(old := _importable(RELEASE), few)
+    for _ in range(repeats):  # it takes minutes, so one run serves both rows
+        run = cache(lambda: bayes("trials", many, *RUN))
+        title = "250 simulated trials with entry rules"
+        side_by_side(f"{title} / 25", "at most 10; under 1 GB", run, lambda: bayes("trials", few, *RUN), 1)
+        side_by_side(f"The same / {RELEASE}", "at most 1.2", run, lambda: _trials_in(old, many), 1)
+
+
+def person_months(repeats: int) -> None:
+    def fit(folder: Path, data: Path) -> Run:
+        return process(sys.executable, "-m", "bayes", "fit", data / "model.toml", "--out", OUT, folder=folder)
+
+    folders, small = (ROOT, _importable(RELEASE)), generated("person-period", 1, "people=4870", "logit=-8")
+    for folder in folders:
+        fit(folder, small)
+    runs = [partial(fit, folder, generated("person-period", 10, "people=48700", "logit=-11.3")) for folder in folders]
+    side_by_side(f"Person-period, 35 million rows / {RELEASE}", "at most 1.2; under 4 GB", *runs, repeats)
 
 
 def _ten_nafld() -> Path:
@@ -153,4 +168,4 @@ def fresh_demo(repeats: int) -> None:
     side_by_side(f"`make demo` in a fresh checkout / {RELEASE}", "at most 0.5", *runs, repeats)
 
 
-ALL = (metafor, entry_rules, large_review, covariates, first_fit, fresh_demo)
+ALL = (metafor, entry_rules, large_review, person_months, covariates, first_fit, fresh_demo)

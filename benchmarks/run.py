@@ -136,14 +136,6 @@ def cohort(repeats: int) -> None:
     )
 
 
-def person_months(repeats: int) -> None:
-    alone(
-        "Person-period, 35 million rows, whole command",
-        "under 4 GB",
-        fit(generated("person-period", 10, "people=48700", "logit=-11.3")),
-    )
-
-
 def larger_cohort(repeats: int) -> None:
     large, small = (generated("frailty", parts, "people=520000") for parts in (10, 1))
     fit(generated("frailty", 1, "people=5300", "rate=0.01"))
@@ -173,7 +165,7 @@ def registry(repeats: int) -> None:
 
 
 _TRIALS = (compiling, command, demo, bootstrap, many_trials, help_text)
-_COHORTS = (row_by_row, stan, cohort, larger_cohort, person_months, registry)
+_COHORTS = (row_by_row, stan, cohort, larger_cohort, registry)
 BENCHMARKS: dict[str, Callable[[int], None]] = {each.__name__: each for each in (*everyday.ALL, *_TRIALS, *_COHORTS)}
 
 if __name__ == "__main__":
