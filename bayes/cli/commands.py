@@ -11,8 +11,10 @@ import arviz_base  # noqa: F401 - first, since its import searches every module 
 
 from bayes import api, registry
 from bayes.cli.flags import given
+from bayes.inference import netcdf
 from bayes.inference.fit import Fit
 from bayes.inference.model import Model
+from bayes.report import printer
 from bayes.report.files import check_writable
 from bayes.tables.problems import refuse
 
@@ -73,6 +75,7 @@ def _run(model: Model, arguments: Namespace) -> int:
         _remark(model.settings.caveat, model.notes)
         return 0
     _require_writable(arguments.out)
+    printer.later(netcdf.warm_up)
     said: list[str] = []
 
     def announce(fit: Fit) -> None:

@@ -2,6 +2,7 @@
 
 import copy
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
@@ -70,16 +71,16 @@ class Fit[M: Analysis](Results):
 
     def save(self, path: str | os.PathLike[str] = "fit.nc") -> Path:
         """Write the fit as one netCDF file, which ``bayes.load`` and ArviZ both open."""
-        write_files({Path(path): storage.encode(self.model, self.idata, self.record)})
+        write_files({Path(path): storage.encoding(self.model, self.idata, self.record)()})
         return Path(path)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the report as HTML and Word, each figure as SVG and PDF, results.json, estimates.csv and fit.nc."""
         from bayes.report import bundle
 
-        page = self.page()
+        files, page = self._start_files(), self.page()
         figures = bundle.figures(page, for_word=True)
-        bundle.write(Path(folder), self.files() | figures() | bundle.documents(page))
+        bundle.write(Path(folder), files() | figures() | bundle.documents(page))
 
     def figures(self) -> dict[str, Any]:
         """Return each of the report's figures by name, as a Matplotlib figure."""
@@ -87,8 +88,12 @@ class Fit[M: Analysis](Results):
 
     def files(self) -> dict[str, bytes]:
         """Return the outputs that hold the results, by file name."""
-        return {
-            "fit.nc": storage.encode(self.model, self.idata, self.record),
+        return self._start_files()()
+
+    def _start_files(self) -> Callable[[], dict[str, bytes]]:
+        draws = storage.encoding(self.model, self.idata, self.record)
+        return lambda: {
+            "fit.nc": draws(),
             "results.json": export.to_json(self.results()).encode(),
             **{name: export.to_csv(table).encode() for name, table in self.exports().items()},
         }

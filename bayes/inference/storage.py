@@ -8,11 +8,11 @@ In format 1, fits of `trials` are of a model that leaned on the control arm; lev
 order; and the data lack the fields that have defaults.
 """
 
-import io
 import json
 import warnings
 from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +20,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes.inference import netcdf
 from bayes.inference.analysis import Analysis
 from bayes.inference.export import plain
 from bayes.inference.priors import load_priors
+from bayes.report import printer
 from bayes.tables.cells import Ranked
 from bayes.tables.files import existing
 from bayes.tables.levels import natural
@@ -30,9 +32,11 @@ from bayes.tables.problems import InputError, refuse
 
 FORMAT = 2
 _GROUP = "bayes"
+_SMALL = 50e6  # bytes; handing a tree to the second process copies it
 
 
-def encode(model: Analysis, idata: xr.DataTree, results: dict[str, Any]) -> bytes:
+def encoding(model: Analysis, idata: xr.DataTree, results: dict[str, Any]) -> Callable[[], bytes]:
+    """Start on the file, and return a function that gives its bytes."""
     arrays: dict[str, Any] = {}
 
     def keep(array: np.ndarray) -> str:
@@ -50,17 +54,8 @@ def encode(model: Analysis, idata: xr.DataTree, results: dict[str, Any]) -> byte
     tree = idata.copy()
     tree[_GROUP] = xr.DataTree(xr.Dataset(arrays))
     tree.attrs = {"bayes_format": model.saved_format or FORMAT, "model": model.name}
-    # A checksum on every array, so that damage is found on loading and not read as draws.
-    checksums = {
-        node.path: {
-            name: {"fletcher32": True}
-            for name, variable in node.data_vars.items()
-            if variable.size and variable.ndim and variable.dtype.kind in "fiu"
-        }
-        for node in tree.subtree
-    }
-    tree.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf", encoding=checksums)
-    return buffer.getvalue()  # which makes no copy
+    task = partial(netcdf.encode, tree)
+    return printer.later(task) if tree.nbytes < _SMALL else task
 
 
 def decode[M: Analysis](source: Any, model_named: Callable[[str], type[M]]) -> tuple[M, xr.DataTree, dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""A second process that saves figures, while the command writes its other outputs.
+"""A second process that saves figures and draws, while the command writes its other outputs.
 
 Only the command starts one. Whatever it cannot do is done by the caller, with the same result.
 """

@@ -8,6 +8,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import xlrd
+from openpyxl import load_workbook
 
 from bayes.tables import cells
 
@@ -48,8 +49,6 @@ def _error(text: object) -> str:
 
 
 def _xlsx(path: Path, sheet: str) -> Marks:
-    from openpyxl import load_workbook  # slow to import, and seldom needed
-
     with path.open("rb") as file:
         stored, written = (load_workbook(file, data_only=flag)[sheet] for flag in (True, False))
     marks = Marks(hidden=[number - 1 for number, row in stored.row_dimensions.items() if row.hidden])

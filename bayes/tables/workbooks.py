@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from openpyxl import load_workbook
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from bayes.tables import archives, sheet_marks
@@ -70,8 +71,6 @@ def _has_percentages(path: Path) -> bool:
 
 def _mark_percentages(path: Path, sheet: str, rows: list[list[Any]]) -> None:
     """Excel keeps 2.9% as 0.029 with a format, which the quicker reader does not see."""
-    from openpyxl import load_workbook  # slow to import, and seldom needed
-
     with closing(load_workbook(path, read_only=True, data_only=True)) as book:
         book[sheet].reset_dimensions()
         for values, styled in zip(rows, book[sheet].iter_rows(min_row=1, min_col=1), strict=False):

@@ -5,6 +5,9 @@ import threading
 import time
 from functools import partial
 
+import xarray as xr
+
+from bayes.inference import netcdf
 from bayes.report import bundle, plots, printer
 from bayes.report.page import Page, Picture
 
@@ -35,6 +38,18 @@ def test_its_files_are_the_callers_own(tmp_path):
     assert handed_over["figures/line.pdf"].startswith(b"%PDF")
     assert handed_over == bundle.figures(ours, for_word=True)()
     assert theirs.pictures()["line"].files["png"] == ours.pictures()["line"].files["png"]
+
+
+def test_a_tree_that_it_encodes_opens_whole(tmp_path):
+    tree = xr.DataTree.from_dict({"posterior": xr.Dataset({"x": ("trial", [1.5, 2.5])}, {"trial": ["Å", "B"]})})
+    with printer.standing_by():
+        coming, process = printer.later(partial(netcdf.encode, tree)), printer.later(os.getpid)
+        printer.later((tmp_path / "done").touch)
+        wait_for(tmp_path / "done")
+        (tmp_path / "fit.nc").write_bytes(coming())
+        assert process() != os.getpid()
+    with xr.open_datatree(tmp_path / "fit.nc") as opened:
+        xr.testing.assert_identical(opened, tree)
 
 
 def test_the_caller_does_not_wait_for_a_task_that_has_not_begun():
