@@ -3,6 +3,8 @@
 import csv
 import gzip
 import io
+import itertools
+import json
 import os
 import random
 import shutil
@@ -10,6 +12,8 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -106,15 +110,36 @@ def large_review(repeats: int) -> None:
         side_by_side(f"The same / {RELEASE}", "at most 1.2", run, lambda: _trials_in(old, many), 1)
 
 
-def person_months(repeats: int) -> None:
-    def fit(folder: Path, data: Path) -> Run:
-        return process(sys.executable, "-m", "bayes", "fit", data / "model.toml", "--out", OUT, folder=folder)
+def _fit_in(folder: Path, data: Path, *flags: object) -> Run:
+    return process(sys.executable, "-m", "bayes", "fit", data / "model.toml", "--out", OUT, *flags, folder=folder)
 
-    folders, small = (ROOT, _importable(RELEASE)), generated("person-period", 1, "people=4870", "logit=-8")
-    for folder in folders:
-        fit(folder, small)
-    runs = [partial(fit, folder, generated("person-period", 10, "people=48700", "logit=-11.3")) for folder in folders]
+
+def _both_releases(data: Path) -> tuple[Path, Path]:
+    """Return where each can be run, after a fit of these data that warms its caches."""
+    for folder in (folders := (ROOT, _importable(RELEASE))):
+        _fit_in(folder, data)
+    return folders
+
+
+def person_months(repeats: int) -> None:
+    folders = _both_releases(generated("person-period", 1, "people=4870", "logit=-8"))
+    large = generated("person-period", 10, "people=48700", "logit=-11.3")
+    runs = [partial(_fit_in, folder, large) for folder in folders]
     side_by_side(f"Person-period, 35 million rows / {RELEASE}", "at most 1.2; under 4 GB", *runs, repeats)
+
+
+def frailty(repeats: int) -> None:
+    def effective(folder: Path, seeds: Iterator[int]) -> Run:
+        run = _fit_in(folder, small, "--seed", next(seeds))
+        least = json.loads((OUT / "results.json").read_text())["diagnostics"]["min_ess_bulk"]
+        return replace(run, value=least / run.value)
+
+    small, large = generated("frailty", 1, "people=5300", "rate=0.01"), generated("frailty", 1, "people=520000")
+    folders = _both_releases(small)
+    runs = [partial(effective, folder, itertools.count(1)) for folder in folders]
+    side_by_side(f"Frailty, 20,000 rows, least ESS a second / {RELEASE}", "at least 0.83", *runs, repeats)
+    runs = [partial(_fit_in, folder, large) for folder in folders]
+    side_by_side(f"Frailty, 2 million rows / {RELEASE}", "at most 1.2", *runs, repeats)
 
 
 def _ten_nafld() -> Path:
@@ -168,4 +193,4 @@ def fresh_demo(repeats: int) -> None:
     side_by_side(f"`make demo` in a fresh checkout / {RELEASE}", "at most 0.5", *runs, repeats)
 
 
-ALL = (metafor, entry_rules, large_review, person_months, covariates, first_fit, fresh_demo)
+ALL = (metafor, entry_rules, large_review, person_months, frailty, covariates, first_fit, fresh_demo)
