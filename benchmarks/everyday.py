@@ -3,8 +3,6 @@
 import csv
 import gzip
 import io
-import itertools
-import json
 import os
 import random
 import shutil
@@ -12,15 +10,29 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
-from measure import HERE, WORK, Run, bayes, generated, has_r, printed, process, script, side_by_side, until_it_prints
+from measure import (
+    HERE,
+    OUT,
+    WORK,
+    Run,
+    bayes,
+    fit,
+    generated,
+    has_r,
+    least_ess_a_second,
+    printed,
+    process,
+    row,
+    script,
+    side_by_side,
+    until_it_prints,
+)
 
 RELEASE = "72e2b91"
-ROOT, OUT = HERE.parent, Path(WORK.name) / "everyday"
+ROOT = HERE.parent
 SELF_HARM, NAFLD = ROOT / "models/self_harm/trials.csv", ROOT / "tests/data/nafld.csv.gz"
 RUN = ("--seed", 1, "--out", OUT)
 COHORT = ("--stop", "futime", "--event", "status", "--formula", "age + male + bmi", "--drop-missing", *RUN)
@@ -103,42 +115,31 @@ def large_review(repeats: int) -> None:
     many, few = (generated("trials", 1, f"trials={count}") / "data.csv" for count in (250, 25))
     bayes("trials", few, "--skip", "all", *RUN)
     _trials_in(old := _importable(RELEASE), few)
-    for _ in range(repeats):  # it takes minutes, so one run serves both rows
-        run = cache(lambda: bayes("trials", many, *RUN))
-        title = "250 simulated trials with entry rules"
-        side_by_side(f"{title} / 25", "at most 10; under 1 GB", run, lambda: bayes("trials", few, *RUN), 1)
-        side_by_side(f"The same / {RELEASE}", "at most 1.2", run, lambda: _trials_in(old, many), 1)
-
-
-def _fit_in(folder: Path, data: Path, *flags: object) -> Run:
-    return process(sys.executable, "-m", "bayes", "fit", data / "model.toml", "--out", OUT, *flags, folder=folder)
+    runs = [(_trials_in(ROOT, many), _trials_in(ROOT, few), _trials_in(old, many)) for _ in range(repeats)]
+    row("250 simulated trials with entry rules / 25", "at most 10; under 1 GB", [each[:2] for each in runs])
+    row(f"The same / {RELEASE}", "at most 1.2", [each[::2] for each in runs])
 
 
 def _both_releases(data: Path) -> tuple[Path, Path]:
     """Return where each can be run, after a fit of these data that warms its caches."""
     for folder in (folders := (ROOT, _importable(RELEASE))):
-        _fit_in(folder, data)
+        fit(data, folder=folder)
     return folders
 
 
 def person_months(repeats: int) -> None:
     folders = _both_releases(generated("person-period", 1, "people=4870", "logit=-8"))
     large = generated("person-period", 10, "people=48700", "logit=-11.3")
-    runs = [partial(_fit_in, folder, large) for folder in folders]
+    runs = [partial(fit, large, folder=folder) for folder in folders]
     side_by_side(f"Person-period, 35 million rows / {RELEASE}", "at most 1.2; under 4 GB", *runs, repeats)
 
 
 def frailty(repeats: int) -> None:
-    def effective(folder: Path, seeds: Iterator[int]) -> Run:
-        run = _fit_in(folder, small, "--seed", next(seeds))
-        least = json.loads((OUT / "results.json").read_text())["diagnostics"]["min_ess_bulk"]
-        return replace(run, value=least / run.value)
-
     small, large = generated("frailty", 1, "people=5300", "rate=0.01"), generated("frailty", 1, "people=520000")
     folders = _both_releases(small)
-    runs = [partial(effective, folder, itertools.count(1)) for folder in folders]
+    runs = [least_ess_a_second(small, folder) for folder in folders]
     side_by_side(f"Frailty, 20,000 rows, least ESS a second / {RELEASE}", "at least 0.83", *runs, repeats)
-    runs = [partial(_fit_in, folder, large) for folder in folders]
+    runs = [partial(fit, large, folder=folder) for folder in folders]
     side_by_side(f"Frailty, 2 million rows / {RELEASE}", "at most 1.2", *runs, repeats)
 
 
@@ -149,7 +150,7 @@ def _ten_nafld() -> Path:
         rows = list(csv.DictReader(source))
         writer = csv.DictWriter(target, rows[0])
         writer.writeheader()
-        writer.writerows(row | {"bmi": row["bmi"] and float(row["bmi"]) + rng.gauss(0, 0.1)} for row in rows * 10)
+        writer.writerows(one | {"bmi": one["bmi"] and float(one["bmi"]) + rng.gauss(0, 0.1)} for one in rows * 10)
     return path
 
 

@@ -1,5 +1,7 @@
 """Running whole processes side by side, and reporting medians."""
 
+import itertools
+import json
 import os
 import signal
 import statistics
@@ -15,6 +17,7 @@ from pathlib import Path
 HERE = Path(__file__).parent
 _PER_MEGABYTE = 2**20 if sys.platform == "darwin" else 2**10  # of ru_maxrss
 WORK = tempfile.TemporaryDirectory(prefix="bayes-bench-")
+OUT = Path(WORK.name) / "out"
 
 
 @dataclass(frozen=True)
@@ -64,8 +67,29 @@ def generated(model: str, parts: int, *design: str) -> Path:
     return folder
 
 
-def bayes(*arguments: object) -> Run:
-    return process(sys.executable, "-m", "bayes", *arguments)
+def bayes(*arguments: object, folder: Path | None = None) -> Run:
+    """Run the command, from the checkout in ``folder`` if one is given."""
+    return process(sys.executable, "-m", "bayes", *arguments, folder=folder)
+
+
+def fit(data: Path, *flags: object, folder: Path | None = None) -> Run:
+    return bayes("fit", data / "model.toml", "--out", OUT, *flags, folder=folder)
+
+
+def recorded(run: Run, group: str, key: str) -> Run:
+    """Compare a figure from the run's results.json."""
+    return replace(run, value=json.loads((OUT / "results.json").read_text())[group][key])
+
+
+def least_ess_a_second(data: Path, folder: Path | None = None) -> Callable[[], Run]:
+    """Each run takes the next seed, since the least of a hundred ESS varies by a fifth between seeds."""
+    seeds = itertools.count(1)
+
+    def measured() -> Run:
+        run = fit(data, "--seed", next(seeds), folder=folder)
+        return replace(run, value=recorded(run, "diagnostics", "min_ess_bulk").value / run.value)
+
+    return measured
 
 
 def script(name: str, *arguments: object) -> Run:
@@ -82,8 +106,12 @@ def has_r(package: str) -> bool:
 
 
 def side_by_side(title: str, target: str, ours: Callable[[], Run], theirs: Callable[[], Run], repeats: int) -> None:
-    """Alternate the two, and print a table row with the median ratio of the first to the second."""
-    pairs = [(ours(), theirs()) for _ in range(repeats)]
+    """Alternate the two, and print their row."""
+    row(title, target, [(ours(), theirs()) for _ in range(repeats)])
+
+
+def row(title: str, target: str, pairs: list[tuple[Run, Run]]) -> None:
+    """Print a table row with the median ratio of each pair's first run to its second."""
     ratio = statistics.median(one.value / other.value for one, other in pairs)
     sides = [
         f"{statistics.median(run.value for run in side):.3g} ({max(run.megabytes for run in side):,.0f} MB)"

@@ -1,27 +1,30 @@
 """The benchmarks: run.py [--repeats N] [NAME ...]."""
 
 import argparse
-import itertools
-import json
 import sys
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import everyday
-from measure import WORK, Run, alone, bayes, generated, has_r, printed, process, script, side_by_side
+from measure import (
+    OUT,
+    WORK,
+    Run,
+    alone,
+    bayes,
+    fit,
+    generated,
+    has_r,
+    least_ess_a_second,
+    printed,
+    process,
+    recorded,
+    script,
+    side_by_side,
+)
 
-OUT = Path(WORK.name) / "out"
 TRIALS = Path(__file__).parents[1] / "models/self_harm/trials.csv"
-
-
-def fit(folder: Path, *flags: object) -> Run:
-    return bayes("fit", folder / "model.toml", "--out", OUT, *flags)
-
-
-def recorded(run: Run, group: str, key: str) -> Run:
-    """Compare a figure from the run's results.json."""
-    return replace(run, value=json.loads((OUT / "results.json").read_text())[group][key])
 
 
 def peer(name: str, table: Path) -> Run:
@@ -96,19 +99,13 @@ def help_text(repeats: int) -> None:
 def _against(title: str, target: str, theirs: Callable[[Path], Run], repeats: int) -> None:
     folder = generated("frailty", 1, "people=5300", "rate=0.01")
     fit(folder)
-    seeds = itertools.count(1)  # the least of a hundred ESS varies by a fifth between seeds
-
-    def ours() -> Run:
-        run = fit(folder, "--seed", next(seeds))
-        return replace(run, value=recorded(run, "diagnostics", "min_ess_bulk").value / run.value)
 
     def other() -> Run:
         run = theirs(folder / "data.csv")
         return replace(run, value=printed(run).value / run.value)
 
-    side_by_side(
-        f"Frailty, 20,000 rows, least ESS a second of the whole command / {title}", target, ours, other, repeats
-    )
+    title = f"Frailty, 20,000 rows, least ESS a second of the whole command / {title}"
+    side_by_side(title, target, least_ess_a_second(folder), other, repeats)
 
 
 def row_by_row(repeats: int) -> None:
