@@ -76,11 +76,12 @@ class Fit[M: Analysis](Results):
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the report as HTML and Word, each figure as SVG and PDF, results.json, estimates.csv and fit.nc."""
+        files = self._start_files()  # first, so that the second process has work while Matplotlib loads
         from bayes.report import bundle
 
-        files, page = self._start_files(), self.page()
-        figures = bundle.figures(page, for_word=True)
-        bundle.write(Path(folder), files() | figures() | bundle.documents(page))
+        figures = bundle.figures(page := self.page(), for_word=True)
+        documents = bundle.documents(page)
+        bundle.write(Path(folder), files() | figures() | documents)
 
     def figures(self) -> dict[str, Any]:
         """Return each of the report's figures by name, as a Matplotlib figure."""

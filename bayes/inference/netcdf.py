@@ -6,7 +6,10 @@ import xarray as xr
 
 
 def encode(tree: xr.DataTree) -> bytes:
-    """Each array gets a checksum, so that damage is found on loading and not read as draws."""
+    """Each array gets a checksum, so that damage is found on loading and not read as draws.
+
+    It is built in memory, since HDF5 crashes the process if a disk fills while it writes to an open file.
+    """
     checksums = {
         node.path: {
             name: {"fletcher32": True}

@@ -41,7 +41,7 @@ def encoding(model: Analysis, idata: xr.DataTree, results: dict[str, Any]) -> Ca
 
     def keep(array: np.ndarray) -> str:
         name = f"array_{len(arrays)}"
-        arrays[name] = ([f"{name}_axis_{axis}" for axis in range(array.ndim)], array)
+        arrays[name] = ([f"axis_{axis}_of_{size}" for axis, size in enumerate(array.shape)], array)
         return name
 
     record = {

@@ -35,23 +35,21 @@ def documents(page: Page) -> dict[str, bytes]:
 def figures(page: Page, *, for_word: bool = False) -> Callable[[], dict[str, bytes]]:
     """Start saving each figure, and return a function that gives the files. Other work can be done meanwhile.
 
-    With ``for_word``, the pictures are then ready for ``documents`` too.
+    With ``for_word``, the pictures are ready for ``documents`` on return.
     """
     pictures, index = page.pictures(), io.StringIO()
     csv.writer(index, lineterminator="\n").writerows(
         [("figure", "caption"), *((name, each.caption) for name, each in pictures.items())]
     )
-    files, coming = {_INDEX: index.getvalue().encode()}, {}
+    files, pngs, pdfs = {_INDEX: index.getvalue().encode()}, [], []
     for name, each in pictures.items():
-        files[f"figures/{name}.svg"] = _saved(each, ["svg"])["svg"]  # first, since it settles the layout
-        coming[name] = printer.later(partial(_saved, each, ["pdf", "png"] if for_word else ["pdf"]))
-
-    def collect() -> dict[str, bytes]:
-        for name in reversed(coming):  # the second process works from the other end
-            pictures[name].files.update(coming[name]())
-        return files | {f"figures/{name}.pdf": each.files["pdf"] for name, each in pictures.items()}
-
-    return collect
+        files[f"figures/{name}.svg"] = _saved(each, "svg")  # first, since it settles the layout
+        if for_word:
+            pngs.append((each, printer.later(partial(_saved, each, "png"))))
+        pdfs.append((name, printer.later(partial(_saved, each, "pdf"))))
+    for each, png in reversed(pngs):  # the second process works from the other end
+        each.files["png"] = png()
+    return lambda: files | {f"figures/{name}.pdf": pdf() for name, pdf in reversed(pdfs)}
 
 
 def warm_up() -> None:
@@ -59,12 +57,13 @@ def warm_up() -> None:
     with plots.style():
         figure, (axes,) = plots.canvas(1)
         axes.set_title("Warm", fontweight="bold")
-    _saved(Picture(figure, ""), ["pdf", "png"])
+    for form in ("png", "pdf"):
+        _saved(Picture(figure, ""), form)
 
 
-def _saved(picture: Picture, forms: list[str]) -> dict[str, bytes]:
+def _saved(picture: Picture, form: str) -> bytes:
     with plots.style():
-        return {form: picture.saved(form) for form in forms}
+        return picture.saved(form)
 
 
 def write(folder: Path, files: dict[str, bytes]) -> None:

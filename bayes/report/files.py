@@ -26,7 +26,7 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
                     file.flush()
                     os.fsync(file.fileno())
                 if len(contents) > 1 and path.exists():
-                    shutil.copy2(path, earlier[path])
+                    _keep(path, earlier[path])
         for path, temporary in partial.items():
             with _naming(path):
                 temporary.replace(path)
@@ -42,6 +42,13 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
         for leftover in (*partial.values(), *earlier.values()):
             with suppress(OSError):
                 leftover.unlink()
+
+
+def _keep(path: Path, spare: Path) -> None:
+    try:
+        spare.hardlink_to(path)  # which takes neither time nor room
+    except (OSError, NotImplementedError):
+        shutil.copy2(path, spare)
 
 
 @contextmanager

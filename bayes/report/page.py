@@ -68,7 +68,8 @@ class Picture:
         if form not in self.files:
             buffer, undated = io.BytesIO(), {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
             dpi = min(170, _MOST_PIXELS / self.figure.get_figheight()) if form == "png" else 170
-            self.figure.savefig(buffer, format=form, dpi=dpi, metadata=undated.get(form))
+            quicker = {"pil_kwargs": {"compress_level": 3}} if form == "png" else {}  # and no larger, for line art
+            self.figure.savefig(buffer, format=form, dpi=dpi, metadata=undated.get(form), **quicker)
             self.figure.set_layout_engine(None)  # even with "none", each save draws it twice
             self.files[form] = _NOT_XML.sub(b"", buffer.getvalue()) if form == "svg" else buffer.getvalue()
         return self.files[form]

@@ -2,12 +2,14 @@
 
 import io
 import re
+from copy import deepcopy
 from typing import Any
 
 import docx
 import numpy as np
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
 from docx.shared import Cm, Pt, RGBColor
 
 from bayes.report.page import Block, Heading, Page, Picture, References, Table, Text, Warnings
@@ -73,10 +75,22 @@ def _table(word: Any, block: Table) -> None:
     for column, width in zip(table.columns, widths, strict=True):
         column.width = width
     for number, texts in enumerate(rows):
-        for cell, text, right in zip(table.add_row().cells, texts, numeric, strict=True):
-            paragraph = cell.paragraphs[0]
-            paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if right else None
-            run = paragraph.add_run(_plain(text))
-            run.font.size, run.bold = Pt(8), number == 0
+        if number < 2:  # the heading, and a first row that the rest copy: formatting each afresh is slow
+            row = _formatted_row(table, numeric, bold=number == 0)
+        else:
+            table._tbl.append(row := deepcopy(row))
+        for run, text in zip(list(row.iter(qn("w:r"))), texts, strict=True):
+            run.text = _plain(text)
     table.rows[0]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))  # it repeats on each page
     word.add_paragraph()
+
+
+def _formatted_row(table: Any, numeric: list[bool], *, bold: bool) -> Any:
+    """Add a row with an empty run in each cell, and return its XML."""
+    row = table.add_row()
+    for cell, right in zip(row.cells, numeric, strict=True):
+        paragraph = cell.paragraphs[0]
+        paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if right else None
+        run = paragraph.add_run()
+        run.font.size, run.bold = Pt(8), bold
+    return row._tr
