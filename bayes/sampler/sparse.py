@@ -48,9 +48,13 @@ def _for_numba(op: SparseDot, **_: Any) -> Callable[..., np.ndarray]:
     def forward(starts: Any, columns: Any, values: Any, vector: Any, like: Any) -> Any:
         out = np.empty(len(starts) - 1)
         for row in range(len(out)):
-            total = 0.0
-            for i in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                total += values[i] * vector[np.uint32(columns[i])]
+            total, first, end = 0.0, np.uint64(starts[row]), np.uint64(starts[row + 1])
+            if end - first == len(vector):
+                for i in range(end - first):
+                    total += values[first + i] * vector[i]
+            else:
+                for i in range(first, end):
+                    total += values[i] * vector[np.uint32(columns[i])]
             out[row] = total
         return out
 
@@ -58,9 +62,13 @@ def _for_numba(op: SparseDot, **_: Any) -> Callable[..., np.ndarray]:
     def transposed(starts: Any, columns: Any, values: Any, vector: Any, like: Any) -> Any:
         out = np.zeros(len(like))
         for row in range(len(starts) - 1):
-            factor = vector[row]
-            for i in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                out[np.uint32(columns[i])] += values[i] * factor
+            factor, first, end = vector[row], np.uint64(starts[row]), np.uint64(starts[row + 1])
+            if end - first == len(out):
+                for i in range(end - first):
+                    out[i] += values[first + i] * factor
+            else:
+                for i in range(first, end):
+                    out[np.uint32(columns[i])] += values[i] * factor
         return out
 
     return transposed if op.transposed else forward
@@ -72,6 +80,17 @@ def times(name: str, matrix: Any, vector: Any, *, tall: bool = False) -> Any:
     A ``tall`` one is kept by column, since a few long loops are quicker than many short ones of uneven length.
     """
     like = pm.Data(f"{name}_rows", np.zeros(matrix.shape[0])) if tall else vector
-    matrix = sparse.csr_array(matrix.T if tall else matrix)
+    matrix = sparse.csr_array(matrix.T if tall else matrix, copy=True)
+    matrix.sum_duplicates()  # so that a full row is in order, and needs no look-up
+    matrix = _filled(matrix) if tall else matrix
     parts = {"starts": matrix.indptr, "columns": matrix.indices, "values": matrix.data.astype(float)}
     return SparseDot(tall)(*(pm.Data(f"{name}_{part}", array) for part, array in parts.items()), vector, like)
+
+
+def _filled(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Store the zeros of each row that is a quarter full: the processor then takes several elements at a time."""
+    own, width = matrix.tocoo(), matrix.shape[1]
+    rows = np.flatnonzero(np.diff(matrix.indptr) > width / 4)
+    places = np.r_[own.row, rows.repeat(width)], np.r_[own.col, np.tile(np.arange(width), len(rows))]
+    places = tuple(each.astype(matrix.indices.dtype) for each in places)
+    return sparse.csr_array((np.r_[own.data, np.zeros(len(rows) * width)], places), matrix.shape)

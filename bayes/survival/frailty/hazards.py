@@ -96,15 +96,20 @@ class Hazards:
             variances = list(np.c_[draws["frailty_sd"], draws.get("competing_frailty_sd", absent)].T ** 2)
         return [Cause(*each) for each in zip(*parts, variances, strict=True)]
 
+    def _runs(self, cause: Cause) -> Iterator[slice]:
+        return few_at_a_time(len(cause), max(len(self.pattern), len(self.step_of_kinds)))
+
     def in_runs(self, cause: Cause) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """Yield runs of draws with each group's relative hazard and each kind's hazard, a column a draw."""
-        for run in few_at_a_time(len(cause), max(len(self.pattern), len(self.step_of_kinds))):
+        for run in self._runs(cause):
             of_kinds = cause.log_hazard[run].T[self.step_of_kinds] + self.waves_of_kinds @ cause.wave[run].T
             yield run, bounded_exp(self.regression.scaled @ cause.effect[run].T)[self.pattern], bounded_exp(of_kinds)
 
     def cumulative(self, cause: Cause, *columns: str) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield runs of draws with each unit's hazard at average frailty, added up over these columns of time."""
         time, of_unit = self.of_cells(*columns), summing(self.unit)
+        if not time.nnz:  # as for the time before entry, in most cohorts
+            return ((run, np.zeros((self.units, len(cause[run])))) for run in self._runs(cause))
         return ((run, of_unit @ (relative * (time @ kinds))) for run, relative, kinds in self.in_runs(cause))
 
     def frailties(self, cause: Cause, number: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
