@@ -203,6 +203,11 @@ class Analysis(ABC):
         return 300
 
     @property
+    def max_depth(self) -> int:
+        """The depth of tree that the model as built needs. An edited one, or a retry, gets the usual depth."""
+        return Plan.max_depth
+
+    @property
     def suits_laplace(self) -> bool:
         """Whether the sampler would be slow, and the data are so many that the posterior should be nearly normal."""
         return False
@@ -210,8 +215,10 @@ class Analysis(ABC):
     @property
     def sampling(self) -> Plan:
         plan = replace(self.settings.plan, low_rank_limit=self.low_rank_limit)
-        unasked = self.suits_laplace and not self.edited
-        return replace(plan, laplace=True, or_else_sample=True) if unasked else plan
+        if self.edited:
+            return plan
+        plan = replace(plan, max_depth=self.max_depth)
+        return replace(plan, laplace=True, or_else_sample=True) if self.suits_laplace else plan
 
     def start(self) -> dict[str, Any]:
         """Return unconstrained starting values; parameters left out start at 0."""

@@ -140,7 +140,9 @@ def _add(model: Analysis, results: Results, found: Findings, part: remarks.Part)
     """Put a stage's findings into the results. What the sampler says of its posteriors goes to this ``part``."""
     record, groups = results.record, dict(found.groups)
     for name, each in found.posteriors.items():
-        groups[name] = dataset(each.coords, each.estimates, each.plan.chains)
+        # A view would keep all of that run's draws in memory.
+        own = {key: (dims, np.ascontiguousarray(values)) for key, (dims, values) in each.estimates.items()}
+        groups[name] = dataset(each.coords, own, each.plan.chains)
         record["estimates"] += plain(model.refine(each).reset_index())
         record["seconds"] |= {stage: record["seconds"][stage] + seconds for stage, seconds in each.seconds.items()}
         found.warnings += remarks.placed(

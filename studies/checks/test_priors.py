@@ -39,3 +39,9 @@ def test_the_units_of_time_and_of_a_covariate_change_nothing():
         np.testing.assert_allclose(
             factor * years.loc[name, ["mean", "sd"]].to_numpy(float), expected, atol=0.12 * expected[1]
         )
+
+
+def test_a_hundred_trials_do_not_pin_the_prior_of_their_centre():
+    table = pd.DataFrame({"trial": range(100), "ai": 9, "n1i": 50, "ci": 12, "n2i": 50})
+    prior = bayes.Trials(table).prior_predictive(seed=1)["prior"]
+    assert float(prior["log_typical_hazard"].std()) == pytest.approx(4, rel=0.15)  # as in priors/default.toml

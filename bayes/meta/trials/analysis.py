@@ -1,6 +1,5 @@
 """``bayes.Trials``: the parts of the event-trial analysis, put together."""
 
-from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -20,7 +19,6 @@ from bayes.meta.trials.reading import read_trials
 from bayes.meta.trials.settings import Settings
 from bayes.meta.wording import ratio_sentence
 from bayes.report.page import Content
-from bayes.sampler.plan import Plan
 from bayes.tables.read import Source
 
 
@@ -61,9 +59,9 @@ class Trials(EventModel):
         )
 
     @property
-    def sampling(self) -> Plan:
+    def max_depth(self) -> int:
         """A tuned chain takes at most about 31 steps a draw. With many trials, its first draws can waste a thousand."""
-        return super().sampling if self.edited else replace(super().sampling, max_depth=7)
+        return 7
 
     def pool(self, sizes: dict[str, EffectSizes]) -> Findings:
         return super().pool(sizes).add(Findings(stratified(self.data)))
