@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from rich.console import Console
 from rich.progress import track
-from scipy import stats
 
 from bayes.calibration.replicate import COVERAGE, RANK, RANKS, Task, run_task
 from bayes.calibration.scenario import Scenario
@@ -68,7 +68,7 @@ class Calibration:
         for name, found in rows.groupby("name", sort=False):
             counts = np.bincount(found["rank"].to_numpy(int) * BINS // RANKS, minlength=BINS)
             failed = total - int(found["converged"].sum())
-            test = {"counts": counts.tolist(), "p_value": stats.chisquare(counts).pvalue}
+            test = {"counts": counts.tolist(), "p_value": scipy.stats.chisquare(counts).pvalue}
             table.append({"name": name, "replicates": total, "failed": failed} | test)
         return pd.DataFrame(table)
 
@@ -77,7 +77,7 @@ class Calibration:
         found = []
         for row in self.coverage().to_dict("records"):
             hits = round(np.nan_to_num(row["coverage"]) * row["replicates"])
-            if row["method"] == "posterior" and stats.binomtest(hits, row["replicates"], 0.95).pvalue < 0.002:
+            if row["method"] == "posterior" and scipy.stats.binomtest(hits, row["replicates"], 0.95).pvalue < 0.002:
                 found.append(f"The intervals for {row['name']} covered {row['coverage']:.0%} of the time.")
         for row in self.ranks().to_dict("records"):
             if row["p_value"] < 0.002:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 _RUNAWAY = 50  # an SE this large, in units of a column's scale, marks a coefficient with no finite maximum
 
@@ -57,4 +57,4 @@ def wald(values: np.ndarray, covariance: np.ndarray) -> dict[str, Any]:
     correlation = covariance / np.outer(spread, spread)
     df = int(np.linalg.matrix_rank(correlation, tol=1e-9, hermitian=True))
     chi2 = (values / spread) @ np.linalg.pinv(correlation, 1e-9, hermitian=True) @ (values / spread)
-    return {"chi2": chi2, "df": df, "p_value": stats.chi2.sf(chi2, df)}
+    return {"chi2": chi2, "df": df, "p_value": scipy.stats.chi2.sf(chi2, df)}

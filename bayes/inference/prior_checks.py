@@ -4,9 +4,9 @@ from itertools import compress
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
 from scipy.special import softmax
 
+from bayes.deferred import Deferred
 from bayes.inference import checks
 from bayes.inference.analysis import Analysis
 from bayes.inference.infer import PRIOR_CHAINS, all_coords, draw_prior, named
@@ -77,7 +77,7 @@ def power_scaling(results: Results) -> pd.DataFrame:
     These are the figures of ``arviz.psense``, from the array functions beneath it.
     """
     draws = {name: results.draws(name) for name in list(results.about.labels)[:_MOST]}
-    table = pd.DataFrame({"name": list(draws)})
+    table, array_stats = pd.DataFrame({"name": list(draws)}), Deferred("arviz_stats.base").array_stats
     for part in ("prior", "likelihood"):
         terms = [term.to_numpy() for term in results.idata[f"log_{part}"].to_dataset().values()]
         total = np.sum([term.reshape(*term.shape[:2], -1).sum(axis=2) for term in terms], axis=0)

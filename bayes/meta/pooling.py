@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
-from scipy.optimize import minimize_scalar
+import scipy
 
 METHODS = {
     "fixed": "GLS, common effect",
@@ -31,13 +30,13 @@ class Pooled:
     @property
     def p_value(self) -> float:
         """Of Cochran's Q."""
-        return float(stats.chi2.sf(self.q, self.df))
+        return float(scipy.stats.chi2.sf(self.q, self.df))
 
     def hartung_knapp(self, combination: np.ndarray) -> dict[str, float]:
         """Return a combination of coefficients with the SE and t limits of Knapp and Hartung (2003), not truncated."""
         estimate = combination @ self.coefficients
         error = np.sqrt(combination @ self.covariance @ combination * self.squares / self.df)
-        margin = stats.t.ppf(0.975, self.df) * error
+        margin = scipy.stats.t.ppf(0.975, self.df) * error
         return {"estimate": estimate, "se": error, "lower": estimate - margin, "upper": estimate + margin}
 
     @property
@@ -79,7 +78,9 @@ def pool(
         grid = np.r_[0, np.geomspace(1e-4 * variances.min(), 10 * (np.var(y) + variances.min()) + 10 * tau2, 40)]
         best = int(np.argmin([fit(each)[3] for each in grid]))
         bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-        found = minimize_scalar(lambda each: fit(each)[3], bounds=bounds, options={"xatol": 1e-9 * bounds[1]})
+        found = scipy.optimize.minimize_scalar(
+            lambda each: fit(each)[3], bounds=bounds, options={"xatol": 1e-9 * bounds[1]}
+        )
         tau2 = float(found.x) if found.fun < fit(0.0)[3] - 1e-12 else 0.0
     i2 = 100 * tau2 / (tau2 + df / precision) if df > 0 else np.nan
     tau2 = 0.0 if method == "fixed" else tau2

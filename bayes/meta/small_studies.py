@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bayes.inference.posterior import Findings
 from bayes.meta.arms import ArmData
@@ -30,7 +30,7 @@ def trim_and_fill(estimates: np.ndarray, variances: np.ndarray) -> tuple[Pooled,
     y, v, count, missing = side * estimates[order], variances[order], len(order), 0
     for _ in range(100):
         centre = pool(y[: count - missing], np.diag(v[: count - missing]), "reml").coefficients[0]
-        ranks = stats.rankdata(np.abs(y - centre), method="ordinal")
+        ranks = scipy.stats.rankdata(np.abs(y - centre), method="ordinal")
         estimated = min(count - 1, max(0, round((4 * ranks[y > centre].sum() - count * (count + 1)) / (2 * count - 1))))
         if estimated == missing:
             break
@@ -60,7 +60,9 @@ def assess(measures: list[EffectSizes], trial: np.ndarray) -> Findings:
         if len(estimates) < 3:
             continue
         z, (fitted, filled, their_variances) = egger(estimates, variances), trim_and_fill(estimates, variances)
-        rows.append({"measure": sizes.name, "egger_z": z, "p_value": 2 * stats.norm.sf(abs(z)), "filled": len(filled)})
+        rows.append(
+            {"measure": sizes.name, "egger_z": z, "p_value": 2 * scipy.stats.norm.sf(abs(z)), "filled": len(filled)}
+        )
         row = {"name": f"{sizes.name}_adjusted", "method": "trim_and_fill", "estimate": fitted.coefficients[0]}
         found.frequentist.append(row | {"se": fitted.errors[0], "note": f"{len(filled)} filled in"})
         points = {"estimate": np.r_[estimates, filled], "se": np.sqrt(np.r_[variances, their_variances])}

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from bayes.sampler.hessian import curvature
 
@@ -43,7 +43,9 @@ class Maximum:
                 if step @ score < 1e-9:
                     return point
         bounds = [(-_FAR, _FAR)] * len(start)
-        return optimize.minimize(self._loss, start, jac=True, bounds=bounds, options={"ftol": 1e-14, "maxcor": 30}).x
+        return scipy.optimize.minimize(
+            self._loss, start, jac=True, bounds=bounds, options={"ftol": 1e-14, "maxcor": 30}
+        ).x
 
     def inverse_information(self, point: np.ndarray) -> np.ndarray | None:
         """Return None where the maximum is a ridge or lies at a boundary."""

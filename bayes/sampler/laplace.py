@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from bayes.sampler.hessian import curvature
 from bayes.sampler.importance import smoothed_log_weights
@@ -26,7 +26,7 @@ def approximate(kernel: Kernel, start: np.ndarray, draws: int, rng: np.random.Ge
         density, gradient = kernel(position)
         return (-density, -gradient) if np.isfinite(density) else (1e300, np.zeros(len(start)))
 
-    mode = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-14, "maxcor": 30}).x
+    mode = scipy.optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-14, "maxcor": 30}).x
     values, vectors = np.linalg.eigh(curvature(loss, mode))
     scores = rng.standard_normal((draws, len(start))) / np.sqrt(rng.chisquare(_DEGREES, (draws, 1)) / _DEGREES)
     positions = mode + (scores / np.sqrt(np.maximum(np.abs(values), 1e-8))) @ vectors.T

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
-import arviz_base  # noqa: F401 - it inspects the call stack on import, which is slow from deep inside nutpie's
 import numba
 import numpy as np
-import nutpie
 import pyarrow
 from numba import types
-from nutpie.compiled_pyfunc import from_pyfunc
 
+from bayes.deferred import deferring
 from bayes.sampler import SamplingError
 from bayes.sampler.kernel import Kernel
 from bayes.sampler.plan import Plan, cores
+
+with deferring("arviz"):  # which loads Matplotlib, and which only nutpie's public route uses
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
 
 _DOUBLES = types.CPointer(types.double)
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bayes.inference.estimate import Estimate, independent_columns
 from bayes.inference.units import summing
@@ -102,7 +102,7 @@ class CoxFit:
             df = np.linalg.matrix_rank(variance[used][:, used], tol=1e-9) if used.any() else 0
             if df:
                 chi2 = score[used] @ np.linalg.pinv(variance[used][:, used]) @ score[used]
-                rows.append({"term": term, "chi2": chi2, "df": df, "p_value": stats.chi2.sf(chi2, df)})
+                rows.append({"term": term, "chi2": chi2, "df": df, "p_value": scipy.stats.chi2.sf(chi2, df)})
         return rows
 
 

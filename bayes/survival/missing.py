@@ -1,7 +1,7 @@
 """Did leaving out rows with a missing value depend on the outcome?"""
 
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bayes.report.words import figure
 from bayes.tables.remarks import doubt
@@ -39,7 +39,7 @@ def dropped_by_outcome(store: Store, *, counted: bool = False) -> list[str]:
         observed, expected = int(rows["event"].sum()), events * own / kept
         if not events or abs(observed - expected) < _MATERIAL * events:
             continue
-        if stats.binomtest(observed, observed + int(events), own / (own + kept)).pvalue < 0.01:
+        if scipy.stats.binomtest(observed, observed + int(events), own / (own + kept)).pvalue < 0.01:
             found.append(
                 f"Whether '{name}' is missing depends on the outcome: the {len(rows):,} rows left out for it had "
                 f"{figure(observed / expected)} times the event rate of the rest. That can bias every estimate."

@@ -8,10 +8,11 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import xlrd
-from openpyxl import load_workbook
 
+from bayes.deferred import Deferred
 from bayes.tables import cells
 
+_openpyxl = Deferred("openpyxl")
 _MARKED = re.compile(
     rb"""\bt=["']e["']|\bhidden=["'](?:1|true)"""
     rb"""|f(?:>| [^<>]*/>)\s*(?:<(?:\w+:)?v ?/>|<(?:\w+:)?v></(?:\w+:)?v>)?\s*</(?:\w+:)?c>"""
@@ -50,7 +51,7 @@ def _error(text: object) -> str:
 
 def _xlsx(path: Path, sheet: str) -> Marks:
     with path.open("rb") as file:
-        stored, written = (load_workbook(file, data_only=flag)[sheet] for flag in (True, False))
+        stored, written = (_openpyxl.load_workbook(file, data_only=flag)[sheet] for flag in (True, False))
     marks = Marks(hidden=[number - 1 for number, row in stored.row_dimensions.items() if row.hidden])
     for cell in (cell for row in written.iter_rows() for cell in row if cell.data_type in ("e", "f")):
         value, place = stored[cell.coordinate], (cell.row - 1, cell.column - 1)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from bayes.tables.problems import refuse
 
@@ -41,7 +41,7 @@ class Spline:
     def __call__(self, values: np.ndarray) -> np.ndarray:
         ends = self.knots[[0, -1]]
         knots = np.r_[[ends[0]] * 3, self.knots, [ends[1]] * 3]
-        cubics = BSpline(knots, np.eye(len(knots) - 4)[:, 1:], 3)
+        cubics = scipy.interpolate.BSpline(knots, np.eye(len(knots) - 4)[:, 1:], 3)
         straight_at_ends = np.linalg.qr(cubics(ends, 2).T, "complete")[0][:, 2:]
         inside = np.clip(values, *ends)
         return (cubics(inside) + cubics(inside, 1) * (values - inside)[:, None]) @ straight_at_ends

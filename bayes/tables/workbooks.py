@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from openpyxl import load_workbook
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
+from bayes.deferred import Deferred
 from bayes.tables import archives, sheet_marks
 from bayes.tables.cells import Percentage
 from bayes.tables.files import unreadable
 from bayes.tables.problems import refuse, suggest
 
+_openpyxl = Deferred("openpyxl")
 _PERCENT_FORMAT = re.compile(rb'numFmtId="(9|10)"|formatCode="[^"]*%')
 
 
@@ -71,7 +72,7 @@ def _has_percentages(path: Path) -> bool:
 
 def _mark_percentages(path: Path, sheet: str, rows: list[list[Any]]) -> None:
     """Excel keeps 2.9% as 0.029 with a format, which the quicker reader does not see."""
-    with closing(load_workbook(path, read_only=True, data_only=True)) as book:
+    with closing(_openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
         book[sheet].reset_dimensions()
         for values, styled in zip(rows, book[sheet].iter_rows(min_row=1, min_col=1), strict=False):
             for place, (value, cell) in enumerate(zip(values, styled, strict=False)):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.linalg import eigh
 from scipy.special import softmax
 
@@ -99,5 +99,5 @@ class TwoStage:
 
 def _log_density(prior: Prior, tau: np.ndarray) -> np.ndarray:
     if prior.distribution == "log-normal":
-        return stats.lognorm.logpdf(tau, prior.sd, scale=np.exp(prior.mean))
-    return stats.halfnorm.logpdf(tau, scale=prior.sd)
+        return scipy.stats.lognorm.logpdf(tau, prior.sd, scale=np.exp(prior.mean))
+    return scipy.stats.halfnorm.logpdf(tau, scale=prior.sd)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from bayes.histories import annual
 from bayes.histories.ages import Ages
@@ -74,7 +74,7 @@ def _at_rate(fit: Results, rate: float, r_hyp: float | None) -> Population:
     def miss(log_alpha: float) -> float:
         return annual.correlation(log_alpha, log_rate[0], log_rate[0]) - r_hyp
 
-    log_alpha = brentq(miss, -60, annual.LOG_ALPHA_ALIKE) if r_hyp > 1e-6 else annual.LOG_ALPHA_ALIKE
+    log_alpha = scipy.optimize.brentq(miss, -60, annual.LOG_ALPHA_ALIKE) if r_hyp > 1e-6 else annual.LOG_ALPHA_ALIKE
     words = f"a population with {rate:g} events a person a year"
     return Population(np.array([log_alpha]), log_rate, log_rate, Ages(onset=data.onset_age), r_hyp, "", 1.0, words)
 

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bayes.inference.analysis import PymcModel
 from bayes.inference.infer import infer
@@ -98,7 +98,7 @@ class RtmCount(BeforeAfter):
         alpha, mean = np.exp(draws["log_alpha"])[:, None], draws["population_mean"][:, None]
         cut = int(self.data.cut)
         counts = np.arange(cut + 1, 10 * self.data.pre.max() + 50) if self.data.side > 0 else np.arange(cut + 1)
-        log_chance = stats.nbinom.logpmf(counts, alpha, alpha / (alpha + mean))
+        log_chance = scipy.stats.nbinom.logpmf(counts, alpha, alpha / (alpha + mean))
         below = np.cumsum(np.exp(log_chance - log_chance.max(axis=1, keepdims=True)), axis=1)
         pre = counts[[np.searchsorted(row, row[-1] * rng.random(size)) for row in below]]
         risk = rng.gamma(alpha + pre) / (alpha + mean)

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special, stats
+import scipy
+from scipy import special
 
 from bayes.report.words import figure
 from bayes.rtm.threshold import Sample
@@ -38,7 +39,7 @@ class Transform:
         if sample.truncated:
             remedy = "Set `transform` to log, sqrt or a power, or give `screened`."
             raise refuse("the enrolled alone cannot tell the best power", remedy)
-        found = optimize.minimize_scalar(lambda power: cls(power, shift)._deviance(sample), bounds=(-1, 3))
+        found = scipy.optimize.minimize_scalar(lambda power: cls(power, shift)._deviance(sample), bounds=(-1, 3))
         return cls(round(found.x, 3), shift)
 
     @property
@@ -70,11 +71,11 @@ class Transform:
         values, cut = (scaled.pre - centre) / unit, (scaled.cut - centre) / unit
 
         def loss(point: Any) -> float:
-            normal = stats.norm(point[0], np.exp(point[1]))
+            normal = scipy.stats.norm(point[0], np.exp(point[1]))
             log_excluded = normal.logcdf(cut) if sample.side > 0 else normal.logsf(cut)
             return -normal.logpdf(values).sum() - sample.excluded * log_excluded
 
-        least = optimize.minimize(loss, [0, 0]).fun if sample.excluded else loss([0, 0])
+        least = scipy.optimize.minimize(loss, [0, 0]).fun if sample.excluded else loss([0, 0])
         return least + len(values) * np.log(unit) - (self.power - 1) * np.log(sample.pre + self.shift).sum()
 
 
@@ -82,8 +83,8 @@ def skewed(sample: Sample, remedy: str) -> list[str]:
     """Doubt normality where the baselines of everyone screened are known, and are clearly skewed."""
     if sample.enrolled.all() or len(sample.pre) < 20:
         return []
-    skewness = stats.skew(sample.pre)
-    if abs(skewness) < _SKEWED or stats.skewtest(sample.pre).pvalue > 0.01:
+    skewness = scipy.stats.skew(sample.pre)
+    if abs(skewness) < _SKEWED or scipy.stats.skewtest(sample.pre).pvalue > 0.01:
         return []
     text = f"The baselines are not normal (skewness {figure(skewness)}), which alone can make a false effect."
     return [doubt(f"{text} {remedy}")]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize, stats
+import scipy
 
 from bayes.inference.estimate import Estimate
 from bayes.survival.cox import CoxFit, fit_cox
@@ -37,7 +37,7 @@ class FrailtyEstimate:
             "upper": np.nan,
             "note": "" if self.variance > 0 else "at the boundary, 0",
             "chi2": self.chi2,
-            "p_value": stats.chi2.sf(self.chi2, 1) / 2 if self.variance > 0 else 1.0,
+            "p_value": scipy.stats.chi2.sf(self.chi2, 1) / 2 if self.variance > 0 else 1.0,
         }
 
 
@@ -91,7 +91,9 @@ def fit_frailty(risk: RiskSets, x: np.ndarray, cluster: np.ndarray, plain: CoxFi
     size = basis.shape[1]
     null = loss(np.zeros(size))[0]
     bounds = [(-1e3, 1e3)] * (size - 1) + [(0, 100 / basis[-1, -1])]
-    found = optimize.minimize(loss, np.eye(size)[-1], jac=True, bounds=bounds, options={"ftol": 1e-13, "gtol": 1e-5})
+    found = scipy.optimize.minimize(
+        loss, np.eye(size)[-1], jac=True, bounds=bounds, options={"ftol": 1e-13, "gtol": 1e-5}
+    )
     if found.fun > null - 1e-6:
         return FrailtyEstimate(plain.estimate(), 0.0, np.nan, 0.0)
     curvature = np.array([(loss(found.x + 1e-4 * unit)[1] - found.jac) / 1e-4 for unit in np.eye(size)])

@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.special import logit
 from statsmodels.genmod.families import Binomial
 from statsmodels.genmod.generalized_linear_model import GLM
@@ -55,4 +55,8 @@ def likelihood_ratio(larger: list[LogitFit], smaller: LogitFit) -> dict[str, flo
     """Test a model against one or more fits that together contain it."""
     chi2 = max(0.0, 2 * (sum(fit.log_likelihood for fit in larger) - smaller.log_likelihood))
     df = int(sum(fit.kept.sum() for fit in larger) - smaller.kept.sum())
-    return {"chi2": chi2 if df > 0 else np.nan, "df": df, "p_value": stats.chi2.sf(chi2, df) if df > 0 else np.nan}
+    return {
+        "chi2": chi2 if df > 0 else np.nan,
+        "df": df,
+        "p_value": scipy.stats.chi2.sf(chi2, df) if df > 0 else np.nan,
+    }

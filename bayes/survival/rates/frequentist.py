@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
+import scipy
+from scipy import sparse
 
 from bayes.inference.estimate import Estimate
 from bayes.inference.summary import Z
@@ -39,7 +40,7 @@ def poisson(cells: pd.DataFrame, x: np.ndarray) -> tuple[Estimate, pd.DataFrame]
     expected *= cells["events"].sum() / expected.sum()
     squares = ((cells["events"] - expected) ** 2 / expected)[expected >= 5]
     df = len(squares) - 1 - fitted.kept.sum()
-    test = {"chi2": squares.sum(), "df": df, "p_value": stats.chi2.sf(squares.sum(), max(df, 1))}
+    test = {"chi2": squares.sum(), "df": df, "p_value": scipy.stats.chi2.sf(squares.sum(), max(df, 1))}
     return fitted.estimate(), pd.DataFrame([test] if df > 0 else [])
 
 
@@ -48,8 +49,8 @@ def _ratio(group: Any, reference: Any) -> list[dict[str, Any]]:
     own, other = group["events"], reference["events"]
     time = reference["person_years"] / group["person_years"]
     exact = {
-        "lower": time * stats.betaprime.ppf(0.025, own, other + 1) if own else 0.0,
-        "upper": time * stats.betaprime.ppf(0.975, own + 1, other) if other else np.inf,
+        "lower": time * scipy.stats.betaprime.ppf(0.025, own, other + 1) if own else 0.0,
+        "upper": time * scipy.stats.betaprime.ppf(0.975, own + 1, other) if other else np.inf,
     }
     ratio = time * own / other if other else np.inf if own else np.nan
     log_ratio, error = (np.log(ratio), np.sqrt(1 / own + 1 / other)) if own and other else (np.nan, np.nan)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bayes.inference.summary import Variables
 from bayes.report.words import listing
@@ -100,7 +100,7 @@ class ByAge:
         """Return each rate with the limits of Fay and Feuer (1997)."""
         rate, variance = (self.weights * self.events).sum(axis=1), (self.weights**2 * self.events).sum(axis=1)
         most, some = self.weights.max(axis=1), np.where(rate > 0, rate, np.nan)
-        lower = np.where(rate == 0, 0, stats.gamma.ppf(0.025, some**2 / variance, scale=variance / some))
+        lower = np.where(rate == 0, 0, scipy.stats.gamma.ppf(0.025, some**2 / variance, scale=variance / some))
         upper_rate, upper_variance = rate + most, variance + most**2
-        upper = stats.gamma.ppf(0.975, upper_rate**2 / upper_variance, scale=upper_variance / upper_rate)
+        upper = scipy.stats.gamma.ppf(0.975, upper_rate**2 / upper_variance, scale=upper_variance / upper_rate)
         return pd.DataFrame({"estimate": rate, "se": np.sqrt(variance), "lower": lower, "upper": upper})
