@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference.edits import AsBuilt
-from bayes.inference.posterior import Draws, Findings, Posterior, stream
+from bayes.inference.posterior import Draws, Evaluate, Findings, Posterior, stream
 from bayes.inference.priors import Priors, bundled, load_priors
 from bayes.inference.results import About, Results
 from bayes.inference.settings import Settings
@@ -223,6 +223,10 @@ class Analysis(ABC):
     def start(self) -> dict[str, Any]:
         """Return unconstrained starting values; parameters left out start at 0."""
         return {}
+
+    def redrawn(self, values: Draws, at: Evaluate, rng: np.random.Generator) -> Draws:
+        """Return the sampler's unconstrained values under the prior, with independent draws of any that mix slowly."""
+        return values
 
     def completed(self, draws: Draws, rng: np.random.Generator) -> Draws:
         """Return the sampler's draws, with those of any parameter that was integrated out."""

@@ -50,7 +50,10 @@ def draw_prior(model: Analysis, draws: int = 200) -> Draws:
 
     plan = replace(model.settings.plan, chains=PRIOR_CHAINS, tune=150, draws=draws, progress=False, low_rank_limit=0)
     seed, (graph, start, absent) = int(stream(model.settings, "the prior").integers(2**63)), _to_sample(model)
-    return _parameters(sample_prior(graph, plan, seed, model.constraints, start), absent)
+    values, at = sample_prior(graph, plan, seed, model.constraints, start)
+    if not model.edited:
+        values = model.redrawn(values, at, stream(model.settings, "the prior, directly"))
+    return _parameters(at(values), absent)
 
 
 def named(model: Analysis, arrays: Draws, prefix: str = "") -> Variables:

@@ -1,6 +1,7 @@
 """What moves forward through an analysis: a posterior, and the findings drawn from it."""
 
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -14,6 +15,8 @@ from bayes.sampler.plan import Diagnostics, Plan
 
 type Draws = dict[str, np.ndarray]
 """Each parameter's draws by name, with all chains along the first axis."""
+type Evaluate = Callable[[Draws], Draws]
+"""Takes the sampler's unconstrained values to every variable of the model."""
 
 
 @dataclass(frozen=True)

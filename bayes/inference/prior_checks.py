@@ -22,6 +22,7 @@ _DECISIVE = 0.3  # about where the priors move an estimate by one SD
 _HALF_THE_VARIANCE = 0.7
 _MOST = 30
 _POWERS = (0.99, 1.01)
+_arviz = Deferred("arviz_stats.base")
 
 
 def check(model: Analysis, results: Results) -> Findings:
@@ -77,7 +78,7 @@ def power_scaling(results: Results) -> pd.DataFrame:
     These are the figures of ``arviz.psense``, from the array functions beneath it.
     """
     draws = {name: results.draws(name) for name in list(results.about.labels)[:_MOST]}
-    table, array_stats = pd.DataFrame({"name": list(draws)}), Deferred("arviz_stats.base").array_stats
+    table, array_stats = pd.DataFrame({"name": list(draws)}), _arviz.array_stats
     for part in ("prior", "likelihood"):
         terms = [term.to_numpy() for term in results.idata[f"log_{part}"].to_dataset().values()]
         total = np.sum([term.reshape(*term.shape[:2], -1).sum(axis=2) for term in terms], axis=0)
@@ -120,6 +121,7 @@ def learning(model: Analysis, prior: Draws, posterior: Draws) -> pd.DataFrame:
             "name": labels,
             "sd_ratio": after.std(axis=0) / spread,
             "shift": (after.mean(axis=0) - before.mean(axis=0)) / spread,
+            "prior_ess": [float(_arviz.array_stats.ess(each.reshape(PRIOR_CHAINS, -1))) for each in before.T],
         }
     )
     return table.assign(informed=(table["sd_ratio"] < 0.8) | (table["shift"].abs() > 0.5))

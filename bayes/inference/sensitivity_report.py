@@ -9,6 +9,7 @@ from bayes.report.page import Block, Picture, Table, Text
 from bayes.report.words import listing
 
 _AS_FITTED = "As fitted"
+_FEW_DRAWS = 100
 
 
 def section(fit: Results) -> list[Block]:
@@ -25,7 +26,20 @@ def section(fit: Results) -> list[Block]:
         blocks.append(Text(_uninformed(fit.table("learning"))))
     if fit.has_table("prior_predictive_check"):
         blocks += _prior_predictive(fit.table("prior_predictive_check"), fit.about.checked)
+    if fit.has_table("learning"):
+        blocks += _rough(fit.table("learning"))
     return blocks
+
+
+def _rough(learning: pd.DataFrame) -> list[Block]:
+    if "prior_ess" not in learning or not learning["prior_ess"].min() < _FEW_DRAWS:  # format 1 has no such column
+        return []
+    least = learning.loc[learning["prior_ess"].idxmin()]
+    text = (
+        f"What is said here of the priors' own draws is rough: for {least['name']} they are worth only "
+        f"{least['prior_ess']:.0f} independent ones. The estimates do not rest on them."
+    )
+    return [Text(text)]
 
 
 def _refits(fit: Results) -> list[Block]:

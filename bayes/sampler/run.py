@@ -23,6 +23,7 @@ except (ImportError, AttributeError) as error:
 
 log = logging.getLogger("bayes")
 ATTEMPTS = 3
+type _Arrays = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -116,10 +117,18 @@ def sample(
 
 def sample_prior(
     model: pm.Model, plan: Plan, seed: int, constraints: tuple[str, ...], start: Mapping[str, Any]
-) -> dict[str, np.ndarray]:
-    """Sample the model with its likelihood switched off. Forward sampling would miss the constraints."""
+) -> tuple[_Arrays, Callable[[_Arrays], _Arrays]]:
+    """Sample the model with its likelihood switched off. Forward sampling would miss the constraints.
+
+    Return the unconstrained values by name, and a function from such values to every variable.
+    """
     kernel = kernel_of(model, constraints, "prior", public=plan.public)
-    return kernel.outputs(nuts.sample(kernel, kernel.position(start), plan, seed).positions)["draw"]
+    positions = nuts.sample(kernel, kernel.position(start), plan, seed).positions
+
+    def at(values: _Arrays) -> _Arrays:
+        return kernel.outputs(np.hstack([values[name] for name in kernel.slices]))["draw"]
+
+    return {name: positions[:, own] for name, own in kernel.slices.items()}, at
 
 
 def _duration(kernel: Kernel, start: np.ndarray, evaluations: float) -> str:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from bayes.inference.analysis import PymcModel
-from bayes.inference.posterior import Draws, Findings, Posterior
+from bayes.inference.posterior import Draws, Evaluate, Findings, Posterior
 from bayes.inference.priors import Priors, is_default
 from bayes.inference.summary import Variables
 from bayes.meta.comparison import EffectSizes, Equations
 from bayes.meta.ellis import EllisModel
-from bayes.meta.trials import checks, missing
+from bayes.meta.trials import checks, missing, prior_draws
 from bayes.meta.trials.conventional import effect_sizes
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.estimates import trial_parameters
@@ -133,6 +133,13 @@ class EventModel(EllisModel):
         before, log_alpha = np.array([(each.log_baseline_rate[0], each.log_alpha[0]) for each in solved]).T
         values = super().start() | start(self.data, self.r_hyp, before, np.exp(log_alpha))
         return {name: value for name, value in values.items() if name in self.built.named_vars}
+
+    def redrawn(self, values: Draws, at: Evaluate, rng: np.random.Generator) -> Draws:
+        """Outside knowledge and exclusion rules act back on the hazards, so only the sampler can draw under them."""
+        known = {"log_alpha", "log_baseline_rate", "stated_baseline_rate"} & set(self.used_priors())
+        if known or not self.r_hyp.any() or self.data.years_event_free[self.r_hyp > 0].any():
+            return values
+        return prior_draws.redraw(values, at, self.data, self.r_hyp, self.settings.r_scale, self.priors, rng)
 
     def trial_parameters(self, draws: Draws) -> Variables:
         return trial_parameters(self.data, draws, self.r_hyp)
