@@ -13,14 +13,16 @@ from bayes import registry
 
 
 def opened(number, name, folder):
-    with zipfile.ZipFile(DATA / f"format-{number}.zip") as archive, warnings.catch_warnings(record=True) as warned:
+    path = DATA / (f"format-{number}.zip" if number in (1, 2) else f"format-{number}/{name}.zip")
+    with zipfile.ZipFile(path) as archive, warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always")
         fit = bayes.load(archive.extract(f"{name}/fit.nc", folder))
         return fit, json.loads(archive.read(f"{name}/results.json")), [str(each.message) for each in warned]
 
 
 @pytest.mark.parametrize(
-    ("number", "name"), sorted(set(product([1, 2], registry.MODELS)) - {(1, "effects"), (1, "network")})
+    ("number", "name"),
+    [each for each in product([1, 2, "2-7cded8d"], registry.MODELS) if each not in ((1, "effects"), (1, "network"))],
 )
 def test_a_saved_fit_opens_whole(number, name, tmp_path):
     fit, saved, warned = opened(number, name, tmp_path)
