@@ -55,7 +55,9 @@ def from_toml(path: str | os.PathLike[str], **overrides: Any) -> Model:
     else:
         data = path.parent / values.pop("data")
     entry.settings().parse(values | overrides, path.name)  # so that a fault names the file
-    return entry.model()(data, **values | overrides)
+    model = entry.model()(data, **values | overrides)
+    model.inputs = (*model.inputs, path.absolute())
+    return model
 
 
 def _simulate(entry: registry.Entry, design: Any, source: str) -> dict[str, Any]:

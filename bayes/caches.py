@@ -5,6 +5,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from bayes import scratch
+
 
 def redirect_if_homeless() -> None:
     """Point the libraries' caches, before they load, at BAYES_CACHE_DIR or else at a private temporary folder."""
@@ -24,7 +26,7 @@ def redirect_if_homeless() -> None:
 
 def _writable(folder: Path) -> bool:
     try:
-        tempfile.TemporaryFile(dir=next(each for each in (folder, *folder.absolute().parents) if each.exists())).close()
+        scratch.probe(next(each for each in (folder, *folder.absolute().parents) if each.exists()))
     except OSError:
         return False
     return True

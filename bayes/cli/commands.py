@@ -9,13 +9,14 @@ from pathlib import Path
 
 import arviz_base  # noqa: F401 - first, since its import searches every module that is already loaded
 
-from bayes import api, registry
+from bayes import api, registry, scratch
 from bayes.cli.flags import given
 from bayes.inference import netcdf
 from bayes.inference.fit import Fit
 from bayes.inference.model import Model
+from bayes.meta.planning.settings import ENDINGS
 from bayes.report import printer
-from bayes.report.files import check_writable
+from bayes.report.files import check_writable, refuse_inputs, watching
 from bayes.tables.problems import refuse
 
 
@@ -62,6 +63,7 @@ def plan(arguments: Namespace) -> int:
     if not hasattr(fit, "plan"):
         raise refuse(f"it is a fit of {fit.model.name}", "Plan from one of trials or network.", arguments.file.name)
     _require_writable(out)
+    refuse_inputs((out / f"plan.{ending}" for ending in ENDINGS), [arguments.file])
     print(found := fit.plan(**given(arguments)))
     found.write(out)
     _remark(found.caveat, found.notes)
@@ -75,6 +77,7 @@ def _run(model: Model, arguments: Namespace) -> int:
         _remark(model.settings.caveat, model.notes)
         return 0
     _require_writable(arguments.out)
+    refuse_inputs((arguments.out / name for name in model.outputs), model.inputs)
     printer.later(netcdf.warm_up)
     said: list[str] = []
 
@@ -97,9 +100,10 @@ def _run(model: Model, arguments: Namespace) -> int:
 
 def _rescue(fit: Fit, out: Path) -> None:
     """Keep a finished fit whose outputs could not be written: whole if that can be done, and else its fit.nc."""
-    for parent, save in product((out.absolute().parent, None), (fit.write, lambda folder: fit.save(folder / "fit.nc"))):
-        with suppress(Exception):  # the first failure is the one to report
-            folder = Path(tempfile.mkdtemp(prefix=f"{out.absolute().name}-rescued-", dir=parent))
+    parents = out.absolute().parent, Path(tempfile.gettempdir())
+    for parent, save in product(parents, (fit.write, lambda folder: fit.save(folder / "fit.nc"))):
+        with suppress(Exception), watching([]):  # the first failure is the one to report
+            folder = scratch.new_folder(parent, f"{out.absolute().name}-rescued-")
             try:
                 save(folder)
             except Exception:

@@ -19,6 +19,8 @@ from bayes.cli.flags import add_flags, as_flags
 from bayes.inference.settings import Settings
 from bayes.meta.planning.settings import PlanSettings
 from bayes.report import printer
+from bayes.report.files import watching
+from bayes.report.words import listing
 from bayes.sampler import SamplingError
 from bayes.sampler.plan import cores
 from bayes.tables.problems import InputError
@@ -87,8 +89,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     fits = chosen.run in ("demo", "from_file", "from_flags") and not chosen.check
+    changed: list[Path] = []
     try:
-        with printer.standing_by() if fits and arguments is None and cores() > 1 else nullcontext():
+        helper = printer.standing_by() if fits and arguments is None and cores() > 1 else nullcontext()
+        with watching(changed), helper:
             from bayes.cli import commands  # only now, so that --help loads no numerical library
 
             return getattr(commands, chosen.run)(chosen)
@@ -99,16 +103,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SamplingError as error:
         return _stop(1, f"Error: {error}")
     except KeyboardInterrupt:
-        return _stop(130, "Interrupted. Earlier outputs are unchanged.")
+        return _stop(130, f"Interrupted. {_what_changed(changed)}")
     except BrokenPipeError:
         return 1
     except OSError as error:
-        return _stop(
-            1,
-            f"Error: {error.filename or 'a file'}: {error.strerror or error}. Earlier outputs are unchanged.",
-        )
+        return _stop(1, f"Error: {error.filename or 'a file'}: {error.strerror or error}. {_what_changed(changed)}")
     finally:
         log.removeHandler(handler)
+
+
+def _what_changed(changed: list[Path]) -> str:
+    if not changed:
+        return "Earlier outputs are unchanged."
+    return f"These files were already written, and replace any earlier ones: {listing(dict.fromkeys(changed), 12)}."
 
 
 def _print_any_text() -> None:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import MISSING, fields, replace
 from functools import cached_property
 from html import escape
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import cloudpickle
@@ -21,6 +22,7 @@ from bayes.inference.settings import Settings
 from bayes.inference.summary import Variables
 from bayes.report.page import Content
 from bayes.sampler.plan import Plan
+from bayes.tables import record
 from bayes.tables.read import Source
 
 type PymcModel = Any
@@ -53,6 +55,9 @@ class Analysis(ABC):
     notes: list[str]
     """Remarks on how the data were read, which become warnings."""
 
+    inputs: tuple[Path, ...] = ()
+    """The files that it was read from, which no output may overwrite."""
+
     saved_format: int | None = None
     """The format of the file from which it was loaded."""
 
@@ -60,7 +65,7 @@ class Analysis(ABC):
         began = time.perf_counter()
         self.settings = self.settings_type.parse(settings)
         self.priors = load_priors(self.name, self.settings.priors)
-        self.notes = []
+        self.notes, self.inputs = [], self.settings.inputs(data)
         self.data = self.read(data)
         self.read_seconds = time.perf_counter() - began
 
@@ -75,7 +80,7 @@ class Analysis(ABC):
 
     def __str__(self) -> str:
         priors = [f"  {name} ~ {prior}: {prior.implies()}" for name, prior in self.used_priors().items()]
-        return "\n".join([self.title, "", self.describe(), "", "Priors", *priors])
+        return "\n".join([self.title, "", *record.lines(self.reading), self.describe(), "", "Priors", *priors])
 
     __repr__ = __str__
 
@@ -85,7 +90,8 @@ class Analysis(ABC):
         warnings = "".join(f"<p><b>Warning:</b> {escape(each)}</p>" for each in self.notes)
         text = escape(self.describe())
         data = f"<details><summary>{text.splitlines()[0]}</summary><pre>{text}</pre></details>"
-        return f"<h3>{self.title}</h3>{data}{warnings}{priors}"
+        reading = record.in_words(self.reading).to_html(index=False, border=0) if self.reading else ""
+        return f"<h3>{self.title}</h3>{reading}{data}{warnings}{priors}"
 
     @classmethod
     def restore(cls, data: Any, settings: Settings, priors: Priors, notes: list[str]) -> Self:
@@ -98,7 +104,9 @@ class Analysis(ABC):
     def variant(self, data: Any = None, **changes: Any) -> Self:
         """Return the same analysis under other settings or data. Edits to ``pymc`` are not carried over."""
         priors = load_priors(self.name, changes["priors"]) if "priors" in changes else dict(self.priors)
-        return self.restore(self.data if data is None else data, self.settings.replace(**changes), priors, [])
+        model = self.restore(self.data if data is None else data, self.settings.replace(**changes), priors, [])
+        model.inputs = (*self.inputs, *model.settings.inputs(None))
+        return model
 
     def but(self, **attributes: Any) -> Self:
         """Return a copy with other attributes, which keeps all that has been worked out, and any edits."""
@@ -115,6 +123,15 @@ class Analysis(ABC):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(cloudpickle.loads(state.pop("edits")) | state)
+
+    @property
+    def reading(self) -> record.Saved:
+        """The record of what the table was taken to mean, where a model has to work that out."""
+        return []
+
+    def assumed(self) -> str:
+        """Return a sentence for the answer on anything that had to be assumed in reading the table."""
+        return ""
 
     @property
     def outdated(self) -> list[str]:

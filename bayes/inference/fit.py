@@ -4,7 +4,7 @@ import copy
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 import xarray as xr
@@ -14,6 +14,8 @@ from bayes.inference.analysis import Analysis
 from bayes.inference.results import Results
 from bayes.report.files import write_files
 from bayes.report.page import Page
+
+DOCUMENTS = ("report.html", "report.docx", "tables.xlsx", "results.json")
 
 
 class Fit[M: Analysis](Results):
@@ -26,6 +28,9 @@ class Fit[M: Analysis](Results):
     idata : xarray.DataTree
         The draws, for any ArviZ function.
     """
+
+    outputs: ClassVar[tuple[str, ...]] = (*DOCUMENTS, "fit.nc", "estimates.csv", "figures/captions.csv")
+    """The files that ``write`` makes, other than the figures themselves."""
 
     def __init__(self, model: M, idata: xr.DataTree, record: dict[str, Any]) -> None:
         super().__init__(model.about, idata, record)
@@ -44,7 +49,8 @@ class Fit[M: Analysis](Results):
 
     def finding(self) -> str:
         """Return the answer without its doubts."""
-        return ("" if self.converged else "NOT CONVERGED, do not report: ") + self.model.sentence(self)
+        warning = "" if self.converged else "NOT CONVERGED, do not report: "
+        return f"{warning}{self.model.sentence(self)} {self.model.assumed()}".rstrip()
 
     def run(self, *sides: str) -> Self:
         """Run the side analyses named, or else all that were skipped or failed. They join the report and results."""
@@ -66,22 +72,23 @@ class Fit[M: Analysis](Results):
         """Write the report as one offline HTML file, and return its path."""
         from bayes.report import bundle
 
-        write_files({Path(path): bundle.html(self.page())})
+        write_files({Path(path): bundle.html(self.page())}, self.model.inputs)
         return Path(path)
 
     def save(self, path: str | os.PathLike[str] = "fit.nc") -> Path:
         """Write the fit as one netCDF file, which ``bayes.load`` and ArviZ both open."""
-        write_files({Path(path): storage.encoding(self.model, self.idata, self.record)()})
+        write_files({Path(path): storage.encoding(self.model, self.idata, self.record)()}, self.model.inputs)
         return Path(path)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write the report as HTML and Word, each figure as SVG and PDF, results.json, estimates.csv and fit.nc."""
+        """Write the report as HTML and Word, the figures, the tables as CSV and Excel, results.json and fit.nc."""
         files = self._start_files()  # first, so that the second process has work while Matplotlib loads
         from bayes.report import bundle
+        from bayes.report.workbook import workbook
 
         figures = bundle.figures(page := self.page(), for_word=True)
-        documents = bundle.documents(page)
-        bundle.write(Path(folder), files() | figures() | documents)
+        documents = bundle.documents(page) | {"tables.xlsx": workbook(self.exports())}
+        bundle.write(Path(folder), files() | figures() | documents, self.model.inputs)
 
     def figures(self) -> dict[str, Any]:
         """Return each of the report's figures by name, as a Matplotlib figure."""

@@ -1,7 +1,7 @@
 """An analysis that can be run."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import xarray as xr
@@ -18,6 +18,11 @@ class Model(Analysis):
     """A data set with its settings and priors, ready to fit."""
 
     fit_type: ClassVar[type[Fit]] = Fit
+
+    @property
+    def outputs(self) -> Sequence[str]:
+        """The files that its fit writes, other than the figures themselves."""
+        return self.fit_type.outputs
 
     def fit(self, *, on_answer: Callable[[Fit], object] | None = None, **settings: Any) -> Fit[Self]:
         """Sample the posterior, then run the side analyses.

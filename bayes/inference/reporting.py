@@ -12,6 +12,7 @@ from bayes.report import page, plots
 from bayes.report.page import Block, Picture, Table, Text
 from bayes.report.words import span, with_interval
 from bayes.sampler.plan import MAX_K_HAT, MAX_R_HAT, MIN_ESS
+from bayes.tables import record
 
 _REFERENCES = [
     "Abril-Pla O et al. (2023). PyMC: a modern, and comprehensive probabilistic programming framework in "
@@ -27,6 +28,7 @@ def page_of(fit: Results, answer: str, content_of: Callable[[Results], page.Cont
     with plots.style():
         content = content_of(fit)
         parts = {
+            "reading": ("How the table was read", _reading(fit)),
             "data": ("More on the answer", content.main[1:]),
             "estimates": ("Estimates", content.estimates),
             "inconsistency": ("Direct against indirect evidence", content.inconsistency),
@@ -56,6 +58,12 @@ def page_of(fit: Results, answer: str, content_of: Callable[[Results], page.Cont
                 for part, (title, blocks) in parts.items()
             },
         )
+
+
+def _reading(fit: Results) -> list[Block]:
+    entries = fit.record.get("reading")
+    caption = "What the table was taken to mean. Check each line whose source is 'inferred'."
+    return [Table(record.in_words(entries), caption)] if entries else []
 
 
 def estimates_table(fit: Results, labels: dict[str, str], caption: str = "") -> Table:

@@ -23,6 +23,7 @@ SIDES: dict[str, tuple[str, Part]] = {
     "unrelated_effects": ("The fit with unrelated effects", "inconsistency"),
     "influence": ("The analysis of influence", "influence"),
     "small_studies": ("The analysis of small studies", "small_studies"),
+    "subgroups": ("The comparison of subgroups", "estimates"),
     "other_model": ("The fit of the other model", "estimates"),
     "prior_checks": ("The check of the priors", "sensitivity"),
 }

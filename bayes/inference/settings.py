@@ -1,6 +1,8 @@
 """The settings that every model has."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any, Literal, get_args
 
 from bayes.sampler.plan import Plan
@@ -14,6 +16,7 @@ SideName = Literal[
     "unrelated_effects",
     "influence",
     "small_studies",
+    "subgroups",
     "other_model",
     "prior_checks",
     "all",
@@ -37,6 +40,11 @@ class Settings(ReadOptions):
     target_accept: float = option(0.85, "The sampler's target acceptance rate.", above=0, below=1)
     progress: bool = option(True, "Show a progress bar on a terminal.")
     caveat: str | None = option(None, "A remark on the data, shown with the answer wherever it appears.")
+
+    def inputs(self, data: Any) -> tuple[Path, ...]:
+        """Return the paths of the data and of any file that a setting names."""
+        named = [data, *(getattr(self, item.name) for item in fields(self) if item.metadata.get("path"))]
+        return tuple(Path(each).absolute() for each in named if isinstance(each, str | os.PathLike))
 
     @property
     def plan(self) -> Plan:

@@ -57,6 +57,7 @@ def answer(model: Analysis, warnings: list[str]) -> Results:
             **{name: value for name, value in asdict(diagnostics).items() if name != "k_hat" or value is not None},
             **{name: getattr(posterior.plan, name) for name in ("draws", "chains", "target_accept")},
         },
+        "reading": model.reading,
         "sensitivity": [],
         "stages": {side: "skipped" for side in SIDES if side in (*model.sides(), "prior_checks")},
         "tables": {},

@@ -5,7 +5,8 @@ as modelled, whose arrays are the group's other variables. The root's ``bayes_fo
 number. Nothing is pickled.
 
 In format 1, fits of `trials` are of a model that leaned on the control arm; levels have no ranks, and are in natural
-order; and the data lack the fields that have defaults.
+order; and the data lack the fields that have defaults. Before format 3, the data of a meta-analysis have no
+record of their reading, no given design effects and no crossover trials.
 """
 
 import json
@@ -30,7 +31,7 @@ from bayes.tables.files import existing
 from bayes.tables.levels import natural
 from bayes.tables.problems import InputError, refuse
 
-FORMAT = 2
+FORMAT = 3
 _GROUP = "bayes"
 _SMALL = 50e6  # bytes; handing a tree to the second process copies it
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,19 +10,24 @@ import numpy as np
 import pandas as pd
 
 from bayes.report.words import listing, plural
-from bayes.tables import cells
+from bayes.tables import cells, record
 from bayes.tables.problems import refuse
+from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 MAX_ARMS = 2000
 _ABOUT_ENTRY = re.compile(
     "entry|inclu|eligib|criteri|enrol|recruit|select|history|cutoff|threshold|population|participants"
 )
+_RULE = re.compile(r"(?i)index event|[<>=≥≤]* ?[0-9]+\+? (in|before) ")
 REPEATED = (
     "If the rows are other outcomes or times for the same people, keep one with `where`. Only if they are other "
     "people, give each its own name."
 )
-COLUMNS = ("trial", "arm", "control", "n", "r_hyp", "icc", "cluster_size")
+_BY_NAME = (
+    "Add a column `control` that marks one, or leave the trial out with `where`. For several treatments, use `network`."
+)
+COLUMNS = ("trial", "arm", "control", "n", "r_hyp", "icc", "cluster_size", "design_effect")
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,12 @@ class ArmData:
     trials: pd.DataFrame
     arms: pd.DataFrame
     other_columns: pd.DataFrame
+    reading: record.Saved = field(default_factory=list, kw_only=True)
+    """The record of what the table was taken to mean. It is empty in a fit that was saved before format 3."""
+
+    def recorded(self, topic: record.Topic) -> str:
+        """Return what the reading settled on this topic, such as "good" for the direction."""
+        return next(entry["value"] for entry in self.reading if entry["topic"] == topic)
 
     @cached_property
     def trial_of_arm(self) -> np.ndarray:
@@ -62,7 +73,20 @@ class ArmData:
     @cached_property
     def design_effects(self) -> np.ndarray:
         """By trial; 1 where people were randomized one by one."""
-        return (1 + (self.trials["cluster_size"] - 1) * self.trials["icc"]).fillna(1).to_numpy(float)
+        implied = 1 + (self.trials["cluster_size"] - 1) * self.trials["icc"]
+        return self.trials.get("design_effect", implied).fillna(implied).fillna(1).to_numpy(float)
+
+    @cached_property
+    def participants(self) -> pd.Series:
+        """Each arm's people. In a crossover trial all arms hold the same people, who count in the first alone."""
+        crossover = np.asarray(self.trials.get("crossover", np.zeros(len(self.trials))), bool)[self.trial_of_arm]
+        same_size = self.arms["n"].groupby(self.trial_of_arm).transform("nunique") == 1
+        return self.arms["n"].mask(crossover & same_size & self.arms["trial"].duplicated(), 0)
+
+    @cached_property
+    def converted(self) -> np.ndarray:
+        """Mark the arms whose figures were worked out from others, such as a median and quartiles."""
+        return self.arms["converted"].notna().to_numpy() if "converted" in self.arms else np.zeros(len(self.arms), bool)
 
     def by_trial(self, values: np.ndarray) -> np.ndarray:
         """Return a matrix with a row for each trial, which holds its own arms' values and else 0."""
@@ -88,7 +112,7 @@ class ArmData:
         return pd.DataFrame({"treated": own[self.treated], "control": own[self.control[self.trial_of_comparison]]})
 
     def size(self) -> str:
-        n = self.arms["n"]
+        n = self.participants
         text = f"{plural(len(self.trials), 'trial')}, {plural(len(self.arms), 'arm')}"
         if n.isna().all():
             return text
@@ -120,7 +144,8 @@ def read_arms(table: Table, n_needed: Any = True) -> pd.DataFrame:
         if control.isna().any():
             continue
         if not control.any():
-            table.fault(control.index[0], "control", f"'{name}' has no control arm", "Mark one arm with yes.")
+            remedy = _BY_NAME if record.find(table.record, "control") else "Mark one arm with yes."
+            table.fault(control.index[0], "control", f"'{name}' has no control arm", remedy)
         elif len(control) == 1:
             table.fault(control.index[0], "control", f"'{name}' has no treated arm", "Add its treated arm.")
         for row in control.index[control == 1][1:]:
@@ -138,10 +163,13 @@ def no_entry_column(table: Table, name: str, known: Iterable[str]) -> list[str]:
     """Warn where the table lacks the column on who could enrol, but has another that may be meant for it."""
     keys = set(map(cells.key, known))
     unused = (column for column in table.frame.columns if cells.key(column) not in keys)
-    likely = [f"'{column}'" for column in unused if _ABOUT_ENTRY.search(cells.key(column))]
+    likely = [column for column in unused if _ABOUT_ENTRY.search(cells.key(column))]
     if table.has(name) or not likely:
         return []
-    return [f"There is no column '{name}', so anyone was taken to be eligible, whatever {listing(likely)} says."]
+    headers = listing(f"'{column}'" for column in likely)
+    text = f"There is no column '{name}', so anyone was taken to be eligible, whatever {headers} says."
+    has_rule = any(table.labels(column).fillna("").str.match(_RULE).any() for column in likely)
+    return [doubt(f"{text} If it holds the entry rule, rename it.") if has_rule else text]
 
 
 def once_a_trial(table: Table, trial: pd.Series, name: str, values: pd.Series) -> pd.Series:
@@ -163,26 +191,7 @@ def first_rows(trial: pd.Series) -> pd.Series:
     return pd.Series(first.index, first.to_numpy())
 
 
-def shared_cells(
-    table: Table, trial: pd.Series, r_hyp: float | str | None, *, allow_zero: bool = False
-) -> pd.DataFrame:
-    """Return the trial-level cells that tables of events and of scores both may have."""
-    return clusters(table, trial).assign(r_hyp=_r_hyp(table, trial, r_hyp, allow_zero))
-
-
-def clusters(table: Table, trial: pd.Series) -> pd.DataFrame:
-    icc, size = table.numbers("icc"), table.numbers("cluster_size")
-    table.flag((icc < 0) | (icc > 1), "icc", "{} is not between 0 and 1", "Give the intracluster correlation.")
-    table.flag(size < 1, "cluster_size", "{} is below 1", "Give the mean number of people in a cluster.")
-    for name, partner in (("icc", "cluster_size"), ("cluster_size", "icc")):
-        require_in_trial(table, trial[table.filled(partner)], name, trial)
-    columns = {
-        name: once_a_trial(table, trial, name, values) for name, values in (("icc", icc), ("cluster_size", size))
-    }
-    return pd.DataFrame(columns)
-
-
-def _r_hyp(table: Table, trial: pd.Series, setting: float | str | None, allow_zero: bool) -> pd.Series:
+def read_r_hyp(table: Table, trial: pd.Series, setting: float | str | None, *, allow_zero: bool = False) -> pd.Series:
     name = setting if isinstance(setting, str) else "r_hyp"
     if isinstance(setting, str) and not table.has(name):
         remedy = "Give a number between 0 and 1, or a column's name."
@@ -207,29 +216,3 @@ def across_trial(values: pd.Series, trial: pd.Series) -> pd.Series:
     """Fill blanks with their trial's value, unless the column differs between arms anywhere."""
     of_trial = values.groupby(trial)
     return values if (of_trial.nunique() > 1).any() else of_trial.transform("first")
-
-
-def finish(
-    table: Table,
-    trials: pd.DataFrame,
-    arms: pd.DataFrame,
-    moderators: pd.DataFrame,
-    known: Iterable[str],
-    notes: list[str],
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Raise any faults; else return the fields of ``ArmData``, with each trial's arms together."""
-    unknown = [
-        name for name in table.others([*known, *moderators]) if cells.key(name) not in map(cells.key, moderators)
-    ]
-    table.check()
-    notes += table.notes
-    others = pd.concat(
-        [
-            moderators,
-            pd.DataFrame({name: across_trial(table.as_written(name), arms["trial"]) for name in unknown}, arms.index),
-        ],
-        axis=1,
-    )
-    order = arms.index[np.argsort(pd.factorize(arms["trial"])[0], kind="stable")]
-    by_arm = (frame.loc[order].reset_index(drop=True) for frame in (arms.astype({"control": bool}), others))
-    return trials.rename_axis("trial").reset_index(), next(by_arm), next(by_arm)

@@ -16,14 +16,16 @@ from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
 from bayes.inference.results import Results
 from bayes.inference.summary import Variables
-from bayes.meta import estimates, influence, small_studies, turner
+from bayes.meta import estimates, influence, small_studies, subgroups, turner
 from bayes.meta.arms import ArmData
 from bayes.meta.comparison import EffectSizes
 from bayes.meta.fit import MetaFit
-from bayes.meta.moderators import moderators, subgroups
+from bayes.meta.moderators import level_means, moderators
 from bayes.meta.pooled import Pooling, Subject
+from bayes.meta.reading.direction import Figures, better
 from bayes.meta.settings import PoolingSettings
-from bayes.tables import cells
+from bayes.report.words import listing
+from bayes.tables import cells, record
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 
@@ -33,6 +35,7 @@ class MetaModel(Model):
 
     method: ClassVar[str]
     """The name of the frequentist method for one trial."""
+    figures_are: ClassVar[Figures] = "values"
     fit_type = MetaFit
     data: ArmData
     settings: PoolingSettings
@@ -41,6 +44,7 @@ class MetaModel(Model):
 
     def __init__(self, data: Source, **settings: Any) -> None:
         super().__init__(data, **settings)
+        self.settings = self.settings.replace(events_are=self.data.recorded("direction"))
         self.regression = moderators(self.data, self.settings)  # so that a bad formula or prior is refused at once
         self.used_priors()
 
@@ -100,7 +104,7 @@ class MetaModel(Model):
             "comparison": self.data.comparisons,
             "column": self.plan.columns if self.plan else columns,
             "term": ["Intercept", *terms],
-            "subgroup": list(subgroups(self.regression)) if self.regression else [],
+            "subgroup": list(level_means(self.regression)) if self.regression else [],
         }
 
     @property
@@ -114,11 +118,29 @@ class MetaModel(Model):
     def label(self, name: str) -> str:
         return "SD between trials (tau)" if name == "tau" else super().label(name)
 
+    @property
+    def reading(self) -> record.Saved:
+        """The data's record, with the direction as it now is: a variant of the model may have set another."""
+        value = str(self.settings.events_are)
+        now = {"text": f"{better(value, self.figures_are).capitalize()}.", "basis": "user", "value": value}
+        return [
+            entry | now if entry["topic"] == "direction" and entry["value"] != value else entry
+            for entry in self.data.reading
+        ]
+
+    def assumed(self) -> str:
+        if not any(entry["topic"] == "direction" and entry["basis"] == "inferred" for entry in self.reading):
+            return ""
+        direction = better(str(self.settings.events_are), self.figures_are)
+        return f"The table does not state the direction of benefit, so we assumed that {direction}."
+
     def describe_pooling(self) -> list[str]:
         others = sorted(map(cells.key, self.data.other_columns.columns))
         lines = ["", f"Pooling: {self.settings.pooling} effect{'s' * self.random}"]
         lines += self.regression.design.describe() if self.regression else []
-        return lines + [f"Other columns, kept: {', '.join(others)}"] * bool(others)
+        return (
+            [*lines, f"Other columns, which are copied to effect_sizes.csv: {listing(others, 20)}"] if others else lines
+        )
 
     def used_priors(self) -> Priors:
         return self.with_tau(self.priors)
@@ -185,6 +207,8 @@ class MetaModel(Model):
 
     def sides(self) -> dict[str, Side]:
         sides = super().sides() | {"trials_alone": self._alone}
+        if not self.regression and subgroups.can_be_compared(self.data):
+            sides["subgroups"] = self._subgroups
         if len(self.data.trials) < estimates.FEW_TRIALS:
             return sides
         return sides | {"influence": self._influence, "small_studies": self._small_studies}
@@ -205,6 +229,17 @@ class MetaModel(Model):
 
         alone = infer(self.replanned(self.pooling.without(True)), "each trial alone", own)
         return Findings(posteriors={"posterior_alone": alone})
+
+    def _subgroups(self, results: Results) -> Findings:
+        model = self.variant(subgroups.renamed(self.data), formula=subgroups.FORMULA)
+
+        def own(draws: Draws, rng: np.random.Generator) -> Variables:
+            return {name: each for name, each in model.estimates(draws, rng).items() if subgroups.is_about_them(name)}
+
+        rows = [
+            row for row in model.frequentist(stream(self.settings, "bootstrap")) if subgroups.is_about_them(row["name"])
+        ]
+        return Findings(rows, posteriors={"posterior_subgroups": infer(model, "the subgroups", own)})
 
     def _influence(self, results: Results) -> Findings:
         def refit(comparisons: np.ndarray, label: str) -> Posterior:

@@ -1,6 +1,7 @@
 """A reviewer's judgements of risk of bias, from any columns that hold them."""
 
 import re
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -20,6 +21,12 @@ def judgements(data: ArmData) -> pd.DataFrame:
     rows = data.other_columns.loc[data.treated].reset_index(drop=True)
     marks = rows[[name for name in rows if _ABOUT_BIAS.search(name)]].map(_judgement)
     return marks.loc[:, marks.notna().any()]
+
+
+def worst(marks: Iterable[str | None]) -> str | None:
+    """Return the mark, as it is written, that gives the highest risk of bias."""
+    order = [None, "low", "unclear", "high"]
+    return max(filter(None, marks), key=lambda mark: order.index(_judgement(mark)), default=None)
 
 
 def _judgement(cell: object) -> str | None:

@@ -152,6 +152,9 @@ def exported(data: ArmData, measure: EffectSizes) -> pd.DataFrame:
         vi=variances,
         covariance_in_trial=(measure.covariance.sum(axis=1) - variances) / np.maximum(siblings, 1),
     )
+    if data.converted.any():
+        sources = data.side_by_side(list(data.arms["converted"].fillna("")))
+        table["converted"] = ["; ".join(dict.fromkeys(filter(None, pair))) for pair in sources.to_numpy()]
     others = data.other_columns.drop(columns=list(table), errors="ignore")
     return table.join(others)[measure.used]
 

@@ -9,7 +9,7 @@ from bayes.inference.regression import Regression
 from bayes.inference.results import Results
 from bayes.inference.summary import Variables, interval
 from bayes.meta.arms import ArmData
-from bayes.meta.moderators import subgroups
+from bayes.meta.moderators import level_means
 from bayes.meta.pooled import Subject
 from bayes.report.words import listing, plural
 from bayes.tables.problems import refuse
@@ -37,7 +37,7 @@ def by_moderator(draws: Draws, subject: Subject, regression: Regression) -> Vari
     effect, slopes = draws[subject.effect], draws["moderator"]
     intercept = effect - slopes @ regression.scaled_centre
     found: Variables = {"coef": (("term",), np.c_[intercept, regression.estimates(slopes, "")["coef"][1]])}
-    if groups := list(subgroups(regression).values()):
+    if groups := list(level_means(regression).values()):
         own = effect[:, None] + slopes @ np.transpose(groups)
         found[f"subgroup_{subject.shown}"] = (("subgroup",), subject.natural(own))
     return found

@@ -6,6 +6,8 @@ from bayes.inference.fit import Fit
 
 
 class MetaFit(Fit):
+    outputs = (*Fit.outputs, "effect_sizes.csv")
+
     def effect_sizes(self) -> pd.DataFrame:
         """Return each comparison's ``yi`` and ``vi`` for metafor, as effect_sizes.csv holds them."""
         return self.table("effect_sizes")

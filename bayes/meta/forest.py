@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from bayes.inference.results import Results
-from bayes.meta import bias
+from bayes.meta import bias, subgroups
 from bayes.meta.pooled import Subject
 from bayes.report import plots
 from bayes.report.words import figure, p_is, percent, with_interval
@@ -98,6 +98,8 @@ def _lines(fit: Results, subject: Subject, name: str, observed: pd.DataFrame) ->
 
     everyone, regression = np.arange(len(trial)), subject.regression
     lines = list(map(own, everyone))
+    if not regression and fit.record.get("stages", {}).get("subgroups") == "done":
+        regression = subgroups.regression(data, subject.settings)
     if regression and regression.design.levels:
         (column, levels), lines = next(iter(regression.design.levels.items())), []
         for level in levels:
@@ -129,6 +131,8 @@ def _notes(fit: Results, subject: Subject, name: str, marks: pd.DataFrame) -> li
         for test in tests[tests["measure"].isin([name, f"log_{name}"])].itertuples():
             parts.append(f"I² {test.i2:.0f}%, Q {figure(test.q)} on {test.df} df, {p_is(test.p_value)}")
     notes = [f"Heterogeneity: {'; '.join(parts)}."] if parts else []
+    if subject.data.converted.any():
+        notes.append("* These figures were converted from those reported, as the record of the reading explains.")
     if marks.shape[1]:
         key = "; ".join(
             f"{letter} {column.removeprefix('bias: ')}" for letter, column in zip(ascii_uppercase, marks, strict=False)

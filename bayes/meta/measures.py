@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from bayes.tables import cells
-from bayes.tables.problems import refuse
+from bayes.tables.problems import InputError, refuse
 
 MD, SMD = "mean_difference", "standardized_mean_difference"
 _SHORT = {"md": MD, "wmd": MD, "rd": "risk_difference", "rr": "risk_ratio", "relativerisk": "risk_ratio"}
@@ -22,11 +22,27 @@ def named(text: Any) -> str:
     words = re.sub(r"[^a-z0-9]+", "_", cells.tidy(text).lower()).strip("_")
     logged, rest = re.fullmatch(r"((?:log|ln)_?)?(.*)", words).groups()  # type: ignore[union-attr]
     name = _SHORT.get(cells.key(rest), rest)
+    if re.search(r"(^|_)difference_(\w+_)?ratio(_|$)", name):  # a difference in a ratio, such as waist to hip
+        name = "difference"
     if not re.fullmatch(r"(?:[a-z]\w*_)?(ratio|difference)(?:_\w+)?", name) or (logged and not is_ratio(name)):
         raise refuse(
             f"'{text}' is not a measure", f"Write {MD}, {SMD}, or a name such as hazard_ratio or risk_difference."
         )
     return f"log_{name}" if logged else name
+
+
+def is_measure(text: str) -> bool:
+    try:
+        named(text)
+    except InputError:
+        return False
+    return True
+
+
+def can_be(stated: str, wanted: str) -> bool:
+    """Say whether estimates of the stated measure are of the one wanted. A plain "ratio" may be any ratio."""
+    stated, wanted = stated.removeprefix("log_"), wanted.removeprefix("log_")
+    return stated in (wanted, "ratio" if is_ratio(wanted) else "difference")
 
 
 def is_ratio(name: str) -> bool:

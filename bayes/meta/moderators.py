@@ -72,6 +72,6 @@ def members(regression: Regression) -> dict[str, np.ndarray]:
     }
 
 
-def subgroups(regression: Regression) -> dict[str, np.ndarray]:
+def level_means(regression: Regression) -> dict[str, np.ndarray]:
     """Return each such level's mean scaled covariates."""
     return {name: regression.scaled[rows].mean(axis=0) for name, rows in members(regression).items()}

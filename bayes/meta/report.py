@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import pandas as pd
 
 from bayes.inference.reporting import comparison_table, estimates_table
 from bayes.inference.results import Results
-from bayes.meta import figures, forest, pooling, turner
+from bayes.meta import figures, forest, pooling, subgroups, turner
 from bayes.meta.estimates import by_comparison
 from bayes.meta.pooled import Subject
 from bayes.report.page import Block, Heading, Picture, Table, Text
@@ -90,7 +91,24 @@ def pooled(fit: Results, subject: Subject) -> list[Block]:
             Picture(figures.bubbles(fit, subject.regression, subject), caption, "meta-regression"),
             estimates_table(fit, _terms(subject) | groups, f"Differences in the {scale}, then any subgroups."),
         ]
+    elif fit.record.get("stages", {}).get("subgroups") == "done":
+        blocks += _subgroups(fit, subject)
     return blocks
+
+
+def _subgroups(fit: Results, subject: Subject) -> list[Block]:
+    regression = subgroups.regression(subject.data, subject.settings)
+    assert regression
+    levels = regression.design.levels[subgroups.COLUMN]
+    own = {
+        f"subgroup_{subject.shown}[{subgroups.COLUMN}={level}]": f"The {words(subject.shown)}: {level}"
+        for level in levels
+    }
+    caption = (
+        f"Each subgroup's effect, and then the differences in the {words(subject.effect)}. They come from a "
+        "second model, in which the subgroups share one heterogeneity. The overall result does not depend on them."
+    )
+    return [Heading("Subgroups"), estimates_table(fit, own | _terms(replace(subject, regression=regression)), caption)]
 
 
 def cell(summary: pd.DataFrame, name: str, show: Callable[[float], str]) -> str:

@@ -12,9 +12,15 @@ class PoolingSettings(Settings):
     outcome: str | None = option(
         None, "The outcome's name, as in 'self-harm'. It picks the rows, if the file has several."
     )
-    columns: dict[str, str] | None = option(None, "Your header for each of ours, as in events=Deaths.")
+    columns: dict[str, str] | None = option(
+        None, "Your header for each of ours, as in events=Deaths. With no header, as in mean=, that column is not read."
+    )
     against: str | None = option(None, "The control arm's name, where no column `control` marks it.")
-    events_are: Literal["bad", "good"] = option("bad", "Whether events, or higher scores, are a harm or a benefit.")
+    events_are: Literal["bad", "good"] | None = option(
+        None,
+        "Whether events, or higher scores, are a harm or a benefit. If this is not set it is read from the file, and "
+        "if the file does not say, they are assumed to be a harm.",
+    )
     pooling: Literal["random", "common"] = option("random", "Whether trials' effects vary, or are one and the same.")
     turner_outcome: str | None = option(None, "A kind of outcome, or 'any', for Turner's empirical prior on tau.")
     turner_comparison: str = option("any", "The kind of comparison for that prior.")

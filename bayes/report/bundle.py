@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -66,13 +66,13 @@ def _saved(picture: Picture, form: str) -> bytes:
         return picture.saved(form)
 
 
-def write(folder: Path, files: dict[str, bytes]) -> None:
+def write(folder: Path, files: dict[str, bytes], inputs: Iterable[Path]) -> None:
     """Write the files, then remove any figure that an earlier run listed and this one lacks."""
     stale = []
     for index in (folder / name for name in files if name.endswith(_INDEX) and (folder / name).is_file()):
         names = {row[0] for row in csv.reader(index.read_text("utf-8", "replace").splitlines()) if row}
         stale += [path for path in index.parent.iterdir() if path.stem in names and path.suffix in (".svg", ".pdf")]
     contents = {folder / name: content for name, content in files.items()}
-    write_files(contents)
+    write_files(contents, inputs)
     for path in set(stale) - set(contents):
         path.unlink(missing_ok=True)

@@ -9,7 +9,6 @@ import hashlib
 import logging
 import os
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -21,6 +20,7 @@ import platformdirs
 import pytensor
 from filelock import FileLock
 
+from bayes import scratch
 from bayes.sampler import codegen
 from bayes.sampler.graph import Density, fingerprint
 
@@ -89,6 +89,6 @@ def _load(path: Path) -> Any:
 
 
 def _store(path: Path, payload: bytes) -> None:
-    with suppress(OSError), tempfile.TemporaryDirectory(dir=path.parent) as folder:
+    with suppress(OSError), scratch.folder_in(path.parent) as folder:
         Path(folder, path.name).write_bytes(_checksum(path, payload) + payload)
         Path(folder, path.name).replace(path)

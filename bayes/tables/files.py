@@ -13,6 +13,9 @@ from bayes.tables.problems import InputError, refuse
 
 SPREADSHEETS = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 STATISTICAL = {".dta": "dta", ".sas7bdat": "sas7bdat", ".xpt": "xport", ".sav": "sav", ".zsav": "sav", ".por": "por"}
+_PROJECTS = {".jasp": "JASP", ".omv": "jamovi", ".cma": "Comprehensive Meta-Analysis", ".oma": "OpenMeta[Analyst]"}
+_PROJECTS |= {".rds": "R", ".rda": "R", ".rdata": "R", ".numbers": "Numbers", ".docx": "Word", ".doc": "Word"}
+_SIGNATURES = {b"PK\x03\x04": "a zip archive or a workbook", b"\xd0\xcf\x11\xe0": "a workbook", b"%PDF-": "a PDF"}
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -44,6 +47,21 @@ def kind(path: Path) -> str:
         if suffix in SPREADSHEETS
         else "text"
     )
+
+
+def refuse_documents(path: Path) -> None:
+    """Refuse another program's own file, which would otherwise be taken for text in an unknown encoding."""
+    if kind(path) != "text":
+        return
+    if program := _PROJECTS.get(path.suffix.lower()):
+        remedy = f"Open it in {program}, export the data as CSV, and give that file."
+        raise refuse(f"this is a file in {program}'s own format, which cannot be read", remedy, path.name)
+    with path.open("rb") as file:
+        start = file.read(8)
+    for signature, what in _SIGNATURES.items():
+        if start.startswith(signature):
+            remedy = "Export the data as CSV, or give the file its proper ending, such as .xlsx, .xls or .zip."
+            raise refuse(f"the file is {what}, and not a text table", remedy, path.name)
 
 
 def detect_encoding(raw: bytes, *, whole: bool = True) -> tuple[str, str | None]:

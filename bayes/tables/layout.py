@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes.tables import cells, durations
+from bayes.tables import cells, durations, headers
 from bayes.tables.problems import InputError, Problem, refuse
 from bayes.tables.totals import is_summary
 
@@ -39,9 +39,16 @@ class Layout:
         filled = [(number, row) for number, row in list(rows.items())[: 4 * _TOP] if any(map(cells.tidy, row))][:_TOP]
         if not filled:
             raise refuse("the file is empty", "Add a header row and the data.", source)
+        expected = list(expected)
         top = _header_among([row for _, row in filled], expected)
-        (above, header), below = filled[top], [row for _, row in filled[top + 1 :]]
-        names = column_names(header, source)
+        header = filled[top][1]
+        for upper in (top - 1, top):
+            if 0 <= upper < len(filled) - 2 and headers.are_two_rows(filled[upper][1], filled[upper + 1][1]):
+                header = headers.joined(filled[upper][1], filled[upper + 1][1], set(map(cells.key, expected)))
+                top = upper + 1
+                break
+        above, below = filled[top][0], [row for _, row in filled[top + 1 :]]
+        names = headers.column_names(header)
         units = _units(names, below)
         return cls(header, names, units, filled[top + 1][0] if units else above, source, delimiter, keep_totals)
 
@@ -99,14 +106,6 @@ class Layout:
             first = next(filter(cells.key, (_start(footnotes[number]) for number in sorted(footnotes))), "")
             notes.append(f"Rows {min(footnotes)} to {max(footnotes)} were read as footnotes, not as data: '{first}'.")
         return notes
-
-
-def column_names(header: Iterable[Any], source: str) -> list[str]:
-    names = [cells.tidy(cell) or f"column {i}" for i, cell in enumerate(header, start=1)]
-    for name in names:
-        if names.count(name) > 1:
-            raise refuse(f"two columns are named '{name}'", "Rename or remove one.", source)
-    return names
 
 
 def _header_among(rows: list[list[Any]], expected: Iterable[str]) -> int:

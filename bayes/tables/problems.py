@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
+_MOST_COLUMNS = 60
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -14,6 +16,8 @@ class Problem:
     source: str | None = None
     row: int | None = None
     column: str | None = None
+    lacking: str | None = None
+    """The column that the table does not have, if that is the fault."""
 
     def __str__(self) -> str:
         place = [self.source, self.row is not None and f"row {self.row}"]
@@ -38,6 +42,23 @@ class InputError(ValueError):
 def refuse(message: str, remedy: str = "", source: str | None = None) -> InputError:
     """Return the error for a single fault."""
     return InputError(Problem(message, remedy, source))
+
+
+def no_column(name: str, columns: Iterable[str], source: str) -> Problem:
+    """Return the fault of a table that lacks a column, with the columns that it does have."""
+    columns = list(columns)
+    remedy = f"Add it, or rename a column. {near_miss(name, columns)}{columns_in_words(columns)}"
+    return Problem(f"there is no column '{name}'", remedy, source, lacking=name)
+
+
+def near_miss(name: str, known: Iterable[str]) -> str:
+    return "".join(f"Did you mean '{each}'? " for each in get_close_matches(name, list(known), n=1))
+
+
+def columns_in_words(columns: Iterable[str]) -> str:
+    names = [f"'{name}'" for name in columns]
+    more = f", and {len(names) - _MOST_COLUMNS} more" if len(names) > _MOST_COLUMNS else ""
+    return f"The table's columns are {', '.join(names[:_MOST_COLUMNS])}{more}."
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

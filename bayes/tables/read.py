@@ -14,6 +14,7 @@ from bayes.tables.codes import MissingCodes
 from bayes.tables.layout import Layout, Rows
 from bayes.tables.options import ReadOptions
 from bayes.tables.problems import refuse
+from bayes.tables.record import Entry
 from bayes.tables.table import Table
 from bayes.tables.text import Text
 from bayes.tables.where import Where
@@ -76,6 +77,7 @@ def _pieces(source: Source, columns: list[str], options: ReadOptions, wanted: li
 
     given = files.existing(source, folders=True)
     with archives.unpacked(given, options.sheet) as path:
+        files.refuse_documents(path)
         match files.kind(path):
             case "parquet":
                 yield from typed.parquet_pieces(path, rows, choose)
@@ -95,10 +97,12 @@ def _from_rows(
     rows: Rows, columns: list[str], path: Path, delimiter: str | None, notes: list[str], options: ReadOptions
 ) -> tuple[Table, Layout]:
     layout = Layout.of(rows, columns, path.name, delimiter, options.keep_totals)
-    frame = layout.body(rows, notes, last=True)
+    not_data: list[str] = []
+    frame = layout.body(rows, not_data, last=True)
     unnamed = [name for name, cell in zip(layout.names, layout.header, strict=True) if not cells.tidy(cell)]
     frame = frame.drop(columns=[name for name in unnamed if not any(map(cells.tidy, frame[name]))])
-    return _table(frame, layout, notes), layout
+    record = [Entry("not_data", text, "inferred") for text in not_data]
+    return replace(_table(frame, layout, [*notes, *not_data]), record=record), layout
 
 
 def _table(frame: pd.DataFrame, layout: Layout, notes: list[str]) -> Table:

@@ -12,8 +12,11 @@ import pandas as pd
 import pyarrow as pa
 
 from bayes.tables import cells, dates
+from bayes.tables.headers import REPEAT_MARK
 from bayes.tables.options import ReadOptions
-from bayes.tables.problems import InputError, Problem, refuse, suggest
+from bayes.tables.problems import InputError, Problem, no_column, refuse
+from bayes.tables.record import Entry
+from bayes.tables.remarks import doubt
 
 _LISTED = 50  # rows named for one fault; the rest are counted
 MAX_COUNT = 10**12
@@ -26,6 +29,7 @@ class Table:
 
     A ``typed`` source has nulls of its own, so there a level may be called "NA". By column, ``units`` are from a row
     under the header, ``merged`` lists the rows filled from a merged cell, and ``remarks`` are notes for if it is used.
+    The ``record`` says what the table was taken to mean.
     """
 
     frame: pd.DataFrame
@@ -39,6 +43,7 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     merged: dict[str, list[int]] = field(default_factory=dict)
     remarks: dict[str, str] = field(default_factory=dict)
+    record: list[Entry] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -56,6 +61,8 @@ class Table:
         found = [column for column in self.frame.columns if cells.key(column) == cells.key(name)]
         if len(found) > 1:
             remedy = "Rename or remove one."
+            if (repeated := found[0].rstrip(REPEAT_MARK)) == found[1].rstrip(REPEAT_MARK):
+                raise refuse(f"two columns are named '{repeated}'", remedy, self.source)
             raise refuse(f"columns '{found[0]}' and '{found[1]}' both mean '{name}'", remedy, self.source)
         return found[0] if found else None
 
@@ -66,21 +73,24 @@ class Table:
         """Raise unless all these columns are present."""
         for name in dict.fromkeys(names):
             if not self.has(name):
-                remedy = f"Add it, or rename a column. {suggest(name, self.frame.columns)}"
-                self.problems.append(Problem(f"there is no column '{name}'", remedy, self.source))
+                self.problems.append(no_column(name, self.frame.columns, self.source))
         self.check()
 
-    def others(self, known: Iterable[str]) -> list[str]:
-        """Return the columns that are not among the known ones, noting any that look like a misspelling."""
+    def others(self, known: Iterable[str], decisive: Iterable[str] = ()) -> list[str]:
+        """Return the columns that are not among the known ones, noting any that look like a misspelling.
+
+        That note is a doubt if the column may be meant for one of the ``decisive`` ones, which change the answer.
+        """
         keys = {cells.key(name): name for name in known}
         absent = [key for key, name in keys.items() if not self.has(name)]
         others = [column for column in self.frame.columns if cells.key(column) not in keys]
         for column in others:
             key = cells.key(column)
             starts = [known for known in absent if len(known) > 4 and key.startswith(known)]
-            alike = [known for known in absent if _words(keys[known]) <= _words(column) and "_" in keys[known]]
+            alike = [known for known in absent if len(own := _words(keys[known])) > 1 and own <= _words(column)]
             for close in (alike or get_close_matches(key, absent, n=1, cutoff=0.8) or starts)[:1]:
-                self.notes.append(f"Column '{column}' is not used. If it means '{keys[close]}', rename it.")
+                text = f"Column '{column}' is not used. If it means '{keys[close]}', rename it."
+                self.notes.append(doubt(text) if keys[close] in decisive else text)
         return others
 
     def raw(self, name: str) -> pd.Series:
@@ -239,9 +249,9 @@ class Table:
 
     def as_written(self, name: str) -> pd.Series:
         """Return a column that no model reads, which is never at fault: as numbers if it can be, and else as text."""
-        trial = replace(self, problems=[])
-        numbers = trial.numbers(name)
-        return self.texts(name) if trial.problems else numbers
+        attempt = replace(self, problems=[])
+        numbers = attempt.numbers(name)
+        return attempt.texts(name) if attempt.problems else numbers
 
     @cached_property
     def decimal(self) -> str | None:

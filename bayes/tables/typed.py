@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyarrow import dataset
 
 from bayes.tables import cells, files
-from bayes.tables.layout import column_names
+from bayes.tables.headers import column_names
 from bayes.tables.problems import refuse
 from bayes.tables.table import Table
 
@@ -18,7 +18,7 @@ def from_frame(frame: pd.DataFrame, source: str, first: int = 1) -> Table:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     rows = pd.RangeIndex(first, first + len(frame))
-    frame = frame.set_axis(column_names(frame.columns, source), axis=1).set_axis(rows)
+    frame = frame.set_axis(column_names(list(frame.columns)), axis=1).set_axis(rows)
     for name, column in list(frame.items()):
         if isinstance(column.dtype, pd.ArrowDtype):
             frame[name] = column = from_arrow(pa.table({"only": column}))["only"].set_axis(frame.index)

@@ -24,9 +24,20 @@ _ALLOWED = (
 _ORDERS = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
 _TOKEN = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|%in%|&&?|\|\|?|<>|[<>=!]=|[=!]|(?<![\w.])[^\W\d][\w.]*""")
 _SPELLINGS = {"%in%": "in", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "=": "==", "<>": "!="}
+_JUDGEMENT = re.compile(r"(low|high|unclear|moderate|serious|critical) risk(?: of bias)?")
 _WORDS = {"and", "or", "not", "in"}
 
 type _Test = Callable[[Table], np.ndarray]
+
+
+def _spelling(cell: Any) -> str:
+    """Return a key under which two spellings of a value are equal. "High risk" of bias is the same as "high"."""
+    text = cells.meaning(cell)
+    return judged[1] if (judged := _JUDGEMENT.fullmatch(text)) else text
+
+
+def _stem(text: str) -> str:
+    return re.sub(r"[\s_.,;:?*]+|(?<=[a-z])-(?=[a-z])", "", _spelling(text.partition("(")[0]))
 
 
 class Where:
@@ -62,13 +73,26 @@ class Where:
         absent = [
             f"'{name}' is never '{value}'. {suggest(cells.meaning(value), sorted(self._values[name] - {''}))}"
             for name, value in self._asked
-            if isinstance(value, str) and cells.meaning(value) not in self._values[name]
+            if isinstance(value, str) and _spelling(value) not in self._values[name]
+        ]
+        near = [
+            f"'{value}' does not match '{other}' in '{name}'. If they mean the same, name both, or spell them alike."
+            for name, value in self._asked
+            for other in self._near(name, value)
         ]
         if not self._kept:
             raise refuse(f"`where` keeps none of the {self._rows:,} rows", " ".join(absent) or "Check it.", source)
         blank = f", {self._blank:,} of them with a blank in its columns" if self._blank else ""
         kept = f"`where` kept {self._kept:,} of {self._rows:,} rows{blank}."
-        return [kept, *(doubt(f"In `where`, {text}") for text in absent)]
+        return [kept, *(doubt(f"In `where`, {text}") for text in [*absent, *near])]
+
+    def _near(self, name: str, value: Any) -> list[str]:
+        """Return the column's values that differ from this one only in punctuation, or by a remark in brackets."""
+        if not isinstance(value, str) or cells.is_number(value) or not cells.key(value):
+            return []
+        asked = {_spelling(each) for column, each in self._asked if column == name}
+        others = (other for other in sorted(self._values[name]) if _spelling(other) not in asked)
+        return [other for other in others if _stem(other) == _stem(value)]
 
     def _for_python(self, token: re.Match[str]) -> str:
         text, following = token[0], token.string[token.end() :].lstrip()
@@ -128,11 +152,11 @@ class Where:
         return lambda table: self._among(table, name, values) != isinstance(sign, ast.NotEq | ast.NotIn)
 
     def _among(self, table: Table, name: str, values: list[Any]) -> np.ndarray:
-        wanted, met = set(map(cells.meaning, values)), self._values.setdefault(name, set())
+        wanted, met = set(map(_spelling, values)), self._values.setdefault(name, set())
         table.labels(name)  # records any unreadable cell
 
         def matches(cell: Any) -> bool:
-            keys = {cells.meaning(cell), cells.meaning(getattr(cell, "code", cell))}
+            keys = {_spelling(cell), cells.meaning(getattr(cell, "code", cell))}
             if dates.is_date(cell):
                 keys.add(dates.iso(dates.day(cell, table.date_order)))
             elif isinstance(cell, bool):

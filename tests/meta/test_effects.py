@@ -101,8 +101,10 @@ def test_bad_estimates_are_refused_by_row(change, place):
     assert places(problems(bayes.Effects, HAZARDS.assign(**change))) == {place}
 
 
-def test_ratios_given_as_differences_are_a_doubt():
-    assert "should be a ratio" in bayes.Effects(HAZARDS.rename(columns={"hr": "estimate"})).notes[-1]
+def test_ratios_given_as_differences_are_refused_or_doubted():
+    unnamed = HAZARDS.rename(columns={"hr": "estimate"})
+    assert "they are ratios" in problems(bayes.Effects, unnamed)[0].message
+    assert "should be a ratio" in bayes.Effects(unnamed, measure="difference").notes[-1]
 
 
 def test_turners_prior_is_for_tau_squared_on_log_odds_ratios():

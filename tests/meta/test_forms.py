@@ -7,7 +7,7 @@ import pytest
 from helpers import places, problems
 
 import bayes
-from bayes.meta import revman
+from bayes.meta.reading.revman import rm5
 
 TRIALS = pd.DataFrame({"trial": ["Ash", "Elm"], "ai": [4, 10], "n1i": [50, 80], "ci": [9, 12], "n2i": [52, 75]})
 CSV = """Comparison Number,Outcome Number,Subgroup Number,Name,Data Type,Effect Measure,Events 1,Mean 1,SD 1,Total 1,\
@@ -94,7 +94,7 @@ def test_an_rm5_file(tmp_path, monkeypatch):
     declaring = XML.replace("<COCHRANE_REVIEW>", '<!DOCTYPE a [<!ENTITY x "y">]><COCHRANE_REVIEW>')
     assert "document type" in problems(bayes.Review, written(tmp_path, "b.rm5", declaring))[0].message
     assert "cannot be read" in problems(bayes.Review, written(tmp_path, "c.rm5", XML[:200]))[0].message
-    monkeypatch.setattr(revman, "MAX_XML_BYTES", 100)
+    monkeypatch.setattr(rm5, "MAX_BYTES", 100)
     assert "limit" in problems(bayes.Review, tmp_path / "a.rm5")[0].message
 
 

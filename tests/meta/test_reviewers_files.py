@@ -6,7 +6,8 @@ import pytest
 from helpers import places, problems
 
 import bayes
-from bayes.meta import revman
+from bayes.meta.reading.revman.analysis import Labels
+from bayes.meta.reading.revman.labels import direction
 from bayes.meta.trials.risks import absolute
 
 COUNTS = pd.DataFrame({"trial": list("ABCD"), "ai": [4, 10, 3, 8], "n1i": 50, "ci": [9, 12, 5, 7], "n2i": 52})
@@ -31,11 +32,13 @@ def test_a_pooled_estimate_is_no_trial(name):
     ],
 )
 def test_revmans_labels_say_whether_events_are_good(labels, meaning):
-    assert revman._events_are(*labels) == meaning
+    found = direction(Labels(*labels[2:], *labels[:2]), "")
+    assert (found and found.value) == meaning
 
 
 def test_a_file_that_calls_events_good_is_heard():
-    assert "The file says that events are good" in " ".join(bayes.Trials(COUNTS.assign(events_are="good")).notes)
+    model = bayes.Trials(COUNTS.assign(events_are="good"))
+    assert model.settings.events_are == "good" and "The file says that events are good" in " ".join(model.notes)
 
 
 def test_a_blank_outcome_is_the_only_one_or_is_refused():

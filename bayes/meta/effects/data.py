@@ -29,9 +29,10 @@ class EffectData(ArmData):
         if self.measure == SMD:
             estimates, variances = hedges_g(treated, control)
         else:
-            of_control = control[:, 2] ** 2 / control[:, 0]
-            estimates, variances = treated[:, 1] - control[:, 1], treated[:, 2] ** 2 / treated[:, 0] + of_control
+            of_control = self._variances_of_means[self.control[trial]]
+            estimates, variances = treated[:, 1] - control[:, 1], self._variances_of_means[self.treated] + of_control
             shared = np.where(np.isnan(variances), shared, of_control / variances)
+        variances = np.where(self.paired, self._paired_variances(treated, estimates), variances)
         given = self.arms[["yi", "vi"]].to_numpy(float)[self.treated].T
         estimates, variances = np.where(np.isnan(given), [estimates, variances], given)
         variances = variances * self.design_effects[trial]
@@ -41,6 +42,29 @@ class EffectData(ArmData):
         return estimates, covariance
 
     @cached_property
+    def _variances_of_means(self) -> np.ndarray:
+        """An arm of unknown size has a ``mean_se`` in place of its SD."""
+        return (self.arms["sd"] ** 2 / self.arms["n"]).fillna(self.arms.get("mean_se", np.nan) ** 2).to_numpy(float)
+
+    @cached_property
+    def _correlations(self) -> np.ndarray:
+        """For each comparison in a crossover trial, the correlation of a person's two scores. Else it is NaN."""
+        by_trial = self.trials.get("correlation", np.full(len(self.trials), np.nan))
+        return np.asarray(by_trial, float)[self.trial_of_comparison]
+
+    @property
+    def paired(self) -> np.ndarray:
+        return np.isfinite(self._correlations)
+
+    def _paired_variances(self, treated: np.ndarray, estimates: np.ndarray) -> np.ndarray:
+        """Return the variances of crossover trials (Cochrane Handbook, section 23.2.7)."""
+        r = self._correlations
+        if self.measure == SMD:
+            return 2 * (1 - r) * (1 + estimates**2 / 2) / treated[:, 0]
+        one, other = (self._variances_of_means[rows] for rows in (self.treated, self.control[self.trial_of_comparison]))
+        return one + other - 2 * r * np.sqrt(one * other)
+
+    @cached_property
     def errors(self) -> np.ndarray:
         return np.sqrt(np.diag(self.sizes[1]))
 
@@ -48,7 +72,7 @@ class EffectData(ArmData):
     def errors_of_unit_sd(self) -> np.ndarray:
         """Each comparison's SE were the SD between people 1. It is NaN where the arms' sizes are not known."""
         inverse = self.design_effects[self.trial_of_arm] / self.arms["n"].to_numpy(float)
-        return np.sqrt(np.diag(self.covariance_of_comparisons(inverse)))
+        return np.sqrt(np.diag(self.covariance_of_comparisons(inverse)) * (1 - np.nan_to_num(self._correlations)))
 
     @cached_property
     def sds(self) -> np.ndarray:

@@ -5,75 +5,98 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes.inference.summary import Z
 from bayes.meta import arms as arm_table
 from bayes.meta import measures
+from bayes.meta.effects import given as given_estimates
+from bayes.meta.effects import summaries
 from bayes.meta.effects.data import EffectData
 from bayes.meta.effects.settings import Settings
-from bayes.meta.forms import GIVEN
 from bayes.meta.measures import MD, SMD, hedges_g, is_ratio
-from bayes.meta.moderators import read_moderators
-from bayes.meta.selection import read_selected
+from bayes.meta.reading import designs, direction, hints, instruments, signs, unused, wide
+from bayes.meta.reading.finish import finish
+from bayes.meta.reading.headers import GIVEN
+from bayes.meta.reading.pipeline import Needs, read_selected
+from bayes.meta.reading.sheet import Sheet
 from bayes.report.words import listing
+from bayes.tables import record
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
+from bayes.tables.record import Entry
 from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
-COLUMNS = (
-    "trial",
-    "arm",
-    "control",
-    "n",
-    "icc",
-    "cluster_size",
-    "mean",
-    "sd",
-    *GIVEN,
-    "vi",
-    "se",
-    "lower",
-    "upper",
-    "measure",
+_FIGURES = ("mean", "sd", *GIVEN, "vi", "se", "lower", "upper")
+COLUMNS = ("trial", "arm", "control", "n", "icc", "cluster_size", "design_effect", *_FIGURES, "ci_level", "measure")
+NEEDS = Needs(
+    (*COLUMNS, *summaries.COLUMNS),
+    (*_FIGURES, "median"),
+    [hints.MEANS, *hints.ESTIMATES],
+    wanted=("m1i", *GIVEN),
 )
 
 
 def read_effects(source: Source, settings: Settings, notes: list[str]) -> EffectData:
-    return read_selected(source, COLUMNS, settings, lambda table: _read(table, settings, notes), ("m1i", *GIVEN))
+    def prepare(sheet: Sheet) -> Table:
+        table = sheet.table
+        if not any(map(table.has, ("mean", "median", "m1i", "median1i", *GIVEN))):
+            for name in (name for name in ("events", "total_events", "ai", "x1i") if table.filled(name).any()):
+                message = (
+                    f"the table counts events, in '{sheet.written.get(name, name)}', and has no means or estimates"
+                )
+                raise refuse(message, "Use `trials` for it, or name your columns with `columns`.", table.source)
+        if sheet.form == "metapsy":
+            return instruments.combined(table, settings.rho)
+        if settings.rho is not None:
+            table.notes.append("`rho` was not used, since only a Metapsy database has its instruments combined.")
+        return table
+
+    return read_selected(source, NEEDS, settings, lambda table: _read(table, settings, notes), prepare)
 
 
 def _read(table: Table, settings: Settings, notes: list[str]) -> EffectData:
-    columns = [name for name in GIVEN if table.filled(name).any()] or [name for name in GIVEN if table.has(name)]
-    column = next(iter(columns), None)
-    if len(set(columns) & set(measures.HEADERS)) > 1:
-        headers = listing(f"'{table.header(name)}'" for name in columns)
-        raise refuse(
-            f"estimates stand in {headers}, which cannot be pooled", "Keep one measure, with `where`.", table.source
-        )
-    table.require("trial", "arm", "control", *(() if column else ("n", "mean", "sd")))
-    arms = arm_table.read_arms(table, n_needed=table.filled("mean"))
+    column = _column_of_estimates(table)
+    has_scores = table.has("mean") or table.has("median")
+    spread = any(map(table.has, summaries.COLUMNS))
+    table.require("trial", "arm", "control", *(() if column or (has_scores and spread) else ("n", "mean", "sd")))
+    arms = arm_table.read_arms(table, n_needed=False)
     given = table.filled(column or "yi") & (arms["control"] == 0)
-    implied = None if table.filled("measure").any() else _implied(table, arms, column, given)
+    own = _from_means(table, arms, given)
+    implied = None if table.filled("measure").any() else _implied(table, column, own)
     if implied and settings.measure and measures.named(settings.measure) != implied:
         alone, given = given & ~table.filled("mean"), given & False
         table.flag(alone, str(column), f"it is a {implied}, and has no means beside it", "Leave the trial out.")
     needing = ~given & (arms["control"] == 0)
     needing |= (arms["control"] == 1) & arms["trial"].isin(arms["trial"][needing])
-    for name in ("mean", "sd") if table.has("mean") else (str(column),):
-        table.flag(needing & ~table.filled(name), name, "the value is missing", "Fill it in, or leave the trial out.")
-    means = replace(table, frame=table.frame[needing])
-    arms = arms.assign(mean=means.numbers("mean"), sd=means.positive("sd"))
+    if not has_scores:
+        table.flag(
+            needing & (arms["control"] == 0), str(column), "the value is missing", "Fill it in, or leave the trial out."
+        )
+        needing &= False
+    arms = arms.join(summaries.means_and_sds(replace(table, frame=table.frame[needing]), arms["n"][needing]))
     table.flag(needing & (arms["n"] < 2), "n", "{} person has no SD", "An arm needs at least 2.")
 
-    measure = implied if implied and not settings.measure else _measure(table, settings, column, given)
-    if needing.any() and table.has("mean") and measure not in (MD, SMD):
+    rows = replace(table, frame=table.frame[given])
+    reverse = _is_reversed(rows, column, own[SMD], settings)
+    opposite = direction.settle(table, settings, "values")
+    measure = _measure(table, settings, column, given, implied, mixed=bool(opposite.any()))
+    if needing.any() and measure not in (MD, SMD):
         raise refuse(f"means give no {measure}", f"Set `measure` to {MD} or {SMD}.", table.source)
-    arms = arms.join(_estimates(replace(table, frame=table.frame[given]), column or "yi", measure))
+    if measure == SMD:
+        table.flag(arms["mean_se"].notna(), "n", "a standardized difference needs the arm's size", "Fill it in.")
+    arms = arms.join(given_estimates.estimates(rows, column or "yi", measure))
+    turned = table.raw(wide.TURNED).eq(True)
+    arms = _one_way(table, arms.assign(yi=arms["yi"].mask(turned != reverse, -arms["yi"])), opposite, measure)
+
     if table.filled("missing").any():
-        table.notes.append("The column of missing people was not used: only `trials` allows for them.")
-    trials = arm_table.clusters(table, arms["trial"]).assign(r_hyp=np.nan)
-    parts = arm_table.finish(table, trials, arms, read_moderators(table, arms, settings), COLUMNS, notes)
-    data = EffectData(*parts, measure=measure.removeprefix("log_"))
+        text = "The column of missing people was not used, since only `trials` allows for them."
+        table.notes.append(doubt(f"{text} The result assumes that they resemble the people who were measured."))
+    if measure == MD:
+        unused.doubt_several_scales(table)
+    trials = designs.clusters(table, arms["trial"]).join(designs.crossovers(table, arms, needing))
+    fields = finish(
+        table, trials.assign(r_hyp=np.nan), arms, (*COLUMNS, "arm_se", "arm_lower", "arm_upper"), settings, notes
+    )
+    data = EffectData(**fields, measure=measure.removeprefix("log_"))
     if data.mixed_scales:
         text = (
             f"The trials' SDs run from {data.sds.min():.3g} to {data.sds.max():.3g}, so their scales or units may "
@@ -83,75 +106,91 @@ def _read(table: Table, settings: Settings, notes: list[str]) -> EffectData:
     return data
 
 
-def _implied(table: Table, arms: pd.DataFrame, column: str | None, given: pd.Series) -> str | None:
-    """Return the measure of estimates that were computed from the means beside them, as by metafor's escalc."""
-    if column not in ("yi", "estimate") or not table.has("mean", "sd"):
-        return None
-    loose = replace(table, problems=[])
-    figures = arms[["n"]].assign(mean=loose.numbers("mean"), sd=loose.positive("sd"))
+def _column_of_estimates(table: Table) -> str | None:
+    columns = [name for name in GIVEN if table.filled(name).any()] or [name for name in GIVEN if table.has(name)]
+    if len(set(columns) & set(measures.HEADERS)) > 1:
+        headers = listing(f"'{table.header(name)}'" for name in columns)
+        example = f"--columns {columns[0]}={table.header(columns[0])}"
+        remedy = f"Keep one measure with `where`, or name the column to use, as in: {example}"
+        raise refuse(f"estimates stand in {headers}, which cannot be pooled", remedy, table.source)
+    return next(iter(columns), None)
+
+
+def _from_means(table: Table, arms: pd.DataFrame, given: pd.Series) -> pd.DataFrame:
+    """Return the mean difference and Hedges' g of each row that has both an estimate and the means behind it."""
+    lenient = replace(table, problems=[])
+    figures = arms[["n"]].assign(mean=lenient.numbers("mean"), sd=lenient.positive("sd"))
     control = figures.where(arms["control"] == 1).groupby(arms["trial"]).transform("first")
     rows = given & figures.notna().all(axis=1) & control.notna().all(axis=1) & (arms["n"] > 1)
-    if not rows.any():
-        return None
     treated, others = figures[rows].to_numpy(float), control[rows].to_numpy(float)
-    for name, own in ((MD, treated[:, 1] - others[:, 1]), (SMD, hedges_g(treated, others)[0])):
-        if np.allclose(abs(loose.numbers(column)[rows]), abs(own), rtol=0.05, atol=0.01):
-            return name
-    return None
+    found = pd.DataFrame({MD: treated[:, 1] - others[:, 1], SMD: hedges_g(treated, others)[0]}, arms.index[rows])
+    return found.mask(table.raw(wide.TURNED).eq(True)[rows], -found, axis=0)  # as the file has its arms
 
 
-def _measure(table: Table, settings: Settings, column: str | None, given: pd.Series) -> str:
-    """Return the setting's measure, or the table's. Means can give either of theirs; an estimate is what it is."""
+def _implied(table: Table, column: str | None, own: pd.DataFrame) -> str | None:
+    """Return the measure of estimates that were computed from the means beside them, as by metafor's escalc."""
+    if column not in ("yi", "estimate") or own.empty:
+        return None
+    sizes = abs(replace(table, problems=[]).numbers(column)[own.index])
+    return next((name for name in own if np.allclose(sizes, abs(own[name]), rtol=0.05, atol=0.01)), None)
+
+
+def _is_reversed(rows: Table, column: str | None, own: pd.Series, settings: Settings) -> bool:
+    """Say whether the means show that the differences are control less treated. The sign of a ratio shows nothing."""
+    names = [settings.measure or "", *rows.texts("measure").dropna(), column if column in measures.HEADERS else ""]
+    if not column or own.empty or any(is_ratio(measures.named(name)) for name in names if measures.is_measure(name)):
+        return False
+    values = replace(rows, problems=[]).numbers(column)
+    reverse, entries = signs.against_means(
+        values, own.reindex(values.index), rows.labels("trial"), str(rows.header(column))
+    )
+    rows.record += entries
+    return reverse
+
+
+def _measure(
+    table: Table, settings: Settings, column: str | None, given: pd.Series, implied: str | None, *, mixed: bool
+) -> str:
+    """Return the setting's measure, or the table's, and record it. ``mixed`` scales run in opposite directions."""
     stated = table.parsed("measure", measures.named).dropna()
     headed = measures.named(column) if column in measures.HEADERS else None
-    measure = measures.named(settings.measure) if settings.measure else headed or next(iter(stated), None)
-    if measure is None:
-        if given.any():
-            table.notes.append(
-                "The estimates are pooled as differences. If they are ratios, or their logs, set `measure`."
-            )
-        return "difference" if given.any() and not table.filled("mean").any() else MD
+    reason, known = "", record.find(table.record, "scale")
+    if settings.measure:
+        measure, basis = measures.named(settings.measure), "user"
+    elif named := headed or next(iter(stated), None):
+        measure, basis = named, "file"
+    elif implied:
+        measure, basis, reason = implied, "inferred", "The estimates match those that the means beside them give."
+    elif given.any() and not (table.filled("mean") | table.filled("median")).any():
+        measure, reason = given_estimates.unnamed_measure(replace(table, frame=table.frame[given]), str(column))
+        basis = "inferred"
+    elif mixed and not given.any():
+        measure, basis, reason = SMD, "inferred", "The scales run in opposite directions, so they cannot be one scale."
+    else:
+        measure, basis, reason = MD, "inferred", f"If the trials used different scales, set `measure` to {SMD}."
     if headed and headed != measure.removeprefix("log_"):
-        raise refuse(
-            f"`measure` is {measure}, and the column is '{table.header(str(column))}'", "Leave it out.", table.source
-        )
-    other = stated.str.removeprefix("log_") != measure.removeprefix("log_") if len(stated) else stated.astype(bool)
-    mixed = other.reindex(given.index, fill_value=False) & (given | (not settings.measure))
-    table.flag(mixed, "measure", f"'{{}}' cannot be pooled with {measure}", "Keep one measure, with `where`.")
+        message = f"`measure` is {measure}, and the column is '{table.header(str(column))}'"
+        raise refuse(message, "Leave it out.", table.source)
+    other = stated.map(lambda name: not measures.can_be(name, measure)).astype(bool)
+    differs = other.reindex(given.index, fill_value=False) & (given | (not settings.measure))
+    table.flag(differs, "measure", f"'{{}}' cannot be pooled with {measure}", "Keep one measure, with `where`.")
+    if settings.measure or not known:
+        name = f"a {measure}" if measure in ("ratio", "difference") else f"the {measure.replace('_', ' ')}"
+        text = f"The measure is {name}. {reason}".strip()
+        alarm = "warning" if basis == "inferred" and given.any() and not implied else None
+        record.put(table.record, Entry("scale", text, basis, measure, alarm=alarm))  # type: ignore[arg-type]
     return measure
 
 
-def _estimates(rows: Table, column: str, measure: str) -> pd.DataFrame:
-    """Return each estimate and its variance. `yi`, `vi` and `se` are of a ratio's logarithm, as in metafor."""
-    as_ratio = is_ratio(measure) and not measure.startswith("log_") and column != "yi"
-    values = pd.DataFrame({name: rows.numbers(name) for name in (column, "lower", "upper")})
-    estimate, lower, upper = (values[name] for name in values)
-    rows.flag(lower >= upper, "upper", "{} is not above the lower limit", "Correct the interval.")
-    rows.flag(
-        (lower < upper) & ~estimate.between(lower, upper) & estimate.notna(),
-        column,
-        "{} lies outside its interval",
-        "Correct one of them.",
-    )
-    if as_ratio:
-        for name in values:
-            rows.flag(
-                values[name] <= 0,
-                name,
-                "{} is not a ratio",
-                f"If these are logarithms, set `measure` to log_{measure}.",
-            )
-        estimate, lower, upper = (np.log(values[name].where(values[name] > 0)) for name in values)
-    by_interval = ((upper - lower) / (2 * Z)) ** 2
-    stated = rows.positive("vi").fillna(rows.positive("se") ** 2)
-    lacking = ~(rows.filled("vi") | rows.filled("se") | (rows.filled("lower") & rows.filled("upper")))
-    rows.flag(lacking, column, "it has no SE, variance or interval", "Give `se`, `vi`, or `lower` and `upper`.")
-    trial = rows.labels("trial")
-    if (lopsided := abs(estimate - (lower + upper) / 2) > 0.15 * (upper - lower)).any():
-        text = f"The estimate is far from the middle of its interval in {listing(trial[lopsided])}."
-        rows.notes.append(doubt(f"{text} Check the figures, and whether `measure` should be a ratio."))
-    if (at_odds := abs(np.log(stated / by_interval.where(by_interval > 0))) > 0.7).any():
-        rows.notes.append(doubt(f"The SE, which was used, does not fit the 95% interval in {listing(trial[at_odds])}."))
-    elif as_ratio and (rows.filled("se") & by_interval.isna()).any():
-        rows.notes.append("Each SE was taken to be that of the ratio's logarithm.")
-    return pd.DataFrame({"yi": estimate, "vi": stated.fillna(by_interval)})
+def _one_way(table: Table, arms: pd.DataFrame, opposite: pd.Series, measure: str) -> pd.DataFrame:
+    """Reverse the trials whose scales run the other way (Cochrane Handbook, section 6.5.1.2)."""
+    if not opposite.any():
+        return arms
+    trials = listing(arms["trial"][opposite].unique(), 40)
+    if measure == MD:
+        message = f"the scales in {trials} run the other way, so these trials cannot be pooled as mean differences"
+        raise refuse(message, f"Set `measure` to {SMD}, or keep one scale with `where`.", table.source)
+    text = f"The scales in {trials} run the other way, so their effects were reversed."
+    table.record.append(Entry("converted", text, "file", alarm="warning"))
+    converted = (arms["converted"].fillna("") + ", a reversed scale").str.removeprefix(", ")
+    return arms.mask(opposite, arms.assign(mean=-arms["mean"], yi=-arms["yi"], converted=converted), axis=0)

@@ -7,14 +7,19 @@ from bayes.inference.results import Results
 from bayes.inference.summary import Z
 from bayes.meta import figures, report
 from bayes.meta.effects.data import EffectData
+from bayes.meta.effects.summaries import WAN
 from bayes.meta.measures import SMD
 from bayes.meta.pooled import Subject
 from bayes.report import plots
-from bayes.report.page import Content, Picture, Text
+from bayes.report.page import Content, Picture
 
 _HEDGES = (
     "Hedges LV (1981). Distribution theory for Glass's estimator of effect size and related estimators. Journal of "
     "Educational Statistics 6:107-128."
+)
+_WAN = (
+    "Wan X, Wang W, Liu J, Tong T (2014). Estimating the sample mean and standard deviation from the sample size, "
+    "median, range and/or interquartile range. BMC Medical Research Methodology 14:135."
 )
 
 
@@ -30,8 +35,10 @@ def content(fit: Results, subject: Subject) -> Content:
     )
     computed = with_means and data.measure == SMD
     text += "The standardized difference was Hedges' g (Hedges 1981). " if computed else ""
+    by_wan = any(WAN in entry["text"] for entry in data.reading)
+    text += f"Where a trial gave medians, we estimated its means and SDs as in {WAN}. " if by_wan else ""
+    text += "Crossover trials with a known correlation were analysed as paired. " if data.paired.any() else ""
     return Content(
-        lead=[Text(f"Higher values are taken to be {subject.settings.events_are}. If they are not, set `events_are`.")],
         main=[
             *report.main_picture(fit, subject, subject.shown, _observed(data, subject), heads),
             Picture(shrunk, "Posterior medians with 95% intervals.", "shrinkage"),
@@ -47,18 +54,19 @@ def content(fit: Results, subject: Subject) -> Content:
             )
         ],
         methods=text + report.pooling_methods(subject),
-        references=[*([_HEDGES] if computed else ()), *report.references(subject)],
+        references=[*([_HEDGES] if computed else ()), *([_WAN] if by_wan else ()), *report.references(subject)],
     )
 
 
 def _observed(data: EffectData, subject: Subject) -> pd.DataFrame:
     texts = [
-        ""
+        ("" if np.isnan(arm.mean) else f"{arm.mean:.4g}")
         if np.isnan(arm.n)
         else f"{arm.n:,.0f}"
         if np.isnan(arm.mean)
         else f"{arm.mean:.4g} ({arm.sd:.4g}), {arm.n:,.0f}"
         for arm in data.arms.itertuples()
     ]
+    texts = [f"{text}*" if marked else text for text, marked in zip(texts, data.converted, strict=True)]
     limits = data.sizes[0][:, None] + np.outer(data.errors, [0, -Z, Z])
     return data.side_by_side(texts).join(pd.DataFrame(subject.natural(limits), columns=["median", "lower", "upper"]))

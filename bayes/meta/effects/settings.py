@@ -15,3 +15,9 @@ class Settings(PoolingSettings):
     prior_unit: float | None = option(
         None, "The unit of the priors on a difference; else the SD between people in a typical trial.", above=0
     )
+    rho: float | None = option(
+        None,
+        "In a Metapsy database, the assumed correlation between two instruments in one trial. It is 0.6 if not set.",
+        least=0,
+        most=1,
+    )

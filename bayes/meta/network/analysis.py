@@ -17,7 +17,7 @@ from bayes.meta.comparison import EffectSizes
 from bayes.meta.network import checks, estimates, frequentist, wording
 from bayes.meta.network.data import NetworkData, spread_over
 from bayes.meta.network.fit import NetworkFit
-from bayes.meta.network.reading import read_network, reference
+from bayes.meta.network.reading import read_network
 from bayes.meta.network.settings import Settings
 from bayes.meta.network.two_stage import TwoStage
 from bayes.meta.pooled import Layout, Pooling
@@ -54,7 +54,7 @@ class Network(EventModel):
     def read(self, source: Source) -> NetworkData:
         data = read_network(source, self.settings, self.notes)
         self.settled(data)
-        self.settings = self.settings.replace(against=reference(data, self.settings.against, self.notes))
+        self.settings = self.settings.replace(against=data.recorded("control"))
         return data
 
     def describe(self) -> str:
@@ -152,7 +152,7 @@ class Network(EventModel):
 
     def sides(self) -> dict[str, Side]:
         """A funnel plot needs the treatments in an order of expected bias, which only the user knows."""
-        sides = {name: side for name, side in super().sides().items() if name != "small_studies"}
+        sides = {name: side for name, side in super().sides().items() if name not in ("small_studies", "subgroups")}
         return sides | {"inconsistency": self._inconsistency, "unrelated_effects": self._unrelated}
 
     def sentence(self, fit: Results) -> str:

@@ -6,7 +6,7 @@ import pandas as pd
 from bayes.inference.posterior import Draws
 from bayes.inference.regression import Regression
 from bayes.inference.summary import Variables, band, finite_exp
-from bayes.meta.moderators import subgroups
+from bayes.meta.moderators import level_means
 from bayes.meta.network.data import NetworkData
 from bayes.meta.trials.risks import risk_in
 
@@ -75,7 +75,7 @@ def by_moderator(draws: Draws, regression: Regression) -> Variables:
     terms = [regression.estimates(each, "")["coef"][1] for each in slopes.transpose(1, 0, 2)]
     intercept = effect - slopes @ regression.scaled_centre
     found: Variables = {"coef": (("versus", "term"), np.dstack([intercept, np.stack(terms, axis=1)]))}
-    if groups := list(subgroups(regression).values()):
+    if groups := list(level_means(regression).values()):
         own = effect[:, :, None] + slopes @ np.transpose(groups)
         found["subgroup_rate_ratio"] = (("versus", "subgroup"), finite_exp(own))
     return found

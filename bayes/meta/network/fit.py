@@ -7,6 +7,8 @@ from bayes.meta.trials.fit import EventFit
 
 
 class NetworkFit(EventFit):
+    outputs = (*EventFit.outputs, "league.csv", "ranks.csv")
+
     def league(self, measure: str | None = None) -> pd.DataFrame:
         """Return each row's treatment against each column's, as text, best first. ``table("league")`` has the figures.
 

@@ -8,17 +8,19 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from bayes.meta import forms
 from bayes.meta.arms import REPEATED, first_rows, once_a_trial
 from bayes.meta.network.data import NetworkData
 from bayes.meta.network.settings import Settings
-from bayes.meta.selection import read_selected
-from bayes.meta.trials import reading
+from bayes.meta.reading import names
+from bayes.meta.reading.pipeline import read_selected
+from bayes.meta.trials import counted, reading
 from bayes.report.words import listing
-from bayes.tables import cells
+from bayes.tables import cells, record
 from bayes.tables.formula import parse_formula
+from bayes.tables.levels import natural
 from bayes.tables.problems import refuse, suggest
 from bayes.tables.read import Source
+from bayes.tables.record import Entry
 from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
@@ -27,20 +29,31 @@ COLUMNS = (*reading.COLUMNS, "treatment", "class")
 
 
 def read_network(source: Source, settings: Settings, notes: list[str]) -> NetworkData:
-    return read_selected(source, COLUMNS, settings, lambda table: _read(table, settings, notes), reading.WANTED)
+    return read_selected(
+        source,
+        replace(reading.NEEDS, columns=COLUMNS),
+        settings,
+        lambda table: _read(table, settings, notes),
+        lambda sheet: counted.only_events(sheet, settings),
+    )
 
 
-def reference(data: NetworkData, against: str | None, notes: list[str]) -> str:
-    """Return the treatment named, or else the most tried of those that sound like a control, or of all."""
+def _reference(treatment: pd.Series, trial: pd.Series, against: str | None, *, numbered: bool) -> Entry:
+    """Return the entry for the reference: the treatment named, or else the most tried control, or the most tried.
+
+    WinBUGS tables are ``numbered``, with the reference as treatment 1.
+    """
+    trials = trial.groupby(treatment).nunique()
+    treatments = sorted(trials.index, key=lambda name: (natural(name), name))
     if against is not None:
-        alike = [name for name in data.treatments if cells.meaning(name) == cells.meaning(against)]
+        alike = [name for name in treatments if cells.meaning(name) == cells.meaning(against)]
         if not alike:
-            raise refuse(f"`against` is '{against}', which is no treatment", suggest(against, data.treatments))
-        return against if against in alike else alike[0]
-    trials = dict(zip(data.treatments, data.tried.sum(axis=0), strict=True))
-    chosen = max(trials, key=lambda name: (forms.sounds_like_control(name), trials[name]))
-    notes.append(f"The reference is {chosen}. Set `against` for another; no comparison depends on it.")
-    return chosen
+            raise refuse(f"`against` is '{against}', which is no treatment", suggest(against, treatments))
+        chosen = against if against in alike else alike[0]
+        return Entry("control", f"The reference is {chosen}.", "user", chosen)
+    chosen = max(treatments, key=lambda name: (numbered and name == "1", names.is_usual_control(name), trials[name]))
+    text = f"The reference is {chosen}. Set `against` for another; no comparison depends on it."
+    return Entry("control", text, "inferred", chosen, alarm="warning")
 
 
 def _read(table: Table, settings: Settings, notes: list[str]) -> NetworkData:
@@ -75,9 +88,10 @@ def _read(table: Table, settings: Settings, notes: list[str]) -> NetworkData:
     base = ~trial[order].duplicated().reindex(trial.index)
     table = replace(table, frame=table.frame.assign(**{str(table.header("control")): base}))
     table.notes += _alike("treatments", treatment) + _alike("classes", classes)
+    record.put(table.record, _reference(treatment, trial, settings.against, numbered=table.has("na[]")))
     more = pd.DataFrame({"treatment": treatment, "class": first.astype(object)})
     read = reading.read_table(table, settings, notes, more)
-    data = NetworkData(read.trials, read.arms, read.other_columns, read.onset_age)
+    data = NetworkData(read.trials, read.arms, read.other_columns, read.onset_age, reading=read.reading)
     if (parts := data.parts()).any():
         named = "; ".join(
             listing(np.array(data.treatments)[parts == part], MAX_TREATMENTS) for part in np.unique(parts)

@@ -44,6 +44,7 @@ class Plan:
     doubts: list[str]
     notes: list[str]
     caveat: str | None
+    inputs: tuple[Path, ...] = ()
 
     def __repr__(self) -> str:
         return "\n".join([self.sentence(), self.candidates.to_string(index=False, float_format="{:.3g}".format)])
@@ -73,14 +74,16 @@ class Plan:
         return self._page().pictures()["plan"].figure
 
     def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write plan.html, .docx, .csv, .json, .svg and .pdf. They can share a folder with the fit."""
+        """Write plan.html, .docx, .xlsx, .csv, .json, .svg and .pdf. They can share a folder with the fit."""
         from bayes.report import bundle
+        from bayes.report.workbook import workbook
 
         page = self._page()
         drawn = {name: content for name, content in bundle.figures(page)().items() if not name.endswith(".csv")}
         files = {Path(name).suffix: content for name, content in (bundle.documents(page) | drawn).items()}
         files |= {".csv": export.to_csv(self.candidates).encode(), ".json": export.to_json(self.results()).encode()}
-        write_files({Path(folder, f"plan{suffix}"): content for suffix, content in files.items()})
+        files[".xlsx"] = workbook({"plan": self.candidates})
+        write_files({Path(folder, f"plan{suffix}"): content for suffix, content in files.items()}, self.inputs)
 
     def _repr_html_(self) -> str:
         from bayes.report import bundle

@@ -4,6 +4,9 @@ from bayes.tables.options import Options, option
 
 MOST_PEOPLE = 100_000
 
+ENDINGS = ("html", "docx", "xlsx", "csv", "json", "svg", "pdf")
+"""Those of the files that a plan writes."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class PlanSettings(Options):

@@ -6,12 +6,12 @@ from dataclasses import replace
 from html import escape
 from typing import Any
 
-from bayes.inference.fit import Fit
-from bayes.meta.review.fit import ReviewFit
+from bayes.inference.fit import DOCUMENTS, Fit
+from bayes.meta.review.fit import ReviewFit, folders
 from bayes.meta.review.outcomes import read_outcomes
 from bayes.meta.review.settings import Settings
 from bayes.sampler import SamplingError
-from bayes.tables.problems import InputError
+from bayes.tables import record
 from bayes.tables.read import Source
 
 log = logging.getLogger("bayes")
@@ -32,15 +32,25 @@ class Review:
     def __init__(self, data: Source, **settings: Any) -> None:
         self.settings, self.notes = Settings.parse(settings), list[str]()
         self.outcomes = read_outcomes(data, self.settings, self.notes)
-        errors = [each.error for each in self.outcomes if isinstance(each.error, InputError)]
-        if len(errors) == len(self.outcomes):
-            raise InputError(*dict.fromkeys(problem for error in errors for problem in error.problems))
+        self.inputs = self.settings.inputs(data)
+
+    @property
+    def outputs(self) -> list[str]:
+        """The files that its fit writes, other than the figures themselves."""
+        models = {each.name: each.model for each in self.outcomes if each.model}
+        own = zip(folders(models), models.values(), strict=True)
+        return [
+            *DOCUMENTS,
+            "summary_of_findings.csv",
+            *(f"{folder}/{name}" for folder, model in own for name in model.outputs),
+        ]
 
     def __repr__(self) -> str:
         parts = (
             "\n".join(
                 [
                     f"{each.name}: by {each.model.name}",
+                    *record.lines(each.model.reading),
                     each.model.describe(),
                     *(f"Warning: {note}" for note in each.model.notes),
                 ]
@@ -65,4 +75,4 @@ class Review:
             except SamplingError as error:
                 outcome = replace(outcome, error=error)
             outcomes.append(outcome)
-        return ReviewFit(outcomes, fits, self.notes, self.settings.caveat)
+        return ReviewFit(outcomes, fits, self.notes, self.settings.caveat, self.inputs)

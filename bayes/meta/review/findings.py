@@ -26,7 +26,8 @@ def rows(fit: Results) -> list[dict[str, Any]]:
     data, name, found = fit.about.data, shown(fit), []
     for i, treatment in enumerate(fit.about.coords.get("versus", [None])):
         arms = data.arms[data.arms["treatment"] == treatment] if treatment else data.arms
-        row = {"people": arms["n"].sum(skipna=False), "trials": arms["trial"].nunique(), "measure": name}
+        people = arms["n"] if treatment else data.participants
+        row = {"people": people.sum(skipna=False), "trials": arms["trial"].nunique(), "measure": name}
         row["comparison"] = treatment and f"{treatment} against {fit.about.settings.against}"
         effect = fit.summary().loc[f"{name}[{treatment}]" if treatment else name]
         row |= {"effect": effect["median"], "lower": effect["lower"], "upper": effect["upper"]}
@@ -154,7 +155,7 @@ def _indirectness(data: Any) -> str:
 def _imprecision(fit: Results) -> str:
     arms, effect = fit.about.data.arms, fit.summary().loc[fit.about.effects[0]]
     counts = [plural(arms["events"].sum(), "event")] if "events" in arms and arms["events"].notna().all() else []
-    counts += [f"{arms['n'].sum():,.0f} people"] if arms["n"].notna().all() else []
+    counts += [f"{fit.about.data.participants.sum():,.0f} people"] if arms["n"].notna().all() else []
     crosses = "includes" if effect["lower"] < 0 < effect["upper"] else "excludes"
     return (f"There were {' in '.join(counts)}. " if counts else "") + f"The 95% interval {crosses} no effect."
 

@@ -1,6 +1,7 @@
 """A fitted review."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from bayes.meta.review import findings
 from bayes.meta.review.outcomes import Outcome
 from bayes.report.files import write_files
 from bayes.report.page import Block, Heading, Page, Table, Text, Warnings, slug
-from bayes.report.words import plural
+from bayes.report.words import listing, plural
 
 _COLUMNS = [
     "outcome",
@@ -37,6 +38,11 @@ _COLUMNS += [
 ]
 
 
+def folders(outcomes: Iterable[str]) -> list[str]:
+    """Return the name of each fitted outcome's own folder."""
+    return [f"{number}-{slug(name)}".rstrip("-") for number, name in enumerate(outcomes, start=1)]
+
+
 @dataclass(frozen=True, repr=False)
 class ReviewFit:
     """``fits`` holds each outcome's own fit, by name."""
@@ -45,6 +51,7 @@ class ReviewFit:
     fits: dict[str, Fit]
     notes: list[str]
     caveat: str | None
+    inputs: tuple[Path, ...] = ()
 
     def __repr__(self) -> str:
         return "\n".join([self.sentence(), *(f"{name}: {fit.sentence()}" for name, fit in self.fits.items())])
@@ -69,8 +76,14 @@ class ReviewFit:
 
     def sentence(self) -> str:
         unfitted = len(self.outcomes) - len(self.fits)
-        return f"The review has {plural(len(self.outcomes), 'outcome')}" + (
-            f", of which {unfitted} could not be fitted." if unfitted else "."
+        text = f"The review has {plural(len(self.outcomes), 'outcome')}"
+        text += f", of which {unfitted} could not be fitted." if unfitted else "."
+        assumed: dict[str, list[str]] = {}
+        for name, fit in self.fits.items():
+            assumed.setdefault(fit.model.assumed(), []).append(name)
+        assumed.pop("", None)
+        return " ".join(
+            [text, *(f"{sentence} This applies to: {listing(names, 5)}." for sentence, names in assumed.items())]
         )
 
     def summary(self) -> pd.DataFrame:
@@ -103,7 +116,7 @@ class ReviewFit:
         """Write the report as one offline HTML file, and return its path."""
         from bayes.report import bundle
 
-        write_files({Path(path): bundle.html(self._page([fit.page() for fit in self.fits.values()]))})
+        write_files({Path(path): bundle.html(self._page([fit.page() for fit in self.fits.values()]))}, self.inputs)
         return Path(path)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -112,17 +125,19 @@ class ReviewFit:
             fit.save(Path(folder, own, "fit.nc"))
 
     def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write the report as HTML and Word, the Summary of Findings as CSV, and a folder for each outcome."""
+        """Write the report as HTML and Word, the tables as CSV and Excel, and a folder for each outcome."""
         from bayes.report import bundle
+        from bayes.report.workbook import workbook
 
         pages = [fit.page() for fit in self.fits.values()]
         figures = list(map(bundle.figures, pages))
         files = bundle.documents(self._page(pages)) | {"results.json": export.to_json(self.results()).encode()}
         files["summary_of_findings.csv"] = export.to_csv(self.summary()).encode()
+        files["tables.xlsx"] = workbook({"summary_of_findings": self.summary(), **self._tables_of_outcomes()})
         for fit, page, drawn, own in zip(self.fits.values(), pages, figures, self._folders(), strict=True):
             parts = fit.files() | drawn() | {"report.html": bundle.html(page)}
             files |= {f"{own}/{name}": content for name, content in parts.items()}
-        bundle.write(Path(folder), files)
+        bundle.write(Path(folder), files, self.inputs)
 
     def figures(self) -> dict[str, Any]:
         """Return each outcome's forest plot, as a Matplotlib figure. Its fit has the rest."""
@@ -134,7 +149,15 @@ class ReviewFit:
         return bundle.for_notebook(self._page([]))
 
     def _folders(self) -> list[str]:
-        return [f"{number}-{slug(name)}".rstrip("-") for number, name in enumerate(self.fits, start=1)]
+        return folders(self.fits)
+
+    def _tables_of_outcomes(self) -> dict[str, pd.DataFrame]:
+        """Return each kind of table with the rows of all the outcomes, whose names stand in its first column."""
+        kinds: dict[str, dict[str, pd.DataFrame]] = {}
+        for outcome, fit in self.fits.items():
+            for name, table in fit.exports().items():
+                kinds.setdefault(name, {})[outcome] = table.drop(columns="outcome", errors="ignore")
+        return {name: pd.concat(tables, names=["outcome", None]).reset_index(0) for name, tables in kinds.items()}
 
     def _page(self, pages: list[Page]) -> Page:
         caption = (

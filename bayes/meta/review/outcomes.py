@@ -6,9 +6,11 @@ from typing import Any
 import pandas as pd
 
 from bayes.inference.model import Model
-from bayes.meta import forms, selection
 from bayes.meta.effects.analysis import Effects
 from bayes.meta.network.analysis import Network
+from bayes.meta.reading import controls, forms, hints, selection
+from bayes.meta.reading.headers import GIVEN
+from bayes.meta.reading.sheet import Sheet, fresh, without_blank_columns, without_columns
 from bayes.meta.review.settings import Settings
 from bayes.meta.scores.analysis import Scores
 from bayes.meta.trials.analysis import Trials
@@ -17,13 +19,15 @@ from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import InputError, refuse, suggest
 from bayes.tables.read import Source
+from bayes.tables.record import Entry
 from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 RATINGS = ("high", "moderate", "low", "very low")
 _BY_OUTCOME = ("certainty", "control_risk", "events_are", "measure", "r_hyp", "turner_outcome")
 _EVENTS = ("events", "total_events", "ai", "ci", "x1i", "x2i")
-_SCORES = ("mean", "sd", "m1i", "m2i", "sd1i", "sd2i")
+_SCORES = ("mean", "sd", "m1i", "m2i", "sd1i", "sd2i", "median", "median1i", "median2i")
+_LAYOUTS = (hints.EVENTS, hints.MEANS, *hints.ESTIMATES)
 
 
 @dataclass(frozen=True)
@@ -37,29 +41,51 @@ class Outcome:
 
 
 def read_outcomes(source: Source, settings: Settings, notes: list[str]) -> list[Outcome]:
-    sheet = forms.load(source, (*COLUMNS, "treatment"), settings)
-    with forms.as_written(sheet):
+    """Return every outcome. The file is refused only if none of them can be read."""
+
+    def load(columns: dict[str, str] | None) -> Sheet:
+        return forms.load(source, (*COLUMNS, "treatment"), replace(settings, columns=columns))
+
+    sheet = load(settings.columns)
+    try:
+        return _outcomes(sheet, settings, notes)
+    except InputError as error:
+        given = settings.columns or {}
+        raise hints.explained(error, sheet, _LAYOUTS, given, lambda each: _outcomes(load(each), settings, [])) from None
+
+
+def _outcomes(sheet: Sheet, settings: Settings, notes: list[str]) -> list[Outcome]:
+    with sheet.as_written():
         table = selection.kept_rows(sheet, settings.where)
         table.require("trial")
         names = selection.outcome_names(table)
-        loose = replace(table, problems=[])
-        selection.flag_unnamed(loose, names)
-        loose.check()
+        lenient = replace(table, problems=[])
+        selection.flag_unnamed(lenient, names)
+        lenient.check()
     notes += table.notes
     parts: dict[str, tuple[type[Model], Table]] = {}
     unnamed = "Outcome" if table.has("outcome") else settings.outcome or "The outcome"
     for name, rows in table.frame.groupby(names.replace("", unnamed), sort=False):
-        parts |= _by_kind(str(name), replace(table, frame=rows, notes=[], problems=[]))
+        parts |= _by_kind(str(name), selection.with_own_record(replace(table, frame=rows, notes=[], problems=[])))
     for setting in _BY_OUTCOME:
         for named in (text.rpartition("=")[0] for text in getattr(settings, setting)):
-            _require_outcome(named, list(parts), f"`{setting}`")
-    _require_outcome(settings.outcome or "", list(parts), "`outcome`")
-    chosen = (name for name in parts if not settings.outcome or cells.meaning(name) == cells.meaning(settings.outcome))
-    return [_outcome(name, *parts[name], sheet, settings) for name in chosen]
+            _require_outcome(named, list(parts), sheet, f"`{setting}`")
+    _require_outcome(settings.outcome or "", list(parts), sheet, "`outcome`")
+    chosen = (name for name in parts if not settings.outcome or cells.meaning(settings.outcome) in _keys(name, sheet))
+    outcomes = [_outcome(name, *parts[name], sheet, settings) for name in chosen]
+    errors = [each.error for each in outcomes if isinstance(each.error, InputError)]
+    if len(errors) == len(outcomes):
+        raise InputError(*dict.fromkeys(problem for error in errors for problem in error.problems))
+    return outcomes
 
 
-def _require_outcome(name: str, known: list[str], setting: str) -> None:
-    if name and cells.meaning(name) not in map(cells.meaning, known):
+def _keys(outcome: str, sheet: Sheet) -> list[str]:
+    """Return the names by which a setting may mean an outcome: its own, and that of the analysis that holds it."""
+    return [cells.meaning(name) for name in (outcome, sheet.wholes.get(outcome, outcome))]
+
+
+def _require_outcome(name: str, known: list[str], sheet: Sheet, setting: str) -> None:
+    if name and not any(cells.meaning(name) in _keys(each, sheet) for each in known):
         raise refuse(f"{setting} names '{name}', which is no outcome in the file", suggest(name, known))
 
 
@@ -70,58 +96,49 @@ def _by_kind(name: str, table: Table) -> dict[str, tuple[type[Model], Table]]:
         return pd.DataFrame({each: table.filled(each) for each in columns}).any(axis=1)
 
     def part(rows: pd.Series, dropped: tuple[str, ...]) -> Table:
-        others = [table.header(each) for each in dropped if table.has(each)]
         rows = table.labels("trial").isin(table.labels("trial")[rows]) if table.has("control") else rows
-        return selection.without_blank_columns(
-            replace(table, frame=table.frame[rows].drop(columns=others), notes=[], problems=[])
-        )
+        return without_blank_columns(without_columns(fresh(replace(table, frame=table.frame[rows])), dropped))
 
     events, scores = has(_EVENTS), has(_SCORES)
-    given, kind = has(forms.GIVEN), "scores" if scores.any() else "estimates"
+    given, kind = has(GIVEN), "scores" if scores.any() else "estimates"
     hazards = has(("hr", "hazard_ratio")) | table.texts("measure").fillna("").str.contains(r"(?i)hazard|hr$")
     if (given & (~events | hazards)).any():  # an estimate beside the counts that gave it adds nothing
         scores |= given
     if has(("pre_mean",)).any() or not (events | scores).any():
         return {name: (Scores if table.has("pre_mean") else Trials, table)}
+    if empty := sorted(set(table.labels("trial").dropna()) - set(table.labels("trial")[events | scores])):
+        text = f"These trials do not report the outcome, and were left out: {listing(empty, 40)}."
+        table.record.append(Entry("left_out", text, "inferred", alarm="warning"))
     found: dict[str, tuple[type[Model], Table]] = {}
     if events.any():
-        found[f"{name} (events)" if scores.any() else name] = Trials, part(events, _SCORES + forms.GIVEN)
+        found[f"{name} (events)" if scores.any() else name] = (
+            Trials,
+            part(events, _SCORES + (GIVEN if scores.any() else ())),
+        )
     if scores.any():
         found[f"{name} ({kind})" if events.any() else name] = Effects, part(scores, _EVENTS)
-    if len(empty := set(table.labels("trial")) - set(table.labels("trial")[events | scores])):
-        for _, each in found.values():
-            each.notes.append(f"Left out for having no figures on this outcome: {listing(sorted(map(str, empty)))}.")
     return found
 
 
-def _outcome(name: str, kind: type[Model], table: Table, sheet: forms.Sheet, settings: Settings) -> Outcome:
+def _outcome(name: str, kind: type[Model], table: Table, sheet: Sheet, settings: Settings) -> Outcome:
     if settings.network and kind is Trials and (_treatments(table) > 2 or table.has("treat1")):  # pairs have no order
         kind = Network
     elif settings.network and _treatments(table) > 2:
         table.notes.append(doubt("Networks are fitted to events alone, so here several treatments are pooled as one."))
-    own = {setting: _value(setting, name, table, settings) for setting in _BY_OUTCOME}
+    own = {setting: _value(setting, name, table, sheet, settings) for setting in _BY_OUTCOME}
     certainty = own.pop("certainty")
     if certainty and (certainty := cells.tidy(certainty.replace("_", " ")).lower()) not in RATINGS:
         raise refuse(f"the certainty of '{name}' is '{certainty}'", f"Write one of: {', '.join(RATINGS)}.")
     values: dict[str, Any] = (
         settings.to_dict() | own | {"where": None, "outcome": f"“{name}”" if name != "The outcome" else None}
     )
-    if (
-        kind is not Network
-        and not settings.formula
-        and 1 < table.texts("subgroup").nunique() <= table.labels("trial").nunique() / 2
-    ):
-        values["formula"] = (
-            "factor(subgroup)" if table.filled("subgroup").groupby(table.labels("trial")).any().all() else None
-        )
     values = {item.name: values.get(item.name) for item in fields(kind.settings_type)}
     kind.settings_type.parse(values)  # a bad setting is the user's to mend, and no fault of one outcome
-    spent = [table.header(each) for each in ("outcome", "certainty", "control_risk", "events_are") if table.has(each)]
     try:
-        table = replace(table, frame=table.frame.drop(columns=spent))
+        table = without_columns(table, ("outcome", "certainty", "control_risk"))
         if sheet.unmarked and kind is not Network:
-            table = forms.with_control(replace(table, frame=table.frame.drop(columns="control")), settings.against)
-        return Outcome(name, certainty, kind(forms.Sheet(table, sheet.written), **values))
+            table = controls.marked(sheet.holding(without_columns(table, ["control"])), settings.against)
+        return Outcome(name, certainty, kind(replace(sheet, table=table, wholes={}), **values))
     except InputError as error:
         return Outcome(name, certainty, error=error)
 
@@ -131,15 +148,15 @@ def _treatments(table: Table) -> int:
     return pd.concat(map(table.labels, columns)).nunique()
 
 
-def _value(setting: str, outcome: str, table: Table, settings: Settings) -> str | None:
+def _value(setting: str, outcome: str, table: Table, sheet: Sheet, settings: Settings) -> str | None:
     """Return an outcome's own value of a setting, or else the one for all, or else its column's."""
     given = {
         cells.meaning(named): value for named, _, value in (text.rpartition("=") for text in getattr(settings, setting))
     }
-    if found := given.get(cells.meaning(outcome)) or given.get(""):
+    if found := next(filter(None, map(given.get, [*_keys(outcome, sheet), ""])), None):
         is_percent = setting == "control_risk" and found.endswith("%") and cells.is_number(found[:-1].strip())
         return str(float(found[:-1]) / 100) if is_percent else found
-    if setting in ("measure", "r_hyp"):  # the models read these columns themselves
+    if setting in ("events_are", "measure", "r_hyp"):  # the models read these columns themselves
         return None
     if setting == "control_risk":
         values = list(map(str, table.numbers(setting).dropna().unique()))

@@ -15,6 +15,12 @@ class Settings(PoolingSettings):
     measure: tuple[str, ...] = option((), "The measure for scores or estimates, as in `effects`." + _EACH)
     r_hyp: tuple[str, ...] = option((), "The r_hyp for events, as in `trials`." + _EACH)
     turner_outcome: tuple[str, ...] = option((), "The kind of outcome, for Turner's prior on tau." + _EACH)  # type: ignore[assignment]
+    rho: float | None = option(
+        None,
+        "In a Metapsy database, the assumed correlation between two instruments in one trial. It is 0.6 if not set.",
+        least=0,
+        most=1,
+    )
 
     @property
     def by_treatment(self) -> bool:

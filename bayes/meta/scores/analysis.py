@@ -39,8 +39,6 @@ class Scores(EllisModel):
     settings: Settings
 
     def read(self, source: Source) -> ScoreData:
-        if self.settings.events_are == "good":
-            raise refuse("this model takes lower scores to be better", "Reverse the scale, or use `effects`.")
         return read_scores(source, self.settings, self.notes)
 
     @property

@@ -11,16 +11,19 @@ from bayes.inference.storage import decode
 from bayes.meta import arms as arm_table
 from bayes.meta.arms import ArmData
 from bayes.meta.estimates import cohen_d
-from bayes.meta.moderators import read_moderators
+from bayes.meta.reading import designs, direction, hints
+from bayes.meta.reading.finish import finish
+from bayes.meta.reading.pipeline import Needs, read_selected
 from bayes.meta.scores.settings import Settings
-from bayes.meta.selection import read_selected
 from bayes.meta.trials.analysis import Trials
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
+from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
 FIGURES = ("pre_mean", "pre_sd", "post_mean", "post_sd")
 COLUMNS = (*arm_table.COLUMNS, *FIGURES, "entry_min")
+NEEDS = Needs(COLUMNS, FIGURES, [hints.BEFORE_AND_AFTER])
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class ScoreData(ArmData):
 
 
 def read_scores(source: Source, settings: Settings, notes: list[str]) -> ScoreData:
-    return read_selected(source, COLUMNS, settings, lambda table: _read(table, settings, notes))
+    return read_selected(source, NEEDS, settings, lambda table: _read(table, settings, notes))
 
 
 def _read(table: Table, settings: Settings, notes: list[str]) -> ScoreData:
@@ -68,13 +71,17 @@ def _read(table: Table, settings: Settings, notes: list[str]) -> ScoreData:
     table.flag(
         minimum < 0, "entry_min", "{} is below 0", "Scores must be positive; leave it blank if anyone could enrol."
     )
-    trials = arm_table.shared_cells(table, arms["trial"], settings.r_hyp)
+    trials = designs.clusters(table, arms["trial"])
+    trials["r_hyp"] = arm_table.read_r_hyp(table, arms["trial"], settings.r_hyp)
     trials["entry_min"] = arm_table.once_a_trial(table, arms["trial"], "entry_min", minimum)
     impossible = arms["pre_mean"] <= arms["trial"].map(trials["entry_min"])
     table.flag(impossible, "pre_mean", "{} is not above the minimum entry score", "Correct one of them.")
     table.notes += arm_table.no_entry_column(table, "entry_min", COLUMNS)
-    parts = arm_table.finish(table, trials, arms, read_moderators(table, arms, settings), COLUMNS, notes)
-    return ScoreData(*parts, event_d=_event_d(settings.events_fit))
+    designs.doubt_crossovers(table, arms["trial"])
+    if direction.settle(table, settings, "values").any() or direction.settled(table) == "good":
+        raise refuse("this model takes lower scores to be better", "Reverse the scale, or use `effects`.")
+    table.record.append(Entry("scale", "Each arm has a score's mean and SD, before and after treatment.", "file"))
+    return ScoreData(**finish(table, trials, arms, COLUMNS, settings, notes), event_d=_event_d(settings.events_fit))
 
 
 def _event_d(path: str | None) -> pd.DataFrame:

@@ -26,6 +26,7 @@ class EventModel(EllisModel):
     effect, method = "log_rate_ratio", "four_equations"
     constraints = ("r_hyp_constraint", "outside_knowledge")
     other_r_hyp = (0.0, *EllisModel.other_r_hyp)
+    figures_are = "events"
     fit_type = EventFit
     data: TrialData
     settings: Settings

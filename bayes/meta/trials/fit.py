@@ -1,5 +1,6 @@
 """What can be asked of a fit of event trials."""
 
+from dataclasses import replace
 from typing import Any
 
 from bayes.meta.fit import MetaFit
@@ -26,4 +27,4 @@ class EventFit(MetaFit):
         **settings
             Also ``r_hyp``, ``age_min``, ``age_max`` and ``seed``.
         """
-        return make(self, PlanSettings.parse(settings))
+        return replace(make(self, PlanSettings.parse(settings)), inputs=self.model.inputs)

@@ -9,8 +9,11 @@ import pandas as pd
 from bayes.histories import rules
 from bayes.meta import arms as arm_table
 from bayes.meta.arms import first_rows, once_a_trial
-from bayes.meta.moderators import read_moderators
-from bayes.meta.selection import read_selected
+from bayes.meta.reading import designs, direction, hints
+from bayes.meta.reading.finish import finish
+from bayes.meta.reading.pipeline import Needs, read_selected
+from bayes.meta.reading.sheet import with_columns
+from bayes.meta.trials import counted
 from bayes.meta.trials.baselines import check_design
 from bayes.meta.trials.data import QUARTILES, TrialData
 from bayes.meta.trials.settings import Settings
@@ -18,6 +21,7 @@ from bayes.report.words import listing
 from bayes.tables import cells, durations
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
+from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 _OUTCOMES = ("events", "mean", "total_events")
@@ -44,11 +48,18 @@ COLUMNS = (
     *QUARTILES,
     *_AGES,
 )
-WANTED = ("ai", "x1i")
+_KEEP_ONE = f"Keep one of: {', '.join(_OUTCOMES)}. To pass over a whole column, write, for example, --columns mean="
+NEEDS = Needs(COLUMNS, (*_OUTCOMES, "sd"), [hints.EVENTS], wanted=("ai", "x1i"))
 
 
 def read_trials(source: Source, settings: Settings, notes: list[str]) -> TrialData:
-    return read_selected(source, COLUMNS, settings, lambda table: read_table(table, settings, notes), WANTED)
+    return read_selected(
+        source,
+        NEEDS,
+        settings,
+        lambda table: read_table(table, settings, notes),
+        lambda sheet: counted.only_events(sheet, settings),
+    )
 
 
 def _with_followup(table: Table) -> Table:
@@ -61,9 +72,24 @@ def _with_followup(table: Table) -> Table:
     return table
 
 
+def _with_usable_ages(table: Table) -> Table:
+    """Blank any age that cannot be read, or that differs by arm, in a trial with no rule that would use it."""
+    trial = table.labels("trial")
+    has_rule = trial.isin(trial[table.filled("entry") | table.filled("baseline")])
+    for name in filter(table.has, _AGES):
+        ages = replace(table, problems=[]).numbers(name)
+        wrong = (table.filled(name) & ~ages.between(0, durations.MAX_YEARS)) | (
+            ages.groupby(trial).transform("nunique") > 1
+        )
+        unusable = trial.isin(trial[wrong]) & ~has_rule
+        if unusable.any():
+            table = with_columns(table, {each: table.raw(each).mask(unusable) for each in filter(table.has, _AGES)})
+    return table
+
+
 def read_table(table: Table, settings: Settings, notes: list[str], more: pd.DataFrame | None = None) -> TrialData:
     """Read a table with one row an arm. ``more`` holds further columns that the arms are to keep."""
-    table = _with_followup(table)
+    table = _with_usable_ages(_with_followup(table))
     by_time = table.has("total_events")
     outcome = next((name for name in _OUTCOMES[::-1] if table.has(name)), "events")
     table.require("trial", "arm", "control", outcome, *(["person_time"] if by_time else ["n"]))
@@ -82,12 +108,14 @@ def read_table(table: Table, settings: Settings, notes: list[str], more: pd.Data
     if (settings.imor, settings.imor_sd) != (1, 1) and not arms["missing"].any():
         table.notes.append("`imor` and `imor_sd` were not used, since no column `missing` counts anyone.")
     if table.filled("control_risk").any() and not settings.control_risk:
-        table.notes.append("Only `review` reads the column 'control_risk'. Here, give it as a setting.")
+        text = "The column 'control_risk' was not used, since only `review` reads it. Here, set `control_risk`."
+        table.notes.append(doubt(text))
     table.notes += arm_table.no_entry_column(table, "entry", COLUMNS)
-    parts = arm_table.finish(
-        table, trials, arms, read_moderators(table, arms, settings), [*COLUMNS, *(() if more is None else more)], notes
-    )
-    return TrialData(*parts, onset_age=settings.onset_age)
+    designs.doubt_crossovers(table, arms["trial"])
+    direction.settle(table, settings, "events")
+    table.record.append(counted.scale(table))
+    known = [*COLUMNS, *(() if more is None else more)]
+    return TrialData(**finish(table, trials, arms, known, settings, notes), onset_age=settings.onset_age)
 
 
 def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: Settings) -> pd.DataFrame:
@@ -97,7 +125,7 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
     table.flag(~given.any(axis=1), first, "the value is missing", "Fill it in.")
     for name in _OUTCOMES[1:]:
         twice = given[name] & given.loc[:, :name].iloc[:, :-1].any(axis=1)
-        table.flag(twice, name, "the row has two kinds of summary", f"Keep one of: {', '.join(_OUTCOMES)}.")
+        table.flag(twice, name, "the row has two kinds of summary", _KEEP_ONE)
     for name, partner in (("sd", "mean"), ("person_time", "total_events"), ("total_events", "person_time")):
         table.flag(
             table.filled(name) & ~table.filled(partner),
@@ -195,7 +223,8 @@ def _trial_cells(table: Table, trial: pd.Series, settings: Settings) -> pd.DataF
                 f"A number with no sign in the {name} of {listing(bare)} was read as exactly that many events. "
                 "Write >= before it for at least so many, or = to confirm."
             )
-    return trials.fillna({"at_least": 1}).join(arm_table.shared_cells(table, trial, settings.r_hyp, allow_zero=True))
+    r_hyp = arm_table.read_r_hyp(table, trial, settings.r_hyp, allow_zero=True)
+    return trials.fillna({"at_least": 1}).join(designs.clusters(table, trial)).assign(r_hyp=r_hyp)
 
 
 def _counted_among(cell: Any) -> str:

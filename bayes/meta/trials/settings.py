@@ -25,5 +25,8 @@ class Settings(MetaSettings):
         1.0, "With a column `missing`: the odds of the event in the missing over the observed.", above=0
     )
     imor_sd: float = option(1.0, "The SD of the log of that odds ratio, in each arm.", least=0, most=5)
+    means_are_counts: bool = option(False, "Confirms that a column `mean` holds events a person, and not a score.")
     onset_age: float = option(10.0, "The age at which a 'lifetime' window starts.", least=0, most=100)
-    time_unit: Literal["years", "months", "weeks", "days"] = option("years", "The unit of person-time.")
+    time_unit: Literal["years", "months", "weeks", "days"] = option(
+        "years", "The unit of person-time, and of WinBUGS's time[]."
+    )

@@ -13,8 +13,7 @@ from bayes.tables.problems import InputError, Problem
 from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
-# Each arm's column, in the treated and in the control arm.
-_PAIRS = {
+PAIRS = {
     "events": ("ai", "ci"),
     "n": ("n1i", "n2i"),
     "missing": ("miss1i", "miss2i"),
@@ -22,9 +21,20 @@ _PAIRS = {
     "person_time": ("t1i", "t2i"),
     "mean": ("m1i", "m2i"),
     "sd": ("sd1i", "sd2i"),
+    "arm_se": ("se1i", "se2i"),
+    "arm_lower": ("lower1i", "lower2i"),
+    "arm_upper": ("upper1i", "upper2i"),
+    "median": ("median1i", "median2i"),
+    "q1": ("q1_1i", "q1_2i"),
+    "q3": ("q3_1i", "q3_2i"),
+    "min": ("min1i", "min2i"),
+    "max": ("max1i", "max2i"),
 }
+"""The columns of each of an arm's figures, in the treated and in the control arm."""
 _OF_NETWORK = {"treatment": ("treat1", "treat2"), "class": ("class1", "class2")}
-COLUMNS = tuple(name for pair in _PAIRS.values() for name in pair)
+COLUMNS = tuple(name for pair in PAIRS.values() for name in pair)
+TURNED = "arms turned round"
+"""Our own column, which marks an estimate of the control against the treatment."""
 
 
 def with_totals(table: Table) -> Table:
@@ -44,8 +54,8 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
     Rows of one trial that name different treated arms, and repeat the control's figures, share that control. With
     ``all_pairs``, as in a network, any arm may stand in several rows and on either side.
     """
-    pairs = {name: pair for name, pair in _PAIRS.items() if any(map(table.has, pair))}
-    partner = _PAIRS["person_time" if "total_events" in pairs else "n"] if pairs else ()
+    pairs = {name: pair for name, pair in PAIRS.items() if any(map(table.has, pair))}
+    partner = PAIRS["person_time" if "total_events" in pairs else "n"] if pairs and "arm_se" not in pairs else ()
     table.require("trial", *(column for pair in pairs.values() for column in pair), *partner)
     trial = table.labels("trial")
     trial = trial.groupby(trial.str.casefold()).transform("first") if trial.any() else trial
@@ -69,11 +79,14 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
     remedy = f"{REPEATED} If they share a control, repeat its figures and name the treated arms in a column `arm`."
     table.flag(again & trial.notna(), "trial", "'{}' appears twice", remedy)
     if shares.any():
-        table.notes.append(f"In {listing(trial[shares].unique())}, rows repeat a control. It counts once.")
+        table.notes.append(
+            f"In these trials several rows share one control group, which was counted once: "
+            f"{listing(trial[shares].unique())}."
+        )
 
-    own = (*COLUMNS, *_PAIRS, *pairs, *chain(*pairs.values()), "arm", "control_arm", "trial")
+    own = (*COLUMNS, *PAIRS, *pairs, *chain(*pairs.values()), "arm", "control_arm", "trial")
     shared = table.frame.drop(columns=[table.header(name) for name in set(own) if table.has(name)])
-    shared["trial"] = trial.mask(trial.isna() | again, "row " + trial.index.to_series().astype(str))
+    shared = shared.assign(trial=trial.mask(trial.isna() | again, "row " + trial.index.to_series().astype(str)))
     sides = [
         shared.assign(arm=arm, control=side, **{name: table.raw(pair[side]) for name, pair in pairs.items()}).set_axis(
             2 * shared.index + side
@@ -81,7 +94,7 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
         for side, arm in enumerate(names)
     ]
     sides[1] = sides[1][~shares.to_numpy()]
-    stacked = pd.concat(sides).sort_index()
+    stacked = pd.concat(sides).sort_index().copy()
     if all_pairs:
         stacked = stacked[~stacked[["trial", "arm", *pairs]].map(cells.meaning).duplicated()]
     units = {name: unit for name, pair in pairs.items() if (unit := table.unit(pair[0]))}
@@ -97,5 +110,5 @@ def _relocated(problem: Problem, table: Table) -> Problem:
     if problem.row is None:
         return problem
     row, side = divmod(problem.row, 2)
-    column = _PAIRS[problem.column][side] if problem.column in _PAIRS else problem.column
+    column = PAIRS[problem.column][side] if problem.column in PAIRS else problem.column
     return replace(problem, row=row, column=table.header(column or "") or column)

@@ -1,0 +1,86 @@
+"""Estimates that a table gives ready-made: their measure, and each one's value and variance."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayes.meta.effects.summaries import levels
+from bayes.meta.measures import is_ratio
+from bayes.report.words import listing
+from bayes.tables.problems import refuse
+from bayes.tables.record import Entry
+from bayes.tables.remarks import doubt
+from bayes.tables.table import Table
+
+
+def unnamed_measure(rows: Table, column: str) -> tuple[str, str]:
+    """Return the measure of estimates that nothing names, with the reason for it. Refuse them if it is in doubt."""
+    if not look_like_ratios(rows, column):
+        return "difference", "Nothing names it. If the estimates are ratios, or their logarithms, set `measure`."
+    lenient = replace(rows, problems=[])
+    by_interval = np.log(lenient.positive("upper") / lenient.positive("lower")) / (2 * _quantiles(lenient))
+    if column != "yi" and (abs(lenient.positive("se") / by_interval - 1) < 0.1).all():
+        text = "The limits and the standard errors both show that the estimates are ratios. Set `measure` to name them."
+        return "ratio", text
+    raise refuse(
+        "the limits of these estimates are symmetric on the log scale, which shows that they are ratios",
+        "Set `measure` to say which, as in hazard_ratio, odds_ratio or risk_ratio"
+        + (", and name the column `estimate`, since `yi` holds logarithms." if column == "yi" else ".")
+        + " If they really are differences, set it to difference.",
+        rows.source,
+    )
+
+
+def look_like_ratios(rows: Table, column: str) -> bool:
+    """Say whether the estimates lie much nearer to the geometric middle of their limits than to the plain middle."""
+    lenient = replace(rows, problems=[])
+    figures = pd.concat([lenient.numbers(name) for name in ("lower", column, "upper")], axis=1).dropna()
+    if figures.empty or (figures <= 0).any(axis=None):
+        return False
+    lower, estimate, upper = figures[figures["lower"] < figures["upper"]].to_numpy().T
+    plain, geometric = (
+        abs(estimate - middle) / (upper - lower) for middle in ((lower + upper) / 2, np.sqrt(lower * upper))
+    )
+    return bool(geometric.sum() < 0.5 * plain.sum())
+
+
+def estimates(rows: Table, column: str, measure: str) -> pd.DataFrame:
+    """Return each estimate and its variance. `yi`, `vi` and `se` are of a ratio's logarithm, as in metafor."""
+    as_ratio = is_ratio(measure) and not measure.startswith("log_") and column != "yi"
+    values = pd.DataFrame({name: rows.numbers(name) for name in (column, "lower", "upper")})
+    estimate, lower, upper = (values[name] for name in values)
+    rows.flag(lower >= upper, "upper", "{} is not above the lower limit", "Correct the interval.")
+    outside = (lower < upper) & ~estimate.between(lower, upper) & estimate.notna()
+    rows.flag(outside, column, "{} lies outside its interval", "Correct one of them.")
+    if as_ratio:
+        remedy = f"If these are logarithms, set `measure` to log_{measure}."
+        for name in values:
+            rows.flag(values[name] <= 0, name, "{} is not a ratio", remedy)
+        estimate, lower, upper = (np.log(values[name].where(values[name] > 0)) for name in values)
+    by_interval = ((upper - lower) / (2 * _quantiles(rows))) ** 2
+    stated = rows.positive("vi").fillna(rows.positive("se") ** 2)
+    lacking = ~(rows.filled("vi") | rows.filled("se") | (rows.filled("lower") & rows.filled("upper")))
+    rows.flag(lacking, column, "it has no SE, variance or interval", "Give `se`, `vi`, or `lower` and `upper`.")
+
+    trial = rows.labels("trial")
+    if (lopsided := abs(estimate - (lower + upper) / 2) > 0.15 * (upper - lower)).any():
+        text = f"The estimate is far from the middle of its interval in {listing(trial[lopsided])}."
+        rows.notes.append(doubt(f"{text} Check the figures, and whether `measure` should be a ratio."))
+    elif not as_ratio and look_like_ratios(rows, column):
+        text = "The limits are symmetric on the log scale, as a ratio's are, yet the estimates were not read as ratios."
+        rows.notes.append(doubt(f"{text} Check whether `measure` should be a ratio."))
+    if (at_odds := abs(np.log(stated / by_interval.where(by_interval > 0))) > 0.7).any():
+        rows.notes.append(doubt(f"The SE, which was used, does not fit the interval in {listing(trial[at_odds])}."))
+    elif as_ratio and (rows.filled("se") & by_interval.isna()).any():
+        rows.notes.append("Each SE was taken to be that of the ratio's logarithm.")
+    level = levels(rows)
+    for share, own in trial[stated.isna() & (level != 0.95)].groupby(level):
+        text = f"The limits in {listing(own.unique(), 40)} were read as a {100 * share:g}% interval."
+        rows.record.append(Entry("converted", text, "file"))
+    return pd.DataFrame({"yi": estimate, "vi": stated.fillna(by_interval)})
+
+
+def _quantiles(rows: Table) -> pd.Series:
+    return ndtri((1 + levels(rows)) / 2)

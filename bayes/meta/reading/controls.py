@@ -1,0 +1,116 @@
+"""Which arm of each trial is its control."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from bayes.meta.reading import names, wide
+from bayes.meta.reading.headers import GIVEN
+from bayes.meta.reading.sheet import ARM_STEP, Sheet, with_columns
+from bayes.report.words import listing
+from bayes.tables import cells, record
+from bayes.tables.problems import refuse, suggest
+from bayes.tables.record import Entry
+from bayes.tables.table import Table
+
+_FIRST_ARM = ("arm", "treat1", "treatment", "intervention", "tx")
+_SECOND_ARM = ("control_arm", "treat2", "comparator", "comparison")
+
+
+def marked(sheet: Sheet, against: str | None) -> Table:
+    """Return a table of arms with a column `control`, made from the arms' names if the file has none."""
+    table = sheet.table
+    if table.has("control") or not table.has("trial", "arm"):
+        return table
+    arms, trial = table.labels("arm").fillna(""), table.labels("trial").ffill()
+    if against:
+        control = arms.map(cells.meaning) == cells.meaning(against)
+        entry = Entry("control", "", "user")
+    else:
+        usual = arms.map(names.is_usual_control).astype(bool)
+        control = usual | (arms.map(names.sounds_like_control).astype(bool) & ~trial.isin(trial[usual]))
+        entry = Entry(
+            "control", "It was chosen by its name. If that is wrong, set `against`.", "inferred", alarm="warning"
+        )
+    first = arms[arms.index < ARM_STEP]
+    if not control.any() and not against and sheet.written_by_arm and first.nunique() == 1:
+        control = arms == first.iloc[0]
+        text = "It was chosen only because it comes first in every row. Confirm it, or name another, with `against`."
+        entry = Entry("control", text, "inferred", alarm="doubt")
+    if not control.any():
+        remedy = f"Add a column `control`, or name that arm with `against`. {suggest(against or '', arms.unique())}"
+        remedy += " For several treatments, use `network`." if arms.nunique() > 2 else ""
+        raise refuse("there is no column 'control', and no arm's name says that it is one", remedy, table.source)
+    record.put(table.record, entry)
+    return with_columns(table, {"control": control})
+
+
+def second_in_each_row(table: Table, written: dict[str, str], against: str | None) -> Table:
+    """Return a table of comparisons in which the control is the second arm, turning round any row where it is first."""
+    headers = [next(filter(table.has, options), options[0]) for options in (_FIRST_ARM, _SECOND_ARM)]
+    first, second = (table.labels(header).fillna("") for header in headers)
+    if against:
+        is_first, is_second = (side.map(cells.meaning) == cells.meaning(against) for side in (first, second))
+    else:
+        is_first, is_second = (side.map(names.sounds_like_control).astype(bool) for side in (first, second))
+    if against and not (is_first | is_second).any():
+        table.notes.append("`against` was not used, since no row names that arm. Each row's second arm is its control.")
+        return second_in_each_row(table, written, None)
+    if (turned := is_first & ~is_second).any():
+        text = f"It stands first in {listing(table.labels('trial')[turned].unique())}, so those rows were turned round."
+        record.put(table.record, Entry("control", text, "user" if against else "inferred", alarm="warning"))
+        return _turned(table, turned, headers)
+    numbered = [written[name] for name in ("ai", "x1i", "m1i") if "1" in written.get(name, "")]
+    if against:
+        record.put(table.record, Entry("control", "", "user"))
+    elif not record.find(table.record, "control") and (numbered or table.has("treat1")):
+        other = [written[name] for name in ("ci", "x2i", "m2i") if name in written] or [str(table.header("treat2"))]
+        record.put(table.record, Entry("control", f"It was taken to be the arm in '{other[0]}'.", "inferred"))
+    return table
+
+
+def _turned(table: Table, rows: pd.Series, headers: list[str]) -> Table:
+    pairs = {*wide.PAIRS.values(), ("bi", "di"), ("treat1", "treat2"), ("arm", "control_arm"), (headers[0], headers[1])}
+    columns: dict[str, pd.Series] = {}
+    for one, other in pairs:
+        if table.has(one) or table.has(other):
+            first, second = table.raw(one).astype(object), table.raw(other).astype(object)
+            columns |= {one: first.mask(rows, second), other: second.mask(rows, first)}
+    if any(map(table.has, GIVEN)):  # whether they are ratios is known only once the measure is
+        columns[wide.TURNED] = rows
+    return with_columns(table, columns)
+
+
+def describe(table: Table, arms: pd.DataFrame, against: str | None) -> None:
+    """Put the arms' names into the record, and doubt a control that the names contradict."""
+    entry = record.find(table.record, "control") or Entry("control", "", "file")
+    if entry.value:
+        return
+    is_control, own = arms["control"] == 1, arms["arm"].dropna()
+    control, treated = (sorted(own[side].unique()) for side in (is_control, ~is_control))
+    text = f"The control is {_any_of(control)}, and the treatment is {_any_of(treated)}. {entry.text}".strip()
+    if (control, treated) == (["control"], ["treated"]):  # these names are ours
+        if "yi" in arms and arms["mean"].isna().all():
+            text, entry = (
+                "Each estimate is taken to compare the treatment with the control.",
+                replace(entry, basis="inferred"),
+            )
+        else:
+            text = entry.text.replace("It was", "The control was") or "The table marks the control arm of each trial."
+    record.put(table.record, replace(entry, text=text, value=", ".join(control)))
+    like = arms["arm"].map(names.sounds_like_control).astype(bool)
+    wrong = like & ~is_control & ~arms["trial"].isin(arms["trial"][like & is_control])
+    if wrong.any() and entry.basis != "user":
+        text = (
+            f"In {listing(arms['trial'][wrong].unique())}, the table marks {_any_of(sorted(own[wrong].unique()))} as "
+            "the treatment. If that is the control, the effect is reversed there: correct the column `control`."
+        )
+        table.record.append(Entry("check", text, "file", "differs", alarm="doubt"))
+    if against and entry.basis != "user" and cells.meaning(against) not in map(cells.meaning, control):
+        text = f"`against` is '{against}', but it was not used, because the table marks another arm as the control."
+        table.record.append(Entry("check", text, "user", "differs", alarm="doubt"))
+
+
+def _any_of(arms: list[str]) -> str:
+    head, _, last = listing((f"'{name}'" for name in arms), 5).rpartition(" and ")
+    return f"{head} or {last}" if len(arms) > 1 else f"'{''.join(arms)}'"

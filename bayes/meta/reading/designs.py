@@ -1,0 +1,102 @@
+"""Trials that did not randomize people one by one into parallel groups: cluster and crossover trials."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from bayes.meta.arms import once_a_trial, require_in_trial
+from bayes.report.words import listing
+from bayes.tables import cells
+from bayes.tables.record import Entry
+from bayes.tables.table import Table
+
+_DESIGN = ("design", "study_design", "trial_design", "study_type", "trial_type", "unit_of_randomization")
+_WORDS = {"cluster": "cluster", "crossover": "cross.?over|paired|split.?mouth"}
+_CORRELATION = ("correlation", "r", "ri", "corr")
+
+
+def clusters(table: Table, trial: pd.Series) -> pd.DataFrame:
+    """Return each trial's ICC and cluster size, or the design effect that is given in their place."""
+    columns = {name: table.numbers(name) for name in ("icc", "cluster_size", "design_effect")}
+    icc, size, given = columns.values()
+    table.flag((icc < 0) | (icc > 1), "icc", "{} is not between 0 and 1", "Give the intracluster correlation.")
+    table.flag(size < 1, "cluster_size", "{} is below 1", "Give the mean number of people in a cluster.")
+    table.flag(given < 1, "design_effect", "{} is below 1", "Give 1 + (cluster size − 1) × ICC, or leave it blank.")
+    lacks_effect = ~trial.isin(trial[given.notna()])
+    for name, partner in (("icc", "cluster_size"), ("cluster_size", "icc")):
+        require_in_trial(table, trial[table.filled(partner) & lacks_effect], name, trial)
+    trials = pd.DataFrame({name: once_a_trial(table, trial, name, values) for name, values in columns.items()})
+    implied = trial.map(1 + (trials["cluster_size"] - 1) * trials["icc"])
+    table.flag(
+        abs(given / implied - 1) > 0.1,
+        "design_effect",
+        lambda row: (
+            f"the trial's icc and cluster_size give a design effect of {implied[row]:.3g}, and not {given[row]:g}"
+        ),
+        "Correct one of them, or leave this cell blank.",
+    )
+    if len(adjusted := trials.index[trials[["icc", "design_effect"]].notna().any(axis=1)]):
+        text = f"These cluster trials were given less weight, by their design effects: {listing(adjusted, 40)}."
+        table.record.append(Entry("converted", text, "file"))
+    if unadjusted := [name for name in _of_design(table, trial, "cluster") if trials.loc[name].isna().all()]:
+        text = (
+            f"These are cluster trials with no ICC or design effect: {listing(unadjusted)}. Unless their figures "
+            "already allow for clustering, they have too much weight. Give `icc` and `cluster_size`, or "
+            "`design_effect`, which is 1 for figures that allow for it."
+        )
+        table.record.append(Entry("check", text, "file", alarm="doubt"))
+    return trials
+
+
+def crossovers(table: Table, arms: pd.DataFrame, with_means: pd.Series) -> pd.DataFrame:
+    """Mark the crossover trials, and give the correlation of a person's two scores where it is known and needed."""
+    trial = arms["trial"]
+    crossed = trial.isin(_of_design(table, trial, "crossover"))
+    name = next(filter(table.has, _CORRELATION), _CORRELATION[0])
+    values = replace(table, frame=table.frame[crossed & with_means]).numbers(name).reindex(trial.index)
+    table.flag(values.abs() >= 1, name, "{} is not a correlation below 1", "Give that of a person's two scores.")
+    correlation = once_a_trial(table, trial, name, values)
+    paired = trial.map(correlation).notna()
+    unequal = paired & (arms["n"].groupby(trial).transform("nunique") > 1) & (arms["control"] == 1)
+    table.flag(unequal, "n", "the arms of a crossover trial differ in size", "Give the people who had both treatments.")
+    if paired.any():
+        text = f"These crossover trials were analysed as paired, with the correlation in '{table.header(name)}': "
+        table.record.append(Entry("converted", f"{text}{listing(trial[paired].unique(), 40)}.", "file"))
+    _doubt_unpaired(table, trial[crossed & with_means & ~paired], "Give the correlation in a column `correlation`.")
+    if not any(map(table.has, (*_DESIGN, "crossover"))) and table.filled(name).any():
+        text = (
+            f"The column '{table.header(name)}' was not used. If it is the correlation within crossover trials, mark "
+            "them as crossover in a column `design`."
+        )
+        table.record.append(Entry("check", text, "file", alarm="doubt"))
+    return pd.DataFrame({"crossover": crossed.groupby(trial, sort=False).any(), "correlation": correlation})
+
+
+def doubt_crossovers(table: Table, trial: pd.Series) -> None:
+    """Doubt any crossover trial in a model that knows only parallel groups."""
+    remedy = "Give each such trial's paired estimate and standard error to `effects`, or use its first period alone."
+    _doubt_unpaired(table, trial[trial.isin(_of_design(table, trial, "crossover"))], remedy)
+
+
+def _doubt_unpaired(table: Table, trials: pd.Series, remedy: str) -> None:
+    if len(trials):
+        text = (
+            f"These crossover trials were analysed as if their groups held different people: "
+            f"{listing(trials.unique())}. That usually gives them too little weight. {remedy}"
+        )
+        table.record.append(Entry("check", text, "file", alarm="doubt"))
+
+
+def _of_design(table: Table, trial: pd.Series, design: str) -> list[str]:
+    """Return the trials of this design: by words in a column such as `design`, or by a yes in a column of its name."""
+    lenient = replace(table, problems=[])
+    pattern = re.compile(rf"(?i)(?<!non-)(?<!non )(?<!not )\b({_WORDS[design]})")
+    found = pd.Series(False, trial.index)
+    for header in table.frame.columns:
+        if cells.key(header) in map(cells.key, _DESIGN):
+            found |= lenient.labels(header).fillna("").map(lambda text: bool(pattern.search(text))).astype(bool)
+        elif re.fullmatch(rf"(is)?{design}(ed|rct|trial|randomi[sz]ed|design)?", cells.key(header)):
+            flags = replace(table, problems=[]).flags(header)
+            found |= (flags == 1) & (flags.notna() == table.filled(header)).all()
+    return list(trial[found].dropna().unique())

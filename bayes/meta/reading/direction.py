@@ -1,0 +1,137 @@
+"""Which direction is good: whether events, or higher values, are a benefit or a harm."""
+
+import re
+from dataclasses import replace
+from typing import Any, Literal
+
+import pandas as pd
+
+from bayes.meta.reading import names, signs
+from bayes.meta.settings import PoolingSettings
+from bayes.report.words import listing
+from bayes.tables import cells, record
+from bayes.tables.problems import refuse
+from bayes.tables.record import Entry
+from bayes.tables.table import Table
+
+type Figures = Literal["events", "values"]
+
+_YES_MEANS = {"higher_is_better": "good", "higher_better": "good", "high_is_good": "good", "lower_is_worse": "good"}
+_YES_MEANS |= {"lower_is_better": "bad", "lower_better": "bad", "higher_is_worse": "bad", "higher_worse": "bad"}
+_IN_WORDS = ("events_are", "direction", "scale_direction")
+_PHRASE = re.compile(r"(high|more|increas|low|less|fewer|decreas)\w*(?: scores?| values?)?(?: is| are| =)? ?(\w*)")
+_OTHER = {"good": "bad", "bad": "good"}
+COLUMNS = (*_YES_MEANS, *_IN_WORDS)
+
+
+def better(value: str, figures: Figures) -> str:
+    """Return the direction as a clause, such as "fewer events are better"."""
+    if figures == "events":
+        return f"{'more' if value == 'good' else 'fewer'} events are better"
+    return f"{'higher' if value == 'good' else 'lower'} values are better"
+
+
+def settle(table: Table, settings: PoolingSettings, figures: Figures) -> pd.Series:
+    """Put the direction of benefit into the record. Return the rows whose scale runs the other way."""
+    header, by_row = _by_row(table)
+    found = record.find(table.record, "direction")
+    if by_row.nunique() == 1:
+        said = by_row.dropna().iloc[0]
+        text = f"The file says that {'events' if figures == 'events' else 'higher values'} are {said}, in '{header}'."
+        found = Entry("direction", text, "file", said, alarm="warning" if said == "good" else None)
+    elif by_row.nunique() > 1:
+        found = Entry(
+            "direction", f"The column '{header}' gives each trial's direction.", "file", settings.events_are or "bad"
+        )
+    value = settings.events_are or (found and found.value) or "bad"
+    opposite = (by_row == _OTHER[value]) & (by_row.nunique() > 1)
+    stated = f"{better(value, figures).capitalize()}."
+    if settings.events_are:
+        entry = Entry("direction", stated, "user", value)
+    elif found:
+        entry = replace(found, text=f"{stated} {found.text}", outcome=None)
+    else:
+        text = f"{stated} The table does not say so, and this was assumed. If it is wrong, set `events_are`."
+        entry = Entry("direction", text, "inferred", value)
+    record.put(table.record, entry)
+    texts = _contradictions(table, entry, found, settings, figures)
+    if opposite.any() and figures == "events":
+        trials = listing(table.labels("trial")[opposite].unique())
+        texts.append(
+            f"The column '{header}' says that events are {_OTHER[value]} in {trials}, and they were pooled with events "
+            f"that are {value}. Count the same kind of event in every trial."
+        )
+    table.record += [Entry("check", text, "file", "differs", alarm="doubt") for text in texts]
+    return opposite
+
+
+def settled(table: Table) -> str | None:
+    entry = record.find(table.record, "direction")
+    return entry.value if entry else None
+
+
+def _contradictions(
+    table: Table, entry: Entry, found: Entry | None, settings: PoolingSettings, figures: Figures
+) -> list[str]:
+    """Return the reasons to think that the direction is wrong."""
+    texts, used = [], better(str(entry.value), figures)
+    if found and found.value != entry.value:
+        says = "says" if found.basis == "file" else "suggests"
+        texts.append(
+            f"The file {says} that {better(str(found.value), figures)}, but `events_are` is {entry.value}. "
+            "Every statement of benefit rests on this, so check the setting."
+        )
+    outcome = settings.outcome or next(iter(table.labels("outcome").dropna()), "")
+    if entry.basis != "user" and entry.value == "bad" and names.sounds_good(outcome) and "(non-event)" not in outcome:
+        texts.append(
+            f"The name of the outcome suggests a benefit, but the analysis takes it that {used}. Every statement of "
+            "benefit rests on this. Set `events_are` to good, or to bad to confirm it."
+        )
+    values = {each.value: each for each in table.record}
+    if signs.REVERSED in values and settings.events_are == "good":
+        texts.append(
+            "The estimates were reversed to agree with the means, and `events_are` says that higher scores are better. "
+            "If it was set only because positive estimates show a benefit, leave it out."
+        )
+    if signs.UNKNOWN in values:
+        table.record.remove(values[signs.UNKNOWN])
+        texts += [] if settings.events_are else [values[signs.UNKNOWN].text]
+    return texts
+
+
+def _by_row(table: Table) -> tuple[str | None, pd.Series]:
+    """Return the header of any column that gives the direction, and "good" or "bad" for each row."""
+    trial = table.labels("trial")
+    for name in (name for name in COLUMNS if table.filled(name).any()):
+        attempt = table if name in _YES_MEANS else replace(table, problems=[])
+        if name in _YES_MEANS:
+            values = attempt.flags(name).map({1: _YES_MEANS[name], 0: _OTHER[_YES_MEANS[name]]}).astype(object)
+        else:
+            values = attempt.parsed(name, _in_words)
+        if attempt is not table and attempt.problems:
+            text = (
+                f"The column '{table.header(name)}' was not used, because {attempt.problems[0].message}. If it says "
+                "which way each scale runs, name it `higher_is_better` and write yes or no in it."
+            )
+            table.record.append(Entry("check", text, "file", alarm="doubt"))
+            continue
+        values = values.where(values.notna(), values.groupby(trial).transform("first"))
+        if name != "events_are" or values.nunique() > 1:
+            blank = values.isna() & ~table.filled(name) & ~trial.duplicated()
+            table.flag(blank, name, "the direction is missing", "Give it for every trial, or for none.")
+        mixed = values.groupby(trial).transform("nunique") > 1
+        table.flag(
+            mixed & ~trial.duplicated(), name, "this trial's rows disagree", "Give one value for the whole trial."
+        )
+        return table.header(name), values
+    return None, pd.Series(None, table.frame.index, object)
+
+
+def _in_words(cell: Any) -> str:
+    text = cells.tidy(cell).lower().replace("_", " ")
+    if text in _OTHER:
+        return text
+    if (phrase := _PHRASE.fullmatch(text)) and phrase[2] in ("better", "good", "worse", "bad"):
+        higher, is_better = phrase[1] in ("high", "more", "increas"), phrase[2] in ("better", "good")
+        return "good" if higher == is_better else "bad"
+    raise refuse(f"'{cells.tidy(cell)}' is not a direction such as 'higher is better'")

@@ -1,0 +1,44 @@
+"""The last step of reading, which every model of trials shares."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes.meta.arms import across_trial
+from bayes.meta.moderators import read_moderators
+from bayes.meta.reading import controls, unused, wide
+from bayes.meta.settings import PoolingSettings
+from bayes.tables import cells, record
+from bayes.tables.record import Entry
+from bayes.tables.table import Table
+
+
+def finish(
+    table: Table,
+    trials: pd.DataFrame,
+    arms: pd.DataFrame,
+    known: Iterable[str],
+    settings: PoolingSettings,
+    notes: list[str],
+) -> dict[str, Any]:
+    """Raise any faults. Else add to the notes, and return the fields of ``ArmData`` with each trial's arms together."""
+    moderators = read_moderators(table, arms, settings)
+    unread = table.others([*known, *moderators], unused.DECISIVE)
+    unread = [name for name in unread if cells.key(name) not in map(cells.key, [*moderators, wide.TURNED])]
+    table.check()
+    unused.doubt_columns(table, unread, settings)
+    if not settings.by_treatment:
+        controls.describe(table, arms, settings.against)
+    if not record.find(table.record, "left_out"):
+        table.record.append(Entry("left_out", "No trial was left out.", "file"))
+    notes += [*table.notes, *record.alarms(dict.fromkeys(table.record))]
+    others = pd.DataFrame({name: across_trial(table.as_written(name), arms["trial"]) for name in unread}, arms.index)
+    order = arms.index[np.argsort(pd.factorize(arms["trial"])[0], kind="stable")]
+    return {
+        "trials": trials.rename_axis("trial").reset_index(),
+        "arms": arms.astype({"control": bool}).loc[order].reset_index(drop=True),
+        "other_columns": pd.concat([moderators, others], axis=1).loc[order].reset_index(drop=True),
+        "reading": record.saved(table.record),
+    }

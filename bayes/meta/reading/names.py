@@ -1,0 +1,52 @@
+"""What the names of arms and of outcomes suggest."""
+
+import re
+from typing import Any
+
+from bayes.tables import cells
+
+_USUAL_CONTROL = re.compile(
+    r"control( group| arm)?|placebo(/control)?|sham|(usual|standard) care|treatment as usual|tau|cau"
+    r"|no (treatment|contact)|none"
+)
+_OTHER_CONTROL = re.compile(
+    r"(controls?|ctrl?|comparator|comparison|placebo|pbo|dummy|vehicle)( group| arm| condition)?"
+    r"|(matching|matched|oral|pill|attention|inactive) (placebo|control)|placebo (pill|tablet|capsule)s?|sham \w+"
+    r"|(enhanced )?((usual|standard|routine|std\.?) (care|treatment|therapy)|tau|cau)|standard of care|care as usual"
+    r"|wait(ing)? ?list( control)?|wlc?|no intervention|untreated"
+)
+_TREATED = re.compile(r"(experimental|treatment|treated|intervention|active)( group| arm| treatment)?")
+_BENEFIT = re.compile(
+    r"\b(respon(se|ders?|ded)|remi(ssion|tted|tters?)|recover(y|ed)|cured?|success(ful)?|abstinen(ce|t)|quit(ting)?"
+    r"|smoking cessation|heal(ing|ed)|improve(ment|d)|relief|live births?|satisfaction|satisfied|quality of life"
+    r"|well ?being|adherence|eradication|resolution|alive)\b"
+)
+_TURNED_ROUND = re.compile(
+    r"\b(no|non|not|without|lack|loss|fail\w*|time|days?|duration|poor|incomplete|delayed|inadequate|adverse"
+    r"|relapse\w*|recurrence|death|after)\b"
+)
+
+
+def _plain(name: Any) -> str:
+    return " ".join(re.sub(r"[_\-\[\]]", " ", cells.tidy(name).casefold()).split())
+
+
+def is_usual_control(name: Any) -> bool:
+    """Say whether this is one of the commonest names of a control arm, which take precedence over the rest."""
+    return bool(_USUAL_CONTROL.fullmatch(_plain(name)))
+
+
+def sounds_like_control(name: Any) -> bool:
+    """Say whether this is the name of a control arm. A remark in brackets, such as "(n = 50)", is passed over."""
+    plain = _plain(cells.tidy(name).partition("(")[0])
+    return is_usual_control(plain) or bool(_OTHER_CONTROL.fullmatch(plain))
+
+
+def sounds_like_treatment(name: Any) -> bool:
+    """Say whether the name is a general word for the treated arm, such as "Experimental"."""
+    return bool(_TREATED.fullmatch(_plain(name)))
+
+
+def sounds_good(outcome: Any) -> bool:
+    """Say whether more of this outcome sounds like a benefit, as "Recovery" does and "Time to recovery" does not."""
+    return bool(_BENEFIT.search(_plain(outcome))) and not _TURNED_ROUND.search(_plain(outcome))

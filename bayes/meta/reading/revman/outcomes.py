@@ -1,0 +1,211 @@
+"""A review's analyses as one table, in which each outcome is a set of rows that RevMan pools."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from bayes.meta.reading.revman import labels, reconcile, scale
+from bayes.meta.reading.revman.analysis import FIGURES, NUMBERS, RESULT, Analysis, Kind, Stored, numbers
+from bayes.meta.reading.sheet import Sheet
+from bayes.report.words import listing
+from bayes.tables.problems import refuse
+from bayes.tables.record import Entry
+from bayes.tables.table import Table
+
+_NEEDED = {"events": ["n1i", "n2i"], "means": ["sd1i", "sd2i", "n1i", "n2i"], "estimates": ["se"], "o_e": ["se"]}
+_OTHER_ARM = {"ai": "ci", "n1i": "n2i", "m1i": "m2i", "sd1i": "sd2i"}
+_OTHER_ARM |= {second: first for first, second in _OTHER_ARM.items()}
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Rows that are pooled together. ``reason`` says why they are not the whole analysis."""
+
+    name: str
+    rows: pd.DataFrame
+    stored: Stored
+    reason: Entry | None = None
+
+
+def as_sheet(analyses: list[Analysis], source: str, notes: list[str]) -> Sheet:
+    filled = [each for each in analyses if each.rows]
+    names = Counter(each.name for each in filled)
+    numbered = len({each.comparison for each in filled}) > 1 or len(names) < len(filled)
+    frames, record, wholes, empty = [], [], dict[str, str](), [each for each in analyses if not each.rows]
+    for found in filled:
+        whole = f"{found.number} {found.name}" if numbered else found.name
+        if not (outcomes := list(_outcomes(found, whole))):
+            empty.append(found)
+        for name, frame, entries in outcomes:
+            frames.append(frame.assign(outcome=name, comparison=found.comparison))
+            record += [replace(entry, outcome=name) for entry in entries]
+            wholes |= {} if name == whole else {name: whole}
+    if not frames:
+        raise refuse("the review holds no trial's figures", "Export its data and analyses.", source)
+    if empty:
+        listed = listing(f"{each.number} {each.name}" for each in empty)
+        notes = [*notes, f"These analyses hold no figures that can be pooled, and were left out: {listed}."]
+    frame = pd.concat(frames).replace({"": None}).dropna(axis=1, how="all")
+    table = Table(frame, source, stated_decimal=".", notes=notes, record=record)
+    return Sheet(table, "revman", tuple(frame.columns), wholes=wholes)
+
+
+def _outcomes(found: Analysis, whole: str) -> Iterator[tuple[str, pd.DataFrame, list[Entry]]]:
+    """Yield the name, rows and record of each outcome in one analysis."""
+    blank = dict.fromkeys([*NUMBERS, "year", "only"])
+    rows = pd.DataFrame.from_dict({number: blank | row for number, row in found.rows.items()}, "index", object)
+    rows["subgroup"] = [None if key is None else found.subgroups[key][0] for key in rows["group"]]
+    kind = found.kind or scale.kind_of(numbers(rows))
+    found = replace(found, kind=kind, swapped=found.swapped and kind == "events")
+    measure, about_scale = scale.measure_of(found, numbers(rows))
+    rows = scale.with_estimates(rows, found, measure)
+    sized = (numbers(rows)[_NEEDED[kind]] != 0).all(axis=1)
+    switched_off = sized & _has_no_result(rows, kind)
+    shared = [about_scale, labels.direction(found.labels, found.comparison), _control(found), _swap(found)]
+    for part in _parts(found, rows, f"{whole} (non-event)" if found.swapped else whole):
+        own = part.rows.index
+        usable = (sized & ~switched_off)[own]
+        if not usable.any():
+            continue
+        kept, repeats = _told_apart(part.rows[usable])
+        check = reconcile.check(numbers(part.rows), usable, found, measure, part.stored)
+        entries = [*shared, part.reason, repeats, check]
+        entries.append(_left_out(part.rows["trial"][~sized[own]], "have a size, SD or standard error of 0"))
+        entries.append(_left_out(part.rows["trial"][switched_off[own]], "are switched off in this analysis"))
+        yield part.name, _our_columns(kept, found, measure), list(filter(None, entries))
+
+
+def _parts(found: Analysis, rows: pd.DataFrame, name: str) -> list[_Part]:
+    """Cut an analysis into the sets of rows that RevMan pools."""
+    overall = rows[(rows["only"] != "subgroup") | ~(rows["only"] == "overall").any()]
+    in_subgroups = rows[rows["only"] != "overall"]
+    groups = {key: in_subgroups[in_subgroups["group"].isin([key])] for key in found.subgroups}
+    groups = {key: own for key, own in groups.items() if len(own)}
+    if found.totals in ("all", None) and not _same_people_twice(overall, found):
+        return [_Part(name, overall, found.stored, _unknown_totals(found, groups))]
+
+    if found.totals in ("all", None):
+        text = "A trial stands in several subgroups, which may hold the same people, so each subgroup is an outcome."
+        reason = Entry("grouping", text, "inferred")
+    elif found.totals == "subgroups" and groups:
+        reason = Entry("grouping", "The file pools each subgroup alone, so each subgroup is an outcome.", "file")
+    else:
+        reason = Entry("grouping", "The file does not pool this analysis, so each trial is an outcome.", "file")
+    titles = _numbered(pd.Series([found.subgroups[key][0] for key in groups], dtype=object))
+    parts = [
+        _Part(f"{name}: {title}", own.assign(subgroup=None), found.subgroups[key][1], reason)
+        for title, (key, own) in zip(titles, groups.items(), strict=True)
+    ]
+    if len(loose := rows[rows["group"].isna() & ((rows["only"] != "overall") | (not groups))]):
+        parts.append(_Part(f"{name}: no subgroup" if parts else name, loose, Stored(), reason))
+    if found.totals == "none" or not groups:
+        return [each for part in parts for each in _each_trial(part)]
+    return parts
+
+
+def _each_trial(part: _Part) -> list[_Part]:
+    if len(part.rows) == 1:
+        return [replace(part, stored=Stored())]
+    trials = _numbered(part.rows["trial"])
+    return [
+        _Part(f"{part.name}: {trial}", part.rows.loc[[row]], Stored(), part.reason) for row, trial in trials.items()
+    ]
+
+
+def _same_people_twice(rows: pd.DataFrame, found: Analysis) -> bool:
+    """Say whether a trial stands in several subgroups, and nothing in the file shows that RevMan adds them up."""
+    if (rows.groupby("trial")["subgroup"].nunique() < 2).all():
+        return False
+    if found.stored.people:
+        figures = numbers(rows)
+        people = figures["n1i"] + figures["n2i"]
+        return bool(found.stored.people <= people.groupby(rows["trial"]).max().sum())
+    return found.totals is None
+
+
+def _unknown_totals(found: Analysis, groups: dict) -> Entry | None:
+    if found.totals or len(groups) < 2:
+        return None
+    text = (
+        "The file does not say whether RevMan totals these subgroups, and they were pooled as one outcome. If they are "
+        "different outcomes, give the whole data package or the .rm5 file, or keep one subgroup with `where`."
+    )
+    return Entry("grouping", text, "inferred", alarm="doubt")
+
+
+def _numbered(names: pd.Series) -> pd.Series:
+    """Put (1), (2) and so on after names that are repeated."""
+    places = (names.groupby(names).cumcount() + 1).astype(str)
+    return names.mask(names.duplicated(keep=False), names + " (" + places + ")")
+
+
+def _told_apart(rows: pd.DataFrame) -> tuple[pd.DataFrame, Entry | None]:
+    """RevMan pools each row of a trial that is entered twice as if it were a trial, with a control of its own."""
+    repeated = rows["trial"].duplicated(keep=False)
+    if not repeated.any():
+        return rows, None
+    text = (
+        f"These trials are entered more than once: {listing(rows['trial'][repeated].unique())}. As in RevMan, each "
+        "row was pooled as a trial with its own control group."
+    )
+    entry = Entry("grouping", text, "file", alarm="warning")
+    # A control group that was divided between the rows is smaller than the arms beside it.
+    sizes = numbers(rows).assign(trial=rows["trial"])
+    undivided = sizes.duplicated(["trial", "n2i"], keep=False) & (sizes["n2i"] > 0.75 * sizes["n1i"])
+    if len(suspect := [trial for trial, count in Counter(rows["trial"][undivided]).items() if count > 1]):
+        text += (
+            f" In {listing(suspect)}, the rows have control groups of the same size, so the same people may be counted "
+            "more than once. If they are, the interval is too narrow: keep one row of each trial with `where`."
+        )
+        entry = replace(entry, text=text, alarm="doubt")
+    return rows.assign(trial=_numbered(rows["trial"])), entry
+
+
+def _has_no_result(rows: pd.DataFrame, kind: Kind) -> pd.Series:
+    """Mark the trials that RevMan gives a result of zeros, although it could estimate them: their box is unticked."""
+    figures = numbers(rows)
+    zeros = rows[list(RESULT)].notna().all(axis=1) & (figures[list(RESULT)] == 0).all(axis=1)
+    events = figures["ai"] + figures["ci"]
+    has_no_ratio = (events == 0) | (events == figures["n1i"] + figures["n2i"]) if kind == "events" else False
+    return zeros & ~pd.Series(has_no_ratio, rows.index) & (figures["effect_upper"] != 0).any()
+
+
+def _left_out(trials: pd.Series, reason: str) -> Entry | None:
+    text = f"These trials {reason}, and were left out as they are in RevMan: {listing(trials, 40)}."
+    return Entry("left_out", text, "file", alarm="warning") if len(trials) else None
+
+
+def _control(found: Analysis) -> Entry:
+    first, second = found.labels.treated, found.labels.control
+    if labels.control_is_first(found.labels):
+        text = (
+            f"RevMan's first group is named '{first}', so it was taken as the control and '{second}' as the treatment. "
+            "The effect is therefore the reverse of the one in RevMan."
+        )
+        return Entry("control", text, "inferred", first, alarm="warning")
+    if first and second:
+        return Entry("control", f"The control is '{second}', and the treatment is '{first}'.", "file", second)
+    return Entry("control", "The control is RevMan's second group.", "file", "control")
+
+
+def _swap(found: Analysis) -> Entry | None:
+    text = "The file swaps events and non-events, so the people who did not have the event were counted."
+    return Entry("converted", text, "file") if found.swapped else None
+
+
+def _our_columns(rows: pd.DataFrame, found: Analysis, measure: str) -> pd.DataFrame:
+    assert found.kind
+    own, figures = rows[list(FIGURES["estimates" if found.kind == "o_e" else found.kind])], numbers(rows)
+    if found.swapped:
+        rest = {"ai": figures["n1i"] - figures["ai"], "ci": figures["n2i"] - figures["ci"]}
+        own = own.assign(**{name: values.fillna(own[name]) for name, values in rest.items()})
+    if "yi" in own:  # the sizes are only for show, and may be 0
+        sized = (figures[["n1i", "n2i"]] > 0).all(axis=1)
+        own = own.assign(n1i=own["n1i"].where(sized), n2i=own["n2i"].where(sized))
+    if labels.control_is_first(found.labels):
+        own = own.rename(columns=_OTHER_ARM)
+        own = own.assign(yi=(-figures["yi"]).fillna(own["yi"])) if "yi" in own else own
+    about = rows.filter(regex="^(trial|year|subgroup|bias: .*)$")
+    return about.join(own).assign(measure=None if found.kind == "events" else measure)

@@ -1,0 +1,79 @@
+"""The check of the rows that we read against the totals and the result that RevMan stored with them."""
+
+import numpy as np
+import pandas as pd
+
+from bayes.meta.reading.revman import arithmetic
+from bayes.meta.reading.revman.analysis import Analysis, Stored
+from bayes.report.words import figure, listing, span
+from bayes.tables.record import Entry
+
+
+def check(rows: pd.DataFrame, estimable: pd.Series, found: Analysis, measure: str, stored: Stored) -> Entry | None:
+    """Compare an outcome's figures, with its events as they were entered, with whatever the file stores for it."""
+    if rows.isna().any(axis=None):  # a cell is no number, and will be refused
+        return None
+    outcomes = [*_totals(rows, estimable, found, stored), *_result(rows[estimable], found, measure, stored)]
+    if differing := [text for agrees, text in outcomes if not agrees]:
+        text = (
+            f"The rows that were read do not agree with the file's own summary: {'; and '.join(differing)}. The file "
+            "may have been edited or misread, so compare the trials with RevMan's forest plot."
+        )
+        return Entry("check", text, "file", "differs", alarm="doubt")
+    agreeing = listing(text for _, text in outcomes)
+    return (
+        Entry("check", f"The rows agree with the file's own summary: {agreeing}.", "file", "agrees")
+        if outcomes
+        else None
+    )
+
+
+def _totals(rows: pd.DataFrame, estimable: pd.Series, found: Analysis, stored: Stored) -> list[tuple[bool, str]]:
+    """Versions of RevMan differ on whether a total counts a trial that has no estimate, so either will do."""
+    people, events = rows["n1i"] + rows["n2i"], rows["ai"] + rows["ci"]
+    counts = {"participants": (stored.people, [people.sum(), people[estimable].sum()])}
+    if found.kind == "events":
+        counts["participants"][1].append(people[estimable & (events > 0)].sum())
+        entered = [events.sum(), events[estimable].sum()]
+        counts["events"] = stored.events, [*entered, *([(people - events).sum()] if found.swapped else [])]
+    return [
+        (True, f"{total:,.0f} {name}")
+        if total in ours
+        else (False, f"they hold {ours[0]:,.0f} {name}, and the file's total is {total:,.0f}")
+        for name, (total, ours) in counts.items()
+        if total is not None
+    ]
+
+
+def _result(rows: pd.DataFrame, found: Analysis, measure: str, stored: Stored) -> list[tuple[bool, str]]:
+    method, kind = found.method, found.kind
+    if stored.effect is None or kind is None or not measure or (method.random is None and kind != "o_e"):
+        return []
+    if kind == "events" and not method.name:
+        return []
+    if kind == "events" and found.swapped:
+        rows = rows.assign(ai=rows["n1i"] - rows["ai"], ci=rows["n2i"] - rows["ci"])
+    ours = arithmetic.result(rows, kind, measure, method)
+    if ours is None:
+        return []
+    theirs = [stored.effect]
+    # Versions of RevMan differ in the interval of a risk difference where a cell is empty.
+    empty_cell = (
+        (rows[["ai", "ci"]] == 0).any(axis=None)
+        or (rows["ai"] == rows["n1i"]).any()
+        or (rows["ci"] == rows["n2i"]).any()
+    )
+    comparable = method.wald and not (kind == "events" and measure == "risk_difference" and empty_cell)
+    if stored.lower is not None and stored.upper is not None and comparable:
+        theirs += [stored.lower, stored.upper]
+    rounding = 0.005 if all(round(each, 2) == each for each in theirs) else 0.0005
+    allowed = rounding + 0.01 * (ours[0] - ours[1])
+    name = measure.replace("_", " ")
+    if np.allclose(ours[: len(theirs)], theirs, rtol=0.001, atol=allowed):
+        return [(True, f"a pooled {name} of {_shown(theirs)} by RevMan's method")]
+    given = _shown(list(ours[: len(theirs)]))
+    return [(False, f"by RevMan's method they give a pooled {name} of {given}, and the file has {_shown(theirs)}")]
+
+
+def _shown(result: list[float]) -> str:
+    return figure(result[0]) + (f" ({span(*result[1:])})" if result[1:] else "")

@@ -1,0 +1,186 @@
+"""Which rows of a table of trials are analysed: those that meet `where`, are of one outcome, and report it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes.meta.reading import wide
+from bayes.meta.reading.sheet import Sheet, with_columns
+from bayes.meta.reading.totals import AMOUNTS
+from bayes.meta.settings import PoolingSettings
+from bayes.report.words import listing
+from bayes.tables import cells, durations
+from bayes.tables.problems import InputError, refuse, suggest
+from bayes.tables.record import Entry
+from bayes.tables.remarks import doubt
+from bayes.tables.table import Table
+from bayes.tables.totals import flag_merged, is_total
+from bayes.tables.where import Where
+
+_NOT_REPORTED = re.compile(r"(?i)not (reported|measured|assessed|available|given|stated)|nd|no data")
+
+
+def kept_rows(sheet: Sheet, condition: str | None) -> Table:
+    """Return the rows that meet `where`, which may name a column by our header or by the user's."""
+    table = sheet.table
+    if not table.has("trial") or table.labels("trial").isna().all():
+        return table
+    flag_merged(table, AMOUNTS)
+    if table.has("control") and table.labels("trial").dropna().is_unique:  # each name stands once, on its first row
+        table = with_columns(table, {"trial": table.labels("trial").ffill()})
+    if condition:
+        where = Where(condition)
+        both = replace(
+            table,
+            frame=table.frame.assign(
+                **{theirs: table.raw(ours) for ours, theirs in sheet.written.items() if not table.has(theirs)}
+            ),
+        )
+        kept = where.holds(with_columns(both, {name: _spread(both, name) for name in where.columns if both.has(name)}))
+        table.notes += where.notes(table.source)
+        table.record += _left_out_by(condition, table, kept)
+        table = _keep(table, kept, AMOUNTS)
+    return table
+
+
+def _left_out_by(condition: str, table: Table, kept: np.ndarray) -> list[Entry]:
+    """Name the trials that `where` leaves out of each outcome, in whole or in part."""
+    rows = pd.DataFrame({"trial": table.labels("trial"), "kept": kept}).dropna()
+    entries = []
+    for outcome, own in rows.groupby(table.labels("outcome").fillna(""), sort=False):
+        share = own.groupby("trial", sort=False)["kept"].mean()
+        for what, trials in (
+            ("These trials", share.index[share == 0]),
+            ("Some rows of these trials", share.index[share % 1 > 0]),
+        ):
+            if len(trials):
+                text = f"{what} do not meet the condition {condition}: {listing(trials, 40)}."
+                entries.append(Entry("left_out", text, "user", outcome=str(outcome) or None))
+    return entries
+
+
+def with_own_record(table: Table) -> Table:
+    """Keep those of the record's entries that concern the outcomes in the table."""
+    outcomes = {None, *table.labels("outcome").dropna()}
+    return replace(table, record=[replace(each, outcome=None) for each in table.record if each.outcome in outcomes])
+
+
+def reporting(table: Table, figures: Sequence[str]) -> Table:
+    """Leave out the trials that have none of these figures of the outcome, in either form of table."""
+    columns = [name for figure in figures for name in (figure, *wide.PAIRS.get(figure, ())) if table.has(name)]
+    trial = table.labels("trial")
+    given = pd.Series(False, trial.index)
+    for name in columns:
+        given |= table.filled(name) & ~table.labels(name).fillna("").str.fullmatch(_NOT_REPORTED).astype(bool)
+    lacking = trial.notna() & ~(trial.isin(trial[given]) if table.has("control") else given)
+    if not lacking.any() or not given.any():
+        return table
+    if absent := [name for name in trial[lacking].unique() if name not in set(trial[given])]:
+        text = f"These trials do not report the outcome, and were left out: {listing(absent, 40)}."
+        table.record.append(Entry("left_out", text, "inferred", alarm="warning"))
+    if partly := [name for name in trial[lacking].unique() if name not in absent]:
+        text = f"Some rows of these trials have no figures, and were left out: {listing(partly, 40)}."
+        table.record.append(Entry("left_out", text, "inferred", alarm="warning"))
+    return replace(table, frame=table.frame[~lacking])
+
+
+def outcome_names(table: Table) -> pd.Series:
+    """Return each row's outcome, with its time where a trial reports the outcome at several."""
+    trial, names = table.labels("trial"), table.labels("outcome")
+    names = (names.fillna(names.groupby(trial).ffill()) if table.has("control") else names).fillna("")
+    names = names.groupby(names.map(cells.meaning)).transform("first")
+    arms = [table.labels(name) for name in ("arm", "treat2")]
+    repeated = pd.concat([trial, names, *arms], axis=1).duplicated()
+    if len(known := set(names) - {""}) == 1 and not pd.concat([trial, *arms], axis=1).duplicated().any():
+        return names.replace("", known.pop())
+    for column in ("timepoint", "followup"):
+        times = table.labels(column).groupby([trial, names]).ffill()
+        times = times.groupby(times.map(_length, na_action="ignore")).transform("first") if times.any() else times
+        several = (times.groupby([trial, names]).transform("nunique") > 1) & repeated
+        if (timed := names.isin(names[several])).any():
+            return names.mask(timed, (names + " at " + times.fillna("no stated time")).str.removeprefix(" at "))
+    return names
+
+
+def flag_unnamed(table: Table, names: pd.Series) -> None:
+    """Record a fault for each trial's row that names no outcome, where others do."""
+    if table.has("outcome") and (names != "").any():
+        blank = (names == "") & ~table.labels("trial").fillna("total").map(is_total)
+        table.flag(blank, "outcome", "the outcome is missing", "Fill it in, or leave the row out with `where`.")
+
+
+def _length(time: str) -> str:
+    """Return one text for all spellings of a time, such as 1 year and 12 months."""
+    try:
+        return f"{durations.years(time):.6g} years"
+    except InputError:
+        return cells.meaning(time)
+
+
+def _spread(table: Table, name: str) -> pd.Series:
+    """Fill a column's blanks from their trial, where it has one value a trial."""
+    values = table.raw(name).astype(object).where(table.filled(name))
+    of_trial = values.groupby(table.labels("trial"))
+    return values if (of_trial.nunique() > 1).any() else values.where(values.notna(), of_trial.transform("first"))
+
+
+def _keep(table: Table, kept: np.ndarray, amounts: Sequence[str]) -> Table:
+    """A trial's cell may stand on one arm alone, and must not go with it."""
+    trial, own = (
+        table.labels("trial"),
+        {cells.key(name) for name in (*amounts, "mean", "sd", "missing", "arm", "control", "treatment", "class")},
+    )
+    if table.has("control") and set(trial[kept]) & set(trial[~kept]):
+        several = table.has("outcome") and table.labels("outcome").groupby(trial).nunique().max() > 1
+        shared = [name for name in table.frame.columns if cells.key(name) not in own and not several]
+        table = with_columns(table, {name: _spread(table, name) for name in shared})
+    return replace(table, frame=table.frame[kept])
+
+
+def one_outcome(sheet: Sheet, settings: PoolingSettings, wanted: Sequence[str]) -> Table:
+    """Return the rows of the outcome to analyse. If none is named, it is the only one with a ``wanted`` column."""
+    table, named = sheet.table, sheet.named
+    trial, names, outcome = table.labels("trial"), outcome_names(table), settings.outcome
+    known = [name for name in names.unique() if name]
+    if named and not outcome:
+        fitting = names[pd.DataFrame({name: table.filled(name) for name in wanted}, names.index).any(axis=1)].unique()
+        outcome = fitting[0] if len(fitting) == 1 else None
+    chosen = (names.map(cells.meaning) == cells.meaning(outcome)).to_numpy(bool) & bool(outcome)
+    if chosen.any():
+        flag_unnamed(table, names)
+        if len(known) > 1:
+            table.notes.append(f"Of the table's {len(known)} outcomes, only '{outcome}' was analysed.")
+        return replace(table, frame=table.frame[chosen])
+    if parts := [part for part, whole in sheet.wholes.items() if cells.meaning(whole) == cells.meaning(outcome)]:
+        return _whole_analysis(table, parts)
+    remedy = f"Say which to analyse with `outcome`. {suggest(outcome or '', known)}"
+    overlap = (names.groupby(trial).nunique() > 1).any() and len(known) > 1
+    # A column that describes each trial's outcome in its own words leaves the setting free to name them all.
+    if outcome and known and (named or overlap or len(known) <= max(2, trial.nunique() / 2)):
+        raise refuse(f"the table has no outcome '{outcome}'", remedy, table.source)
+    if overlap or (named and len(known) > 1):
+        cause = "their people would count twice" if overlap else "they cannot be pooled"
+        raise refuse(f"the trials report {len(known)} outcomes, and {cause}", remedy, table.source)
+    if 1 < len(known) <= trial.nunique() / 2 and "outcome" not in (settings.formula or "").lower():
+        text = f"Trials of {len(known)} outcomes were pooled as one: {listing(known)}."
+        table.notes.append(doubt(f"{text} Pick one with `outcome`, or compare them with `formula`."))
+    return table
+
+
+def _whole_analysis(table: Table, parts: list[str]) -> Table:
+    """Return the rows of a RevMan analysis that the user has named, although the file keeps its parts apart."""
+    rows = table.frame[table.labels("outcome").isin(parts)]
+    if len(parts) == 1:
+        return replace(table, frame=rows)
+    if rows["trial"].duplicated().any():
+        remedy = f"Choose one part with `outcome`. {suggest('', parts)}"
+        raise refuse("the file does not total this analysis, and its people would count twice", remedy, table.source)
+    text = (
+        "The file does not total this analysis, and it was pooled only because `outcome` names it. Its parts may not "
+        f"belong together: {listing(parts)}."
+    )
+    record = [entry for entry in table.record if entry.topic != "grouping" and entry.value != "agrees"]
+    return replace(table, frame=rows, record=[*record, Entry("grouping", text, "user", alarm="doubt")])

@@ -1,0 +1,155 @@
+"""Tables whose headers each name a figure and an arm, as "N.2", "r[,3]", "events_control" and "Placebo N" do."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from bayes.meta.reading import names, wide
+from bayes.meta.reading.sheet import ARM_STEP, Sheet, renamed
+from bayes.tables import cells
+from bayes.tables.table import Table
+
+_FIGURES = {
+    "events": "events, event, r, k, responders, cases",
+    "n": "n, total, sample size, size, participants",
+    "person_time": "person time, person years, exposure",
+    "mean": "mean, m, y",
+    "sd": "sd, std dev",
+    "arm_se": "se, sem, std err",
+    "arm_lower": "ci lower, lower, lci",
+    "arm_upper": "ci upper, upper, uci",
+    "median": "median, med",
+    "q1": "q1",
+    "q3": "q3",
+    "min": "min, minimum",
+    "max": "max, maximum",
+    "treatment": "t, trt, treat, treatment",
+}
+_WORDS = [(tuple(words.split()), figure) for figure, all_words in _FIGURES.items() for words in all_words.split(", ")]
+_TREATED = {"e", "t", "i", "exp", "experimental", "int", "intervention", "trt", "treat", "treatment", "treated", "tx"}
+_CONTROL = {"c", "ctl", "ctrl", "con", "cont", "control", "comparator"}
+_NO_ARM = re.compile(r"(?i)\b(age|baseline|total|overall|all|difference|change|ratio)\b")
+
+type _Arms = dict[str, dict[str, str]]
+"""For each arm's label, the header of each of its figures."""
+
+
+def stacked(sheet: Sheet, against: str | None, *, by_treatment: bool) -> Sheet | None:
+    """Return the table with a row for each arm, if its rows hold arms with names of their own. Else return None.
+
+    The names stand in cells, as in MetaInsight and WinBUGS, or in the headers, as over two rows.
+    """
+    table, arms = sheet.table, _arms(sheet.table)
+    numbered = {label: arms[label] for label in sorted(filter(str.isdecimal, arms), key=int)}
+    numbered = {label: own for label, own in numbered.items() if "treatment" in own}
+    if len(numbered) > 1 and any(len(own) > 1 for own in numbered.values()):
+        third = any(table.filled(own["treatment"]).any() for own in list(numbered.values())[2:])
+        return _stack(sheet, numbered) if third or not table.has("treat1") else None  # netmeta's rows are pairs
+    named = {label: own for label, own in arms.items() if _is_whole(own) and not _NO_ARM.search(label)}
+    if len(named) < 2 or _sides(arms) or any(map(str.isdecimal, named)):
+        return None
+    has_control = any(
+        names.sounds_like_control(each) or cells.meaning(each) == cells.meaning(against) for each in named
+    )
+    return _stack(sheet, named) if has_control or by_treatment else None
+
+
+def paired(table: Table, written: dict[str, str]) -> Table:
+    """Give our names to the columns of a treated and a control arm, such as "events_exp" and "events_ctrl"."""
+    if not (sides := _sides(_arms(table))):
+        return table
+    known = any(map(table.has, ("ai", "x1i", "m1i")))
+    lenient = replace(table, problems=[])
+    if not known and any("events" in side and (lenient.numbers(side["events"]) % 1 > 0).mean() > 0.5 for side in sides):
+        return table  # "r1" and "r2" may be risks or correlations
+    if not (known or all(map(_is_whole, sides))):
+        return table
+    for figure in (each for each in sides[0] if each in sides[1] and each != "treatment"):
+        if not (known and figure in ("events", "person_time")) and not any(map(table.has, wide.PAIRS[figure])):
+            for ours, side in zip(wide.PAIRS[figure], sides, strict=True):
+                table = renamed(table, ours, side[figure], written)
+    return table
+
+
+def _arms(table: Table) -> _Arms:
+    arms: _Arms = {}
+    for header in table.frame.columns:
+        if parsed := _parsed(header):
+            figure, label = parsed
+            own = arms.setdefault(next((each for each in arms if each.casefold() == label.casefold()), label), {})
+            if figure == "n" and "n" in own and own["n"].casefold() == header.casefold():  # as in "n/N"
+                own["n"], own["events"] = sorted([own["n"], header])
+            own.setdefault(figure, header)
+    return arms
+
+
+def _parsed(header: str) -> tuple[str, str] | None:
+    """Return the figure and the arm's label that a header names, if it names both."""
+    words = re.findall(r"(?<![^\W_])[qQ][13](?!\d)|[^\W\d_]+|\d+", header)
+    lowered = tuple(word.casefold() for word in words)
+    for own, figure in _WORDS:
+        for rest in (
+            words[len(own) :] * (lowered[: len(own)] == own),
+            words[: -len(own)] * (lowered[-len(own) :] == own),
+        ):
+            label = " ".join(word for word in rest if word.casefold() not in ("g", "group", "arm"))
+            if label and (figure != "treatment" or label.isdecimal()):
+                return figure, label
+    return None
+
+
+def _is_whole(arm: dict[str, str]) -> bool:
+    """Say whether these figures are enough for an arm."""
+    if "events" in arm:
+        return "n" in arm or "person_time" in arm
+    return ("mean" in arm or "median" in arm) and ("n" in arm or "arm_se" in arm)
+
+
+def _sides(arms: _Arms) -> tuple[dict[str, str], dict[str, str]] | None:
+    """Return the treated arm's columns and the control's, where labels such as "exp" and "ctrl" tell them."""
+    by_role = [[own for label, own in arms.items() if label.casefold() in role] for role in (_TREATED, _CONTROL)]
+    if all(by_role):
+        treated, control = ({name: own[name] for own in role for name in own} for role in by_role)
+        return treated, control
+    control_label = next((label for label in ("2", "0") if label in arms), None)
+    return (arms["1"], arms[control_label]) if "1" in arms and control_label else None
+
+
+def _stack(sheet: Sheet, arms: _Arms) -> Sheet:
+    table = sheet.table
+    shared = table.frame.drop(columns=[header for own in arms.values() for header in own.values()])
+    shared = shared.drop(columns=[name for name in shared if cells.key(name) in map(cells.key, [*_FIGURES, "arm"])])
+    if not table.has("trial"):
+        shared = shared.assign(trial="Row " + shared.index.to_series().astype(str))
+    parts = []
+    for place, (label, own) in enumerate(arms.items()):
+        figures = pd.DataFrame({name: table.frame[header] for name, header in own.items()})
+        present = pd.concat(map(table.filled, own.values()), axis=1).any(axis=1)
+        part = pd.concat([figures if "treatment" in own else figures.assign(treatment=label), shared], axis=1)[present]
+        parts.append(part.set_axis(part.index + place * ARM_STEP))
+    frame = pd.concat(parts)
+    frame = frame.loc[sorted(frame.index, key=lambda number: divmod(number, ARM_STEP)[::-1])]
+    _check_number_of_arms(table, frame)
+    long = replace(table, frame=frame, stated_decimal=table.decimal)
+    rows, treatment = frame.index.to_numpy() % ARM_STEP, long.labels("treatment")
+    repeat = treatment.groupby([rows, treatment.fillna("")]).cumcount() + 1  # two arms may have one treatment
+    frame = frame.assign(arm=treatment.mask(repeat > 1, treatment + " (" + repeat.astype(str) + ")"))
+    frame = frame[~frame.map(cells.meaning).duplicated()]  # a trial given pair by pair repeats its arms
+    by_arm = [
+        own | {"arm": own.get("treatment", "arm"), "total_events": own.get("events", "")} for own in arms.values()
+    ]
+    return replace(sheet, table=replace(long, frame=frame), written_by_arm=by_arm)
+
+
+def _check_number_of_arms(table: Table, frame: pd.DataFrame) -> None:
+    """WinBUGS tables state each trial's number of arms."""
+    if table.has("na[]"):
+        found = pd.Series(frame.index % ARM_STEP).value_counts().reindex(table.frame.index, fill_value=0)
+        table.flag(
+            abs(table.counts("na[]") - found) > 0,
+            "na[]",
+            lambda row: f"the row has figures for {found[row]} arms, and not the number given here",
+            "Correct the number, or fill in the missing arm.",
+        )
+        table.check()

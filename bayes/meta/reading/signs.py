@@ -1,0 +1,40 @@
+"""The sign of given estimates, checked against the arms' own figures in the same rows."""
+
+import pandas as pd
+
+from bayes.report.words import listing, plural
+from bayes.tables.record import Entry
+
+REVERSED, UNKNOWN = "reversed", "sign unknown"
+"""The values of the record's entries for estimates that were reversed, and for those whose sign nothing shows."""
+_NEAR_ZERO = 0.05
+
+
+def against_means(given: pd.Series, own: pd.Series, trial: pd.Series, header: str) -> tuple[bool, list[Entry]]:
+    """Say whether the estimates are control less treated, and so must be reversed, with entries for the record.
+
+    ``own`` is treated less control from the means, in units of the SD. A row where that is near 0 shows nothing.
+    """
+    product = (given * own)[own.abs() > _NEAR_ZERO].dropna()
+    same, opposite = product > 0, product < 0
+    if not (same | opposite).any():
+        return False, []
+    reverse = opposite.sum() > same.sum()
+    if reverse:
+        text = (
+            f"In {opposite.sum():,} of {plural(len(product), 'row')}, '{header}' has the opposite sign to the treated "
+            "mean less the control mean. Every estimate was reversed, so that a negative one means lower scores with "
+            "treatment."
+        )
+        entries = [Entry("converted", text, "inferred", REVERSED, alarm="warning")]
+    else:
+        text = f"In {same.sum():,} of {plural(len(product), 'row')}, '{header}' has the sign of treated less control."
+        entries = [Entry("check", text, "file", "agrees")]
+    if (odd := same if reverse else opposite).any():
+        text = (
+            f"In {listing(trial[odd.index[odd]].unique())}, the sign of '{header}' stands in the opposite relation to "
+            "the means from that in the other trials. Check whether the scale runs the other way there, or a sign is "
+            "wrong."
+        )
+        entries.append(Entry("check", text, "file", "differs", alarm="doubt"))
+    return bool(reverse), entries
