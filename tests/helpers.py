@@ -40,3 +40,22 @@ def at(model, **values):
 
 def numerical_gradient(function, point, step=1e-5):
     return np.array([(function(point + h) - function(point - h)) / (2 * step) for h in step * np.eye(len(point))])
+
+
+def doubts(model):
+    """Return the doubts that a model has from reading its table."""
+    return [str(note) for note in model.notes if getattr(note, "part", None) == "answer"]
+
+
+def entries(model, topic):
+    return [entry for entry in model.reading if entry["topic"] == topic]
+
+
+def pooled(model, name=None, method="reml"):
+    """Return a frequentist estimate and its 95% limits, as a ratio where it is pooled as a logarithm."""
+    name, quick = name or model.effect, model if model.name == "effects" else model.variant(bootstrap=20)
+    (row,) = (
+        row for row in quick.frequentist(np.random.default_rng(0)) if (row["name"], row["method"]) == (name, method)
+    )
+    figures = row["estimate"] + 1.959964 * row["se"] * np.array([0, -1, 1])
+    return tuple(np.exp(figures) if name.startswith("log_") else figures)

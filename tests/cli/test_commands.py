@@ -3,7 +3,9 @@ import os
 import subprocess
 import sys
 from dataclasses import fields
+from pathlib import Path
 
+import pandas as pd
 import pytest
 from helpers import SELF_HARM, python
 
@@ -103,3 +105,31 @@ def test_a_remedy_names_the_flag(here, capsys):
     (here / "t.csv").write_text("time,status\n3,Died\n4,Alive\n")
     assert main(["frailty", "t.csv", "--formula", "1", "--stop", "time", "--event", "status"]) == 2
     assert "with --event-value" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [("effects", "estimates.csv"), ("effects", "effect_sizes.csv"), ("review", "1-the-outcome/estimates.csv")],
+)
+def test_an_output_never_overwrites_the_data(here, capsys, command, name):
+    (here / name).parent.mkdir(exist_ok=True)
+    (here / name).write_text(table := "trial,yi,se\nA,0.2,0.1\nB,0.3,0.1\n")
+    assert main([command, name, "--out", "."]) == 2
+    message = capsys.readouterr().err
+    assert "would overwrite" in message and "Sampling" not in message and (here / name).read_text() == table
+
+
+def test_ctrl_c_after_the_swap_names_the_files_that_changed(here, capsys, monkeypatch):
+    from bayes.cli import commands
+
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    (here / "e.csv").write_text("trial,yi,se\nMüller,0.2,0.1\nB,0.3,0.1\n", encoding="utf-8")
+    monkeypatch.setattr(commands, "_remark", interrupt)
+    assert main(["effects", "e.csv", "--seed", "1", "--skip", "trials_alone", "prior_checks"]) == 130
+    message = capsys.readouterr().err
+    assert "already written" in message and "unchanged" not in message
+    written = {path.relative_to("out").as_posix() for path in Path("out").rglob("*.*")}
+    assert {name for name in written if not name.endswith((".svg", ".pdf"))} == set(bayes.Effects("e.csv").outputs)
+    assert pd.read_excel("out/tables.xlsx", "effect_sizes")["trial"][0] == "Müller"
