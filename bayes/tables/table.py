@@ -182,10 +182,13 @@ class Table:
             values = pairs.parsed(
                 name, lambda pair: cells.count_of(pair[0], pair[1], self.number), required=required, dtype=float
             )
-        if self.unit(name) in ("%", "percent"):
+        marked = self.unit(name) in ("%", "percent") or "%" in (self.header(name) or "")
+        if marked and not any(
+            re.search("[%(/]", cells.tidy(getattr(cell, "shown", cell))) for cell in self._sample(name)
+        ):
             first = values.notna()[:1].reindex(values.index, fill_value=False)
             remedy = "Give counts, or write % in each cell."
-            self.flag(first, name, "the row of units says that this is a percentage", remedy)
+            self.flag(first, name, "its header or its unit says that this is a percentage", remedy)
         wrong = (values % 1 > 0) | (values < least) | (values > MAX_COUNT)
         self.flag(wrong, name, "{} is not a count", f"Give a whole number, {least} or more.")
         return values.mask(wrong)

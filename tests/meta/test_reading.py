@@ -68,9 +68,15 @@ def test_headers_that_name_an_arm(headers, order):
     assert arms(bayes.Trials(table.iloc[::order, ::order])) == arms(bayes.Trials(COUNTS))
 
 
-@pytest.mark.parametrize("names", ["treat1 event1 n1 treat2 event2 n2", "T.1 R.1 N.1 T.2 R.2 N.2"])
+@pytest.mark.parametrize(
+    "names", ["treat1 event1 n1 treat2 event2 n2", "T.1 R.1 N.1 T.2 R.2 N.2", "group1 r1 n1 group2 r2 n2"]
+)
 def test_placebo_is_the_control_wherever_it_stands(names):
-    rows = [["Drug", 4, 50, "Placebo", 9, 52], ["Placebo", 12, 75, "Drug", 10, 80], ["Waitlist", 5, 40, "Drug", 3, 41]]
+    rows = [
+        ["Drug", 4, 50, "Placebo", 9, 52],
+        ["Placebo", 12, 75, "Drug", 10, 80],
+        ["Placebo + diet", 5, 40, "Drug + diet", 3, 41],
+    ]
     table = pd.DataFrame(rows, columns=names.split()).assign(study=[*"ABC"])
     assert arms(bayes.Trials(table)) == arms(bayes.Trials(COUNTS))
 
@@ -171,6 +177,9 @@ def test_a_given_design_effect_is_that_of_its_icc(model):
         ({"design": ["crossover", "parallel"]}, "crossover trials were analysed as if"),
         ({"Reported ICC": [0.05, None]}, "Reported ICC"),
         ({"Design effect (DE)": [2, None]}, "Design effect (DE)"),
+        ({"Unit of randomisation": ["school", "pupil"]}, "no ICC"),
+        ({"endpoint": ["OS", "PFS"]}, "OS and PFS"),
+        ({"outcome": ["Death", "Rash"]}, "2 outcomes were pooled"),
         ({"exclude": ["yes", "no"]}, "marks A as excluded"),
         ({"direction": [1, -1]}, "'direction' was not used"),
         ({"reversed": ["no", "yes"]}, "marks B as reversed"),
@@ -191,7 +200,7 @@ def test_an_outcome_that_sounds_good(outcome, doubted):
 def test_the_means_show_the_sign_of_any_estimate():
     table = pd.concat([MEANS, MEANS.assign(trial=[*"CD"])]).assign(yi=[0.87, 0.43, 0.87, -0.43], vi=0.09)
     model = bayes.Effects(table)
-    assert list(model.data.sizes[0]) == [-0.87, -0.43, -0.87, 0.43] and doubts(model)[0].startswith("In D, the sign")
+    assert list(model.data.sizes[0]) == [-0.87, -0.43, -0.87, 0.43] and doubts(model)[0].startswith("In D, 'yi' and")
 
 
 def test_two_controls_of_one_treatment_are_averaged():
@@ -225,7 +234,7 @@ def test_means_that_may_be_counts_are_fitted_with_a_doubt():
 @pytest.mark.parametrize(
     ("command", "table", "shown"),
     [
-        ("trials", COUNTS.set_axis(["Paper", "a", "b", "c", "d"], axis=1), "Control: control, 9 of 52"),
+        ("trials", COUNTS.set_axis(["Paper", "a", "b", "c", "d"], axis=1), "Control: control, 9 of 61"),
         (
             "review",
             COUNTS.set_axis(["Paper", "Dead on drug", "Patients on drug", "Dead on sham", "Patients on sham"], axis=1),
@@ -254,3 +263,73 @@ def test_subgroups_leave_the_overall_result_alone():
     assert fit.summary().loc["difference", "mean"] == plain.summary().loc["difference", "mean"]
     means = fit.summary().loc[["subgroup_difference[subgroup=x]", "subgroup_difference[subgroup=y]"], "median"]
     assert list(means) == pytest.approx([-0.95, 0.05], abs=0.1)
+
+
+@pytest.mark.parametrize("labels", [("0", "1", "2"), ("Control", "Group 1", "Group 2"), ("ctrl", "exp", "exp 2")])
+def test_no_third_arm_is_lost(labels):
+    figures = {
+        f"{name} {label}": value
+        for label, events in zip(labels, (30, 20, 10), strict=True)
+        for name, value in (("events", events), ("n", 100))
+    }
+    assert arms(bayes.Trials(pd.DataFrame({"study": ["A"]} | figures))) == [[20, 100], [10, 100], [30, 100]]
+
+
+def test_a_baseline_or_another_outcome_is_no_arm():
+    labels = ["Drug", "Placebo", "Drug pre", "Placebo pre", "Drug sleep", "Placebo sleep"]
+    figures = {f"{label} {name}": 10 + i for i, label in enumerate(labels) for name in ("mean", "SD", "n")}
+    assert list(bayes.Effects(pd.DataFrame({"study": ["A"]} | figures)).data.arms["arm"]) == ["Drug", "Placebo"]
+
+
+@pytest.mark.parametrize(
+    ("headers", "more", "cause"),
+    [
+        (["Study", "Drug events (%)", "Drug N", "Placebo events (%)", "Placebo N"], {}, "percentage"),
+        (["Study", "Drug events", "Drug N", "Placebo events", "Placebo N"], {"Drug participants": 99}, "same figure"),
+    ],
+)
+def test_counts_that_may_be_something_else_are_refused(headers, more, cause):
+    assert cause in problems(bayes.Trials, COUNTS.set_axis(headers, axis=1).assign(**more))[0].message
+
+
+def test_events_out_of_a_total_in_one_cell():
+    cells = {"Study": [*"ABC"], "Lotion n/N": ["4/50", "10/80", "3/41"], "Placebo (n/N)": ["9/52", "12/75", "5/40"]}
+    assert arms(bayes.Trials(pd.DataFrame(cells))) == arms(bayes.Trials(COUNTS))
+
+
+@pytest.mark.parametrize(
+    ("columns", "z"),
+    [
+        ({"HR (95% CI)": "0.80 (0.64–1.00)"}, 1.96),
+        ({"HR": 0.8, "95% CI": "0.64 to 1.00"}, 1.96),
+        ({"HR": 0.8, "90% CI lower": 0.64, "90% CI upper": 1}, 1.645),
+        ({"HR": 0.8, "lower": 0.64, "upper": 1, "CI": "90%"}, 1.645),
+        ({"ES": 0.8, "lower": 0.64, "upper": 1, "Effect measure": "HR"}, 1.96),
+        ({"HR": 0.8, "lower": 0.64, "upper": 1, "intervention": "Drug", "events": 40, "var": 2}, 1.96),
+    ],
+)
+def test_a_hazard_ratio_as_reviewers_type_it(columns, z):
+    model = bayes.Effects(pd.DataFrame({"study": ["A"]} | columns))
+    assert model.effect == "log_hazard_ratio"
+    assert (*model.data.sizes[0], *model.data.errors) == pytest.approx((np.log(0.8), np.log(1.25) / z), rel=0.001)
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        {"Higher score is better?": ["Y", "N"]},
+        {"lower_is_better": [False, True]},
+        {"Direction of benefit": ["higher", "lower"]},
+        {"direction": ["lower is worse", "higher scores are worse"]},
+    ],
+)
+def test_ways_to_say_which_way_a_scale_runs(column):
+    assert list(np.sign(bayes.Effects(MEANS.assign(**column)).data.sizes[0])) == [1, -1]
+
+
+def test_a_comparison_of_two_treated_arms_adds_nobody():
+    table = pd.DataFrame({"condition_arm1": ["cbt", "pst", "cbt"], "condition_arm2": ["wl", "wl", "pst"]})
+    model = bayes.Effects(
+        table.assign(**{"study": "Ash", ".g": [-0.8, -0.7, -0.1], ".g_se": 0.2, "n_arm1": 50, "n_arm2": 50})
+    )
+    assert list(model.data.sizes[0]) == [-0.8, -0.7] and "150 people" in model.data.size()

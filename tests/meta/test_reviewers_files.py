@@ -28,6 +28,11 @@ def test_a_pooled_estimate_is_no_trial(name):
         (("Favours tight control", "Favours loose control", "Tight control", "Loose control"), "bad"),
         (("Favours no treatment", "Favours treatment", "", ""), "good"),
         (("Favours [experimental]", "Favours [control]", "Drug", "Sham"), "bad"),
+        (("Favours treatment", "Favours control", "Aspirin", "No treatment"), "bad"),
+        (("Favours treatment", "Favours control", "Surgery", "Medical treatment"), "bad"),
+        (("Favours combination", "Favours surgery alone", "Chemotherapy + surgery", "Control"), "bad"),
+        (("Favours chemo", "Favours surgery", "Chemotherapy + surgery", "Control"), None),
+        (("Long course", "Short course", "Short course", "Long course"), "good"),
         (("Worse with control", "Worse with drug", "Drug", "Control"), None),
     ],
 )

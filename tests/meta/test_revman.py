@@ -147,3 +147,8 @@ def test_an_unpacked_package_and_its_data_rows_alone(tmp_path):
     assert list(models(tmp_path)) == list(models(FILES / "web_totals_off.zip"))
     (alone,) = models(next(tmp_path.glob("*/*data-rows.csv"))).values()
     assert "does not say whether RevMan totals" in doubts(alone)[0]
+
+
+def test_a_swap_turns_the_assumed_direction_too(rm5):
+    model = bayes.Trials(rm5('SWAP_EVENTS="YES"', counts(ASPIRIN)))
+    assert model.data.events[0] == 615 - 49 and model.settings.events_are == "good" and model.assumed()

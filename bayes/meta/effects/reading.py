@@ -58,6 +58,8 @@ def _read(table: Table, settings: Settings, notes: list[str]) -> EffectData:
     has_scores = table.has("mean") or table.has("median")
     spread = any(map(table.has, summaries.COLUMNS))
     table.require("trial", "arm", "control", *(() if column or (has_scores and spread) else ("n", "mean", "sd")))
+    if column and not has_scores and not any(map(table.has, ("se", "vi"))):
+        table.require("lower", "upper")
     arms = arm_table.read_arms(table, n_needed=False)
     given = table.filled(column or "yi") & (arms["control"] == 0)
     own = _from_means(table, arms, given)

@@ -13,8 +13,8 @@ from bayes.tables.problems import refuse, suggest
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
-_FIRST_ARM = ("arm", "treat1", "treatment", "intervention", "tx")
-_SECOND_ARM = ("control_arm", "treat2", "comparator", "comparison")
+_FIRST_ARM = ("arm", "treat1", "treatment", "intervention", "tx", "group1", "arm1", "intervention1", "drug1", "name1")
+_SECOND_ARM = ("control_arm", "treat2", "comparator", "comparison", "group2", "arm2", "intervention2", "drug2", "name2")
 
 
 def marked(sheet: Sheet, against: str | None) -> Table:
@@ -27,8 +27,8 @@ def marked(sheet: Sheet, against: str | None) -> Table:
         control = arms.map(cells.meaning) == cells.meaning(against)
         entry = Entry("control", "", "user")
     else:
-        usual = arms.map(names.is_usual_control).astype(bool)
-        control = usual | (arms.map(names.sounds_like_control).astype(bool) & ~trial.isin(trial[usual]))
+        rank = arms.map(lambda name: names.rank_as_control(name) + names.is_usual_control(name)).astype(int)
+        control = (rank > 0) & (rank == rank.groupby(trial).transform("max"))
         entry = Entry(
             "control", "It was chosen by its name. If that is wrong, set `against`.", "inferred", alarm="warning"
         )
@@ -52,7 +52,14 @@ def second_in_each_row(table: Table, written: dict[str, str], against: str | Non
     if against:
         is_first, is_second = (side.map(cells.meaning) == cells.meaning(against) for side in (first, second))
     else:
-        is_first, is_second = (side.map(names.sounds_like_control).astype(bool) for side in (first, second))
+        lead = first.map(names.rank_as_control).astype(int) - second.map(names.rank_as_control).astype(int)
+        is_first, is_second = (lead > 0) & (second != ""), lead < 0
+        if (alone := (second == "") & first.str.contains(r"(?i)^(?:placebo|sham)$")).any():
+            text = (
+                f"In {listing(table.labels('trial')[alone].unique())}, the treated arm is named as a control. If it is "
+                "the control, the effect is reversed there: name it with `against`."
+            )
+            table.record.append(Entry("check", text, "file", "differs", alarm="doubt"))
     if against and not (is_first | is_second).any():
         table.notes.append("`against` was not used, since no row names that arm. Each row's second arm is its control.")
         return second_in_each_row(table, written, None)

@@ -11,8 +11,9 @@ from bayes.tables import cells
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
-_DESIGN = ("design", "study_design", "trial_design", "study_type", "trial_type", "unit_of_randomization")
-_WORDS = {"cluster": "cluster", "crossover": "cross.?over|paired|split.?mouth"}
+_DESIGN = re.compile("design|type|randomi[sz]|allocation|rct")
+_WORDS = {"cluster": r"cluster|c-?rct", "crossover": "cross.?over|paired|split.?mouth"}
+_GROUPS = re.compile("(?i)school|class|practice|clinic|hospital|ward|village|communit|household|famil|cent(re|er)|site")
 _CORRELATION = ("correlation", "r", "ri", "corr")
 
 
@@ -64,7 +65,8 @@ def crossovers(table: Table, arms: pd.DataFrame, with_means: pd.Series) -> pd.Da
         text = f"These crossover trials were analysed as paired, with the correlation in '{table.header(name)}': "
         table.record.append(Entry("converted", f"{text}{listing(trial[paired].unique(), 40)}.", "file"))
     _doubt_unpaired(table, trial[crossed & with_means & ~paired], "Give the correlation in a column `correlation`.")
-    if not any(map(table.has, (*_DESIGN, "crossover"))) and table.filled(name).any():
+    has_design = any(re.search("design|crossover", cells.key(header)) for header in table.frame.columns)
+    if not has_design and not crossed.any() and (table.filled(name) & with_means).any():
         text = (
             f"The column '{table.header(name)}' was not used. If it is the correlation within crossover trials, mark "
             "them as crossover in a column `design`."
@@ -94,9 +96,11 @@ def _of_design(table: Table, trial: pd.Series, design: str) -> list[str]:
     pattern = re.compile(rf"(?i)(?<!non-)(?<!non )(?<!not )\b({_WORDS[design]})")
     found = pd.Series(False, trial.index)
     for header in table.frame.columns:
-        if cells.key(header) in map(cells.key, _DESIGN):
+        if _DESIGN.search(cells.key(header)):
             found |= lenient.labels(header).fillna("").map(lambda text: bool(pattern.search(text))).astype(bool)
-        elif re.fullmatch(rf"(is)?{design}(ed|rct|trial|randomi[sz]ed|design)?", cells.key(header)):
+        if design == "cluster" and re.fullmatch("unitofrandomi[sz]ation|randomi[sz]ationunit", cells.key(header)):
+            found |= lenient.labels(header).fillna("").str.match(_GROUPS).astype(bool)
+        if re.fullmatch(rf"(is)?{design}(ed|rct|trial|randomi[sz]ed|design)?", cells.key(header)):
             flags = replace(table, problems=[]).flags(header)
             found |= (flags == 1) & (flags.notna() == table.filled(header)).all()
     return list(trial[found].dropna().unique())

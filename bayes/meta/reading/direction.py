@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import pandas as pd
@@ -16,12 +17,10 @@ from bayes.tables.table import Table
 
 type Figures = Literal["events", "values"]
 
-_YES_MEANS = {"higher_is_better": "good", "higher_better": "good", "high_is_good": "good", "lower_is_worse": "good"}
-_YES_MEANS |= {"lower_is_better": "bad", "lower_better": "bad", "higher_is_worse": "bad", "higher_worse": "bad"}
-_IN_WORDS = ("events_are", "direction", "scale_direction")
+_QUESTION = re.compile(r"(?:is|are)?(high|low)[a-z]*?(better|good|worse|bad)")
+_IN_WORDS = re.compile(r"eventsare|better|[a-z]*direction[a-z]*")
 _PHRASE = re.compile(r"(high|more|increas|low|less|fewer|decreas)\w*(?: scores?| values?)?(?: is| are| =)? ?(\w*)")
 _OTHER = {"good": "bad", "bad": "good"}
-COLUMNS = (*_YES_MEANS, *_IN_WORDS)
 
 
 def better(value: str, figures: Figures) -> str:
@@ -102,12 +101,18 @@ def _contradictions(
 def _by_row(table: Table) -> tuple[str | None, pd.Series]:
     """Return the header of any column that gives the direction, and "good" or "bad" for each row."""
     trial = table.labels("trial")
-    for name in (name for name in COLUMNS if table.filled(name).any()):
-        attempt = table if name in _YES_MEANS else replace(table, problems=[])
-        if name in _YES_MEANS:
-            values = attempt.flags(name).map({1: _YES_MEANS[name], 0: _OTHER[_YES_MEANS[name]]}).astype(object)
+    for name in table.frame.columns:
+        key = cells.key(name)
+        if not (_QUESTION.fullmatch(key) or _IN_WORDS.fullmatch(key)) or not table.filled(name).any():
+            continue
+        if question := _QUESTION.fullmatch(key):
+            if_yes, attempt = _meaning(question[1], question[2]), table
+            values = table.flags(name).map({1: if_yes, 0: _OTHER[if_yes]}).astype(object)
         else:
-            values = attempt.parsed(name, _in_words)
+            attempt = replace(table, problems=[])
+            values = attempt.parsed(
+                name, partial(_in_words, names_the_better=bool(re.search("better|benefit|improve", key)))
+            )
         if attempt is not table and attempt.problems:
             text = (
                 f"The column '{table.header(name)}' was not used, because {attempt.problems[0].message}. If it says "
@@ -116,7 +121,7 @@ def _by_row(table: Table) -> tuple[str | None, pd.Series]:
             table.record.append(Entry("check", text, "file", alarm="doubt"))
             continue
         values = values.where(values.notna(), values.groupby(trial).transform("first"))
-        if name != "events_are" or values.nunique() > 1:
+        if key != "eventsare" or values.nunique() > 1:
             blank = values.isna() & ~table.filled(name) & ~trial.duplicated()
             table.flag(blank, name, "the direction is missing", "Give it for every trial, or for none.")
         mixed = values.groupby(trial).transform("nunique") > 1
@@ -127,11 +132,17 @@ def _by_row(table: Table) -> tuple[str | None, pd.Series]:
     return None, pd.Series(None, table.frame.index, object)
 
 
-def _in_words(cell: Any) -> str:
+def _in_words(cell: Any, *, names_the_better: bool) -> str:
+    """Under a header such as "Direction of benefit", the one word "higher" is enough."""
     text = cells.tidy(cell).lower().replace("_", " ")
     if text in _OTHER:
         return text
-    if (phrase := _PHRASE.fullmatch(text)) and phrase[2] in ("better", "good", "worse", "bad"):
-        higher, is_better = phrase[1] in ("high", "more", "increas"), phrase[2] in ("better", "good")
-        return "good" if higher == is_better else "bad"
+    if phrase := _PHRASE.fullmatch(text):
+        verdict = phrase[2] or ("better" if names_the_better else "")
+        if verdict in ("better", "good", "worse", "bad"):
+            return _meaning(phrase[1], verdict)
     raise refuse(f"'{cells.tidy(cell)}' is not a direction such as 'higher is better'")
+
+
+def _meaning(way: str, verdict: str) -> str:
+    return "good" if (way in ("high", "more", "increas")) == (verdict in ("better", "good")) else "bad"

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from bayes.meta.reading import controls, headers, metapsy, side_by_side, trial_names, winbugs
+from bayes.meta.reading import compound, controls, headers, metapsy, side_by_side, trial_names, winbugs
 from bayes.meta.reading.revman import files as revman
 from bayes.meta.reading.sheet import Sheet, fresh, renamed, with_columns, without_columns
 from bayes.meta.settings import PoolingSettings
@@ -34,6 +34,7 @@ def load(source: Source, known: Iterable[str], settings: PoolingSettings) -> She
     # A workbook may come as a block for each column, and pandas warns of so many at each change.
     table = replace(table, frame=table.frame.copy())
     table = headers.of_any_row(headers.as_the_user_says(table, mapped, known, written), written)
+    table = compound.split(table, written)
     table = winbugs.with_our_names(table, getattr(settings, "time_unit", "years"))
     sheet = Sheet(table, "metapsy" if metapsy.is_database(table) else "plain", own, written)
     if sheet.form == "plain" and not headers.has_arm_rows(table):
@@ -55,7 +56,7 @@ def _of_comparisons(sheet: Sheet, settings: PoolingSettings) -> Sheet:
     table, written = fresh(sheet.table), sheet.written
     if sheet.form == "plain" and not any(map(table.has, ("event.e", "event1", "mean.e", "tdeath", "tmean"))):
         table = side_by_side.paired(table, written)
-    table = side_by_side.paired(headers.of_comparisons(table, written), written)
+    table = headers.with_level(side_by_side.paired(headers.of_comparisons(table, written), written), written)
     if _describes_the_control(table):
         table = renamed(table, "control_arm", "control", written)
     if not is_wide(table):
@@ -95,7 +96,7 @@ def _with_arm_names(table: Table, written: dict[str, str], *, by_treatment: bool
 
 def _of_arms(sheet: Sheet, settings: PoolingSettings) -> Sheet:
     table = headers.of_arms(sheet.table, sheet.written, by_treatment=settings.by_treatment)
-    table = trial_names.of_arms(table)
+    table = trial_names.of_arms(headers.with_level(table, sheet.written))
     if not settings.by_treatment:
         table = without_columns(table, ["treatment"] if sheet.written_by_arm else [])
         return sheet.holding(controls.marked(sheet.holding(table), settings.against))

@@ -36,9 +36,11 @@ _OF_COMPARISON = {
     "miss2i": "miss.c missing.c",
     "yi": "TE .g",
 }
+_OF_META_BOOK = {"ai": "Ee", "ci": "Ec", "n1i": "Ne", "n2i": "Nc", "m1i": "Me", "m2i": "Mc", "sd1i": "Se", "sd2i": "Sc"}
+"""The names in Schwarzer, Carpenter and Rücker (2015)."""
+_MEASURE_COLUMNS = ("effect_measure", "measure_type", "effect_type", "es_type", "effect_size_type", "metric", "sm")
 _OF_ESTIMATE = {
     "se": "sei seTE .g_se seES std.err std.error standard_error sem",
-    "vi": "variance var",
     "lower": "ci.lb ci_lower lower_ci lci",
     "upper": "ci.ub ci_upper upper_ci uci",
 }
@@ -65,6 +67,7 @@ THEIRS = tuple(name for names in _LISTS for others in names.values() for name in
 
 _MEASURES = {cells.key(name): measures.named(name) for name in (*measures.HEADERS, "relative_risk")}
 _ESTIMATE = re.compile(rf"(?P<log>ln|log)?(?P<measure>{'|'.join(_MEASURES)})(point|est|estimate|pointestimate)?")
+_LEVEL = "(80|90|95|99)"
 _LIMITS = {"lower": "lower|low|lo|lb|ll|lcl|lci|l|from|start", "upper": "upper|high|hi|ub|ul|ucl|uci|u|to|end"}
 
 
@@ -98,6 +101,9 @@ def has_arm_rows(table: Table) -> bool:
     """Say whether the table names an arm in each row, and has that arm's figures beside it."""
     arms = ["arm", *_ARM_NAMES["arm"].split()]
     figures = [*_ARM_FIGURES, *(name for ours in _ARM_FIGURES for name in _OF_ARM.get(ours, "").split()), "diff"]
+    trial = table.labels("trial")
+    if table.has("trial") and not table.has("control") and trial.notna().all() and trial.is_unique:
+        return False  # each trial has one row
     return any(map(table.has, arms)) and any(map(table.has, figures)) and not _has_comparisons(table)
 
 
@@ -107,7 +113,12 @@ def _has_comparisons(table: Table) -> bool:
 
 def of_comparisons(table: Table, written: dict[str, str]) -> Table:
     """Name the columns of a table with a row for each comparison."""
+    if table.has("Ne", "Nc"):
+        table = _aliased(table, _OF_META_BOOK, written)
     table = _aliased(table, _OF_COMPARISON, written)
+    if table.has("ci") and not table.has("ai") and any(map(table.has, GIVEN)):  # it is about the interval
+        is_level = table.texts("ci").dropna().str.fullmatch(r"(80|9\d(\.\d+)?) ?%?").all() and not table.has("ci_level")
+        table = renamed(table, "ci_level", "ci", written) if is_level else set_aside(table, ["ci"])
     for events, rest, total, time, count in (("ai", "bi", "n1i", "t1i", "x1i"), ("ci", "di", "n2i", "t2i", "x2i")):
         over_time = table.has(events, time) and (not table.has(total) or time in written)
         if over_time and not table.has(rest) and not table.has(count):
@@ -149,14 +160,26 @@ def of_estimates(table: Table, written: dict[str, str]) -> Table:
     patterns = {"se": rf"(se|stderr|standarderror)(of)?(ln|log)?{stem}|(ln|log)?{stem}(se|stderr|standarderror)"}
     for name, words in _LIMITS.items():
         patterns[name] = (
-            rf"{stem}(95)?(ci|cl)?({words})(95)?(ci|limit|bound)?|({words})(95)?(ci|limit|bound)?{stem}"
-            rf"|(95)?(ci|cl)(95)?({words})|({words})(95ci|95|ci|limit|bound)|{name[0]}(cl|l)"
+            rf"{stem}{_LEVEL}?(ci|cl)?({words}){_LEVEL}?(ci|limit|bound)?|({words}){_LEVEL}?(ci|limit|bound)?{stem}"
+            rf"|{_LEVEL}?(ci|cl){_LEVEL}?({words})|({words})({_LEVEL}ci|{_LEVEL}|ci|limit|bound)|{name[0]}(cl|l)"
         )
     for ours, pattern in patterns.items():
         found = [header for header in table.frame.columns if re.fullmatch(pattern, cells.key(header))]
         if len(found) == 1 and not table.has(ours):
             table = renamed(table, ours, found[0], written)
+    if not any(map(table.has, ("se", "lower"))):
+        table = _aliased(table, {"vi": "variance var"}, written)
+    for name in () if table.has("measure") else filter(table.has, _MEASURE_COLUMNS):
+        if all(map(measures.is_measure, table.texts(name).dropna())):
+            return renamed(table, "measure", name, written)
     return table
+
+
+def with_level(table: Table, written: dict[str, str]) -> Table:
+    """Take the level of the intervals from a header such as "90% CI lower"."""
+    header = next((written[name] for name in ("lower", "arm_lower", "lower1i") if name in written), "")
+    level = re.search(r"(?<![\d.])(80|90|99)(?!\d)", header)
+    return with_columns(table, {"ci_level": int(level[1])}) if level and not table.has("ci_level") else table
 
 
 def _estimate(table: Table, written: dict[str, str]) -> Table:
@@ -170,7 +193,9 @@ def _estimate(table: Table, written: dict[str, str]) -> Table:
             return table if table.has("measure") else with_columns(table, {"measure": measure})
     # A short name such as "d" is an estimate only where the table has its uncertainty, and no arm's figures.
     uncertain = any(table.has(name) for ours, others in _OF_ESTIMATE.items() for name in (ours, *others.split()))
-    for ours, others in _LOOSE_ESTIMATE.items() if uncertain and not any(map(table.has, ("ai", "m1i"))) else ():
+    uncertain |= any(map(table.has, ("vi", "variance", "var")))
+    has_arms = table.has("ai") or table.has("m1i") or table.has("a", "b", "c")
+    for ours, others in _LOOSE_ESTIMATE.items() if uncertain and not has_arms else ():
         if theirs := next(filter(table.has, others.split()), None):
             return renamed(table, ours, theirs, written)
     return table

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes.meta.reading import headers, names, wide
 from bayes.meta.reading.sheet import Sheet
+from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import InputError, Problem, columns_in_words
 from bayes.tables.table import Table
@@ -32,6 +33,13 @@ _SOUNDS = {
     "upper": r"up|high|max|to\b|right|u$",
     "se": r"\bse\b|err",
 }
+_MEANINGS = {
+    "ai": "the treated arm's events",
+    "bi": "its people with no event",
+    "n1i": "the treated arm's size",
+    "m1i": "the treated arm's mean",
+    "ci": "the control arm's events",
+}
 _NO_FIGURE = re.compile(r"\b(year|yr|age|id|pmid|dose|weeks?|months?|days?|duration)\b")
 
 
@@ -47,13 +55,15 @@ def explained(
     ``given`` is the user's own `columns`. A guess is offered only if ``attempt`` can then read the table.
     """
     lacking = list(dict.fromkeys(problem.lacking for problem in error.problems if problem.lacking))
-    ours = {*headers.OURS, *wide.COLUMNS, "control", *(name for layout in layouts for name in layout)}
+    ours = {*headers.OURS, *wide.COLUMNS, "control", "lower", "upper", *(name for layout in layouts for name in layout)}
     if not lacking or sheet.form != "plain" or not set(lacking) <= ours:
         return error
     lacking = [name for name in lacking if name != "control" or "arm" not in lacking]
     guesses = (given | guess for guess in _guesses(sheet, layouts) if guess)
     if found := next((guess for guess in guesses if _works(guess, attempt)), None):
-        advice = f"The table can be read as follows, but check that each pair is right: --columns {_written(found)}"
+        meanings = listing((f"{name} is {_MEANINGS[name]}" for name in found if name in _MEANINGS), 10)
+        check = f", where {meanings}" if meanings else ""
+        advice = f"The table can be read as follows. Check that each pair is right{check}: --columns {_written(found)}"
     else:
         blank = " ".join(f"{name}=HEADER" for name in lacking)
         advice = f"Add what is lacking, or give your header for each of ours, as in: --columns {blank}"
@@ -96,6 +106,8 @@ def _guesses(sheet: Sheet, layouts: Sequence[Layout]) -> Iterator[dict[str, str]
     ranked = sorted(
         layouts, key=lambda layout: -sum(_sounds_like(f, name) for f in layout for name in figures) / len(layout)
     )
+    if table.has("a", "b", "c", "d") and all(named.values()):  # the cells of a two-by-two table
+        yield named | {f"{cell}i": str(table.header(cell)) for cell in "abcd"}
     for layout in ranked if all(named.values()) else ():
         if (found := _assigned(table, layout, dict(figures), by_arm or "estimate" in layout)) is not None:
             yield named | _of_one_outcome(found, layout, figures)
@@ -130,6 +142,8 @@ def _assigned(table: Table, layout: Layout, free: dict[str, pd.Series], single: 
                 -free[name].sum() if figure in ("n", "mean") else 0,
             )
         )
+        if "estimate" in layout:  # any number could be one, so only a name is evidence
+            fitting = [name for name in fitting if _sounds_like(figure, name)]
         if len(fitting) < len(roles):
             return None
         for role, name in zip(roles, _treated_first(fitting[: len(roles)], free), strict=True):

@@ -22,6 +22,7 @@ def combined(table: Table, rho: float | None) -> Table:
     """Return a table of comparisons with one row for each treated arm."""
     if not table.has("yi", "se") or not table.filled("yi").all():
         return table
+    table = _without_head_to_head(table)
     rows = pd.DataFrame(
         {name: table.labels(name).fillna("") for name in ("trial", "arm", "control_arm")}
         | {"yi": table.numbers("yi"), "se": table.positive("se", required=True)}
@@ -46,6 +47,20 @@ def combined(table: Table, rho: float | None) -> Table:
         )
         table.record.append(Entry("grouping", text, "inferred" if rho is None else "user", alarm="warning"))
     return replace(table, frame=frame)
+
+
+def _without_head_to_head(table: Table) -> Table:
+    """Leave out the comparison of two treatments that a trial also compares with a control. It adds no people."""
+    trial, arm, control = (table.labels(name).fillna("") for name in ("trial", "arm", "control_arm"))
+    treated = set(zip(trial, arm, strict=True))
+    between = pd.Series([pair in treated for pair in zip(trial, control, strict=True)], trial.index) & (arm != control)
+    between &= trial.isin(trial[~between])
+    if between.any():
+        text = (
+            f"Rows that compare two treated arms with each other were left out of {listing(trial[between].unique())}."
+        )
+        table.record.append(Entry("left_out", text, "inferred", alarm="warning"))
+    return replace(table, frame=table.frame[~between])
 
 
 def _average(own: pd.DataFrame, rho: float) -> dict[str, Any]:

@@ -82,7 +82,7 @@ def _with_g(table: Table, written: dict[str, str]) -> Table:
     evidence = own.fillna(np.sign(lenient.numbers("m1i") - lenient.numbers("m2i"))).fillna(-_gain_in_responders(table))
     reverse, entries = signs.against_means(g, evidence, table.labels("trial"), written.get("yi", "yi"))
     table.record += entries
-    if g.notna().any() and not (g * evidence).any() and (g > 0).sum() > 2 * (g < 0).sum():
+    if g.notna().any() and not (g * evidence).any() and (g > 0).sum() > (g < 0).sum():
         text = (
             "Most values of g are positive, and no means stand beside them to show what that means. Some of Metapsy's "
             "databases give a benefit a positive sign. If this one does, set `events_are` to good."

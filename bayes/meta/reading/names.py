@@ -13,8 +13,9 @@ _OTHER_CONTROL = re.compile(
     r"(controls?|ctrl?|comparator|comparison|placebo|pbo|dummy|vehicle)( group| arm| condition)?"
     r"|(matching|matched|oral|pill|attention|inactive) (placebo|control)|placebo (pill|tablet|capsule)s?|sham \w+"
     r"|(enhanced )?((usual|standard|routine|std\.?) (care|treatment|therapy)|tau|cau)|standard of care|care as usual"
-    r"|wait(ing)? ?list( control)?|wlc?|no intervention|untreated"
+    r"|wait(ing)? ?list( control)?|wlc?|no \w+|untreated|observation|control/placebo"
 )
+_WITH_PLACEBO = re.compile(r"placebo ?(\+|plus |and ).+|.+(\+| plus| and) ?placebo")
 _TREATED = re.compile(r"(experimental|treatment|treated|intervention|active)( group| arm| treatment)?")
 _BENEFIT = re.compile(
     r"\b(respon(se|ders?|ded)|remi(ssion|tted|tters?)|recover(y|ed)|cured?|success(ful)?|abstinen(ce|t)|quit(ting)?"
@@ -40,6 +41,11 @@ def sounds_like_control(name: Any) -> bool:
     """Say whether this is the name of a control arm. A remark in brackets, such as "(n = 50)", is passed over."""
     plain = _plain(cells.tidy(name).partition("(")[0])
     return is_usual_control(plain) or bool(_OTHER_CONTROL.fullmatch(plain))
+
+
+def rank_as_control(name: Any) -> int:
+    """Return 2 for the name of a control, 1 for a treatment with a placebo added to it, and else 0."""
+    return 2 if sounds_like_control(name) else int(bool(_WITH_PLACEBO.fullmatch(_plain(name))))
 
 
 def sounds_like_treatment(name: Any) -> bool:

@@ -164,7 +164,8 @@ def one_outcome(sheet: Sheet, settings: PoolingSettings, wanted: Sequence[str]) 
     if overlap or (named and len(known) > 1):
         cause = "their people would count twice" if overlap else "they cannot be pooled"
         raise refuse(f"the trials report {len(known)} outcomes, and {cause}", remedy, table.source)
-    if 1 < len(known) <= trial.nunique() / 2 and "outcome" not in (settings.formula or "").lower():
+    described = bool(outcome) and len(known) > trial.nunique() / 2
+    if len(known) > 1 and not described and "outcome" not in (settings.formula or "").lower():
         text = f"Trials of {len(known)} outcomes were pooled as one: {listing(known)}."
         table.notes.append(doubt(f"{text} Pick one with `outcome`, or compare them with `formula`."))
     return table

@@ -74,6 +74,7 @@ def renamed(table: Table, ours: str, theirs: str, written: dict[str, str]) -> Ta
     header = str(table.header(theirs))
     written[ours] = written.pop(header, header)
     units = {ours if name == header else name: unit for name, unit in table.units.items()}
+    units |= {ours: "%"} if "%" in header and ours not in units else {}
     merged = {ours if name == header else name: rows for name, rows in table.merged.items()}
     return replace(table, frame=table.frame.rename(columns={header: ours}), units=units, merged=merged)
 

@@ -8,6 +8,7 @@ import pandas as pd
 from bayes.meta.reading import names, wide
 from bayes.meta.reading.sheet import ARM_STEP, Sheet, renamed
 from bayes.tables import cells
+from bayes.tables.problems import refuse, suggest
 from bayes.tables.table import Table
 
 _FIGURES = {
@@ -29,7 +30,8 @@ _FIGURES = {
 _WORDS = [(tuple(words.split()), figure) for figure, all_words in _FIGURES.items() for words in all_words.split(", ")]
 _TREATED = {"e", "t", "i", "exp", "experimental", "int", "intervention", "trt", "treat", "treatment", "treated", "tx"}
 _CONTROL = {"c", "ctl", "ctrl", "con", "cont", "control", "comparator"}
-_NO_ARM = re.compile(r"(?i)\b(age|baseline|total|overall|all|difference|change|ratio)\b")
+_NO_ARM = re.compile(r"(?i)total|overall|all|.*\b(age|baseline|pre|before|difference|ratio|bmi|weight)\b.*")
+_TWICE = "twice"
 
 type _Arms = dict[str, dict[str, str]]
 """For each arm's label, the header of each of its figures."""
@@ -46,41 +48,80 @@ def stacked(sheet: Sheet, against: str | None, *, by_treatment: bool) -> Sheet |
     if len(numbered) > 1 and any(len(own) > 1 for own in numbered.values()):
         third = any(table.filled(own["treatment"]).any() for own in list(numbered.values())[2:])
         return _stack(sheet, numbered) if third or not table.has("treat1") else None  # netmeta's rows are pairs
-    named = {label: own for label, own in arms.items() if _is_whole(own) and not _NO_ARM.search(label)}
-    if len(named) < 2 or _sides(arms) or any(map(str.isdecimal, named)):
+    named = _named(arms)
+    # Other programs' names for two arms, and metafor's estimates, already make a table that can be read.
+    if table.has("yi") or any(map(table.has, ("ai", "m1i", "event.e", "mean.e"))):
         return None
-    has_control = any(
-        names.sounds_like_control(each) or cells.meaning(each) == cells.meaning(against) for each in named
-    )
-    return _stack(sheet, named) if has_control or by_treatment else None
+    if len(named) < 2 or (len(named) == 2 and _sides(named)):
+        return None
+    named = {_arm_name(label): own for label, own in named.items()}
+    if by_treatment or any(
+        names.rank_as_control(each) or cells.meaning(each) == cells.meaning(against) for each in named
+    ):
+        return _stack(sheet, named)
+    if _sides(arms):
+        remedy = f"Name it with `against`. {suggest('', named)}"
+        raise refuse(
+            f"the table has columns for {len(named)} arms, and none is named as the control", remedy, table.source
+        )
+    return None
 
 
 def paired(table: Table, written: dict[str, str]) -> Table:
     """Give our names to the columns of a treated and a control arm, such as "events_exp" and "events_ctrl"."""
     if not (sides := _sides(_arms(table))):
         return table
-    known = any(map(table.has, ("ai", "x1i", "m1i")))
     lenient = replace(table, problems=[])
-    if not known and any("events" in side and (lenient.numbers(side["events"]) % 1 > 0).mean() > 0.5 for side in sides):
-        return table  # "r1" and "r2" may be risks or correlations
-    if not (known or all(map(_is_whole, sides))):
-        return table
-    for figure in (each for each in sides[0] if each in sides[1] and each != "treatment"):
-        if not (known and figure in ("events", "person_time")) and not any(map(table.has, wide.PAIRS[figure])):
+    if any(map(table.has, ("ai", "x1i", "m1i"))):  # the outcome is known, and other columns can only complete it
+        wanted = {"n", *(set(_FIGURES) - {"events", "person_time", "treatment"} if table.has("m1i") else ())}
+    elif any("events" in side and (lenient.numbers(side["events"]) % 1 > 0).mean() > 0.5 for side in sides):
+        wanted = set()  # "r1" and "r2" may be risks or correlations
+    else:
+        wanted = set(_FIGURES) - {"treatment"} if all(map(_is_whole, sides)) and not table.has("yi") else set()
+    for figure in (each for each in sides[0] if each in sides[1] and each in wanted):
+        if not any(map(table.has, wide.PAIRS[figure])):
             for ours, side in zip(wide.PAIRS[figure], sides, strict=True):
+                _refuse_rivals(table, side, figure)
                 table = renamed(table, ours, side[figure], written)
     return table
 
 
+def _named(arms: _Arms) -> _Arms:
+    """Return the groups of columns that are arms, and not totals, baselines or another outcome of the same arms."""
+    whole = {label: own for label, own in arms.items() if _is_whole(own) and not _NO_ARM.fullmatch(label)}
+    words = {label: frozenset(label.casefold().split()) for label in whole}
+    # If "Control pain" stands beside "Control", then "pain" names an outcome, in "Drug pain" too.
+    controls = [own for label, own in words.items() if names.sounds_like_control(label) or own <= _CONTROL]
+    outcomes = {own - control for own in words.values() for control in controls if own > control}
+    outcomes = {each for each in outcomes if not all(map(str.isdecimal, each))}
+    return {label: own for label, own in whole.items() if not any(each < words[label] for each in outcomes)}
+
+
+def _arm_name(label: str) -> str:
+    if label == "0" or label.casefold() in _CONTROL:
+        return "Control"
+    return f"Arm {label}" if label.isdecimal() else label
+
+
+def _refuse_rivals(table: Table, arm: dict[str, str], figure: str) -> None:
+    if rival := arm.get(f"{figure} {_TWICE}"):
+        message = f"the columns '{arm[figure]}' and '{rival}' give the same figure of one arm"
+        raise refuse(message, "Remove or rename one, or name the columns to use with `columns`.", table.source)
+
+
 def _arms(table: Table) -> _Arms:
+    """A second column for the same figure is kept under the figure's name with "twice" after it."""
     arms: _Arms = {}
-    for header in table.frame.columns:
+    for header in sorted(table.frame.columns, key=lambda name: "%" in name):
         if parsed := _parsed(header):
             figure, label = parsed
             own = arms.setdefault(next((each for each in arms if each.casefold() == label.casefold()), label), {})
-            if figure == "n" and "n" in own and own["n"].casefold() == header.casefold():  # as in "n/N"
+            if figure not in own:
+                own[figure] = header
+            elif figure == "n" and own["n"].casefold() == header.casefold():  # as in "n/N"
                 own["n"], own["events"] = sorted([own["n"], header])
-            own.setdefault(figure, header)
+            elif "%" not in header:
+                own[f"{figure} {_TWICE}"] = header
     return arms
 
 
@@ -118,6 +159,9 @@ def _sides(arms: _Arms) -> tuple[dict[str, str], dict[str, str]] | None:
 
 def _stack(sheet: Sheet, arms: _Arms) -> Sheet:
     table = sheet.table
+    for own in arms.values():
+        for figure in _FIGURES:
+            _refuse_rivals(table, own, figure)
     shared = table.frame.drop(columns=[header for own in arms.values() for header in own.values()])
     shared = shared.drop(columns=[name for name in shared if cells.key(name) in map(cells.key, [*_FIGURES, "arm"])])
     if not table.has("trial"):
@@ -131,7 +175,8 @@ def _stack(sheet: Sheet, arms: _Arms) -> Sheet:
     frame = pd.concat(parts)
     frame = frame.loc[sorted(frame.index, key=lambda number: divmod(number, ARM_STEP)[::-1])]
     _check_number_of_arms(table, frame)
-    long = replace(table, frame=frame, stated_decimal=table.decimal)
+    percentages = {name: "%" for own in arms.values() for name, header in own.items() if "%" in header}
+    long = replace(table, frame=frame, stated_decimal=table.decimal, units=table.units | percentages)
     rows, treatment = frame.index.to_numpy() % ARM_STEP, long.labels("treatment")
     repeat = treatment.groupby([rows, treatment.fillna("")]).cumcount() + 1  # two arms may have one treatment
     frame = frame.assign(arm=treatment.mask(repeat > 1, treatment + " (" + repeat.astype(str) + ")"))

@@ -32,9 +32,9 @@ def against_means(given: pd.Series, own: pd.Series, trial: pd.Series, header: st
         entries = [Entry("check", text, "file", "agrees")]
     if (odd := same if reverse else opposite).any():
         text = (
-            f"In {listing(trial[odd.index[odd]].unique())}, the sign of '{header}' stands in the opposite relation to "
-            "the means from that in the other trials. Check whether the scale runs the other way there, or a sign is "
-            "wrong."
+            f"In {listing(trial[odd.index[odd]].unique())}, '{header}' and the arms' own figures favour different "
+            "arms, if its sign means what it does in the other trials. Check whether the scale runs the other way "
+            "there, or a sign is wrong."
         )
         entries.append(Entry("check", text, "file", "differs", alarm="doubt"))
     return bool(reverse), entries

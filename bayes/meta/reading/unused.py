@@ -25,7 +25,9 @@ _SWITCHES = (
         "add a column `higher_is_better`.",
     ),
 )
-_ABOUT_CLUSTERS = re.compile(r"(?i)(?<![a-z])(icc|deff)(?![a-z])|intra.?(cluster|class)")
+_PERSON_TIME = re.compile("(person|patient)(years|months|days|time)|pyears|pyrs|pys?|exposure|timeatrisk")
+_KIND_OF_SPREAD = re.compile("(typeof)?(sd|variance|dispersion|spread|variability|error)(type|measure)|sdorse")
+_ABOUT_CLUSTERS = re.compile(r"(?i)(?<![a-z])(icc|deff)(?![a-z])|^de$|intra.?(cluster|class)")
 
 
 def doubt_columns(table: Table, unread: Iterable[str], settings: PoolingSettings) -> None:
@@ -36,11 +38,29 @@ def doubt_columns(table: Table, unread: Iterable[str], settings: PoolingSettings
             _doubt(
                 table, header, "was not used. To allow for clusters, give `icc` and `cluster_size`, or `design_effect`."
             )
+        _doubt_by_values(table, header)
         for pattern, value, text in _SWITCHES:
             if re.fullmatch(pattern, cells.key(header)):
                 marked = table.labels("trial")[replace(table, problems=[]).flags(header) == value].dropna()
                 if len(marked):
                     _doubt(table, header, text.format(listing(marked.unique())))
+
+
+def _doubt_by_values(table: Table, header: str) -> None:
+    key, texts = cells.key(header), replace(table, problems=[]).texts(header).dropna()
+    if _PERSON_TIME.fullmatch(key) and table.has("events") and all(map(cells.is_number, texts)):
+        _doubt(table, header, "was not used. To compare rates, name it `person_time`, and the events `total_events`.")
+    if (
+        _KIND_OF_SPREAD.fullmatch(key)
+        and len(other := texts[texts.map(cells.key) != "sd"].unique())
+        and table.has("sd")
+    ):
+        _doubt(table, header, f"lists {listing(other)}, yet each `sd` was read as an SD. Put standard errors in `se`.")
+    if key in ("endpoint", "outcomemeasure") and texts.map(cells.key).nunique() > 1:
+        text = (
+            f"lists {listing(texts.unique(), 4)}, which were pooled as one. If they differ, name the column `outcome`."
+        )
+        _doubt(table, header, text)
 
 
 def doubt_several_scales(table: Table) -> None:

@@ -91,9 +91,7 @@ def _look_like_scores(table: Table, settings: Settings) -> bool:
     mean, sd = _numbers(table, "mean"), _numbers(table, "sd")
     timed = any(cells.key(name).startswith("followup") and table.filled(name).any() for name in table.frame.columns)
     outcomes = " ".join([settings.outcome or "", *table.labels("outcome").dropna()])
-    instruments = any(
-        table.filled(name).any() for name in ("instrument", "scale", "higher_is_better", "arm_se", "se1i")
-    )
+    instruments = any(table.filled(name).any() for name in ("instrument", "scale", "arm_se", "se1i"))
     narrow = (mean > 2) & (sd < 0.8 * mean)
     return bool(
         not timed

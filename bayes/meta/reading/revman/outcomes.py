@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from bayes.meta.reading import names
 from bayes.meta.reading.revman import labels, reconcile, scale
 from bayes.meta.reading.revman.analysis import FIGURES, NUMBERS, RESULT, Analysis, Kind, Stored, numbers
 from bayes.meta.reading.sheet import Sheet
@@ -31,8 +32,7 @@ class _Part:
 
 def as_sheet(analyses: list[Analysis], source: str, notes: list[str]) -> Sheet:
     filled = [each for each in analyses if each.rows]
-    names = Counter(each.name for each in filled)
-    numbered = len({each.comparison for each in filled}) > 1 or len(names) < len(filled)
+    numbered = len({each.comparison for each in filled}) > 1 or len({each.name for each in filled}) < len(filled)
     frames, record, wholes, empty = [], [], dict[str, str](), [each for each in analyses if not each.rows]
     for found in filled:
         whole = f"{found.number} {found.name}" if numbered else found.name
@@ -63,7 +63,7 @@ def _outcomes(found: Analysis, whole: str) -> Iterator[tuple[str, pd.DataFrame, 
     rows = scale.with_estimates(rows, found, measure)
     sized = (numbers(rows)[_NEEDED[kind]] != 0).all(axis=1)
     switched_off = sized & _has_no_result(rows, kind)
-    shared = [about_scale, labels.direction(found.labels, found.comparison), _control(found), _swap(found)]
+    shared = [about_scale, _direction(found), _control(found), _swap(found)]
     for part in _parts(found, rows, f"{whole} (non-event)" if found.swapped else whole):
         own = part.rows.index
         usable = (sized & ~switched_off)[own]
@@ -135,10 +135,10 @@ def _unknown_totals(found: Analysis, groups: dict) -> Entry | None:
     return Entry("grouping", text, "inferred", alarm="doubt")
 
 
-def _numbered(names: pd.Series) -> pd.Series:
+def _numbered(titles: pd.Series) -> pd.Series:
     """Put (1), (2) and so on after names that are repeated."""
-    places = (names.groupby(names).cumcount() + 1).astype(str)
-    return names.mask(names.duplicated(keep=False), names + " (" + places + ")")
+    places = (titles.groupby(titles).cumcount() + 1).astype(str)
+    return titles.mask(titles.duplicated(keep=False), titles + " (" + places + ")")
 
 
 def _told_apart(rows: pd.DataFrame) -> tuple[pd.DataFrame, Entry | None]:
@@ -188,6 +188,16 @@ def _control(found: Analysis) -> Entry:
     if first and second:
         return Entry("control", f"The control is '{second}', and the treatment is '{first}'.", "file", second)
     return Entry("control", "The control is RevMan's second group.", "file", "control")
+
+
+def _direction(found: Analysis) -> Entry | None:
+    if (labelled := labels.direction(found.labels, found.comparison)) or not found.swapped:
+        return labelled
+    is_good = names.sounds_good(found.name)
+    text = (
+        f"The file counts the people without the event, and the event was assumed to be {'good' if is_good else 'bad'}."
+    )
+    return Entry("direction", text, "inferred", "bad" if is_good else "good")
 
 
 def _swap(found: Analysis) -> Entry | None:
