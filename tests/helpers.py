@@ -8,6 +8,7 @@ import pytest
 
 import bayes
 from bayes.sampler.run import kernel_of
+from bayes.tables.remarks import is_doubt
 
 DATA = Path(__file__).parent / "data"
 PEERS = json.loads((DATA / "peers.json").read_text())
@@ -44,7 +45,7 @@ def numerical_gradient(function, point, step=1e-5):
 
 def doubts(model):
     """Return the doubts that a model has from reading its table."""
-    return [str(note) for note in model.notes if getattr(note, "part", None) == "answer"]
+    return [str(note) for note in model.notes if is_doubt(note)]
 
 
 def entries(model, topic):

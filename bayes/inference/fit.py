@@ -14,6 +14,7 @@ from bayes.inference.analysis import Analysis
 from bayes.inference.results import Results
 from bayes.report.files import write_files
 from bayes.report.page import Page
+from bayes.report.workbook import workbook
 
 DOCUMENTS = ("report.html", "report.docx", "tables.xlsx", "results.json")
 
@@ -84,7 +85,6 @@ class Fit[M: Analysis](Results):
         """Write the report as HTML and Word, the figures, the tables as CSV and Excel, results.json and fit.nc."""
         files = self._start_files()  # first, so that the second process has work while Matplotlib loads
         from bayes.report import bundle
-        from bayes.report.workbook import workbook
 
         figures = bundle.figures(page := self.page(), for_word=True)
         documents = bundle.documents(page) | {"tables.xlsx": workbook(self.exports())}

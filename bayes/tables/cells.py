@@ -30,7 +30,7 @@ _YES = frozenset(["yes", "y", "true", "t", "1"])
 _NO = frozenset(["no", "n", "false", "f", "0"])
 # Invisible marks go, and full-width digits and letters become plain. NFKC would also turn a footnote's ² into a 2.
 _PLAIN: dict[int, str | None] = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad"))
-_PLAIN |= {ord(plain) + 0xFEE0: plain for plain in string.digits + string.ascii_letters + ".%"}
+_PLAIN |= {ord(plain) + 0xFEE0: plain for plain in string.digits + string.ascii_letters + ".%+-"}
 _EITHER_MARK = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _COUNT = re.compile(
     r"(?:(?P<count>[0-9][0-9,.]*) ?(?:/ ?(?P<total>[0-9][0-9,.]*))? ?(?=\(|$))?"

@@ -61,7 +61,7 @@ class Layout:
     def body(self, rows: Rows, notes: list[str], *, last: bool) -> pd.DataFrame:
         """Return the rows of data: no blank ones or repeated headers nor, if ``last``, footnotes or a total."""
         width = len(self.names)
-        rows = {number: row for number, row in rows.items() if number > self.above and any(map(cells.tidy, row))}
+        rows = {number: row for number, row in rows.items() if number > self.above and not _is_empty(row)}
         if last:
             notes += self._remove_foot(rows)
         if too_long := [number for number, row in rows.items() if any(map(cells.tidy, row[width:]))]:
@@ -125,6 +125,11 @@ def _header_among(rows: list[list[Any]], expected: Iterable[str]) -> int:
         return found, 0 if found else len(texts[place]) - figures
 
     return max(range(len(rows)), key=score)
+
+
+def _is_empty(row: list[Any]) -> bool:
+    """A row of dashes is a rule under the header, or says that the columns have no units."""
+    return not any(cells.tidy(cell).strip("-–—") for cell in row)
 
 
 def _all_words(texts: list[str]) -> bool:

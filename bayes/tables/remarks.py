@@ -33,6 +33,10 @@ def doubt(text: str) -> Remark:
     return Remark(text, "answer")
 
 
+def is_doubt(warning: str) -> bool:
+    return isinstance(warning, Remark) and warning.part == "answer"
+
+
 def placed(warnings: Iterable[str], part: Part) -> list[str]:
     """Give this part to the warnings that have none."""
     return [each if isinstance(each, Remark) else Remark(each, part) for each in warnings]

@@ -31,6 +31,7 @@ def test_the_demo_converges_near_the_prototype(out):
         "effect_sizes.csv",
         "fit.nc",
         "report.docx",
+        "tables.xlsx",
         "figures",
     }
     assert (found["format"], found["model"]) == (1, "trials")

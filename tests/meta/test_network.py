@@ -181,7 +181,8 @@ def test_all_treatments_may_share_a_class():
 def test_rows_of_pairs_lose_no_arm_and_have_no_order():
     pairs = pd.DataFrame({"study": ["a", "b"], "treat1": ["A", "P"], "treat2": ["P", "A"], "event1": [10, 20]})
     pairs = pairs.assign(event2=[20, 10], n1=100, n2=100)
-    assert "third arm" in str(problems(bayes.Network, pairs.assign(treat3="B", event3=5, n3=100))[0])
+    assert bayes.Network(pairs.assign(treat3="B", event3=5, n3=100)).data.size() == "2 trials, 6 arms, 600 people"
+    assert "third arm" in str(problems(bayes.Network, pairs.assign(event3=5))[0])
     assert "first in some rows" in " ".join(bayes.Trials(pairs).notes)
     assert bayes.Review(pairs, network=True, against="P").outcomes[0].model.name == "network"
     assert list(bayes.Network(pairs[:1].assign(**{"class": "SSRI"})).data.classes) == ["SSRI", "P"]

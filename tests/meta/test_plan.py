@@ -106,4 +106,12 @@ def test_bad_plans_are_refused(fit, settings, cause):
 def test_the_command_writes_beside_the_fit(fit, tmp_path):
     assert main(["plan", str(fit.save(tmp_path / "fit.nc")), "--rate", "0.2", "--n", "100", "200"]) == 0
     assert [row["n"] for row in json.loads((tmp_path / "plan.json").read_text())["candidates"]] == [100, 200]
-    assert {path.suffix for path in tmp_path.glob("plan.*")} == {".html", ".docx", ".csv", ".json", ".svg", ".pdf"}
+    assert {path.suffix for path in tmp_path.glob("plan.*")} == {
+        ".html",
+        ".docx",
+        ".xlsx",
+        ".csv",
+        ".json",
+        ".svg",
+        ".pdf",
+    }

@@ -123,6 +123,7 @@ def test_a_repeated_header_is_refused_only_if_it_is_used():
         # With 24 degrees of freedom, Student's t is 2.0639 for a 95% interval and 1.7109 for a 90% one.
         {"lower": ARMS["mean"] - 2.0639 * SDS / 5, "upper": ARMS["mean"] + 2.0639 * SDS / 5},
         {"lower": ARMS["mean"] - 1.7109 * SDS / 5, "upper": ARMS["mean"] + 1.7109 * SDS / 5, "ci_level": "90%"},
+        {"90% CI lower": ARMS["mean"] - 1.7109 * SDS / 5, "90% CI upper": ARMS["mean"] + 1.7109 * SDS / 5},
         {"sd": [4, 5, None, None], "SEM": [None, None, 0.8, 1]},
     ],
 )
@@ -201,6 +202,8 @@ def test_the_means_show_the_sign_of_any_estimate():
     table = pd.concat([MEANS, MEANS.assign(trial=[*"CD"])]).assign(yi=[0.87, 0.43, 0.87, -0.43], vi=0.09)
     model = bayes.Effects(table)
     assert list(model.data.sizes[0]) == [-0.87, -0.43, -0.87, 0.43] and doubts(model)[0].startswith("In D, 'yi' and")
+    assert "If higher scores are better" in doubts(bayes.Effects(table[:3]))[0]
+    assert not doubts(bayes.Effects(table[:3].assign(higher_is_better="yes")))
 
 
 def test_two_controls_of_one_treatment_are_averaged():
@@ -333,3 +336,18 @@ def test_a_comparison_of_two_treated_arms_adds_nobody():
         table.assign(**{"study": "Ash", ".g": [-0.8, -0.7, -0.1], ".g_se": 0.2, "n_arm1": 50, "n_arm2": 50})
     )
     assert list(model.data.sizes[0]) == [-0.8, -0.7] and "150 people" in model.data.size()
+
+
+@pytest.mark.parametrize("where", ["`.g` < 0.75", "mean_arm1 > 12"])
+def test_where_sees_a_database_as_the_file_has_it(where):
+    model = bayes.Effects(DATA / "cases" / "files" / "metapsy_sign.csv", where=where)
+    assert list(model.data.trials["trial"]) == ["Birch"]
+
+
+def test_estimates_that_their_means_do_not_give_are_a_doubt():
+    assert "Set `measure`" in doubts(bayes.Effects(MEANS.assign(yi=np.log([10 / 14, 12 / 14]), vi=0.01)))[0]
+
+
+def test_a_review_keeps_the_doubts_of_its_where():
+    review = bayes.Review(MEANS.assign(rob="high"), where="rob != 'hihg'").fit(seed=1, skip="all")
+    assert "is never 'hihg'" in review.doubts[0] and "we assumed that lower values are better" in review.sentence()

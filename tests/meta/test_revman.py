@@ -152,3 +152,32 @@ def test_an_unpacked_package_and_its_data_rows_alone(tmp_path):
 def test_a_swap_turns_the_assumed_direction_too(rm5):
     model = bayes.Trials(rm5('SWAP_EVENTS="YES"', counts(ASPIRIN)))
     assert model.data.events[0] == 615 - 49 and model.settings.events_are == "good" and model.assumed()
+
+
+@pytest.mark.parametrize("name", ["revman5_subgroups.csv", "revman5_unnumbered.csv"])
+def test_an_export_that_a_spreadsheet_saved_again(tmp_path, name):
+    header, rest = (FILES / name).read_text().replace(",", ";").split("\n", 1)
+    rest = rest.replace("1017", "1.017").replace("1012", "1.012").replace("1;0;0;", "1,0;0,0;0,0;", 1)
+    (tmp_path / name).write_text(f"{header}\n-;-;-\n{rest}")
+    assert str(models(tmp_path / name)["Relapse"]) == str(models(FILES / name)["Relapse"])
+
+
+def test_a_heading_with_labels_of_its_own_is_an_outcome(tmp_path):
+    header = "Name,Data Type,Events 1,Total 1,Events 2,Total 2,Left Graph Label"
+    rows = ["Harms,DIC,,,,,Favours experimental", "Rash,DIC,4,50,9,50,", "Ash,,4,50,9,50,"]
+    rows += ["Cure,DIC,20,50,8,50,Favours control", "Ash,,20,50,8,50,"]
+    (tmp_path / "a.csv").write_text("\n".join([header, *rows]))
+    found = {name: each.settings.events_are for name, each in models(tmp_path / "a.csv").items()}
+    assert found == {"Harms: Rash": "bad", "Cure": "good"}
+
+
+def test_stored_ratios_show_a_swap_that_the_export_does_not_state(tmp_path):
+    header = "Name,Data Type,Effect Measure,Events 1,Total 1,Events 2,Total 2,Effect Estimate"
+    (tmp_path / "a.csv").write_text(f"{header}\nCure,DIC,RR,80,100,50,100,0.4\nAsh,,,80,100,50,100,0.4\n")
+    assert "as if the events were swapped" in doubts(bayes.Trials(tmp_path / "a.csv"))[0]
+
+
+def test_the_level_of_a_trials_interval(tmp_path):
+    header = "Name,Data Type,Effect Measure,Study Confidence Interval,Effect Estimate,CI Start,CI End"
+    (tmp_path / "a.csv").write_text(f"{header}\nPain,INV,MD,99%,1,0.7424,1.2576\nAsh,,,,1,0.7424,1.2576\n")
+    assert bayes.Effects(tmp_path / "a.csv").data.errors[0] == pytest.approx(0.1, abs=1e-4)

@@ -17,7 +17,7 @@ _OUT_OF_ORDER = "The minimum, lower quartile, median, upper quartile and maximum
 
 
 def levels(rows: Table) -> pd.Series:
-    """Return the level of each row's confidence interval, as a share. A blank is 95%."""
+    """Return the level of each row's confidence interval, as a share. A blank is its trial's, or else 95%."""
 
     def level(cell: object) -> float:
         value = rows.number(cells.tidy(cell).rstrip("% "))
@@ -25,7 +25,8 @@ def levels(rows: Table) -> pd.Series:
             raise refuse(f"'{cells.tidy(cell)}' is not the level of an interval", "Write 95 or 90, for example.")
         return share
 
-    return rows.parsed("ci_level", level, dtype=float).fillna(0.95)
+    stated = rows.parsed("ci_level", level, dtype=float)
+    return stated.fillna(stated.groupby(rows.labels("trial")).transform("first")).fillna(0.95)
 
 
 def means_and_sds(rows: Table, n: pd.Series) -> pd.DataFrame:

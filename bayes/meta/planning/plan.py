@@ -19,6 +19,7 @@ from bayes.meta.planning.settings import MOST_PEOPLE, PlanSettings
 from bayes.report.files import write_files
 from bayes.report.page import Page
 from bayes.report.words import chance, figure, listing, percent
+from bayes.report.workbook import workbook
 from bayes.tables import durations
 from bayes.tables.problems import refuse
 
@@ -76,7 +77,6 @@ class Plan:
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write plan.html, .docx, .xlsx, .csv, .json, .svg and .pdf. They can share a folder with the fit."""
         from bayes.report import bundle
-        from bayes.report.workbook import workbook
 
         page = self._page()
         drawn = {name: content for name, content in bundle.figures(page)().items() if not name.endswith(".csv")}

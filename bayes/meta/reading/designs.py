@@ -62,7 +62,7 @@ def crossovers(table: Table, arms: pd.DataFrame, with_means: pd.Series) -> pd.Da
     unequal = paired & (arms["n"].groupby(trial).transform("nunique") > 1) & (arms["control"] == 1)
     table.flag(unequal, "n", "the arms of a crossover trial differ in size", "Give the people who had both treatments.")
     if paired.any():
-        text = f"These crossover trials were analysed as paired, with the correlation in '{table.header(name)}': "
+        text = "These crossover trials were analysed as paired, with the correlations that the table gives: "
         table.record.append(Entry("converted", f"{text}{listing(trial[paired].unique(), 40)}.", "file"))
     _doubt_unpaired(table, trial[crossed & with_means & ~paired], "Give the correlation in a column `correlation`.")
     has_design = any(re.search("design|crossover", cells.key(header)) for header in table.frame.columns)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from bayes.meta.reading import names, signs
+from bayes.meta.reading import metapsy, names, signs
 from bayes.meta.settings import PoolingSettings
 from bayes.report.words import listing
 from bayes.tables import cells, record
@@ -36,12 +36,10 @@ def settle(table: Table, settings: PoolingSettings, figures: Figures) -> pd.Seri
     found = record.find(table.record, "direction")
     if by_row.nunique() == 1:
         said = by_row.dropna().iloc[0]
-        text = f"The file says that {'events' if figures == 'events' else 'higher values'} are {said}, in '{header}'."
+        text = f"The file says that {'events' if figures == 'events' else 'higher values'} are {said}."
         found = Entry("direction", text, "file", said, alarm="warning" if said == "good" else None)
     elif by_row.nunique() > 1:
-        found = Entry(
-            "direction", f"The column '{header}' gives each trial's direction.", "file", settings.events_are or "bad"
-        )
+        found = Entry("direction", "A column gives each trial's direction.", "file", settings.events_are or "bad")
     value = settings.events_are or (found and found.value) or "bad"
     opposite = (by_row == _OTHER[value]) & (by_row.nunique() > 1)
     stated = f"{better(value, figures).capitalize()}."
@@ -91,6 +89,12 @@ def _contradictions(
         texts.append(
             "The estimates were reversed to agree with the means, and `events_are` says that higher scores are better. "
             "If it was set only because positive estimates show a benefit, leave it out."
+        )
+    # Metapsy's scales are of symptoms. Elsewhere a reviewer may have reversed a scale on which higher is better.
+    if signs.REVERSED in values and entry.basis == "inferred" and not metapsy.is_database(table):
+        texts.append(
+            "The estimates were reversed to agree with the means, and lower scores were assumed to be better. If "
+            "higher scores are better, the benefit is reported as a harm. Say which with a column `higher_is_better`."
         )
     if signs.UNKNOWN in values:
         table.record.remove(values[signs.UNKNOWN])

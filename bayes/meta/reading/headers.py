@@ -68,6 +68,7 @@ THEIRS = tuple(name for names in _LISTS for others in names.values() for name in
 _MEASURES = {cells.key(name): measures.named(name) for name in (*measures.HEADERS, "relative_risk")}
 _ESTIMATE = re.compile(rf"(?P<log>ln|log)?(?P<measure>{'|'.join(_MEASURES)})(point|est|estimate|pointestimate)?")
 _LEVEL = "(80|90|95|99)"
+_LIMIT_OF_ANY = f"{_LEVEL}?(ci|cl){_LEVEL}?({{words}})|({{words}})({_LEVEL}ci|{_LEVEL}|ci|limit|bound)"
 _LIMITS = {"lower": "lower|low|lo|lb|ll|lcl|lci|l|from|start", "upper": "upper|high|hi|ub|ul|ucl|uci|u|to|end"}
 
 
@@ -145,7 +146,14 @@ def of_arms(table: Table, written: dict[str, str], *, by_treatment: bool) -> Tab
         return _aliased(table, _OF_ESTIMATE, written)
     # With no estimate in the table, a standard error or a limit beside a mean belongs to that mean.
     of_mean = {f"arm_{name}": f"{name} {_OF_ESTIMATE[name]}" for name in ("se", "lower", "upper")}
-    return _aliased(table, of_mean, written) if table.has("mean") else table
+    if not table.has("mean"):
+        return table
+    for name, words in _LIMITS.items():
+        pattern = _LIMIT_OF_ANY.format(words=words)
+        of_mean[f"arm_{name}"] += "".join(
+            f" {key}" for key in map(cells.key, table.frame) if re.fullmatch(pattern, key)
+        )
+    return _aliased(table, of_mean, written)
 
 
 def of_estimates(table: Table, written: dict[str, str]) -> Table:
@@ -161,7 +169,7 @@ def of_estimates(table: Table, written: dict[str, str]) -> Table:
     for name, words in _LIMITS.items():
         patterns[name] = (
             rf"{stem}{_LEVEL}?(ci|cl)?({words}){_LEVEL}?(ci|limit|bound)?|({words}){_LEVEL}?(ci|limit|bound)?{stem}"
-            rf"|{_LEVEL}?(ci|cl){_LEVEL}?({words})|({words})({_LEVEL}ci|{_LEVEL}|ci|limit|bound)|{name[0]}(cl|l)"
+            rf"|{_LIMIT_OF_ANY.format(words=words)}|{name[0]}(cl|l)"
         )
     for ours, pattern in patterns.items():
         found = [header for header in table.frame.columns if re.fullmatch(pattern, cells.key(header))]

@@ -40,6 +40,7 @@ _MEANINGS = {
     "m1i": "the treated arm's mean",
     "ci": "the control arm's events",
 }
+_LIMIT = re.compile(r"\b(lower|upper|ci|iqr|range|min|max)\b")
 _NO_FIGURE = re.compile(r"\b(year|yr|age|id|pmid|dose|weeks?|months?|days?|duration)\b")
 
 
@@ -142,6 +143,8 @@ def _assigned(table: Table, layout: Layout, free: dict[str, pd.Series], single: 
                 -free[name].sum() if figure in ("n", "mean") else 0,
             )
         )
+        if figure not in ("lower", "upper"):
+            fitting = [name for name in fitting if not _LIMIT.search(_spaced(name))]
         if "estimate" in layout:  # any number could be one, so only a name is evidence
             fitting = [name for name in fitting if _sounds_like(figure, name)]
         if len(fitting) < len(roles):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.meta.reading.sheet import with_columns
 from bayes.report.words import listing, plural
 from bayes.tables import cells
 from bayes.tables.record import Entry
@@ -22,7 +23,7 @@ def combined(table: Table, rho: float | None) -> Table:
     """Return a table of comparisons with one row for each treated arm."""
     if not table.has("yi", "se") or not table.filled("yi").all():
         return table
-    table = _without_head_to_head(table)
+    table = _without_head_to_head(_spelled_alike(table))
     rows = pd.DataFrame(
         {name: table.labels(name).fillna("") for name in ("trial", "arm", "control_arm")}
         | {"yi": table.numbers("yi"), "se": table.positive("se", required=True)}
@@ -47,6 +48,14 @@ def combined(table: Table, rho: float | None) -> Table:
         )
         table.record.append(Entry("grouping", text, "inferred" if rho is None else "user", alarm="warning"))
     return replace(table, frame=frame)
+
+
+def _spelled_alike(table: Table) -> Table:
+    """Give names that differ only in case their first spelling, so that one arm is not taken for two."""
+    names = {name: table.labels(name).fillna("") for name in ("trial", "arm", "control_arm")}
+    return with_columns(
+        table, {name: own.groupby(own.map(cells.meaning)).transform("first") for name, own in names.items()}
+    )
 
 
 def _without_head_to_head(table: Table) -> Table:

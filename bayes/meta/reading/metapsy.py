@@ -29,6 +29,8 @@ def read(table: Table, written: dict[str, str]) -> Table:
     # Descriptive columns may use the other decimal mark, so the estimates alone settle it.
     mark = cells.decimal_mark([*table.raw("yi"), *table.raw("se")])
     table = replace(table, stated_decimal=table.stated_decimal or mark)
+    # `where` and `formula` must find the columns that are changed below as the file has them.
+    as_given = {written[name]: table.raw(name) for name in ("yi", "se", "ai", "ci", *_MEANS) if name in written}
     counted = table.filled("ai") | table.filled("ci")
     if table.has("yi") or table.texts("instrument").nunique() > 1:
         table = _with_g(table, written)
@@ -51,7 +53,7 @@ def read(table: Table, written: dict[str, str]) -> Table:
         if names.sounds_good(outcome):
             text = f"The outcome is named '{outcome}', and Metapsy counts the people who improved under such names."
             table.record.append(Entry("direction", text, "inferred", "good", outcome))
-    return _with_outcomes_on_record(with_columns(table, columns))
+    return _with_outcomes_on_record(with_columns(table, columns | as_given))
 
 
 def _first_filled(table: Table, columns: list[str]) -> pd.Series:

@@ -29,7 +29,7 @@ _TURNED_ROUND = re.compile(
 
 
 def _plain(name: Any) -> str:
-    return " ".join(re.sub(r"[_\-\[\]]", " ", cells.tidy(name).casefold()).split())
+    return " ".join(re.sub(r"[_\-\[\]]", " ", cells.tidy(name).casefold()).split()).rstrip(".")
 
 
 def is_usual_control(name: Any) -> bool:

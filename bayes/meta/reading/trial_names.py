@@ -37,7 +37,7 @@ def of_arms(table: Table) -> Table:
 def _by_year(table: Table, allowed: pd.Series) -> Table:
     """Add the year to a name that stands for trials of different years."""
     trial = table.labels("trial")
-    year = table.labels("year").groupby(trial).ffill().reindex(trial.index)
+    year = table.labels("year").map(cells.meaning, na_action="ignore").groupby(trial).ffill().reindex(trial.index)
     is_year = year.fillna("").astype(str).str.fullmatch(_YEAR).astype(bool)
     outcome = table.labels("outcome").fillna("")
     several = year.groupby([trial, outcome]).transform("nunique") > 1

@@ -37,7 +37,9 @@ def read(path: Path, settings: PoolingSettings) -> Table | None:
             message = f"the row has {len(parts[0].split())} cells, and the header has {len(header)}"
             raise InputError(Problem(message, "Write NA for each figure that a trial lacks.", path.name, number))
     frame = pd.DataFrame([parts[0].split() for parts in rows.values()], list(rows), header, object)
-    trials = pd.Series([_name(parts[2]) or f"Row {number}" for number, parts in rows.items()], frame.index, object)
+    trials = pd.Series(
+        [_name(parts[2]) or f"Trial {i}" for i, parts in enumerate(rows.values(), start=1)], frame.index, object
+    )
     trials = trials.mask(trials.duplicated(keep=False), trials + " (row " + frame.index.astype(str) + ")")
     return MissingCodes(settings.missing_values).blanked(Table(frame.assign(trial=trials), path.name, "."))
 

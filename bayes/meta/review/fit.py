@@ -15,6 +15,8 @@ from bayes.meta.review.outcomes import Outcome
 from bayes.report.files import write_files
 from bayes.report.page import Block, Heading, Page, Table, Text, Warnings, slug
 from bayes.report.words import listing, plural
+from bayes.report.workbook import workbook
+from bayes.tables.remarks import is_doubt
 
 _COLUMNS = [
     "outcome",
@@ -62,17 +64,16 @@ class ReviewFit:
 
     @property
     def doubts(self) -> list[str]:
-        unfitted = [f"{each.name} could not be fitted: {each.error}" for each in self.outcomes if each.error]
-        return [*unfitted, *(f"{name}: {doubt}" for name, fit in self.fits.items() for doubt in fit.doubts)]
+        of_outcomes = (f"{name}: {doubt}" for name, fit in self.fits.items() for doubt in fit.doubts)
+        return [*self._unfitted(), *filter(is_doubt, self.notes), *of_outcomes]
 
     @property
     def warnings(self) -> list[str]:
-        unfitted = self.doubts[: len(self.outcomes) - len(self.fits)]
-        return [
-            *unfitted,
-            *self.notes,
-            *(f"{name}: {each}" for name, fit in self.fits.items() for each in fit.warnings),
-        ]
+        of_outcomes = (f"{name}: {each}" for name, fit in self.fits.items() for each in fit.warnings)
+        return [*self._unfitted(), *self.notes, *of_outcomes]
+
+    def _unfitted(self) -> list[str]:
+        return [f"{each.name} could not be fitted: {each.error}" for each in self.outcomes if each.error]
 
     def sentence(self) -> str:
         unfitted = len(self.outcomes) - len(self.fits)
@@ -127,7 +128,6 @@ class ReviewFit:
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the report as HTML and Word, the tables as CSV and Excel, and a folder for each outcome."""
         from bayes.report import bundle
-        from bayes.report.workbook import workbook
 
         pages = [fit.page() for fit in self.fits.values()]
         figures = list(map(bundle.figures, pages))
@@ -167,7 +167,10 @@ class ReviewFit:
         )
         if self.summary()["comparison"].notna().any():
             caption += " In a network, the people and trials are those that had the treatment."
-        lead: list[Block] = [Table(findings.in_words(self.summary()), caption), Warnings(self.doubts + self.notes)]
+        lead: list[Block] = [
+            Table(findings.in_words(self.summary()), caption),
+            Warnings(list(dict.fromkeys(self.doubts + self.notes))),
+        ]
         sections: dict[str, list[Block]] = {}
         for (name, fit), page in zip(self.fits.items(), pages, strict=False):
             grade = Table(findings.grade_facts(fit), "Facts for a GRADE rating.")

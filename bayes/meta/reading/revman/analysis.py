@@ -74,7 +74,8 @@ class Analysis:
     """``rows`` holds each trial's row by its number in the file, and ``subgroups`` each subgroup's name and totals.
 
     A row's ``group`` is its key in ``subgroups``, or None. ``totals`` says how far RevMan pools the rows. ``logged``
-    says whether given estimates are logarithms, and is None where the file does not say.
+    says whether given estimates are logarithms, and is None where the file does not say. ``level_of_rows`` is the
+    level of each trial's own interval.
     """
 
     number: str
@@ -88,6 +89,7 @@ class Analysis:
     labels: Labels = field(default_factory=Labels)
     method: Method = field(default_factory=Method)
     stored: Stored = field(default_factory=Stored)
+    level_of_rows: float = 0.95
     rows: dict[int, dict[str, Any]] = field(default_factory=dict)
     subgroups: dict[Any, tuple[str, Stored]] = field(default_factory=dict)
 
@@ -126,7 +128,7 @@ def figures(row: dict[str, str], headers: dict[str, str], decimal: str | None) -
     for name, header in headers.items():
         text = cells.text(row.get(cells.key(header)))
         try:
-            found[name] = None if text is None else cells.number(text, decimal or ".")
+            found[name] = None if text is None else cells.number(text, decimal or ".", whole=name in FIGURES["events"])
         except InputError:
             found[name] = text
     return found

@@ -15,6 +15,7 @@ _FIELDS |= {"ci": "Events 2", "n2i": "Total 2", "m2i": "Mean 2", "sd2i": "SD 2"}
 _FIELDS |= {"se": "SE", "o_e": "O-E", "variance": "Var"}
 _FIELDS |= {"effect": "Effect Estimate", "effect_lower": "CI Start", "effect_upper": "CI End"}
 _SETTINGS = ("datatype", "statisticalmethod", "effectmeasure", "analysismodel")
+_OF_OUTCOME = ("grouplabel", "leftgraphlabel", "rightgraphlabel", "swapevent", "totals", "entereddata")
 _EXPORT_AGAIN = (
     "In RevMan, export the data and analyses again with the fields Comparison Number, Outcome Number, Subgroup Number, "
     "Name and Data Type, and all the figures. Or give the .rm5 file itself."
@@ -27,6 +28,9 @@ type _Role = Literal["comparison", "outcome", "subgroup", "trial"]
 class _Row:
     cells: dict[str, str]
     figures: dict[str, Any]
+
+    def number(self, level: str) -> str:
+        return cells.meaning(self.cells.get(f"{level}number"))
 
     @property
     def stored(self) -> Stored:
@@ -52,7 +56,7 @@ def analyses(table: Table) -> list[Analysis]:
         raise refuse("this export from RevMan lacks the field 'Data Type'", _EXPORT_AGAIN, table.source)
     records = analysis.records(table)
     rows = {number: _Row(row, analysis.figures(row, _FIELDS, table.decimal)) for number, row in records.items()}
-    numbered = table.has("Comparison Number", "Outcome Number", "Subgroup Number")
+    numbered = table.has("Comparison Number", "Outcome Number")
     roles = (_roles_by_number if numbered else _roles_by_layout)(list(rows.values()))
     found: list[Analysis] = []
     comparison, comparisons, outcomes, group = "", 0, 0, None
@@ -62,7 +66,7 @@ def analyses(table: Table) -> list[Analysis]:
             comparison, comparisons, outcomes = name, comparisons + 1, 0
         elif role == "outcome":
             outcomes, group = outcomes + 1, None
-            place = row.cells.get("comparisonnumber") or comparisons or 1, row.cells.get("outcomenumber") or outcomes
+            place = row.number("comparison") or comparisons or 1, row.number("outcome") or outcomes
             found.append(_settings(row, ".".join(map(str, place)), comparison))
         elif not outcomes:
             raise InputError(Problem(f"'{name}' stands under no outcome", _EXPORT_AGAIN, table.source, number))
@@ -70,7 +74,7 @@ def analyses(table: Table) -> list[Analysis]:
             found[-1].subgroups[group := number] = name, row.stored
         elif found[-1].kind:
             found[-1].rows[number] = row.figures | {"trial": name, "year": row.cells.get("yearofstudy"), "group": group}
-    if table.has("Weight") or any(row.is_heading and row.has_figures for row in rows.values()):
+    if any(map(table.has, ("Weight", "Q", "Qint"))) or any(row.is_heading and row.has_figures for row in rows.values()):
         for each in found:
             each.totals = each.totals or _totals_shown(each)
     return found
@@ -98,6 +102,7 @@ def _settings(row: _Row, number: str, comparison: str) -> Analysis:
             level=analysis.level_of(field("totalconfidenceinterval")),
         ),
         stored=row.stored,
+        level_of_rows=analysis.level_of(field("studyconfidenceinterval")),
     )
 
 
@@ -113,13 +118,13 @@ def _roles_by_number(rows: list[_Row]) -> list[_Role]:
     roles: list[_Role] = []
     seen: set[tuple[str, ...]] = set()
     for row in rows:
-        place = tuple(row.cells[f"{level}number"] or "0" for level in ("comparison", "outcome", "subgroup"))
+        place = tuple(row.number(level) or "0" for level in ("comparison", "outcome", "subgroup"))
         if place[1] == "0":
             roles.append("comparison")
         elif place[:2] not in seen and row.is_heading:
             roles.append("outcome")
         else:
-            roles.append("subgroup" if place not in seen and place[2] != "0" else "trial")
+            roles.append("subgroup" if row.is_heading or (place not in seen and place[2] != "0") else "trial")
         seen |= {place[:2], place}
     return roles
 
@@ -143,7 +148,11 @@ def _is_subgroup(row: _Row, under: list[_Row], before_heading: bool) -> bool:
     outcome, *rest = under
     subgroups = [each for each in rest if each.is_heading]
     has_own_trials = bool(rest) and not rest[0].is_heading
-    if has_own_trials or any(row.cells.get(name) != outcome.cells.get(name) for name in _SETTINGS):
+    if has_own_trials or any(
+        cells.key(row.cells.get(name)) != cells.key(outcome.cells.get(name)) for name in _SETTINGS
+    ):
+        return False
+    if any(text and text != outcome.cells[key] for key, text in row.cells.items() if key.startswith(_OF_OUTCOME)):
         return False
     if "qint" in row.cells and row.has_figures:  # only an outcome has a test for differences between subgroups
         return not row.cells["qint"]

@@ -1,33 +1,23 @@
 """A review's analyses as one table, in which each outcome is a set of rows that RevMan pools."""
 
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pandas as pd
 
 from bayes.meta.reading import names
-from bayes.meta.reading.revman import labels, reconcile, scale
-from bayes.meta.reading.revman.analysis import FIGURES, NUMBERS, RESULT, Analysis, Kind, Stored, numbers
+from bayes.meta.reading.revman import labels, parts, reconcile, scale
+from bayes.meta.reading.revman.analysis import FIGURES, NUMBERS, RESULT, Analysis, Kind, numbers
 from bayes.meta.reading.sheet import Sheet
 from bayes.report.words import listing
 from bayes.tables.problems import refuse
 from bayes.tables.record import Entry
+from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 _NEEDED = {"events": ["n1i", "n2i"], "means": ["sd1i", "sd2i", "n1i", "n2i"], "estimates": ["se"], "o_e": ["se"]}
 _OTHER_ARM = {"ai": "ci", "n1i": "n2i", "m1i": "m2i", "sd1i": "sd2i"}
 _OTHER_ARM |= {second: first for first, second in _OTHER_ARM.items()}
-
-
-@dataclass(frozen=True)
-class _Part:
-    """Rows that are pooled together. ``reason`` says why they are not the whole analysis."""
-
-    name: str
-    rows: pd.DataFrame
-    stored: Stored
-    reason: Entry | None = None
 
 
 def as_sheet(analyses: list[Analysis], source: str, notes: list[str]) -> Sheet:
@@ -43,10 +33,19 @@ def as_sheet(analyses: list[Analysis], source: str, notes: list[str]) -> Sheet:
             record += [replace(entry, outcome=name) for entry in entries]
             wholes |= {} if name == whole else {name: whole}
     if not frames:
-        raise refuse("the review holds no trial's figures", "Export its data and analyses.", source)
+        remedy = (
+            "Export its data and analyses with all the figures: events and totals, means and SDs, estimates and their "
+            "standard errors, or O − E and its variance."
+        )
+        raise refuse("the review holds no trial's figures", remedy, source)
     if empty:
         listed = listing(f"{each.number} {each.name}" for each in empty)
         notes = [*notes, f"These analyses hold no figures that can be pooled, and were left out: {listed}."]
+    if lost := [
+        f"{each.number} {each.name}" for each in empty if each.stored.people and each.stored.effect and not each.rows
+    ]:
+        text = f"The file has a result for these analyses, but no trials were found under them: {listing(lost)}."
+        notes = [*notes, doubt(f"{text} Export the review again with all its fields.")]
     frame = pd.concat(frames).replace({"": None}).dropna(axis=1, how="all")
     table = Table(frame, source, stated_decimal=".", notes=notes, record=record)
     return Sheet(table, "revman", tuple(frame.columns), wholes=wholes)
@@ -64,103 +63,17 @@ def _outcomes(found: Analysis, whole: str) -> Iterator[tuple[str, pd.DataFrame, 
     sized = (numbers(rows)[_NEEDED[kind]] != 0).all(axis=1)
     switched_off = sized & _has_no_result(rows, kind)
     shared = [about_scale, _direction(found), _control(found), _swap(found)]
-    for part in _parts(found, rows, f"{whole} (non-event)" if found.swapped else whole):
+    for part in parts.of(found, rows, f"{whole} (non-event)" if found.swapped else whole):
         own = part.rows.index
         usable = (sized & ~switched_off)[own]
         if not usable.any():
             continue
-        kept, repeats = _told_apart(part.rows[usable])
+        kept, repeats = parts.told_apart(part.rows[usable])
         check = reconcile.check(numbers(part.rows), usable, found, measure, part.stored)
         entries = [*shared, part.reason, repeats, check]
         entries.append(_left_out(part.rows["trial"][~sized[own]], "have a size, SD or standard error of 0"))
         entries.append(_left_out(part.rows["trial"][switched_off[own]], "are switched off in this analysis"))
         yield part.name, _our_columns(kept, found, measure), list(filter(None, entries))
-
-
-def _parts(found: Analysis, rows: pd.DataFrame, name: str) -> list[_Part]:
-    """Cut an analysis into the sets of rows that RevMan pools."""
-    overall = rows[(rows["only"] != "subgroup") | ~(rows["only"] == "overall").any()]
-    in_subgroups = rows[rows["only"] != "overall"]
-    groups = {key: in_subgroups[in_subgroups["group"].isin([key])] for key in found.subgroups}
-    groups = {key: own for key, own in groups.items() if len(own)}
-    if found.totals in ("all", None) and not _same_people_twice(overall, found):
-        return [_Part(name, overall, found.stored, _unknown_totals(found, groups))]
-
-    if found.totals in ("all", None):
-        text = "A trial stands in several subgroups, which may hold the same people, so each subgroup is an outcome."
-        reason = Entry("grouping", text, "inferred")
-    elif found.totals == "subgroups" and groups:
-        reason = Entry("grouping", "The file pools each subgroup alone, so each subgroup is an outcome.", "file")
-    else:
-        reason = Entry("grouping", "The file does not pool this analysis, so each trial is an outcome.", "file")
-    titles = _numbered(pd.Series([found.subgroups[key][0] for key in groups], dtype=object))
-    parts = [
-        _Part(f"{name}: {title}", own.assign(subgroup=None), found.subgroups[key][1], reason)
-        for title, (key, own) in zip(titles, groups.items(), strict=True)
-    ]
-    if len(loose := rows[rows["group"].isna() & ((rows["only"] != "overall") | (not groups))]):
-        parts.append(_Part(f"{name}: no subgroup" if parts else name, loose, Stored(), reason))
-    if found.totals == "none" or not groups:
-        return [each for part in parts for each in _each_trial(part)]
-    return parts
-
-
-def _each_trial(part: _Part) -> list[_Part]:
-    if len(part.rows) == 1:
-        return [replace(part, stored=Stored())]
-    trials = _numbered(part.rows["trial"])
-    return [
-        _Part(f"{part.name}: {trial}", part.rows.loc[[row]], Stored(), part.reason) for row, trial in trials.items()
-    ]
-
-
-def _same_people_twice(rows: pd.DataFrame, found: Analysis) -> bool:
-    """Say whether a trial stands in several subgroups, and nothing in the file shows that RevMan adds them up."""
-    if (rows.groupby("trial")["subgroup"].nunique() < 2).all():
-        return False
-    if found.stored.people:
-        figures = numbers(rows)
-        people = figures["n1i"] + figures["n2i"]
-        return bool(found.stored.people <= people.groupby(rows["trial"]).max().sum())
-    return found.totals is None
-
-
-def _unknown_totals(found: Analysis, groups: dict) -> Entry | None:
-    if found.totals or len(groups) < 2:
-        return None
-    text = (
-        "The file does not say whether RevMan totals these subgroups, and they were pooled as one outcome. If they are "
-        "different outcomes, give the whole data package or the .rm5 file, or keep one subgroup with `where`."
-    )
-    return Entry("grouping", text, "inferred", alarm="doubt")
-
-
-def _numbered(titles: pd.Series) -> pd.Series:
-    """Put (1), (2) and so on after names that are repeated."""
-    places = (titles.groupby(titles).cumcount() + 1).astype(str)
-    return titles.mask(titles.duplicated(keep=False), titles + " (" + places + ")")
-
-
-def _told_apart(rows: pd.DataFrame) -> tuple[pd.DataFrame, Entry | None]:
-    """RevMan pools each row of a trial that is entered twice as if it were a trial, with a control of its own."""
-    repeated = rows["trial"].duplicated(keep=False)
-    if not repeated.any():
-        return rows, None
-    text = (
-        f"These trials are entered more than once: {listing(rows['trial'][repeated].unique())}. As in RevMan, each "
-        "row was pooled as a trial with its own control group."
-    )
-    entry = Entry("grouping", text, "file", alarm="warning")
-    # A control group that was divided between the rows is smaller than the arms beside it.
-    sizes = numbers(rows).assign(trial=rows["trial"])
-    undivided = sizes.duplicated(["trial", "n2i"], keep=False) & (sizes["n2i"] > 0.75 * sizes["n1i"])
-    if len(suspect := [trial for trial, count in Counter(rows["trial"][undivided]).items() if count > 1]):
-        text += (
-            f" In {listing(suspect)}, the rows have control groups of the same size, so the same people may be counted "
-            "more than once. If they are, the interval is too narrow: keep one row of each trial with `where`."
-        )
-        entry = replace(entry, text=text, alarm="doubt")
-    return rows.assign(trial=_numbered(rows["trial"])), entry
 
 
 def _has_no_result(rows: pd.DataFrame, kind: Kind) -> pd.Series:

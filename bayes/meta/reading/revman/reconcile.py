@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes.meta.measures import is_ratio
 from bayes.meta.reading.revman import arithmetic
 from bayes.meta.reading.revman.analysis import Analysis, Stored
 from bayes.report.words import figure, listing, span
@@ -14,6 +15,7 @@ def check(rows: pd.DataFrame, estimable: pd.Series, found: Analysis, measure: st
     if rows.isna().any(axis=None):  # a cell is no number, and will be refused
         return None
     outcomes = [*_totals(rows, estimable, found, stored), *_result(rows[estimable], found, measure, stored)]
+    outcomes += _sides(rows[estimable], found, measure)
     if differing := [text for agrees, text in outcomes if not agrees]:
         text = (
             f"The rows that were read do not agree with the file's own summary: {'; and '.join(differing)}. The file "
@@ -43,6 +45,18 @@ def _totals(rows: pd.DataFrame, estimable: pd.Series, found: Analysis, stored: S
         for name, (total, ours) in counts.items()
         if total is not None
     ]
+
+
+def _sides(rows: pd.DataFrame, found: Analysis, measure: str) -> list[tuple[bool, str]]:
+    """Each trial's stored ratio must lie on the side of 1 that its counts give, whatever the method."""
+    if found.kind != "events" or not is_ratio(measure):
+        return []
+    rows = rows[(rows["effect"] > 0) & (rows[["ai", "ci"]] > 0).all(axis=1)]
+    gain = (rows["ai"] / rows["n1i"] - rows["ci"] / rows["n2i"]) * (-1 if found.swapped else 1)
+    agreement = (gain * np.log(rows["effect"]))[abs(np.log(rows["effect"])) > 0.05]
+    if (agreement < 0).sum() <= (agreement > 0).sum():
+        return []
+    return [(False, "the trials' stored ratios point the other way from their counts, as if the events were swapped")]
 
 
 def _result(rows: pd.DataFrame, found: Analysis, measure: str, stored: Stored) -> list[tuple[bool, str]]:

@@ -13,6 +13,8 @@ from bayes.tables.record import Entry
 
 def kind_of(figures: pd.DataFrame) -> Kind:
     """Return the kind of an analysis whose file does not name it."""
+    if ((figures["yi"] != 0) & (figures[["ai", "ci", "sd1i"]] == 0).all(axis=1)).any():
+        return "estimates"  # one trial has nothing else, so RevMan pools every trial's estimate
     if figures["ai"].any() or figures["ci"].any():
         return "events"
     if figures["variance"].any():
@@ -96,7 +98,7 @@ def with_estimates(rows: pd.DataFrame, found: Analysis, measure: str) -> pd.Data
     if is_ratio(measure) and not measure.startswith("log_"):
         shown = np.log(shown.where(shown > 0))
     lacks_error = figures["se"] == 0
-    error = (shown["effect_upper"] - shown["effect_lower"]).fillna(0) / (2 * ndtri(0.975))
+    error = (shown["effect_upper"] - shown["effect_lower"]).fillna(0) / (2 * ndtri((1 + found.level_of_rows) / 2))
     estimate = shown["effect"].where(rows["effect"].notna() & (~lacks_error | (error > 0)))
     estimate = estimate.astype(object).mask(figures["effect"].isna(), rows["effect"])  # text is refused by its row
     return rows.assign(

@@ -118,6 +118,7 @@ def _settings(row: dict[str, str], table: Table | None) -> Analysis:
             level=analysis.level_of(field("cipilevel") or field("estimateci")),
         ),
         stored=_stored(row, table),
+        level_of_rows=analysis.level_of(field("cipilevel") or field("studyci")),
     )
 
 
