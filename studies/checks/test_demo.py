@@ -59,7 +59,8 @@ def test_a_saved_fit_gives_the_same_summary_and_report_in_a_new_process(out, tmp
     python("import sys, bayes; bayes.load(sys.argv[1]).write(sys.argv[2])", out / "fit.nc", tmp_path)
     for name in ("report.html", "estimates.csv", "results.json"):
         assert (tmp_path / name).read_bytes() == (out / name).read_bytes(), name
-    assert str(bayes.load(tmp_path / "fit.nc").model) == str(bayes.Trials(SELF_HARM, outcome="self-harm"))
+    afresh = bayes.Trials(SELF_HARM, outcome="self-harm", events_are="bad")
+    assert str(bayes.load(tmp_path / "fit.nc").model) == str(afresh)
 
 
 def test_arviz_opens_the_file_and_agrees_with_the_summary(out):

@@ -76,10 +76,10 @@ def test_a_damaged_or_newer_fit_is_refused_by_name(folder, tmp_path, damage):
     path.write_bytes(whole[: len(whole) // 2] if damage == "cut short" else whole)
     if damage == "newer":
         with h5py.File(path, "r+") as file:
-            file.attrs["bayes_format"] = 3
+            file.attrs["bayes_format"] = 99
     (problem,) = problems(bayes.load, path)
     assert problem.source == "mine.nc"
-    assert ("format 3" if damage == "newer" else "damaged") in problem.message
+    assert ("format 99" if damage == "newer" else "damaged") in problem.message
 
 
 def test_a_file_that_cannot_be_replaced_changes_none_and_loses_no_fit(folder, monkeypatch, capsys):
