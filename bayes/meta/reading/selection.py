@@ -90,7 +90,9 @@ def reporting(table: Table, figures: Sequence[str]) -> Table:
 def outcome_names(table: Table) -> pd.Series:
     """Return each row's outcome, with its time where a trial reports the outcome at several."""
     trial, names = table.labels("trial"), table.labels("outcome")
-    names = (names.fillna(names.groupby(trial).ffill()) if table.has("control") else names).fillna("")
+    if table.has("control"):  # an arm with a blank has the outcome of the arm above it
+        names = names.astype("string").groupby(trial).ffill().astype(object).where(trial.notna(), names)
+    names = names.fillna("")
     names = names.groupby(names.map(cells.meaning)).transform("first")
     arms = [table.labels(name) for name in ("arm", "treat2")]
     repeated = pd.concat([trial, names, *arms], axis=1).duplicated()
