@@ -98,7 +98,7 @@ def _lines(fit: Results, subject: Subject, name: str, observed: pd.DataFrame) ->
 
     everyone, regression = np.arange(len(trial)), subject.regression
     lines = list(map(own, everyone))
-    if not regression and fit.record.get("stages", {}).get("subgroups") == "done":
+    if not regression and subgroups.were_compared(fit):
         regression = subgroups.regression(data, subject.settings)
     if regression and regression.design.levels:
         (column, levels), lines = next(iter(regression.design.levels.items())), []

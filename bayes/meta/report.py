@@ -91,7 +91,7 @@ def pooled(fit: Results, subject: Subject) -> list[Block]:
             Picture(figures.bubbles(fit, subject.regression, subject), caption, "meta-regression"),
             estimates_table(fit, _terms(subject) | groups, f"Differences in the {scale}, then any subgroups."),
         ]
-    elif fit.record.get("stages", {}).get("subgroups") == "done":
+    elif subgroups.were_compared(fit):
         blocks += _subgroups(fit, subject)
     return blocks
 

@@ -37,6 +37,18 @@ class PoolingSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
+class InstrumentSettings(PoolingSettings):
+    """The settings of the analyses that can average a trial's instruments."""
+
+    rho: float | None = option(
+        None,
+        "In a Metapsy database, the assumed correlation between two instruments in one trial. It is 0.6 if not set.",
+        least=0,
+        most=1,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class MetaSettings(PoolingSettings):
     """Those of Ellis's models."""
 

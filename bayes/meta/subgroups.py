@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from bayes.inference.regression import Regression
+from bayes.inference.results import Results
 from bayes.meta.arms import ArmData
 from bayes.meta.moderators import moderators
 from bayes.meta.settings import PoolingSettings
@@ -25,6 +26,10 @@ def can_be_compared(data: ArmData) -> bool:
         return False
     levels = columns.loc[data.treated, COLUMN]
     return bool(levels.notna().all() and 1 < levels.nunique() <= len(data.trials) / 2)
+
+
+def were_compared(fit: Results) -> bool:
+    return fit.record.get("stages", {}).get("subgroups") == "done"
 
 
 def regression(data: ArmData, settings: PoolingSettings) -> Regression | None:

@@ -55,7 +55,7 @@ def write_files(contents: Mapping[Path, bytes], inputs: Iterable[Path] = ()) -> 
                     file.write(contents[path])
                     file.flush()
                     os.fsync(file.fileno())
-                if path.exists():
+                if len(contents) > 1 and path.exists():  # one file alone is replaced in a single step
                     _keep(path, earlier[path])
         with _interrupt_held_back():
             _swap(partial, earlier)
@@ -76,7 +76,11 @@ def _swap(partial: Mapping[Path, Path], earlier: dict[Path, Path]) -> None:
             with _naming(path):
                 temporary.replace(path)
     except BaseException:
-        for path in (path for path, temporary in partial.items() if not temporary.exists()):
+        replaced = [path for path, temporary in partial.items() if not temporary.exists()]
+        if len(partial) == 1:  # no earlier copy of it was kept
+            changed += replaced
+            raise
+        for path in replaced:
             try:
                 if earlier[path].exists():
                     earlier[path].replace(path)

@@ -76,12 +76,12 @@ def plural(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
-def listing(names: Iterable[Any], most: int = 8) -> str:
+def listing(names: Iterable[Any], most: int = 8, *, joined_by: str = "and") -> str:
     """Return "a, b and c", counting any beyond the first few."""
     items = [str(name) for name in names]
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1} others"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    return f" {joined_by} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def p_value(value: float) -> str:

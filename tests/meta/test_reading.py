@@ -137,7 +137,7 @@ def test_what_stands_in_place_of_an_sd(columns, measure):
 @pytest.mark.parametrize(
     ("columns", "mean", "sd"),
     [
-        # Tables 1 and 2 of Wan et al. (2014) give the divisors for 25 people: about 3.93 and 1.27.
+        # By numerical integration, 25 normal scores have an expected range of 3.931 SDs, and quartiles 1.274 SDs apart.
         ({"min": 2, "max": 22}, 11, 20 / 3.931),
         ({"q1": 7, "q3": 16}, 11, 9 / 1.274),
         ({"min": 2, "q1": 7, "q3": 16, "max": 22}, 11.25, (20 / 3.931 + 9 / 1.274) / 2),
@@ -155,7 +155,7 @@ def test_summaries_that_cannot_be_right():
 
 
 def test_a_standardized_crossover_trial_and_its_people():
-    """Its variance is 2 × (1 − r) × (1 / n + g² / 2n), by section 23.2.7.2 of the Cochrane Handbook."""
+    """Its variance is 2 × (1 − r) × (1 / n + g² / 2n)."""
     model = bayes.Effects(MEANS.assign(design=["Cross-over", "parallel"], correlation=[0.5, None]), measure="smd")
     assert model.data.errors[0] ** 2 == pytest.approx((1 + 0.8695**2 / 2) / 25, abs=1e-4)
     assert "75 people" in model.data.size()
@@ -351,3 +351,13 @@ def test_estimates_that_their_means_do_not_give_are_a_doubt():
 def test_a_review_keeps_the_doubts_of_its_where():
     review = bayes.Review(MEANS.assign(rob="high"), where="rob != 'hihg'").fit(seed=1, skip="all")
     assert "is never 'hihg'" in review.doubts[0] and "we assumed that lower values are better" in review.sentence()
+
+
+def test_an_arm_keeps_the_and_in_its_name():
+    model = bayes.Effects(ARMS.assign(sd=SDS, arm=["Drug", "Placebo", "Drug and diet", "Placebo"]))
+    assert "'Drug' or 'Drug and diet'" in entries(model, "control")[0]["text"]
+
+
+def test_where_lends_no_arm_the_figures_of_another():
+    table = pd.DataFrame({"trial": "A", "arm": ["Low", "High", "Placebo"], "n": 25, "mean": [10, 11, 14]})
+    assert places(problems(bayes.Effects, table.assign(se=[1, None, 1]), where="arm != 'Low'")) == {(2, "sd")}

@@ -57,7 +57,7 @@ class EffectData(ArmData):
         return np.isfinite(self._correlations)
 
     def _paired_variances(self, treated: np.ndarray, estimates: np.ndarray) -> np.ndarray:
-        """Return the variances of crossover trials (Cochrane Handbook, section 23.2.7)."""
+        """Return the variances of crossover trials, in which each person has both treatments."""
         r = self._correlations
         if self.measure == SMD:
             return 2 * (1 - r) * (1 + estimates**2 / 2) / treated[:, 0]

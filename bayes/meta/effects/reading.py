@@ -134,7 +134,7 @@ def _column_of_estimates(table: Table) -> str | None:
 
 
 def _one_way(table: Table, arms: pd.DataFrame, opposite: pd.Series, measure: str) -> pd.DataFrame:
-    """Reverse the trials whose scales run the other way (Cochrane Handbook, section 6.5.1.2)."""
+    """Reverse the trials whose scales run the other way."""
     if not opposite.any():
         return arms
     trials = listing(arms["trial"][opposite].unique(), 40)

@@ -1,11 +1,11 @@
 from dataclasses import dataclass
 
-from bayes.meta.settings import PoolingSettings
+from bayes.meta.settings import InstrumentSettings
 from bayes.tables.options import option
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(PoolingSettings):
+class Settings(InstrumentSettings):
     measure: str | None = option(
         None,
         "mean_difference, which is the default for means; standardized_mean_difference; or the ratio or difference "
@@ -14,10 +14,4 @@ class Settings(PoolingSettings):
     )
     prior_unit: float | None = option(
         None, "The unit of the priors on a difference; else the SD between people in a typical trial.", above=0
-    )
-    rho: float | None = option(
-        None,
-        "In a Metapsy database, the assumed correlation between two instruments in one trial. It is 0.6 if not set.",
-        least=0,
-        most=1,
     )

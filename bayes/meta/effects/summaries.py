@@ -1,5 +1,7 @@
 """Each arm's mean and SD, from whatever its paper reported in their place."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
@@ -62,11 +64,11 @@ def means_and_sds(rows: Table, n: pd.Series) -> pd.DataFrame:
 
 def _only(rows: Table, chosen: pd.Series) -> Table:
     """Return some rows, whose faults go to the whole table. Cells in other rows are not read at all."""
-    return Table(rows.frame[chosen], rows.source, rows.decimal, delimiter=rows.delimiter, problems=rows.problems)
+    return replace(rows, frame=rows.frame[chosen], stated_decimal=rows.decimal)
 
 
 def _error_of_interval(rows: Table, mean: pd.Series, n: pd.Series) -> pd.Series:
-    """A mean's interval comes from Student's t where the size is known (Cochrane Handbook, section 6.5.2.2)."""
+    """A mean's interval comes from Student's t where the size is known."""
     names = ["arm_lower", "arm_upper"]
     lower, upper = map(rows.numbers, names)
     mean, n, tail = mean[lower.index], n[lower.index], (1 + levels(rows)) / 2
@@ -78,7 +80,7 @@ def _error_of_interval(rows: Table, mean: pd.Series, n: pd.Series) -> pd.Series:
 
 
 def _from_quantiles(rows: Table, n: pd.Series) -> pd.DataFrame:
-    """Estimate means and SDs by equations 3, 9, 10, 13, 14 and 16 of Wan et al. (2014), which assume normal scores."""
+    """Estimate means and SDs by the method of Wan et al. (2014), which assumes normal scores."""
     given = pd.DataFrame({name: rows.numbers(name) for name in _ORDER})
     for name in _ORDER:
         rows.flag(given[name] < given.ffill(axis=1).shift(axis=1)[name], name, "{} is out of order", _OUT_OF_ORDER)

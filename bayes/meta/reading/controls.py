@@ -119,5 +119,4 @@ def describe(table: Table, arms: pd.DataFrame, against: str | None) -> None:
 
 
 def _any_of(arms: list[str]) -> str:
-    head, _, last = listing((f"'{name}'" for name in arms), 5).rpartition(" and ")
-    return f"{head} or {last}" if len(arms) > 1 else f"'{''.join(arms)}'"
+    return listing((f"'{name}'" for name in arms), 5, joined_by="or")

@@ -37,9 +37,10 @@ def load(source: Source, known: Iterable[str], settings: PoolingSettings) -> She
     table = compound.split(table, written)
     table = winbugs.with_our_names(table, getattr(settings, "time_unit", "years"))
     sheet = Sheet(table, "metapsy" if metapsy.is_database(table) else "plain", own, written)
-    if sheet.form == "plain" and not headers.has_arm_rows(table):
+    by_arm = sheet.form == "plain" and headers.has_arm_rows(table)
+    if sheet.form == "plain" and not by_arm:
         sheet = side_by_side.stacked(sheet, settings.against, by_treatment=settings.by_treatment) or sheet
-    if sheet.form == "metapsy" or not (sheet.written_by_arm or headers.has_arm_rows(table)):
+    if not (by_arm or sheet.written_by_arm):
         compared = _of_comparisons(replace(sheet, written=dict(written)), settings)
         if is_wide(compared.table):
             return compared
@@ -76,9 +77,8 @@ def _describes_the_control(table: Table) -> bool:
     if not table.has("control") or table.has("control_arm"):
         return False
     marks = table.labels("control").dropna().map(cells.meaning).isin(_MARKS).all()
-    if table.has("ai", "ci") or table.has("m1i", "m2i"):
-        return not (marks and table.has("arm"))
-    return any(map(table.has, headers.GIVEN)) and not (marks and table.has("arm"))
+    compares = table.has("ai", "ci") or table.has("m1i", "m2i") or any(map(table.has, headers.GIVEN))
+    return compares and not (marks and table.has("arm"))
 
 
 def _with_arm_names(table: Table, written: dict[str, str], *, by_treatment: bool) -> Table:

@@ -87,8 +87,9 @@ def as_the_user_says(table: Table, columns: Mapping[str, str], known: Iterable[s
         if table.header(ours) != table.header(theirs):
             table = set_aside(table, [ours])
         table = renamed(table, ours, theirs, written)
-        rivals = {*GIVEN, "vi"} if ours in GIVEN and table.has("yi") else set(GIVEN) if ours in GIVEN else set()
-        rivals |= {"vi"} if ours == "se" else set()
+        rivals = set(GIVEN) if ours in GIVEN else set()
+        if ours == "se" or (ours in GIVEN and table.has("yi")):
+            rivals.add("vi")
         table = set_aside(table, rivals - {*columns, *columns.values()})
     return table
 

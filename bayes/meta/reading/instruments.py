@@ -1,6 +1,6 @@
 """Several estimates of one treatment's effect in one trial, averaged so that its people count once.
 
-The variance of the average allows for the correlation of the estimates (Borenstein et al. 2009, chapters 24 and 25).
+The variance of the average allows for the correlation of the estimates.
 """
 
 from dataclasses import replace

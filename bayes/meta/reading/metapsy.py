@@ -1,4 +1,4 @@
-"""Metapsy's databases (Harrer et al. 2022), which have a row for each comparison, instrument and time."""
+"""Metapsy's databases, which have a row for each comparison, instrument and time."""
 
 import re
 from dataclasses import replace

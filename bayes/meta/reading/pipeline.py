@@ -37,7 +37,7 @@ def read_selected[Data](
     def load(chosen: PoolingSettings) -> Sheet:
         return forms.load(source, (*needs.columns, *wide.COLUMNS), chosen)
 
-    def read(sheet: Sheet, read_arms: Callable[[Table], Data]) -> Data:
+    def read(sheet: Sheet) -> Data:
         with sheet.as_written():
             table = prepare(sheet.holding(_selected(sheet, needs, settings)))
             if not forms.is_wide(table):
@@ -48,13 +48,13 @@ def read_selected[Data](
 
     sheet = load(settings)
     try:
-        return read(sheet, read_arms)
+        return read(sheet)
     except InputError as error:
         if isinstance(source, Sheet):  # the review that gave it explains the error
             raise
 
         def attempt(columns: dict[str, str]) -> Data:
-            return read(load(replace(settings, columns=columns)), read_arms)
+            return read(load(replace(settings, columns=columns)))
 
         raise hints.explained(error, sheet, needs.layouts, settings.columns or {}, attempt) from None
 

@@ -78,13 +78,17 @@ def reporting(table: Table, figures: Sequence[str]) -> Table:
     lacking = trial.notna() & ~(trial.isin(trial[given]) if table.has("control") else given)
     if not lacking.any() or not given.any():
         return table
-    if absent := [name for name in trial[lacking].unique() if name not in set(trial[given])]:
-        text = f"These trials do not report the outcome, and were left out: {listing(absent, 40)}."
-        table.record.append(Entry("left_out", text, "inferred", alarm="warning"))
+    if absent := list(trial[lacking & ~trial.isin(trial[given])].unique()):
+        table.record.append(not_reported(absent))
     if partly := [name for name in trial[lacking].unique() if name not in absent]:
         text = f"Some rows of these trials have no figures, and were left out: {listing(partly, 40)}."
         table.record.append(Entry("left_out", text, "inferred", alarm="warning"))
     return replace(table, frame=table.frame[~lacking])
+
+
+def not_reported(trials: Sequence[str]) -> Entry:
+    text = f"These trials do not report the outcome, and were left out: {listing(trials, 40)}."
+    return Entry("left_out", text, "inferred", alarm="warning")
 
 
 def outcome_names(table: Table) -> pd.Series:
@@ -133,7 +137,7 @@ def _keep(table: Table, kept: np.ndarray, amounts: Sequence[str]) -> Table:
     """A trial's cell may stand on one arm alone, and must not go with it."""
     trial, own = (
         table.labels("trial"),
-        {cells.key(name) for name in (*amounts, "mean", "sd", "missing", "arm", "control", "treatment", "class")},
+        {cells.key(name) for name in (*amounts, *wide.PAIRS, "arm", "control", "treatment", "class")},
     )
     if table.has("control") and set(trial[kept]) & set(trial[~kept]):
         several = table.has("outcome") and table.labels("outcome").groupby(trial).nunique().max() > 1

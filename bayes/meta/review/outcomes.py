@@ -19,7 +19,6 @@ from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import InputError, refuse, suggest
 from bayes.tables.read import Source
-from bayes.tables.record import Entry
 from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
@@ -107,8 +106,7 @@ def _by_kind(name: str, table: Table) -> dict[str, tuple[type[Model], Table]]:
     if has(("pre_mean",)).any() or not (events | scores).any():
         return {name: (Scores if table.has("pre_mean") else Trials, table)}
     if empty := sorted(set(table.labels("trial").dropna()) - set(table.labels("trial")[events | scores])):
-        text = f"These trials do not report the outcome, and were left out: {listing(empty, 40)}."
-        table.record.append(Entry("left_out", text, "inferred", alarm="warning"))
+        table.record.append(selection.not_reported(empty))
     found: dict[str, tuple[type[Model], Table]] = {}
     if events.any():
         found[f"{name} (events)" if scores.any() else name] = (

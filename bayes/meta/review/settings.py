@@ -1,13 +1,13 @@
 from dataclasses import dataclass
 
-from bayes.meta.settings import PoolingSettings
+from bayes.meta.settings import InstrumentSettings
 from bayes.tables.options import option
 
 _EACH = " One value for all outcomes, or OUTCOME=VALUE for each; else from a column of this name."
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(PoolingSettings):
+class Settings(InstrumentSettings):
     network: bool = option(False, "Fit a network to the events of any outcome that has more than two treatments.")
     certainty: tuple[str, ...] = option((), "Your GRADE rating: high, moderate, low or very low." + _EACH)
     control_risk: tuple[str, ...] = option((), "The risk without treatment; else the trials' median." + _EACH)
@@ -15,12 +15,6 @@ class Settings(PoolingSettings):
     measure: tuple[str, ...] = option((), "The measure for scores or estimates, as in `effects`." + _EACH)
     r_hyp: tuple[str, ...] = option((), "The r_hyp for events, as in `trials`." + _EACH)
     turner_outcome: tuple[str, ...] = option((), "The kind of outcome, for Turner's prior on tau." + _EACH)  # type: ignore[assignment]
-    rho: float | None = option(
-        None,
-        "In a Metapsy database, the assumed correlation between two instruments in one trial. It is 0.6 if not set.",
-        least=0,
-        most=1,
-    )
 
     @property
     def by_treatment(self) -> bool:

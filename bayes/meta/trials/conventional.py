@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference.summary import Z
+from bayes.meta import mantel_haenszel
 from bayes.meta.comparison import EffectSizes
 from bayes.meta.trials.data import TrialData
 
@@ -53,8 +54,8 @@ def stratified(data: TrialData) -> list[dict[str, Any]]:
         for column in ("events", "n")
     )
     methods = (
-        ("log_risk_ratio", "mantel_haenszel", _risk_ratio),
-        ("log_odds_ratio", "mantel_haenszel", _odds_ratio),
+        ("log_risk_ratio", "mantel_haenszel", mantel_haenszel.risk_ratio),
+        ("log_odds_ratio", "mantel_haenszel", mantel_haenszel.odds_ratio),
         ("log_odds_ratio", "peto", _peto),
     )
     rows = []
@@ -64,25 +65,6 @@ def stratified(data: TrialData) -> list[dict[str, Any]]:
         note = note if np.isfinite(estimate) else "not finite"
         rows.append({"name": name, "method": method, "estimate": estimate, "se": np.sqrt(variance), "note": note})
     return rows
-
-
-def _risk_ratio(a: np.ndarray, n1: np.ndarray, c: np.ndarray, n0: np.ndarray) -> tuple[float, float]:
-    """With the variance of Greenland and Robins (1985)."""
-    n = n1 + n0
-    top, bottom = (a * n0 / n).sum(), (c * n1 / n).sum()
-    if not top * bottom:
-        return np.nan, np.nan
-    return np.log(top / bottom), max(((n1 * n0 * (a + c) - a * c * n) / n**2).sum(), 0) / (top * bottom)
-
-
-def _odds_ratio(a: np.ndarray, n1: np.ndarray, c: np.ndarray, n0: np.ndarray) -> tuple[float, float]:
-    """With the variance of Robins, Breslow and Greenland (1986)."""
-    n, b, d = n1 + n0, n1 - a, n0 - c
-    r, s, p, q = a * d / n, b * c / n, (a + d) / n, (b + c) / n
-    top, bottom = r.sum(), s.sum()
-    if not top * bottom:
-        return np.nan, np.nan
-    return np.log(top / bottom), (p @ r / top**2 + (p @ s + q @ r) / (top * bottom) + q @ s / bottom**2) / 2
 
 
 def _peto(a: np.ndarray, n1: np.ndarray, c: np.ndarray, n0: np.ndarray) -> tuple[float, float]:

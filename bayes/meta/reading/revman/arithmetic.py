@@ -1,4 +1,4 @@
-"""RevMan's own pooled result, worked out again from the rows that we read (Deeks and Higgins 2010).
+"""RevMan's own pooled result, worked out again from the rows that we read.
 
 It serves only to show that the rows were read rightly. So it follows RevMan where our own frequentist check does not:
 in the half event that is added to an empty cell, in the variance of a standardized difference, and in Q.
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayes.meta import pooling
+from bayes.meta import mantel_haenszel, pooling
 from bayes.meta.measures import SMD, is_ratio
 from bayes.meta.reading.revman.analysis import Kind, Method
 
@@ -62,16 +62,12 @@ def _of_events(a: np.ndarray, n1: np.ndarray, c: np.ndarray, n2: np.ndarray, mea
         return _risk_differences(a, n1, c, n2, half, method)
     kept = (a + c > 0) & ((a + c < n1 + n2) | (measure == "risk_ratio"))
     a, b, c, d = ((cell + half)[kept] for cell in (a, n1 - a, c, n2 - c))
-    n1, n2, n = a + b, c + d, a + b + c + d
+    n1, n2 = a + b, c + d
     if measure == "risk_ratio":
-        top, bottom, variances = a * n2 / n, c * n1 / n, 1 / a + 1 / c - 1 / n1 - 1 / n2
-        variance = ((n1 * n2 * (a + c) - a * c * n) / n**2).sum() / (top.sum() * bottom.sum())
+        ratios, variances, pooled = a * n2 / (c * n1), 1 / a + 1 / c - 1 / n1 - 1 / n2, mantel_haenszel.risk_ratio
     else:
-        top, bottom, variances = a * d / n, b * c / n, 1 / a + 1 / b + 1 / c + 1 / d
-        variance = (
-            ((a + d) / n / top.sum() + (b + c) / n / bottom.sum()) @ (top / top.sum() + bottom / bottom.sum()) / 2
-        )
-    return np.log(top / bottom), variances, (np.log(top.sum() / bottom.sum()), variance) if method == "mh" else None
+        ratios, variances, pooled = a * d / (b * c), 1 / a + 1 / b + 1 / c + 1 / d, mantel_haenszel.odds_ratio
+    return np.log(ratios), variances, pooled(a, n1, c, n2) if method == "mh" else None
 
 
 def _risk_differences(

@@ -56,12 +56,14 @@ def _outcomes(found: Analysis, whole: str) -> Iterator[tuple[str, pd.DataFrame, 
     blank = dict.fromkeys([*NUMBERS, "year", "only"])
     rows = pd.DataFrame.from_dict({number: blank | row for number, row in found.rows.items()}, "index", object)
     rows["subgroup"] = [None if key is None else found.subgroups[key][0] for key in rows["group"]]
-    kind = found.kind or scale.kind_of(numbers(rows))
+    entered = numbers(rows)
+    kind = found.kind or scale.kind_of(entered)
     found = replace(found, kind=kind, swapped=found.swapped and kind == "events")
-    measure, about_scale = scale.measure_of(found, numbers(rows))
+    measure, about_scale = scale.measure_of(found, entered)
     rows = scale.with_estimates(rows, found, measure)
-    sized = (numbers(rows)[_NEEDED[kind]] != 0).all(axis=1)
-    switched_off = sized & _has_no_result(rows, kind)
+    figures = numbers(rows)
+    sized = (figures[_NEEDED[kind]] != 0).all(axis=1)
+    switched_off = sized & _has_no_result(rows, figures, kind)
     shared = [about_scale, _direction(found), _control(found), _swap(found)]
     for part in parts.of(found, rows, f"{whole} (non-event)" if found.swapped else whole):
         own = part.rows.index
@@ -69,16 +71,15 @@ def _outcomes(found: Analysis, whole: str) -> Iterator[tuple[str, pd.DataFrame, 
         if not usable.any():
             continue
         kept, repeats = parts.told_apart(part.rows[usable])
-        check = reconcile.check(numbers(part.rows), usable, found, measure, part.stored)
+        check = reconcile.check(figures.loc[own], usable, found, measure, part.stored)
         entries = [*shared, part.reason, repeats, check]
         entries.append(_left_out(part.rows["trial"][~sized[own]], "have a size, SD or standard error of 0"))
         entries.append(_left_out(part.rows["trial"][switched_off[own]], "are switched off in this analysis"))
         yield part.name, _our_columns(kept, found, measure), list(filter(None, entries))
 
 
-def _has_no_result(rows: pd.DataFrame, kind: Kind) -> pd.Series:
+def _has_no_result(rows: pd.DataFrame, figures: pd.DataFrame, kind: Kind) -> pd.Series:
     """Mark the trials that RevMan gives a result of zeros, although it could estimate them: their box is unticked."""
-    figures = numbers(rows)
     zeros = rows[list(RESULT)].notna().all(axis=1) & (figures[list(RESULT)] == 0).all(axis=1)
     events = figures["ai"] + figures["ci"]
     has_no_ratio = (events == 0) | (events == figures["n1i"] + figures["n2i"]) if kind == "events" else False
