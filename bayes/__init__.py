@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bayes.inference.fit import Fit as Fit
     from bayes.meta.effects.analysis import Effects as Effects
     from bayes.meta.network.analysis import Network as Network
-    from bayes.meta.outcomes import plot_outcomes as plot_outcomes
+    from bayes.meta.report.outcomes import plot_outcomes as plot_outcomes
     from bayes.meta.review.analysis import Review as Review
     from bayes.meta.scores.analysis import Scores as Scores
     from bayes.meta.trials.analysis import Trials as Trials
@@ -33,7 +33,7 @@ caches.redirect_if_homeless()
 _LAZY = {
     **dict.fromkeys(("calibrate", "copy_example", "examples", "from_toml", "load", "review"), "api"),
     "Fit": "inference.fit",
-    "plot_outcomes": "meta.outcomes",
+    "plot_outcomes": "meta.report.outcomes",
     "episodes": "survival.episodes",
     "split_at_episodes": "survival.episodes",
     **{entry.class_name: f"{entry.package}.analysis" for entry in registry.COMMANDS.values()},

@@ -63,7 +63,7 @@ def row_by_row(table: str) -> float:
 
 
 def _bootstrap(table: str) -> list[tuple]:
-    rng, equations = np.random.default_rng(1), bayes.Trials(table).equations
+    rng, equations = np.random.default_rng(1), bayes.Trials(table).likelihood.equations
     return [(each, each.bootstrap(1000, rng)) for each in equations]
 
 

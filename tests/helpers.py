@@ -8,7 +8,6 @@ import pytest
 
 import bayes
 from bayes.sampler.run import kernel_of
-from bayes.tables.remarks import is_doubt
 
 DATA = Path(__file__).parent / "data"
 PEERS = json.loads((DATA / "peers.json").read_text())
@@ -45,7 +44,11 @@ def numerical_gradient(function, point, step=1e-5):
 
 def doubts(model):
     """Return the doubts that a model has from reading its table."""
-    return [str(note) for note in model.notes if is_doubt(note)]
+    return [each.text for each in model.remarks if each.is_doubt]
+
+
+def codes(model_or_fit):
+    return [each.code for each in model_or_fit.remarks]
 
 
 def entries(model, topic):
@@ -54,7 +57,10 @@ def entries(model, topic):
 
 def pooled(model, name=None, method="reml"):
     """Return a frequentist estimate and its 95% limits, as a ratio where it is pooled as a logarithm."""
-    name, quick = name or model.effect, model if model.name == "effects" else model.variant(bootstrap=20)
+    name, quick = (
+        name or model.effect,
+        model if model.name == "effects" else model.but(settings=model.settings.replace(bootstrap=20)),
+    )
     (row,) = (
         row for row in quick.frequentist(np.random.default_rng(0)) if (row["name"], row["method"]) == (name, method)
     )

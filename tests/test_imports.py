@@ -20,7 +20,7 @@ def test_every_package_is_declared():
     declared = {re.match(r"[\w-]+", each)[0] for each in PROJECT["dependencies"] + extras["files"] + extras["cluster"]}
     providers = packages_distributions()
     sources = "".join(path.read_text("utf-8") for path in (ROOT / "bayes").rglob("*.py"))
-    modules = {*GRAPH.modules, *re.findall(r'(?:Deferred|deferring)\("([\w.]+)"', sources)}
+    modules = {*GRAPH.modules, *re.findall(r'Deferred\("([\w.]+)"', sources)}
     for name in {module.partition(".")[0] for module in modules} - {"bayes", *sys.stdlib_module_names}:
         assert declared & {each.lower().replace("_", "-") for each in providers[name]}, name
 

@@ -11,11 +11,9 @@ import arviz_base  # noqa: F401 - first, since its import searches every module 
 
 from bayes import api, registry, scratch
 from bayes.cli.flags import given
-from bayes.inference import netcdf
 from bayes.inference.fit import Fit
 from bayes.inference.model import Model
 from bayes.meta.planning.settings import ENDINGS
-from bayes.report import printer
 from bayes.report.files import check_writable, refuse_inputs, watching
 from bayes.tables.problems import refuse
 
@@ -78,7 +76,6 @@ def _run(model: Model, arguments: Namespace) -> int:
         return 0
     _require_writable(arguments.out)
     refuse_inputs((arguments.out / name for name in model.outputs), model.inputs)
-    printer.later(netcdf.warm_up)
     said: list[str] = []
 
     def announce(fit: Fit) -> None:

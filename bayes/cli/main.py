@@ -7,7 +7,6 @@ import io
 import logging
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -18,11 +17,9 @@ from bayes.calibration.settings import CalibrationSettings
 from bayes.cli.flags import add_flags, as_flags
 from bayes.inference.settings import Settings
 from bayes.meta.planning.settings import PlanSettings
-from bayes.report import printer
 from bayes.report.files import watching
 from bayes.report.words import listing
 from bayes.sampler import SamplingError
-from bayes.sampler.plan import cores
 from bayes.tables.problems import InputError
 
 _STATUS = "Exit status: 0 done, 1 could not finish, 2 bad input, 3 finished but not converged."
@@ -88,11 +85,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log, handler = logging.getLogger("bayes"), logging.StreamHandler()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
-    fits = chosen.run in ("demo", "from_file", "from_flags") and not chosen.check
     changed: list[Path] = []
     try:
-        helper = printer.standing_by() if fits and arguments is None and cores() > 1 else nullcontext()
-        with watching(changed), helper:
+        with watching(changed):
             from bayes.cli import commands  # only now, so that --help loads no numerical library
 
             return getattr(commands, chosen.run)(chosen)

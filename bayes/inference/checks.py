@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import Remark, doubt
 from bayes.report.words import listing, span
-from bayes.tables.remarks import doubt
 
 
 def compare(labels: Sequence[Any], observed: np.ndarray, replicates: np.ndarray) -> pd.DataFrame:
@@ -34,7 +34,7 @@ def limits(check: pd.DataFrame) -> list[str]:
     return [span(row.lower, row.upper, whole=whole) for row in check.itertuples()]
 
 
-def misfit(check: pd.DataFrame, what: str, remedy: str = "") -> list[str]:
+def misfit(check: pd.DataFrame, what: str, remedy: str = "") -> list[Remark]:
     """Return a doubt if more figures miss their intervals, or by more, than chance explains."""
     outside = check[check["outside"]]
     chance = 0.05 * len(check) + 2.5 * np.sqrt(0.0475 * len(check))
@@ -42,7 +42,8 @@ def misfit(check: pd.DataFrame, what: str, remedy: str = "") -> list[str]:
         return []
     return [
         doubt(
+            "poor_predictions",
             f"The model predicts some {what} poorly: {len(outside)} of {len(check)} lie outside their 95% "
-            f"predictive intervals ({listing(outside['label'], 5)}). {remedy}".rstrip()
+            f"predictive intervals ({listing(outside['label'], 5)}). {remedy}".rstrip(),
         )
     ]

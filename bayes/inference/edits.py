@@ -7,23 +7,28 @@ from typing import Any
 import numpy as np
 
 from bayes.inference.priors import Priors
+from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
-from bayes.tables.remarks import Remark, doubt
 
 
 @dataclass(frozen=True)
 class AsBuilt:
-    """The model's names, its terms with their transforms, and a digest of each of its data."""
+    """The model's names, its terms with their transforms, and a digest of each of its data and observed values."""
 
     names: frozenset[str]
     terms: list[tuple[str, type]]
     digests: dict[str, str]
+    observed: dict[str, str]
 
     @classmethod
     def of(cls, model: Any) -> "AsBuilt":
         terms = [(each.name, type(model.rvs_to_transforms.get(each))) for each in (*model.basic_RVs, *model.potentials)]
-        digests = {each.name: _digest(each.get_value(borrow=True)) for each in model.data_vars}
-        return cls(frozenset(model.named_vars), terms, digests)
+        digests = {
+            each.name: _digest(each.get_value(borrow=True)) for each in model.data_vars if hasattr(each, "get_value")
+        }
+        values = {each.name: model.rvs_to_values[each] for each in model.observed_RVs}
+        observed = {name: _digest(getattr(value, "data", ())) for name, value in values.items()}  # of constants alone
+        return cls(frozenset(model.named_vars), terms, digests, observed)
 
     def only_data_differ(self, model: Any) -> bool:
         return replace(self.of(model), digests=self.digests) == self
@@ -32,20 +37,23 @@ class AsBuilt:
         return [name for name in model.named_vars if name not in self.names]
 
     def changes(self, model: Any) -> list[str]:
-        now = self.of(model).digests
-        return [name for name, digest in self.digests.items() if now.get(name) != digest]
+        now = self.of(model)
+        before, after = self.digests | self.observed, now.digests | now.observed
+        return [name for name, digest in before.items() if after.get(name) != digest]
 
-    def priors_now(self, model: Any, priors: Priors) -> tuple[Priors, list[str]]:
+    def priors_now(self, model: Any, priors: Priors) -> tuple[Priors, list[Remark]]:
         """Return the priors with any figures that ``pm.set_data`` changed, and a warning of every edit."""
-        priors, others, warnings = dict(priors), [], list[str]()
+        priors, others, warnings = dict(priors), [], list[Remark]()
         for data in self.changes(model):
             name, _, figure = data.rpartition("_prior_")
-            value = np.asarray(model[data].get_value() if data in model.named_vars else [])
+            value = np.asarray(model[data].get_value() if name and data in model.named_vars else [])
             if name in priors and value.ndim == 0 and self.digests[data] == _digest(getattr(priors[name], figure)):
                 priors[name] = replace(
                     priors[name], **{figure: value.item()}, reason="Set by the user, with pm.set_data."
                 )
-                warnings.append(Remark(f"pm.set_data changed the prior on {name} to {priors[name]}.", "data"))
+                warnings.append(
+                    Remark("prior_edited", f"pm.set_data changed the prior on {name} to {priors[name]}.", "data")
+                )
             else:
                 others.append(data)
         if others:
@@ -53,13 +61,17 @@ class AsBuilt:
                 f"The model's data were changed by hand, as with pm.set_data: {listing(others)}. The main posterior "
                 "uses the new values"
             )
-            warnings.append(doubt(f"{text}, while the report's data, priors and checks, and all refits, have the old."))
+            warnings.append(
+                doubt(
+                    "data_edited", f"{text}, while the report's data, priors and checks, and all refits, have the old."
+                )
+            )
         if added := self.additions(model):
             text = (
                 f"The main posterior includes terms added by hand: {listing(added)}. The frequentist check, the "
                 "methods paragraph and all refits leave them out."
             )
-            warnings.append(Remark(text, "data"))
+            warnings.append(Remark("terms_added", text, "data"))
         return priors, warnings
 
 

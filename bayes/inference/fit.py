@@ -2,6 +2,7 @@
 
 import copy
 import os
+import secrets
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -10,16 +11,21 @@ import pandas as pd
 import xarray as xr
 
 from bayes.inference import export, stages, storage
-from bayes.inference.analysis import Analysis
+from bayes.inference.infer import prior_predictive
+from bayes.inference.model import Model
+from bayes.inference.posterior import dataset
 from bayes.inference.results import Results
+from bayes.inference.settings import RUN_SETTINGS, Settings
+from bayes.remarks import as_results
 from bayes.report.files import write_files
 from bayes.report.page import Page
 from bayes.report.workbook import workbook
+from bayes.tables.problems import refuse
 
 DOCUMENTS = ("report.html", "report.docx", "tables.xlsx", "results.json")
 
 
-class Fit[M: Analysis](Results):
+class Fit[M: Model](Results):
     """The draws, estimates and checks of one model on one data set. It can be pickled.
 
     Attributes
@@ -37,12 +43,45 @@ class Fit[M: Analysis](Results):
         super().__init__(model.about, idata, record)
         self.model = model
 
+    @classmethod
+    def of(cls, model: M, settings: Settings, on_answer: Callable[[Self], object] | None) -> Self:
+        """Run every stage of the model's analysis under these settings."""
+        import pytensor
+
+        if pytensor.config.floatX != "float64":
+            raise refuse(f"PyTensor's floatX is {pytensor.config.floatX}", "These models need float64: set it back.")
+        priors, edits = model.as_built.priors_now(model.pymc, model.priors) if model.edited else (model.priors, [])
+        if model.saved_format or priors != model.priors:
+            model, earlier = model.but(priors=priors), model
+            model.saved_format = None  # the new fit is of this release, whichever saved the model
+            if earlier.edited:
+                model.pymc, model.as_built = earlier.pymc, earlier.as_built
+        run = {name: getattr(settings, name) for name in RUN_SETTINGS}
+        run["seed"] = secrets.randbelow(2**31) if settings.seed is None else settings.seed
+        _ = model.built  # so that every stage shares one graph
+        found = stages.answer(model.for_run(**run), edits)
+        fit = cls(model, found.idata, found.record)
+        if on_answer:
+            on_answer(fit)
+        stages.all_sides(model, fit, settings.skip)
+        if settings.sensitivity:
+            with stages.survived(fit, "sensitivity", "The refit under other assumptions", "sensitivity"):
+                fit.sensitivity()
+        return fit
+
+    @staticmethod
+    def before_the_data(model: Model) -> xr.DataTree:
+        """Return draws from the model's prior and the data that they predict, beside the observed data."""
+        groups = prior_predictive(model)[2]
+        return xr.DataTree.from_dict(groups | {"observed_data": dataset(model.coords, model.observed())})
+
     def __repr__(self) -> str:
         return "\n".join([self.sentence(), *(f"Warning: {each}" for each in self.warnings if each not in self.doubts)])
 
     def results(self) -> dict[str, Any]:
         """Return what results.json holds."""
-        return copy.deepcopy(self.record) | {"doubts": self.doubts, "answer": self.sentence()}
+        said = {name: as_results(self.remarks)[name] for name in ("doubts", "warning_codes")}
+        return copy.deepcopy(self.record) | said | {"answer": self.sentence()}
 
     def sentence(self) -> str:
         """Return the answer in plain words, followed by any doubts."""
@@ -78,17 +117,16 @@ class Fit[M: Analysis](Results):
 
     def save(self, path: str | os.PathLike[str] = "fit.nc") -> Path:
         """Write the fit as one netCDF file, which ``bayes.load`` and ArviZ both open."""
-        write_files({Path(path): storage.encoding(self.model, self.idata, self.record)()}, self.model.inputs)
+        write_files({Path(path): storage.encode(self.model, self.idata, self.record)}, self.model.inputs)
         return Path(path)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the report as HTML and Word, the figures, the tables as CSV and Excel, results.json and fit.nc."""
-        files = self._start_files()  # first, so that the second process has work while Matplotlib loads
         from bayes.report import bundle
 
-        figures = bundle.figures(page := self.page(), for_word=True)
-        documents = bundle.documents(page) | {"tables.xlsx": workbook(self.exports())}
-        bundle.write(Path(folder), files() | figures() | documents, self.model.inputs)
+        page = self.page()
+        documents = bundle.figures(page) | bundle.documents(page) | {"tables.xlsx": workbook(self.exports())}
+        bundle.write(Path(folder), self.files() | documents, self.model.inputs)
 
     def figures(self) -> dict[str, Any]:
         """Return each of the report's figures by name, as a Matplotlib figure."""
@@ -96,12 +134,8 @@ class Fit[M: Analysis](Results):
 
     def files(self) -> dict[str, bytes]:
         """Return the outputs that hold the results, by file name."""
-        return self._start_files()()
-
-    def _start_files(self) -> Callable[[], dict[str, bytes]]:
-        draws = storage.encoding(self.model, self.idata, self.record)
-        return lambda: {
-            "fit.nc": draws(),
+        return {
+            "fit.nc": storage.encode(self.model, self.idata, self.record),
             "results.json": export.to_json(self.results()).encode(),
             **{name: export.to_csv(table).encode() for name, table in self.exports().items()},
         }

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
-from bayes.inference.analysis import Analysis, PymcModel
-from bayes.inference.posterior import Draws, Posterior, stream
+from bayes.inference.model import Model, PymcModel
+from bayes.inference.posterior import Draws, Posterior, dataset, stream
 from bayes.inference.priors import LOG_PRIOR
 from bayes.inference.summary import Variables, describe, flatten
 from bayes.sampler import UnsupportedModel
@@ -16,7 +17,7 @@ PRIOR_CHAINS = 2
 
 
 def infer(
-    model: Analysis,
+    model: Model,
     purpose: str = "the model",
     estimate: Callable[[Draws, np.random.Generator], Variables] | None = None,
 ) -> Posterior:
@@ -45,7 +46,7 @@ def infer(
     return Posterior(draws, estimates, model.coords, summary, *terms, **fared)
 
 
-def draw_prior(model: Analysis, draws: int = 200) -> Draws:
+def draw_prior(model: Model, draws: int = 200) -> Draws:
     from bayes.sampler.run import sample_prior
 
     plan = replace(model.settings.plan, chains=PRIOR_CHAINS, tune=150, draws=draws, progress=False, low_rank_limit=0)
@@ -56,7 +57,17 @@ def draw_prior(model: Analysis, draws: int = 200) -> Draws:
     return _parameters(at(values), absent)
 
 
-def named(model: Analysis, arrays: Draws, prefix: str = "") -> Variables:
+def prior_predictive(model: Model) -> tuple[Draws, Variables, dict[str, xr.Dataset]]:
+    """Return draws from the prior, the data that they predict, and both again as ArviZ's groups."""
+    draws, rng = draw_prior(model), stream(model.settings, "prior replicates")
+    with np.errstate(over="ignore"):  # a wide prior does reach figures too large for a float, and should say so
+        draws = model.completed(draws, rng)
+        estimates, replicates = model.estimates(draws, rng), model.replicate(draws, rng)
+    drawn = {"prior": named(model, draws) | estimates, "prior_predictive": replicates}
+    return draws, replicates, {name: dataset(all_coords(model), each, PRIOR_CHAINS) for name, each in drawn.items()}
+
+
+def named(model: Model, arrays: Draws, prefix: str = "") -> Variables:
     """Attach the PyMC model's dimensions to arrays of draws. Empty and private ones are left out.
 
     A name with the ``prefix`` gives the dimensions, where the model has one.
@@ -72,11 +83,11 @@ def named(model: Analysis, arrays: Draws, prefix: str = "") -> Variables:
     }
 
 
-def all_coords(model: Analysis) -> dict[str, list]:
+def all_coords(model: Model) -> dict[str, list]:
     return {**(model.pymc if model.edited else model.built).coords, **model.coords}
 
 
-def _to_sample(model: Analysis) -> tuple[PymcModel, dict, list[str]]:
+def _to_sample(model: Model) -> tuple[PymcModel, dict, list[str]]:
     """Return the PyMC model with the user's edits, its start, and the parameters that it has only as empty data."""
     if not model.edited:
         return model.built, model.start(), []

@@ -1,30 +1,128 @@
-"""An analysis that can be run."""
+"""What every model provides: its data, its PyMC model, its estimates, its checks and its words."""
 
-import secrets
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Self
+import inspect
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import MISSING, fields, replace
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import Any, ClassVar, Protocol, Self
 
+import cloudpickle
+import numpy as np
+import pandas as pd
 import xarray as xr
 
-from bayes.inference import prior_checks, stages
-from bayes.inference.analysis import Analysis
-from bayes.inference.fit import Fit
-from bayes.inference.posterior import dataset
-from bayes.inference.settings import RUN_SETTINGS
+from bayes.inference.edits import AsBuilt
+from bayes.inference.origin import Origin
+from bayes.inference.posterior import Draws, Evaluate, Findings, Posterior, stream
+from bayes.inference.priors import Priors, bundled, load_priors
+from bayes.inference.results import About, Results, Side
+from bayes.inference.settings import RUN_SETTINGS, Settings
+from bayes.inference.summary import Variables
+from bayes.remarks import Remark
+from bayes.report.page import Content
+from bayes.sampler.plan import Plan
+from bayes.tables import record
 from bayes.tables.problems import refuse
+from bayes.tables.read import Source
+
+type PymcModel = Any
+"""A ``pm.Model``, named without importing PyMC."""
 
 
-class Model(Analysis):
-    """A data set with its settings and priors, ready to fit."""
-
-    fit_type: ClassVar[type[Fit]] = Fit
+class FitType[F](Protocol):
+    """The class of a model's fits. It runs the stages, so a model needs to know nothing of them."""
 
     @property
-    def outputs(self) -> Sequence[str]:
-        """The files that its fit writes, other than the figures themselves."""
-        return self.fit_type.outputs
+    def outputs(self) -> Sequence[str]: ...
 
-    def fit(self, *, on_answer: Callable[[Fit], object] | None = None, **settings: Any) -> Fit[Self]:
+    def __call__(self, model: Any, idata: xr.DataTree, record: dict[str, Any]) -> F: ...
+
+    def of(self, model: Any, settings: Settings, on_answer: Callable[[F], object] | None) -> F: ...
+
+    def before_the_data(self, model: Any) -> xr.DataTree: ...
+
+
+class Model[F](ABC):
+    """A data set with its settings and priors, ready to fit."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    settings_type: ClassVar[type[Settings]]
+    data_type: ClassVar[type]
+    fit_type: FitType[F]
+    sides: ClassVar[tuple[Side, ...]]
+    """The side analyses, in the order in which they run."""
+    constraints: ClassVar[tuple[str, ...]] = ()
+    """Potentials that state prior knowledge. All others are likelihood."""
+
+    log_ratios: ClassVar[tuple[str, ...]] = ()
+    """The starts of the names of estimates that the report shows as ratios."""
+
+    derived_from: ClassVar[dict[str, str]] = {}
+    """For a headline estimate with no prior of its own, the one whose prior it shares."""
+
+    settings: Any
+    data: Any
+    priors: Priors
+    regression: Any = None
+    subject: Any = None
+    """What a family's side analyses need to know of the model, to write their sections of the report."""
+    remarks: list[Remark]
+    """The warnings that arose in reading the data."""
+
+    inputs: tuple[Path, ...] = ()
+    """The files that it was read from, which no output may overwrite."""
+
+    saved_format: int | None = None
+    """The format of the file from which it was loaded."""
+    _origin: Origin | None = None
+
+    def __init__(self, data: Source, **settings: Any) -> None:
+        began = time.perf_counter()
+        self.settings = self.settings_type.parse(settings)
+        self.priors = load_priors(self.name, self.settings.priors)
+        self.remarks, self.inputs = [], self.settings.inputs(data)
+        self._origin = Origin.of(data, settings, self.inputs)
+        self.prepare(self.read(data))
+        self.read_seconds = time.perf_counter() - began
+
+    def __init_subclass__(cls) -> None:
+        if "settings_type" not in vars(cls):
+            return
+        lines = ["", "", "Other Parameters", "----------------"]
+        for item in fields(cls.settings_type):
+            default = "required" if item.default is MISSING else f"default {item.default!r}"
+            lines += [f"{item.name} : {default}", f"    {item.metadata['help']}"]
+        cls.__doc__ = inspect.cleandoc(cls.__doc__ or "") + "\n".join(lines)
+
+    def __str__(self) -> str:
+        priors = [f"  {name} ~ {prior}: {prior.implies()}" for name, prior in self.used_priors().items()]
+        return "\n".join([self.title, "", *record.lines(self.reading), self.describe(), "", "Priors", *priors])
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        rows = [(name, str(prior), prior.implies()) for name, prior in self.used_priors().items()]
+        priors = pd.DataFrame(rows, columns=["Parameter", "Prior", "It implies"]).to_html(index=False, border=0)
+        warnings = "".join(f"<p><b>Warning:</b> {escape(each)}</p>" for each in self.notes)
+        text = escape(self.describe())
+        data = f"<details><summary>{text.splitlines()[0]}</summary><pre>{text}</pre></details>"
+        reading = record.in_words(self.reading).to_html(index=False, border=0) if self.reading else ""
+        return f"<h3>{self.title}</h3>{reading}{data}{warnings}{priors}"
+
+    @classmethod
+    def restore(cls, data: Any, settings: Settings, priors: Priors, remarks: list[Remark]) -> Self:
+        """Return the model of data that are already in their modelled form."""
+        model = cls.__new__(cls)
+        model.data, model.settings, model.priors, model.remarks = data, settings, priors, remarks
+        model.read_seconds = 0.0
+        return model
+
+    def fit(self, *, on_answer: Callable[[F], object] | None = None, **settings: Any) -> F:
         """Sample the posterior, then run the side analyses.
 
         Parameters
@@ -35,29 +133,249 @@ class Model(Analysis):
             Any of ``seed``, ``draws``, ``tune``, ``chains``, ``target_accept``, ``progress``, ``sensitivity``, ``skip``
             and ``sampler``.
         """
-        import pytensor
-
-        chosen = self.settings.replace(**settings)
-        for name in settings.keys() - RUN_SETTINGS:
-            raise refuse(f"'{name}' is a setting of the model", f"Pass it to {type(self).__name__}(...).")
-        if pytensor.config.floatX != "float64":
-            raise refuse(f"PyTensor's floatX is {pytensor.config.floatX}", "These models need float64: set it back.")
-        chosen = chosen.replace(seed=secrets.randbelow(2**31)) if chosen.seed is None else chosen
-        built = self.built
-        priors, edits = self.as_built.priors_now(self.pymc, self.priors) if self.edited else (self.priors, [])
-        # The new fit is of this release, whichever saved the model.
-        model = self.but(priors=priors, saved_format=None) if self.saved_format or priors != self.priors else self
-        found = stages.answer(model.but(built=built, settings=chosen), edits)
-        fit = self.fit_type(model, found.idata, found.record)
-        if on_answer:
-            on_answer(fit)
-        stages.all_sides(model, fit, chosen.skip)
-        if chosen.sensitivity:
-            with stages.survived(fit, "The refit under other assumptions", "sensitivity"):
-                fit.sensitivity()
-        return fit
+        return self.fit_type.of(self, self.for_run(**settings).settings, on_answer)
 
     def prior_predictive(self, seed: int = 0) -> xr.DataTree:
         """Return draws from the prior and the data that they predict, beside the observed data, for ArviZ."""
-        groups = prior_checks.predict(self.but(settings=self.settings.replace(seed=seed))).groups
-        return xr.DataTree.from_dict(groups | {"observed_data": dataset(self.coords, self.observed())})
+        return self.fit_type.before_the_data(self.for_run(seed=seed))
+
+    def variant(self, data: Any = None, **changes: Any) -> Self:
+        """Return the same analysis under other settings or data. Edits to ``pymc`` are not carried over.
+
+        The table is read again, since a setting such as ``where`` decides how it is read. A loaded model has no table,
+        and refuses such a setting.
+        """
+        settings, origin = self.settings.replace(**changes), self._origin if data is None else None
+        if origin and origin.is_intact() and changes.keys() - Settings.after_reading:
+            return type(self)(origin.table, **origin.settings | changes)
+        self._refuse_other_reading(settings)
+        priors = load_priors(self.name, changes["priors"]) if "priors" in changes else self.priors
+        model = self.but(data=data, settings=settings, priors=priors)
+        model._origin = origin.under(changes) if origin else None
+        return model
+
+    def but(self, *, data: Any = None, settings: Settings | None = None, priors: Priors | None = None) -> Self:
+        """Return a new model with other parts. All that follows from its parts is worked out again."""
+        if data is None and settings:
+            self._refuse_other_reading(settings)
+        derived = {name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)}
+        model = self._copy(without={*derived, "as_built", "_origin"})
+        model.data, model.settings = self.data if data is None else data, settings or self.settings
+        model.priors, model.inputs = dict(priors or self.priors), (*self.inputs, *model.settings.inputs(None))
+        return model
+
+    def for_run(self, **settings: Any) -> Self:
+        """Return the same model with other settings of the run. Nothing that it has worked out depends on those."""
+        model = self._copy()
+        model.settings = self.settings.replace(**settings)
+        for name in settings.keys() - RUN_SETTINGS:
+            raise refuse(f"'{name}' is a setting of the model", f"Pass it to {type(self).__name__}(...).")
+        return model
+
+    def _refuse_other_reading(self, settings: Settings) -> None:
+        for name in self.settings.read_differently(settings):
+            message = f"`{name}` decides how the table is read, and this model cannot read its table again"
+            raise refuse(message, f"Pass the table and that setting to {type(self).__name__}(...).")
+
+    def _copy(self, without: Container[str] = ()) -> Self:
+        model = type(self).__new__(type(self))
+        vars(model).update({name: value for name, value in vars(self).items() if name not in without})
+        return model
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A PyMC model is built again, unless it has been edited. The user's own table is left behind."""
+        edits = cloudpickle.dumps({"pymc": self.pymc, "as_built": self.as_built} if self.edited else {})
+        return vars(self._copy(without=("built", "pymc", "as_built", "_origin"))) | {"edits": edits}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(cloudpickle.loads(state.pop("edits")) | state)
+
+    @property
+    def notes(self) -> list[str]:
+        """The texts of the warnings that arose in reading the data."""
+        return [each.text for each in self.remarks]
+
+    @property
+    def outputs(self) -> Sequence[str]:
+        """The files that its fit writes, other than the figures themselves."""
+        return self.fit_type.outputs
+
+    @property
+    def reading(self) -> record.Saved:
+        """The record of what the table was taken to mean, where a model has to work that out."""
+        return []
+
+    def assumed(self) -> str:
+        """Return a sentence for the answer on anything that had to be assumed in reading the table."""
+        return ""
+
+    @property
+    def outdated(self) -> list[Remark]:
+        """Why a fit loaded with this model should be run again, if it should."""
+        return []
+
+    @property
+    def about(self) -> About:
+        labels, priors = {name: self.label(name) for name in self.headline}, self.priors | self.used_priors()
+        named = labels, self.effects, self.log_ratios, self.checked
+        return About(
+            self.title, self.data, self.settings, self.coords, priors, *named, self.outdated, self.sides, self.subject
+        )
+
+    @cached_property
+    def built(self) -> PymcModel:
+        """The model as written. Parameters that it does without have no elements, so its variants share their code."""
+        return self.build()
+
+    @cached_property
+    def pymc(self) -> PymcModel:
+        """The plain PyMC model. Terms that you add to it are included by ``fit``."""
+        from bayes.inference.plain import as_plain
+
+        model = as_plain(self.build(), self.but().likelihoods(), self.pymc_estimates)
+        self.as_built = AsBuilt.of(model)
+        return model
+
+    @property
+    def edited(self) -> bool:
+        return "pymc" in vars(self) and AsBuilt.of(self.pymc) != self.as_built
+
+    def likelihoods(self) -> dict[str, tuple[np.ndarray, Callable[[Draws, np.random.Generator], np.ndarray]]]:
+        """For each potential that is a likelihood, return the figures observed, and a function that draws them anew."""
+        ((name, (_, observed)),) = self.observed().items()
+        return {name: (observed, lambda draws, rng: self.replicate(draws, rng)[name][1])}
+
+    def pymc_estimates(self, variables: Mapping[str, Any]) -> Variables:
+        """Return the estimates that ``pymc`` should hold beside its own variables, as functions of those."""
+        return {}
+
+    @abstractmethod
+    def read(self, source: Source) -> Any:
+        """Read and check the table. By default ``prepare`` keeps the result, which must then be a ``data_type``."""
+
+    def prepare(self, data: Any) -> None:
+        """Keep the data, and settle whatever depends on them: default settings, and the form of the likelihood."""
+        self.data = data
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Say how the data were understood. Equal data give equal text."""
+
+    @property
+    @abstractmethod
+    def coords(self) -> dict[str, list[Any]]:
+        """The labels of every dimension."""
+
+    @property
+    @abstractmethod
+    def headline(self) -> list[str]:
+        """The names of the estimates that answer the question, the main one first."""
+
+    @abstractmethod
+    def build(self) -> PymcModel:
+        """Return the PyMC model, with all data and prior figures in ``pm.Data``."""
+
+    @property
+    def effects(self) -> list[str]:
+        """Those of the headline estimates for which 0 means no effect."""
+        return self.headline[:1]
+
+    def label(self, name: str) -> str:
+        """Return a headline estimate's name in plain words."""
+        variable, _, element = name.removesuffix("]").partition("[")
+        if variable.startswith("coef") and self.regression:
+            return self.regression.words(element)
+        words = variable.replace("_", " ").capitalize()
+        return f"{words}, {element}" if element else words
+
+    @property
+    def checked(self) -> str:
+        """What one of the observed figures belongs to."""
+        return "Figure"
+
+    def alternatives(self) -> dict[str, Self]:
+        """Return the models under which sensitivity is judged, by label."""
+        return {f"priors={name}": self.but(priors=load_priors(self.name, name)) for name in bundled()}
+
+    def used_priors(self) -> Priors:
+        return self.priors
+
+    @property
+    def low_rank_limit(self) -> int:
+        """The parameters beyond which the sampler's estimate of their correlations costs more than it saves."""
+        return 300
+
+    @property
+    def max_depth(self) -> int:
+        """The depth of tree that the model as built needs. An edited one, or a retry, gets the usual depth."""
+        return Plan.max_depth
+
+    @property
+    def suits_laplace(self) -> bool:
+        """Whether the sampler would be slow, and the data are so many that the posterior should be nearly normal."""
+        return False
+
+    @property
+    def sampling(self) -> Plan:
+        plan = replace(self.settings.plan, low_rank_limit=self.low_rank_limit)
+        if self.edited:
+            return plan
+        plan = replace(plan, max_depth=self.max_depth)
+        return replace(plan, laplace=True, or_else_sample=True) if self.suits_laplace else plan
+
+    def start(self) -> dict[str, Any]:
+        """Return unconstrained starting values; parameters left out start at 0."""
+        return {}
+
+    def redrawn(self, values: Draws, at: Evaluate, rng: np.random.Generator) -> Draws:
+        """Return the sampler's unconstrained values under the prior, with independent draws of any that mix slowly."""
+        return values
+
+    def completed(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        """Return the sampler's draws, with those of any parameter that was integrated out."""
+        return draws
+
+    @abstractmethod
+    def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        """Return the main estimates, in the user's terms, for each draw."""
+
+    def details(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        """Return further estimates, which refits do without."""
+        return {}
+
+    def refine(self, posterior: Posterior) -> pd.DataFrame:
+        """Return the summary of this or a further posterior, with any rows that are not plain summaries of draws."""
+        return posterior.summary
+
+    @abstractmethod
+    def observed(self) -> Variables:
+        """Return the figures that ``replicate`` predicts."""
+
+    @abstractmethod
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        """Return one new data set for each draw."""
+
+    def pointwise(self, log_likelihood: Draws) -> Variables:
+        """Return the log-likelihood of each unit that LOO leaves out, as one variable."""
+        ((name, values),) = log_likelihood.items()
+        return {name: (tuple(self.built.named_vars_to_dims[name]), values)}
+
+    @abstractmethod
+    def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
+        """Return the main frequentist estimates, as rows of ``Findings``."""
+
+    @abstractmethod
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
+        """Return the tables and checks that belong to the answer."""
+
+    def comparison(self, results: Results) -> Findings:
+        """Run the frequentist check, and set it beside the posterior."""
+        return Findings(self.frequentist(stream(self.settings, "bootstrap")))
+
+    @abstractmethod
+    def sentence(self, fit: Results) -> str:
+        """Return the answer in plain words."""
+
+    @abstractmethod
+    def content(self, fit: Results) -> Content:
+        """Return the model's parts of the report."""

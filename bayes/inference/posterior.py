@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayes.inference.settings import Settings
 from bayes.inference.summary import Variables
+from bayes.remarks import Remark
 from bayes.sampler.plan import Diagnostics, Plan
 
 type Draws = dict[str, np.ndarray]
@@ -32,7 +33,7 @@ class Posterior:
     stats: dict[str, np.ndarray]
     diagnostics: Diagnostics
     plan: Plan
-    notes: list[str]
+    notes: list[Remark]
     seconds: dict[str, float]
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -53,7 +54,7 @@ class Findings:
 
     frequentist: list[dict[str, Any]] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Remark] = field(default_factory=list)
     posteriors: dict[str, Posterior] = field(default_factory=dict)
     groups: dict[str, xr.Dataset] = field(default_factory=dict)
 

@@ -68,6 +68,15 @@ class Prior:
         pm.Deterministic(LOG_PRIOR + self.name, pm.logp(pm.Normal.dist(mean, sd), value), dims=dims)
         return value
 
+    def applied_to(self, value: Any, dims: Any, shift: Any) -> None:
+        """Put this normal prior, with ``shift`` added to its mean, on a quantity that is made from other variables."""
+        import pymc as pm
+
+        mean, sd = pm.Data(f"{self.name}_prior_mean", self.mean), pm.Data(f"{self.name}_prior_sd", self.sd)
+        density = pm.logp(pm.Normal.dist(mean + shift, sd), value)
+        pm.Potential(PART_OF_PRIOR + self.name, density, dims=dims)
+        pm.Deterministic(LOG_PRIOR + self.name, density.copy(), dims=dims)
+
     def correlated(self, dims: Any, covariance: Any) -> Any:
         """Add a vector of normal variables with this covariance, in units of the prior's variance."""
         import pymc as pm

@@ -13,11 +13,11 @@ from bayes.inference.asked import Asked
 from bayes.inference.estimate import Estimate, wald
 from bayes.inference.summary import Variables, band, finite_exp
 from bayes.inference.terms import amount, check_per, in_words
+from bayes.remarks import Remark
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.design import Design
 from bayes.tables.problems import refuse, suggest
-from bayes.tables.remarks import doubt
 from bayes.tables.splines import quantiles
 
 _MANY_CELLS = 100_000
@@ -64,6 +64,11 @@ class Regression:
     @property
     def coords(self) -> dict[str, list[Any]]:
         return {"column": self.design.names, "term": list(self.weights), "comparison": list(self.contrasts)}
+
+    @property
+    def to_terms(self) -> np.ndarray:
+        """The matrix that takes the scaled columns' effects to the coefficients in the covariates' own units."""
+        return np.reshape(list(self.weights.values()), (len(self.weights), len(self.scale))) / self.scale
 
     @property
     def headline(self) -> list[str]:
@@ -125,6 +130,16 @@ class Regression:
                 found |= {name: ((dim,), values), exponential: ((dim,), finite_exp(values))}
         return found
 
+    def coefficients(self, effect: Any, terms: Iterable[str] | None = None) -> Any:
+        """Return the coefficients of these terms, or of all, in their own units. It takes arrays or tensors."""
+        rows = [list(self.weights).index(term) for term in (self.weights if terms is None else terms)]
+        return effect[..., : len(self.scale)] @ self.to_terms[rows].T
+
+    def constant_and_average(self, effect: Any, coords: Mapping[str, list[str]]) -> Variables:
+        """Return the coefficients that are constant, and the averages of those that vary with time."""
+        kinds = {"coef": "term", "coef_average": "varying_term"}
+        return {name: ((dim,), self.coefficients(effect, coords[dim])) for name, dim in kinds.items() if coords[dim]}
+
     def rows(self, method: str, estimate: Estimate, template: str = "{}[{}]") -> list[dict[str, Any]]:
         """Return one frequentist row for each coefficient and contrast."""
         rows = []
@@ -157,7 +172,7 @@ class Regression:
             rows += [{"test": name, "method": method, **wald(*moments)} for method, moments in found.items()]
         return pd.DataFrame(rows, columns=["test", "method", "chi2", "df", "p_value"])
 
-    def warnings(self, events: np.ndarray, estimate: Estimate, where: str = "") -> list[str]:
+    def warnings(self, events: np.ndarray, estimate: Estimate, where: str = "") -> list[Remark]:
         """Name what the data cannot estimate, given the events in each row of the design."""
         names = np.array(self.design.names, dtype=object)
         empty = [
@@ -171,22 +186,25 @@ class Regression:
             cause = f"There are no events{where} with {listing(empty)}. " if empty else ""
             infinite = names[np.isinf(estimate.beta)]
             which = f"of {listing(infinite)}{where} is infinite" if len(infinite) else "there is missing"
-            found.append(f"{cause}The frequentist estimate {which}, and the posterior is driven by the prior.")
+            text = f"{cause}The frequentist estimate {which}, and the posterior is driven by the prior."
+            found.append(Remark("estimate_infinite", text))
         if np.isnan(estimate.beta).any():
-            found.append(
+            text = (
                 f"Collinear with other columns or with time{where}: {listing(names[np.isnan(estimate.beta)])}. The "
                 "frequentist fit leaves these out, and the prior decides how the posterior shares their effect."
             )
-        return found if where else [doubt(text) for text in found]
+            found.append(Remark("collinear", text))
+        return [each.doubt_if(not where) for each in found]
 
-    def slow(self, cells: int, laplace: bool) -> list[str]:
+    def slow(self, cells: int, laplace: bool) -> list[Remark]:
         """Say if the rows collapse so little that sampling will take a while."""
         if laplace or max(len(self.design.rows) * 5, cells / 2) < _MANY_CELLS:
             return []
-        return [
+        text = (
             f"The rows collapse only to {cells:,} cells, so exact sampling is slow. Grouping continuous covariates, or "
             "setting `laplace`, is much quicker."
-        ]
+        )
+        return [Remark("slow_to_sample", text)]
 
     def words(self, name: str) -> str:
         """Return a coefficient's name in plain words."""

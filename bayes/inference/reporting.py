@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference import checks, sensitivity_report
-from bayes.inference.results import SIDES, Results
+from bayes.inference.results import Results
 from bayes.inference.summary import finite_exp
+from bayes.remarks import as_results
 from bayes.report import page, plots
 from bayes.report.page import Block, Picture, Table, Text
 from bayes.report.words import span, with_interval
@@ -26,25 +27,25 @@ _REFERENCES = [
 
 def page_of(fit: Results, answer: str, content_of: Callable[[Results], page.Content]) -> page.Page:
     with plots.style():
-        content = content_of(fit)
-        parts = {
+        content, sides = content_of(fit), fit.about.sides
+        compared = not any(fit.lacks(side.name) for side in sides if side.part == "comparison")
+        parts: dict[str, tuple[str, list[Block]]] = {
             "reading": ("How the table was read", _reading(fit)),
             "data": ("More on the answer", content.main[1:]),
             "estimates": ("Estimates", content.estimates),
-            "inconsistency": ("Direct against indirect evidence", content.inconsistency),
-            "influence": ("Leaving out each trial", content.influence),
-            "small_studies": ("Small-study effects", content.small_studies),
-            "comparison": ("Frequentist comparison", [] if fit.lacks("frequentist") else content.comparison),
+            **{side.part: (side.heading, []) for side in sides if side.heading},
+            "comparison": ("Frequentist comparison", content.comparison if compared else []),
             "checks": ("Predictive checks", content.checks),
             "sensitivity": ("Sensitivity to the priors", sensitivity_report.section(fit)),
             "diagnostics": ("Diagnostics", _diagnostics(fit)),
             "methods": ("Methods", _methods(fit, content)),
         }
-        for side, (title, part) in SIDES.items():
-            if fit.record.get("stages", {}).get(side) == "skipped":
-                parts[part][1].append(Text(f'{title} was skipped. To add it, call bayes.load("fit.nc").run("{side}").'))
-        beside = {part: found for part, found in fit.record.get("warnings_by_part", {}).items() if found}
-        placed = {*fit.doubts, *(each for found in beside.values() for each in found)}
+        for side in sides:
+            parts[side.part][1].extend(side.section(fit))
+            if fit.record.get("stages", {}).get(side.name) == "skipped":
+                text = f'{side.title} was skipped. To add it, call bayes.load("fit.nc").run("{side.name}").'
+                parts[side.part][1].append(Text(text))
+        beside = as_results(fit.remarks)["warnings_by_part"]
         return page.Page(
             title=fit.about.title,
             caveat=fit.about.settings.caveat,
@@ -52,7 +53,7 @@ def page_of(fit: Results, answer: str, content_of: Callable[[Results], page.Cont
             doubts=fit.doubts,
             lead=[*content.lead, *content.main[:1]],
             converged=fit.converged,
-            warnings=[each for each in fit.warnings if each not in placed],  # format 1 gave them no part
+            warnings=[each.text for each in fit.remarks if not each.part],  # format 1 gave them no part
             sections={
                 title: [page.Warnings(beside[part]), *blocks] if part in beside else blocks
                 for part, (title, blocks) in parts.items()

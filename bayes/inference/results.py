@@ -1,33 +1,40 @@
 """An analysis's results, apart from the model that gave them. Reports and side analyses take these."""
 
-from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes.inference import export
-from bayes.inference.posterior import Draws
+from bayes.inference.posterior import Draws, Findings
 from bayes.inference.priors import Priors
 from bayes.inference.summary import finite_exp
+from bayes.remarks import Remark, from_results
+from bayes.report.page import Block
 from bayes.tables.problems import refuse, suggest
-from bayes.tables.remarks import Part
 
-SIDES: dict[str, tuple[str, Part]] = {
-    "frequentist": ("The frequentist check", "comparison"),
-    "trials_alone": ("The fit of each trial alone", "data"),
-    "inconsistency": ("The split of direct from indirect evidence", "inconsistency"),
-    "unrelated_effects": ("The fit with unrelated effects", "inconsistency"),
-    "influence": ("The analysis of influence", "influence"),
-    "small_studies": ("The analysis of small studies", "small_studies"),
-    "subgroups": ("The comparison of subgroups", "estimates"),
-    "other_model": ("The fit of the other model", "estimates"),
-    "prior_checks": ("The check of the priors", "sensitivity"),
-}
-"""Each side analysis in words, with its part of the report, in the order in which they run."""
+
+@dataclass(frozen=True, kw_only=True)
+class Side:
+    """A side analysis. It takes the results so far and returns findings, so it runs as well on a loaded fit.
+
+    ``title`` names it at the start of a sentence. Its warnings and its ``section`` go to one ``part`` of the report.
+    If it has a ``heading``, that part is a section of its own.
+    """
+
+    name: str
+    title: str
+    part: str
+    heading: str = ""
+    needs: tuple[str, ...] = ()
+    """The side analyses whose findings it uses."""
+    suits: Callable[[Any], bool] = lambda model: True
+    run: "Callable[[Any, Results], Findings]"
+    section: "Callable[[Results], list[Block]]" = lambda results: []
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,9 @@ class About:
     effects: list[str]
     log_ratios: tuple[str, ...]
     checked: str
-    outdated: list[str]
+    outdated: list[Remark]
+    sides: tuple[Side, ...]
+    subject: Any
 
     def label(self, name: str) -> str:
         return self.labels.get(name, name)
@@ -51,6 +60,11 @@ class About:
     def shown(self, name: str, values: Any) -> Any:
         """Return an estimate's values on the scale on which the report gives it."""
         return finite_exp(values) if name.startswith(self.log_ratios) else values
+
+
+class _Arrays(dict[str, np.ndarray]):
+    def __missing__(self, name: str) -> NoReturn:
+        raise KeyError(f"This fit has no variable '{name}'. {suggest(name, self)}")
 
 
 @dataclass(eq=False, repr=False)
@@ -67,13 +81,18 @@ class Results:
         return bool(self.record["diagnostics"]["converged"])
 
     @property
+    def remarks(self) -> list[Remark]:
+        """Every warning, with its ``code``, ``text`` and ``part``."""
+        return [*self.about.outdated, *from_results(self.record)]
+
+    @property
     def warnings(self) -> list[str]:
-        return [*self.about.outdated, *self.record["warnings"]]
+        return [each.text for each in self.remarks]
 
     @property
     def doubts(self) -> list[str]:
         """The warnings that bear on the main answer: a failed check, or an assumption that decides it."""
-        return [*self.about.outdated, *self.record.get("doubts", [])]
+        return [each.text for each in self.remarks if each.is_doubt]
 
     def summary(self) -> pd.DataFrame:
         """Return each estimate's mean, SD, median, 95% equal-tailed interval, ESS and R-hat, by name."""
@@ -95,11 +114,11 @@ class Results:
         return self.arrays()[variable]
 
     def arrays(self, group: str = "posterior") -> Draws:
-        """Return a group's variables, with all chains along the first axis. One that it lacks has no elements."""
+        """Return a group's variables, with all chains along the first axis."""
         own = self.idata[group].to_dataset()
         size = own.sizes["chain"] * own.sizes["draw"]
         found = {str(name): values.to_numpy().reshape(size, *values.shape[2:]) for name, values in own.items()}
-        return defaultdict(lambda: np.zeros((size, 0)), found)
+        return _Arrays(found)
 
     def compare(self) -> pd.DataFrame:
         """Return every frequentist estimate, one row a method, beside the posterior of the same name."""
@@ -113,7 +132,11 @@ class Results:
         """Return one of the further tables that results.json holds under "tables"."""
         tables = self.record["tables"]
         if name not in tables:
-            skipped = " It may come of a side analysis: call run()." if any(map(self.lacks, SIDES)) else ""
+            skipped = (
+                " It may come of a side analysis: call run()."
+                if any(self.lacks(side.name) for side in self.about.sides)
+                else ""
+            )
             raise refuse(f"this fit has no table '{name}'", suggest(name, tables) + skipped)
         return export.frame(tables[name])
 

@@ -4,24 +4,20 @@ from typing import Any
 
 import pandas as pd
 
-from bayes.inference.analysis import Analysis
 from bayes.inference.infer import infer
+from bayes.inference.model import Model
 from bayes.inference.results import Results
+from bayes.remarks import Remark, doubt
 from bayes.report.words import figure, listing, span
-from bayes.tables.remarks import Remark, doubt
 
 _MOST = 30
 
 
-def refit(model: Analysis, fit: Results) -> tuple[list[dict[str, Any]], list[str]]:
+def refit(model: Model, fit: Results) -> tuple[list[dict[str, Any]], list[Remark]]:
     """Return the headline estimates under each alternative, and any warnings."""
-    rows, unconverged, own = [], [], model.settings.replace(priors="default")
+    rows, unconverged = [], []
     for label, other in model.alternatives().items():
-        same = (
-            other.data is model.data
-            and other.priors == model.priors
-            and other.settings.replace(priors="default") == own
-        )
+        same = other.data is model.data and other.priors == model.priors and other.settings == model.settings
         if same and not model.outdated:
             summary, converged = fit.summary(), fit.converged
         else:
@@ -29,13 +25,13 @@ def refit(model: Analysis, fit: Results) -> tuple[list[dict[str, Any]], list[str
             summary, converged = posterior.summary, posterior.diagnostics.converged
         columns = summary.loc[model.headline[:_MOST], ["mean", "sd", "median", "lower", "upper"]]
         rows += [{"setting": label, "name": name, **row, "converged": converged} for name, row in columns.iterrows()]
-        unconverged += [label] * (not converged)
-    warnings: list[str] = []
+        unconverged += [] if converged else [label]
+    warnings: list[Remark] = []
     if unconverged:
         text = f"The refit did not converge under {listing(unconverged)}; do not rely on it."
-        warnings.append(Remark(text, "sensitivity"))
+        warnings.append(Remark("refit_not_converged", text, "sensitivity"))
     holds, text = conclusion(fit, pd.DataFrame(rows))
-    return rows, warnings if holds else [*warnings, doubt(text)]
+    return rows, warnings if holds else [*warnings, doubt("conclusion_depends_on_assumptions", text)]
 
 
 def movement(fit: Results, refits: pd.DataFrame) -> str:

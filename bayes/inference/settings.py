@@ -3,28 +3,20 @@
 import os
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, ClassVar, Literal, Self, get_args
 
 from bayes.sampler.plan import Plan
+from bayes.side_names import SideName
 from bayes.tables.options import ReadOptions, option
 
 RUN_SETTINGS = ("seed", "draws", "tune", "chains", "target_accept", "progress", "sensitivity", "skip", "sampler")
-SideName = Literal[
-    "frequentist",
-    "trials_alone",
-    "inconsistency",
-    "unrelated_effects",
-    "influence",
-    "small_studies",
-    "subgroups",
-    "other_model",
-    "prior_checks",
-    "all",
-]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(ReadOptions):
+    after_reading: ClassVar[tuple[str, ...]] = (*RUN_SETTINGS, "priors", "caveat")
+    """The settings that play no part in reading the table. Any other is taken to play one."""
+
     priors: dict[str, Any] | str = option(
         "default", "A bundled prior set, or a TOML file that overrides single priors.", path=True
     )
@@ -46,6 +38,16 @@ class Settings(ReadOptions):
         named = [data, *(getattr(self, item.name) for item in fields(self) if item.metadata.get("path"))]
         return tuple(Path(each).absolute() for each in named if isinstance(each, str | os.PathLike))
 
+    def read_differently(self, other: Self) -> list[str]:
+        """Return the settings in which the other differs, and under which the table would have to be read again."""
+        names = (item.name for item in fields(self) if item.name not in self.after_reading)
+        return [name for name in names if not _same(getattr(self, name), getattr(other, name))]
+
     @property
     def plan(self) -> Plan:
         return Plan(self.draws, self.tune, self.chains, self.target_accept, self.progress, self.sampler == "public")
+
+
+def _same(one: Any, other: Any) -> bool:
+    """A setting may hold a table, and tables are the same only if they are one object."""
+    return one is other or (one == other) is True

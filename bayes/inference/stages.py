@@ -1,7 +1,4 @@
-"""An analysis as a line of stages: sample and estimate, which give the answer, and then each side analysis.
-
-A side analysis takes the results so far and returns findings, so it runs as well on a fit that was loaded.
-"""
+"""An analysis as a line of stages: sample and estimate, which give the answer, and then each side analysis."""
 
 import logging
 import time
@@ -9,29 +6,31 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from importlib.metadata import version
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import xarray as xr
 
-from bayes.inference import prior_checks, sensitivity
-from bayes.inference.analysis import Analysis
+from bayes import remarks
+from bayes.inference import sensitivity
 from bayes.inference.export import FORMAT, plain, with_wald_limits
 from bayes.inference.infer import all_coords, infer, named
+from bayes.inference.model import Model
 from bayes.inference.posterior import Draws, Findings, Posterior, dataset, stream
 from bayes.inference.priors import LOG_PRIOR
-from bayes.inference.results import SIDES, Results
+from bayes.inference.results import Results, Side
+from bayes.inference.settings import RUN_SETTINGS
 from bayes.inference.summary import Variables
+from bayes.remarks import Remark
 from bayes.sampler.plan import Diagnostics
-from bayes.tables import remarks
+from bayes.side_names import SideName
 from bayes.tables.problems import refuse, suggest
 
 log = logging.getLogger("bayes")
 _LIBRARIES = ("bayes-events", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
-_NEEDS = {"influence": "trials_alone", "inconsistency": "trials_alone"}
 
 
-def answer(model: Analysis, warnings: list[str]) -> Results:
+def answer(model: Model, warnings: list[Remark]) -> Results:
     """Sample, estimate and check. Every side analysis stands as skipped."""
     began, settings = time.perf_counter(), model.settings
 
@@ -42,11 +41,16 @@ def answer(model: Analysis, warnings: list[str]) -> Results:
     replicates = model.replicate(posterior.draws, stream(settings, "replicates"))
     found = model.findings(posterior, replicates)
     diagnostics = Diagnostics.worst(each.diagnostics for each in (posterior, *found.posteriors.values()))
-    found.warnings += [*remarks.placed(model.notes, "data"), *warnings, *remarks.placed(posterior.notes, "diagnostics")]
+    found.warnings += [
+        *remarks.placed(model.remarks, "data"),
+        *warnings,
+        *remarks.placed(posterior.notes, "diagnostics"),
+    ]
     if not diagnostics.converged:
         faults = " and ".join(diagnostics.faults())
         remedy = "Try more draws." if diagnostics.k_hat is None else "Sample exactly, without `laplace`."
-        found.warnings.insert(0, remarks.doubt(f"NOT CONVERGED: {faults}. Do not report these estimates. {remedy}"))
+        text = f"NOT CONVERGED: {faults}. Do not report these estimates. {remedy}"
+        found.warnings.insert(0, remarks.doubt("not_converged", text))
     record = {
         "format": FORMAT,
         "model": model.name,
@@ -59,7 +63,7 @@ def answer(model: Analysis, warnings: list[str]) -> Results:
         },
         "reading": model.reading,
         "sensitivity": [],
-        "stages": {side: "skipped" for side in SIDES if side in (*model.sides(), "prior_checks")},
+        "stages": {side.name: "skipped" for side in model.sides if side.suits(model)},
         "tables": {},
         "settings": settings.to_dict(),
         "priors": [asdict(prior) | {"implies": prior.implies()} for prior in model.used_priors().values()],
@@ -72,61 +76,74 @@ def answer(model: Analysis, warnings: list[str]) -> Results:
     return results
 
 
-def all_sides(model: Analysis, results: Results, skip: Sequence[str]) -> None:
+def all_sides(model: Model, results: Results, skip: Sequence[str]) -> None:
     """Run each side analysis that is not to be skipped. One that fails is reported, and the rest go on."""
-    for side in results.record["stages"]:
-        if not {side, "all"} & set(skip) and not results.lacks(_NEEDS.get(side, "")):
-            with survived(results, *SIDES[side]):
-                results.record["stages"][side] = "failed"  # until it is done
+    for side in wanting(results, ()):
+        if not {side.name, "all"} & set(skip) and not any(map(results.lacks, side.needs)):
+            with survived(results, side.name, side.title, side.part):
+                results.record["stages"][side.name] = "failed"  # until it is done
                 run_side(model, results, side)
 
 
 @contextmanager
-def survived(results: Results, title: str, part: remarks.Part) -> Iterator[None]:
+def survived(results: Results, name: str, title: str, part: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
         log.debug("%s failed", title, exc_info=True)
         cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:200]}"
-        remarks.add_to(
-            results.record, [remarks.Remark(f"{title} failed ({cause}). The answer was found without it.", part)]
-        )
+        _warn(results, [Remark(f"{name}_failed", f"{title} failed ({cause}). The answer was found without it.", part)])
 
 
-def wanting(results: Results, sides: Sequence[str]) -> list[str]:
+def wanting(results: Results, names: Sequence[str]) -> list[Side]:
     """Return those of these side analyses, or of all, that are still to be run, after any that they need."""
-    known = results.record.get("stages", SIDES)
-    for side in set(sides) - {*known, "all"}:
-        raise refuse(f"this fit has no side analysis '{side}'", suggest(side, known))
-    wanted = {*sides, *map(_NEEDS.get, sides)} if sides and "all" not in sides else known
-    return [side for side in known if side in wanted and results.lacks(side)]
+    sides = results.about.sides
+    known = results.record.get("stages", get_args(SideName))  # format 1 ran them all, and did not list them
+    for name in set(names) - {*known, "all"}:
+        raise refuse(f"this fit has no side analysis '{name}'", suggest(name, known))
+    asked = [side for side in sides if side.name in names or "all" in names or not names]
+    wanted = {name for side in asked for name in (side.name, *side.needs)}
+    return [side for side in sides if side.name in wanted and results.lacks(side.name)]
 
 
-def run_side(model: Analysis, results: Results, side: str) -> None:
-    model, (title, part), record = _as_run(model, results), SIDES[side], results.record
-    with _timed(results, side):
-        found = prior_checks.check(model, results) if side == "prior_checks" else model.sides()[side](results)
+def run_side(model: Model, results: Results, side: Side) -> None:
+    model, record = _as_run(model, results), results.record
+    with _timed(results, side.name):
+        found = side.run(model, results)
         missed = [each for each in found.posteriors.values() if not each.diagnostics.converged]
         for each in missed:
             faults = " and ".join(each.diagnostics.faults())
-            found.warnings.insert(0, f"{title} did not converge ({faults}). Do not report its estimates.")
+            text = f"{side.title} did not converge ({faults}). Do not report its estimates."
+            found.warnings.insert(0, Remark("refit_not_converged", text))
             record.setdefault("unconverged", []).extend(model.refine(each).index)
-        remarks.remove_from(record, f"{title} failed")
-        _add(model, results, found, part)
-        record["stages"][side] = "not converged" if missed else "done"
+        record |= remarks.as_results(
+            [each for each in remarks.from_results(record) if not _tells_of_failure(each, side)]
+        )
+        _add(model, results, found, side.part)
+        record["stages"][side.name] = "not converged" if missed else "done"
 
 
-def refit(model: Analysis, results: Results) -> None:
+def _tells_of_failure(remark: Remark, side: Side) -> bool:
+    if remark.code == remarks.UNCODED:
+        return remark.text.startswith(f"{side.title} failed")
+    return remark.code == f"{side.name}_failed"
+
+
+def refit(model: Model, results: Results) -> None:
     with _timed(results, "sensitivity"):
         rows, warnings = sensitivity.refit(_as_run(model, results), results)
         results.record["sensitivity"] = plain(rows)
-        remarks.add_to(results.record, warnings)
+        _warn(results, warnings)
 
 
-def _as_run(model: Analysis, results: Results) -> Analysis:
+def _as_run(model: Model, results: Results) -> Model:
     """Further models resemble the main one, so any care that it needed spares each of them a failed run."""
-    care = {name: value for name, value in results.record["diagnostics"].items() if name == "target_accept"}
-    return model.but(settings=model.settings.parse(results.record["settings"] | care))
+    used = results.record["settings"] | {"target_accept": results.record["diagnostics"].get("target_accept")}
+    return model.for_run(**{name: used[name] for name in RUN_SETTINGS if used.get(name) is not None})
+
+
+def _warn(results: Results, more: list[Remark]) -> None:
+    results.record |= remarks.as_results(remarks.from_results(results.record) + more)
 
 
 @contextmanager
@@ -137,7 +154,7 @@ def _timed(results: Results, name: str) -> Iterator[None]:
     seconds["total"] += seconds[name]
 
 
-def _add(model: Analysis, results: Results, found: Findings, part: remarks.Part) -> None:
+def _add(model: Model, results: Results, found: Findings, part: str) -> None:
     """Put a stage's findings into the results. What the sampler says of its posteriors goes to this ``part``."""
     record, groups = results.record, dict(found.groups)
     for name, each in found.posteriors.items():
@@ -146,16 +163,15 @@ def _add(model: Analysis, results: Results, found: Findings, part: remarks.Part)
         groups[name] = dataset(each.coords, own, each.plan.chains)
         record["estimates"] += plain(model.refine(each).reset_index())
         record["seconds"] |= {stage: record["seconds"][stage] + seconds for stage, seconds in each.seconds.items()}
-        found.warnings += remarks.placed(
-            [note for note in each.notes if note not in found.warnings + record.get("warnings", [])], part
-        )
+        notes = remarks.placed(each.notes, part)
+        found.warnings += [note for note in notes if note.text not in results.warnings and note not in found.warnings]
     results.idata = results.idata.assign({name: xr.DataTree(group) for name, group in groups.items()})
     record["frequentist"] += plain([with_wald_limits(row) for row in found.frequentist])
     record["tables"] |= plain(found.tables)
-    remarks.add_to(record, remarks.placed(found.warnings, "estimates" if part == "diagnostics" else part))
+    _warn(results, remarks.placed(found.warnings, "estimates" if part == "diagnostics" else part))
 
 
-def _tree(model: Analysis, posterior: Posterior, replicates: Variables) -> xr.DataTree:
+def _tree(model: Model, posterior: Posterior, replicates: Variables) -> xr.DataTree:
     # Power-scaling must reach top-level priors and constraints alone, never the hierarchy below them.
     top_level = {*model.used_priors(), *model.constraints}
     own = {name: logp for name, logp in posterior.log_likelihood.items() if name in model.built.named_vars}

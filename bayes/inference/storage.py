@@ -4,16 +4,15 @@ That group's ``record`` variable is UTF-8 JSON with the results, settings, prior
 as modelled, whose arrays are the group's other variables. The root's ``bayes_format`` attribute is the format
 number. Nothing is pickled.
 
-In format 1, fits of `trials` are of a model that leaned on the control arm; levels have no ranks, and are in natural
-order; and the data lack the fields that have defaults. Before format 3, the data of a meta-analysis have no
-record of their reading, no given design effects and no crossover trials.
+In format 1, levels have no ranks and are in natural order. A field that a later format added to a model's data has a
+default, which earlier files get. A model whose equations have changed since a format says so in its ``outdated``.
 """
 
+import io
 import json
 import warnings
 from collections.abc import Callable
 from dataclasses import fields
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +20,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes.inference import netcdf
-from bayes.inference.analysis import Analysis
 from bayes.inference.export import plain
+from bayes.inference.model import Model
 from bayes.inference.priors import load_priors
-from bayes.report import printer
+from bayes.remarks import UNCODED, Remark, from_results
 from bayes.tables.cells import Ranked
 from bayes.tables.files import existing
 from bayes.tables.levels import natural
@@ -33,11 +31,13 @@ from bayes.tables.problems import InputError, refuse
 
 FORMAT = 3
 _GROUP = "bayes"
-_SMALL = 50e6  # bytes; handing a tree to the second process copies it
 
 
-def encoding(model: Analysis, idata: xr.DataTree, results: dict[str, Any]) -> Callable[[], bytes]:
-    """Start on the file, and return a function that gives its bytes."""
+def encode(model: Model, idata: xr.DataTree, results: dict[str, Any]) -> bytes:
+    """Return the file's bytes. Each array gets a checksum, so that damage is found on loading and not read as draws.
+
+    The file is built in memory, since HDF5 crashes the process if a disk fills while it writes to an open file.
+    """
     arrays: dict[str, Any] = {}
 
     def keep(array: np.ndarray) -> str:
@@ -55,11 +55,19 @@ def encoding(model: Analysis, idata: xr.DataTree, results: dict[str, Any]) -> Ca
     tree = idata.copy()
     tree[_GROUP] = xr.DataTree(xr.Dataset(arrays))
     tree.attrs = {"bayes_format": model.saved_format or FORMAT, "model": model.name}
-    task = partial(netcdf.encode, tree)
-    return printer.later(task) if tree.nbytes < _SMALL else task
+    checksums = {
+        node.path: {
+            name: {"fletcher32": True}
+            for name, variable in node.data_vars.items()
+            if variable.size and variable.ndim and variable.dtype.kind in "fiu"
+        }
+        for node in tree.subtree
+    }
+    tree.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf", encoding=checksums)
+    return buffer.getvalue()  # which makes no copy
 
 
-def decode[M: Analysis](source: Any, model_named: Callable[[str], type[M]]) -> tuple[M, xr.DataTree, dict[str, Any]]:
+def decode[M: Model](source: Any, model_named: Callable[[str], type[M]]) -> tuple[M, xr.DataTree, dict[str, Any]]:
     """Return the model, the draws and the record."""
     path = existing(source)
     try:
@@ -71,7 +79,7 @@ def decode[M: Analysis](source: Any, model_named: Callable[[str], type[M]]) -> t
         raise refuse(message, "Restore it from a copy, or fit the model again.", path.name) from error
 
 
-def _decode[M: Analysis](path: Path, model_named: Callable[[str], type[M]]) -> tuple[M, xr.DataTree, dict[str, Any]]:
+def _decode[M: Model](path: Path, model_named: Callable[[str], type[M]]) -> tuple[M, xr.DataTree, dict[str, Any]]:
     with xr.open_datatree(path, engine="h5netcdf") as opened:
         if "bayes_format" not in opened.attrs:
             raise refuse("the file was not saved by bayes-events", "Open it with ArviZ.", path.name)
@@ -85,10 +93,12 @@ def _decode[M: Analysis](path: Path, model_named: Callable[[str], type[M]]) -> t
     kind = model_named(results["model"])
     data = kind.data_type(**{name: _unpack(packed, stored) for name, packed in record["data"].items()})
     settings = kind.settings_type.parse(results["settings"], path.name)
-    model = kind.restore(data, settings, load_priors(kind.name, record["priors"]), record["notes"])
+    known = {each.text: each for each in from_results(results)}
+    remarks = [known.get(text, Remark(UNCODED, text)) for text in record["notes"]]
+    model = kind.restore(data, settings, load_priors(kind.name, record["priors"]), remarks)
     model.saved_format = int(tree.attrs["bayes_format"])
     for reason in model.outdated:
-        warnings.warn(f"{path.name}: {reason}", stacklevel=4)
+        warnings.warn(f"{path.name}: {reason.text}", stacklevel=4)
     return model, tree.drop_nodes(_GROUP), results
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import Remark, doubt
 from bayes.report.words import listing, plural
 from bayes.tables import cells, record
 from bayes.tables.problems import refuse
-from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 MAX_ARMS = 2000
@@ -43,6 +43,10 @@ class ArmData:
     def recorded(self, topic: record.Topic) -> str:
         """Return what the reading settled on this topic, such as "good" for the direction."""
         return next(entry["value"] for entry in self.reading if entry["topic"] == topic)
+
+    def settled(self, settings: Any) -> dict[str, Any]:
+        """Return the settings whose values the table has settled."""
+        return {"events_are": self.recorded("direction")}
 
     @cached_property
     def trial_of_arm(self) -> np.ndarray:
@@ -106,6 +110,15 @@ class ArmData:
         control = self.control[self.trial_of_comparison]
         return np.diag(variances[self.treated]) + np.where(np.equal.outer(control, control), variances[control], 0)
 
+    def errors_by_size(self, n: np.ndarray, information: np.ndarray) -> np.ndarray:
+        """Return each comparison's SE were its arms alike. Unlike the usual SE, it does not move with the estimate."""
+        own, control = self.treated, self.control[self.trial_of_comparison]
+        return np.sqrt((n[own] + n[control]) ** 2 / (n[own] * n[control] * (information[own] + information[control])))
+
+    def contrasts(self, by_arm: np.ndarray) -> np.ndarray:
+        """Return each treated arm's row less its control's."""
+        return by_arm[self.treated] - by_arm[self.control[self.trial_of_comparison]]
+
     def side_by_side(self, texts: list[str]) -> pd.DataFrame:
         """Return each comparison's two texts, given one for each arm."""
         own = np.array(texts, object)
@@ -159,7 +172,7 @@ def _is_control(cell: Any) -> bool:
     return word == "control" if word in ("control", "treated", "treatment", "intervention") else cells.yes_or_no(cell)
 
 
-def no_entry_column(table: Table, name: str, known: Iterable[str]) -> list[str]:
+def no_entry_column(table: Table, name: str, known: Iterable[str]) -> list[Remark]:
     """Warn where the table lacks the column on who could enrol, but has another that may be meant for it."""
     keys = set(map(cells.key, known))
     unused = (column for column in table.frame.columns if cells.key(column) not in keys)
@@ -169,7 +182,11 @@ def no_entry_column(table: Table, name: str, known: Iterable[str]) -> list[str]:
     headers = listing(f"'{column}'" for column in likely)
     text = f"There is no column '{name}', so anyone was taken to be eligible, whatever {headers} says."
     has_rule = any(table.labels(column).fillna("").str.match(_RULE).any() for column in likely)
-    return [doubt(f"{text} If it holds the entry rule, rename it.") if has_rule else text]
+    return [
+        doubt("entry_column_missing", f"{text} If it holds the entry rule, rename it.")
+        if has_rule
+        else Remark("entry_column_missing", text)
+    ]
 
 
 def once_a_trial(table: Table, trial: pd.Series, name: str, values: pd.Series) -> pd.Series:

@@ -1,7 +1,7 @@
 """The settings that the meta-analyses share."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 from bayes.inference.settings import Settings
 from bayes.tables.options import option
@@ -9,6 +9,15 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class PoolingSettings(Settings):
+    after_reading = (
+        *Settings.after_reading,
+        "events_are",
+        "pooling",
+        "turner_outcome",
+        "turner_comparison",
+        "reference",
+    )
+
     outcome: str | None = option(
         None, "The outcome's name, as in 'self-harm'. It picks the rows, if the file has several."
     )
@@ -29,6 +38,11 @@ class PoolingSettings(Settings):
         None, "The reference level of each column named; else the first in order."
     )
     target_accept: float = option(0.9, "The sampler's target acceptance rate.", above=0, below=1)
+
+    @property
+    def benefit(self) -> int:
+        """The sign of an effect that favours treatment."""
+        return 1 if self.events_are == "good" else -1
 
     @property
     def by_treatment(self) -> bool:
@@ -52,6 +66,8 @@ class InstrumentSettings(PoolingSettings):
 class MetaSettings(PoolingSettings):
     """Those of Ellis's models."""
 
+    after_reading = (*PoolingSettings.after_reading, "r_hyp", "r_scale", "bootstrap")
+
     r_hyp: float | str | None = option(
         0.3,
         "The assumed correlation of a person's outcome before and after enrolment: a number, or a column. "
@@ -61,3 +77,8 @@ class MetaSettings(PoolingSettings):
     )
     r_scale: float = option(0.25, "How far the correlation may stray from r_hyp, as an SD of logits.", above=0)
     bootstrap: int = option(1000, "Replicates of the parametric bootstrap.", least=20, most=100_000)
+
+    def read_differently(self, other: Self) -> list[str]:
+        """An r_hyp that is no number is taken from the table."""
+        from_table = self.r_hyp != other.r_hyp and not all(isinstance(each.r_hyp, float) for each in (self, other))
+        return [*super().read_differently(other), *(["r_hyp"] if from_table else [])]

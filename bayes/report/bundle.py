@@ -2,16 +2,16 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
-from bayes.report import plots, printer, word
+from bayes.report import plots, word
 from bayes.report.files import write_files
-from bayes.report.page import Page, Picture
+from bayes.report.page import Page
 
 _INDEX = "figures/captions.csv"
+_FORMS = ("svg", "pdf")
 
 
 def html(page: Page) -> bytes:
@@ -32,38 +32,15 @@ def documents(page: Page) -> dict[str, bytes]:
         return {"report.html": html(page), "report.docx": word.document(page)}
 
 
-def figures(page: Page, *, for_word: bool = False) -> Callable[[], dict[str, bytes]]:
-    """Start saving each figure, and return a function that gives the files. Other work can be done meanwhile.
-
-    With ``for_word``, the pictures are ready for ``documents`` on return.
-    """
+def figures(page: Page) -> dict[str, bytes]:
+    """Return each figure as SVG and PDF, and the list of their captions."""
     pictures, index = page.pictures(), io.StringIO()
     csv.writer(index, lineterminator="\n").writerows(
         [("figure", "caption"), *((name, each.caption) for name, each in pictures.items())]
     )
-    files, pngs, pdfs = {_INDEX: index.getvalue().encode()}, [], []
-    for name, each in pictures.items():
-        files[f"figures/{name}.svg"] = _saved(each, "svg")  # first, since it settles the layout
-        if for_word:
-            pngs.append((each, printer.later(partial(_saved, each, "png"))))
-        pdfs.append((name, printer.later(partial(_saved, each, "pdf"))))
-    for each, png in reversed(pngs):  # the second process works from the other end
-        each.files["png"] = png()
-    return lambda: files | {f"figures/{name}.pdf": pdf() for name, pdf in reversed(pdfs)}
-
-
-def warm_up() -> None:
-    """Load the fonts and libraries that saving a figure needs."""
     with plots.style():
-        figure, (axes,) = plots.canvas(1)
-        axes.set_title("Warm", fontweight="bold")
-    for form in ("png", "pdf"):
-        _saved(Picture(figure, ""), form)
-
-
-def _saved(picture: Picture, form: str) -> bytes:
-    with plots.style():
-        return picture.saved(form)
+        saved = {f"figures/{name}.{form}": each.saved(form) for name, each in pictures.items() for form in _FORMS}
+    return {_INDEX: index.getvalue().encode(), **saved}
 
 
 def write(folder: Path, files: dict[str, bytes], inputs: Iterable[Path]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from bayes.remarks import Remark
 from bayes.tables import cells
 
 _JOINS = ".=:"
@@ -32,9 +33,10 @@ class Labels:
         label = self.level(column, level)
         return label if label != cells.tidy(level) else f"{self.column(column)} {label}".strip()
 
-    def unused(self, columns: Iterable[str | None]) -> list[str]:
+    def unused(self, columns: Iterable[str | None]) -> list[Remark]:
         """Warn of labels for columns that the analysis does not have."""
         names = [name for name in columns if name]
         starts = tuple(name + join for name in names for join in _JOINS)
         spare = [key for key in self.given if key not in names and not key.startswith(starts)]
-        return [f"`labels` names '{key}', which is no column here. Write a level as 'column.level'." for key in spare]
+        text = "`labels` names '{}', which is no column here. Write a level as 'column.level'."
+        return [Remark("setting_unused", text.format(key)) for key in spare]

@@ -92,9 +92,6 @@ class Content:
     checks: list[Block]
     methods: str
     references: list[str] = field(default_factory=list)
-    inconsistency: list[Block] = field(default_factory=list)
-    influence: list[Block] = field(default_factory=list)
-    small_studies: list[Block] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)

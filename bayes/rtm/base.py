@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference import checks
-from bayes.inference.analysis import Side
+from bayes.inference.fit import Fit
 from bayes.inference.model import Model
 from bayes.inference.posterior import Draws, Findings, Posterior
-from bayes.inference.results import Results
+from bayes.inference.results import Results, Side
 from bayes.inference.summary import Variables, flatten
+from bayes.remarks import Remark
 from bayes.rtm.frequentist import Maximum
+from bayes.sides import frequentist, prior_checks
 
 
 def split_change(from_rtm: np.ndarray, from_study: np.ndarray, dims: tuple[str, ...] = ()) -> Variables:
@@ -45,8 +47,19 @@ class PlainChange:
         return cls(mean, np.sqrt(np.average((differences - mean) ** 2, weights=counts) / (counts.sum() - 1)))
 
 
-class RtmModel(Model):
+OTHER_MODEL = Side(
+    name="other_model",
+    title="The fit of the other model",
+    part="estimates",
+    run=lambda model, fit: model.other_model(fit),
+)
+
+
+class RtmModel(Model[Fit]):
     """A model whose estimates are plain functions of its parameters, and so also have an MLE."""
+
+    fit_type = Fit
+    sides = (frequentist.SIDE, OTHER_MODEL, prior_checks.SIDE)
 
     @abstractmethod
     def derived(self, draws: Draws) -> Variables:
@@ -63,6 +76,10 @@ class RtmModel(Model):
     @abstractmethod
     def other_model(self, results: Results) -> Findings:
         """Fit the model with its weakest assumption turned round, and say if the conclusion turns too."""
+
+    def _under(self, **changes: Any) -> Self:
+        """Return the model of the same data under other assumptions."""
+        return self.but(settings=self.settings.replace(**changes))
 
     def held(self) -> dict[str, Any]:
         """Return parameters that only a prior can pin down, at the values where the MLE holds them."""
@@ -108,15 +125,15 @@ class RtmModel(Model):
         ((name, ((dim,), observed)),) = self.observed().items()
         check = checks.compare(self.coords[dim], observed, replicates[name][1])
         warnings = [
-            f"The change{label.removeprefix('share_due_to_study').replace('[', ' in ').rstrip(']')} is uncertain for "
-            "its size, so the share due to the study is unstable. Read its median and interval only, or use the "
-            "study's effect."
+            Remark(
+                "share_unstable",
+                f"The change{label.removeprefix('share_due_to_study').replace('[', ' in ').rstrip(']')} is uncertain "
+                "for its size, so the share due to the study is unstable. Read its median and interval only, or use "
+                "the study's effect.",
+            )
             for label in _unstable_shares(posterior.summary)
         ]
         return Findings([], {"predictive_check": check}, warnings + checks.misfit(check, "figures", self.remedy))
-
-    def sides(self) -> dict[str, Side]:
-        return super().sides() | {"other_model": self.other_model}
 
     def refine(self, posterior: Posterior) -> pd.DataFrame:
         summary = posterior.summary.copy()

@@ -9,6 +9,8 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class RtmSettings(Settings):
+    after_reading = (*Settings.after_reading, "bootstrap")
+
     bootstrap: int = option(
         200, "Bootstrap replicates of the maximum-likelihood fit; 0 for none.", least=0, most=100_000
     )

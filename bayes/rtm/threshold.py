@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import Remark
 from bayes.report.words import plural
 from bayes.rtm.settings import ThresholdSettings
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source, read
-from bayes.tables.remarks import Remark
 from bayes.tables.table import Table
 
 
@@ -56,7 +56,7 @@ class Sample:
 def read_sample(
     source: Source,
     settings: ThresholdSettings,
-    notes: list[str],
+    notes: list[Remark],
     values: Callable[[Table, str], pd.Series],
     step: float | None = None,
 ) -> Sample:
@@ -88,17 +88,23 @@ def read_sample(
     notes += table.notes
     if at.any():
         taken = "enrolled" if inclusive else "not enrolled"
-        notes.append(f"People with a baseline of exactly {threshold:g} were taken as {taken}.")
+        notes.append(
+            Remark("threshold_ties", f"People with a baseline of exactly {threshold:g} were taken as {taken}.")
+        )
     if pre.isna().any():
-        notes.append(f"Left out of every fit for want of a baseline: {plural(pre.isna().sum(), 'row')}.")
+        notes.append(
+            Remark("rows_left_out", f"Left out of every fit for want of a baseline: {plural(pre.isna().sum(), 'row')}.")
+        )
     if lost.any():
-        notes.append(f"With no later value, and so used for the baseline alone: {plural(lost.sum(), 'row')}.")
+        text = f"With no later value, and so used for the baseline alone: {plural(lost.sum(), 'row')}."
+        notes.append(Remark("followup_missing", text))
     known = pre.notna()
     before, after, chosen = (column[known].to_numpy() for column in (pre, post, enrolled))
     sample = Sample(before, after, chosen, threshold, side, 0, settings.design == "truncated")
     sample = _checked(sample, settings, table.source, len(pre))
     if step is None and (step := _rounding(before)) > before.std() / 3:
-        notes.append(f"Baselines come in steps of {step:g}, too coarse for a normal model. The effect may be biased.")
+        text = f"Baselines come in steps of {step:g}, too coarse for a normal model. The effect may be biased."
+        notes.append(Remark("baseline_coarse", text))
     if not step:
         return sample
     # A rounded value stands for all that round to it, so the cut lies halfway between two values.
@@ -130,7 +136,7 @@ def _checked(sample: Sample, settings: ThresholdSettings, source: str, listed: i
     return replace(sample, excluded=round((settings.screened - listed) * len(sample.pre) / listed))
 
 
-def weak_design(sample: Sample, study_part: np.ndarray, plain_se: float) -> list[str]:
+def weak_design(sample: Sample, study_part: np.ndarray, plain_se: float) -> list[Remark]:
     """Warn where not knowing the population makes the effect far less certain than the change itself."""
     ratio = study_part.std() / plain_se if plain_se > 0 else 0
     if ratio < 2 and not (sample.truncated and len(sample.pre) < 200):
@@ -140,4 +146,4 @@ def weak_design(sample: Sample, study_part: np.ndarray, plain_se: float) -> list
         "change. The population's mean is inferred from the shape of the enrolled baselines, so the answer leans on "
         "the assumed distribution and the priors. The number screened, or better their baselines, would help."
     )
-    return [Remark(text)]
+    return [Remark("weak_design", text)]

@@ -1,7 +1,12 @@
 """A PyMC model in, draws and diagnostics out: see ``run.sample``. It knows nothing of analyses, fits or reports.
 
-Only ``codegen`` and ``linking`` touch Numba's internals, and only ``nuts`` nutpie's. Each has a public way round.
+Only ``codegen`` touches Numba's internals, and only ``nuts`` nutpie's. Each has a public way round.
 """
+
+from typing import Any
+
+type Tensor = Any
+"""A PyTensor variable, named without importing PyTensor."""
 
 GUIDE = "guide_"
 """Starts the names of data that only guide the sampler. They are set to 0 when sampling the prior."""

@@ -30,7 +30,6 @@ from numba.extending import intrinsic
 from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key, numba_typify
 from pytensor.link.utils import fgraph_to_python
 
-from bayes.sampler import linking
 from bayes.sampler.graph import Density
 from bayes.sampler.ops import jit
 
@@ -105,13 +104,12 @@ def compile_density(density: Density) -> Any:
     tuples = " + ".join(f"({', '.join(batch)},)" for batch in batched(arguments, 25))
     exec(_SOURCE.format(table_size=slot, arguments=tuples), scope)
     signature = SIGNATURE.args, SIGNATURE.return_type
-    with linking.in_parts():
-        return CFunc(scope["log_density"], signature, {}, {"nopython": True}, linking.Pipeline)._compile_uncached()
+    return CFunc(scope["log_density"], signature, {}, {"nopython": True})._compile_uncached()
 
 
 def environment() -> str:
     """Return what decides the machine code, apart from the graph and the libraries' versions."""
-    sources = Path(__file__).read_text(encoding="utf-8") + inspect.getsource(linking) + inspect.getsource(Density)
+    sources = Path(__file__).read_text(encoding="utf-8") + inspect.getsource(Density)
     return f"{cpu_target.target_context.codegen().magic_tuple()} {sources}"
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pymc as pm
 
+from bayes.remarks import Remark
 from bayes.sampler import GUIDE
 from bayes.sampler.graph import WEIGHTS, Density, density_of, outline
 from bayes.sampler.transforms import Softplus
@@ -25,7 +26,7 @@ class Kernel:
     """Where there is one, the address of a C function for the density, and its last argument."""
 
     def __init__(self, model: pm.Model, constraints: tuple[str, ...] = (), part: Part = None) -> None:
-        self.notes: list[str] = []
+        self.notes: list[Remark] = []
         self._code, self._outputs, data = self._compiled(model, constraints)
         self._data = [np.array(item.get_value(borrow=True), item.dtype, order="C") for item in data]
         self._named = {item.name: array for item, array in zip(data, self._data, strict=True)}

@@ -7,17 +7,15 @@ from typing import Any
 
 import numba
 import numpy as np
+import nutpie
 import pyarrow
 from numba import types
+from nutpie.compiled_pyfunc import from_pyfunc
 
-from bayes.deferred import deferring
+from bayes.remarks import Remark
 from bayes.sampler import SamplingError
 from bayes.sampler.kernel import Kernel
 from bayes.sampler.plan import Plan, cores
-
-with deferring("arviz"):  # which loads Matplotlib, and which only nutpie's public route uses
-    import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
 
 _DOUBLES = types.CPointer(types.double)
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
@@ -62,9 +60,10 @@ def sample(kernel: Kernel, start: np.ndarray, plan: Plan, seed: int) -> Chains:
     return Chains(positions, {name: trace["sample_stats"][name].to_numpy() for name in _STATS})
 
 
-def slower(library: str, error: BaseException) -> str:
+def slower(library: str, error: BaseException) -> Remark:
     cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:150]}"
-    return f"The fast sampler does not work with this {library} ({cause}), so the slower, public route was used."
+    text = f"The fast sampler could not use {library} here ({cause}), so the slower, public route was used."
+    return Remark("public_route", text)
 
 
 @numba.cfunc(types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr), cache=True)

@@ -10,16 +10,18 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from bayes.remarks import Remark
 from bayes.sampler import UnsupportedModel, laplace, nuts
 from bayes.sampler.kernel import Kernel, Part
 from bayes.sampler.mixing import mixing
 from bayes.sampler.plan import GOOD_K_HAT, Diagnostics, Plan, cores
 
-_failures: list[Exception] = []
+_unavailable: Exception | None = None
+"""Why no model can be compiled to a C function with the installed Numba, if that is so."""
 try:
     from bayes.sampler.native import NativeKernel
 except (ImportError, AttributeError) as error:
-    _failures.append(error)
+    _unavailable = error
 
 log = logging.getLogger("bayes")
 ATTEMPTS = 3
@@ -35,7 +37,7 @@ class Run:
     stats: dict[str, np.ndarray]
     diagnostics: Diagnostics
     plan: Plan
-    notes: list[str]
+    notes: list[Remark]
     seconds: dict[str, float]
 
 
@@ -47,7 +49,7 @@ def kernel_of(model: pm.Model, constraints: tuple[str, ...] = (), part: Part = N
                 f"'{variable.name}' is {kind}, and the sampler takes only continuous float64 variables",
                 "Sum a discrete variable out, or use pm.sample on the model." if "int" in kind else "Make it float64.",
             )
-    failure = _failures[0] if _failures else None
+    failure = _unavailable
     if not public and not failure:
         try:
             return NativeKernel(model, constraints, part)
@@ -55,7 +57,6 @@ def kernel_of(model: pm.Model, constraints: tuple[str, ...] = (), part: Part = N
             failure = error
     kernel = Kernel(model, constraints, part)
     if failure and not public:
-        _failures[:] = [failure]
         kernel.notes.append(nuts.slower("Numba", failure))
     return kernel
 
@@ -78,7 +79,7 @@ def sample(
     began = time.perf_counter()
     kernel = kernel_of(model, constraints, public=plan.public)
     first, seconds = kernel.position(start or {}), {"compile": time.perf_counter() - began, "sample": 0.0}
-    notes: list[str] = []
+    notes: list[Remark] = []
     if plan.laplace:
         began, size = time.perf_counter(), plan.chains * plan.draws
         log.info("Approximating %s%s", purpose, _duration(kernel, first, size))
@@ -105,13 +106,14 @@ def sample(
         if diagnostics.converged or attempt == ATTEMPTS:
             break
         plan = replace(plan.more_careful(diagnostics), low_rank_limit=plan.low_rank_limit * (attempt < ATTEMPTS - 1))
-        notes.append(
+        text = (
             f"Sampling {purpose} gave {' and '.join(diagnostics.faults())}, so it was run again with "
             f"{plan.draws:,} draws a chain and a target acceptance of {plan.target_accept:.3g}."
         )
-        log.info(notes[-1])
+        log.info(text)
+        notes.append(Remark("sampled_again", text))
     if notes and diagnostics.converged:
-        notes[-1] += " That run converged."
+        notes[-1] = replace(notes[-1], text=f"{notes[-1].text} That run converged.")
     return Run(outputs, figures[: derived.shape[1]], chains.stats, diagnostics, plan, kernel.notes + notes, seconds)
 
 

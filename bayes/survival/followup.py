@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import Remark, doubt
 from bayes.report.words import plural
 from bayes.survival.outcomes import Outcomes
 from bayes.survival.settings import FollowUpSettings
 from bayes.tables import cells, dates
 from bayes.tables.problems import InputError, refuse
-from bayes.tables.remarks import doubt
 from bayes.tables.store import Store
 from bayes.tables.table import Table
 
@@ -135,18 +135,22 @@ def _settle_empty_rows(store: Store, settings: FollowUpSettings, tolerance: floa
         shortest = store.query("SELECT min(stop - start) FROM rows WHERE stop - start > ?", tolerance).iloc[0, 0]
         length = max(shortest / 2, 2 * tolerance)
         store.connection.execute("UPDATE rows SET stop = start + ? WHERE stop - start <= ?", [length, tolerance])
-        store.notes.append(f"Given a follow-up of {length:.3g}: {rows}.")
+        store.notes.append(Remark("zero_followup", f"Given a follow-up of {length:.3g}: {rows}."))
         return
     many = empty["event"].sum() > 0.05 * store.query("SELECT sum(event) FROM rows").iloc[0, 0]
     store.connection.execute("DELETE FROM rows WHERE stop - start <= ?", [tolerance])
     store.rows -= len(empty)
     text = f"Left out: {rows}."
-    store.notes.append(doubt(f"{text} That understates the risk; set `no_followup` to extend.") if many else text)
+    store.notes.append(
+        doubt("zero_followup", f"{text} That understates the risk; set `no_followup` to extend.")
+        if many
+        else Remark("zero_followup", text)
+    )
 
 
-def repeats_ignored(repeaters: int, remedy: str) -> list[str]:
+def repeats_ignored(repeaters: int, remedy: str) -> list[Remark]:
     text = (
         f"{repeaters:,} of the people had the event more than once, and their events were taken to be independent, so "
         f"the intervals are probably too narrow. {remedy}"
     )
-    return [doubt(text)] if repeaters else []
+    return [doubt("recurrence_ignored", text)] if repeaters else []

@@ -3,15 +3,15 @@
 import pandas as pd
 import scipy
 
+from bayes.remarks import Remark, doubt
 from bayes.report.words import figure
-from bayes.tables.remarks import doubt
 from bayes.tables.store import Store
 
 _UNTESTABLE = 0.05  # the share of rows whose outcome may be unknown before that is a doubt
 _MATERIAL = 0.01  # the share of all events by which the rows left out must differ from the rest
 
 
-def dropped_by_outcome(store: Store, *, counted: bool = False) -> list[str]:
+def dropped_by_outcome(store: Store, *, counted: bool = False) -> list[Remark]:
     """Doubt each column whose missing values go with the outcome. ``counted`` rows hold totals of events."""
     if not store.dropped:
         return []
@@ -22,15 +22,17 @@ def dropped_by_outcome(store: Store, *, counted: bool = False) -> list[str]:
     for name, rows in dropped.groupby("lacked", sort=False):
         if rows["event"].isna().all():
             if counted:
-                found.append(
+                text = (
                     "The rows left out have no count of events. Counts are often suppressed for being small, and then "
                     "the rates that remain are too high."
                 )
+                found.append(doubt("missing_not_at_random", text))
             elif len(rows) > _UNTESTABLE * (len(rows) + store.rows) or events == store.rows:
-                found.append(
+                text = (
                     f"{len(rows):,} rows were left out because the outcome, '{name}', is blank. If blank means no "
                     "event, the estimates are wrong: set `censored` to blank."
                 )
+                found.append(doubt("missing_not_at_random", text))
             continue
         rows = rows[rows["event"].notna()]
         lengths = rows["stop"] - rows["start"] if "stop" in rows else pd.Series(1.0, rows.index)
@@ -40,8 +42,9 @@ def dropped_by_outcome(store: Store, *, counted: bool = False) -> list[str]:
         if not events or abs(observed - expected) < _MATERIAL * events:
             continue
         if scipy.stats.binomtest(observed, observed + int(events), own / (own + kept)).pvalue < 0.01:
-            found.append(
+            text = (
                 f"Whether '{name}' is missing depends on the outcome: the {len(rows):,} rows left out for it had "
                 f"{figure(observed / expected)} times the event rate of the rest. That can bias every estimate."
             )
-    return [doubt(text) for text in dict.fromkeys(found)]
+            found.append(doubt("missing_not_at_random", text))
+    return list(dict.fromkeys(found))

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import Remark
 from bayes.report.words import listing
 from bayes.survival.settings import OutcomeSettings
 from bayes.tables import cells
 from bayes.tables.problems import refuse
-from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 _NO_EVENT = re.compile(
@@ -67,15 +67,18 @@ class Outcomes:
             return causes
         return {} if len(causes) == 1 and cells.is_number(*causes.values()) else None  # as where status is 1 or 2
 
-    def remarks(self) -> list[str]:
+    def remarks(self) -> list[Remark]:
         """Doubt a value that was named and never met, since a slip in it changes what the others mean."""
-        found: list[str] = []
+        found: list[Remark] = []
         for setting, values in (("event_value", self._events), ("censored", self._censored)):
             if absent := [value or "blank" for value in values if value not in (*self._met, "none")]:
                 text = f"`{setting}` names {listing(absent)}, which '{self.name}' never holds. Check the spelling."
-                found.append(text if setting == "censored" and len(absent) < len(values) else doubt(text))
+                found.append(
+                    Remark("value_never_met", text).doubt_if(not (setting == "censored" and len(absent) < len(values)))
+                )
         if self._censored and not self._events and len(self._met - {*self._censored, ""}) > 1:
-            found.append(f"With no `event_value`, every value of '{self.name}' that is not censored is the event.")
+            text = f"With no `event_value`, every value of '{self.name}' that is not censored is the event."
+            found.append(Remark("censoring_assumed", text))
         return found
 
     def _code(self, cell: Any) -> int:

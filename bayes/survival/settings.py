@@ -12,6 +12,8 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class CohortSettings(Settings):
+    after_reading = (*Settings.after_reading, "labels", "per")
+
     formula: str = option("1", "The covariates, as in 'ns(age, 3) + sex * treatment'; 1 for none.")
     reference: dict[str, str] | None = option(
         None, "The reference level of each column named; else the first in order."
@@ -46,6 +48,8 @@ class FollowUpSettings(OutcomeSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class RegressionSettings(OutcomeSettings):
+    after_reading = (*CohortSettings.after_reading, "contrasts", "tests", "laplace", "reference")
+
     contrasts: dict[str, str] | None = option(
         None, "Named sums of coefficients, as in 'mood[T.first] - mood[T.later]'."
     )

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import Remark
 from bayes.tables import cells
-from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 
@@ -36,11 +36,15 @@ class MissingCodes:
                 frame[name] = exact.mask(np.array([*found, False])[place])
         return replace(table, frame=frame)
 
-    def notes(self, table: Table) -> list[str]:
+    def notes(self, table: Table) -> list[Remark]:
         """Name each code that was never met. One that looks like a slip is a doubt."""
-        found: list[str] = []
+        found: list[Remark] = []
         for code, (column, value) in self._codes.items():
             if code not in self._met:
                 text = f"`missing_values` has '{code}', which the table never holds. Write each as 999 or COLUMN=999."
-                found.append(doubt(text) if re.search("[,;: ]", value) or (column and not table.has(column)) else text)
+                found.append(
+                    Remark("value_never_met", text).doubt_if(
+                        re.search("[,;: ]", value) or (column and not table.has(column))
+                    )
+                )
         return found

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayes.remarks import Remark
 from bayes.tables import cells, durations, headers
 from bayes.tables.problems import InputError, Problem, refuse
 from bayes.tables.totals import is_summary
@@ -58,7 +59,7 @@ class Layout:
         keys = [cells.key(name) for name in self.names]
         return keys[0] == "notes" and bool({"deaths", "births", "population", "count"} & set(keys))
 
-    def body(self, rows: Rows, notes: list[str], *, last: bool) -> pd.DataFrame:
+    def body(self, rows: Rows, notes: list[Remark], *, last: bool) -> pd.DataFrame:
         """Return the rows of data: no blank ones or repeated headers nor, if ``last``, footnotes or a total."""
         width = len(self.names)
         rows = {number: row for number, row in rows.items() if number > self.above and not _is_empty(row)}
@@ -71,7 +72,7 @@ class Layout:
         padded = [row[:width] + [""] * (width - len(row)) for row in rows.values()]
         return self.data(pd.DataFrame(padded, pd.Index(list(rows), dtype=int), self.names, dtype=object), notes)
 
-    def data(self, frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    def data(self, frame: pd.DataFrame, notes: list[Remark]) -> pd.DataFrame:
         """Return full rows without those that are blank, repeat the header, or are WONDER's totals."""
         unwanted = [""] * len(self.names), list(map(cells.tidy, self.header))
         suspect = frame[self.names[0]].astype(str).str.strip().isin([texts[0] for texts in unwanted]).any()
@@ -83,28 +84,28 @@ class Layout:
         if not self.wonder:
             return frame
         if (totals := frame.iloc[:, 0].isin(["Total"])).any():
-            notes.append("CDC WONDER's rows of totals were left out.")
+            notes.append(Remark("not_data", "CDC WONDER's rows of totals were left out."))
         return frame[~totals].mask(frame.isin(_WONDER_MISSING), "")
 
-    def _remove_foot(self, rows: Rows) -> list[str]:
+    def _remove_foot(self, rows: Rows) -> list[Remark]:
         marks = [number for number, row in rows.items() if self.wonder and cells.tidy(row[0]) == "---"]
         footnotes = {number: rows.pop(number) for number in list(rows) if marks and number >= marks[0]}
         notes = []
         for number in reversed(list(rows)):
             if len(rows) > 2 and not (self.keep_totals or self.wonder) and is_summary(rows[number], rows.values()):
-                notes.append(f"Row {number} was read as a summary, not as data: '{_start(rows.pop(number))}'.")
+                text = f"Row {number} was read as a summary, not as data: '{_start(rows.pop(number))}'."
+                notes.append(Remark("not_data", text))
             elif _is_footnote(rows[number], len(self.names)):
                 footnotes[number] = rows.pop(number)
             else:
                 break
         if len(footnotes) == 1:
-            notes += [
-                f"Row {number} was read as a footnote, not as data: '{_start(row)}'."
-                for number, row in footnotes.items()
-            ]
+            ((number, row),) = footnotes.items()
+            notes.append(Remark("not_data", f"Row {number} was read as a footnote, not as data: '{_start(row)}'."))
         elif footnotes:
             first = next(filter(cells.key, (_start(footnotes[number]) for number in sorted(footnotes))), "")
-            notes.append(f"Rows {min(footnotes)} to {max(footnotes)} were read as footnotes, not as data: '{first}'.")
+            text = f"Rows {min(footnotes)} to {max(footnotes)} were read as footnotes, not as data: '{first}'."
+            notes.append(Remark("not_data", text))
         return notes
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import Remark
 from bayes.tables import cells
 from bayes.tables.problems import refuse, suggest
 
@@ -73,7 +74,7 @@ def levels_of(values: pd.Series, levels: list[str] | None = None) -> tuple[np.nd
     return pd.Index(levels).get_indexer([cells.tidy(value) for value in distinct])[codes], levels
 
 
-def near_duplicates(columns: Mapping[Any, Iterable[Any]]) -> list[str]:
+def near_duplicates(columns: Mapping[Any, Iterable[Any]]) -> list[Remark]:
     """Warn of levels that are probably one level, typed in two ways."""
     warnings = []
     for name, values in columns.items():
@@ -81,5 +82,7 @@ def near_duplicates(columns: Mapping[Any, Iterable[Any]]) -> list[str]:
         for level in sorted(value for value in set(values) if isinstance(value, str)):
             spellings.setdefault(level.casefold().rstrip("."), []).append(level)
         if alike := next((levels for levels in spellings.values() if len(levels) > 1), None):
-            warnings.append(f"Column '{name}' has both '{alike[0]}' and '{alike[1]}', which were kept apart.")
+            warnings.append(
+                Remark("names_alike", f"Column '{name}' has both '{alike[0]}' and '{alike[1]}', which were kept apart.")
+            )
     return warnings

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayes.remarks import Remark
 from bayes.tables import archives, cells, files, statistical, typed, workbooks
 from bayes.tables.codes import MissingCodes
 from bayes.tables.layout import Layout, Rows
@@ -94,18 +95,18 @@ def _pieces(source: Source, columns: list[str], options: ReadOptions, wanted: li
 
 
 def _from_rows(
-    rows: Rows, columns: list[str], path: Path, delimiter: str | None, notes: list[str], options: ReadOptions
+    rows: Rows, columns: list[str], path: Path, delimiter: str | None, notes: list[Remark], options: ReadOptions
 ) -> tuple[Table, Layout]:
     layout = Layout.of(rows, columns, path.name, delimiter, options.keep_totals)
-    not_data: list[str] = []
+    not_data: list[Remark] = []
     frame = layout.body(rows, not_data, last=True)
     unnamed = [name for name, cell in zip(layout.names, layout.header, strict=True) if not cells.tidy(cell)]
     frame = frame.drop(columns=[name for name in unnamed if not any(map(cells.tidy, frame[name]))])
-    record = [Entry("not_data", text, "inferred") for text in not_data]
+    record = [Entry("not_data", each.text, "inferred") for each in not_data]
     return replace(_table(frame, layout, [*notes, *not_data]), record=record), layout
 
 
-def _table(frame: pd.DataFrame, layout: Layout, notes: list[str]) -> Table:
+def _table(frame: pd.DataFrame, layout: Layout, notes: list[Remark]) -> Table:
     notes = [*notes, *([f"Row {layout.above} was read as units, not as data."] if layout.units else ())]
     return Table(frame, layout.source, delimiter=layout.delimiter, notes=notes, units=layout.units)
 
@@ -117,9 +118,8 @@ def _from_sheet(sheet: workbooks.Sheet, path: Path, columns: list[str], options:
             table.merged.setdefault(layout.names[column], []).append(row)
     if len(hidden := table.frame.index.intersection(sheet.hidden)):
         shown = ", ".join(map(str, hidden[:10])) + (", ..." if len(hidden) > 10 else "")
-        table.notes.append(
-            f"Hidden or filtered rows were included ({shown}). To leave rows out, delete them or set `where`."
-        )
+        text = f"Hidden or filtered rows were included ({shown}). To leave rows out, delete them or set `where`."
+        table.notes.append(Remark("hidden_rows", text))
     return table
 
 

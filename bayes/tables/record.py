@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from bayes.tables.remarks import doubt
+from bayes.remarks import Remark
 
 type Topic = Literal["control", "direction", "scale", "grouping", "converted", "left_out", "not_data", "check"]
 type Basis = Literal["file", "user", "inferred"]
@@ -30,7 +30,7 @@ class Entry:
     """One decision of a reader, in whole sentences.
 
     ``value`` is the decision in a word, for programs. An entry with an ``outcome`` concerns that outcome alone. One
-    with an ``alarm`` is also given as a warning or a doubt.
+    with the code of a ``warning`` or a ``doubt`` is also given as that.
     """
 
     topic: Topic
@@ -38,7 +38,8 @@ class Entry:
     basis: Basis
     value: str | None = None
     outcome: str | None = None
-    alarm: Literal["warning", "doubt"] | None = None
+    warning: str = ""
+    doubt: str = ""
 
 
 def find(record: Iterable[Entry], topic: Topic) -> Entry | None:
@@ -50,8 +51,8 @@ def put(record: list[Entry], entry: Entry) -> None:
     record[:] = [*(each for each in record if each.topic != entry.topic), entry]
 
 
-def alarms(record: Iterable[Entry]) -> list[str]:
-    return [doubt(entry.text) if entry.alarm == "doubt" else entry.text for entry in record if entry.alarm]
+def alarms(record: Iterable[Entry]) -> list[Remark]:
+    return [Remark(code, each.text).doubt_if(each.doubt) for each in record if (code := each.doubt or each.warning)]
 
 
 def saved(record: Iterable[Entry]) -> Saved:

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import xlrd
 
 from bayes.deferred import Deferred
+from bayes.remarks import Remark
 from bayes.tables import cells
 
 _openpyxl = Deferred("openpyxl")
@@ -28,7 +29,7 @@ class Marks:
     unreadable: dict[tuple[int, int], str] = field(default_factory=dict)
     hidden: list[int] = field(default_factory=list)
     merged: list[tuple[tuple[int, int], tuple[int, int]]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
 
 
 def of(path: Path, sheet: str) -> Marks:
@@ -41,7 +42,7 @@ def of(path: Path, sheet: str) -> Marks:
         sheets = [name for name in names if re.fullmatch(r"xl/worksheets/[^/]*\.xml", name)]
         if not sheets:
             note = "In an xlsb file, error cells read as blank and hidden rows are not seen. Save it as xlsx."
-            return Marks(notes=[note])
+            return Marks(notes=[Remark("hidden_rows", note)])
         return _xlsx(path, sheet) if any(_MARKED.search(archive.read(name)) for name in sheets) else Marks()
 
 

@@ -13,6 +13,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import Remark
 from bayes.tables.levels import near_duplicates
 from bayes.tables.problems import InputError, Problem, refuse
 from bayes.tables.read import CHUNK_ROWS
@@ -28,7 +29,7 @@ class Store:
         self.connection = connection
         self.source = ""
         self.rows = 0
-        self.notes: list[str] = []
+        self.notes: list[Remark] = []
         self.dropped: list[pd.DataFrame] = []
         """The fixed columns of the rows left out, once for each column that they ``lacked``."""
         self.sql_names: dict[str, str] = {}
@@ -65,7 +66,9 @@ class Store:
         if dropped:
             counts = pd.concat(rows["lacked"] for rows in self.dropped).value_counts()
             lacked = ", ".join(f"{count:,} lacked {name}" for name, count in counts.items())
-            self.notes.append(f"{dropped:,} rows with a missing value were left out of every fit: {lacked}.")
+            self.notes.append(
+                Remark("rows_left_out", f"{dropped:,} rows with a missing value were left out of every fit: {lacked}.")
+            )
         self.notes = list(dict.fromkeys(self.notes)) + near_duplicates(self._codes)
 
     def groups(self) -> pd.DataFrame:

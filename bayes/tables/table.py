@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bayes.remarks import Remark
 from bayes.tables import cells, dates
 from bayes.tables.headers import REPEAT_MARK
 from bayes.tables.options import ReadOptions
 from bayes.tables.problems import InputError, Problem, no_column, refuse
 from bayes.tables.record import Entry
-from bayes.tables.remarks import doubt
 
 _LISTED = 50  # rows named for one fault; the rest are counted
 MAX_COUNT = 10**12
@@ -37,7 +37,7 @@ class Table:
     stated_decimal: str | None = None
     stated_date_order: str | None = None
     delimiter: str | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     typed: bool = False
     units: dict[str, str] = field(default_factory=dict)
@@ -90,7 +90,7 @@ class Table:
             alike = [known for known in absent if len(own := _words(keys[known])) > 1 and own <= _words(column)]
             for close in (alike or get_close_matches(key, absent, n=1, cutoff=0.8) or starts)[:1]:
                 text = f"Column '{column}' is not used. If it means '{keys[close]}', rename it."
-                self.notes.append(doubt(text) if keys[close] in decisive else text)
+                self.notes.append(Remark("column_unused", text).doubt_if(keys[close] in decisive))
         return others
 
     def raw(self, name: str) -> pd.Series:
@@ -206,7 +206,7 @@ class Table:
         texts = [text and cells.Ranked(text, rank) for text, rank in zip(texts, ranks, strict=True)] if ranks else texts
         for text in (text for text in texts if text and text.lower() in cells.MISSING):
             remedy = "If it marks a missing value, name it in `missing_values`."
-            self.notes.append(f"'{text}' is a level of '{name}'. {remedy}")
+            self.notes.append(Remark("missing_marker_kept", f"'{text}' is a level of '{name}'. {remedy}"))
         recoded, levels = pd.factorize(np.array([*(text or None for text in texts), None], object))
         categories = pd.Categorical.from_codes(recoded[codes], pd.Index(levels, object))
         return pd.Series(categories, self.frame.index, name=name)
@@ -239,7 +239,7 @@ class Table:
         """Say whether a column is numeric: all its cells are numbers, or so many that the rest are slips."""
         raw = self.raw(name)
         if remark := self.remarks.pop(self.header(name) or "", None):
-            self.notes.append(remark)
+            self.notes.append(Remark("labels_partial", remark))
         if isinstance(raw.dtype, pd.CategoricalDtype):
             return False
         if pd.api.types.is_numeric_dtype(raw):

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from bayes.remarks import Remark
 from bayes.tables import files
 from bayes.tables.problems import InputError, Problem
 
@@ -25,7 +26,7 @@ class Text:
     path: Path
     encoding: str
     delimiter: str
-    notes: list[str] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
     row: int = 1
     _unfinished: str = ""
 
@@ -34,7 +35,7 @@ class Text:
         encoding, note = (encoding, None) if encoding else files.detect_file_encoding(path)
         with path.open("rb") as file:
             start = files.decode(file.read(400_000), encoding, path.name, whole=False)
-        return cls(path, encoding, files.detect_delimiter(start), [note] if note else [])
+        return cls(path, encoding, files.detect_delimiter(start), [Remark("encoding_assumed", note)] if note else [])
 
     def whole(self) -> dict[int, list[str]]:
         return self.rows(files.decode(self.path.read_bytes(), self.encoding, self.path.name), last=True)
@@ -87,10 +88,11 @@ class Text:
         if len(row) > 1 and len(marks) > 1 and set(marks) == {len(row) - 1}:
             raise self._refusal(f"a quotation mark joins {len(lines)} rows of the table into one")
         if len(row) > 1 and sum(count >= len(row) - 1 for count in marks) > 1:
-            self.notes.append(
+            text = (
                 f"Row {self.row} has a quoted cell of {len(lines)} lines, which may be whole rows between two stray "
                 "quotation marks. They were not read as data."
             )
+            self.notes.append(Remark("stray_quotes", text))
 
     def _refusal(self, message: str) -> InputError:
         return InputError(Problem(message, _QUOTE, self.path.name, self.row))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import doubt
 from bayes.tables import cells
-from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 _TOTALS = ("total", "totals", "grandtotal", "sum", "overall")
@@ -50,7 +50,7 @@ def flag_totals(table: Table, name: str, amounts: pd.DataFrame, *, unnamed: bool
             "'{}' equals the other levels of '{}' together. If it is their total, people count twice: remove it. If "
             "not, set `keep_totals`."
         )
-        table.notes += [doubt(text.format(label, name)) for label in sums.index[exact]]
+        table.notes += [doubt("total_kept", text.format(label, name)) for label in sums.index[exact]]
     else:
         found |= exact
     first = labels.isin(sums.index[found]) & ~labels.duplicated()

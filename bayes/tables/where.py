@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import Remark, doubt
 from bayes.tables import cells, dates
 from bayes.tables.problems import refuse, suggest
-from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 MAX_LENGTH = 2000
@@ -68,7 +68,7 @@ class Where:
     def keep(self, table: Table) -> Table:
         return replace(table, frame=table.frame[self.holds(table)])
 
-    def notes(self, source: str) -> list[str]:
+    def notes(self, source: str) -> list[Remark]:
         """Say what was kept, once every piece has been seen. A value that is never met may be a slip."""
         absent = [
             f"'{name}' is never '{value}'. {suggest(cells.meaning(value), sorted(self._values[name] - {''}))}"
@@ -84,7 +84,10 @@ class Where:
             raise refuse(f"`where` keeps none of the {self._rows:,} rows", " ".join(absent) or "Check it.", source)
         blank = f", {self._blank:,} of them with a blank in its columns" if self._blank else ""
         kept = f"`where` kept {self._kept:,} of {self._rows:,} rows{blank}."
-        return [kept, *(doubt(f"In `where`, {text}") for text in [*absent, *near])]
+        return [
+            Remark("rows_selected", kept),
+            *(doubt("value_never_met", f"In `where`, {text}") for text in [*absent, *near]),
+        ]
 
     def _near(self, name: str, value: Any) -> list[str]:
         """Return the column's values that differ from this one only in punctuation, or by a remark in brackets."""

@@ -10,6 +10,7 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from bayes.deferred import Deferred
+from bayes.remarks import Remark
 from bayes.tables import archives, sheet_marks
 from bayes.tables.cells import Percentage
 from bayes.tables.files import unreadable
@@ -26,7 +27,7 @@ class Sheet:
     rows: dict[int, list[Any]]
     hidden: list[int]
     merged: list[tuple[int, int]]
-    notes: list[str]
+    notes: list[Remark]
 
 
 def read_sheet(path: Path, sheet: str | None) -> Sheet:

@@ -17,7 +17,9 @@ def test_a_risk_ratio_that_all_trials_share_is_found_or_doubted():
     model = bayes.Trials(wide(*[(10, 200, 20, 200)] * 7, (2250, 5000, 4500, 5000)), seed=1, bootstrap=20)
     summary = infer(model).summary
     rows = model.frequentist(np.random.default_rng(0))
-    found = checks.far_from_conventional(model.data, summary, rows, model.conventional_sizes())
+    found = checks.far_from_conventional(
+        model.data, model.pooling, summary, rows, model.likelihood.conventional_sizes()
+    )
     assert "far from Mantel-Haenszel's 0.50" in found[0] and found[0].part == "answer"
 
 
@@ -34,5 +36,5 @@ def test_a_risk_ratio_that_all_trials_share_is_found_or_doubted():
 )
 def test_risks_that_the_counts_do_not_give_are_doubted(table, words):
     model = bayes.Trials(table, seed=1)
-    (found,) = checks.pooled_risks(model.data, infer(model).summary, model.r_hyp)
+    (found,) = checks.pooled_risks(model.data, infer(model).summary, model.likelihood.r_hyp)
     assert words in found

@@ -7,7 +7,7 @@ from ellis import laplace, phi
 from scipy import optimize
 
 import bayes
-from bayes.meta import pooling
+from bayes.meta.pooling import gls
 from bayes.meta.trials.simulate import simulate_trial
 
 
@@ -46,7 +46,7 @@ def test_ignoring_the_rules_misjudges_the_populations_and_the_effect(mixed):
         np.array(
             [
                 1 - laplace(*map(fit.describe().get, ("alpha", "control_rate")))
-                for fit in bayes.Trials(table, r_hyp=0.3).equations
+                for fit in bayes.Trials(table, r_hyp=0.3).likelihood.equations
             ]
         )
         for table in (mixed, bare)
@@ -57,5 +57,5 @@ def test_ignoring_the_rules_misjudges_the_populations_and_the_effect(mixed):
     assert np.abs(np.log(naive[::2] / truth)).min() > 0.35
 
     risk = (bare["events"] / bare["n"]).to_numpy().reshape(-1, 2)
-    usual = pooling.pool(np.log(risk[:, 1] / risk[:, 0]), np.diag(((1 - risk) / (2500 * risk)).sum(axis=1)), "reml")
+    usual = gls.pool(np.log(risk[:, 1] / risk[:, 0]), np.diag(((1 - risk) / (2500 * risk)).sum(axis=1)), "reml")
     assert usual.coefficients[0] - np.log(0.5) > 5 * usual.errors[0]

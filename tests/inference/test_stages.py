@@ -4,14 +4,13 @@ import json
 import pickle
 import subprocess
 import sys
-from dataclasses import replace
 
 import pytest
 from helpers import DATA, problems
 
 import bayes
 from bayes.cli.main import main
-from bayes.meta import base, influence
+from bayes.meta.sides import influence, small_studies
 
 TRIALS = DATA / "cases" / "zero_arm.csv"
 QUICK = {"seed": 1, "chains": 2, "bootstrap": 50}
@@ -49,21 +48,20 @@ def test_a_side_analysis_that_fails_costs_neither_the_answer_nor_the_report(
 
     with monkeypatch.context() as patch:
         patch.setattr("bayes.inference.stages.survived", strict)
-        patch.setattr(influence, "leave_one_out", fail)
+        patch.setattr(influence, "marginal_likelihood", fail)
         assert main(["trials", str(TRIALS), *FLAGS, "--out", str(tmp_path)]) == 0
     assert whole.finding() in printed[0]
     results, page = json.loads((tmp_path / "results.json").read_text()), (tmp_path / "report.html").read_text()
     assert results["answer"] == whole.sentence()
     assert (results["stages"]["influence"], results["stages"]["small_studies"]) == ("failed", "done")
+    assert "influence_failed" in [each["code"] for each in results["warning_codes"]]
     assert page.index("<h2>Leaving out each trial") < page.index("made to fail") < page.index("<h2>Small-study")
     assert sorted(bayes.load(tmp_path / "fit.nc").run().warnings) == sorted(whole.warnings)
 
 
 def test_one_that_does_not_converge_is_marked_and_the_answer_is_not(monkeypatch):
-    infer = base.infer
-    monkeypatch.setattr(
-        base, "infer", lambda model, *rest: infer(model.but(settings=replace(model.settings, draws=20)), *rest)
-    )
+    infer = small_studies.infer
+    monkeypatch.setattr(small_studies, "infer", lambda model, *rest: infer(model.for_run(draws=20), *rest))
     fit = bayes.Trials(TRIALS, **QUICK).fit(skip=["trials_alone", "prior_checks"])
     assert fit.converged and fit.results()["stages"]["influence"] == "skipped"
     assert "did not converge" in fit.results()["warnings_by_part"]["small_studies"][0]

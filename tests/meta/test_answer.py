@@ -102,7 +102,8 @@ def test_sparse_unequal_arms_show_no_effect_by_either_route():
 
 @pytest.mark.parametrize("r_hyp", [0, 0.3])
 def test_an_arm_with_0_or_1_events_has_the_se_of_so_few(r_hyp):
-    sizes = case("zero_arm", r_hyp=r_hyp).effect_sizes(np.random.default_rng(0))["log_rate_ratio"]
+    model = case("zero_arm", r_hyp=r_hyp)
+    sizes = model.likelihood.effect_sizes(model.subject, np.random.default_rng(0))["log_rate_ratio"]
     errors = np.sqrt(np.diag(sizes.covariance))
     assert errors[0] > errors[1] > errors[2]
     if r_hyp == 0:  # the rate ratio is then nearly the risk ratio
@@ -128,7 +129,7 @@ def test_a_prior_that_overrules_the_counts_is_doubted_in_the_answer(tmp_path):
 
 def test_totals_fail_where_every_arm_passes():
     model = case("equal_rare")
-    replicates = np.random.default_rng(0).poisson(1.6, (4000, len(model.figures)))
+    replicates = np.random.default_rng(0).poisson(1.6, (4000, len(model.likelihood.figures)))
     assert not compare(model.coords["figure"], model.observed()["reported"][1], replicates)["outside"].any()
-    totals = checks.totals(model.data, model.figures, replicates)
+    totals = checks.totals(model.data, model.likelihood.figures, replicates)
     assert totals["observed"].tolist() == [8, 8] and len(checks.failed_totals(totals)) == 2

@@ -7,7 +7,7 @@ from helpers import DATA, doubts, entries, pooled, problems
 
 import bayes
 from bayes.cli.main import main
-from bayes.meta import bias
+from bayes.meta.reading import bias
 
 FILES = DATA / "cases" / "files"
 pytestmark = pytest.mark.filterwarnings("error")

@@ -57,5 +57,5 @@ def test_bad_summaries(columns, place, cause):
 def test_quartiles_of_zero_do_not_send_the_equations_to_a_bound():
     plain = two_arms(events=[8, 4])
     zeros = plain.assign(baseline="12 months", baseline_q1=0, baseline_median=0, baseline_q3=0)
-    ratios = [bayes.Trials(table, r_hyp=0.3).equations[0].solution.log_ratio for table in (plain, zeros)]
+    ratios = [bayes.Trials(table, r_hyp=0.3).likelihood.equations[0].solution.log_ratio for table in (plain, zeros)]
     np.testing.assert_allclose(*ratios, rtol=1e-6)

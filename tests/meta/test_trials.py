@@ -8,8 +8,10 @@ from scipy.special import logit
 
 import bayes
 from bayes.inference.infer import infer
-from bayes.meta import pooling
+from bayes.meta.pooling import gls
+from bayes.meta.pooling.structure import Pooling
 from bayes.meta.trials.estimates import number_needed_to_treat
+from bayes.meta.trials.likelihood import EventLikelihood
 from bayes.sampler.run import kernel_of
 
 
@@ -38,7 +40,9 @@ def by_scipy(observed, constrained=lambda rates: rates[0]):
 
 def frequentist(table, **settings):
     model = bayes.Trials(table, **settings)
-    return model.equations, model.effect_sizes(np.random.default_rng(0))["log_rate_ratio"]
+    return model.likelihood.equations, model.likelihood.effect_sizes(model.subject, np.random.default_rng(0))[
+        "log_rate_ratio"
+    ]
 
 
 def test_log_density_by_hand():
@@ -152,7 +156,7 @@ def test_nnt_intervals_pass_through_infinity():
 
 def test_a_shared_control_counts_once():
     # Three arms of variance 1: the mean of the treated two, less the control, has variance 1.5.
-    found = pooling.pool(np.array([0.2, 0.4]), np.array([[2.0, 1], [1, 2]]), "reml", np.zeros(2))
+    found = gls.pool(np.array([0.2, 0.4]), np.array([[2.0, 1], [1, 2]]), "reml", Pooling.of(np.zeros(2)).correlation)
     assert (found.coefficients[0], found.errors[0] ** 2, found.tau2) == pytest.approx((0.3, 1.5, 0))
 
 
@@ -171,13 +175,15 @@ def test_the_guided_form_has_the_density_of_the_plain_hierarchy():
     assert guided == pytest.approx(plain + np.log(jacobian))
 
 
-def test_plain_counts_have_the_same_density_with_the_engine_and_without():
+def test_plain_counts_have_the_same_density_with_the_engine_and_without(monkeypatch):
     table = pd.DataFrame({"trial": ["A", "B"], "ai": [4, 30], "n1i": [50, 80], "ci": [9, 41], "n2i": [52, 75]})
     plain = bayes.Trials(table.assign(followup=["6 months", "2 years"]))
-    full = plain.variant().but(is_cloglog=False)
+    assert "rules" not in plain.built.named_vars
+    monkeypatch.setattr(EventLikelihood, "is_cloglog", lambda *_: False)
+    full = plain.variant()
     point = {"log_hazard_position": [-1.0, -0.5], "independent_effect_score": [0.3, -1.0], "tau": 0.5}
     ours, theirs = at(plain, **point), at(full, **point)
-    assert plain.is_cloglog and "rules" in full.built.named_vars
+    assert "rules" in full.built.named_vars
     np.testing.assert_allclose(ours["likelihood"]["reported"], theirs["likelihood"]["reported"], rtol=1e-4)
     for name, density in ours["prior"].items():
         np.testing.assert_allclose(density, theirs["prior"][name], atol=1e-4)

@@ -14,7 +14,6 @@ from scipy import stats
 
 import bayes
 from bayes.sampler import cache, codegen
-from bayes.sampler.graph import density_of
 from bayes.sampler.run import kernel_of
 
 SCRIPT = """
@@ -93,11 +92,3 @@ def test_a_custom_density_is_never_taken_for_another():
         return kernel_of(model)(np.array([1.0]))[0]
 
     assert [density(1.0), density(2.0)] == [-1, -2]
-
-
-def test_compiled_code_borrows_no_function_from_the_process():
-    """If it did, the first run on a machine would round differently from the rest, and a seed would not repeat."""
-    model = bayes.Trials(SELF_HARM)
-    module = cache.compiled(density_of(model.built, model.constraints)).library._get_module_for_linking()
-    own = [each for each in module.functions if not each.is_declaration and "log_density" not in each.name]
-    assert own and {function.linkage.name for function in own} <= {"internal", "private"}

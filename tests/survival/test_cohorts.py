@@ -10,7 +10,7 @@ from helpers import DATA, at, problems
 import bayes
 from bayes.cli.main import main
 from bayes.inference.infer import infer
-from bayes.tables.remarks import Remark
+from bayes.remarks import Remark
 
 R = json.loads((DATA / "cohorts.json").read_text())
 FLCHAIN, NAFLD, VETERAN = (pd.read_csv(DATA / name) for name in ("flchain.csv.gz", "nafld.csv.gz", "veteran.csv"))

@@ -9,7 +9,7 @@ from bayes.meta import measures
 from bayes.meta.effects.settings import Settings
 from bayes.meta.measures import MD, SMD, hedges_g, is_ratio
 from bayes.meta.reading import signs, wide
-from bayes.tables.remarks import doubt
+from bayes.remarks import doubt
 from bayes.tables.table import Table
 
 
@@ -35,7 +35,7 @@ def implied_measure(table: Table, column: str | None, own: pd.DataFrame, setting
             "The estimates are neither the mean differences nor the standardized differences of the means beside them. "
             "They were pooled as mean differences. Set `measure` to say what they are."
         )
-        table.notes.append(doubt(text))
+        table.notes.append(doubt("measure_assumed", text))
     return found
 
 

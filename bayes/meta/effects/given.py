@@ -8,10 +8,10 @@ from scipy.special import ndtri
 
 from bayes.meta.effects.summaries import levels
 from bayes.meta.measures import is_ratio
+from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables.problems import refuse
 from bayes.tables.record import Entry
-from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 
@@ -67,14 +67,17 @@ def estimates(rows: Table, column: str, measure: str) -> pd.DataFrame:
     trial = rows.labels("trial")
     if (lopsided := abs(estimate - (lower + upper) / 2) > 0.15 * (upper - lower)).any():
         text = f"The estimate is far from the middle of its interval in {listing(trial[lopsided])}."
-        rows.notes.append(doubt(f"{text} Check the figures, and whether `measure` should be a ratio."))
+        rows.notes.append(
+            doubt("interval_lopsided", f"{text} Check the figures, and whether `measure` should be a ratio.")
+        )
     elif not as_ratio and look_like_ratios(rows, column):
         text = "The limits are symmetric on the log scale, as a ratio's are, yet the estimates were not read as ratios."
-        rows.notes.append(doubt(f"{text} Check whether `measure` should be a ratio."))
+        rows.notes.append(doubt("scale_doubtful", f"{text} Check whether `measure` should be a ratio."))
     if (at_odds := abs(np.log(stated / by_interval.where(by_interval > 0))) > 0.7).any():
-        rows.notes.append(doubt(f"The SE, which was used, does not fit the interval in {listing(trial[at_odds])}."))
+        text = f"The SE, which was used, does not fit the interval in {listing(trial[at_odds])}."
+        rows.notes.append(doubt("se_contradicts_interval", text))
     elif as_ratio and (rows.filled("se") & by_interval.isna()).any():
-        rows.notes.append("Each SE was taken to be that of the ratio's logarithm.")
+        rows.notes.append(Remark("scale_assumed", "Each SE was taken to be that of the ratio's logarithm."))
     level = levels(rows)
     for share, own in trial[stated.isna() & (level != 0.95)].groupby(level):
         text = f"The limits in {listing(own.unique(), 40)} were read as a {100 * share:g}% interval."

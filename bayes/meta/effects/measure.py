@@ -1,7 +1,6 @@
 """The choice of the measure on which a table's effects are pooled."""
 
 from dataclasses import replace
-from typing import Literal
 
 import pandas as pd
 
@@ -45,6 +44,6 @@ def choose(
     if settings.measure or not known:
         name = f"a {measure}" if measure in ("ratio", "difference") else f"the {measure.replace('_', ' ')}"
         text = f"The measure is {name}. {reason}".strip()
-        alarm: Literal["warning"] | None = "warning" if basis == "inferred" and given.any() and not implied else None
-        record.put(table.record, Entry("scale", text, basis, measure, alarm=alarm))
+        warning = "measure_assumed" if basis == "inferred" and given.any() and not implied else ""
+        record.put(table.record, Entry("scale", text, basis, measure, warning=warning))
     return measure

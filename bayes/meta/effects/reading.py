@@ -18,11 +18,11 @@ from bayes.meta.reading.finish import finish
 from bayes.meta.reading.headers import GIVEN
 from bayes.meta.reading.pipeline import Needs, read_selected
 from bayes.meta.reading.sheet import Sheet
+from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 from bayes.tables.record import Entry
-from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 _FIGURES = ("mean", "sd", *GIVEN, "vi", "se", "lower", "upper")
@@ -35,7 +35,7 @@ NEEDS = Needs(
 )
 
 
-def read_effects(source: Source, settings: Settings, notes: list[str]) -> EffectData:
+def read_effects(source: Source, settings: Settings, notes: list[Remark]) -> EffectData:
     return read_selected(
         source, NEEDS, settings, lambda table: _read(table, settings, notes), lambda sheet: _prepared(sheet, settings)
     )
@@ -52,11 +52,13 @@ def _prepared(sheet: Sheet, settings: Settings) -> Table:
     if sheet.form == "metapsy":
         return instruments.combined(table, settings.rho)
     if settings.rho is not None:
-        table.notes.append("`rho` was not used, since only a Metapsy database has its instruments combined.")
+        table.notes.append(
+            Remark("setting_unused", "`rho` was not used, since only a Metapsy database has its instruments combined.")
+        )
     return table
 
 
-def _read(table: Table, settings: Settings, notes: list[str]) -> EffectData:
+def _read(table: Table, settings: Settings, notes: list[Remark]) -> EffectData:
     column = _column_of_estimates(table)
     _require_columns(table, column)
     arms = arm_table.read_arms(table, n_needed=False)
@@ -91,7 +93,7 @@ def _read(table: Table, settings: Settings, notes: list[str]) -> EffectData:
             f"The trials' SDs run from {data.sds.min():.3g} to {data.sds.max():.3g}, so their scales or units may "
             f"differ, or an SD may be an SE. If the scales differ, set `measure` to {SMD}."
         )
-        notes.append(doubt(text))
+        notes.append(doubt("scales_differ", text))
     return data
 
 
@@ -118,7 +120,9 @@ def _needing_means(table: Table, arms: pd.DataFrame, given: pd.Series, column: s
 def _doubt_unused(table: Table, measure: str) -> None:
     if table.filled("missing").any():
         text = "The column of missing people was not used, since only `trials` allows for them."
-        table.notes.append(doubt(f"{text} The result assumes that they resemble the people who were measured."))
+        table.notes.append(
+            doubt("column_unused", f"{text} The result assumes that they resemble the people who were measured.")
+        )
     if measure == MD:
         unused.doubt_several_scales(table)
 
@@ -142,6 +146,6 @@ def _one_way(table: Table, arms: pd.DataFrame, opposite: pd.Series, measure: str
         message = f"the scales in {trials} run the other way, so these trials cannot be pooled as mean differences"
         raise refuse(message, f"Set `measure` to {SMD}, or keep one scale with `where`.", table.source)
     text = f"The scales in {trials} run the other way, so their effects were reversed."
-    table.record.append(Entry("converted", text, "file", alarm="warning"))
+    table.record.append(Entry("converted", text, "file", warning="signs_reversed"))
     converted = (arms["converted"].fillna("") + ", a reversed scale").str.removeprefix(", ")
     return arms.mask(opposite, arms.assign(mean=-arms["mean"], yi=-arms["yi"], converted=converted), axis=0)

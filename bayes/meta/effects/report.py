@@ -5,11 +5,11 @@ import pandas as pd
 
 from bayes.inference.results import Results
 from bayes.inference.summary import Z
-from bayes.meta import figures, report
 from bayes.meta.effects.data import EffectData
 from bayes.meta.effects.summaries import WAN
 from bayes.meta.measures import SMD
-from bayes.meta.pooled import Subject
+from bayes.meta.pooling.subject import Subject
+from bayes.meta.report import figures, sections
 from bayes.report import plots
 from bayes.report.page import Content, Picture
 
@@ -24,13 +24,12 @@ _WAN = (
 
 
 def content(fit: Results, subject: Subject) -> Content:
-    data, words = subject.data, report.words(subject.shown)
-    axis = f"{words.capitalize()} ({report.favouring(subject)} favours treatment)"
+    data = subject.data
     with_means, sized = data.arms["mean"].notna().any(), data.arms["n"].notna().any()
-    heads = report.MEANS if with_means else ("Treated, n", "Control, n") if sized else ("", "")
-    shrunk = figures.shrinkage(fit, subject.shown, axis, log=subject.logged)
+    heads = sections.MEANS if with_means else ("Treated, n", "Control, n") if sized else ("", "")
+    shrunk = figures.shrinkage(fit, subject.shown, subject.axis, log=subject.logged)
     text = (
-        f"We took each comparison's {report.words(subject.effect)} to be normal about its true value, with a known "
+        f"We took each comparison's {sections.words(subject.effect)} to be normal about its true value, with a known "
         "variance, and counted a shared control once. "
     )
     computed = with_means and data.measure == SMD
@@ -40,21 +39,19 @@ def content(fit: Results, subject: Subject) -> Content:
     text += "Crossover trials with a known correlation were analysed as paired. " if data.paired.any() else ""
     return Content(
         main=[
-            *report.main_picture(fit, subject, subject.shown, _observed(data, subject), heads),
+            *sections.main_picture(fit, subject, subject.shown, _observed(data, subject), heads),
             Picture(shrunk, "Posterior medians with 95% intervals.", "shrinkage"),
         ],
-        estimates=report.pooled(fit, subject),
-        influence=report.influence(fit, subject, axis),
-        small_studies=report.small_studies(fit, subject),
-        comparison=[] if fit.lacks("frequentist") else report.pooled_comparison(fit, subject),
+        estimates=sections.pooled(fit, subject),
+        comparison=[] if fit.lacks("frequentist") else sections.pooled_comparison(fit, subject),
         checks=[
             Picture(
-                plots.predictive(fit.table("predictive_check"), report.words(subject.effect).capitalize()),
+                plots.predictive(fit.table("predictive_check"), sections.words(subject.effect).capitalize()),
                 "Each estimate against what the model predicts for a repeat of its trial.",
             )
         ],
-        methods=text + report.pooling_methods(subject),
-        references=[*([_HEDGES] if computed else ()), *([_WAN] if by_wan else ()), *report.references(subject)],
+        methods=text + sections.pooling_methods(subject),
+        references=[*([_HEDGES] if computed else ()), *([_WAN] if by_wan else ()), *sections.references(subject)],
     )
 
 

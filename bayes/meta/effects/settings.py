@@ -6,6 +6,8 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(InstrumentSettings):
+    after_reading = (*InstrumentSettings.after_reading, "prior_unit")
+
     measure: str | None = option(
         None,
         "mean_difference, which is the default for means; standardized_mean_difference; or the ratio or difference "

@@ -110,4 +110,4 @@ def _record(rows: Table, converted: pd.Series) -> None:
                 f"The {what} estimated from {source} in {listing(own.unique(), 40)}, by the method of {WAN}. That "
                 "method assumes that the scores are roughly normal."
             )
-        rows.record.append(Entry("converted", text, "file", alarm="warning" if WAN in text else None))
+        rows.record.append(Entry("converted", text, "file", warning="medians_converted" if WAN in text else ""))

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components, laplacian
 
-from bayes.meta.pooled import Layout
+from bayes.meta.pooling.structure import Layout
 from bayes.meta.trials.data import TrialData
 from bayes.tables.levels import natural
 
@@ -57,9 +58,8 @@ class NetworkData(TrialData):
         """Number each treatment by the part of the network to which these trials join it."""
         return connected_components(self.tried[trials].T @ self.tried[trials], directed=False)[1]
 
-    def contrasts(self, by_arm: np.ndarray) -> np.ndarray:
-        """Return each comparison's row less its control's."""
-        return by_arm[self.treated] - by_arm[self.control[self.trial_of_comparison]]
+    def settled(self, settings: Any) -> dict[str, Any]:
+        return super().settled(settings) | {"against": self.recorded("control")}
 
     def others(self, against: str) -> list[str]:
         return [name for name in self.treatments if name != against]

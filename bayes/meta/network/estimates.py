@@ -1,13 +1,16 @@
 """Each treatment against the reference, against every other, and in rank, derived from the draws."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from bayes.inference.posterior import Draws
 from bayes.inference.regression import Regression
 from bayes.inference.summary import Variables, band, finite_exp
-from bayes.meta.moderators import level_means
 from bayes.meta.network.data import NetworkData
+from bayes.meta.pooling.moderators import level_means
+from bayes.meta.pooling.structure import Pooling
 from bayes.meta.trials.risks import risk_in
 
 MEASURES = ("risk_ratio", "odds_ratio", "rate_ratio")
@@ -20,11 +23,11 @@ def with_reference(data: NetworkData, against: str, versus: np.ndarray) -> np.nd
 
 
 def against_reference(
-    data: NetworkData, against: str, draws: Draws, tau: np.ndarray, benefit: int, rng: np.random.Generator
+    data: NetworkData, against: str, draws: Draws, pooling: Pooling, benefit: int, rng: np.random.Generator
 ) -> Variables:
     effect, place = draws["log_rate_ratio"], data.treatments.index(against)
     effects = with_reference(data, against, effect)
-    in_new_trial = effects + tau[:, None] * rng.standard_normal(effects.shape) / np.sqrt(2)
+    in_new_trial = pooling.in_new_trial(effects, draws["tau"], rng)
 
     def versus(values: np.ndarray) -> np.ndarray:
         return np.delete(values - values[:, [place]], place, axis=1)
@@ -39,7 +42,7 @@ def against_reference(
     }
     found: Variables = {f"log_{name}": (("versus",), values) for name, values in logs.items()}
     found |= {name: (("versus",), finite_exp(values)) for name, values in logs.items()}
-    found |= {"tau": ((), tau), "pooled_risk": (("treatment",), risks)}
+    found |= {"tau": ((), draws["tau"]), "pooled_risk": (("treatment",), risks)}
     found["pooled_risk_difference"] = (("versus",), benefit * versus(risks))
     if not data.classes.is_unique:
         found["class_sd"] = ((), draws["class_sd"])
@@ -68,17 +71,18 @@ def pooled_risks(data: NetworkData, draws: Draws, effects: np.ndarray) -> tuple[
     return risks, log_odds
 
 
-def by_moderator(draws: Draws, regression: Regression) -> Variables:
-    """Return each treatment's own coefficients against the reference, and its effect in each subgroup."""
+def slopes(moderator: Any, treatments: int, regression: Regression) -> Any:
+    """Return the slopes with an axis for the treatments, and one for the columns. It takes arrays or tensors."""
+    return moderator[..., np.arange(treatments * len(regression.scale)).reshape(treatments, -1)]
+
+
+def by_subgroup(draws: Draws, regression: Regression) -> Variables:
+    """Return each treatment's effect against the reference at each level of each categorical covariate."""
+    if not (groups := list(level_means(regression).values())):
+        return {}
     effect = draws["log_rate_ratio"]
-    slopes = draws["moderator"][:, : effect.shape[1] * len(regression.scale)].reshape(*effect.shape, -1)
-    terms = [regression.estimates(each, "")["coef"][1] for each in slopes.transpose(1, 0, 2)]
-    intercept = effect - slopes @ regression.scaled_centre
-    found: Variables = {"coef": (("versus", "term"), np.dstack([intercept, np.stack(terms, axis=1)]))}
-    if groups := list(level_means(regression).values()):
-        own = effect[:, :, None] + slopes @ np.transpose(groups)
-        found["subgroup_rate_ratio"] = (("versus", "subgroup"), finite_exp(own))
-    return found
+    own = effect[:, :, None] + slopes(draws["moderator"], effect.shape[1], regression) @ np.transpose(groups)
+    return {"subgroup_rate_ratio": (("versus", "subgroup"), finite_exp(own))}
 
 
 def league(treatments: list[str], logs: dict[str, np.ndarray]) -> pd.DataFrame:

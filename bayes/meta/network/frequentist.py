@@ -7,17 +7,21 @@ import pandas as pd
 
 from bayes.inference.estimate import independent_columns
 from bayes.inference.posterior import Findings
-from bayes.meta import pooling
-from bayes.meta.comparison import EffectSizes, exported
 from bayes.meta.network.data import NetworkData
+from bayes.meta.pooling import gls
+from bayes.meta.pooling.comparison import exported
+from bayes.meta.pooling.gls import EffectSizes
+from bayes.meta.pooling.structure import Pooling
+from bayes.remarks import Remark
 from bayes.report.words import listing
-from bayes.tables.remarks import Remark
 
 
-def pool_all(data: NetworkData, against: str, moderators: np.ndarray, measures: list[EffectSizes]) -> Findings:
+def pool_all(data: NetworkData, against: str, pooling: Pooling, measures: list[EffectSizes]) -> Findings:
     """Fit each measure by each method. Classes play no part, and slopes that the trials cannot tell are left out."""
     others, found, heterogeneity = data.others(against), Findings(), []
-    design = np.c_[np.delete(data.layout(against).contrasts, data.treatments.index(against), axis=1), moderators]
+    design = np.c_[
+        np.delete(data.layout(against).contrasts, data.treatments.index(against), axis=1), pooling.moderators
+    ]
     for measure in measures:
         used = measure.used
         kept = independent_columns(design[used].T @ design[used])
@@ -27,22 +31,15 @@ def pool_all(data: NetworkData, against: str, moderators: np.ndarray, measures: 
             f"leaves out {(~used).sum()} of {len(used)}" if not used.all() else "",
             "" if kept.all() else "some slopes held at 0",
         ]
-        note, trial = "; ".join(filter(None, notes)), data.trial_of_comparison[used]
-        for method in pooling.METHODS:
-            fit = pooling.pool(
-                measure.estimates[used], measure.covariance[used][:, used], method, trial, design[used][:, kept]
-            )
+        note = "; ".join(filter(None, notes))
+        for method in gls.METHODS:
+            fit = pooling.gls(measure, method, design[:, kept])
             found.frequentist += [
                 {"name": f"{measure.name}[{name}]", "method": method, "estimate": estimate, "se": error, "note": note}
                 for name, estimate, error in zip(others, fit.coefficients, fit.errors, strict=False)
             ]
-            if measure is measures[0] and method != "fixed":
-                edge = "" if fit.tau2 > 0 else "at the boundary, 0"
-                found.frequentist.append(
-                    {"name": "tau", "method": method, "estimate": fit.tau2**0.5, "se": np.nan, "note": edge}
-                )
-            test = {"tau2": fit.tau2, "i2": fit.i2, "q": fit.q, "df": fit.df, "p_value": fit.p_value}
-            heterogeneity.append({"measure": measure.name, "method": method} | test)
+            found.frequentist += fit.tau_rows(method) if measure is measures[0] else []
+            heterogeneity.append({"measure": measure.name, "method": method, **fit.heterogeneity})
     pairs = data.side_by_side(data.sides).set_axis(["treat1", "treat2"], axis=1).set_axis(data.treated)
     sizes = pd.concat(
         [exported(data, each).drop(columns=list(pairs), errors="ignore").join(pairs) for each in measures]
@@ -51,7 +48,7 @@ def pool_all(data: NetworkData, against: str, moderators: np.ndarray, measures: 
     return found
 
 
-def far_from_posterior(summary: pd.DataFrame, rows: list[dict[str, Any]], method: str) -> list[str]:
+def far_from_posterior(summary: pd.DataFrame, rows: list[dict[str, Any]], method: str) -> list[Remark]:
     far = [
         row["name"].partition("[")[2][:-1]
         for row in rows
@@ -63,4 +60,4 @@ def far_from_posterior(summary: pd.DataFrame, rows: list[dict[str, Any]], method
         f"The posterior lies over one SD from the GLS estimate for {listing(far)}. Priors and classes draw in a "
         "treatment with little evidence, and GLS is biased where arms have few events."
     )
-    return [Remark(text, "comparison")] if far else []
+    return [Remark("far_from_frequentist", text, "comparison")] if far else []

@@ -14,6 +14,7 @@ from bayes.meta.network.settings import Settings
 from bayes.meta.reading import names
 from bayes.meta.reading.pipeline import read_selected
 from bayes.meta.trials import counted, reading
+from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables import cells, record
 from bayes.tables.formula import parse_formula
@@ -21,14 +22,13 @@ from bayes.tables.levels import natural
 from bayes.tables.problems import refuse, suggest
 from bayes.tables.read import Source
 from bayes.tables.record import Entry
-from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 MAX_TREATMENTS = 50
 COLUMNS = (*reading.COLUMNS, "treatment", "class")
 
 
-def read_network(source: Source, settings: Settings, notes: list[str]) -> NetworkData:
+def read_network(source: Source, settings: Settings, notes: list[Remark]) -> NetworkData:
     return read_selected(
         source,
         replace(reading.NEEDS, columns=COLUMNS),
@@ -53,10 +53,10 @@ def _reference(treatment: pd.Series, trial: pd.Series, against: str | None, *, n
         return Entry("control", f"The reference is {chosen}.", "user", chosen)
     chosen = max(treatments, key=lambda name: (numbered and name == "1", names.is_usual_control(name), trials[name]))
     text = f"The reference is {chosen}. Set `against` for another; no comparison depends on it."
-    return Entry("control", text, "inferred", chosen, alarm="warning")
+    return Entry("control", text, "inferred", chosen, warning="reference_assumed")
 
 
-def _read(table: Table, settings: Settings, notes: list[str]) -> NetworkData:
+def _read(table: Table, settings: Settings, notes: list[Remark]) -> NetworkData:
     table.require("trial", "arm" if table.has("arm") else "treatment")
     if settings.where:
         table = _without_lone_arms(table)
@@ -107,13 +107,15 @@ def _without_lone_arms(table: Table) -> Table:
     trial = table.labels("trial")
     lone = trial.notna() & ~trial.duplicated(keep=False)
     if lone.any():
-        table.notes.append(f"Left out, as `where` leaves them one arm: {listing(trial[lone])}.")
+        table.notes.append(
+            Remark("rows_left_out", f"Left out, as `where` leaves them one arm: {listing(trial[lone])}.")
+        )
     return replace(table, frame=table.frame[~lone])
 
 
-def _alike(what: str, names: pd.Series) -> list[str]:
+def _alike(what: str, names: pd.Series) -> list[Remark]:
     """Warn of names that differ only in case, punctuation or order of words, which is a doubt, or by a slip."""
-    found: list[str] = []
+    found: list[Remark] = []
     for pair in combinations(sorted(names.dropna().unique()), 2):
         a, b = (re.findall(r"[^\W_]+", name.casefold()) for name in pair)
         left, right = "".join(a), "".join(b)
@@ -123,9 +125,9 @@ def _alike(what: str, names: pd.Series) -> list[str]:
         )
         same_doses = re.findall(r"\d+", " ".join(a)) == re.findall(r"\d+", " ".join(b))
         if (left == right and same_doses) or (sorted(a) == sorted(b) and same_doses):
-            found.append(doubt(text))
+            found.append(doubt("names_alike", text))
         elif same_doses and min(len(left), len(right)) > 5 and _slip(a, b):
-            found.append(text)
+            found.append(Remark("names_alike", text))
     return found
 
 

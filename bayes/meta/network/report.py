@@ -1,21 +1,21 @@
 """The network's parts of the report."""
 
-import numpy as np
 import pandas as pd
 
 from bayes.histories import ELLIS
 from bayes.inference.reporting import comparison_table, estimates_table
 from bayes.inference.results import Results
-from bayes.meta import pooling, report
 from bayes.meta.network import figures
 from bayes.meta.network.estimates import MEASURES
 from bayes.meta.network.wording import leading, league_table
-from bayes.meta.pooled import Subject
+from bayes.meta.pooling import gls
+from bayes.meta.pooling.subject import Subject
+from bayes.meta.report import sections
 from bayes.meta.trials import missing, wording
 from bayes.meta.trials.report import likelihood_methods, predictive_checks
 from bayes.report import plots
 from bayes.report.page import Block, Content, Heading, Picture, Table, Text
-from bayes.report.words import chance, figure, p_value, per_thousand, percent, with_interval
+from bayes.report.words import chance, figure, per_thousand, percent, with_interval
 
 _REFERENCES = [
     "Dias S, Welton NJ, Caldwell DM, Ades AE (2010). Checking consistency in mixed treatment comparison meta-analysis. "
@@ -23,7 +23,7 @@ _REFERENCES = [
     "Salanti G, Ades AE, Ioannidis JPA (2011). Graphical methods and numerical summaries for presenting results from "
     "multiple-treatment meta-analysis: an overview and tutorial. Journal of Clinical Epidemiology 64:163-171.",
 ]
-_ABSOLUTE: report.Columns = {
+_ABSOLUTE: sections.Columns = {
     "Risk": ("pooled_risk", percent),
     "Benefit, as a risk difference": ("pooled_risk_difference", percent),
     "NNT": ("pooled_nnt", figure),
@@ -38,15 +38,13 @@ def content(fit: Results, subject: Subject) -> Content:
         lead=_absolute(fit, subject, others),
         main=[_forest(fit, subject, others), *_network(fit, subject), *([] if varied else [Text(wording.ALIKE)])],
         estimates=[*_against_reference(fit, subject, others), *_league(fit), *_ranks(fit)],
-        inconsistency=[*_splits(fit), *_deviance(fit)],
-        influence=_influence(fit),
         comparison=[] if fit.lacks("frequentist") else _comparison(fit, others),
         checks=predictive_checks(fit, varied=varied),
         methods=_methods(fit, subject),
         references=[
             ELLIS,
             *_REFERENCES,
-            *report.references(subject),
+            *sections.references(subject),
             *([missing.REFERENCE] if data.missing.any() else ()),
         ],
     )
@@ -77,7 +75,7 @@ def _forest(fit: Results, subject: Subject, others: list[str]) -> Picture:
     if subject.settings.pooling == "random":
         series.append(plots.Series(_rows(fit, f"{measure}_new_trial", others), "In a new trial", plots.GREY, "|"))
     axis = (
-        f"{report.words(measure).capitalize()} against {plots.short(against, 30)} ({report.favouring(subject)} favours "
+        f"{sections.words(measure).capitalize()} against {plots.short(against, 30)} ({subject.favouring} favours "
         "the treatment)"
     )
     caption = (
@@ -116,16 +114,16 @@ def _network(fit: Results, subject: Subject) -> list[Block]:
 def _against_reference(fit: Results, subject: Subject, others: list[str]) -> list[Block]:
     summary, settings = fit.summary(), subject.settings
     has_risks = leading(fit) == "risk_ratio"
-    columns = {report.words(name).capitalize(): (name, figure) for name in (MEASURES if has_risks else MEASURES[-1:])}
+    columns = {sections.words(name).capitalize(): (name, figure) for name in (MEASURES if has_risks else MEASURES[-1:])}
     caption = f"Against {settings.against}. A rate ratio compares a person with themselves, and rests on r_hyp."
-    tables = [report.arm_table(fit, others, columns, "", caption)]
+    tables = [sections.arm_table(fit, others, columns, "", caption)]
     tables[0].frame["Chance of benefit"] = _rows(fit, "probability_of_benefit", others)["mean"].map(chance).to_numpy()
     if has_risks:
         risk = with_interval(summary.loc[f"pooled_risk[{settings.against}]"], percent)
         caption = (
             f"Among everyone enrolled in any trial, over its own follow-up. With {settings.against} the risk is {risk}."
         )
-        tables.append(report.arm_table(fit, others, _ABSOLUTE, "", caption))
+        tables.append(sections.arm_table(fit, others, _ABSOLUTE, "", caption))
     blocks: list[Block] = [Table(each.frame.rename(columns={"Arm": "Treatment"}), each.caption) for each in tables]
     labels = {"tau": "SD of log rate ratios between trials (tau)"} if settings.pooling == "random" else {}
     labels["class_sd"] = "SD between the treatments of a class"
@@ -145,7 +143,8 @@ def _against_reference(fit: Results, subject: Subject, others: list[str]) -> lis
 def _league(fit: Results) -> list[Block]:
     cells = league_table(fit, None).map(lambda text: text.replace(" (", "\n("))
     caption = (
-        f"The {report.words(leading(fit))} of each row's treatment against each column's. league.csv has every measure."
+        f"The {sections.words(leading(fit))} of each row's treatment against each column's. "
+        "league.csv has every measure."
     )
     parts = [cells.iloc[:, first : first + _ACROSS] for first in range(0, len(cells), _ACROSS)]
     tables = [Table(part.rename_axis(index=" ", columns=None).reset_index(), caption) for part in parts]
@@ -173,61 +172,6 @@ def _ranks(fit: Results) -> list[Block]:
     ]
 
 
-def _splits(fit: Results) -> list[Block]:
-    if not fit.has_table("node_splits"):
-        return []
-    rows = fit.table("node_splits")
-    table = {"Comparison": rows["treatment"] + " against " + rows["against"], "Trials": rows["trials"]}
-    for name in ("direct", "indirect"):
-        ratios = np.exp(rows[[name, f"{name}_lower", f"{name}_upper"]]).set_axis(["median", "lower", "upper"], axis=1)
-        table[name.capitalize()] = ratios.apply(with_interval, axis=1)
-    caption = (
-        "Rate ratios from the trials that make each comparison, and from the rest of the network. The test has little "
-        "power, so agreement proves little. A two-stage row takes each trial's likelihood to be normal; the most "
-        "suspect are sampled."
-    )
-    return [
-        Picture(
-            figures.splits(rows), "Each comparison that has both kinds of evidence. Bold marks p < 0.05.", "splits"
-        ),
-        Table(pd.DataFrame(table | {"p": rows["p_value"].map(p_value), "Method": rows["method"]}), caption),
-    ]
-
-
-def _deviance(fit: Results) -> list[Block]:
-    arms = fit.table("residual_deviance")
-    text = (
-        f"The residual deviance is {arms['deviance'].sum():.1f} for {len(arms)} arms; a model that fits has about 1 an "
-        "arm."
-    )
-    table = arms[["trial", "arm", "deviance"]].rename(columns=str.capitalize)
-    blocks: list[Block] = []
-    if fit.has_table("unrelated_deviance"):
-        table["With unrelated effects"] = (unrelated := fit.table("unrelated_deviance"))["deviance"]
-        text += f" With an unrelated effect for each comparison it is {unrelated['deviance'].sum():.1f}"
-        taus = (figure(fit.summary().loc[name, "median"]) for name in ("tau_unrelated", "tau"))
-        text += ", and tau is {} in place of {}.".format(*taus) if fit.about.settings.pooling == "random" else "."
-        caption = "An arm far below the line fits better without the assumption that the evidence agrees."
-        blocks.append(Picture(figures.deviances(arms, unrelated), caption, "deviance"))
-    worst = Table(table.nlargest(10, "Deviance"), "The arms that fit worst. results.json has them all.")
-    return [Heading("Residual deviance"), Text(text), *blocks, worst]
-
-
-def _influence(fit: Results) -> list[Block]:
-    if not fit.has_table("influence"):
-        return []
-    rows = fit.table("influence").sort_values("shift", key=abs, ascending=False)
-    table = {
-        "Without": rows["trial"],
-        "The comparison that moves most": rows["treatment"] + " against " + rows["against"],
-        "By, in SDs": rows["shift"],
-        "Cuts off a treatment": rows["disconnects"],
-    }
-    return [
-        Table(pd.DataFrame(table), "By a two-stage approximation, which takes each trial's likelihood to be normal.")
-    ]
-
-
 def _comparison(fit: Results, others: list[str]) -> list[Block]:
     test = fit.table("heterogeneity").query("method == 'reml'").iloc[0]
     labels = {f"log_rate_ratio[{name}]": f"Log rate ratio, {name}" for name in others} | {"tau": "Tau"}
@@ -237,7 +181,7 @@ def _comparison(fit: Results, others: list[str]) -> list[Block]:
             "them by generalized least squares (GLS), without classes. results.json has the same fits of risk and odds "
             f"ratios. Q is {figure(test['q'])} on {test['df']} df, and I-squared {percent(test['i2'] / 100)}."
         ),
-        comparison_table(fit, labels, pooling.METHODS),
+        comparison_table(fit, labels, gls.METHODS),
     ]
 
 

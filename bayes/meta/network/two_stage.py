@@ -14,7 +14,7 @@ from scipy.special import softmax
 
 from bayes.inference.priors import Prior
 from bayes.inference.results import Results
-from bayes.meta.pooled import Layout, Pooling
+from bayes.meta.pooling.structure import Pooling
 
 _LEAST_PRECISION = 1e-4
 
@@ -55,22 +55,24 @@ class TwoStage:
     log_prior: np.ndarray
 
     @classmethod
-    def of(cls, results: Results, plan: Pooling, layout: Layout) -> Self:
-        priors, posterior, count = results.about.priors, results.arrays(), len(plan.trial)
+    def of(cls, results: Results, pooling: Pooling) -> Self:
+        layout = pooling.layout
+        assert layout
+        priors, posterior, count = results.about.priors, results.arrays(), len(pooling.trial)
         alone, wide = results.arrays("posterior_alone")["arm_log_rate_ratio_alone"], priors["log_rate_ratio_alone"]
         turn, estimates, variances = np.zeros((count, count)), np.zeros(count), np.zeros(count)
-        for rows in (np.flatnonzero(plan.trial == trial) for trial in np.unique(plan.trial)):
-            spread, basis = eigh(np.atleast_2d(np.cov(alone[:, rows].T)), (np.eye(len(rows)) + 1) / 2)
+        for rows in pooling.trials:
+            spread, basis = eigh(np.atleast_2d(np.cov(alone[:, rows].T)), pooling.among(rows))
             variances[rows] = 1 / np.maximum(1 / spread - wide.sd**-2, _LEAST_PRECISION)
             pull = alone[:, rows].mean(axis=0) @ basis / spread - wide.mean * basis.sum(axis=0) / wide.sd**2
             turn[np.ix_(rows, rows)], estimates[rows] = basis.T, pull * variances[rows]
 
         class_sd = np.sqrt(np.mean(posterior["class_sd"] ** 2)) if layout.within.size else 0.0
         effects = np.c_[layout.between * priors["log_rate_ratio"].sd, layout.within * class_sd]
-        slopes = plan.moderators @ np.linalg.cholesky(plan.moderator_covariance) * priors["moderator"].sd
+        slopes = pooling.moderators @ np.linalg.cholesky(pooling.moderator_covariance) * priors["moderator"].sd
         shift = layout.away * priors["log_rate_ratio"].mean
-        known = layout.contrasts @ shift + plan.moderators.sum(axis=1) * priors["moderator"].mean
-        taus = (np.arange(40) + 0.5) / 40 * 1.2 * posterior["tau"].max() if plan.random else np.zeros(1)
+        known = layout.contrasts @ shift + pooling.moderators.sum(axis=1) * priors["moderator"].mean
+        taus = (np.arange(40) + 0.5) / 40 * 1.2 * posterior["tau"].max() if pooling.random else np.zeros(1)
         return cls(
             turn=turn,
             estimates=estimates - turn @ known,
@@ -79,7 +81,7 @@ class TwoStage:
             effects=np.c_[effects, np.zeros((len(effects), slopes.shape[1]))],
             shift=shift,
             taus=taus,
-            log_prior=_log_density(priors["tau"], taus) if plan.random else np.zeros(1),
+            log_prior=_log_density(priors["tau"], taus) if pooling.random else np.zeros(1),
         )
 
     def fit(self, kept: np.ndarray | slice = slice(None), extra: np.ndarray | None = None) -> Mixture:

@@ -8,8 +8,8 @@ import scipy
 from bayes.histories import annual
 from bayes.histories.ages import Ages
 from bayes.inference.results import Results
-from bayes.meta.moderators import moderators
 from bayes.meta.planning.settings import PlanSettings
+from bayes.meta.pooling.moderators import moderators
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import refuse, suggest
@@ -41,7 +41,7 @@ class Population:
 
 
 def effect(fit: Results, settings: PlanSettings) -> Effect:
-    posterior, benefit = fit.arrays(), 1 if fit.about.settings.events_are == "good" else -1
+    posterior, benefit = fit.arrays(), fit.about.settings.benefit
     if not (treatments := fit.about.coords.get("treatment")):
         if settings.treatment or settings.against:
             raise refuse("`treatment` and `against` are for a network", "Leave them out.")

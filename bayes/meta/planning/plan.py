@@ -16,6 +16,7 @@ from bayes.meta.planning import evidence
 from bayes.meta.planning.chances import Candidate, side
 from bayes.meta.planning.evidence import Effect, Population
 from bayes.meta.planning.settings import MOST_PEOPLE, PlanSettings
+from bayes.remarks import Remark, as_results, doubt
 from bayes.report.files import write_files
 from bayes.report.page import Page
 from bayes.report.words import chance, figure, listing, percent
@@ -42,13 +43,20 @@ class Plan:
     candidates: pd.DataFrame
     settings: PlanSettings
     answer: str
-    doubts: list[str]
-    notes: list[str]
+    remarks: list[Remark]
     caveat: str | None
     inputs: tuple[Path, ...] = ()
 
     def __repr__(self) -> str:
         return "\n".join([self.sentence(), self.candidates.to_string(index=False, float_format="{:.3g}".format)])
+
+    @property
+    def doubts(self) -> list[str]:
+        return as_results(self.remarks)["doubts"]
+
+    @property
+    def notes(self) -> list[str]:
+        return [each.text for each in self.remarks if not each.is_doubt]
 
     def sentence(self) -> str:
         return " ".join([self.answer, *(f"Doubt: {each}" for each in self.doubts)])
@@ -64,7 +72,7 @@ class Plan:
 
     def results(self) -> dict[str, Any]:
         """Return what plan.json holds."""
-        said = {"answer": self.sentence(), "doubts": self.doubts, "warnings": self.doubts + self.notes}
+        said = {"answer": self.sentence(), **as_results(self.remarks)}
         found = {"smallest": self.smallest, "designs": self.designs, "candidates": self.candidates}
         return export.plain(
             {"format": export.FORMAT, "model": "plan", **said, **found, "settings": self.settings.to_dict()}
@@ -79,7 +87,7 @@ class Plan:
         from bayes.report import bundle
 
         page = self._page()
-        drawn = {name: content for name, content in bundle.figures(page)().items() if not name.endswith(".csv")}
+        drawn = {name: content for name, content in bundle.figures(page).items() if not name.endswith(".csv")}
         files = {Path(name).suffix: content for name, content in (bundle.documents(page) | drawn).items()}
         files |= {".csv": export.to_csv(self.candidates).encode(), ".json": export.to_json(self.results()).encode()}
         files[".xlsx"] = workbook({"plan": self.candidates})
@@ -100,7 +108,7 @@ class Plan:
 
 def make(fit: Results, settings: PlanSettings) -> Plan:
     if fit.about.outdated:
-        raise refuse("this fit must be run again before it can plan a trial", fit.about.outdated[0])
+        raise refuse("this fit must be run again before it can plan a trial", fit.about.outdated[0].text)
     effect = evidence.effect(fit, settings)
     people = evidence.population(fit, settings, effect.against)
     entries = {text or "anyone": _rule(text) for text in settings.entry or (people.entry,)}
@@ -135,11 +143,11 @@ def make(fit: Results, settings: PlanSettings) -> Plan:
             ]
     table, selecting = pd.DataFrame(designs), any(entry != rules.ANYONE for entry in entries.values())
     answer = _answer(table, settings.target, trial.ceiling, effect, people)
-    doubts = [f"The fit itself has a doubt. {each}" for each in fit.doubts] + _doubts(
+    doubts = [each.after("The fit itself has a doubt. ") for each in fit.remarks if each.is_doubt] + _doubts(
         fit, settings, people, selecting=selecting
     )
     notes = _notes(fit, settings, effect, people, max(lengths.values()), selecting=selecting)
-    return Plan(table, pd.DataFrame(candidates), settings, answer, doubts, notes, fit.about.settings.caveat)
+    return Plan(table, pd.DataFrame(candidates), settings, answer, doubts + notes, fit.about.settings.caveat)
 
 
 def _rule(text: str) -> rules.Rule:
@@ -173,28 +181,29 @@ def _answer(designs: pd.DataFrame, target: float, ceiling: float, effect: Effect
     )
 
 
-def _doubts(fit: Results, settings: PlanSettings, people: Population, *, selecting: bool) -> list[str]:
+def _doubts(fit: Results, settings: PlanSettings, people: Population, *, selecting: bool) -> list[Remark]:
     found, fitted = [], np.unique(fit.about.data.r_hyp(fit.about.settings.r_hyp))
     if selecting and people.r_hyp == 0:
-        found.append(
+        text = (
             "With an r_hyp of 0 people do not differ, so no entry rule raises the risk. If events recur, refit with "
             "`r_hyp`."
         )
+        found.append(doubt("entry_rule_idle", text))
     if fit.about.settings.formula and not settings.like:
-        found.append(
-            "The effect is that at the trials' average covariates. For those of one trial, name it with `like`."
-        )
+        text = "The effect is that at the trials' average covariates. For those of one trial, name it with `like`."
+        found.append(doubt("plan_assumption", text))
     if not fitted.min() <= people.r_hyp <= fitted.max():
-        found.append(
+        text = (
             f"The rate ratio was fitted with an r_hyp of {listing(map('{:g}'.format, fitted))}, and is applied at "
             f"{people.r_hyp:g}. Where events are common it changes with r_hyp: refit with the same value."
         )
+        found.append(doubt("r_hyp_changed", text))
     return found
 
 
 def _notes(
     fit: Results, settings: PlanSettings, effect: Effect, people: Population, years: float, *, selecting: bool
-) -> list[str]:
+) -> list[Remark]:
     now = {0: "includes no effect", effect.benefit: "shows a benefit", -effect.benefit: "shows a harm"}
     notes = [
         "The review's conclusion is taken to be that its pooled 95% interval "
@@ -215,4 +224,4 @@ def _notes(
         notes.append("The effect, and the conclusion, are those at that trial's covariates.")
     if fit.about.settings.pooling == "common":
         notes.append("The fit allows no difference between trials, so a new one is expected to have the same effect.")
-    return notes
+    return [Remark("plan_assumption", text) for text in notes]

@@ -7,6 +7,7 @@ import pandas as pd
 from bayes.meta.reading import names, wide
 from bayes.meta.reading.headers import GIVEN
 from bayes.meta.reading.sheet import ARM_STEP, Sheet, with_columns
+from bayes.remarks import Remark
 from bayes.report.words import listing
 from bayes.tables import cells, record
 from bayes.tables.problems import refuse, suggest
@@ -30,13 +31,16 @@ def marked(sheet: Sheet, against: str | None) -> Table:
         rank = arms.map(lambda name: names.rank_as_control(name) + names.is_usual_control(name)).astype(int)
         control = (rank > 0) & (rank == rank.groupby(trial).transform("max"))
         entry = Entry(
-            "control", "It was chosen by its name. If that is wrong, set `against`.", "inferred", alarm="warning"
+            "control",
+            "It was chosen by its name. If that is wrong, set `against`.",
+            "inferred",
+            warning="control_assumed",
         )
     first = arms[arms.index < ARM_STEP]
     if not control.any() and not against and sheet.written_by_arm and first.nunique() == 1:
         control = arms == first.iloc[0]
         text = "It was chosen only because it comes first in every row. Confirm it, or name another, with `against`."
-        entry = Entry("control", text, "inferred", alarm="doubt")
+        entry = Entry("control", text, "inferred", doubt="control_assumed")
     if not control.any():
         remedy = f"Add a column `control`, or name that arm with `against`. {suggest(against or '', arms.unique())}"
         remedy += " For several treatments, use `network`." if arms.nunique() > 2 else ""
@@ -59,13 +63,14 @@ def second_in_each_row(table: Table, written: dict[str, str], against: str | Non
                 f"In {listing(table.labels('trial')[alone].unique())}, the treated arm is named as a control. If it is "
                 "the control, the effect is reversed there: name it with `against`."
             )
-            table.record.append(Entry("check", text, "file", "differs", alarm="doubt"))
+            table.record.append(Entry("check", text, "file", "differs", doubt="control_contradicted"))
     if against and not (is_first | is_second).any():
-        table.notes.append("`against` was not used, since no row names that arm. Each row's second arm is its control.")
+        text = "`against` was not used, since no row names that arm. Each row's second arm is its control."
+        table.notes.append(Remark("setting_unused", text))
         return second_in_each_row(table, written, None)
     if (turned := is_first & ~is_second).any():
         text = f"It stands first in {listing(table.labels('trial')[turned].unique())}, so those rows were turned round."
-        record.put(table.record, Entry("control", text, "user" if against else "inferred", alarm="warning"))
+        record.put(table.record, Entry("control", text, "user" if against else "inferred", warning="rows_turned"))
         return _turned(table, turned, headers)
     numbered = [written[name] for name in ("ai", "x1i", "m1i") if "1" in written.get(name, "")]
     if against:
@@ -112,10 +117,10 @@ def describe(table: Table, arms: pd.DataFrame, against: str | None) -> None:
             f"In {listing(arms['trial'][wrong].unique())}, the table marks {_any_of(sorted(own[wrong].unique()))} as "
             "the treatment. If that is the control, the effect is reversed there: correct the column `control`."
         )
-        table.record.append(Entry("check", text, "file", "differs", alarm="doubt"))
+        table.record.append(Entry("check", text, "file", "differs", doubt="control_contradicted"))
     if against and entry.basis != "user" and cells.meaning(against) not in map(cells.meaning, control):
         text = f"`against` is '{against}', but it was not used, because the table marks another arm as the control."
-        table.record.append(Entry("check", text, "user", "differs", alarm="doubt"))
+        table.record.append(Entry("check", text, "user", "differs", doubt="setting_unused"))
 
 
 def _any_of(arms: list[str]) -> str:

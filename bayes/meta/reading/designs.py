@@ -46,7 +46,7 @@ def clusters(table: Table, trial: pd.Series) -> pd.DataFrame:
             "already allow for clustering, they have too much weight. Give `icc` and `cluster_size`, or "
             "`design_effect`, which is 1 for figures that allow for it."
         )
-        table.record.append(Entry("check", text, "file", alarm="doubt"))
+        table.record.append(Entry("check", text, "file", doubt="clustering_ignored"))
     return trials
 
 
@@ -71,7 +71,7 @@ def crossovers(table: Table, arms: pd.DataFrame, with_means: pd.Series) -> pd.Da
             f"The column '{table.header(name)}' was not used. If it is the correlation within crossover trials, mark "
             "them as crossover in a column `design`."
         )
-        table.record.append(Entry("check", text, "file", alarm="doubt"))
+        table.record.append(Entry("check", text, "file", doubt="column_unused"))
     return pd.DataFrame({"crossover": crossed.groupby(trial, sort=False).any(), "correlation": correlation})
 
 
@@ -87,7 +87,7 @@ def _doubt_unpaired(table: Table, trials: pd.Series, remedy: str) -> None:
             f"These crossover trials were analysed as if their groups held different people: "
             f"{listing(trials.unique())}. That usually gives them too little weight. {remedy}"
         )
-        table.record.append(Entry("check", text, "file", alarm="doubt"))
+        table.record.append(Entry("check", text, "file", doubt="crossover_unpaired"))
 
 
 def _of_design(table: Table, trial: pd.Series, design: str) -> list[str]:

@@ -37,7 +37,7 @@ def settle(table: Table, settings: PoolingSettings, figures: Figures) -> pd.Seri
     if by_row.nunique() == 1:
         said = by_row.dropna().iloc[0]
         text = f"The file says that {'events' if figures == 'events' else 'higher values'} are {said}."
-        found = Entry("direction", text, "file", said, alarm="warning" if said == "good" else None)
+        found = Entry("direction", text, "file", said, warning="events_are_good" if said == "good" else "")
     elif by_row.nunique() > 1:
         found = Entry("direction", "A column gives each trial's direction.", "file", settings.events_are or "bad")
     value = settings.events_are or (found and found.value) or "bad"
@@ -58,7 +58,7 @@ def settle(table: Table, settings: PoolingSettings, figures: Figures) -> pd.Seri
             f"The column '{header}' says that events are {_OTHER[value]} in {trials}, and they were pooled with events "
             f"that are {value}. Count the same kind of event in every trial."
         )
-    table.record += [Entry("check", text, "file", "differs", alarm="doubt") for text in texts]
+    table.record += [Entry("check", text, "file", "differs", doubt="directions_differ") for text in texts]
     return opposite
 
 
@@ -122,7 +122,7 @@ def _by_row(table: Table) -> tuple[str | None, pd.Series]:
                 f"The column '{table.header(name)}' was not used, because {attempt.problems[0].message}. If it says "
                 "which way each scale runs, name it `higher_is_better` and write yes or no in it."
             )
-            table.record.append(Entry("check", text, "file", alarm="doubt"))
+            table.record.append(Entry("check", text, "file", doubt="column_unused"))
             continue
         values = values.where(values.notna(), values.groupby(trial).transform("first"))
         if key != "eventsare" or values.nunique() > 1:

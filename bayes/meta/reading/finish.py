@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayes.meta.arms import across_trial
-from bayes.meta.moderators import read_moderators
+from bayes.meta.pooling.moderators import read_moderators
 from bayes.meta.reading import controls, unused, wide
 from bayes.meta.settings import PoolingSettings
+from bayes.remarks import Remark
 from bayes.tables import cells, record
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
@@ -21,7 +22,7 @@ def finish(
     arms: pd.DataFrame,
     known: Iterable[str],
     settings: PoolingSettings,
-    notes: list[str],
+    notes: list[Remark],
 ) -> dict[str, Any]:
     """Raise any faults. Else add to the notes, and return the fields of ``ArmData`` with each trial's arms together."""
     moderators = read_moderators(table, arms, settings)

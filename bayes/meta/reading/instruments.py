@@ -46,7 +46,9 @@ def combined(table: Table, rho: float | None) -> Table:
             f"times or control groups: {listing(dict.fromkeys(several), 4)}. They were averaged, so that nobody counts "
             f"twice. The correlation between two instruments was taken to be {correlation:g}, which `rho` sets."
         )
-        table.record.append(Entry("grouping", text, "inferred" if rho is None else "user", alarm="warning"))
+        table.record.append(
+            Entry("grouping", text, "inferred" if rho is None else "user", warning="instruments_combined")
+        )
     return replace(table, frame=frame)
 
 
@@ -68,7 +70,7 @@ def _without_head_to_head(table: Table) -> Table:
         text = (
             f"Rows that compare two treated arms with each other were left out of {listing(trial[between].unique())}."
         )
-        table.record.append(Entry("left_out", text, "inferred", alarm="warning"))
+        table.record.append(Entry("left_out", text, "inferred", warning="rows_left_out"))
     return replace(table, frame=table.frame[~between])
 
 

@@ -11,11 +11,11 @@ from bayes.meta.reading import wide
 from bayes.meta.reading.sheet import Sheet, with_columns
 from bayes.meta.reading.totals import AMOUNTS
 from bayes.meta.settings import PoolingSettings
+from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables import cells, durations
 from bayes.tables.problems import InputError, refuse, suggest
 from bayes.tables.record import Entry
-from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 from bayes.tables.totals import flag_merged, is_total
 from bayes.tables.where import Where
@@ -82,13 +82,13 @@ def reporting(table: Table, figures: Sequence[str]) -> Table:
         table.record.append(not_reported(absent))
     if partly := [name for name in trial[lacking].unique() if name not in absent]:
         text = f"Some rows of these trials have no figures, and were left out: {listing(partly, 40)}."
-        table.record.append(Entry("left_out", text, "inferred", alarm="warning"))
+        table.record.append(Entry("left_out", text, "inferred", warning="rows_left_out"))
     return replace(table, frame=table.frame[~lacking])
 
 
 def not_reported(trials: Sequence[str]) -> Entry:
     text = f"These trials do not report the outcome, and were left out: {listing(trials, 40)}."
-    return Entry("left_out", text, "inferred", alarm="warning")
+    return Entry("left_out", text, "inferred", warning="rows_left_out")
 
 
 def outcome_names(table: Table) -> pd.Series:
@@ -158,7 +158,9 @@ def one_outcome(sheet: Sheet, settings: PoolingSettings, wanted: Sequence[str]) 
     if chosen.any():
         flag_unnamed(table, names)
         if len(known) > 1:
-            table.notes.append(f"Of the table's {len(known)} outcomes, only '{outcome}' was analysed.")
+            table.notes.append(
+                Remark("one_outcome_chosen", f"Of the table's {len(known)} outcomes, only '{outcome}' was analysed.")
+            )
         return replace(table, frame=table.frame[chosen])
     if parts := [part for part, whole in sheet.wholes.items() if cells.meaning(whole) == cells.meaning(outcome)]:
         return _whole_analysis(table, parts)
@@ -173,7 +175,7 @@ def one_outcome(sheet: Sheet, settings: PoolingSettings, wanted: Sequence[str]) 
     described = bool(outcome) and len(known) > trial.nunique() / 2
     if len(known) > 1 and not described and "outcome" not in (settings.formula or "").lower():
         text = f"Trials of {len(known)} outcomes were pooled as one: {listing(known)}."
-        table.notes.append(doubt(f"{text} Pick one with `outcome`, or compare them with `formula`."))
+        table.notes.append(doubt("outcomes_mixed", f"{text} Pick one with `outcome`, or compare them with `formula`."))
     return table
 
 
@@ -190,4 +192,4 @@ def _whole_analysis(table: Table, parts: list[str]) -> Table:
         f"belong together: {listing(parts)}."
     )
     record = [entry for entry in table.record if entry.topic != "grouping" and entry.value != "agrees"]
-    return replace(table, frame=rows, record=[*record, Entry("grouping", text, "user", alarm="doubt")])
+    return replace(table, frame=rows, record=[*record, Entry("grouping", text, "user", doubt="outcomes_mixed")])

@@ -26,7 +26,7 @@ def against_means(given: pd.Series, own: pd.Series, trial: pd.Series, header: st
             "mean less the control mean. Every estimate was reversed, so that a negative one means lower scores with "
             "treatment."
         )
-        entries = [Entry("converted", text, "inferred", REVERSED, alarm="warning")]
+        entries = [Entry("converted", text, "inferred", REVERSED, warning="signs_reversed")]
     else:
         text = f"In {same.sum():,} of {plural(len(product), 'row')}, '{header}' has the sign of treated less control."
         entries = [Entry("check", text, "file", "agrees")]
@@ -36,5 +36,5 @@ def against_means(given: pd.Series, own: pd.Series, trial: pd.Series, header: st
             "arms, if its sign means what it does in the other trials. Check whether the scale runs the other way "
             "there, or a sign is wrong."
         )
-        entries.append(Entry("check", text, "file", "differs", alarm="doubt"))
+        entries.append(Entry("check", text, "file", "differs", doubt="file_contradicted"))
     return bool(reverse), entries

@@ -62,7 +62,7 @@ def without_totals(table: Table) -> Table:
         return table
     rows = listing(f"'{name}' (row {row})" for row, name in trial[dropped].drop_duplicates().items())
     text = f"Left out as totals of other rows: {rows}. If that is chance, set `keep_totals`."
-    table.record.append(Entry("not_data", text, "inferred", alarm="warning"))
+    table.record.append(Entry("not_data", text, "inferred", warning="not_data"))
     return replace(table, frame=table.frame[~dropped])
 
 

@@ -48,5 +48,5 @@ def _by_year(table: Table, allowed: pd.Series) -> Table:
         f"The table has more than one year for {listing(trial[apart].unique())}, so each year was taken as a separate "
         "trial. If they are reports on the same people, keep one with `where`."
     )
-    table.record.append(Entry("grouping", text, "inferred", alarm="warning"))
+    table.record.append(Entry("grouping", text, "inferred", warning="trial_repeated"))
     return with_columns(table, {"trial": trial.mask(apart, trial[apart] + " " + year[apart])})

@@ -76,4 +76,4 @@ def doubt_several_scales(table: Table) -> None:
 
 
 def _doubt(table: Table, header: str, text: str) -> None:
-    table.record.append(Entry("check", f"The column '{header}' {text}", "file", alarm="doubt"))
+    table.record.append(Entry("check", f"The column '{header}' {text}", "file", doubt="column_unused"))

@@ -10,6 +10,7 @@ from bayes.inference.fit import DOCUMENTS, Fit
 from bayes.meta.review.fit import ReviewFit, folders
 from bayes.meta.review.outcomes import read_outcomes
 from bayes.meta.review.settings import Settings
+from bayes.remarks import Remark
 from bayes.sampler import SamplingError
 from bayes.tables import record
 from bayes.tables.read import Source
@@ -30,9 +31,9 @@ class Review:
     """
 
     def __init__(self, data: Source, **settings: Any) -> None:
-        self.settings, self.notes = Settings.parse(settings), list[str]()
-        self.outcomes = read_outcomes(data, self.settings, self.notes)
-        self.inputs = self.settings.inputs(data)
+        self.settings, self.remarks = Settings.parse(settings), list[Remark]()
+        self.outcomes = read_outcomes(data, self.settings, self.remarks)
+        self.inputs, self.notes = self.settings.inputs(data), [each.text for each in self.remarks]
 
     @property
     def outputs(self) -> list[str]:
@@ -75,4 +76,4 @@ class Review:
             except SamplingError as error:
                 outcome = replace(outcome, error=error)
             outcomes.append(outcome)
-        return ReviewFit(outcomes, fits, self.notes, self.settings.caveat, self.inputs)
+        return ReviewFit(outcomes, fits, self.remarks, self.settings.caveat, self.inputs)

@@ -12,11 +12,11 @@ from bayes.inference import export
 from bayes.inference.fit import Fit
 from bayes.meta.review import findings
 from bayes.meta.review.outcomes import Outcome
+from bayes.remarks import Remark, as_results, doubt
 from bayes.report.files import write_files
 from bayes.report.page import Block, Heading, Page, Table, Text, Warnings, slug
 from bayes.report.words import listing, plural
 from bayes.report.workbook import workbook
-from bayes.tables.remarks import is_doubt
 
 _COLUMNS = [
     "outcome",
@@ -51,7 +51,7 @@ class ReviewFit:
 
     outcomes: list[Outcome]
     fits: dict[str, Fit]
-    notes: list[str]
+    reading_remarks: list[Remark]
     caveat: str | None
     inputs: tuple[Path, ...] = ()
 
@@ -63,17 +63,23 @@ class ReviewFit:
         return all(fit.converged for fit in self.fits.values())
 
     @property
+    def remarks(self) -> list[Remark]:
+        """The warnings of the review and of each outcome, with their codes."""
+        errors = (f"{each.name} could not be fitted: {each.error}" for each in self.outcomes if each.error)
+        of_outcomes = (each.after(f"{name}: ") for name, fit in self.fits.items() for each in fit.remarks)
+        return [*(doubt("outcome_not_fitted", text) for text in errors), *self.reading_remarks, *of_outcomes]
+
+    @property
     def doubts(self) -> list[str]:
-        of_outcomes = (f"{name}: {doubt}" for name, fit in self.fits.items() for doubt in fit.doubts)
-        return [*self._unfitted(), *filter(is_doubt, self.notes), *of_outcomes]
+        return as_results(self.remarks)["doubts"]
 
     @property
     def warnings(self) -> list[str]:
-        of_outcomes = (f"{name}: {each}" for name, fit in self.fits.items() for each in fit.warnings)
-        return [*self._unfitted(), *self.notes, *of_outcomes]
+        return as_results(self.remarks)["warnings"]
 
-    def _unfitted(self) -> list[str]:
-        return [f"{each.name} could not be fitted: {each.error}" for each in self.outcomes if each.error]
+    @property
+    def notes(self) -> list[str]:
+        return [each.text for each in self.reading_remarks]
 
     def sentence(self) -> str:
         unfitted = len(self.outcomes) - len(self.fits)
@@ -102,7 +108,7 @@ class ReviewFit:
             {"outcome": name, "folder": folder, "grade": findings.grade_facts(fit), **fit.results()}
             for (name, fit), folder in zip(self.fits.items(), self._folders(), strict=True)
         ]
-        said = {"warnings": self.warnings, "doubts": self.doubts, "diagnostics": {"converged": self.converged}}
+        said = {**as_results(self.remarks), "diagnostics": {"converged": self.converged}}
         return export.plain(
             {
                 "format": export.FORMAT,
@@ -130,12 +136,11 @@ class ReviewFit:
         from bayes.report import bundle
 
         pages = [fit.page() for fit in self.fits.values()]
-        figures = list(map(bundle.figures, pages))
         files = bundle.documents(self._page(pages)) | {"results.json": export.to_json(self.results()).encode()}
         files["summary_of_findings.csv"] = export.to_csv(self.summary()).encode()
         files["tables.xlsx"] = workbook({"summary_of_findings": self.summary(), **self._tables_of_outcomes()})
-        for fit, page, drawn, own in zip(self.fits.values(), pages, figures, self._folders(), strict=True):
-            parts = fit.files() | drawn() | {"report.html": bundle.html(page)}
+        for fit, page, own in zip(self.fits.values(), pages, self._folders(), strict=True):
+            parts = fit.files() | bundle.figures(page) | {"report.html": bundle.html(page)}
             files |= {f"{own}/{name}": content for name, content in parts.items()}
         bundle.write(Path(folder), files, self.inputs)
 

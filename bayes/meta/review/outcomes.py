@@ -15,11 +15,11 @@ from bayes.meta.review.settings import Settings
 from bayes.meta.scores.analysis import Scores
 from bayes.meta.trials.analysis import Trials
 from bayes.meta.trials.reading import COLUMNS
+from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import InputError, refuse, suggest
 from bayes.tables.read import Source
-from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 RATINGS = ("high", "moderate", "low", "very low")
@@ -39,7 +39,7 @@ class Outcome:
     error: Exception | None = None
 
 
-def read_outcomes(source: Source, settings: Settings, notes: list[str]) -> list[Outcome]:
+def read_outcomes(source: Source, settings: Settings, notes: list[Remark]) -> list[Outcome]:
     """Return every outcome. The file is refused only if none of them can be read."""
 
     def load(columns: dict[str, str] | None) -> Sheet:
@@ -53,7 +53,7 @@ def read_outcomes(source: Source, settings: Settings, notes: list[str]) -> list[
         raise hints.explained(error, sheet, _LAYOUTS, given, lambda each: _outcomes(load(each), settings, [])) from None
 
 
-def _outcomes(sheet: Sheet, settings: Settings, notes: list[str]) -> list[Outcome]:
+def _outcomes(sheet: Sheet, settings: Settings, notes: list[Remark]) -> list[Outcome]:
     with sheet.as_written():
         table = selection.kept_rows(sheet, settings.where)
         table.require("trial")
@@ -122,7 +122,8 @@ def _outcome(name: str, kind: type[Model], table: Table, sheet: Sheet, settings:
     if settings.network and kind is Trials and (_treatments(table) > 2 or table.has("treat1")):  # pairs have no order
         kind = Network
     elif settings.network and _treatments(table) > 2:
-        table.notes.append(doubt("Networks are fitted to events alone, so here several treatments are pooled as one."))
+        text = "Networks are fitted to events alone, so here several treatments are pooled as one."
+        table.notes.append(doubt("treatments_mixed", text))
     own = {setting: _value(setting, name, table, sheet, settings) for setting in _BY_OUTCOME}
     certainty = own.pop("certainty")
     if certainty and (certainty := cells.tidy(certainty.replace("_", " ")).lower()) not in RATINGS:

@@ -10,12 +10,13 @@ from bayes.inference.results import Results
 from bayes.inference.storage import decode
 from bayes.meta import arms as arm_table
 from bayes.meta.arms import ArmData
-from bayes.meta.estimates import cohen_d
+from bayes.meta.pooling.estimates import cohen_d
 from bayes.meta.reading import designs, direction, hints
 from bayes.meta.reading.finish import finish
 from bayes.meta.reading.pipeline import Needs, read_selected
 from bayes.meta.scores.settings import Settings
 from bayes.meta.trials.analysis import Trials
+from bayes.remarks import Remark
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 from bayes.tables.record import Entry
@@ -53,11 +54,11 @@ class ScoreData(ArmData):
         return np.maximum(self.arms["n"].to_numpy() / self.design_effects[self.trial_of_arm], 2)
 
 
-def read_scores(source: Source, settings: Settings, notes: list[str]) -> ScoreData:
+def read_scores(source: Source, settings: Settings, notes: list[Remark]) -> ScoreData:
     return read_selected(source, NEEDS, settings, lambda table: _read(table, settings, notes))
 
 
-def _read(table: Table, settings: Settings, notes: list[str]) -> ScoreData:
+def _read(table: Table, settings: Settings, notes: list[Remark]) -> ScoreData:
     if table.has("mean") and not table.has("pre_mean"):
         raise refuse(
             "the table has no scores from before treatment", "Use `effects` for final or change scores.", table.source

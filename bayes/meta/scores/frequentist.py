@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
+from bayes.meta.ellis.solver import solve
 from bayes.meta.scores.data import ScoreData
 from bayes.meta.scores.lognormal import Score, cohen_d, correlation, draw_summaries, scores_of
-from bayes.meta.solver import solve
 
 _NO_CUT = -1e3
 _R_WEIGHT = 0.1  # so that where there is no root, r takes most of the miss
@@ -44,6 +44,8 @@ class Solution:
 
 class SevenEquations:
     """The pooled baseline's mean and SD, each arm's later mean and SD, and r. Figures come as rows, four an arm."""
+
+    method = "seven_equations"
 
     def __init__(self, data: ScoreData, trial: int, r_hyp: float) -> None:
         arms = np.flatnonzero(data.trial_of_arm == trial)
@@ -82,10 +84,6 @@ class SevenEquations:
             draw_summaries(score.of(arm), n, rng) for i, n in enumerate(self.n) for score, arm in ((pre, 0), (post, i))
         ]
         return self.unit * np.hstack(parts)
-
-    def information(self) -> np.ndarray:
-        mean, sd = self.observed.reshape(-1, 4)[:, 2:].T
-        return self.n * (mean / sd) ** 2
 
     def sparse_variances(self) -> np.ndarray:
         return np.zeros(self.solution.log_ratio.shape[1])

@@ -6,9 +6,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes.inference.plain import likelihood
 from bayes.inference.priors import Priors
-from bayes.meta.hierarchy import arm_effects
-from bayes.meta.pooled import Pooling
+from bayes.meta.pooling.guides import Rough
+from bayes.meta.pooling.model import arm_effects
+from bayes.meta.pooling.structure import Pooling
 from bayes.meta.scores.data import ScoreData
 from bayes.meta.scores.lognormal import Score, correlation, reach, scores_of
 from bayes.meta.scores.settings import Settings
@@ -20,7 +22,9 @@ _MATH = SimpleNamespace(
 )
 
 
-def build(data: ScoreData, plan: Pooling, settings: Settings, priors: Priors, coords: dict) -> pm.Model:
+def build(
+    data: ScoreData, pooling: Pooling, rough: Rough, settings: Settings, priors: Priors, coords: dict
+) -> pm.Model:
     """Return the model, with each trial's mean baseline as its unit. In Ellis's symbols the shared SD is sigma, and
     the occasions' own are tau."""
     with pm.Model(coords=coords, check_bounds=False) as model:
@@ -28,7 +32,7 @@ def build(data: ScoreData, plan: Pooling, settings: Settings, priors: Priors, co
         shared = pt.exp(2 * priors["log_shared_sd"].variable("trial"))
         log_own = priors["log_own_sd"].variable("occasion")
         own = pt.exp(2 * log_own)
-        effect = arm_effects(plan, priors, "log_ratio")
+        effect = arm_effects(pooling, priors, "log_ratio", rough)
 
         # The prior on the change, and r_hyp, bear on the average of a trial's arms, and never on its control alone.
         shares = data.averaging
@@ -52,14 +56,18 @@ def build(data: ScoreData, plan: Pooling, settings: Settings, priors: Priors, co
         pre, post = scores_of(log_pre[trial], shared[trial], own_pre[trial], log_post, own_post, cuts, _MATH)
         both = Score(*(pt.concatenate(pair) for pair in zip(vars(pre).values(), vars(post).values(), strict=True)))
 
-        reported = np.log(data.figures / data.units[data.trial_of_arm, None, None]).transpose(2, 1, 0).reshape(2, -1)
+        observed = pm.Data(
+            "figures", data.figures.ravel(), dims="figure"
+        )  # each arm's mean and SD before, and then after
+        logs = pt.log(observed) - pm.Data("log_units", np.log(data.units[data.trial_of_arm]).repeat(4))
+        log_mean, log_sd = (pt.concatenate([logs[first::4], logs[first + 2 :: 4]]) for first in (0, 1))
         n = np.tile(data.effective_n, 2)
         mean_centre, variance_centre, mean_sd, variance_sd, link = both.sampling(
             pm.Data("n", n), pm.Data("reach", reach(n)), _MATH
         )
-        mean_score = (pm.Data("log_means", reported[0]) - mean_centre) / mean_sd
-        variance_score = (pm.Data("log_variances", 2 * reported[1]) - variance_centre) / variance_sd
+        mean_score = (log_mean - mean_centre) / mean_sd
+        variance_score = (2 * log_sd - variance_centre) / variance_sd
         rest = pt.maximum(1 - link**2, 1e-4)
         squares = mean_score**2 + (variance_score - link * mean_score) ** 2 / rest
-        pm.Potential("reported", -squares / 2 - pt.log(mean_sd * variance_sd) - pt.log(rest) / 2, dims="summary")
+        likelihood("reported", -squares / 2 - pt.log(mean_sd * variance_sd) - pt.log(rest) / 2, observed, "summary")
     return model

@@ -4,18 +4,17 @@ import pandas as pd
 
 from bayes.histories import ELLIS
 from bayes.inference.results import Results
-from bayes.meta import report
-from bayes.meta.estimates import cohen_d
-from bayes.meta.figures import correlations, shrinkage
-from bayes.meta.outcomes import both_outcomes
-from bayes.meta.pooled import Subject
+from bayes.meta.pooling.estimates import cohen_d
+from bayes.meta.pooling.subject import Subject
+from bayes.meta.report import sections
+from bayes.meta.report.figures import correlations, shrinkage
+from bayes.meta.report.outcomes import both_outcomes
 from bayes.meta.scores import figures
 from bayes.meta.scores.data import ScoreData
 from bayes.report.page import Block, Content, Heading, Picture, Table
 from bayes.report.words import figure
 
-_AXIS = "Ratio of mean scores (below 1 favours treatment)"
-_EFFECTS: report.Columns = {
+_EFFECTS: sections.Columns = {
     "Fall in score, enrolled": ("mean_difference_enrolled", figure),
     "Cohen's d, enrolled": ("cohen_d_enrolled", figure),
     "Cohen's d, entry rule removed": ("cohen_d", figure),
@@ -28,19 +27,17 @@ def content(fit: Results, subject: Subject) -> Content:
     caption = "Cohen's d from each trial alone, with the entry rule removed."
     alone = [] if fit.lacks("trials_alone") else [Picture(both_outcomes(data.event_d, cohen_d(fit)), caption)]
     caption = "Ratios of mean scores, as posterior medians with 95% intervals. Lower scores are taken to be better."
-    shrunk = Picture(shrinkage(fit, "ratio", _AXIS), caption, "shrinkage")
+    shrunk = Picture(shrinkage(fit, "ratio", subject.axis), caption, "shrinkage")
     return Content(
-        main=[*report.main_picture(fit, subject, "ratio", _observed(data), report.MEANS), shrunk],
+        main=[*sections.main_picture(fit, subject, "ratio", _observed(data), sections.MEANS), shrunk],
         estimates=[
-            *report.pooled(fit, subject),
+            *sections.pooled(fit, subject),
             Heading("Each arm"),
-            report.arm_table(
+            sections.arm_table(
                 fit, data.comparisons, _EFFECTS, "", f"Pooled toward the mean; positive is a benefit. {meaning}"
             ),
             *alone,
         ],
-        influence=report.influence(fit, subject, _AXIS),
-        small_studies=report.small_studies(fit, subject),
         comparison=[] if fit.lacks("frequentist") else _comparison(fit, subject),
         checks=[
             Picture(
@@ -56,7 +53,7 @@ def content(fit: Results, subject: Subject) -> Content:
             "We modelled each person's scores as lognormal with a shared personal component (Ellis 2021), "
             "conditioned on the trial's minimum entry score. Each reported mean and SD had a joint likelihood. "
             "Priors on means were relative to the trial's own mean baseline. "
-            + report.methods(subject, "scores before enrolment and under control")
+            + sections.methods(subject, "scores before enrolment and under control")
         ),
         references=[ELLIS],
     )
@@ -77,7 +74,10 @@ def _comparison(fit: Results, subject: Subject) -> list[Block]:
         .assign(**{"Largest residual": solutions["largest_residual"].round(3)})
     )
     caption = "The seven-equation solutions, with the entry rule removed."
-    return [*report.comparison(fit, subject, "No correction is needed."), Table(solutions, caption)]
+    return [
+        *sections.comparison(fit, subject, "seven equations", "No correction is needed."),
+        Table(solutions, caption),
+    ]
 
 
 def _observed(data: ScoreData) -> pd.DataFrame:

@@ -8,21 +8,25 @@ import pandas as pd
 from bayes.inference.posterior import Draws, Findings, Posterior
 from bayes.inference.results import Results
 from bayes.inference.summary import Variables
-from bayes.meta.comparison import EffectSizes
-from bayes.meta.moderators import members
+from bayes.meta.analysis import MetaAnalysis
+from bayes.meta.pooling.gls import EffectSizes
+from bayes.meta.pooling.moderators import members
+from bayes.meta.report.wording import ratio_sentence
+from bayes.meta.sides import PAIRWISE
 from bayes.meta.trials import checks, missing, risks, wording
-from bayes.meta.trials.base import EventModel
 from bayes.meta.trials.conventional import stratified
 from bayes.meta.trials.data import TrialData
-from bayes.meta.trials.estimates import against_baseline, arm_effects, number_needed_to_treat
+from bayes.meta.trials.estimates import against_baseline, number_needed_to_treat
+from bayes.meta.trials.fit import EventFit
+from bayes.meta.trials.likelihood import CONSTRAINTS, EventLikelihood
 from bayes.meta.trials.reading import read_trials
 from bayes.meta.trials.settings import Settings
-from bayes.meta.wording import ratio_sentence
+from bayes.remarks import Remark, doubt
 from bayes.report.page import Content
 from bayes.tables.read import Source
 
 
-class Trials(EventModel):
+class Trials(MetaAnalysis[EventFit]):
     """Meta-analysis of event trials that differ in entry rule and follow-up (Ellis 2021).
 
     Parameters
@@ -42,19 +46,21 @@ class Trials(EventModel):
     derived_from: ClassVar[dict[str, str]] = {"log_risk_ratio": "log_rate_ratio"}
     settings_type = Settings
     data_type = TrialData
+    fit_type = EventFit
+    likelihood_type = EventLikelihood
+    constraints = CONSTRAINTS
+    sides = PAIRWISE
     data: TrialData
     settings: Settings
 
     def read(self, source: Source) -> TrialData:
-        data = read_trials(source, self.settings, self.notes)
-        self.settled(data)
-        return data
+        return read_trials(source, self.settings, self.remarks)
 
     def describe(self) -> str:
         return "\n".join(
             [
                 wording.describe(self.data, self.settings, [side.title() for side in self.data.sides]),
-                *self.describe_pooling(),
+                *self._describe_pooling(),
             ]
         )
 
@@ -63,17 +69,26 @@ class Trials(EventModel):
         """A tuned chain takes at most about 31 steps a draw. With many trials, its first draws can waste a thousand."""
         return 7
 
-    def pool(self, sizes: dict[str, EffectSizes]) -> Findings:
-        return super().pool(sizes).add(Findings(stratified(self.data)))
+    @property
+    def low_rank_limit(self) -> int:
+        """Baselines and moderators tie parameters together. Without them the guides leave little correlation."""
+        return 0 if self.data.without_baseline.all() and not self.regression else 100
+
+    def _pool(self, sizes: dict[str, EffectSizes]) -> Findings:
+        return super()._pool(sizes).add(Findings(stratified(self.data)))
 
     @property
-    def outdated(self) -> list[str]:
-        return [wording.RUN_AGAIN] if self.saved_format == 1 else []
+    def outdated(self) -> list[Remark]:
+        return [doubt("run_again", wording.RUN_AGAIN)] if self.saved_format == 1 else []
 
     @property
     def effects(self) -> list[str]:
         rate_ratio, *moderators = super().effects
-        return [rate_ratio, "log_risk_ratio", *moderators] if self.has_risks else [rate_ratio, *moderators]
+        return (
+            [rate_ratio, "log_risk_ratio", *moderators]
+            if self.data.has_people and not self.outdated
+            else [rate_ratio, *moderators]
+        )
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
         found = super().estimates(draws, rng)
@@ -84,11 +99,8 @@ class Trials(EventModel):
             found["subgroup_risk_ratio"] = (("subgroup",), np.transpose(ratios))
         return found | risks.pooled(self.data, draws, found["log_rate_ratio_new_trial"][1], self.subject.benefit)
 
-    def arm_effects(self, draws: Draws) -> Variables:
-        return arm_effects(self.data, draws, self.subject.benefit)
-
-    def trial_parameters(self, draws: Draws) -> Variables:
-        return super().trial_parameters(draws) | against_baseline(self.data, draws)
+    def details(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        return super().details(draws, rng) | against_baseline(self.data, draws)
 
     def refine(self, posterior: Posterior) -> pd.DataFrame:
         return pd.concat([super().refine(posterior), number_needed_to_treat(posterior.summary)])
@@ -97,29 +109,32 @@ class Trials(EventModel):
         found, data = super().findings(posterior, replicates), self.data
         found.tables["follow_up"] = checks.follow_up(data)
         found.warnings += checks.extrapolated(found.tables["follow_up"])
-        found.warnings += checks.pooled_risks(data, posterior.summary, self.r_hyp, as_seen=self.settings.imor == 1)
-        if self.has_risks:
+        found.warnings += checks.pooled_risks(
+            data, posterior.summary, self.likelihood.r_hyp, as_seen=self.settings.imor == 1
+        )
+        if data.has_people:
             risk = self.settings.control_risk or data.median_control_risk
             risk = risk if risk > 0 else float(np.median(posterior["pooled_risk_control"]))
             found.tables["absolute_effect"] = at_risk = risks.absolute(
                 posterior["risk_ratio"], posterior["odds_ratio"], risk
             )
             if at_risk["ratio"][0] == "odds_ratio":
-                found.warnings.append(
-                    "The absolute effect comes from the odds ratio, as the risk ratio would give a risk over 100%."
-                )
+                text = "The absolute effect comes from the odds ratio, as the risk ratio would give a risk over 100%."
+                found.warnings.append(Remark("absolute_from_odds", text))
         if data.missing.any():
-            assumed = self.settings.imor, self.settings.imor_sd, "reml" if self.random else "fixed"
+            assumed = self.settings.imor, self.settings.imor_sd
             found.tables["missing_sensitivity"] = table = missing.sensitivity(
-                data, posterior["log_risk_ratio"], *assumed
+                data, self.pooling, posterior["log_risk_ratio"], *assumed
             )
             found.warnings.append(missing.tipping_point(table))
         return found
 
     def comparison(self, results: Results) -> Findings:
-        found, sizes = super().comparison(results), self.conventional_sizes()
+        found, sizes = super().comparison(results), self.likelihood.conventional_sizes()
         if not self.data.missing.any():  # Mantel and Haenszel know only the people seen
-            found.warnings += checks.far_from_conventional(self.data, results.summary(), found.frequentist, sizes)
+            found.warnings += checks.far_from_conventional(
+                self.data, self.pooling, results.summary(), found.frequentist, sizes
+            )
         return found
 
     def sentence(self, fit: Results) -> str:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayes.histories import rules
 from bayes.meta.trials.data import QUARTILES, Design
+from bayes.remarks import Remark
 from bayes.tables.problems import InputError, refuse
 from bayes.tables.table import Table
 
@@ -30,7 +31,9 @@ def check_design(table: Table, row: int, trial: pd.Series, onset_age: float) -> 
             table.fault(row, column, error.problems[0].message, error.problems[0].remedy)
             break
     if pd.notna(trial["baseline"]) and pd.notna(trial["baseline_rate"]):
-        table.notes.append(f"{trial.name} reports a baseline, so its baseline_rate is not used.")
+        table.notes.append(
+            Remark("column_unused", f"{trial.name} reports a baseline, so its baseline_rate is not used.")
+        )
 
 
 def _check_cells(table: Table, row: int, trial: pd.Series, design: Design) -> bool:

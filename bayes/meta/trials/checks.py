@@ -7,12 +7,12 @@ import pandas as pd
 
 from bayes.inference.checks import compare
 from bayes.inference.summary import interval
-from bayes.meta import pooling
-from bayes.meta.comparison import EffectSizes
+from bayes.meta.pooling.gls import EffectSizes
+from bayes.meta.pooling.structure import Pooling
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.summaries import Reported, Share
+from bayes.remarks import Remark, doubt
 from bayes.report.words import figure, listing, percent, span
-from bayes.tables.remarks import Remark, doubt
 
 _HETEROGENEOUS = 0.1  # the usual level for Cochran's Q, whose power is low
 _MOST = 0.8  # the share of events that Mantel-Haenszel's estimate must cover to be a check
@@ -32,38 +32,37 @@ def totals(data: TrialData, figures: list[Reported], replicates: np.ndarray) -> 
     return compare(labels, observed.round().astype(int), (replicates[:, arms] @ matrix).round())
 
 
-def failed_totals(check: pd.DataFrame) -> list[str]:
+def failed_totals(check: pd.DataFrame) -> list[Remark]:
     """Among many totals, one just outside its interval is to be expected."""
     failed = check["outside"] & ((check["p_value"] < 0.1 / len(check)) | (len(check) <= 4))
     return [
         doubt(
+            "totals_missed",
             f"The model does not reproduce the {row.label[0].lower()}{row.label[1:]}: there were {row.observed:,}, and "
             "it predicts "
-            f"{span(row.lower, row.upper, whole=True)}."
+            f"{span(row.lower, row.upper, whole=True)}.",
         )
         for row in check[failed].itertuples()
     ]
 
 
 def far_from_conventional(
-    data: TrialData, summary: pd.DataFrame, rows: list[dict[str, Any]], sizes: list[EffectSizes]
-) -> list[str]:
+    data: TrialData, pooling: Pooling, summary: pd.DataFrame, rows: list[dict[str, Any]], sizes: list[EffectSizes]
+) -> list[Remark]:
     """Warn of a pooled ratio more than one SD from Mantel-Haenszel's. For the risk ratio that is a doubt.
 
     Where the trials' own ratios disagree, anything from there to the REML estimate is explained.
     """
     if data.events[data.counts_people[data.trial_of_arm]].sum() < _MOST * data.events.sum():
         return []
-    found: list[str] = []
+    found: list[Remark] = []
     by_method = {(row["name"], row["method"]): row for row in rows}
     for measure in sizes:
-        posterior, used = summary.loc[measure.name], measure.used
+        posterior = summary.loc[measure.name]
         common, random = (by_method.get((measure.name, method)) for method in ("mantel_haenszel", "reml"))
         if not common or not random or not np.isfinite(common["estimate"]):
             continue
-        test = pooling.pool(
-            measure.estimates[used], measure.covariance[used][:, used], "fixed", data.trial_of_comparison[used]
-        )
+        test = pooling.gls(measure, "fixed")
         explained = [common["estimate"], random["estimate"]] if test.p_value < _HETEROGENEOUS else [common["estimate"]]
         gap = abs(posterior["mean"] - np.clip(posterior["mean"], min(explained), max(explained)))
         if gap > max(posterior["sd"], common["se"]):
@@ -73,37 +72,39 @@ def far_from_conventional(
                 "model pools rate ratios, which misleads if trials of very different risk agree on another scale. "
                 "`sensitivity` shows whether the priors or r_hyp are the cause."
             )
-            found.append(doubt(text) if measure.name == "log_risk_ratio" else Remark(text, "comparison"))
+            found.append(Remark("far_from_frequentist", text, "comparison").doubt_if(measure.name == "log_risk_ratio"))
     return found
 
 
-def pooled_risks(data: TrialData, summary: pd.DataFrame, r_hyp: np.ndarray, as_seen: bool = True) -> list[str]:
+def pooled_risks(data: TrialData, summary: pd.DataFrame, r_hyp: np.ndarray, as_seen: bool = True) -> list[Remark]:
     """Doubt pooled risks that the counts do not bear out, or that they leave to the priors or to r_hyp."""
     found, control = [], data.arms["control"].to_numpy(bool)
     if empty := [name for name, side in (("control", control), ("treated", ~control)) if not data.events[side].any()]:
-        found.append(
+        text = (
             f"No {' or '.join(empty)} arm has an event, so the prior decides how far from 1 the ratios can be, and "
             "their intervals are not to be taken at face value."
         )
+        found.append(doubt("no_events", text))
     found += from_rates(data, r_hyp)
     if data.counts_people.all() and as_seen and not empty:
         own = (data.by_trial(data.events * control).sum(axis=1) / data.arms["n"].to_numpy()[data.control]) @ data.people
         observed, row = own / data.people.sum(), summary.loc["pooled_risk_control"]
         if abs(row["median"] - observed) > max(row["upper"] - row["median"], row["median"] - row["lower"]):
-            found.append(
+            text = (
                 f"The pooled risks suppose that every trial has the pooled effect, and the largest do not: the risk "
                 f"observed under control was {percent(observed)}. Do not rely on the risk difference or the NNT."
             )
-    return [doubt(text) for text in found]
+            found.append(doubt("pooled_risk_missed", text))
+    return found
 
 
-def from_rates(data: TrialData, r_hyp: np.ndarray) -> list[str]:
+def from_rates(data: TrialData, r_hyp: np.ndarray) -> list[Remark]:
     derived = (~data.counts_people & np.isfinite(data.people) & (r_hyp > 0))[data.trial_of_arm]
     text = (
         "The table mostly counts events and not people, so the risks, their ratio and the NNT rest on r_hyp. If "
         "nobody has the event twice, set `r_hyp` to 0."
     )
-    return [doubt(text)] if data.events[derived].sum() > data.events.sum() / 2 else []
+    return [doubt("risks_rest_on_r_hyp", text)] if data.events[derived].sum() > data.events.sum() / 2 else []
 
 
 def follow_up(data: TrialData) -> pd.DataFrame:
@@ -112,47 +113,40 @@ def follow_up(data: TrialData) -> pd.DataFrame:
     return pd.DataFrame({"trial": data.trials["trial"], "years": years, "extrapolated": data.timed & ~(years > 0.99)})
 
 
-def extrapolated(follow_up: pd.DataFrame) -> list[str]:
+def extrapolated(follow_up: pd.DataFrame) -> list[Remark]:
     short = follow_up["trial"][follow_up["extrapolated"]]
     text = (
         f"Yearly risks and NNTs extrapolate for {listing(short)}, where people are not known to have been followed for "
         "a year. They assume that the rate stays the same."
     )
-    return [text] if len(short) else []
+    return [Remark("extrapolated", text)] if len(short) else []
 
 
-def assumptions(data: TrialData, r_hyp: np.ndarray, shift: np.ndarray, r_scale: float) -> list[str]:
+def assumptions(data: TrialData, r_hyp: np.ndarray, shift: np.ndarray, r_scale: float) -> list[Remark]:
     """Say which figures rest on more than the table gives. ``shift`` holds draws of the shared offset of logit(r)."""
     names = data.trials["trial"]
-    found: list[str] = []
+    found: list[Remark] = []
     if (lacking := data.without_baseline & data.with_past(r_hyp)).any():
-        found.append(
-            Remark(
-                f"There is an entry rule but no baseline for {listing(names[lacking])}. There the earlier rate "
-                "rests on the prior, and the frequentist check sets it equal to the control rate. Figures with the "
-                "entry rule removed depend on this; the pooled risk ratio hardly does."
-            )
+        text = (
+            f"There is an entry rule but no baseline for {listing(names[lacking])}. There the earlier rate "
+            "rests on the prior, and the frequentist check sets it equal to the control rate. Figures with the "
+            "entry rule removed depend on this; the pooled risk ratio hardly does."
         )
+        found.append(Remark("no_baseline", text))
     if (idle := data.with_rule & (r_hyp == 0)).any():
-        found.append(
-            Remark(
-                f"With an r_hyp of 0 people do not differ, so the entry rule selects nobody in {listing(names[idle])}."
-            )
-        )
+        text = f"With an r_hyp of 0 people do not differ, so the entry rule selects nobody in {listing(names[idle])}."
+        found.append(Remark("entry_rule_idle", text))
     if (repeated := (data.trials["at_least"] > 1) & (r_hyp == 0)).any():
-        found.append(
-            Remark(
-                f"Events recur in {listing(names[repeated])}, yet with an r_hyp of 0 people do not differ. The rate "
-                "ratio rests on that: set `r_hyp`."
-            )
+        text = (
+            f"Events recur in {listing(names[repeated])}, yet with an r_hyp of 0 people do not differ. The rate "
+            "ratio rests on that: set `r_hyp`."
         )
+        found.append(Remark("recurrence_ignored", text))
     lower, upper = interval(shift).round(2) + 0.0
     if np.median(shift) < -r_scale and (data.shares_offset & (r_hyp > 0)).any():
-        found.append(
-            Remark(
-                "The trials with a baseline together speak against r_hyp, and moved its logit by "
-                f"{figure(np.median(shift))} ({span(lower, upper)}).",
-                "checks",
-            )
+        text = (
+            "The trials with a baseline together speak against r_hyp, and moved its logit by "
+            f"{figure(np.median(shift))} ({span(lower, upper)})."
         )
+        found.append(Remark("r_hyp_contradicted", text, "checks"))
     return found

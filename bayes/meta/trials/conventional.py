@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference.summary import Z
-from bayes.meta import mantel_haenszel
-from bayes.meta.comparison import EffectSizes
+from bayes.meta.pooling import mantel_haenszel
+from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.trials.data import TrialData
 
 METHODS = {"mantel_haenszel": "Mantel-Haenszel", "peto": "Peto"}

@@ -10,6 +10,7 @@ from bayes.meta.reading import wide
 from bayes.meta.reading.headers import GIVEN
 from bayes.meta.reading.sheet import Sheet, without_columns
 from bayes.meta.trials.settings import Settings
+from bayes.remarks import Remark
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import refuse
@@ -42,7 +43,9 @@ def only_events(sheet: Sheet, settings: Settings) -> Table:
         if not {"events", "ai"} & {*(settings.columns or {}), *(settings.columns or {}).values()}:
             return sheet.table  # to be refused, since nothing says which is the outcome
         columns = (name for figure in ("mean", "sd") for name in (figure, *wide.PAIRS[figure]))
-        sheet.table.notes.append("The means and SDs were not used, since `columns` names the events.")
+        sheet.table.notes.append(
+            Remark("column_unused", "The means and SDs were not used, since `columns` names the events.")
+        )
         return without_columns(sheet.table, columns)
     confirm = "If they are mean numbers of events a person, set `means_are_counts`."
     if _look_like_scores(table, settings):
@@ -52,7 +55,7 @@ def only_events(sheet: Sheet, settings: Settings) -> Table:
         "The means were fitted as mean numbers of events a person, although the table does not say that they are. If "
         f"they are scores, this result is wrong: use `effects`. {confirm}"
     )
-    sheet.table.record.append(Entry("check", text, "inferred", alarm="doubt"))
+    sheet.table.record.append(Entry("check", text, "inferred", doubt="means_read_as_counts"))
     return sheet.table
 
 
@@ -115,4 +118,4 @@ def _check_against_ratios(table: Table) -> None:
             f"In {listing(table.labels('trial')[odd].unique())}, the table's own ratio lies on the other side of 1 "
             "from the one that its counts give. Check which arm is the control, and which event was counted."
         )
-        table.record.append(Entry("check", text, "file", "differs", alarm="doubt"))
+        table.record.append(Entry("check", text, "file", "differs", doubt="file_contradicted"))

@@ -148,8 +148,13 @@ class TrialData(ArmData):
         untimed = self.arms.get("untimed", np.zeros(len(self.arms)))
         return np.bincount(self.trial_of_arm, untimed) == 0
 
-    @property
-    def default_r_hyp(self) -> float:
-        """0 for plain counts of people, where nothing says that events recur; else Ellis's middle value."""
+    def settled(self, settings: Any) -> dict[str, Any]:
+        """By default r_hyp is 0 for plain counts of people, where nothing says that events recur, and else 0.3."""
         plain = self.counts_people & ~self.with_rule & self.without_baseline & self.trials["r_hyp"].isna()
-        return 0.0 if plain.all() else 0.3
+        default = {"r_hyp": 0.0 if plain.all() else 0.3} if settings.r_hyp is None else {}
+        return super().settled(settings) | default
+
+    @property
+    def has_people(self) -> bool:
+        """Whether any trial gives its size, without which there are no pooled risks."""
+        return bool(np.isfinite(self.people).any())

@@ -10,10 +10,10 @@ from scipy.special import expit, logit
 from bayes.histories import annual, engine, rules
 from bayes.histories.ages import Ages
 from bayes.histories.questions import Enrolled, pack
-from bayes.meta.comparison import ROOT
-from bayes.meta.solver import distinct, solve
+from bayes.meta.ellis.equations import ROOT
+from bayes.meta.ellis.solver import distinct, solve
 from bayes.meta.trials.data import TrialData
-from bayes.meta.trials.reported import answers, replicate
+from bayes.meta.trials.reported import information, replicate
 from bayes.meta.trials.summaries import Quartile, Reported, Share
 
 _LOW, _HIGH = np.log([1e-7, 1e-12, 1e-12]), np.log([1e5, 1e5, 1e12])
@@ -44,6 +44,8 @@ class Solution:
 
 class FourEquations:
     """One trial's equations in log alpha, log lambda and each arm's log mu. Figures come as rows."""
+
+    method = "four_equations"
 
     def __init__(self, data: TrialData, trial: int, every_figure: list[Reported], r_hyp: float, benefit: int) -> None:
         self.columns = [i for i, figure in enumerate(every_figure) if figure.trial == trial]
@@ -89,18 +91,9 @@ class FourEquations:
         log_alpha, log_before, log_rates = np.repeat(self._fitted.T[:, None], replicates, axis=1)
         return replicate(self.figures, log_alpha, log_before, log_rates, rng)
 
-    def information(self, points: np.ndarray | None = None) -> np.ndarray:
-        """By the delta method, as if alpha and lambda were known: at the solution, or at a point for each figure."""
-        found = []
-        for i in self.arms:
-            point = (self._fitted if points is None else points)[[i]]
-            slope = self._residual(i, point, np.zeros(1))[1][0, 2]
-            found.append(slope**2 / self.figures[i].variance(*answers(self.figures[i], *point.T))[0])
-        return np.nan_to_num(found) + 1e-6
-
     def sparse_variances(self) -> np.ndarray:
         """By the delta method. Replicates of 0 or 1 events vary too little, and the logs of a few events too much."""
-        variance = dict(zip(self.arms, 1 / self.information(), strict=True))
+        variance = {i: 1 / information(self.figures[i], self._fitted[i]) for i in self.arms}
         sparse = [self.figures[i].sparse() or self.figures[self.control].sparse() for i in self.treated]
         return np.array([variance[i] + variance[self.control] for i in self.treated]) * sparse
 

@@ -1,7 +1,6 @@
-"""Rough figures that straighten the posterior for the sampler. They change its path, and never the posterior.
+"""Rough figures, worked out from the table in closed form, that say where the posterior lies.
 
-Counts fix each arm's hazard closely and alpha hardly at all, which leaves thin, curved ridges between alpha and the
-other parameters. The sampler moves along them if each parameter is measured from where the others lead it.
+They choose the sampler's starting point and its coordinates. They change its path, and never the posterior.
 """
 
 from types import ModuleType
@@ -12,46 +11,14 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes.histories import rules
+from bayes.meta.pooling.guides import Rough
 from bayes.meta.trials.data import TrialData
-from bayes.sampler import GUIDE, PART_OF_PRIOR
-
-
-def flat(name: str, dims: str) -> Any:
-    """Return a variable with no prior of its own. It is a normal one, undone, so that PyMC can draw from it."""
-    variable = pm.Normal(name, dims=dims)
-    pm.Potential(f"{PART_OF_PRIOR}flat_{name}", variable**2 / 2, dims=dims)
-    return variable
-
-
-def under_the_prior(name: str, centre: Any) -> Any:
-    """Return a shared centre where the prior is sampled, and else 0.
-
-    With no counts to hold them, trials must move with their centre: a hundred that did not would pin it in place.
-    """
-    return (1 - pm.Data(f"{GUIDE}{name}_is_held", 1.0)) * centre
-
-
-def free_log_alpha(log_hazard: Any, required: Any, logit_r_hyp: Any, r_scale: Any, largest_r: Any) -> Any:
-    """Return log alpha under a flat prior, measured from the value that r_hyp suggests.
-
-    With no events required, alpha follows the hazard until events are common. With some, log(1 + alpha) follows the
-    fall of logit(r) from its limit, which is a truncated normal.
-    """
-    score, selected = flat("log_alpha_score", "varied_trial"), required > 0
-    room = (pm.math.logit(largest_r) - logit_r_hyp) / r_scale
-    typical = (room + pt.sqrt(room**2 + 4)) / 2
-    at, step = score + typical + pt.log(-pt.expm1(-typical)), r_scale / (1 + largest_r)
-    fall = step * pt.softplus(at)
-    gap = pt.log(-pt.expm1(-fall))
-    pm.Potential(
-        f"{PART_OF_PRIOR}alpha_from_score", selected * (pt.log(step) - pt.softplus(-at) - gap), dims="varied_trial"
-    )
-    return pt.where(selected, fall + gap, score + log_hazard - pt.softplus(log_hazard) - logit_r_hyp)
+from bayes.sampler import GUIDE, Tensor
 
 
 def unselected_hazard(log_hazard: Any, change: Any, years_event_free: Any) -> Any:
     """Return the log hazard that alpha follows. Under an exclusion, it rises with the rate before enrolment."""
-    return log_hazard + pt.log1p(years_event_free) / 2 - 0.75 * (years_event_free > 0) * change
+    return log_hazard + pt.log1p(years_event_free) / 2 - pt.where(years_event_free > 0, 0.75 * change, 0)
 
 
 def follows_offset(data: TrialData) -> np.ndarray:
@@ -62,41 +29,53 @@ def follows_offset(data: TrialData) -> np.ndarray:
     return data.shares_offset / (1 + data.with_rule * np.bincount(data.trial_of_arm, data.information) / 30)
 
 
-def events_behind_baseline(data: TrialData) -> np.ndarray:
-    """Return the events that the entry rule requires, but 0 where the population's rate is itself known."""
-    known = ~np.isnan(data.stated_rates) | (data.trials["baseline_of"] == "screened").to_numpy()
-    return np.where(known, 0.0, data.events_required)
+def baseline_over_lambda(data: TrialData, alpha: Tensor) -> Tensor:
+    """Return the log of the rate that each baseline shows, over lambda.
+
+    Required events raise the risk of the people enrolled, and a share with any event understates their mean count.
+    """
+    of_population = ~np.isnan(data.stated_rates) | (data.trials["baseline_of"] == "screened").to_numpy()
+    required = pm.Data("events_behind_baseline", np.where(of_population, 0.0, data.events_required))
+    return pt.log1p(required / alpha) - _bend(pm.Data(f"{GUIDE}baseline_hazard", _baseline_hazards(data)), alpha, pt)
 
 
-def baseline_drift(data: TrialData, alpha: Any) -> Any:
-    """Return how the log rate before enrolment must move with alpha, to keep the baseline's share with any event."""
-    return _bend(pm.Data(f"{GUIDE}baseline_hazard", _baseline_hazards(data)), alpha, pt)
+def rough_effects(data: TrialData, r_hyp: np.ndarray, log_alpha: Tensor | None) -> Rough:
+    """Return each comparison's log ratio of hazards, with a correction for the differences between people.
+
+    The correction is made at a typical alpha. Given ``log_alpha``, the estimates drift as it moves from that value.
+    """
+    trial, n, hazard = data.trial_of_arm, data.arms["n"].to_numpy(float), _hazards(data)
+    events = data.events + data.time_shares * np.bincount(trial)[trial] / 2
+    counted = np.where(data.arms["events"].isna(), events, -n * np.log1p(-events / (n + 2 * (events - data.events))))
+    crude, required = _crude_rates(data), data.events_required
+    alpha = np.where(required > 0, 0.5, 1.5 * crude / (1 + crude) * (1 - r_hyp) / np.maximum(r_hyp, 1e-12))
+    shape = np.where(r_hyp > 0, alpha + required, 1e9)[trial]
+    bend, stretch = _bend(hazard, shape), (x := hazard / shape + 1e-6) / -np.expm1(-x)
+    estimates = data.contrasts(np.log(counted / data.person_years) + bend)
+    covariance = data.covariance_of_comparisons(stretch**2 / data.information)
+    if log_alpha is None:
+        return Rough(estimates, covariance)
+    own = data.trial_of_comparison
+    shapes = pt.exp(log_alpha)[pm.Data("trial_of_treated", own)] + pm.Data("events_required_of_treated", required[own])
+    treated = _bend(pm.Data(f"{GUIDE}treated_hazard", hazard[data.treated]), shapes, pt)
+    control = _bend(pm.Data(f"{GUIDE}control_hazard", hazard[data.control[own]]), shapes, pt)
+    return Rough(estimates, covariance, treated - control - pm.Data(f"{GUIDE}bend", data.contrasts(bend)))
 
 
-def drift(data: TrialData, alpha: Any, rough_alpha: np.ndarray) -> Any:
-    """Return how each comparison's rough log ratio moves with alpha."""
-    trial, hazard = data.trial_of_comparison, _hazards(data)
-    treated, control, required = hazard[data.treated], hazard[data.control[trial]], data.events_required[trial]
-    rough = _bend(treated, rough_alpha[trial] + required) - _bend(control, rough_alpha[trial] + required)
-    shape = alpha[pm.Data("trial_of_treated", trial)] + pm.Data("events_required_of_treated", required)
-    return (
-        _bend(pm.Data(f"{GUIDE}treated_hazard", treated), shape, pt)
-        - _bend(pm.Data(f"{GUIDE}control_hazard", control), shape, pt)
-        - pm.Data(f"{GUIDE}bend", rough)
-    )
-
-
-def start(data: TrialData, r_hyp: np.ndarray, rough_before: np.ndarray, rough_alpha: np.ndarray) -> dict[str, Any]:
-    """Return starting values near the crude rates."""
-    crude = (data.by_trial(data.events).sum(axis=1) + 0.5) / data.by_trial(data.person_years).sum(axis=1)
-    before = rough_before + np.log1p(events_behind_baseline(data) / rough_alpha)
-    before -= _bend(_baseline_hazards(data), rough_alpha)
+def start(data: TrialData, r_hyp: np.ndarray) -> dict[str, Any]:
+    """Return starting values at the crude rates. The rate before enrolment starts there too, unless it is stated."""
+    log_rate = np.log(_crude_rates(data))
+    before = np.where(np.isnan(data.stated_rates), log_rate, np.log(data.stated_rates))
     return {
-        "log_typical_hazard": np.log(crude).mean(),
-        "log_hazard_position": np.log(crude),
+        "log_typical_hazard": log_rate.mean(),
+        "log_hazard_position": log_rate,
         "mean_change_position": np.where(data.without_baseline, 0, -before.clip(-8, 4))[data.with_past(r_hyp)],
         "log_alpha_score": np.where(data.events_required > 0, 0.0, 0.5)[r_hyp > 0],
     }
+
+
+def _crude_rates(data: TrialData) -> np.ndarray:
+    return (np.bincount(data.trial_of_arm, data.events) + 0.5) / np.bincount(data.trial_of_arm, data.person_years)
 
 
 def _hazards(data: TrialData) -> np.ndarray:

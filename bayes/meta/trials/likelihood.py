@@ -1,56 +1,170 @@
-"""The likelihood of a table that holds more than plain counts of people, in PyMC."""
+"""The likelihood of event trials, which pairwise analyses and networks share. Its equations are in model.py."""
 
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
-from scipy.special import logit
 
-from bayes.histories.counts import log_negative_binomial
-from bayes.meta.trials.summaries import Mean, Quartile, Reported, Share, excess_and_dispersion
+from bayes.inference.model import PymcModel
+from bayes.inference.posterior import Draws, Evaluate, Findings, Posterior
+from bayes.inference.priors import Priors, is_default
+from bayes.inference.summary import Variables
+from bayes.meta.ellis import r_hyp
+from bayes.meta.ellis.equations import Equations, bootstrap
+from bayes.meta.likelihood import Likelihood
+from bayes.meta.pooling.gls import EffectSizes
+from bayes.meta.pooling.structure import Pooling
+from bayes.meta.pooling.subject import Subject
+from bayes.meta.trials import checks, conventional, estimates, missing, prior_draws
+from bayes.meta.trials.data import TrialData
+from bayes.meta.trials.frequentist import FourEquations
+from bayes.meta.trials.reported import information, replicate, reported, stack_rates, with_missing
+from bayes.meta.trials.summaries import Reported, Share
 
-# Three quartiles of one sample are correlated: treated as independent, they would tell its location twice as
-# well as they do.
-_QUARTILE_WEIGHT = 0.5
-_NORMAL_AS_LOGISTIC = 1.702
-
-
-def log_likelihood(figures: list[Reported], first: Any, second: Any) -> Any:
-    """Return each figure's log-likelihood, divided by its design effect, given its two log answers."""
-    terms, places = [], []
-    for kind, density in ((Share, _shares), (Mean, _means), (Quartile, _quartiles)):
-        own = [i for i, figure in enumerate(figures) if isinstance(figure, kind)]
-
-        def data(name: str, value: Any, own: list[int] = own, kind: type = kind) -> Any:
-            return pm.Data(f"{kind.__name__.lower()}_{name}", np.array([value(figures[i]) for i in own], float))
-
-        rows = pm.Data(f"{kind.__name__.lower()}_rows", np.array(own, int))
-        terms.append(density(first[rows], second[rows], data) / data("design_effect", lambda each: each.design_effect))
-        places += own
-    return pt.concatenate(terms)[pm.Data("order_of_figures", np.argsort(places))]
+CONSTRAINTS = ("r_hyp_constraint", "outside_knowledge")
 
 
-def _shares(log_risk: Any, _: Any, data: Any) -> Any:
-    """Binomial, less its constant."""
-    return data("with", lambda each: each.value) * log_risk + data(
-        "without", lambda each: each.n - each.value
-    ) * pt.log1mexp(log_risk)
+class EventLikelihood(Likelihood):
+    effect, figures_are = "log_rate_ratio", "events"
+    other_r_hyp = (0.0, *r_hyp.OTHER_VALUES)
 
+    data: TrialData
 
-def _means(first: Any, second: Any, data: Any) -> Any:
-    """Negative binomial for the total, which a rounded mean need not make a whole number."""
-    n, total = data("n", lambda each: each.n), data("total", lambda each: each.n * (each.value - each.floor))
-    excess, modelled = excess_and_dispersion(first, second, data("offset", lambda each: each.index - each.floor), pt)
-    stated = data("dispersion", lambda each: np.nan_to_num(each.reported_dispersion))
-    return log_negative_binomial(total, n * excess, n / pt.where(stated > 0, stated, modelled))
+    @property
+    def quantity(self) -> str:
+        return f"Rate ratio for {self.settings.outcome}" if self.settings.outcome else "Rate ratio"
 
+    @cached_property
+    def r_hyp(self) -> np.ndarray:
+        return self.data.r_hyp(self.settings.r_hyp)
 
-def _quartiles(at_most: Any, below: Any, data: Any) -> Any:
-    """The chance that the sample's distribution function passes the quartile's level at the count reported."""
-    scale = data("scale", lambda each: _NORMAL_AS_LOGISTIC * np.sqrt(each.n * each.level * (1 - each.level)))
-    level = data("level", lambda each: logit(each.level))
-    upper, lower = (scale * (share - pt.log1mexp(share) - level) for share in (at_most, below))
-    gap = pt.maximum(upper - lower, 1e-12)
-    has_lower = data("has_lower", lambda each: not each.lowest)
-    return _QUARTILE_WEIGHT * (has_lower * (pt.log1mexp(-gap) - pt.softplus(lower)) - pt.softplus(-upper))
+    @cached_property
+    def figures(self) -> list[Reported]:
+        return reported(self.data)
+
+    @property
+    def per_log_odds(self) -> float:
+        """A log hazard ratio is the smaller where events are common. Differences between people work the other way."""
+        risk = min(self.data.median_control_risk, 0.95)
+        return risk / -np.log1p(-risk) if risk > 0 and not self.r_hyp.any() else 1.0
+
+    def used(self, priors: Priors) -> Priors:
+        with_baseline, varied = ~self.data.without_baseline, self.r_hyp > 0
+        needed = {
+            "log_alpha": varied.any() and not is_default("trials", priors["log_alpha"]),
+            "log_baseline_rate": not is_default("trials", priors["log_baseline_rate"]),
+            "stated_baseline_rate": np.isfinite(self.data.stated_rates).any(),
+            "control_change": self.data.with_past(self.r_hyp).any(),
+            "shared_change": with_baseline.any(),
+            "r_offset": (self.data.shares_offset & varied).any(),
+        }
+        priors = {name: prior for name, prior in priors.items() if needed.get(name, True)}
+        return priors | (
+            {"log_imor": missing.prior(self.settings.imor, self.settings.imor_sd)} if self.data.missing.any() else {}
+        )
+
+    @cached_property
+    def coords(self) -> dict[str, list[Any]]:
+        arms = [self.data.arm_labels[row] for row in self.data.arms_with_baseline]
+        names = self.data.trials["trial"]
+        return {
+            "figure": [figure.label for figure in self.figures],
+            "arm": arms,
+            "arm_with_missing": [self.data.arm_labels[row] for row in np.flatnonzero(self.data.missing)],
+            "varied_trial": list(names[self.r_hyp > 0]),
+            "trial_with_past": list(names[self.data.with_past(self.r_hyp)]),
+        }
+
+    def is_cloglog(self, priors: Priors) -> bool:
+        """Say whether the model comes down to a binomial one with a complementary log-log link."""
+        data = self.data
+        counts = data.counts_people & (data.trials["at_least"] == 1) & (data.design_effects == 1)
+        alike = data.without_baseline & (self.r_hyp == 0)
+        return bool((counts & alike).all()) and not data.missing.any() and "log_baseline_rate" not in self.used(priors)
+
+    def build(self, pooling: Pooling, priors: Priors, coords: dict[str, list[Any]]) -> PymcModel:
+        from bayes.meta.trials import cloglog, model
+        from bayes.meta.trials.coordinates import Coordinates
+
+        sampled = Coordinates(self.data, self.r_hyp)
+        if self.is_cloglog(priors):
+            return cloglog.build(self.data, self.figures, pooling, priors, sampled, coords)
+        return model.build(self.data, self.figures, pooling, priors, self.settings, sampled, coords)
+
+    def start(self) -> dict[str, Any]:
+        from bayes.meta.trials.guides import start
+
+        return start(self.data, self.r_hyp)
+
+    def redrawn(self, values: Draws, at: Evaluate, priors: Priors, rng: np.random.Generator) -> Draws:
+        """Outside knowledge and exclusion rules act back on the hazards, so only the sampler can draw under them."""
+        known = {"log_alpha", "log_baseline_rate", "stated_baseline_rate"} & set(self.used(priors))
+        if known or not self.r_hyp.any() or self.data.years_event_free[self.r_hyp > 0].any():
+            return values
+        return prior_draws.redraw(values, at, self.data, self.r_hyp, self.settings.r_scale, priors, rng)
+
+    def trial_parameters(self, draws: Draws) -> Variables:
+        return estimates.trial_parameters(self.data, draws, self.r_hyp)
+
+    def arm_effects(self, draws: Draws) -> Variables:
+        return estimates.arm_effects(self.data, draws, self.settings.benefit)
+
+    def observed(self) -> np.ndarray:
+        return self._typed(np.array([figure.value for figure in self.figures]))
+
+    def at_work(self, draws: Draws) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[int, Any]]:
+        """Return each figure's log alpha, log lambda and log rate, and how any missing people change its risk."""
+        before, trial = draws["log_baseline_rate"], [figure.trial for figure in self.figures]
+        control = before + draws["control_change"]
+        treated = control[:, self.data.trial_of_comparison] + draws["arm_log_rate_ratio"]
+        rates = np.hstack(stack_rates(before, control, treated))[:, [figure.rate for figure in self.figures]]
+        seen = {
+            place: partial(missing.log_risk_of_seen, log_imor=draws["log_imor"][:, i], lost=self.data.lost[i])
+            for i, place in enumerate(with_missing(self.data, self.figures))
+        }
+        return draws["log_alpha"][:, trial], before[:, trial], rates, seen
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
+        log_alpha, log_before, log_rates, seen = self.at_work(draws)
+        return self._typed(replicate(self.figures, log_alpha, log_before, log_rates, rng, seen))
+
+    def sampling_covariance(self, draws: Draws) -> np.ndarray:
+        """It is taken at the posterior's medians, which need no correction for an arm with no events."""
+        points = np.median(self.at_work(draws)[:3], axis=1).T
+        arms = [
+            information(figure, point)
+            for figure, point in zip(self.figures, points, strict=True)
+            if figure.arm is not None
+        ]
+        return self.data.covariance_of_comparisons(1 / np.array(arms))
+
+    def errors_by_size(self) -> np.ndarray:
+        return self.data.errors_by_size(self.data.person_years, self.data.information)
+
+    @cached_property
+    def equations(self) -> list[Equations]:
+        data, benefit = self.data, self.settings.benefit
+        return [FourEquations(data, trial, self.figures, r, benefit) for trial, r in enumerate(self.r_hyp)]
+
+    def effect_sizes(self, subject: Subject, rng: np.random.Generator) -> dict[str, EffectSizes]:
+        return bootstrap(subject, self.equations, rng)
+
+    def conventional_sizes(self) -> list[EffectSizes]:
+        sizes, settings = conventional.effect_sizes(self.data), self.settings
+        if self.data.missing.any():
+            return [*sizes, missing.effect_sizes(self.data, np.log(settings.imor), settings.imor_sd)]
+        return sizes
+
+    def add_checks(self, found: Findings, posterior: Posterior, replicates: np.ndarray) -> None:
+        data = self.data
+        found.add(r_hyp.check(data, self.settings, posterior["r"]))
+        found.tables["predictive_check"]["n"] = [each.n if isinstance(each, Share) else np.nan for each in self.figures]
+        found.tables["total_check"] = totals = checks.totals(data, self.figures, replicates)
+        found.warnings += checks.failed_totals(totals)
+        shift = posterior.draws.get("r_shift", np.zeros(1))
+        found.warnings += checks.assumptions(data, self.r_hyp, shift, self.settings.r_scale)
+
+    def _typed(self, values: np.ndarray) -> np.ndarray:
+        """Counts of people are whole numbers, which tells ArviZ how to plot them."""
+        whole = all(isinstance(figure, Share) for figure in self.figures) and np.isfinite(values).all()
+        return values.astype(int) if whole else values

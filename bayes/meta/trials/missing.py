@@ -9,11 +9,11 @@ import pandas as pd
 
 from bayes.inference.priors import Prior
 from bayes.inference.summary import band
-from bayes.meta import pooling
-from bayes.meta.comparison import EffectSizes
+from bayes.meta.pooling.gls import EffectSizes
+from bayes.meta.pooling.structure import Pooling
 from bayes.meta.trials.data import TrialData
+from bayes.remarks import Remark
 from bayes.report.words import figure
-from bayes.tables.remarks import Remark, doubt
 
 NAME = "log_risk_ratio_with_missing"
 REFERENCE = (
@@ -54,19 +54,16 @@ def effect_sizes(data: TrialData, log_imor: np.ndarray | float, sd: float) -> Ef
     mean = np.average(np.log(risk), 0, _WEIGHTS)
     variance = (sampling / risk**2)[len(_NODES) // 2] * data.design_effects[trial]
     variance += np.average((np.log(risk) - mean) ** 2, 0, _WEIGHTS)
-    estimates = mean[data.treated] - mean[data.control[data.trial_of_comparison]]
+    estimates = data.contrasts(mean)
     return EffectSizes(NAME, estimates, data.covariance_of_comparisons(variance), np.isfinite(estimates))
 
 
-def sensitivity(data: TrialData, log_risk_ratio: np.ndarray, imor: float, sd: float, method: str) -> pd.DataFrame:
+def sensitivity(data: TrialData, pooling: Pooling, log_risk_ratio: np.ndarray, imor: float, sd: float) -> pd.DataFrame:
     """Return the risk ratio under other IMORs in each arm. Its draws move as the frequentist estimate does."""
 
     def pooled(treated: float, control: float) -> tuple[float, float]:
         sizes = effect_sizes(data, np.log(np.where(data.arms["control"], control, treated)), sd)
-        used = sizes.used
-        fitted = pooling.pool(
-            sizes.estimates[used], sizes.covariance[used][:, used], method, data.trial_of_comparison[used]
-        )
+        fitted = pooling.gls(sizes, "reml" if pooling.random else "fixed")
         return fitted.coefficients[0], fitted.errors[0]
 
     (own, error), fitted, rows = pooled(imor, imor), band(log_risk_ratio), []
@@ -95,10 +92,13 @@ def sensitivity(data: TrialData, log_risk_ratio: np.ndarray, imor: float, sd: fl
 def tipping_point(table: pd.DataFrame) -> Remark:
     """Say how unlike the people seen the missing must be to change the conclusion. Twofold or less is a doubt."""
     if not table["changes"].any():
-        return Remark("No assumption about the missing, up to a hundredfold in their odds, changes the conclusion.")
+        return Remark(
+            "missing_outcomes",
+            "No assumption about the missing, up to a hundredfold in their odds, changes the conclusion.",
+        )
     row = table[table["changes"]].iloc[0]
     text = (
         f"Whether the interval excludes no effect changes if the missing had {figure(row['imor_treated'])} times the "
         f"odds of those seen under treatment, and {figure(row['imor_control'])} times under control."
     )
-    return doubt(text) if row["departure"] < 2.01 else Remark(text)
+    return Remark("missing_outcomes", text).doubt_if(row["departure"] < 2.01)

@@ -1,93 +1,289 @@
-"""The gamma-mixed Poisson model of event trials, conditioned on each trial's entry rule (Ellis 2021)."""
+"""The model of event trials: a gamma-mixed Poisson process, conditioned on each trial's entry rule (Ellis 2021).
 
+Each person has a risk R, and their events are a Poisson process at R times one of three rates a year:
+
+    R ~ Gamma(shape alpha, rate alpha)
+    before enrolment:  R * lambda
+    in the control arm:  R * mu
+    in a treated arm:  R * mu * exp(theta)
+
+Each trial has its own alpha, lambda and mu, and each treated arm has its own theta. The thetas are pooled:
+
+    theta ~ Normal(log_rate_ratio + moderators @ slopes, tau), with a correlation of 1/2 between arms of one trial
+
+A trial enrols the people whose past events meet its entry rule. So for an arm that is followed for T years,
+
+    people with an event ~ Binomial(n, p),   p = E[P(entry rule | R) * P(event within T | R)] / E[P(entry rule | R)]
+
+where the means are over R, and over the trial's ages if the rule depends on age. A count of people with some fact in
+their past, which is called a baseline, is binomial in the same way. densities.py has the likelihoods of means and
+quartiles, and of cluster trials.
+
+No prior is put on mu, since that would pull the control arm against the treated arms. The priors are on three things
+that belong to the trial as a whole, and alpha, lambda and mu follow from them:
+
+    log hazard ~ Normal(log_typical_hazard, trial_hazard)
+    log(m / lambda) ~ Normal(shared_change, control_change)
+    logit(r) ~ Normal(logit(r_hyp) + r_shift, r_scale), truncated above where the entry rule limits r
+
+Here m is the mean of the arms' rates, the hazard is that of the people enrolled, and r is the correlation of a person's
+events before and after enrolment. The functions below define each of them. Where r_hyp is 0, people do not differ and
+alpha is infinite. Where nothing depends on a trial's past, lambda is m.
+"""
+
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Protocol, Self
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from scipy.special import logit
 
 from bayes.histories.op import log_answers
 from bayes.histories.questions import pack
-from bayes.inference.priors import Priors
-from bayes.meta.hierarchy import arm_effects
-from bayes.meta.pooled import Pooling
-from bayes.meta.trials import guides
+from bayes.inference.priors import Priors, is_default
+from bayes.meta.pooling.guides import Rough
+from bayes.meta.pooling.model import arm_effects
+from bayes.meta.pooling.structure import Pooling
+from bayes.meta.trials import densities
 from bayes.meta.trials.data import TrialData
-from bayes.meta.trials.likelihood import log_likelihood
 from bayes.meta.trials.missing import log_risk_of_seen
-from bayes.meta.trials.population import Population, alike, population
 from bayes.meta.trials.reported import stack_rates, with_missing
 from bayes.meta.trials.settings import Settings
-from bayes.meta.trials.summaries import Reported, Share
+from bayes.meta.trials.summaries import Reported
+from bayes.sampler import Tensor
 from bayes.sampler.sparse import times
 from bayes.sampler.transforms import guided_normal
 
-_CERTAIN = 34.0  # beyond this hazard a risk rounds to 1, and the binomial has no gradient
+_SATURATION = 10
+_KNEE = 8
+
+
+class Sampled(Protocol):
+    """The variables that the sampler moves, which coordinates.py makes. They change its path, and not the model."""
+
+    def log_hazard(self, mean: Tensor, sd: Tensor) -> Tensor:
+        """Return each trial's log hazard, as a Normal(mean, sd) variable."""
+
+    def populations(
+        self, trials: "Designs", log_hazard: Tensor, shared: Tensor, shift: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """Return log alpha and log lambda, with the Jacobian that leaves log(m / lambda) and logit(r) flat."""
+
+    def rough_effects(self, log_alpha: Tensor | None) -> Rough:
+        """Return a rough estimate of each theta."""
 
 
 def build(
     data: TrialData,
     figures: list[Reported],
-    plan: Pooling,
-    rough_alpha: np.ndarray,
-    settings: Settings,
+    pooling: Pooling,
     priors: Priors,
+    settings: Settings,
+    sampled: Sampled,
     coords: dict,
 ) -> pm.Model:
-    """Return the model. In Ellis's symbols, the baseline rate is lambda and the control rate is mu."""
+    """Return the model. A vector has an element for each trial, but that of theta has one for each treated arm."""
+    r_hyp = data.r_hyp(settings.r_hyp)
     with pm.Model(coords=coords, check_bounds=False) as model:
-        people = population(data, data.r_hyp(settings.r_hyp), settings.r_scale, priors)
-        log_alpha, log_baseline_rate = people.log_alpha, people.log_baseline_rate
-        effect = arm_effects(plan, priors, "log_rate_ratio", guides.drift(data, pt.exp(log_alpha), rough_alpha))
+        trials = Designs.of(data, r_hyp, settings.r_scale)
 
-        log_control_rate, log_treated_rate = _arm_rates(data, people, effect)
+        # What the trials share. The shift may lower r but not raise it, because counts can only put an upper limit on
+        # r. A rise could come only from nuisance priors that add up over the trials.
+        shared_change = priors["shared_change"].variable()
+        r_shift = -trials.r_scale * pt.softplus(-_KNEE * priors["r_offset"].variable()) / _KNEE
+        r_shift = pm.Deterministic("r_shift", r_shift)
 
-        plain = all(isinstance(figure, Share) and figure.design_effect == 1 for figure in figures)
-        each = 1 if plain else 2
-        asked = [(figure, question) for figure in figures for question in figure.questions[:each]]
-        trial = pm.Data("trial_of_question", np.array([figure.trial for figure, _ in asked]))
-        rate = pm.Data("rate_of_question", np.array([figure.rate for figure, _ in asked]))
-        log_years = pm.Data("log_years", np.log([figure.years for figure, _ in asked]))
+        # Each trial's population: the gamma shape alpha, the rate lambda before enrolment, and the mean rate m after.
+        log_hazard = trial_log_hazards(priors, sampled)
+        log_alpha, log_baseline_rate = sampled.populations(trials, log_hazard, shared_change, r_shift)
+        log_mean_rate = trials.log_mean_rate(log_hazard, log_alpha, log_baseline_rate)
+        log_mean_rate = pm.Deterministic("log_mean_rate", log_mean_rate, dims="trial")
+
+        # The prior on the change from lambda to m. Only the trials that report a baseline share part of it.
+        change, share = log_mean_rate - log_baseline_rate, shared_change * trials.has_baseline
+        priors["control_change"].applied_to(change[trials.with_past], "trial_with_past", share[trials.with_past])
+
+        # The prior on r, which is the only prior that alpha needs.
+        _r_hyp_constraint(trials, log_hazard, log_alpha, log_baseline_rate, log_mean_rate, r_shift)
+        _outside_knowledge(data, priors, r_hyp, log_alpha, log_baseline_rate)
+
+        # The pooled effect, each treated arm's theta, and the rates in follow-up.
+        theta = arm_effects(pooling, priors, "log_rate_ratio", sampled.rough_effects(log_alpha))
+        log_control_rate, log_treated_rate = arm_rates(data, log_mean_rate, log_baseline_rate, theta)
+
+        # The chance of each reported figure's event among the people who meet the entry rule, and its likelihood.
         log_rates = pt.concatenate(stack_rates(log_baseline_rate, log_control_rate, log_treated_rate))
-        tape = pm.Data("rules", pack([question for _, question in asked]))
-        answers = log_answers(tape, log_alpha[trial], log_baseline_rate[trial], log_rates[rate] + log_years)
-
-        if data.missing.any():  # the risks so far are of everyone randomized, and the counts are of those seen
-            log_imor = priors["log_imor"].variable(
-                "arm_with_missing", form=partial(guided_normal, estimate=0, precision=0)
-            )
-            rows = pm.Data("questions_with_missing", each * with_missing(data, figures))
-            answers = answers[rows].set(log_risk_of_seen(answers[rows], log_imor, pm.Data("lost", data.lost), pt))
-
-        if plain:
-            _binomial(figures, pt.exp(answers))
+        log_chances = _given_entry(data, figures, priors, log_alpha, log_baseline_rate, log_rates)
+        if densities.are_plain_counts(figures):
+            densities.binomial(figures, pt.exp(log_chances))
         else:
-            pm.Potential("reported", log_likelihood(figures, answers[::2], answers[1::2]), dims="figure")
+            densities.of_any_kind(figures, log_chances)
     return model
 
 
-def build_alike(data: TrialData, figures: list[Reported], plan: Pooling, priors: Priors, coords: dict) -> pm.Model:
-    """Return the same model for a table that ``is_cloglog``. It needs no engine, so it compiles and samples faster."""
-    with pm.Model(coords=coords, check_bounds=False) as model:
-        people = alike(priors)
-        log_rates = pt.concatenate(_arm_rates(data, people, arm_effects(plan, priors, "log_rate_ratio")))
-        rate = pm.Data("rate_of_figure", np.array([figure.rate - len(data.trials) for figure in figures]))
-        years = pm.Data("years", np.array([figure.years for figure in figures]))
-        hazard = pt.minimum(pt.exp(log_rates[rate]) * years, _CERTAIN)
-        _binomial(figures, -pt.expm1(-hazard))
-    return model
+def trial_log_hazards(priors: Priors, sampled: Sampled) -> Tensor:
+    """The trials' log hazards are normal about a typical one, which they learn together."""
+    about = priors["trial_hazard"]
+    mean = priors["log_typical_hazard"].variable() + pm.Data("trial_hazard_mean", about.mean)
+    return sampled.log_hazard(mean, pm.Data("trial_hazard_sd", about.sd))
 
 
-def _arm_rates(data: TrialData, people: Population, effect: Any) -> list[Any]:
-    """Return the control and treated arms' log rates. They average to their trial's, by their shares of person-time."""
-    treated = times("treated_shares", data.by_trial(data.time_shares)[:, data.treated], pt.exp(effect))
-    log_control_rate = people.log_mean_rate - pt.log(pm.Data("control_share", data.time_shares[data.control]) + treated)
-    pm.Deterministic("control_change", log_control_rate - people.log_baseline_rate, dims="trial")
-    return [log_control_rate, log_control_rate[pm.Data("trial_of_comparison", data.trial_of_comparison)] + effect]
+def arm_rates(data: TrialData, log_mean_rate: Tensor, log_baseline_rate: Tensor, theta: Tensor) -> list[Tensor]:
+    """Return the log rates of the control arms and of the treated arms.
+
+    With w as each arm's share of its trial's person-time,  mu = m / (w of the control + sum of w * exp(theta)).
+    """
+    treated = times("treated_shares", data.by_trial(data.time_shares)[:, data.treated], pt.exp(theta))
+    log_control_rate = log_mean_rate - pt.log(pm.Data("control_share", data.time_shares[data.control]) + treated)
+    pm.Deterministic("control_change", log_control_rate - log_baseline_rate, dims="trial")
+    return [log_control_rate, log_control_rate[pm.Data("trial_of_comparison", data.trial_of_comparison)] + theta]
 
 
-def _binomial(figures: list[Reported], risk: Any) -> None:
-    n = pm.Data("n", np.array([figure.n for figure in figures], dtype=int), dims="figure")
-    events = pm.Data("events", np.array([figure.value for figure in figures], dtype=int), dims="figure")
-    pm.Binomial("reported", n, pm.Deterministic("risk", risk, dims="figure"), observed=events, dims="figure")
+@dataclass(frozen=True)
+class Designs:
+    """What the table says of each trial's design, as data of the PyMC model."""
+
+    required: Tensor
+    """The fewest past events that meet the entry rule, k. They raise the shape of those enrolled to about alpha + k."""
+    event_free: Tensor
+    """The years T0 for which the rule allows no event. It is 0 if there is no such rule, or if there is a baseline."""
+    years: Tensor
+    """The follow-up, T."""
+    power: Tensor
+    """This is 10 if the trial counts people with an event, and 1 if it counts events."""
+    has_baseline: Tensor
+    shares_shift: Tensor
+    """This is 1 if the trial has a baseline and its rule requires no event, and else 0."""
+    with_past: Tensor
+    """The trials that have a baseline, or an entry rule and an r_hyp above 0."""
+    varied: Tensor
+    """The trials whose r_hyp is above 0."""
+    logit_r_hyp: Tensor
+    r_scale: Tensor
+
+    @classmethod
+    def of(cls, data: TrialData, r_hyp: np.ndarray, r_scale: float) -> Self:
+        return cls(
+            required=pm.Data("events_required", data.events_required),
+            event_free=pm.Data("years_event_free", data.years_event_free * (r_hyp > 0)),
+            years=pm.Data("years", data.years),
+            power=pm.Data("saturation", np.where(data.counts_people, _SATURATION, 1.0)),
+            has_baseline=pm.Data("has_baseline", 1.0 - data.without_baseline),
+            shares_shift=pm.Data("shares_offset", data.shares_offset.astype(float)),
+            with_past=pm.Data("trials_with_past", np.flatnonzero(data.with_past(r_hyp))),
+            varied=pm.Data("varied_trials", np.flatnonzero(r_hyp > 0)),
+            logit_r_hyp=pm.Data("logit_r_hyp", logit(r_hyp[r_hyp > 0]), dims="varied_trial"),
+            r_scale=pm.Data("r_scale", r_scale),
+        )
+
+    def rate_over_alpha(self, log_hazard: Tensor, shape: Tensor) -> Tensor:
+        """Return the rate over alpha at which people whose risk has this gamma shape show this hazard.
+
+        Their chance of no event is exp(-hazard * T) = (1 + T * rate / alpha)^-shape. So with u = hazard * T / shape,
+        rate / alpha is (exp(u) - 1) / T. We write (1 + u / power)^power for exp(u), so that it cannot overflow. For a
+        trial that counts events, this makes the hazard their mean rate.
+        """
+        u = pt.exp(log_hazard) * self.years / shape
+        return pt.expm1(self.power * pt.log1p(u / self.power)) / self.years
+
+    def log_enrolled_rate(self, log_hazard: Tensor, log_alpha: Tensor) -> Tensor:
+        """Return the log of the rate that gives the people enrolled their hazard, if nobody had been excluded."""
+        return log_alpha + pt.log(self.rate_over_alpha(log_hazard, pt.exp(log_alpha) + self.required))
+
+    def log_mean_rate(self, log_hazard: Tensor, log_alpha: Tensor, log_baseline_rate: Tensor) -> Tensor:
+        """Return log m. Enrolling only people with no event in T0 years divides risk by 1 + T0 * lambda / alpha."""
+        thinning = pt.log1p(self.event_free * pt.exp(log_baseline_rate - log_alpha))
+        return self.log_enrolled_rate(log_hazard, log_alpha) + thinning
+
+    def logit_of_largest_r(self, log_hazard: Tensor, log_change: Tensor) -> Tensor:
+        """Return the limit of logit(r) as alpha falls to 0, at this hazard and this log(enrolled rate / lambda).
+
+        People who are enrolled for k > 0 past events keep a finite hazard in that limit, so their r cannot reach 1.
+        """
+        enrolled = self.rate_over_alpha(log_hazard, pt.maximum(self.required, 1))
+        before = enrolled * pt.exp(-log_change)
+        both, first, second = log_ratios(before, enrolled * (1 + before * self.event_free))
+        return pm.math.logit(both / pt.sqrt(first * second))
+
+
+def log_ratios(before: Tensor, after: Tensor) -> list[Tensor]:
+    """Return the three logarithms from which r is made, given lambda / alpha and m / alpha."""
+    return [pt.log1p(before * after / (1 + before + after)), pt.log1p(before), pt.log1p(after)]
+
+
+def log_correlation(alpha: Tensor, before: Tensor, after: Tensor) -> Tensor:
+    """Return log r, given lambda / alpha and m / alpha (Ellis 2021, equation 2.4).
+
+    r is the correlation between any event in the year before enrolment and any event in a year after it, before the
+    entry rule is applied. With f(x) = (1 + x / alpha)^-alpha as the chance of no event at the rate x,
+
+        r = (f(lambda + m) - f(lambda) * f(m)) / sqrt(f(lambda) * (1 - f(lambda)) * f(m) * (1 - f(m)))
+
+    The code rearranges this, so that nothing cancels at small rates.
+    """
+    both, first, second = (alpha * each for each in log_ratios(before, after))
+    return both - (first + second) / 2 + pt.log(-pt.expm1(-both) / pt.sqrt(pt.expm1(-first) * pt.expm1(-second)))
+
+
+def _r_hyp_constraint(
+    trials: Designs,
+    log_hazard: Tensor,
+    log_alpha: Tensor,
+    log_baseline_rate: Tensor,
+    log_mean_rate: Tensor,
+    shift: Tensor,
+) -> None:
+    """Add the normal prior on logit(r). It is normalized below r's limit, so r_hyp cannot pull on the hazard."""
+    rows = trials.varied
+    before, after = (pt.exp(each - log_alpha)[rows] for each in (log_baseline_rate, log_mean_rate))
+    log_r = log_correlation(pt.exp(log_alpha)[rows], before, after)
+    mean = trials.logit_r_hyp + shift * trials.shares_shift[rows]
+    density = pm.logp(pm.Normal.dist(mean, trials.r_scale), log_r - pt.log(-pt.expm1(log_r)))
+
+    log_change = trials.log_enrolled_rate(log_hazard, log_alpha) - log_baseline_rate
+    limit = trials.logit_of_largest_r(log_hazard, log_change)[rows]
+    log_share_below_limit = densities.log_normal_cdf((limit - mean) / trials.r_scale)
+    density -= pt.where(trials.required[rows] > 0, log_share_below_limit, 0)
+    pm.Potential("r_hyp_constraint", density, dims="varied_trial")
+
+
+def _outside_knowledge(
+    data: TrialData, priors: Priors, r_hyp: np.ndarray, log_alpha: Tensor, log_before: Tensor
+) -> None:
+    """Add a normal prior on log lambda about each stated baseline_rate. By default there is no other such term, but the
+    user may put normal priors of their own on log alpha and on log lambda."""
+    shape, usual, stated = priors["log_alpha"], priors["log_baseline_rate"], priors["stated_baseline_rate"]
+    rate, given = data.stated_rates, ~np.isnan(data.stated_rates)
+    means = np.r_[np.full(len(rate), shape.mean), np.where(given, np.log(rate) + stated.mean, usual.mean)]
+    precisions = np.r_[
+        np.where((r_hyp > 0) & (not is_default("trials", shape)), shape.sd**-2, 0.0),
+        np.where(given, stated.sd**-2, 0.0 if is_default("trials", usual) else usual.sd**-2),
+    ]
+    misses = pt.concatenate([log_alpha, log_before]) - pm.Data("outside_means", means)
+    pm.Potential("outside_knowledge", -(pm.Data("outside_precisions", precisions) * misses**2).sum() / 2)
+
+
+def _given_entry(
+    data: TrialData, figures: list[Reported], priors: Priors, log_alpha: Tensor, log_before: Tensor, log_rates: Tensor
+) -> Tensor:
+    """Return log p for each figure, as in the formula at the top of this file. A mean has two moments in its place.
+
+    An index event, which is one at enrolment, enters as a factor of R in P(entry rule | R). The engine in
+    bayes/histories works out the means over R in closed form, for any rule.
+    """
+    each = 1 if densities.are_plain_counts(figures) else 2
+    asked = [(figure, question) for figure in figures for question in figure.questions[:each]]
+    rules = pm.Data("rules", pack([question for _, question in asked]))
+    trial = pm.Data("trial_of_question", np.array([figure.trial for figure, _ in asked]))
+    log_rate = log_rates[pm.Data("rate_of_question", np.array([figure.rate for figure, _ in asked]))]
+    log_years = pm.Data("log_years", np.log([figure.years for figure, _ in asked]))
+    found = log_answers(rules, log_alpha[trial], log_before[trial], log_rate + log_years)
+    if not data.missing.any():
+        return found
+    # So far p is the risk of everyone randomized, while an arm that lost people counts only those who were seen. The
+    # odds of the event in those lost are exp(log_imor) times the odds in those seen.
+    log_imor = priors["log_imor"].variable("arm_with_missing", form=partial(guided_normal, estimate=0, precision=0))
+    rows = pm.Data("questions_with_missing", each * with_missing(data, figures))
+    return found[rows].set(log_risk_of_seen(found[rows], log_imor, pm.Data("lost", data.lost), pt))

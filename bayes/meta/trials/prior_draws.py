@@ -1,4 +1,4 @@
-"""Independent draws from the prior on the trials' populations, which ``population`` gives as a density.
+"""Independent draws from the prior on the trials' populations, which model.py gives as a density.
 
 Each alpha is tied to its hazard along a thin, curved ridge. With no counts to hold the hazards, a chain crosses their
 wide prior too slowly.

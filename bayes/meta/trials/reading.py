@@ -17,11 +17,11 @@ from bayes.meta.trials import counted
 from bayes.meta.trials.baselines import check_design
 from bayes.meta.trials.data import QUARTILES, TrialData
 from bayes.meta.trials.settings import Settings
+from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables import cells, durations
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
-from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 _OUTCOMES = ("events", "mean", "total_events")
@@ -52,7 +52,7 @@ _KEEP_ONE = f"Keep one of: {', '.join(_OUTCOMES)}. To pass over a whole column, 
 NEEDS = Needs(COLUMNS, (*_OUTCOMES, "sd"), [hints.EVENTS], wanted=("ai", "x1i"))
 
 
-def read_trials(source: Source, settings: Settings, notes: list[str]) -> TrialData:
+def read_trials(source: Source, settings: Settings, notes: list[Remark]) -> TrialData:
     return read_selected(
         source,
         NEEDS,
@@ -87,7 +87,7 @@ def _with_usable_ages(table: Table) -> Table:
     return table
 
 
-def read_table(table: Table, settings: Settings, notes: list[str], more: pd.DataFrame | None = None) -> TrialData:
+def read_table(table: Table, settings: Settings, notes: list[Remark], more: pd.DataFrame | None = None) -> TrialData:
     """Read a table with one row an arm. ``more`` holds further columns that the arms are to keep."""
     table = _with_usable_ages(_with_followup(table))
     by_time = table.has("total_events")
@@ -106,10 +106,12 @@ def read_table(table: Table, settings: Settings, notes: list[str], more: pd.Data
         if name not in unread:
             check_design(table, row, trials.loc[name], settings.onset_age)
     if (settings.imor, settings.imor_sd) != (1, 1) and not arms["missing"].any():
-        table.notes.append("`imor` and `imor_sd` were not used, since no column `missing` counts anyone.")
+        table.notes.append(
+            Remark("setting_unused", "`imor` and `imor_sd` were not used, since no column `missing` counts anyone.")
+        )
     if table.filled("control_risk").any() and not settings.control_risk:
         text = "The column 'control_risk' was not used, since only `review` reads it. Here, set `control_risk`."
-        table.notes.append(doubt(text))
+        table.notes.append(doubt("column_unused", text))
     table.notes += arm_table.no_entry_column(table, "entry", COLUMNS)
     designs.doubt_crossovers(table, arms["trial"])
     direction.settle(table, settings, "events")
@@ -151,10 +153,11 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
     sd = table.positive("sd")
     table.flag((mean == 0) & (sd > 0), "sd", "counts with a mean of 0 cannot vary", "Leave it blank.")
     if (narrow := sd**2 < mean).any():
-        table.notes.append(
+        text = (
             f"In {listing(arms['trial'][narrow].unique())} an SD is smaller than Poisson counts would have, "
             "so theirs was used. Check that it is not an SE."
         )
+        table.notes.append(Remark("sd_below_poisson", text))
     if table.filled("followup").any():
         arm_table.require_in_trial(table, arms["trial"][~given["total_events"]], "followup", arms["trial"])
 
@@ -169,18 +172,18 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
         "Set `time_unit`; or if the follow-up is only typical, leave it blank.",
     )
     if (unsized & years.isna()).any():
-        table.notes.append(
+        text = (
             f"In {listing(arms['trial'][unsized & years.isna()].unique())} there is person-time but neither n nor "
             "followup, so events are taken to be independent. If the same people had many of them, the intervals are "
             "too narrow."
         )
+        table.notes.append(Remark("recurrence_ignored", text))
     untimed = years.isna() & time.isna()
     timed_too = untimed & arms["trial"].isin(arms["trial"][time.notna()])
     table.flag(timed_too, "followup", "the trial's other arms have person-time, and this has none", "Give a followup.")
     if untimed.any():
-        table.notes.append(
-            "No followup is given, so the trials are taken to be alike in it, and have no yearly figures."
-        )
+        text = "No followup is given, so the trials are taken to be alike in it, and have no yearly figures."
+        table.notes.append(Remark("followup_missing", text))
     missing = table.counts("missing").fillna(0)
     table.flag(
         (missing > 0) & ~given["events"], "missing", "it applies only to people counted in `events`", "Leave it blank."
@@ -219,10 +222,11 @@ def _trial_cells(table: Table, trial: pd.Series, settings: Settings) -> pd.DataF
         once_a_trial(table, trial, name, parsed)  # rules agree if they mean the same, however they are spelled
         trials[name] = table.texts(name).groupby(trial, sort=False).first()
         if bare := [each for each, text in trials[name].dropna().items() if rules.has_bare_count(text)]:
-            table.notes.append(
+            text = (
                 f"A number with no sign in the {name} of {listing(bare)} was read as exactly that many events. "
                 "Write >= before it for at least so many, or = to confirm."
             )
+            table.notes.append(Remark("rule_assumed", text))
     r_hyp = arm_table.read_r_hyp(table, trial, settings.r_hyp, allow_zero=True)
     return trials.fillna({"at_least": 1}).join(designs.clusters(table, trial)).assign(r_hyp=r_hyp)
 

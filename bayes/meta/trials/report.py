@@ -6,20 +6,20 @@ import pandas as pd
 from bayes.histories import ELLIS
 from bayes.inference.reporting import check_table
 from bayes.inference.results import Results
-from bayes.meta import report
-from bayes.meta.figures import correlations, shrinkage
-from bayes.meta.pooled import Subject
+from bayes.meta.pooling.subject import Subject
+from bayes.meta.report import sections
+from bayes.meta.report.figures import correlations, shrinkage
 from bayes.meta.trials import checks, conventional, figures, missing, wording
 from bayes.report.page import Block, Content, Heading, Picture, Table, Text
 from bayes.report.words import figure, percent, with_interval
 
-_OBSERVED: report.Columns = {
+_OBSERVED: sections.Columns = {
     "Risk, control": ("arm_risk_control", percent),
     "Risk, treated": ("arm_risk_treated", percent),
     "Risk difference": ("arm_risk_difference", percent),
     "NNT": ("arm_nnt", figure),
 }
-_POOLED: report.Columns = {
+_POOLED: sections.Columns = {
     "Risk ratio": ("risk_ratio", figure),
     "Odds ratio": ("odds_ratio", figure),
     "Risk under control": ("pooled_risk_control", percent),
@@ -27,19 +27,19 @@ _POOLED: report.Columns = {
     "Risk difference (positive is a benefit)": ("pooled_risk_difference", percent),
     "Number needed to treat (NNT)": ("pooled_nnt", figure),
 }
-_RISKS: report.Columns = {
+_RISKS: sections.Columns = {
     "Risk, control": ("annual_risk_control", percent),
     "Risk, treated": ("annual_risk_treated", percent),
     "Risk difference": ("risk_difference", percent),
     "NNT": ("nnt", figure),
 }
-_RATIOS: report.Columns = {
+_RATIOS: sections.Columns = {
     "Risk, control": ("annual_risk_control", percent),
     "Marginal risk ratio": ("marginal_rr", figure),
     "Neyman-Rubin ratio": ("neyman_rubin_rr", figure),
     "Cohen's d": ("cohen_d", figure),
 }
-_CHANGES: report.Columns = {
+_CHANGES: sections.Columns = {
     "Change": ("change", figure),
     "Regression to the mean": ("change_from_rtm", figure),
     "The rest": ("change_beyond_rtm", figure),
@@ -54,10 +54,8 @@ _CORRECTIONS = (
 
 
 def content(fit: Results, subject: Subject) -> Content:
-    data, outcome = subject.data, subject.settings.outcome
+    data = subject.data
     varied = bool(data.r_hyp(subject.settings.r_hyp).any())
-    favours = f"{f' for {outcome}' if outcome else ''} ({report.favouring(subject)} favours treatment)"
-    rate_axis = f"Rate ratio{favours}"
     caption = (
         "Rate ratios, as posterior medians with 95% intervals. A rate ratio compares the same person's rate of events "
         "under treatment and under control. From counts of people it rests on r_hyp, more so for common events."
@@ -65,8 +63,8 @@ def content(fit: Results, subject: Subject) -> Content:
     observed, shown = data.side_by_side([wording.in_brief(arm) for arm in data.arms.itertuples()]), "rate_ratio"
     if _has_risks(fit) and data.counts_people.all():
         observed, shown = observed.join(conventional.risk_ratios(data)), "risk_ratio"
-    main = report.main_picture(fit, subject, shown, observed, ("Treated", "Control"))
-    main.append(Picture(shrinkage(fit, "rate_ratio", rate_axis), caption, "shrinkage"))
+    main = sections.main_picture(fit, subject, shown, observed, ("Treated", "Control"))
+    main.append(Picture(shrinkage(fit, "rate_ratio", subject.axis), caption, "shrinkage"))
     understood = wording.designs(data)
     understood.insert(3, "Treated against control", wording.outcomes(data))
     main.append(Table(understood, "How each trial was understood."))
@@ -79,16 +77,14 @@ def content(fit: Results, subject: Subject) -> Content:
         main=main,
         estimates=[
             *_pooled_risks(fit, subject),
-            *report.pooled(fit, subject),
+            *sections.pooled(fit, subject),
             *_missing(fit),
             *_each_arm(fit, subject),
         ],
-        influence=report.influence(fit, subject, rate_axis),
-        small_studies=report.small_studies(fit, subject),
         comparison=[] if fit.lacks("frequentist") else _comparison(fit, subject),
         checks=predictive_checks(fit, varied=varied),
         methods=_methods(fit, subject),
-        references=[ELLIS, *report.references(subject), *([missing.REFERENCE] if data.missing.any() else ())],
+        references=[ELLIS, *sections.references(subject), *([missing.REFERENCE] if data.missing.any() else ())],
     )
 
 
@@ -112,11 +108,11 @@ def likelihood_methods(fit: Results, subject: Subject) -> str:
             f"lifetime windows began at age {subject.data.onset_age:g}. "
         )
     if fit.about.outdated:
-        return text + report.methods(subject, "any event in the year before enrolment and in a year under control")
+        return text + sections.methods(subject, "any event in the year before enrolment and in a year under control")
     text += "Priors on a trial's rate applied to the mean over its arms, so that only their own figures compared them. "
     if not subject.data.timed.all():
         text += "Lengths of follow-up were taken to be alike. "
-    text += report.methods(subject, "any event in the year before enrolment and in a year after it")
+    text += sections.methods(subject, "any event in the year before enrolment and in a year after it")
     if subject.data.missing.any():
         text += (
             " Risks were for everyone randomized: each arm's missing people had an odds ratio of their own against "
@@ -129,7 +125,7 @@ def _pooled_risks(fit: Results, subject: Subject) -> list[Block]:
     if not _has_risks(fit):
         return []
     summary = fit.summary()
-    cells = [report.cell(summary, name, show) for name, show in _POOLED.values()]
+    cells = [sections.cell(summary, name, show) for name, show in _POOLED.values()]
     caption = "All trials, among the people enrolled and over the trials' own follow-up."
     return [Table(pd.DataFrame({"Quantity": list(_POOLED), "Median (95% interval)": cells}), caption)]
 
@@ -169,7 +165,7 @@ def _each_arm(fit: Results, subject: Subject) -> list[Block]:
     ]
     if _has_risks(fit):
         caption = "Among the people enrolled, over the trial's own follow-up."
-        blocks.append(report.arm_table(fit, list(labels[pd.notna(data.people[trial])]), _OBSERVED, "", caption))
+        blocks.append(sections.arm_table(fit, list(labels[pd.notna(data.people[trial])]), _OBSERVED, "", caption))
     timed, beyond = data.timed[trial], checks.follow_up(data)["extrapolated"].to_numpy()[trial]
     yearly = [(_RISKS, "_enrolled", "Over one year, among the people enrolled.")]
     if data.with_rule.any():
@@ -180,7 +176,7 @@ def _each_arm(fit: Results, subject: Subject) -> list[Block]:
         yearly.append((_RATIOS, "", caption))
     for columns, suffix, caption in yearly if timed.any() else ():
         note = " † Extrapolated beyond the trial's follow-up." if beyond.any() else ""
-        table = report.arm_table(fit, list(labels[timed]), columns, suffix, caption + note)
+        table = sections.arm_table(fit, list(labels[timed]), columns, suffix, caption + note)
         table.frame.loc[beyond[timed], "Arm"] += " †"
         blocks.append(table)
     if fit.about.coords["arm"]:
@@ -190,7 +186,7 @@ def _each_arm(fit: Results, subject: Subject) -> list[Block]:
         )
         blocks += [
             Heading("Each arm against its own baseline"),
-            report.arm_table(fit, fit.about.coords["arm"], _CHANGES, "", caption),
+            sections.arm_table(fit, fit.about.coords["arm"], _CHANGES, "", caption),
         ]
     return blocks
 
@@ -211,7 +207,10 @@ def _comparison(fit: Results, subject: Subject) -> list[Block]:
     ).mask(solutions["solved"], "–")
     table["Corrected"] = solutions["continuity_correction"]
     caption = "The four-equation solutions, with rates a year. Residuals, as logits, are shown where there is no root."
-    return [*report.comparison(fit, subject, _CORRECTIONS, conventional.METHODS), Table(table, caption)]
+    return [
+        *sections.comparison(fit, subject, "four equations", _CORRECTIONS, conventional.METHODS),
+        Table(table, caption),
+    ]
 
 
 def predictive_checks(fit: Results, *, varied: bool) -> list[Block]:

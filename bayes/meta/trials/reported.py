@@ -11,6 +11,8 @@ from bayes.histories.questions import pack
 from bayes.meta.trials.data import QUARTILES, Design, TrialData
 from bayes.meta.trials.summaries import Mean, Quartile, Reported, Share, draw_quartiles
 
+_STEP = 1e-4
+
 
 def stack_rates[T](before: T, control: T, treated: T) -> list[T]:
     """The order of rates: each trial's before enrolment, each trial's control, each treated arm's."""
@@ -102,6 +104,16 @@ def answers(figure: Reported, log_alpha: np.ndarray, log_before: np.ndarray, log
     tape = pack(figure.questions[: 2 - one])
     found = engine.log_answers(tape, log_alpha[:, None], log_before[:, None], log_rate[:, None] + np.log(figure.years))
     return found[0].T[[0, -1]]
+
+
+def information(figure: Reported, point: np.ndarray) -> float:
+    """Return an arm's information on its log rate, by the delta method, as if alpha and lambda were known.
+
+    The ``point`` holds log alpha, log lambda and the arm's log rate.
+    """
+    first, second = answers(figure, *(point - [[0, 0, 0], [0, 0, _STEP]]).T)
+    slope = np.diff(figure.residual(first, second, np.zeros(2)))[0] / _STEP
+    return float(np.nan_to_num(slope**2 / figure.variance(first, second)[0])) + 1e-6
 
 
 def replicate(

@@ -7,6 +7,8 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(MetaSettings):
+    after_reading = (*MetaSettings.after_reading, "control_risk", "imor", "imor_sd")
+
     r_hyp: float | str | None = option(
         None,
         "The assumed correlation of a person's events before and after enrolment: a number, or a column. 0 means that "

@@ -1,5 +1,6 @@
 """``bayes.RtmBinary``: the parts of the analysis of yes-or-no outcomes, put together."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,13 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes.inference.analysis import PymcModel
 from bayes.inference.infer import infer
+from bayes.inference.model import PymcModel
 from bayes.inference.posterior import Draws, Findings, Posterior
 from bayes.inference.priors import Priors
 from bayes.inference.results import Results
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels, deal
+from bayes.remarks import doubt
 from bayes.report.page import Content
 from bayes.rtm.base import PlainChange, RtmModel, split_change
 from bayes.rtm.binary import traits, wording
@@ -23,7 +25,6 @@ from bayes.rtm.binary.paths import Paths, states
 from bayes.rtm.binary.settings import Settings
 from bayes.rtm.frequentist import Maximum
 from bayes.tables.read import Source
-from bayes.tables.remarks import doubt
 
 
 class RtmBinary(RtmModel):
@@ -42,10 +43,9 @@ class RtmBinary(RtmModel):
     constraints = ("r_hyp_constraint",)
     data: Histories
     settings: Settings
-    likelihood = "histories"
 
     def read(self, source: Source) -> Histories:
-        data = read_histories(source, self.settings, self.notes)
+        data = read_histories(source, self.settings, self.remarks)
         if self.settings.r_hyp:
             self.settings = self.settings.replace(heterogeneity=True)
         if self.settings.screened is None:
@@ -54,7 +54,7 @@ class RtmBinary(RtmModel):
                 "to the mean, and the prior decides it. Set `screened` and `screened_positive`; if the people "
                 "enrolled were not selected on x, give their own baseline counts."
             )
-            self.notes.append(doubt(text))
+            self.remarks.append(doubt("no_screening", text))
         return data
 
     def describe(self) -> str:
@@ -128,9 +128,9 @@ class RtmBinary(RtmModel):
         others = super().alternatives()
         if r_hyp := self.settings.r_hyp:
             nearby = (round(r, 2) for r in (r_hyp - 0.1, r_hyp + 0.1))
-            others |= {f"r_hyp={r:g}": self.variant(r_hyp=r) for r in nearby if 0 < r < 1}
+            others |= {f"r_hyp={r:g}": self._under(r_hyp=r) for r in nearby if 0 < r < 1}
         if self.joint:
-            others |= {f"odds_ratios={each}": self.variant(odds_ratios=each) for each in ("one", "four", "off-on")}
+            others |= {f"odds_ratios={each}": self._under(odds_ratios=each) for each in ("one", "four", "off-on")}
         return others
 
     def build(self) -> PymcModel:
@@ -155,7 +155,7 @@ class RtmBinary(RtmModel):
     @cached_property
     def trait_profile(self) -> pd.DataFrame:
         """The effect at the posterior's mode, for each of a range of SDs of the lasting trait."""
-        model, rows = self.variant(heterogeneity=True, r_hyp=None), []
+        model, rows = self._under(heterogeneity=True, r_hyp=None), []
         kernel, start = model.kernel(), model.start()
         for sd in traits.SDS:
             best = Maximum(kernel, start, {"log_trait_sd": np.log(sd)}, model.flat)
@@ -181,7 +181,7 @@ class RtmBinary(RtmModel):
         found |= split_change(off - draws["_baseline"][:, :count], on - off, dims)
         prevalence = steady @ self.built["trait_weights"].get_value()
         found |= {"p_off": (dims, prevalence[0]), "p_on": (dims, prevalence[1]), "r": ((), draws["_retest"])}
-        found["coef"] = (("term",), np.hstack([draws[name] for name in ("intercept", "persistence", "study_effect")]))
+        found |= self.pymc_estimates(draws)
         if self.joint:
             found["odds_ratio"] = (("last_state",), np.exp(draws["log_odds_ratio"]))
         if self.settings.heterogeneity:
@@ -208,6 +208,15 @@ class RtmBinary(RtmModel):
             found[f"change_from_study[{name}]"] = change
         return found
 
+    def likelihoods(self) -> dict[str, Any]:
+        return {"histories": super().likelihoods()["positive"]}
+
+    def pymc_estimates(self, variables: Mapping[str, Any]) -> Variables:
+        places = np.split(np.eye(len(self.coords["term"])), [len(self.outcomes), -len(self.outcomes)])
+        parts = zip(("intercept", "persistence", "study_effect"), places, strict=True)
+        intercepts, lags, effects = (variables[name] @ rows for name, rows in parts)
+        return {"coef": (("term",), intercepts + lags + effects)}
+
     def pointwise(self, log_likelihood: Draws) -> Variables:
         people = self.paths.weights(self.data.counts, *self.screening)["people"]
         of_person = deal(np.r_[self.data.counts, people[-2:]]) @ sparse.block_diag([self.paths.of_history, np.eye(2)])
@@ -230,7 +239,7 @@ class RtmBinary(RtmModel):
         found.tables["predictive_check"]["n"] = self._checked["seen"].to_numpy()
         if self.settings.count:
             text = "Transition counts cannot show whether lasting differences between people explain the effect."
-            found.warnings.append(doubt(text))
+            found.warnings.append(doubt("trait_unidentified", text))
             return found
         found.tables |= {"trait_profile": self.trait_profile, "effect_vanishes": traits.vanishing(self.trait_profile)}
         if self.settings.r_hyp:
@@ -242,7 +251,7 @@ class RtmBinary(RtmModel):
     def other_model(self, results: Results) -> Findings:
         if self.settings.count:
             return Findings()
-        other = self.variant(heterogeneity=not self.settings.heterogeneity, r_hyp=None)
+        other = self._under(heterogeneity=not self.settings.heterogeneity, r_hyp=None)
         kind, summary = wording.other_model(self.settings), results.summary()
 
         def effects(draws: Draws, rng: np.random.Generator) -> Variables:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import Remark
 from bayes.rtm.binary.settings import Settings
 from bayes.rtm.binary.visits import order_visits
 from bayes.tables.problems import refuse
@@ -35,7 +36,7 @@ class Histories:
         return self.counts @ (fresh & (values == 1)), self.counts @ (fresh & (values != UNKNOWN))
 
 
-def read_histories(source: Source, settings: Settings, notes: list[str]) -> Histories:
+def read_histories(source: Source, settings: Settings, notes: list[Remark]) -> Histories:
     _check_settings(settings)
     outcomes = [name for name in (settings.x, settings.y) if name]
     if settings.count:
@@ -54,10 +55,11 @@ def read_histories(source: Source, settings: Settings, notes: list[str]) -> Hist
 
     if settings.nested and (impossible := (values[0] == 0) & (values[1] == 1)).any():
         leaving = (np.arange(len(visits)) == begins[:, None]) & (begins[:, None] > 0)  # seen in another row too
-        notes.append(
+        text = (
             f"{counts @ (impossible & ~leaving).sum(axis=1):,} visits had y without x, and were treated as missing, "
             "as Wilson does."
         )
+        notes.append(Remark("impossible_visits", text))
         values[:, impossible] = UNKNOWN
         counts = counts * ~(impossible & leaving).any(axis=1)  # a transition from nobody knows where says nothing
     if settings.nested:

@@ -7,6 +7,8 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(RtmSettings):
+    after_reading = (*RtmSettings.after_reading, "odds_ratios", "heterogeneity", "r_hyp", "r_scale")
+
     id: str = option("id", "The column that names the person.")
     visit: str = option("visit", "The column of visits, equally spaced. The first is baseline.")
     x: str = option(MISSING, "The yes-or-no outcome on which people were selected.")

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference.summary import Z
+from bayes.remarks import Remark, doubt
 from bayes.report.words import figure
-from bayes.tables.remarks import doubt
 
 SDS = np.array([0.001, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 3.5, 4, 5])
 # How a trait shows in a few visits leans on the chain's own form, so an SD is ruled out only by a deviance that grows
@@ -69,15 +69,16 @@ def vanishes(profile: pd.DataFrame, outcome: str) -> str:
     return f"It vanishes at an SD of {row['trait_sd']:.1f}, where the test-retest correlation is {row['r']:.2f}."
 
 
-def doubts(profile: pd.DataFrame, summary: pd.DataFrame, names: dict[str, str]) -> list[str]:
+def doubts(profile: pd.DataFrame, summary: pd.DataFrame, names: dict[str, str]) -> list[Remark]:
     found = []
     for outcome, column in names.items():
         if (allowed := undecided(profile, summary, outcome)) is not None:
             ends = (figure(100 * allowed["change_from_study"].iloc[i]) for i in (0, -1))
-            found.append(
+            text = (
                 f"These data cannot tell the study's effect on {column} from lasting differences between people. As "
                 f"the SD of such a trait goes from {allowed['trait_sd'].min():g} to {allowed['trait_sd'].max():g}, "
                 f"the effect goes from {' to '.join(ends)} points. {vanishes(profile, outcome)} Give that correlation "
                 "from an outside sample as `r_hyp`."
             )
-    return [doubt(text) for text in found]
+            found.append(doubt("trait_unidentified", text))
+    return found

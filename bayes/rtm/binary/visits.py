@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from bayes.remarks import Remark
 from bayes.tables import cells, dates, durations
 from bayes.tables.levels import phase
 from bayes.tables.problems import InputError, refuse
@@ -51,5 +52,5 @@ def order_visits(table: Table, name: str) -> tuple[np.ndarray, list[str]]:
     times = labels.map(known).to_numpy(float)
     moments, first, visit = np.unique(times, return_index=True, return_inverse=True)
     if len(moments) > 2 and np.ptp(np.diff(moments)) > 0.2 * np.diff(moments).min():
-        table.notes.append("The visits are not equally spaced, which the model assumes.")
+        table.notes.append(Remark("visits_uneven", "The visits are not equally spaced, which the model assumes."))
     return visit, list(labels.iloc[first])

@@ -3,11 +3,11 @@
 import pandas as pd
 
 from bayes.inference.results import Results
+from bayes.remarks import Remark, doubt
 from bayes.report.words import figure, with_interval
 from bayes.rtm.binary import traits
 from bayes.rtm.binary.data import Histories
 from bayes.rtm.binary.settings import Settings
-from bayes.tables.remarks import doubt
 
 
 def other_model(settings: Settings, flipped: bool = True) -> str:
@@ -53,7 +53,7 @@ def sentence(fit: Results, names: dict[str, str]) -> str:
     return f"Among those enrolled{given}, {'; '.join(parts)}."
 
 
-def against_r_hyp(settings: Settings, r: pd.Series) -> list[str]:
+def against_r_hyp(settings: Settings, r: pd.Series) -> list[Remark]:
     """Doubt an outside correlation that the study's own visits keep out of reach."""
     assert settings.r_hyp is not None
     if abs(r["median"] - settings.r_hyp) < 2 * settings.r_scale * settings.r_hyp * (1 - settings.r_hyp):
@@ -62,19 +62,20 @@ def against_r_hyp(settings: Settings, r: pd.Series) -> list[str]:
         f"The visits on study put the test-retest correlation at {with_interval(r)}, against an r_hyp of "
         f"{settings.r_hyp:g}. Check that it is for the same measure and the same gap between visits."
     )
-    return [doubt(text)]
+    return [doubt("r_hyp_contradicted", text)]
 
 
-def moved(settings: Settings, names: dict[str, str], own: pd.DataFrame, beside: pd.DataFrame) -> list[str]:
+def moved(settings: Settings, names: dict[str, str], own: pd.DataFrame, beside: pd.DataFrame) -> list[Remark]:
     """Warn where allowing for a lasting trait changes whether an effect's interval excludes 0."""
     warnings = []
     for name in names:
         rows = [own.loc[f"study_effect[{name}]"], beside.loc[f"study_effect_{other_model(settings)}[{name}]"]]
         markov, trait = rows[::-1] if settings.heterogeneity else rows
         if (markov["lower"] > 0, markov["upper"] < 0) != (trait["lower"] > 0, trait["upper"] < 0):
-            warnings.append(
+            text = (
                 f"The conclusion on {names[name]} depends on whether people differ in lasting ways: "
                 f"the study's log odds ratio is {with_interval(markov)} if they do not, and {with_interval(trait)} if "
                 "they do."
             )
-    return [doubt(text) for text in warnings]
+            warnings.append(doubt("other_model_disagrees", text))
+    return warnings

@@ -6,24 +6,24 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bayes.inference.analysis import PymcModel
 from bayes.inference.infer import infer
-from bayes.inference.posterior import Draws, Findings
+from bayes.inference.model import PymcModel
+from bayes.inference.posterior import Draws, Findings, Posterior
 from bayes.inference.results import Results
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels, deal
+from bayes.remarks import doubt
 from bayes.report.page import Content
 from bayes.report.words import with_interval
-from bayes.rtm.base import opposed, split_change
-from bayes.rtm.beforeafter import BeforeAfter
+from bayes.rtm import beforeafter
+from bayes.rtm.base import PlainChange, RtmModel, opposed, split_change
 from bayes.rtm.count.data import Pairs, length_ratio, read_counts
 from bayes.rtm.count.settings import Settings
-from bayes.rtm.threshold import Sample
+from bayes.rtm.threshold import Sample, weak_design
 from bayes.tables.read import Source
-from bayes.tables.remarks import doubt
 
 
-class RtmCount(BeforeAfter):
+class RtmCount(RtmModel):
     """Regression to the mean in a count on which people were selected.
 
     Parameters
@@ -39,7 +39,7 @@ class RtmCount(BeforeAfter):
     settings: Settings
 
     def read(self, source: Source) -> Sample:
-        return read_counts(source, self.settings, self.notes)
+        return read_counts(source, self.settings, self.remarks)
 
     @property
     def length_ratio(self) -> float:
@@ -54,22 +54,28 @@ class RtmCount(BeforeAfter):
         return Pairs(self.data)
 
     def describe(self) -> str:
+        sample = self.data.describe(self.settings)
         if self.length_ratio == 1:
-            return f"{super().describe()}\nThe two counts cover the same length of time."
+            return f"{sample}\nThe two counts cover the same length of time."
         before = self.length_ratio * self.data.pre[self.data.followed].mean()
         return (
-            f"{super().describe()}\nThe later count covers {self.length_ratio:.6g} times as long as the baseline, "
+            f"{sample}\nThe later count covers {self.length_ratio:.6g} times as long as the baseline, "
             f"whose {self.measure} is {before:.6g}."
         )
 
     @property
     def coords(self) -> dict[str, list[Any]]:
         people = len(self.data.pre) + self.data.excluded
-        return super().coords | {
+        return {
+            "figure": beforeafter.FIGURES,
             "drift": ["drift"] * self.settings.drift,
             "pair": list(range(len(self.pairs.weights()["people"]))),
             "unit": block_labels(range(1, people + 1)),
         }
+
+    @property
+    def headline(self) -> list[str]:
+        return beforeafter.HEADLINE
 
     def build(self) -> PymcModel:
         from bayes.rtm.count.model import build
@@ -112,8 +118,22 @@ class RtmCount(BeforeAfter):
     def remedy(self) -> str:
         return "" if self.settings.drift else "If the correlation is one of them, set `drift`."
 
+    def plain_changes(self) -> dict[str, PlainChange]:
+        return {"change_from_study": beforeafter.plain_change(self.data, self.length_ratio)}
+
+    def observed(self) -> Variables:
+        return beforeafter.observed(self.data)
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        return beforeafter.replicate(self.data, self.new_people, draws, rng)
+
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
+        weak = weak_design(self.data, posterior["change_from_study"], self.plain_changes()["change_from_study"].se)
+        found = Findings(warnings=weak).add(super().findings(posterior, replicates))
+        return found
+
     def other_model(self, results: Results) -> Findings:
-        other, kind = self.variant(drift=not self.settings.drift), "no_drift" if self.settings.drift else "drift"
+        other, kind = self._under(drift=not self.settings.drift), "no_drift" if self.settings.drift else "drift"
         words = f"the {kind.replace('_', '-')} model"
 
         def effects(draws: Draws, rng: np.random.Generator) -> Variables:
@@ -126,11 +146,16 @@ class RtmCount(BeforeAfter):
                 "The later counts vary more than lasting rates explain, so these intervals are too narrow. Set "
                 f"`drift`: the study's log rate ratio is then {with_interval(theirs)}, not {with_interval(own)}."
             )
-            found.warnings.append(doubt(text))
+            found.warnings.append(doubt("rates_drift", text))
         elif opposed(own, theirs):
             text = f"The study's log rate ratio is {with_interval(own)}, but {with_interval(theirs)} in {words}"
-            found.warnings.append(doubt(f"{text}. Its sign rests on whether people's rates drift."))
+            found.warnings.append(
+                doubt("other_model_disagrees", f"{text}. Its sign rests on whether people's rates drift.")
+            )
         return found
+
+    def sentence(self, fit: Results) -> str:
+        return beforeafter.sentence(fit, self.measure)
 
     def content(self, fit: Results) -> Content:
         from bayes.rtm.count.report import content

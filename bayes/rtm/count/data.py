@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes.histories import rules
+from bayes.remarks import Remark
 from bayes.rtm.count.settings import Settings
 from bayes.rtm.threshold import Sample, read_sample
 from bayes.tables import durations
@@ -17,7 +18,7 @@ from bayes.tables.table import Table
 MAX_COUNT = 20_000
 
 
-def read_counts(source: Source, settings: Settings, notes: list[str]) -> Sample:
+def read_counts(source: Source, settings: Settings, notes: list[Remark]) -> Sample:
     def counts(table: Table, name: str) -> pd.Series:
         values = table.counts(name)
         remedy = f"Above {MAX_COUNT:,}, use rtm-normal on the logarithm."

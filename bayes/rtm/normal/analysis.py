@@ -1,32 +1,33 @@
 """``bayes.RtmNormal``: the parts of the analysis of a continuous measure, put together."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from bayes.inference.analysis import PymcModel
 from bayes.inference.infer import infer
+from bayes.inference.model import PymcModel
 from bayes.inference.posterior import Draws, Findings, Posterior, stream
 from bayes.inference.results import Results
 from bayes.inference.summary import Variables, flatten
 from bayes.inference.units import block_labels
+from bayes.remarks import doubt
 from bayes.report.page import Content
 from bayes.report.words import with_interval
-from bayes.rtm.base import opposed, split_change
-from bayes.rtm.beforeafter import BeforeAfter
+from bayes.rtm import beforeafter
+from bayes.rtm.base import PlainChange, RtmModel, opposed, split_change
 from bayes.rtm.frequentist import Maximum
 from bayes.rtm.normal.data import sums, unit
 from bayes.rtm.normal.settings import Settings
 from bayes.rtm.normal.transforms import Transform, skewed
-from bayes.rtm.threshold import Sample, read_sample
+from bayes.rtm.threshold import Sample, read_sample, weak_design
 from bayes.tables.read import Source
-from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 
-class RtmNormal(BeforeAfter):
+class RtmNormal(RtmModel):
     """Regression to the mean in a continuous measure on which people were selected (Wilson, equation 1).
 
     Parameters
@@ -42,18 +43,22 @@ class RtmNormal(BeforeAfter):
     settings: Settings
 
     def read(self, source: Source) -> Sample:
-        self.data = read_sample(source, self.settings, self.notes, Table.numbers)
+        return read_sample(source, self.settings, self.remarks, Table.numbers)
+
+    def prepare(self, data: Sample) -> None:
+        self.data = data
         if self.transform and self.data.excluded and self.settings.transform == "box-cox":
             text = "The power was found from the enrolled baselines alone, and the intervals leave out its uncertainty."
-            self.notes.append(doubt(text))
-        return self.data
+            self.remarks.append(doubt("transform_estimated", text))
 
     @cached_property
     def transform(self) -> Transform | None:
         return Transform.named(self.settings.transform, self.data)
 
     def describe(self) -> str:
-        return super().describe() + (f"\nModelled on the {self.transform.words}." if self.transform else "")
+        return self.data.describe(self.settings) + (
+            f"\nModelled on the {self.transform.words}." if self.transform else ""
+        )
 
     @cached_property
     def modelled(self) -> Sample:
@@ -70,7 +75,11 @@ class RtmNormal(BeforeAfter):
     @property
     def coords(self) -> dict[str, list[Any]]:
         units = block_labels(list(range(1, len(self.data.pre) + 1)))
-        return super().coords | {"unit": units, self.settings.effect: ["effect"], self.other_effect: []}
+        return {"figure": beforeafter.FIGURES, "unit": units, self.settings.effect: ["effect"], self.other_effect: []}
+
+    @property
+    def headline(self) -> list[str]:
+        return beforeafter.HEADLINE
 
     def build(self) -> PymcModel:
         from bayes.rtm.normal.model import build
@@ -81,13 +90,16 @@ class RtmNormal(BeforeAfter):
         (from_rtm, from_study), scale, gamma = self._parts(draws), unit(self.modelled), draws["gamma_less_one"] + 1
         found: Variables = {"gamma": ((), gamma[:, 0])} if gamma.size else {}
         return {
-            "study_effect": ((), scale * draws["scaled_effect"]),
+            **self.pymc_estimates(draws),
             **split_change(from_rtm, from_study),
             "population_mean": ((), self.modelled.cut + scale * draws["scaled_mean"]),
             "population_sd": ((), abs(scale) * np.exp(draws["log_sd"])),
             "correlation": ((), draws["correlation"]),
             **found,
         }
+
+    def pymc_estimates(self, variables: Mapping[str, Any]) -> Variables:
+        return {"study_effect": ((), unit(self.modelled) * variables["scaled_effect"])}
 
     def _parts(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
         """Return the change from regression to the mean, and from the study, in the measure's own unit."""
@@ -114,11 +126,22 @@ class RtmNormal(BeforeAfter):
         cut, scale = self.modelled.cut, unit(self.modelled)
         return cut + scale * (mean + above), cut + scale * later
 
+    def plain_changes(self) -> dict[str, PlainChange]:
+        return {"change_from_study": beforeafter.plain_change(self.data)}
+
+    def observed(self) -> Variables:
+        return beforeafter.observed(self.modelled)
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        return beforeafter.replicate(self.data, self.new_people, draws, rng)
+
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
-        return super().findings(posterior, replicates).add(Findings(warnings=skewed(self.modelled, self.remedy)))
+        weak = weak_design(self.data, posterior["change_from_study"], self.plain_changes()["change_from_study"].se)
+        found = Findings(warnings=weak).add(super().findings(posterior, replicates))
+        return found.add(Findings(warnings=skewed(self.modelled, self.remedy)))
 
     def other_model(self, results: Results) -> Findings:
-        kind, other = self.other_effect, self.variant(effect=self.other_effect)
+        kind, other = self.other_effect, self._under(effect=self.other_effect)
 
         def effects(draws: Draws) -> Variables:
             found = other.derived(draws)
@@ -133,8 +156,16 @@ class RtmNormal(BeforeAfter):
         own, theirs = results.summary().loc["change_from_study"], beside.summary.loc[f"study_effect_{kind}"]
         if opposed(own, theirs):
             text = f"The study's part is {with_interval(own)} if its effect is {self.settings.effect}, and"
-            found.warnings.append(doubt(f"{text} {with_interval(theirs)} if {kind}. Even its sign rests on the model."))
+            found.warnings.append(
+                doubt(
+                    "other_model_disagrees",
+                    f"{text} {with_interval(theirs)} if {kind}. Even its sign rests on the model.",
+                )
+            )
         return found
+
+    def sentence(self, fit: Results) -> str:
+        return beforeafter.sentence(fit, "mean")
 
     def content(self, fit: Results) -> Content:
         from bayes.rtm.normal.report import content

@@ -7,6 +7,8 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(ThresholdSettings):
+    after_reading = (*ThresholdSettings.after_reading, "effect", "transform")
+
     effect: Literal["additive", "multiplicative"] = option(
         "additive", "Whether the study shifts everyone alike, or scales what persists of each distance from the mean."
     )

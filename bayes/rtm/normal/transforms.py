@@ -7,10 +7,10 @@ import numpy as np
 import scipy
 from scipy import special
 
+from bayes.remarks import Remark, doubt
 from bayes.report.words import figure
 from bayes.rtm.threshold import Sample
 from bayes.tables.problems import refuse
-from bayes.tables.remarks import doubt
 
 _BINS = 100
 _SKEWED = 0.25
@@ -79,7 +79,7 @@ class Transform:
         return least + len(values) * np.log(unit) - (self.power - 1) * np.log(sample.pre + self.shift).sum()
 
 
-def skewed(sample: Sample, remedy: str) -> list[str]:
+def skewed(sample: Sample, remedy: str) -> list[Remark]:
     """Doubt normality where the baselines of everyone screened are known, and are clearly skewed."""
     if sample.enrolled.all() or len(sample.pre) < 20:
         return []
@@ -87,4 +87,4 @@ def skewed(sample: Sample, remedy: str) -> list[str]:
     if abs(skewness) < _SKEWED or scipy.stats.skewtest(sample.pre).pvalue > 0.01:
         return []
     text = f"The baselines are not normal (skewness {figure(skewness)}), which alone can make a false effect."
-    return [doubt(f"{text} {remedy}")]
+    return [doubt("baseline_skewed", f"{text} {remedy}")]

@@ -1,5 +1,6 @@
 """``bayes.Frailty``: the parts of the frailty analysis, put together."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -7,34 +8,34 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference import checks
-from bayes.inference.analysis import PymcModel
-from bayes.inference.model import Model
+from bayes.inference.model import Model, PymcModel
 from bayes.inference.posterior import Draws, Findings, Posterior, stream
 from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
 from bayes.inference.results import Results
 from bayes.inference.summary import Variables, band
 from bayes.inference.units import MAX_UNITS, block_labels, blocks
+from bayes.remarks import Remark
 from bayes.report.page import Content
 from bayes.report.words import listing
+from bayes.sides import USUAL
 from bayes.survival.fit import covariance_table
-from bayes.survival.frailty import comparison, curves, estimates, risks, wording
+from bayes.survival.frailty import choice, comparison, curves, estimates, risks, wording
 from bayes.survival.frailty.data import ExactTimes, FrailtyData, distinct_labels
 from bayes.survival.frailty.fit import FrailtyFit
 from bayes.survival.frailty.hazards import Hazards
-from bayes.survival.frailty.reading import read_cohort
+from bayes.survival.frailty.reading import Cohort, read_cohort
 from bayes.survival.frailty.settings import Settings
 from bayes.tables.design import Design
 from bayes.tables.formula import parse_formula
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
-from bayes.tables.remarks import doubt
 
 _MAX_VARYING = 40
 _MANY_GROUPS, _MANY_EVENTS = 2000, 500
 
 
-class Frailty(Model):
+class Frailty(Model[FrailtyFit]):
     """Proportional hazards with competing causes, and a shared gamma frailty (Knox et al. 2013).
 
     Parameters
@@ -48,19 +49,24 @@ class Frailty(Model):
     settings_type = Settings
     data_type = FrailtyData
     fit_type = FrailtyFit
+    sides = USUAL
     log_ratios = ("coef", "contrast[", "competing_coef")
     data: FrailtyData
     settings: Settings
     exact: ExactTimes | None = None
 
-    def read(self, source: Source) -> FrailtyData:
-        self.data, self.exact = read_cohort(source, self.settings, self.notes)
+    def read(self, source: Source) -> Cohort:
+        return read_cohort(source, self.settings, self.remarks)
+
+    def prepare(self, cohort: Cohort) -> None:
+        with cohort.store:
+            self.data, self.exact = choice.modelled(cohort, self.settings, self.remarks)
         data, varying = self.data, self.hazards.varying.marked
         if varying.sum() > _MAX_VARYING or (varying.any() and data.intervals < 2):
             remedy = f"`varying` takes up to {_MAX_VARYING} columns, and needs 2 or more intervals."
             raise refuse(f"{varying.sum()} columns would vary over {data.intervals} intervals", remedy)
         work = len(data.cells) * data.causes // (1 if varying.any() else 4)
-        self.notes += self.regression.slow(work, self.sampling.laplace)
+        self.remarks += self.regression.slow(work, self.sampling.laplace)
         if self.coords["step"] and not data.conditional and not data.observed_steps.all():
             text = (
                 f"Nobody was at risk in {listing(np.array(data.steps)[~data.observed_steps.ravel()], 4)}, so the prior "
@@ -68,12 +74,12 @@ class Frailty(Model):
                 "stratum has anyone."
             )
             needed = not data.observed_steps[:, data.edges[:-1] < max(data.times, default=-np.inf)].all()
-            self.notes.append(doubt(text) if needed and (self.settings.standardize or not data.open_entry) else text)
-        if self.settings.cluster and not self.clustered:
-            self.notes.append(
-                "Each stratum lies within one cluster, so the frailty cancels when it is conditioned out."
+            self.remarks.append(
+                Remark("nobody_at_risk", text).doubt_if(needed and (self.settings.standardize or not data.open_entry))
             )
-        return data
+        if self.settings.cluster and not self.clustered:
+            text = "Each stratum lies within one cluster, so the frailty cancels when it is conditioned out."
+            self.remarks.append(Remark("frailty_cancels", text))
 
     @cached_property
     def regression(self) -> Regression:
@@ -201,6 +207,10 @@ class Frailty(Model):
             found |= risks.comparisons(course)
         return found
 
+    def pymc_estimates(self, variables: Mapping[str, Any]) -> Variables:
+        found = self.regression.constant_and_average(variables["effect"], self.coords)
+        return found | ({"frailty_variance": ((), variables["frailty_sd"] ** 2)} if self.clustered else {})
+
     def details(self, draws: Draws, rng: np.random.Generator) -> Variables:
         if not self.clustered or len(self.data.clusters) > MAX_UNITS:
             return {}
@@ -236,9 +246,8 @@ class Frailty(Model):
         events = np.bincount(self.data.of_cells("pattern"), self.data.cells["events"])
         found.warnings += regression.warnings(events, effects.get("cox", effects["piecewise"]))
         if self.settings.late_entry == "survivors":
-            found.warnings.append(
-                "The frequentist fits do not condition the frailty on survival to entry, as the posterior does."
-            )
+            text = "The frequentist fits do not condition the frailty on survival to entry, as the posterior does."
+            found.warnings.append(Remark("late_entry_unchecked", text))
         else:
             found.warnings += comparison.departures(hazards, fits, cause.effect, self.priors["effect"])
         found.warnings += comparison.far_from_aalen_johansen(found.frequentist, results.summary())
@@ -251,7 +260,9 @@ class Frailty(Model):
             found.tables["proportional_hazards"], doubts = comparison.proportionality(hazards, fits.cox, self.exact)
             found.warnings += doubts
         else:
-            found.warnings.append("A saved fit keeps no event times, so the Cox fits were not run again.")
+            found.warnings.append(
+                Remark("event_times_not_saved", "A saved fit keeps no event times, so the Cox fits were not run again.")
+            )
         return found
 
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:

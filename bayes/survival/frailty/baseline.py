@@ -18,7 +18,7 @@ _FEWEST_EVENTS = 3
 _ROUNDS = 8
 
 
-def first_edges(events: np.ndarray, span: tuple[float, float], tolerance: float, settings: Settings) -> np.ndarray:
+def first_edges(events: np.ndarray, span: np.ndarray, tolerance: float, settings: Settings) -> np.ndarray:
     """Return the user's cuts, or intervals of equal events. Automatic ones also end at each of ``times``."""
     first, last = span
     if settings.cuts is None:

@@ -9,13 +9,13 @@ import pandas as pd
 from bayes.inference.estimate import Estimate
 from bayes.inference.priors import Prior
 from bayes.inference.summary import flatten
+from bayes.remarks import Remark, doubt
 from bayes.report.words import listing, percent
 from bayes.survival.cox import CoxFit, fit_cox
 from bayes.survival.frailty import risks
 from bayes.survival.frailty.data import CoxSets, ExactTimes
 from bayes.survival.frailty.frequentist import FrailtyEstimate, fit_frailty
 from bayes.survival.frailty.hazards import Cause, Hazards
-from bayes.tables.remarks import doubt
 
 WAVES = 2
 """With no prior to smooth them, the frequentist fits take only so many waves of a varying effect."""
@@ -116,7 +116,7 @@ def standardized_rows(hazards: Hazards, fits: list[Fits], column: str, coords: d
     ]
 
 
-def departures(hazards: Hazards, fits: Fits, effect: np.ndarray, prior: Prior) -> list[str]:
+def departures(hazards: Hazards, fits: Fits, effect: np.ndarray, prior: Prior) -> list[Remark]:
     """Doubt a coefficient that lies far from Cox's, once the pull of its own prior is allowed for."""
     regression, estimates = hazards.regression, effects_of(hazards, fits)
     cox, own = estimates[fits.nearest], estimates["piecewise"]
@@ -141,21 +141,22 @@ def departures(hazards: Hazards, fits: Fits, effect: np.ndarray, prior: Prior) -
         "explain that. The baseline hazard is the likely cause: leave out `cuts` and `intervals`, or give more. If "
         "times are coarsely rounded, use person-period."
     )
-    return [doubt(text)]
+    return [doubt("far_from_frequentist", text)]
 
 
-def far_from_aalen_johansen(rows: list[dict[str, Any]], summary: pd.DataFrame) -> list[str]:
+def far_from_aalen_johansen(rows: list[dict[str, Any]], summary: pd.DataFrame) -> list[Remark]:
     return [
         doubt(
+            "far_from_frequentist",
             f"The model's risk by {row['name'][5:-1]} is {percent(own['median'])}, and the cohort's own is "
-            f"{percent(row['estimate'])}. Either the model fits badly, or censoring depends on the covariates."
+            f"{percent(row['estimate'])}. Either the model fits badly, or censoring depends on the covariates.",
         )
         for row, own in ((row, summary.loc[row["name"]]) for row in rows if row["method"] == "aalen_johansen")
         if abs(own["median"] - row["estimate"]) > 2 * max(row["se"], own["sd"])
     ]
 
 
-def proportionality(hazards: Hazards, cox: CoxFit, exact: ExactTimes) -> tuple[pd.DataFrame, list[str]]:
+def proportionality(hazards: Hazards, cox: CoxFit, exact: ExactTimes) -> tuple[pd.DataFrame, list[Remark]]:
     """Test the constant terms on the scale of Kaplan and Meier's estimate, where late events do not dominate."""
     table = exact.life_table
     scale = 1 - np.r_[1, table.kaplan_meier()][np.searchsorted(table.time, exact.time)]
@@ -166,4 +167,4 @@ def proportionality(hazards: Hazards, cox: CoxFit, exact: ExactTimes) -> tuple[p
         return tests, []
     named = [term for term in tests["term"][suspect] if term != "all terms"] or ["the terms taken together"]
     text = f"Hazards may not be proportional for {listing(named)}. A hazard ratio is then an average over time"
-    return tests, [doubt(f"{text}; set `varying` to see how it changes.")]
+    return tests, [doubt("hazards_not_proportional", f"{text}; set `varying` to see how it changes.")]

@@ -1,36 +1,45 @@
-"""Reading rows of follow-up, and settling the causes, the strata and the baseline's intervals."""
+"""Reading and checking rows of follow-up, and settling their groups and causes."""
 
-from dataclasses import replace
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
-from bayes.survival.cox import fit_cox
 from bayes.survival.followup import Checked, FollowUp, check_rows, repeats_ignored
-from bayes.survival.frailty import baseline
 from bayes.survival.frailty.collapse import Collapser
-from bayes.survival.frailty.data import ExactTimes, FrailtyData
+from bayes.survival.frailty.data import FrailtyData
 from bayes.survival.frailty.settings import Settings
 from bayes.survival.missing import dropped_by_outcome
 from bayes.survival.outcomes import Outcomes
 from bayes.tables import cells
-from bayes.tables.design import Covariates, Design
+from bayes.tables.design import Covariates
 from bayes.tables.formula import Formula, parse_formula
 from bayes.tables.levels import MAX_LEVELS, distinct_rows, in_order, levels_of
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source, read_chunks
-from bayes.tables.remarks import Remark, doubt
 from bayes.tables.store import Store, open_store
 from bayes.tables.table import Table
 
-_MANY_STRATA, _SMALL_STRATUM, _TINY_STRATUM = 20, 30, 10
 _MAX_CAUSES, _RARE_CAUSE = 8, 10
-_MAX_CELLS = 30_000_000
-_UNRESOLVED = 0.2  # a gap from Cox's fit, in SEs, that conditioning out the strata will close
 
 
-def read_cohort(source: Source, settings: Settings, notes: list[str]) -> tuple[FrailtyData, ExactTimes]:
+@dataclass(frozen=True)
+class Cohort:
+    """Rows that have been read, and can be collapsed over any intervals while the ``store`` is open.
+
+    ``data`` has no cells yet, and its edges are the two ends of follow-up. ``entries`` is as ``Collapser`` takes it.
+    """
+
+    data: FrailtyData
+    collapser: Collapser
+    entries: str | None
+    store: ExitStack = field(default_factory=ExitStack)
+
+
+def read_cohort(source: Source, settings: Settings, notes: list[Remark]) -> Cohort:
     formula, follow_up = _formula(settings), FollowUp(settings, settings.origin)
     covariates = Covariates(formula, [settings.strata, settings.cluster])
     needed = [*follow_up.columns, *covariates.kinds]
@@ -39,19 +48,22 @@ def read_cohort(source: Source, settings: Settings, notes: list[str]) -> tuple[F
         table.require(*needed)
         return follow_up.read(table), covariates.read(table)
 
-    with open_store() as store:
+    with ExitStack() as stack:
+        store = stack.enter_context(open_store())
         store.fill(read_chunks(source, needed, settings, optional=[settings.origin]), typed, settings.drop_missing)
         dropped, checked = dropped_by_outcome(store), check_rows(store, settings)
         if follow_up.dated and not settings.origin:
             store.connection.execute(
                 "UPDATE rows SET start = start - first, stop = stop - first FROM (SELECT min(start) AS first FROM rows)"
             )
-            notes.append("No origin was given, so time is in years since the earliest start date.")
+            notes.append(
+                Remark("origin_assumed", "No origin was given, so time is in years since the earliest start date.")
+            )
         notes += store.notes + dropped + follow_up.outcomes.remarks() + settings.asked.labels.unused(needed)
         notes += _copies_of_time(store, [name for name, kind in covariates.kinds.items() if kind == "number"])
-        data, exact = _collapsed(store, formula, follow_up.outcomes, checked, settings, notes)
-        notes += _cluster_remarks(store, settings, len(data.clusters), checked)
-    return replace(data, dated=bool(follow_up.dated)), exact
+        cohort = _grouped(store, formula, follow_up, checked, settings, notes)
+        notes += _cluster_remarks(store, settings, len(cohort.data.clusters), checked)
+        return replace(cohort, store=stack.pop_all())
 
 
 def _formula(settings: Settings) -> Formula:
@@ -64,9 +76,9 @@ def _formula(settings: Settings) -> Formula:
     return formula
 
 
-def _collapsed(
-    store: Store, formula: Formula, outcomes: Outcomes, checked: Checked, settings: Settings, notes: list[str]
-) -> tuple[FrailtyData, ExactTimes]:
+def _grouped(
+    store: Store, formula: Formula, follow_up: FollowUp, checked: Checked, settings: Settings, notes: list[Remark]
+) -> Cohort:
     named = store.groups()
     patterns, pattern = distinct_rows(named[formula.columns])
     stratum, strata = _coded(named, settings.strata, settings)
@@ -84,7 +96,7 @@ def _collapsed(
     events = store.query(
         "SELECT g, stop AS time, other, count(*) AS n FROM grouped WHERE event + other > 0 GROUP BY ALL"
     )
-    cause, competing = _causes(events, outcomes, settings, notes)
+    cause, competing = _causes(events, follow_up.outcomes, settings, notes)
     events = events.assign(group=number[events["g"]], cause=events["other"].map(cause)).dropna()
     collapser = Collapser(store, number, groups["stratum"].to_numpy(), events, 1 + len(competing), checked.tolerance)
 
@@ -94,51 +106,24 @@ def _collapsed(
         _check_entrants(store, settings)
     span = min(first, 0) if survivors else first, last
     risk_alone = not (formula.terms or checked.repeaters or len(strata) > MAX_LEVELS)
-    wanted = bool(settings.standardize) or (risk_alone and outcomes.competing() is not None)
+    wanted = bool(settings.standardize) or (risk_alone and follow_up.outcomes.competing() is not None)
     times = _times(store, settings, span, default=wanted)
-    own = events[events["cause"] == 0]
-    edges = baseline.first_edges(np.repeat(own["time"].to_numpy(), own["n"]), span, checked.tolerance, settings)
-
-    within_clusters = groups[["stratum", "cluster"]].drop_duplicates()["stratum"].is_unique
-    may_condition = len(strata) > 1 and bool(formula.terms) and within_clusters
-    size = groups["entrants"].sum() / len(strata)
-    conditioned = may_condition and (len(strata) > _MANY_STRATA or size < _SMALL_STRATUM)
-    if len(strata) > MAX_LEVELS and (times or not conditioned):
-        raise refuse(
-            f"there are {len(strata):,} strata, too many for a baseline hazard each",
-            "They can be conditioned out, given a formula, no `times` or `standardize`, and no `cluster` that "
-            "cuts across them.",
-        )
-    if times and len(strata) > 1 and size < _SMALL_STRATUM:
-        text = f"strata of about {size:.0f} people cannot tell their own baseline hazards, on which the risks rest"
-        if size < _TINY_STRATUM and (settings.times or settings.standardize):
-            raise refuse(text, "Leave out `times` and `standardize`, or name the sets as `cluster` and not `strata`.")
-        notes.append(doubt(f"The {text}."))
-    if formula.terms and not conditioned and settings.cuts is None and settings.intervals is None:
-        people = np.bincount(groups["pattern"], groups["entrants"].clip(lower=1))
-        x = Design(formula, patterns, settings.reference, people).matrix
-        edges, gap = _refined(collapser, edges, x[groups["pattern"]], settings)
-        conditioned = may_condition and gap > _UNRESOLVED
-
-    exact = collapser.exact(edges)
     data = FrailtyData(
         patterns,
         groups,
-        collapser.cells(edges, entries if survivors else None),
-        edges,
+        pd.DataFrame(),
+        np.array(span),
         strata,
         clusters,
         store.rows,
         checked.people,
-        dated=False,
+        dated=bool(follow_up.dated),
         competing=competing,
         times=times,
         open_entry=bool(latest_entry > first + checked.tolerance),
         repeaters=checked.repeaters,
-        risk_sets=exact.sets.frame() if conditioned else None,
-        event_steps=exact.sets.steps if conditioned else None,
     )
-    return data, exact
+    return Cohort(data, collapser, entries if survivors else None)
 
 
 def _coded(named: pd.DataFrame, column: str | None, settings: Settings) -> tuple[np.ndarray, list[str]]:
@@ -152,7 +137,7 @@ def _coded(named: pd.DataFrame, column: str | None, settings: Settings) -> tuple
 
 
 def _causes(
-    events: pd.DataFrame, outcomes: Outcomes, settings: Settings, notes: list[str]
+    events: pd.DataFrame, outcomes: Outcomes, settings: Settings, notes: list[Remark]
 ) -> tuple[dict[int, int], list[str]]:
     """Return the cause that each code of the event column stands for, and the names of the competing ones."""
     named = outcomes.competing()
@@ -163,16 +148,19 @@ def _causes(
             raise refuse(text[0].lower() + text[1:], "Name them with `censored`; the rest are competing causes.")
         notes.append(
             Remark(
+                "censoring_assumed",
                 f"{text}, so all censor. Hazard ratios are not affected, but if any prevents the event, as death does, "
-                "the curves overstate its chance. Set `censored`."
+                "the curves overstate its chance. Set `censored`.",
+                "estimates",
             )
         )
     if named and not settings.censored:
         censored = in_order(set(outcomes.others.values()) - set(named.values()))
-        notes.append(
+        text = (
             f"In '{settings.event}', {listing(censored)} was taken to mean no event, and "
             f"{listing(in_order(named.values()))} to compete with it. If not, set `censored`."
         )
+        notes.append(Remark("censoring_assumed", text))
     totals = events.groupby("other")["n"].sum()
     met = [code for code in named or () if code in totals]
     ranked = sorted(met, key=lambda code: (-totals[code], outcomes.others[code]))
@@ -180,7 +168,8 @@ def _causes(
     own = ranked if len(ranked) <= len(own) + 1 else own
     labels = [outcomes.others[code] for code in own]
     if rare := [outcomes.others[code] for code in ranked[len(own) :]]:
-        notes.append(f"The rarest competing causes share one hazard, as 'other causes': {listing(rare)}.")
+        text = f"The rarest competing causes share one hazard, as 'other causes': {listing(rare)}."
+        notes.append(Remark("causes_merged", text))
         labels.append("other causes")
     return {0: 0} | {code: min(place, len(labels)) for place, code in enumerate(ranked, start=1)}, labels
 
@@ -200,17 +189,6 @@ def _times(store: Store, settings: Settings, span: tuple[float, float], *, defau
     return [float(f"{unit * np.floor(late / unit):.12g}")]
 
 
-def _refined(collapser: Collapser, edges: np.ndarray, x: np.ndarray, settings: Settings) -> tuple[np.ndarray, float]:
-    """Refine the intervals for the competing causes together, and then for the event."""
-    x, (own, *others) = (x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-300), collapser.risk_sets
-    most = min(baseline.MAX_INTERVALS, _MAX_CELLS // len(x))
-    together = [replace(own, events=sum(each.events for each in others))] if others else []
-    for risk in (*together, own):
-        cox = fit_cox(risk, x, efron=settings.ties == "efron")
-        edges, gap = baseline.refined(edges, cox, collapser.times, collapser.by_step, most)
-    return edges, gap
-
-
 def _check_entrants(store: Store, settings: Settings) -> None:
     """Without ids each row is an entrant, so a person's later rows would count as time survived unseen."""
     if settings.id:
@@ -224,38 +202,39 @@ def _check_entrants(store: Store, settings: Settings) -> None:
     store.refuse_rows(found, str(settings.start), message, "Name the column that tells people apart with `id`.")
 
 
-def _copies_of_time(store: Store, numbers: list[str]) -> list[str]:
+def _copies_of_time(store: Store, numbers: list[str]) -> list[Remark]:
     """Doubt a covariate that is the length of follow-up under another name."""
-    found: list[str] = []
+    found: list[Remark] = []
     for name in numbers:
         column = store.sql_names[name]
         likeness = store.query(f"SELECT corr({column}, stop - start), corr({column}, ln(stop - start)) FROM rows")
         if store.rows > 10 and (likeness.abs() > 0.999).any(axis=None):
             text = f"'{name}' is the length of follow-up, and so part of the outcome, which makes every estimate wrong."
-            found.append(doubt(f"{text} For an effect that changes with time, use `varying`."))
+            found.append(doubt("covariate_is_outcome", f"{text} For an effect that changes with time, use `varying`."))
     return found
 
 
-def _cluster_remarks(store: Store, settings: Settings, clusters: int, checked: Checked) -> list[str]:
+def _cluster_remarks(store: Store, settings: Settings, clusters: int, checked: Checked) -> list[Remark]:
     if not settings.cluster:
         return repeats_ignored(checked.repeaters, f"Set `cluster` to {settings.id}.")
-    remarks: list[str] = []
+    remarks: list[Remark] = []
     if checked.repeaters and checked.people and clusters < checked.people / 2:
         remedy = f"A person's events share only the frailty of their {settings.cluster}."
         remarks += repeats_ignored(checked.repeaters, remedy)
     if store.rows < 1.5 * clusters or (checked.people == clusters and not checked.repeaters):
-        remarks.append("Most clusters are one person with at most one event, so the frailty is barely identified.")
+        text = "Most clusters are one person with at most one event, so the frailty is barely identified."
+        remarks.append(Remark("frailty_unidentified", text))
     if clusters < 5:
-        remarks.append(
-            f"With {clusters} clusters the prior decides the frailty variance, and sandwich SEs are unsound."
-        )
+        text = f"With {clusters} clusters the prior decides the frailty variance, and sandwich SEs are unsound."
+        remarks.append(Remark("few_clusters", text))
     if settings.start and settings.late_entry is None:
         first = "(SELECT min(start) AS start FROM rows GROUP BY person)" if settings.id else "rows"
         late = store.query(f"SELECT count(*) FROM {first} WHERE start > ?", checked.tolerance).iloc[0, 0]
         if late:
-            remarks.append(
+            text = (
                 f"{late:,} {'people' if settings.id else 'rows'} start after time 0, and their clusters were taken to "
                 "be seen whatever happened before. If clusters are seen only because their members survived to "
                 "entry, set `late_entry` to survivors; if not, set it to observed."
             )
+            remarks.append(Remark("late_entry_assumed", text))
     return remarks

@@ -7,6 +7,8 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(RegressionSettings, FollowUpSettings):
+    after_reading = (*RegressionSettings.after_reading, "varying", "ties")
+
     stop: str = option(MISSING, "The column with the time or date at which the row ends.")
     cluster: str | None = option(None, "The column whose groups share a frailty. Without it there is none.")
     strata: str | None = option(None, "The column whose groups each have a baseline hazard of their own.")

@@ -1,5 +1,6 @@
 """``bayes.PersonPeriod``: the parts of the person-period analysis, put together."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -9,16 +10,17 @@ import numpy as np
 from scipy.special import logit
 
 from bayes.inference import checks
-from bayes.inference.analysis import PymcModel
 from bayes.inference.infer import infer
-from bayes.inference.model import Model
+from bayes.inference.model import Model, PymcModel
 from bayes.inference.posterior import Draws, Findings, Posterior
 from bayes.inference.regression import Regression
 from bayes.inference.results import Results
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels
+from bayes.remarks import Remark
 from bayes.report.page import Content
 from bayes.report.words import plural, with_interval
+from bayes.sides import USUAL
 from bayes.survival import phrases
 from bayes.survival.fit import RegressionFit
 from bayes.survival.person_period import comparison
@@ -37,7 +39,7 @@ _MAX_PERIODS = 20
 _MOST_UNREACHED = 0.25
 
 
-class PersonPeriod(Model):
+class PersonPeriod(Model[RegressionFit]):
     """Logistic hazards per person-period, with screening and standardized rates (Schoenbaum et al. 2014).
 
     Parameters
@@ -51,32 +53,38 @@ class PersonPeriod(Model):
     settings_type = Settings
     data_type = Cells
     fit_type = RegressionFit
+    sides = USUAL
     log_ratios = ("coef", "contrast[")
     data: Cells
     settings: Settings
 
     def read(self, source: Source) -> Cells:
-        self.data = read_cells(source, self.settings, self.notes)
+        return read_cells(source, self.settings, self.remarks)
+
+    def prepare(self, data: Any) -> None:
+        self.data = data
         if self.settings.period and not 1 < len(self.periods) <= _MAX_PERIODS:
             message = f"'{self.settings.period}' has {plural(len(self.periods), 'period')}"
             raise refuse(message, f"Name a column of 2 to {_MAX_PERIODS} eras; a row's own month belongs in `time`.")
         chosen = self.settings.period in (self.settings.reference or {})
         if self.periods and not self.periods[0][0].isdigit() and not chosen:
             first = self.periods[0]
-            self.notes.append(f"'{first}' was taken as the first period. If it is not, name the first in `reference`.")
+            text = f"'{first}' was taken as the first period. If it is not, name the first in `reference`."
+            self.remarks.append(Remark("reference_assumed", text))
         if self.periods and self.settings.time and not self.calendar_time:
-            self.notes.append(
+            text = (
                 f"The periods cover much the same values of {self.settings.time}, so it counts as part of their "
                 "composition, as time in service would. If it is calendar time, leave `time` out to standardize."
             )
+            self.remarks.append(Remark("time_is_composition", text))
         if not self.data.offset_serves(formulas(self.settings)[0].columns):
-            self.notes.append(
+            text = (
                 "The sampling fraction depends on more than the formula's groups, so rows without an event were "
                 "reweighted, and the intervals are approximate. For exact ones, put the columns by which rows were "
                 "sampled in the formula."
             )
-        self.notes += self.regression.slow(len(self.logistic.block), bool(self.settings.laplace))
-        return self.data
+            self.remarks.append(Remark("sampling_reweighted", text))
+        self.remarks += self.regression.slow(len(self.logistic.block), bool(self.settings.laplace))
 
     @cached_property
     def periods(self) -> list[str]:
@@ -150,6 +158,9 @@ class PersonPeriod(Model):
         regression, years = self.regression, durations.years(self.settings.row_length)
         found = regression.estimates(draws["effect"], "odds_ratio")
         return found or {"overall_rate": ((), posterior_rates(self.logistic, draws, years)["rate"][1][:, 0])}
+
+    def pymc_estimates(self, variables: Mapping[str, Any]) -> Variables:
+        return {"coef": (("term",), self.regression.coefficients(variables["effect"]))} if self.effects else {}
 
     def observed(self) -> Variables:
         return {"events": (("group",), (self.data.groups[1] @ self.data.counts["events"].to_numpy()).astype(int))}

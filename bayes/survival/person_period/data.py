@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayes.inference.units import summing
+from bayes.remarks import Remark
 from bayes.survival.missing import dropped_by_outcome
 from bayes.survival.outcomes import Outcomes
 from bayes.survival.person_period.settings import Settings
@@ -113,7 +114,7 @@ def formulas(settings: Settings) -> tuple[Formula, list[tuple[str, ...]]]:
     return parse_formula(f"{settings.formula} + {time}"), parse_formula(time).terms
 
 
-def read_cells(source: Source, settings: Settings, notes: list[str]) -> Cells:
+def read_cells(source: Source, settings: Settings, notes: list[Remark]) -> Cells:
     durations.years(settings.row_length)
     formula, time_terms = formulas(settings)
     predictors = formula.only([term for term in formula.terms if term not in time_terms])

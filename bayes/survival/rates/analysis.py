@@ -1,5 +1,6 @@
 """``bayes.Rates``: the parts of the analysis of rates, put together."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -7,16 +8,18 @@ from typing import Any
 import numpy as np
 
 from bayes.inference import checks
-from bayes.inference.analysis import PymcModel
-from bayes.inference.model import Model
+from bayes.inference.fit import Fit
+from bayes.inference.model import Model, PymcModel
 from bayes.inference.posterior import Draws, Findings, Posterior
 from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
 from bayes.inference.results import Results
 from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels, blocks
+from bayes.remarks import Remark, doubt
 from bayes.report.page import Content
 from bayes.report.words import listing, plural
+from bayes.sides import USUAL
 from bayes.survival.exact import PER
 from bayes.survival.rates import frequentist, wording
 from bayes.survival.rates.data import EVERYONE, RateData, read_rates
@@ -24,10 +27,9 @@ from bayes.survival.rates.settings import Settings
 from bayes.tables.design import Design
 from bayes.tables.formula import parse_formula
 from bayes.tables.read import Source
-from bayes.tables.remarks import doubt
 
 
-class Rates(Model):
+class Rates(Model[Fit]):
     """Events per 100,000 person-years, and rate ratios: crude, adjusted and standardized.
 
     Parameters
@@ -40,17 +42,22 @@ class Rates(Model):
     title = "Rates and rate ratios"
     settings_type = Settings
     data_type = RateData
+    fit_type = Fit
+    sides = USUAL
     log_ratios = ("coef", "log_rate_ratio")
     data: RateData
     settings: Settings
 
     def read(self, source: Source) -> RateData:
-        self.data = read_rates(source, self.settings, self.notes)
+        return read_rates(source, self.settings, self.remarks)
+
+    def prepare(self, data: Any) -> None:
+        self.data = data
         _ = self.regression  # so that a bad formula is refused at once
         if (standard := self.data.standard) and (lacking := np.isnan(standard.weights).any(axis=1)).any():
             groups = listing(self.data.groups["label"][lacking])
-            self.notes.append(f"There is no standardized rate for {groups}, where some ages have no person-time.")
-        return self.data
+            text = f"There is no standardized rate for {groups}, where some ages have no person-time."
+            self.remarks.append(Remark("standard_incomplete", text))
 
     @cached_property
     def regression(self) -> Regression | None:
@@ -113,14 +120,20 @@ class Rates(Model):
         return dict.fromkeys(names, np.log((everyone["events"] + 0.5) / everyone["person_years"]))
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
-        found: Variables = {"rate": (("group",), PER * draws["yearly_rate"])}
-        if len(self.data.compared):
-            found["rate_ratio"] = (("comparison",), np.exp(draws["effect"]))
-            found["log_rate_ratio"] = (("comparison",), draws["effect"])
+        found = self.pymc_estimates(draws)
         if self.regression:
             found |= self.regression.estimates(draws["adjusted_effect"], "adjusted_rate_ratio")
         if standard := self.data.standard:
             found |= standard.draws(len(draws["effect"]), self.data.reference, self.data.compared, rng)
+        return found
+
+    def pymc_estimates(self, variables: Mapping[str, Any]) -> Variables:
+        found: Variables = {"rate": (("group",), PER * variables["yearly_rate"])}
+        if len(self.data.compared):
+            found["rate_ratio"] = (("comparison",), np.exp(variables["effect"]))
+            found["log_rate_ratio"] = (("comparison",), variables["effect"])
+        if self.regression:
+            found["coef"] = (("term",), self.regression.coefficients(variables["adjusted_effect"]))
         return found
 
     def observed(self) -> Variables:
@@ -154,7 +167,7 @@ class Rates(Model):
         warning = (
             f"There are no events with {listing(empty)}, so the prior drives those posteriors; prefer the exact limits."
         )
-        found = Findings([], {"predictive_check": check}, [doubt(warning)] if len(empty) else [])
+        found = Findings([], {"predictive_check": check}, [doubt("no_events", warning)] if len(empty) else [])
         if self.regression:
             found.tables["splines"] = self.regression.spline_curves(posterior["adjusted_effect"])
         return found
@@ -168,7 +181,10 @@ class Rates(Model):
             if len(test) and test["p_value"][0] < 0.01:
                 text = f"The counts vary {test['chi2'][0] / test['df'][0]:.1f} times as much as the formula explains"
                 found.warnings.append(
-                    doubt(f"{text}, so the adjusted intervals are too narrow. It may lack an interaction or a curve.")
+                    doubt(
+                        "overdispersion",
+                        f"{text}, so the adjusted intervals are too narrow. It may lack an interaction or a curve.",
+                    )
                 )
         return found
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import Remark
 from bayes.survival.followup import FollowUp, check_rows, repeats_ignored
 from bayes.survival.missing import dropped_by_outcome
 from bayes.survival.rates.settings import Settings
@@ -59,7 +60,7 @@ class RateData:
         return np.flatnonzero(self.reference != np.arange(len(self.groups)))
 
 
-def read_rates(source: Source, settings: Settings, notes: list[str]) -> RateData:
+def read_rates(source: Source, settings: Settings, notes: list[Remark]) -> RateData:
     follow_up, formula, standard = FollowUp(settings), parse_formula(settings.formula), None
     outcomes = [settings.stop, settings.event] if settings.stop else [settings.events, settings.exposure]
     formula.refuse_outcomes(outcomes)
@@ -139,7 +140,7 @@ def _grouped(named: pd.DataFrame, totals: pd.DataFrame, settings: Settings) -> t
     return RateData(sums.join(pd.DataFrame(labels, columns=["label", "variable"]))), members
 
 
-def _time_unit(settings: Settings, in_file: str, notes: list[str]) -> str:
+def _time_unit(settings: Settings, in_file: str, notes: list[Remark]) -> str:
     """Return the unit that was set, or else the one that a row of units or the column's name states, or else years."""
     if settings.time_unit:
         return settings.time_unit[:-1]
@@ -149,5 +150,5 @@ def _time_unit(settings: Settings, in_file: str, notes: list[str]) -> str:
     stated = [unit for unit in durations.YEARS if unit in cells.key(column)]
     unit = stated[0] if len(stated) == 1 else "year"
     if stated != ["year"]:
-        notes.append(f"'{column}' was taken to be in {unit}s. If not, set `time_unit`.")
+        notes.append(Remark("unit_assumed", f"'{column}' was taken to be in {unit}s. If not, set `time_unit`."))
     return unit

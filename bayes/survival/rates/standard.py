@@ -9,6 +9,7 @@ import pandas as pd
 import scipy
 
 from bayes.inference.summary import Variables
+from bayes.remarks import Remark
 from bayes.report.words import listing
 from bayes.survival.exact import PER
 from bayes.tables import cells
@@ -21,7 +22,7 @@ _WEIGHTS = ("population", "weight", "weights", "standard", "standard population"
 _PRIOR_EVENTS = 0.5  # Jeffreys's, shared among the ages
 
 
-def read_standard(source: Source, column: str | None, options: ReadOptions, notes: list[str]) -> pd.Series:
+def read_standard(source: Source, column: str | None, options: ReadOptions, notes: list[Remark]) -> pd.Series:
     """Return the weights by age group, under the name of the data's column."""
     table = read(source, [*_WEIGHTS, column or "age"], options)
     names = list(table.frame.columns)
@@ -39,7 +40,7 @@ def read_standard(source: Source, column: str | None, options: ReadOptions, note
     return pd.Series(sizes.to_numpy(), levels.to_numpy(), name=column or ages)
 
 
-def matched(ages: pd.Series, standard: pd.Series, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def matched(ages: pd.Series, standard: pd.Series, notes: list[Remark]) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's place among the standard's groups that the data have, and those groups' shares."""
     known = {_spelling(level): level for level in standard.index}
     found = {age: known.get(_spelling(age)) or _band_of(age, standard.index) for age in ages.unique()}
@@ -51,7 +52,9 @@ def matched(ages: pd.Series, standard: pd.Series, notes: list[str]) -> tuple[np.
         raise refuse("the standard has nobody at these ages", "Check its column of sizes.")
     if len(used) < len(standard):
         unused = listing(standard.index.difference(used.index, False))
-        notes.append(f"The data have nobody aged {unused}, so the standard leaves them out.")
+        notes.append(
+            Remark("standard_incomplete", f"The data have nobody aged {unused}, so the standard leaves them out.")
+        )
     return used.index.get_indexer(ages.map(found).astype(object)), (used / used.sum()).to_numpy()
 
 

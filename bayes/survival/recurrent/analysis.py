@@ -1,23 +1,26 @@
 """``bayes.Recurrent``: the parts of the analysis of recurrent visits, put together."""
 
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from bayes.inference import checks
-from bayes.inference.analysis import PymcModel
+from bayes.inference.fit import Fit
 from bayes.inference.infer import infer
-from bayes.inference.model import Model
+from bayes.inference.model import Model, PymcModel
 from bayes.inference.posterior import Draws, Findings, Posterior, stream
 from bayes.inference.priors import Priors
 from bayes.inference.regression import Regression
 from bayes.inference.results import Results
 from bayes.inference.summary import Variables, finite_exp
 from bayes.inference.units import block_labels, few_at_a_time, summing
+from bayes.remarks import Remark
 from bayes.report.page import Content
 from bayes.report.words import listing, plural
+from bayes.sides import USUAL
 from bayes.survival.recurrent import comparison, curves, people, wording
 from bayes.survival.recurrent.data import RecurrentData, read_registry
 from bayes.survival.recurrent.frequentist import EquationsFit, fit_equations
@@ -33,7 +36,7 @@ from bayes.tables.read import Source
 _MAX_VARYING = 40
 
 
-class Recurrent(Model):
+class Recurrent(Model[Fit]):
     """Rates of recurrent visits by age, from records of the people who came (Xiong, Hu and Rosychuk 2024).
 
     Parameters
@@ -46,21 +49,25 @@ class Recurrent(Model):
     title = "Recurrent visits by age"
     settings_type = Settings
     data_type = RecurrentData
+    fit_type = Fit
+    sides = USUAL
     log_ratios = ("coef",)
     data: RecurrentData
     settings: Settings
 
     def read(self, source: Source) -> RecurrentData:
-        self.data = read_registry(source, self.settings, self.notes)
+        return read_registry(source, self.settings, self.remarks)
+
+    def prepare(self, data: Any) -> None:
+        self.data = data
         if self.varying.sum() > _MAX_VARYING:
             raise refuse(f"{self.varying.sum()} columns would vary with age", f"The limit is {_MAX_VARYING}.")
         if not self.data.population:
-            self.notes.insert(
-                0,
+            text = (
                 "With no census, these results describe only the people who visited. They do not describe "
-                "the population: rates are far too high, and ratios are drawn toward 1. Give `census` for that.",
+                "the population: rates are far too high, and ratios are drawn toward 1. Give `census` for that."
             )
-        return self.data
+            self.remarks.insert(0, Remark("no_census", text))
 
     @cached_property
     def regression(self) -> Regression:
@@ -142,17 +149,19 @@ class Recurrent(Model):
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
         regression, by_age = self.regression, self.rates.curves(draws)[..., self.data.ages]
         found: Variables = {}
-        for dim, suffix in (("term", ""), ("varying_term", "_average")):
-            if self.coords[dim]:
-                weights = np.array([regression.weights[term] for term in self.coords[dim]]) / regression.scale
-                found[f"coef{suffix}"] = ((dim,), draws["effect"] @ weights.T)
-                found[f"rate_ratio{suffix}"] = ((dim,), finite_exp(found[f"coef{suffix}"][1]))
-                found |= {"coef_at_age": ((dim, "age_at_risk"), weights @ by_age)} if suffix else {}
+        for name, (dims, values) in self.pymc_estimates(draws).items():
+            found |= {name: (dims, values), name.replace("coef", "rate_ratio"): (dims, finite_exp(values))}
+        if varying := self.coords["varying_term"]:
+            at_ages = regression.coefficients(by_age.transpose(0, 2, 1), varying).transpose(0, 2, 1)
+            found["coef_at_age"] = (("varying_term", "age_at_risk"), at_ages)
         baseline = finite_exp(draws["log_rate"][:, self.data.ages] - regression.scaled_centre @ by_age)
         return found | {
             "baseline_rate": (("age_at_risk",), baseline),
             "mean_visits": (("birthday",), np.cumsum(baseline, axis=1)),
         }
+
+    def pymc_estimates(self, variables: Mapping[str, Any]) -> Variables:
+        return self.regression.constant_and_average(variables["effect"], self.coords)
 
     def observed(self) -> Variables:
         return {"visits": (("age",), np.rint(self.data.by_year(self.data.visits).sum(axis=1)).astype(int))}
@@ -194,7 +203,7 @@ class Recurrent(Model):
 
     def comparison(self, results: Results) -> Findings:
         fitted = self.solved()
-        constant = (self.variant(varying=()).solved() if self.varying.any() else fitted).constant
+        constant = (self._varying(()).solved() if self.varying.any() else fitted).constant
         found = Findings(comparison.rows(self.rates, self.coords, fitted))
         found.warnings += self.regression.warnings(self.data.visits.sum(axis=0), constant)
         if self.varying.any():
@@ -203,13 +212,16 @@ class Recurrent(Model):
         own = comparison.Candidate(results.arrays("log_likelihood")["visits"], results.converged, fitted.aic, True)
         candidates = {"as fitted": own}
         for name, terms in comparison.mixes(self.regression).items() if self.settings.compare_varying else ():
-            if ((other := self.variant(varying=terms)).varying == self.varying).all():
+            if ((other := self._varying(terms)).varying == self.varying).all():
                 candidates[name] = candidates.pop("as fitted")
             else:
                 sampled = infer(other, f"model {name}")
                 figures = sampled.log_likelihood["visits"], sampled.diagnostics.converged, other.solved().aic
                 candidates[name] = comparison.Candidate(*figures, False)
         return found.add(comparison.models(candidates))
+
+    def _varying(self, terms: Any) -> Self:
+        return self.but(settings=self.settings.replace(varying=terms))
 
     def sentence(self, fit: Results) -> str:
         return wording.sentence(fit, self.regression)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import Remark
 from bayes.survival.recurrent.settings import Settings
 from bayes.survival.recurrent.visits import PERIOD, plain_frame, windows
 from bayes.tables import dates
@@ -23,7 +24,7 @@ def year_of(day: Any, month: int) -> np.ndarray:
 
 
 def read_census(
-    settings: Settings, covariates: Covariates, max_age: int, notes: list[str]
+    settings: Settings, covariates: Covariates, max_age: int, notes: list[Remark]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return rows of year, age and person_years, and their covariates. A year counts for its days in each window."""
     needed = ["year", "age", "population", *covariates.kinds]
@@ -67,4 +68,6 @@ def _check_counted_once(table: Table, population: pd.Series, needed: list[str], 
         flag_totals(table, name, population.to_frame(), unnamed=name not in used)
     table.check()
     if columns.duplicated(used).any():
-        table.notes.append(f"The census's rows were added up over: {', '.join(columns.columns.drop(used))}.")
+        table.notes.append(
+            Remark("census_summed", f"The census's rows were added up over: {', '.join(columns.columns.drop(used))}.")
+        )

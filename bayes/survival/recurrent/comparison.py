@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 from bayes.inference.estimate import Estimate
 from bayes.inference.posterior import Findings
 from bayes.inference.regression import Regression
+from bayes.remarks import Remark
 from bayes.sampler.importance import smoothed_log_weights
 from bayes.sampler.plan import MAX_K_HAT
 from bayes.survival.recurrent.data import STEPS
@@ -90,7 +91,7 @@ def models(candidates: dict[str, Candidate]) -> Findings:
     table = pd.DataFrame(rows).sort_values("elpd_loo", ascending=False, kind="stable")
     gaps = np.array([pointwise[name] - pointwise[table["model"].iloc[0]] for name in table["model"]])
     table = table.assign(elpd_difference=gaps.sum(axis=1), difference_se=gaps.std(axis=1) * np.sqrt(gaps.shape[1]))
-    warning = "Some of the models compared did not converge; their LOO is not reliable."
+    warning = Remark("refit_not_converged", "Some of the models compared did not converge; their LOO is not reliable.")
     return Findings([], {"models": table}, [] if len(table) == 1 or table["converged"].all() else [warning])
 
 

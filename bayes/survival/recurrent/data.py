@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayes.inference.units import summing
+from bayes.remarks import Remark
 from bayes.report.words import listing, plural
 from bayes.survival.recurrent import spread
 from bayes.survival.recurrent.census import read_census, year_of
@@ -82,7 +83,7 @@ def _symmetric(pairs: pd.DataFrame, size: int) -> sparse.csr_array:
     return sparse.csr_array(upper + sparse.triu(upper, 1).T)
 
 
-def read_registry(source: Source, settings: Settings, notes: list[str]) -> RecurrentData:
+def read_registry(source: Source, settings: Settings, notes: list[Remark]) -> RecurrentData:
     visits, covariates = read_visits(source, parse_formula(settings.formula), settings, notes)
     rows, steps = visits.rows, visits.max_age * STEPS
     census = read_census(settings, covariates, visits.max_age, notes) if settings.census is not None else None
@@ -101,7 +102,8 @@ def read_registry(source: Source, settings: Settings, notes: list[str]) -> Recur
     if census is None:
         own = pattern[first][np.searchsorted(key[first], key)]
         if changed := (own != pattern).sum():
-            notes.append(f"Given the covariates of the person's first visit: {plural(changed, 'later visit')}.")
+            text = f"Given the covariates of the person's first visit: {plural(changed, 'later visit')}."
+            notes.append(Remark("covariates_changed", text))
         pattern = own
 
     by_person = _ages_of_visits(rows, pattern, (steps, len(patterns)))
@@ -176,9 +178,10 @@ def _time_in_windows(
     return exposure.total().T / _BIRTHDAYS
 
 
-def _unvisited(visited: pd.DataFrame, counted: pd.DataFrame) -> list[str]:
+def _unvisited(visited: pd.DataFrame, counted: pd.DataFrame) -> list[Remark]:
+    text = "The census counts people whose {} is {}, but none of them has a visit."
     return [
-        f"The census counts people whose {name} is {listing(map(cells.tidy, levels))}, but none of them has a visit."
+        Remark("no_events", text.format(name, listing(map(cells.tidy, levels))))
         for name, values in counted.items()
         if (levels := sorted(set(values) - set(visited[name])))
     ]

@@ -6,6 +6,8 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(CohortSettings):
+    after_reading = (*CohortSettings.after_reading, "reference", "varying", "bandwidth", "compare_varying")
+
     id: str = option("id", "The column that names the person.")
     date: str = option("date", "The column with the date of the visit.")
     birthdate: str | None = option(None, "The column of birthdates. It may have gaps if `age` fills them.")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.remarks import Remark
 from bayes.report.words import plural
 from bayes.survival.recurrent.settings import Settings
 from bayes.tables import dates
@@ -17,7 +18,6 @@ from bayes.tables.formula import Formula
 from bayes.tables.levels import near_duplicates
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source, read_chunks
-from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 PERIOD = "period"
@@ -61,7 +61,7 @@ def plain_frame(columns: dict[str, pd.Series], index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(plain, index)
 
 
-def read_visits(source: Source, formula: Formula, settings: Settings, notes: list[str]) -> tuple[Visits, Covariates]:
+def read_visits(source: Source, formula: Formula, settings: Settings, notes: list[Remark]) -> tuple[Visits, Covariates]:
     if not (settings.birthdate or settings.age):
         raise refuse("neither `birthdate` nor `age` is set", "Name the column of one, or of both.")
     of_visit = [settings.date, *([] if settings.census is not None else [settings.age])]
@@ -91,7 +91,7 @@ def read_visits(source: Source, formula: Formula, settings: Settings, notes: lis
     if dropped:  # only visits can be left out, and never time without one
         which = ", ".join(f"{count:,} lacked {name}" for name, count in lacked.most_common())
         text = f"Left out for a missing value, so that rates run low: {plural(dropped, 'visit')} ({which})."
-        notes.append(doubt(text) if dropped > 0.05 * len(rows) else text)
+        notes.append(Remark("rows_left_out", text).doubt_if(dropped > 0.05 * len(rows)))
     notes += settings.asked.labels.unused([*needed, PERIOD])
     notes += near_duplicates({name: values.unique() for name, values in named_rows.items()})
     rows["person"] = pd.factorize(rows["person"])[0]

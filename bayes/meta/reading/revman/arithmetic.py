@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayes.meta import mantel_haenszel, pooling
 from bayes.meta.measures import SMD, is_ratio
+from bayes.meta.pooling import gls, mantel_haenszel
 from bayes.meta.reading.revman.analysis import Kind, Method
 
 type _Sizes = tuple[np.ndarray, np.ndarray, tuple[float, float] | None]
@@ -28,7 +28,7 @@ def result(rows: pd.DataFrame, kind: Kind, measure: str, method: Method) -> np.n
     pooled, variance = stratified or (np.average(estimates, weights=weights), 1 / weights.sum())
     if method.random and len(estimates) > 1:
         if method.reml:
-            between = pooling.pool(estimates, np.diag(variances), "reml").tau2
+            between = gls.pool(estimates, np.diag(variances), "reml").tau2
         else:
             excess = weights @ (estimates - pooled) ** 2 - (len(estimates) - 1)
             between = max(0.0, excess / (weights.sum() - weights @ weights / weights.sum()))

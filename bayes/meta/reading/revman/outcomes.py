@@ -9,10 +9,10 @@ from bayes.meta.reading import names
 from bayes.meta.reading.revman import labels, parts, reconcile, scale
 from bayes.meta.reading.revman.analysis import FIGURES, NUMBERS, RESULT, Analysis, Kind, numbers
 from bayes.meta.reading.sheet import Sheet
+from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables.problems import refuse
 from bayes.tables.record import Entry
-from bayes.tables.remarks import doubt
 from bayes.tables.table import Table
 
 _NEEDED = {"events": ["n1i", "n2i"], "means": ["sd1i", "sd2i", "n1i", "n2i"], "estimates": ["se"], "o_e": ["se"]}
@@ -20,7 +20,7 @@ _OTHER_ARM = {"ai": "ci", "n1i": "n2i", "m1i": "m2i", "sd1i": "sd2i"}
 _OTHER_ARM |= {second: first for first, second in _OTHER_ARM.items()}
 
 
-def as_sheet(analyses: list[Analysis], source: str, notes: list[str]) -> Sheet:
+def as_sheet(analyses: list[Analysis], source: str, notes: list[Remark]) -> Sheet:
     filled = [each for each in analyses if each.rows]
     numbered = len({each.comparison for each in filled}) > 1 or len({each.name for each in filled}) < len(filled)
     frames, record, wholes, empty = [], [], dict[str, str](), [each for each in analyses if not each.rows]
@@ -40,12 +40,13 @@ def as_sheet(analyses: list[Analysis], source: str, notes: list[str]) -> Sheet:
         raise refuse("the review holds no trial's figures", remedy, source)
     if empty:
         listed = listing(f"{each.number} {each.name}" for each in empty)
-        notes = [*notes, f"These analyses hold no figures that can be pooled, and were left out: {listed}."]
+        text = f"These analyses hold no figures that can be pooled, and were left out: {listed}."
+        notes = [*notes, Remark("analyses_empty", text)]
     if lost := [
         f"{each.number} {each.name}" for each in empty if each.stored.people and each.stored.effect and not each.rows
     ]:
         text = f"The file has a result for these analyses, but no trials were found under them: {listing(lost)}."
-        notes = [*notes, doubt(f"{text} Export the review again with all its fields.")]
+        notes = [*notes, doubt("analyses_empty", f"{text} Export the review again with all its fields.")]
     frame = pd.concat(frames).replace({"": None}).dropna(axis=1, how="all")
     table = Table(frame, source, stated_decimal=".", notes=notes, record=record)
     return Sheet(table, "revman", tuple(frame.columns), wholes=wholes)
@@ -88,7 +89,7 @@ def _has_no_result(rows: pd.DataFrame, figures: pd.DataFrame, kind: Kind) -> pd.
 
 def _left_out(trials: pd.Series, reason: str) -> Entry | None:
     text = f"These trials {reason}, and were left out as they are in RevMan: {listing(trials, 40)}."
-    return Entry("left_out", text, "file", alarm="warning") if len(trials) else None
+    return Entry("left_out", text, "file", warning="rows_left_out") if len(trials) else None
 
 
 def _control(found: Analysis) -> Entry:
@@ -98,7 +99,7 @@ def _control(found: Analysis) -> Entry:
             f"RevMan's first group is named '{first}', so it was taken as the control and '{second}' as the treatment. "
             "The effect is therefore the reverse of the one in RevMan."
         )
-        return Entry("control", text, "inferred", first, alarm="warning")
+        return Entry("control", text, "inferred", first, warning="rows_turned")
     if first and second:
         return Entry("control", f"The control is '{second}', and the treatment is '{first}'.", "file", second)
     return Entry("control", "The control is RevMan's second group.", "file", "control")

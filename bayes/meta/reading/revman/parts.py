@@ -73,7 +73,7 @@ def _unknown_totals(found: Analysis, groups: dict) -> Entry | None:
         "The file does not say whether RevMan totals these subgroups, and they were pooled as one outcome. If they are "
         "different outcomes, give the whole data package or the .rm5 file, or keep one subgroup with `where`."
     )
-    return Entry("grouping", text, "inferred", alarm="doubt")
+    return Entry("grouping", text, "inferred", doubt="outcomes_mixed")
 
 
 def _numbered(titles: pd.Series) -> pd.Series:
@@ -91,7 +91,7 @@ def told_apart(rows: pd.DataFrame) -> tuple[pd.DataFrame, Entry | None]:
         f"These trials are entered more than once: {listing(rows['trial'][repeated].unique())}. As in RevMan, each "
         "row was pooled as a trial with its own control group."
     )
-    entry = Entry("grouping", text, "file", alarm="warning")
+    entry = Entry("grouping", text, "file", warning="trial_repeated")
     # A control group that was divided between the rows is smaller than the arms beside it.
     sizes = numbers(rows).assign(trial=rows["trial"])
     undivided = sizes.duplicated(["trial", "n2i"], keep=False) & (sizes["n2i"] > 0.75 * sizes["n1i"])
@@ -100,5 +100,5 @@ def told_apart(rows: pd.DataFrame) -> tuple[pd.DataFrame, Entry | None]:
             f" In {listing(suspect)}, the rows have control groups of the same size, so the same people may be counted "
             "more than once. If they are, the interval is too narrow: keep one row of each trial with `where`."
         )
-        entry = replace(entry, text=text, alarm="doubt")
+        entry = replace(entry, text=text, doubt="trial_repeated")
     return rows.assign(trial=_numbered(rows["trial"])), entry

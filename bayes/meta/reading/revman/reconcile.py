@@ -21,7 +21,7 @@ def check(rows: pd.DataFrame, estimable: pd.Series, found: Analysis, measure: st
             f"The rows that were read do not agree with the file's own summary: {'; and '.join(differing)}. The file "
             "may have been edited or misread, so compare the trials with RevMan's forest plot."
         )
-        return Entry("check", text, "file", "differs", alarm="doubt")
+        return Entry("check", text, "file", "differs", doubt="file_contradicted")
     agreeing = listing(text for _, text in outcomes)
     return (
         Entry("check", f"The rows agree with the file's own summary: {agreeing}.", "file", "agrees")

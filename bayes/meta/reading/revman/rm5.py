@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from bayes.meta import bias
+from bayes.meta.reading import bias
 from bayes.meta.reading.revman import analysis
 from bayes.meta.reading.revman.analysis import Analysis, Labels, Method, Stored, switch
 from bayes.tables import cells, files

@@ -69,7 +69,7 @@ def _of_estimates(found: Analysis, named: str, figures: pd.DataFrame) -> tuple[s
     if not is_ratio(named):
         return measure, Entry("scale", text, "file", measure)
     text += " A ratio should be entered as its logarithm, so check this analysis in RevMan."
-    return measure, Entry("scale", text, "file", measure, alarm="doubt")
+    return measure, Entry("scale", text, "file", measure, doubt="scale_doubtful")
 
 
 def _shown_as_ratios(figures: pd.DataFrame) -> bool | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bayes.meta import bias
+from bayes.meta.reading import bias
 from bayes.meta.reading.revman import analysis
 from bayes.meta.reading.revman.analysis import Analysis, Labels, Method, Stored, switch
 from bayes.tables import cells

@@ -1,0 +1,205 @@
+"""A meta-analysis, composed of a likelihood, a pooling structure and a list of side analyses."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from bayes.inference import checks
+from bayes.inference.model import Model, PymcModel
+from bayes.inference.posterior import Draws, Evaluate, Findings, Posterior, stream
+from bayes.inference.priors import Priors
+from bayes.inference.regression import Regression
+from bayes.inference.results import Results
+from bayes.inference.summary import Variables
+from bayes.meta.ellis import equations
+from bayes.meta.likelihood import Likelihood
+from bayes.meta.pooling import comparison, estimates, turner
+from bayes.meta.pooling.gls import EffectSizes
+from bayes.meta.pooling.moderators import level_means, moderators
+from bayes.meta.pooling.structure import Pooling
+from bayes.meta.pooling.subject import Subject
+from bayes.meta.reading.direction import better
+from bayes.report.words import listing
+from bayes.tables import cells, record
+from bayes.tables.problems import refuse
+
+
+class MetaAnalysis[F](Model[F]):
+    """Trials whose treated arms each have an effect against their control, pooled across trials.
+
+    A model names its ``likelihood_type`` and its ``sides``. A network also gives its own ``pooling``.
+    """
+
+    likelihood_type: ClassVar[type[Likelihood]]
+
+    def prepare(self, data: Any) -> None:
+        self.data, self.settings = data, self.settings.replace(**data.settled(self.settings))
+        _ = self.regression, self.used_priors()  # so that a bad formula or prior is refused at once
+
+    @cached_property
+    def likelihood(self) -> Any:
+        return self.likelihood_type(self.data, self.settings)
+
+    @cached_property
+    def pooling(self) -> Pooling:
+        return Pooling.of(self.data.trial_of_comparison, self.regression, random=self.settings.pooling == "random")
+
+    def pooled_by(self, pooling: Pooling) -> Self:
+        """Return the model that has the same likelihood and another pooling structure."""
+        model = self.but()
+        model.likelihood, model.pooling = self.likelihood, pooling
+        return model
+
+    @cached_property
+    def regression(self) -> Regression | None:
+        return moderators(self.data, self.settings)
+
+    @property
+    def effect(self) -> str:
+        return self.likelihood.effect
+
+    @property
+    def subject(self) -> Subject:
+        return Subject(self.data, self.settings, self.regression, self.effect, self.likelihood.quantity)
+
+    @property
+    def coords(self) -> dict[str, list[Any]]:
+        return {
+            "trial": list(self.data.trials["trial"]),
+            "comparison": self.data.comparisons,
+            "term": ["Intercept", *(self.regression.weights if self.regression else ())],
+            "subgroup": list(level_means(self.regression)) if self.regression else [],
+            **self.pooling.coords,
+            **self.likelihood.coords,
+        }
+
+    @property
+    def headline(self) -> list[str]:
+        return [*self.effects, "tau"] if self.pooling.random else self.effects
+
+    @property
+    def effects(self) -> list[str]:
+        return [self.effect, *(self.regression.headline if self.regression else [])]
+
+    def label(self, name: str) -> str:
+        return "SD between trials (tau)" if name == "tau" else super().label(name)
+
+    @property
+    def reading(self) -> record.Saved:
+        """The data's record, with the direction as it now is: a variant of the model may have set another."""
+        value = str(self.settings.events_are)
+        now = {"text": f"{better(value, self.likelihood.figures_are).capitalize()}.", "basis": "user", "value": value}
+        return [
+            entry | now if entry["topic"] == "direction" and entry["value"] != value else entry
+            for entry in self.data.reading
+        ]
+
+    def assumed(self) -> str:
+        if not any(entry["topic"] == "direction" and entry["basis"] == "inferred" for entry in self.reading):
+            return ""
+        direction = better(str(self.settings.events_are), self.likelihood.figures_are)
+        return f"The table does not state the direction of benefit, so we assumed that {direction}."
+
+    def _describe_pooling(self) -> list[str]:
+        others = sorted(map(cells.key, self.data.other_columns.columns))
+        lines = ["", f"Pooling: {self.settings.pooling} effect{'s' * self.pooling.random}"]
+        lines += self.regression.design.describe() if self.regression else []
+        return (
+            [*lines, f"Other columns, which are copied to effect_sizes.csv: {listing(others, 20)}"] if others else lines
+        )
+
+    def used_priors(self) -> Priors:
+        priors, settings = self.likelihood.used(self.likelihood.scaled(self.priors)), self.settings
+        if not self.pooling.random:
+            return {name: prior for name, prior in priors.items() if name != "tau"}
+        if not settings.turner_outcome:
+            if settings.turner_comparison != "any":
+                raise refuse("`turner_comparison` is set without `turner_outcome`", "Set that too, if only to 'any'.")
+            return priors
+        kinds = settings.turner_outcome, settings.turner_comparison
+        return priors | {"tau": turner.prior(priors["tau"], *kinds, self.likelihood.per_log_odds)}
+
+    def alternatives(self) -> dict[str, Self]:
+        """Add other values of r_hyp, each applied to every trial."""
+        found, data = super().alternatives(), self.data
+        for r in self.likelihood.other_r_hyp:
+            if data.trials["r_hyp"].notna().any():
+                data = replace(data, trials=data.trials.assign(r_hyp=np.nan))
+            found[f"r_hyp={r:g}"] = self.but(data=data, settings=self.settings.replace(r_hyp=r))
+        return found
+
+    def build(self) -> PymcModel:
+        priors = self.likelihood.scaled(self.priors) | self.used_priors()
+        return self.likelihood.build(self.pooling, priors, self.coords)
+
+    def start(self) -> dict[str, Any]:
+        tau = self.used_priors().get("tau")
+        values = {"tau": tau.mean if tau.distribution == "log-normal" else 1.0} if tau else {}
+        values |= self.likelihood.start()
+        return {name: value for name, value in values.items() if name in self.built.named_vars}
+
+    def redrawn(self, values: Draws, at: Evaluate, rng: np.random.Generator) -> Draws:
+        return self.likelihood.redrawn(values, at, self.priors, rng)
+
+    def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        found = estimates.pooled(draws, self.subject, rng) | self.pymc_estimates(draws)
+        return found | (estimates.by_subgroup(draws, self.subject, self.regression) if self.regression else {})
+
+    def pymc_estimates(self, variables: Mapping[str, Any]) -> Variables:
+        if not self.regression:
+            return {}
+        coefficients = estimates.coefficients(variables[self.effect], variables["moderator"], self.regression)
+        return {"coef": (("term",), coefficients)}
+
+    def details(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        return self.arm_effects(draws) | self.likelihood.trial_parameters(draws)
+
+    def arm_effects(self, draws: Draws) -> Variables:
+        return self.likelihood.arm_effects(draws)
+
+    def refine(self, posterior: Posterior) -> pd.DataFrame:
+        if self.effect not in posterior.estimates:
+            return posterior.summary
+        return estimates.with_probability_of_benefit(posterior.summary, self.subject.benefit * posterior[self.effect])
+
+    def observed(self) -> Variables:
+        return {"reported": (("figure",), self.likelihood.observed())}
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
+        return {"reported": (("figure",), self.likelihood.replicate(draws, rng))}
+
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
+        likelihood, predicted = self.likelihood, replicates["reported"][1]
+        check = checks.compare(self.coords["figure"], likelihood.observed(), predicted)
+        few = estimates.few(self.data, self.pooling.random, empirical=bool(self.settings.turner_outcome))
+        found = Findings([], {"predictive_check": check}, few + checks.misfit(check, "reported figures"))
+        if not self.pooling.layout:  # in a network no one effect is pooled, so a trial has no one share in it
+            covariance = likelihood.sampling_covariance(posterior.draws)
+            found.tables["shares"] = estimates.shares(self.data, self.pooling, covariance, posterior["tau"])
+        likelihood.add_checks(found, posterior, predicted)
+        return found
+
+    def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
+        return self._pool(self.likelihood.effect_sizes(self.subject, rng)).frequentist
+
+    def comparison(self, results: Results) -> Findings:
+        sizes = self.likelihood.effect_sizes(self.subject, stream(self.settings, "bootstrap"))
+        found = self._pool(sizes)
+        if self.likelihood.equations and not self.pooling.layout:
+            found.add(equations.each_trial(self.subject, self.likelihood.equations, sizes, results))
+        if not self.pooling.random:
+            found.warnings += estimates.disagreement(found.tables["heterogeneity"], self.effect)
+        return found
+
+    def _pool(self, sizes: dict[str, EffectSizes]) -> Findings:
+        """Pool the effect sizes by each frequentist method."""
+        measures = [sizes[name] for name in (self.effect, "cohen_d") if name in sizes]
+        found = comparison.pool_all(self.subject, self.pooling, measures + self.likelihood.conventional_sizes())
+        if solved := self.likelihood.equations:
+            for row in (row for row in found.frequentist if row["name"] == self.effect):
+                row["approximate"] = any(map(equations.lacks_root, solved))
+        return found

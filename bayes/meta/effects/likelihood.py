@@ -1,0 +1,80 @@
+"""The likelihood of estimates that are normal about their true effects, with known variances."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes.inference.model import PymcModel
+from bayes.inference.posterior import Draws
+from bayes.inference.priors import Priors, is_default
+from bayes.inference.summary import Variables, finite_exp
+from bayes.meta.effects.data import EffectData
+from bayes.meta.likelihood import Likelihood
+from bayes.meta.measures import MD, SMD, is_ratio
+from bayes.meta.pooling.gls import EffectSizes
+from bayes.meta.pooling.structure import Pooling
+from bayes.meta.pooling.subject import Subject
+from bayes.tables.problems import refuse
+
+
+class NormalLikelihood(Likelihood):
+    data: EffectData
+
+    @property
+    def effect(self) -> str:
+        return f"log_{self.data.measure}" if is_ratio(self.data.measure) else self.data.measure
+
+    @property
+    def per_log_odds(self) -> float:
+        """A logistic variable has an SD of pi over the root of 3 (Chinn 2000)."""
+        if self.data.measure not in (MD, SMD) and not is_ratio(self.data.measure):
+            raise refuse(f"Turner's priors do not apply to a {self.data.measure}", "Leave `turner_outcome` out.")
+        return 1.0 if is_ratio(self.data.measure) else self.data.unit * math.sqrt(3) / math.pi
+
+    @property
+    def quantity(self) -> str:
+        return self.data.measure.replace("_", " ").capitalize()
+
+    @property
+    def coords(self) -> dict[str, list[Any]]:
+        return {"figure": self.data.comparisons}
+
+    def scaled(self, priors: Priors) -> Priors:
+        """The default priors of a ratio are those of event trials."""
+        unit, scaled = self.settings.prior_unit or self.data.unit, {}
+        for prior in priors.values():
+            name, sd = prior.name.replace("effect", self.effect), float(f"{prior.sd * unit:.3g}")
+            if is_ratio(self.data.measure) and is_default("effects", prior) and name in ("tau", self.effect):
+                sd /= 2
+            scaled[name] = replace(prior, name=name, mean=prior.mean * unit, sd=sd)
+        return scaled
+
+    def build(self, pooling: Pooling, priors: Priors, coords: dict[str, list[Any]]) -> PymcModel:
+        from bayes.meta.effects.model import build
+
+        return build(*self.data.sizes, pooling, priors, self.effect, coords)
+
+    def observed(self) -> np.ndarray:
+        return self.data.sizes[0]
+
+    def replicate(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
+        own = draws[f"arm_{self.effect}"]
+        return own + rng.standard_normal(own.shape) @ np.linalg.cholesky(self.data.sizes[1]).T
+
+    def arm_effects(self, draws: Draws) -> Variables:
+        own = draws[f"arm_{self.effect}"]
+        shown = finite_exp(own) if is_ratio(self.data.measure) else own
+        return {f"arm_{self.effect}": (("comparison",), own), f"arm_{self.data.measure}": (("comparison",), shown)}
+
+    def sampling_covariance(self, draws: Draws) -> np.ndarray:
+        return self.data.sizes[1]
+
+    def errors_by_size(self) -> np.ndarray:
+        """The SE of a standardized difference grows with the difference itself, so the arms' sizes stand for it."""
+        by_size = self.data.errors_of_unit_sd
+        return by_size if self.data.measure == SMD and np.isfinite(by_size).all() else self.data.errors
+
+    def effect_sizes(self, subject: Subject, rng: np.random.Generator) -> dict[str, EffectSizes]:
+        return {self.effect: EffectSizes(self.effect, *self.data.sizes, np.ones(len(self.data.treated), bool))}

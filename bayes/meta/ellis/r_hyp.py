@@ -1,0 +1,27 @@
+"""Whether the data let each trial's correlation r stay near the assumed r_hyp."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from bayes.inference.posterior import Findings
+from bayes.inference.summary import interval
+from bayes.meta.arms import ArmData
+from bayes.meta.settings import MetaSettings
+from bayes.remarks import Remark
+from bayes.report.words import listing
+
+OTHER_VALUES = (0.1, 0.3, 0.5, 0.7)
+"""The values under which sensitivity is judged."""
+
+
+def check(data: ArmData, settings: MetaSettings, r: np.ndarray) -> Findings:
+    """Return each trial's r beside r_hyp, and warn of those that the data keep far from it."""
+    r_hyp, median, (lower, upper) = data.r_hyp(settings.r_hyp), np.median(r, axis=0), interval(r)
+    low, high = (expit(logit(r_hyp) + side * 2 * settings.r_scale) for side in (-1, 1))
+    far = ((median < low) | (median > high)) & (np.abs(median - r_hyp) > 0.05)
+    columns = {"r_hyp": r_hyp, "median": median, "lower": lower, "upper": upper, "far": far}
+    table = pd.DataFrame({"trial": data.trials["trial"], **columns})
+    named = [f"{row.trial} ({row.median:.2f} against {row.r_hyp:.2f})" for row in table[far].itertuples()]
+    text = f"The data keep r far from r_hyp in {listing(named)}: that correlation does not fit there."
+    return Findings([], {"correlation": table}, [Remark("r_hyp_contradicted", text, "checks")] if named else [])

@@ -1,0 +1,76 @@
+"""The frequentist meta-analysis of pairwise comparisons, to set beside the posterior."""
+
+import numpy as np
+import pandas as pd
+
+from bayes.inference.posterior import Findings
+from bayes.meta.arms import ArmData
+from bayes.meta.pooling import gls
+from bayes.meta.pooling.gls import EffectSizes
+from bayes.meta.pooling.structure import Pooling
+from bayes.meta.pooling.subject import Subject
+
+
+def pool_all(subject: Subject, pooling: Pooling, measures: list[EffectSizes]) -> Findings:
+    """Pool each measure by each method."""
+    data, main = subject.data, subject.effect
+    found, weights = Findings(), pd.DataFrame({"comparison": data.comparisons})
+    heterogeneity = []
+    for measure in measures:
+        regression = subject.regression if measure.name != "cohen_d" else None
+        used, prefix = measure.used, "" if measure.name == main else f"{measure.name}_"
+        design = np.c_[np.ones(len(used)), regression.scaled] if regression else np.ones((len(used), 1))
+        for method in gls.METHODS:
+            weights[f"{measure.name}_{method}"] = np.nan
+            if np.linalg.matrix_rank(design[used]) < design.shape[1]:
+                continue
+            pooled = pooling.gls(measure, method, design)
+            weights.loc[used, f"{measure.name}_{method}"] = pooled.weights
+            note = "" if used.all() else f"leaves out {(~used).sum()} of {len(used)}"
+            combinations = {measure.name: np.eye(design.shape[1])[0]}
+            if regression:
+                combinations[f"{prefix}coef[Intercept]"] = np.r_[1, -regression.scaled_centre]
+                combinations |= {
+                    f"{prefix}coef[{term}]": np.r_[0, each / regression.scale]
+                    for term, each in regression.weights.items()
+                }
+            found.frequentist += [
+                {
+                    "name": name,
+                    "method": method,
+                    "estimate": each @ pooled.coefficients,
+                    "se": np.sqrt(each @ pooled.covariance @ each),
+                    "note": note,
+                }
+                for name, each in combinations.items()
+            ]
+            if method == "reml" and pooled.df > 0:
+                remark = note if pooled.squares > 1e-6 else "the trials agree exactly, so this interval means nothing"
+                found.frequentist += [
+                    {"name": name, "method": "hartung_knapp", **pooled.hartung_knapp(each), "note": remark}
+                    for name, each in combinations.items()
+                ]
+            found.frequentist += pooled.tau_rows(method) if measure.name == main else []
+            heterogeneity.append({"measure": measure.name, "method": method, **pooled.heterogeneity})
+    found.tables = {
+        "weights": weights,
+        "heterogeneity": pd.DataFrame(heterogeneity),
+        "effect_sizes": pd.concat([exported(data, measure) for measure in measures]),
+    }
+    return found
+
+
+def exported(data: ArmData, measure: EffectSizes) -> pd.DataFrame:
+    variances = np.diag(measure.covariance)
+    siblings = np.bincount(data.trial_of_comparison)[data.trial_of_comparison] - 1
+    table = data.arms.loc[data.treated, ["trial", "arm"]].assign(
+        measure=measure.name,
+        yi=measure.estimates,
+        vi=variances,
+        covariance_in_trial=(measure.covariance.sum(axis=1) - variances) / np.maximum(siblings, 1),
+    )
+    if data.converted.any():
+        sources = data.side_by_side(list(data.arms["converted"].fillna("")))
+        table["converted"] = ["; ".join(dict.fromkeys(filter(None, pair))) for pair in sources.to_numpy()]
+    others = data.other_columns.drop(columns=list(table), errors="ignore")
+    return table.join(others)[measure.used]

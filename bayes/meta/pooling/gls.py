@@ -1,0 +1,107 @@
+"""Generalized least squares pooling of trials' estimates, as in a conventional meta-analysis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+METHODS = {
+    "fixed": "GLS, common effect",
+    "dl": "GLS, DerSimonian-Laird",
+    "reml": "GLS, REML",
+}
+HARTUNG_KNAPP = {"hartung_knapp": "REML, Hartung-Knapp"}
+
+
+@dataclass(frozen=True)
+class EffectSizes:
+    """One measure for every comparison. Those not ``used`` are left out of its pooling."""
+
+    name: str
+    estimates: np.ndarray
+    covariance: np.ndarray
+    used: np.ndarray
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """``weights`` are each estimate's share in the first coefficient. I-squared is a percentage."""
+
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    tau2: float
+    q: float
+    df: int
+    i2: float
+    weights: np.ndarray
+    squares: float
+    """The weighted residual sum of squares at tau2; at 0 it is Q."""
+
+    @property
+    def p_value(self) -> float:
+        """Of Cochran's Q."""
+        return float(scipy.stats.chi2.sf(self.q, self.df))
+
+    @property
+    def heterogeneity(self) -> dict[str, float]:
+        return {"tau2": self.tau2, "i2": self.i2, "q": self.q, "df": self.df, "p_value": self.p_value}
+
+    def tau_rows(self, method: str) -> list[dict[str, Any]]:
+        """Return tau as a frequentist row, unless the method takes it to be 0."""
+        note = "" if self.tau2 > 0 else "at the boundary, 0"
+        row = {"name": "tau", "method": method, "estimate": self.tau2**0.5, "se": np.nan, "note": note}
+        return [] if method == "fixed" else [row]
+
+    def hartung_knapp(self, combination: np.ndarray) -> dict[str, float]:
+        """Return a combination of coefficients with the SE and t limits of Knapp and Hartung (2003), not truncated."""
+        estimate = combination @ self.coefficients
+        error = np.sqrt(combination @ self.covariance @ combination * self.squares / self.df)
+        margin = scipy.stats.t.ppf(0.975, self.df) * error
+        return {"estimate": estimate, "se": error, "lower": estimate - margin, "upper": estimate + margin}
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.sqrt(np.diag(self.covariance))
+
+
+def pool(
+    estimates: np.ndarray,
+    covariance: np.ndarray,
+    method: str,
+    correlation: np.ndarray | None = None,
+    design: np.ndarray | None = None,
+) -> Pooled:
+    """Pool estimates by one of ``METHODS``. Their true effects have this ``correlation``, and by default none."""
+    count = len(estimates)
+    design = np.ones((count, 1)) if design is None else design
+
+    # In this basis the random effects are independent with unit variance, and the errors are independent too.
+    whiten = np.linalg.inv(np.linalg.cholesky(np.eye(count) if correlation is None else correlation))
+    variances, rotation = np.linalg.eigh(whiten @ covariance @ whiten.T)
+    basis = rotation.T @ whiten
+    y, x = basis @ estimates, basis @ design
+
+    def fit(tau2: float) -> tuple[np.ndarray, np.ndarray, float, float]:
+        weighted = x.T / (variances + tau2)
+        inverse = np.linalg.inv(weighted @ x)
+        squares = float(((y - x @ inverse @ weighted @ y) ** 2 / (variances + tau2)).sum())
+        deviance = squares + np.log(variances + tau2).sum() - np.linalg.slogdet(inverse)[1]
+        return inverse @ weighted, inverse, squares, deviance
+
+    df = count - design.shape[1]
+    projection, _, q, _ = fit(0.0)
+    precision = ((1 - np.einsum("ij,ji->i", x, projection)) / variances).sum()
+    tau2 = max(0.0, (q - df) / precision) if df > 0 else 0.0
+    if method == "reml" and df > 0:
+        grid = np.r_[0, np.geomspace(1e-4 * variances.min(), 10 * (np.var(y) + variances.min()) + 10 * tau2, 40)]
+        best = int(np.argmin([fit(each)[3] for each in grid]))
+        bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+        found = scipy.optimize.minimize_scalar(
+            lambda each: fit(each)[3], bounds=bounds, options={"xatol": 1e-9 * bounds[1]}
+        )
+        tau2 = float(found.x) if found.fun < fit(0.0)[3] - 1e-12 else 0.0
+    i2 = 100 * tau2 / (tau2 + df / precision) if df > 0 else np.nan
+    tau2 = 0.0 if method == "fixed" else tau2
+    projection, inverse, squares, _ = fit(tau2)
+    return Pooled(projection @ y, inverse, tau2, q, df, i2, projection[0] @ basis, squares)

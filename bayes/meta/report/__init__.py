@@ -1,0 +1,1 @@
+"""The figures, tables and sentences that the meta-analyses share."""

@@ -1,0 +1,65 @@
+"""The comparison of subgroups, which stands beside the overall result and does not change it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes.inference.infer import infer
+from bayes.inference.posterior import Draws, Findings, stream
+from bayes.inference.results import Results, Side
+from bayes.inference.summary import Variables
+from bayes.meta.analysis import MetaAnalysis
+from bayes.meta.arms import ArmData
+from bayes.meta.pooling.moderators import BY_SUBGROUP, SUBGROUP, renamed, subgroups_of
+from bayes.report.page import Block
+
+
+def can_be_compared(data: ArmData) -> bool:
+    """Say whether every comparison has a subgroup, and the subgroups average at least two trials each."""
+    columns = renamed(data).other_columns
+    if SUBGROUP not in columns:
+        return False
+    levels = columns.loc[data.treated, SUBGROUP]
+    return bool(levels.notna().all() and 1 < levels.nunique() <= len(data.trials) / 2)
+
+
+def run(model: MetaAnalysis, results: Results) -> Findings:
+    grouped = model.but(data=renamed(model.data), settings=model.settings.replace(formula=BY_SUBGROUP))
+
+    def own(draws: Draws, rng: np.random.Generator) -> Variables:
+        return {name: each for name, each in grouped.estimates(draws, rng).items() if _is_about_them(name)}
+
+    rows = [row for row in grouped.frequentist(stream(model.settings, "bootstrap")) if _is_about_them(row["name"])]
+    return Findings(rows, posteriors={"posterior_subgroups": infer(grouped, "the subgroups", own)})
+
+
+def _is_about_them(name: str) -> bool:
+    """Say whether an estimate of the model with subgroups is one that the overall model lacks."""
+    return name.startswith("subgroup_") or "coef" in name.partition("[")[0]
+
+
+def section(fit: Results) -> list[Block]:
+    if not (regression := subgroups_of(fit)):
+        return []
+    from bayes.inference.reporting import estimates_table
+    from bayes.meta.report.sections import terms, words
+
+    subject = fit.about.subject
+    levels = regression.design.levels[SUBGROUP]
+    own = {f"subgroup_{subject.shown}[{SUBGROUP}={level}]": f"The {words(subject.shown)}: {level}" for level in levels}
+    caption = (
+        f"Each subgroup's effect, and then the differences in the {words(subject.effect)}. They come from a "
+        "second model, in which the subgroups share one heterogeneity. The overall result does not depend on them."
+    )
+    return [estimates_table(fit, own | terms(replace(subject, regression=regression)), caption)]
+
+
+SIDE = Side(
+    name="subgroups",
+    title="The comparison of subgroups",
+    part="subgroups",
+    heading="Subgroups",
+    suits=lambda model: not model.regression and can_be_compared(model.data),
+    run=run,
+    section=section,
+)
