@@ -1,12 +1,15 @@
 BIN := .venv/bin
 
-.PHONY: demo test checks lint notebooks wheel floors bench
+.PHONY: demo test-quick test checks lint notebooks wheel floors bench
 
 demo: .venv/runs
 	$(BIN)/bayes demo --out out/demo
 
-test: .venv/installed
-	$(BIN)/python -m pytest -n 2 --dist loadfile -q
+test-quick: .venv/installed
+	$(BIN)/python -m pytest -n 2 --dist loadfile -q -m "not slow"
+
+test: test-quick
+	$(BIN)/python -m pytest -n 2 --dist loadfile -q -m slow
 
 checks: .venv/installed
 	$(BIN)/python -m pytest -n 2 --dist loadfile -q studies/checks

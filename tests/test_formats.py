@@ -42,3 +42,8 @@ def test_a_format_1_fit_of_trials_stays_marked_until_it_is_run_again(tmp_path):
         bayes.load(fit.save(tmp_path / "copy.nc"))
     again = bayes.load(fit.model.fit(draws=1000, tune=500).save(tmp_path / "again.nc"))
     assert "risk ratio" in again.sentence() and "Run it again" not in again.sentence()
+
+
+def test_a_misspelt_variable_is_an_error_that_suggests_the_right_name(tmp_path):
+    with pytest.raises(KeyError, match="Did you mean 'log_rate_ratio'"):
+        opened(3, "trials", tmp_path)[0].flat_draws("log_rate_ration")

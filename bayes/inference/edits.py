@@ -48,24 +48,18 @@ class AsBuilt:
             name, _, figure = data.rpartition("_prior_")
             value = np.asarray(model[data].get_value() if name and data in model.named_vars else [])
             if name in priors and value.ndim == 0 and self.digests[data] == _digest(getattr(priors[name], figure)):
-                priors[name] = replace(
-                    priors[name], **{figure: value.item()}, reason="Set by the user, with pm.set_data."
-                )
-                warnings.append(
-                    Remark("prior_edited", f"pm.set_data changed the prior on {name} to {priors[name]}.", "data")
-                )
+                reason = "Set by the user, with pm.set_data."
+                priors[name] = replace(priors[name], **{figure: value.item()}, reason=reason)
+                text = f"pm.set_data changed the prior on {name} to {priors[name]}."
+                warnings.append(Remark("prior_edited", text, "data"))
             else:
                 others.append(data)
         if others:
             text = (
                 f"The model's data were changed by hand, as with pm.set_data: {listing(others)}. The main posterior "
-                "uses the new values"
+                "uses the new values, while the report's data, priors and checks, and all refits, have the old."
             )
-            warnings.append(
-                doubt(
-                    "data_edited", f"{text}, while the report's data, priors and checks, and all refits, have the old."
-                )
-            )
+            warnings.append(doubt("data_edited", text))
         if added := self.additions(model):
             text = (
                 f"The main posterior includes terms added by hand: {listing(added)}. The frequentist check, the "

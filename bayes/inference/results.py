@@ -132,12 +132,9 @@ class Results:
         """Return one of the further tables that results.json holds under "tables"."""
         tables = self.record["tables"]
         if name not in tables:
-            skipped = (
-                " It may come of a side analysis: call run()."
-                if any(self.lacks(side.name) for side in self.about.sides)
-                else ""
-            )
-            raise refuse(f"this fit has no table '{name}'", suggest(name, tables) + skipped)
+            lacking = any(self.lacks(side.name) for side in self.about.sides)
+            hint = " It may come of a side analysis: call run()." if lacking else ""
+            raise refuse(f"this fit has no table '{name}'", suggest(name, tables) + hint)
         return export.frame(tables[name])
 
     def has_table(self, name: str) -> bool:

@@ -51,3 +51,18 @@ def test_the_public_route_is_a_setting(monkeypatch):
     fit = bayes.Rates(pd.DataFrame({"events": [400], "person_years": 1e5}), sampler="public").fit(seed=1, chains=2)
     assert fit.converged and not fit.warnings
     assert fit.summary().loc["rate[all]", "mean"] == pytest.approx(400, abs=2)
+
+
+def test_one_model_that_cannot_be_compiled_natively_does_not_slow_the_next(monkeypatch):
+    def fail(_):
+        raise NotImplementedError("made to fail")
+
+    with pm.Model() as odd:
+        pm.Laplace("x", 0.25, 1)
+    with pm.Model() as usual:
+        pm.Normal("y", pm.Normal("x"), observed=[1.0, 2.0, 3.0])
+    with monkeypatch.context() as patch:
+        patch.setattr("bayes.sampler.cache.compiled", fail)
+        kernel = kernel_of(odd)
+    assert kernel.native is None and [each.code for each in kernel.notes] == ["public_route"]
+    assert kernel_of(usual).native and not kernel_of(usual).notes

@@ -8,6 +8,8 @@ from scipy import integrate, stats
 
 import bayes
 from bayes.sampler.run import kernel_of
+from bayes.survival.frailty.reading import read_cohort
+from bayes.survival.frailty.settings import Settings
 from bayes.survival.frailty.simulate import SETTINGS, TRUTH, simulate
 
 KIDNEY = pd.read_csv(bayes.examples()["kidney"] / "kidney.csv")
@@ -104,6 +106,15 @@ def test_strata_match_r():
     # coxph(Surv(time, status) ~ rx + strata(sex), rats) in R survival 3.5.3.
     found = frequentist(DATA / "rats.csv", **PLAIN | {"formula": "rx", "strata": "sex"}).loc["cox"]
     assert (found["estimate"], found["se"]) == pytest.approx((0.801005636, 0.309432243), abs=1e-6)
+
+
+def test_reading_a_cohort_fits_no_model_and_chooses_no_likelihood(monkeypatch):
+    monkeypatch.setattr("bayes.survival.cox.PartialLikelihood.__init__", pytest.fail)
+    cohort = read_cohort(KIDNEY, Settings.parse(PLAIN | {"strata": "id"}), [])
+    with cohort.store:
+        assert len(cohort.data.strata) == 38 and not cohort.data.conditional
+    monkeypatch.undo()
+    assert bayes.Frailty(KIDNEY, **PLAIN | {"formula": "age", "strata": "id"}).data.conditional
 
 
 def row_by_row(rows, cuts, coefficient, hazard):

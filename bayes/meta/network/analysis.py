@@ -105,11 +105,8 @@ class Network(MetaAnalysis[NetworkFit]):
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
         found = estimates.against_reference(self.data, self.against, draws, self.pooling, self.subject.benefit, rng)
-        return (
-            found
-            | self.pymc_estimates(draws)
-            | (estimates.by_subgroup(draws, self.regression) if self.regression else {})
-        )
+        found |= self.pymc_estimates(draws)
+        return found | (estimates.by_subgroup(draws, self.regression) if self.regression else {})
 
     def pymc_estimates(self, variables: Mapping[str, Any]) -> Variables:
         if not self.regression:

@@ -75,12 +75,8 @@ def disagreement(heterogeneity: pd.DataFrame, measure: str) -> list[Remark]:
     row = heterogeneity[heterogeneity["measure"] == measure].iloc[0]
     if not row["p_value"] < 0.01:
         return []
-    return [
-        doubt(
-            "common_effect_rejected",
-            f"The trials differ more than one common effect allows (Q = {row['q']:.1f}). Use random effects.",
-        )
-    ]
+    text = f"The trials differ more than one common effect allows (Q = {row['q']:.1f}). Use random effects."
+    return [doubt("common_effect_rejected", text)]
 
 
 def by_comparison(fit: Results, name: str) -> pd.DataFrame:

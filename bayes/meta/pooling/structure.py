@@ -89,9 +89,9 @@ class Pooling:
 
     def moderated(self, draws: Draws) -> np.ndarray:
         """Return how far the moderators move each comparison's mean, by draw."""
-        return (
-            draws["moderator"] @ self.moderators.T if self.columns else np.zeros((len(draws["tau"]), len(self.trial)))
-        )
+        if not self.columns:
+            return np.zeros((len(draws["tau"]), len(self.trial)))
+        return draws["moderator"] @ self.moderators.T
 
     def in_new_trial(self, effects: np.ndarray, tau: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return each treatment's effect in a new trial that has an arm for every one. A row is a draw."""

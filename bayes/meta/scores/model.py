@@ -56,9 +56,8 @@ def build(
         pre, post = scores_of(log_pre[trial], shared[trial], own_pre[trial], log_post, own_post, cuts, _MATH)
         both = Score(*(pt.concatenate(pair) for pair in zip(vars(pre).values(), vars(post).values(), strict=True)))
 
-        observed = pm.Data(
-            "figures", data.figures.ravel(), dims="figure"
-        )  # each arm's mean and SD before, and then after
+        # Each arm has four figures: its mean and SD before, and then after.
+        observed = pm.Data("figures", data.figures.ravel(), dims="figure")
         logs = pt.log(observed) - pm.Data("log_units", np.log(data.units[data.trial_of_arm]).repeat(4))
         log_mean, log_sd = (pt.concatenate([logs[first::4], logs[first + 2 :: 4]]) for first in (0, 1))
         n = np.tile(data.effective_n, 2)

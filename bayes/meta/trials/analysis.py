@@ -57,12 +57,8 @@ class Trials(MetaAnalysis[EventFit]):
         return read_trials(source, self.settings, self.remarks)
 
     def describe(self) -> str:
-        return "\n".join(
-            [
-                wording.describe(self.data, self.settings, [side.title() for side in self.data.sides]),
-                *self._describe_pooling(),
-            ]
-        )
+        roles = [side.title() for side in self.data.sides]
+        return "\n".join([wording.describe(self.data, self.settings, roles), *self._describe_pooling()])
 
     @property
     def max_depth(self) -> int:
@@ -84,11 +80,8 @@ class Trials(MetaAnalysis[EventFit]):
     @property
     def effects(self) -> list[str]:
         rate_ratio, *moderators = super().effects
-        return (
-            [rate_ratio, "log_risk_ratio", *moderators]
-            if self.data.has_people and not self.outdated
-            else [rate_ratio, *moderators]
-        )
+        risk_ratio = ["log_risk_ratio"] if self.data.has_people and not self.outdated else []
+        return [rate_ratio, *risk_ratio, *moderators]
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
         found = super().estimates(draws, rng)

@@ -18,14 +18,13 @@ def effect_sizes(data: TrialData) -> list[EffectSizes]:
     events, n, trial = data.arms["events"].to_numpy(float), data.arms["n"].to_numpy(float), data.trial_of_arm
     empty = (np.bincount(trial, (events == 0) | (events == n)) > 0)[trial]
     events, n = events + empty / 2, n + empty
-    own, control = data.treated, data.control[data.trial_of_comparison]
     scales = {
         "log_risk_ratio": (np.log(events / n), 1 / events - 1 / n),
         "log_odds_ratio": (np.log(events / (n - events)), 1 / events + 1 / (n - events)),
     }
     found = []
     for name, (value, variance) in scales.items():
-        estimates = value[own] - value[control]
+        estimates = data.contrasts(value)
         covariance = data.covariance_of_comparisons(variance * data.design_effects[trial])
         found.append(EffectSizes(name, estimates, covariance, np.isfinite(estimates)))
     return [each for each in found if each.used.any()]

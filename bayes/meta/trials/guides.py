@@ -46,7 +46,8 @@ def rough_effects(data: TrialData, r_hyp: np.ndarray, log_alpha: Tensor | None) 
     """
     trial, n, hazard = data.trial_of_arm, data.arms["n"].to_numpy(float), _hazards(data)
     events = data.events + data.time_shares * np.bincount(trial)[trial] / 2
-    counted = np.where(data.arms["events"].isna(), events, -n * np.log1p(-events / (n + 2 * (events - data.events))))
+    share = np.where(data.arms["events"].isna(), np.nan, events / (n + 2 * (events - data.events)))
+    counted = np.where(np.isnan(share), events, -n * np.log1p(-share))
     crude, required = _crude_rates(data), data.events_required
     alpha = np.where(required > 0, 0.5, 1.5 * crude / (1 + crude) * (1 - r_hyp) / np.maximum(r_hyp, 1e-12))
     shape = np.where(r_hyp > 0, alpha + required, 1e9)[trial]
