@@ -9,12 +9,13 @@ import pandas as pd
 
 from bayes.inference import checks
 from bayes.inference.fit import Fit
+from bayes.inference.infer import infer
 from bayes.inference.model import Model
 from bayes.inference.posterior import Draws, Findings, Posterior
 from bayes.inference.results import Results, Side
-from bayes.inference.summary import Variables, flatten
+from bayes.inference.summary import Variables
 from bayes.remarks import Remark
-from bayes.rtm.frequentist import Maximum
+from bayes.rtm.frequentist import Derive, Maximum
 from bayes.sides import frequentist, prior_checks
 
 
@@ -99,14 +100,25 @@ class RtmModel(Model[Fit]):
         """What to try where the predictive check fails."""
         return ""
 
-    def flat(self, draws: Draws) -> tuple[list[str], np.ndarray]:
-        return flatten(self.derived(draws), self.coords)
-
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
         return self.derived(draws)
 
-    def maximum_likelihood(self) -> Maximum:
-        return Maximum(self.kernel("likelihood"), self.start(), self.held(), self.flat)
+    def maximum_likelihood(self, derive: Derive | None = None) -> Maximum:
+        """Return the MLE of the estimates, or else of those that ``derive`` gives."""
+        return Maximum(self.kernel("likelihood"), self.start(), self.held(), derive or self.derived, self.coords)
+
+    def mle_rows(self, rng: np.random.Generator, derive: Derive | None = None) -> list[dict[str, Any]]:
+        """Return that MLE as frequentist rows, with Hessian and bootstrap SEs."""
+        samples = (self.resample(rng) for _ in range(self.settings.bootstrap))
+        return self.maximum_likelihood(derive).rows(samples, self.held_note())
+
+    def as_other_model(self, kind: str) -> Posterior:
+        """Sample the study's effect, under names that end in ``kind`` and so can stand beside another model's."""
+
+        def effects(draws: Draws, rng: np.random.Generator) -> Variables:
+            return {f"{name}_{kind}": self.derived(draws)[name] for name in ("study_effect", "change_from_study")}
+
+        return infer(self, f"the {kind.replace('_', '-')} model", effects)
 
     def kernel(self, part: Literal["likelihood"] | None = None) -> Any:
         from bayes.sampler.run import kernel_of
@@ -118,8 +130,7 @@ class RtmModel(Model[Fit]):
             {"name": name, "method": "before_after", "estimate": change.estimate, "se": change.se}
             for name, change in self.plain_changes().items()
         ]
-        samples = (self.resample(rng) for _ in range(self.settings.bootstrap))
-        return self.maximum_likelihood().rows(samples, self.held_note()) + plain
+        return self.mle_rows(rng) + plain
 
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         ((name, ((dim,), observed)),) = self.observed().items()

@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 import scipy
 
+from bayes.inference.posterior import Draws
+from bayes.inference.summary import Variables, flatten
 from bayes.sampler.hessian import curvature
+
+type Derive = Callable[[Draws], Variables]
 
 _FAR = 25.0  # no unconstrained parameter of these models is this far out unless it is running to a boundary
 
@@ -14,17 +18,13 @@ _FAR = 25.0  # no unconstrained parameter of these models is this far out unless
 class Maximum:
     """The maximum of a kernel's density, for its data and for other data of the same shape.
 
-    ``derive`` takes draws to the names of the estimates, and their values. Parameters that are ``held`` do not move.
+    ``derive`` takes draws to the estimates, which ``coords`` label. Parameters that are ``held`` do not move.
     """
 
     def __init__(
-        self,
-        kernel: Any,
-        start: Mapping[str, Any],
-        held: Mapping[str, Any],
-        derive: Callable[[dict[str, np.ndarray]], tuple[list[str], np.ndarray]],
+        self, kernel: Any, start: Mapping[str, Any], held: Mapping[str, Any], derive: Derive, coords: Mapping[str, Any]
     ) -> None:
-        self.kernel, self._derive = kernel, derive
+        self.kernel, self._derive, self._coords = kernel, derive, coords
         self.base = kernel.position({**start, **held})
         self.free = kernel.position(dict.fromkeys(held, 1)) == 0
         self.point = self.maximize(self.base[self.free])
@@ -58,7 +58,7 @@ class Maximum:
         return self.kernel.outputs(positions)
 
     def values(self, points: np.ndarray) -> tuple[list[str], np.ndarray]:
-        return self._derive(self.outputs(points)["draw"])
+        return flatten(self._derive(self.outputs(points)["draw"]), self._coords)
 
     def refit(self, arrays: Mapping[str, Any]) -> np.ndarray:
         self.kernel.set_data(arrays)

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes.inference.infer import infer
 from bayes.inference.model import PymcModel
 from bayes.inference.posterior import Draws, Findings, Posterior
 from bayes.inference.priors import Priors
@@ -158,7 +157,7 @@ class RtmBinary(RtmModel):
         model, rows = self._under(heterogeneity=True, r_hyp=None), []
         kernel, start = model.kernel(), model.start()
         for sd in traits.SDS:
-            best = Maximum(kernel, start, {"log_trait_sd": np.log(sd)}, model.flat)
+            best = Maximum(kernel, start, {"log_trait_sd": np.log(sd)}, model.derived, model.coords)
             (names, values, errors), outputs = best.estimates(), best.outputs(best.point[None])
             estimates = pd.DataFrame({"value": values, "se": errors}, names)
             rows += traits.profile_rows(sd, self.outcomes, estimates, outputs["likelihood"]["histories"].sum())
@@ -253,11 +252,7 @@ class RtmBinary(RtmModel):
             return Findings()
         other = self._under(heterogeneity=not self.settings.heterogeneity, r_hyp=None)
         kind, summary = wording.other_model(self.settings), results.summary()
-
-        def effects(draws: Draws, rng: np.random.Generator) -> Variables:
-            return {f"{name}_{kind}": other.derived(draws)[name] for name in ("study_effect", "change_from_study")}
-
-        beside = infer(other, f"the {kind} model", effects)
+        beside = other.as_other_model(kind)
         settled = self.settings.r_hyp or traits.doubts(results.table("trait_profile"), summary, self.names)
         warnings = [] if settled else wording.moved(self.settings, self.names, summary, beside.summary)
         return Findings(warnings=warnings, posteriors={f"posterior_{kind}": beside})

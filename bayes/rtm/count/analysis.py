@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bayes.inference.infer import infer
 from bayes.inference.model import PymcModel
 from bayes.inference.posterior import Draws, Findings, Posterior
 from bayes.inference.results import Results
@@ -134,12 +133,8 @@ class RtmCount(RtmModel):
 
     def other_model(self, results: Results) -> Findings:
         other, kind = self._under(drift=not self.settings.drift), "no_drift" if self.settings.drift else "drift"
-        words = f"the {kind.replace('_', '-')} model"
-
-        def effects(draws: Draws, rng: np.random.Generator) -> Variables:
-            return {f"{name}_{kind}": ((), draws[name]) for name in ("study_effect", "change_from_study")}
-
-        found = Findings(posteriors={f"posterior_{kind}": (beside := infer(other, words, effects))})
+        beside = other.as_other_model(kind)
+        found = Findings(posteriors={f"posterior_{kind}": beside})
         own, theirs = results.summary().loc["study_effect"], beside.summary.loc[f"study_effect_{kind}"]
         if other.settings.drift and np.median(beside.draws["lasting"]) < 0.95 and theirs["sd"] > 1.5 * own["sd"]:
             text = (
@@ -148,10 +143,11 @@ class RtmCount(RtmModel):
             )
             found.warnings.append(doubt("rates_drift", text))
         elif opposed(own, theirs):
-            text = f"The study's log rate ratio is {with_interval(own)}, but {with_interval(theirs)} in {words}"
-            found.warnings.append(
-                doubt("other_model_disagrees", f"{text}. Its sign rests on whether people's rates drift.")
+            text = (
+                f"The study's log rate ratio is {with_interval(own)}, but {with_interval(theirs)} in the "
+                f"{kind.replace('_', '-')} model. Its sign rests on whether people's rates drift."
             )
+            found.warnings.append(doubt("other_model_disagrees", text))
         return found
 
     def sentence(self, fit: Results) -> str:

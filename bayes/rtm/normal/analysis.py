@@ -11,14 +11,13 @@ from bayes.inference.infer import infer
 from bayes.inference.model import PymcModel
 from bayes.inference.posterior import Draws, Findings, Posterior, stream
 from bayes.inference.results import Results
-from bayes.inference.summary import Variables, flatten
+from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels
 from bayes.remarks import doubt
 from bayes.report.page import Content
 from bayes.report.words import with_interval
 from bayes.rtm import beforeafter
 from bayes.rtm.base import PlainChange, RtmModel, opposed, split_change
-from bayes.rtm.frequentist import Maximum
 from bayes.rtm.normal.data import sums, unit
 from bayes.rtm.normal.settings import Settings
 from bayes.rtm.normal.transforms import Transform, skewed
@@ -149,19 +148,15 @@ class RtmNormal(RtmModel):
             return gamma | {f"study_effect_{kind}": found["change_from_study"]}
 
         beside = infer(other, f"the {kind} effect", lambda draws, rng: effects(draws))
-        best = Maximum(other.kernel("likelihood"), {}, {}, lambda draws: flatten(effects(draws), {}))
-        rng = stream(self.settings, "other")
-        found = Findings(best.rows((other.resample(rng) for _ in range(self.settings.bootstrap)), ""))
-        found.posteriors[f"posterior_{kind}"] = beside
+        rows = other.mle_rows(stream(self.settings, "other"), effects)
+        found = Findings(rows, posteriors={f"posterior_{kind}": beside})
         own, theirs = results.summary().loc["change_from_study"], beside.summary.loc[f"study_effect_{kind}"]
         if opposed(own, theirs):
-            text = f"The study's part is {with_interval(own)} if its effect is {self.settings.effect}, and"
-            found.warnings.append(
-                doubt(
-                    "other_model_disagrees",
-                    f"{text} {with_interval(theirs)} if {kind}. Even its sign rests on the model.",
-                )
+            text = (
+                f"The study's part is {with_interval(own)} if its effect is {self.settings.effect}, and "
+                f"{with_interval(theirs)} if {kind}. Even its sign rests on the model."
             )
+            found.warnings.append(doubt("other_model_disagrees", text))
         return found
 
     def sentence(self, fit: Results) -> str:
