@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from bayes.inference.reporting import check_table, comparison_table
+from bayes.inference.reporting import check_table, comparison_table, estimates_table
 from bayes.inference.results import Results
-from bayes.report.page import Block, Table, Text
+from bayes.report.page import Block, Content, Picture, Table, Text
+from bayes.rtm import figures
 
 WILSON = (
     "Wilson EA. A method for quantifying the regression to the mean effect applied to bivariate binary outcomes in the "
@@ -40,7 +41,14 @@ def comparison(fit: Results, labels: dict[str, str]) -> list[Block]:
     return blocks
 
 
-def figures_check(fit: Results) -> Table:
-    """Return the enrolled people's summaries at each visit, against those of replicated samples."""
-    caption = "The enrolled people at each visit, against new samples drawn from the fitted model."
-    return check_table(fit.table("predictive_check"), caption)
+def before_and_after(fit: Results, labels: dict[str, str], axis: str, methods: str) -> Content:
+    """Return the report on a sample that a threshold selected. ``axis`` names the change that is drawn."""
+    on_check = "The enrolled people at each visit, against new samples drawn from the fitted model."
+    return Content(
+        main=[Picture(figures.split(fit, {"": ""}, axis), SPLIT)],
+        estimates=[estimates_table(fit, labels)],
+        comparison=comparison(fit, labels),
+        checks=[check_table(fit.table("predictive_check"), on_check)],
+        methods=methods,
+        references=[WILSON],
+    )

@@ -35,6 +35,7 @@ class RtmCount(RtmModel):
     title = "Regression to the mean in a count"
     settings_type = Settings
     data_type = Sample
+    headline = beforeafter.HEADLINE
     settings: Settings
 
     def read(self, source: Source) -> Sample:
@@ -71,10 +72,6 @@ class RtmCount(RtmModel):
             "pair": list(range(len(self.pairs.weights()["people"]))),
             "unit": block_labels(range(1, people + 1)),
         }
-
-    @property
-    def headline(self) -> list[str]:
-        return beforeafter.HEADLINE
 
     def build(self) -> PymcModel:
         from bayes.rtm.count.model import build
@@ -128,8 +125,7 @@ class RtmCount(RtmModel):
 
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         weak = weak_design(self.data, posterior["change_from_study"], self.plain_changes()["change_from_study"].se)
-        found = Findings(warnings=weak).add(super().findings(posterior, replicates))
-        return found
+        return Findings(warnings=weak).add(super().findings(posterior, replicates))
 
     def other_model(self, results: Results) -> Findings:
         other, kind = self._under(drift=not self.settings.drift), "no_drift" if self.settings.drift else "drift"

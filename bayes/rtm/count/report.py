@@ -1,10 +1,11 @@
 """The count model's parts of the report."""
 
+from dataclasses import replace
+
 from bayes.histories import ELLIS
-from bayes.inference.reporting import estimates_table
 from bayes.inference.results import Results
-from bayes.report.page import Content, Picture, Text
-from bayes.rtm import figures, report
+from bayes.report.page import Content, Text
+from bayes.rtm import report
 
 
 def content(fit: Results, measure: str) -> Content:
@@ -21,22 +22,15 @@ def content(fit: Results, measure: str) -> Content:
     else:
         labels["study_effect_drift"] = "Log rate ratio if rates may drift"
     labels["change"] = axis = f"Change in the {measure}"
-    return Content(
-        main=[Picture(figures.split(fit, {"": ""}, axis), report.SPLIT)],
-        estimates=[estimates_table(fit, labels)],
-        comparison=report.comparison(fit, labels),
-        checks=[
-            report.figures_check(fit),
-            Text(
-                "An observed correlation below the predicted one says that people's rates drift. A model without drift "
-                "then understates regression to the mean, and its intervals are too narrow."
-            ),
-        ],
-        methods=(
-            "We modelled each person's two counts as Poisson, given a personal risk with a gamma distribution "
-            f"(Ellis 2021), under the {settings.design} design (Wilson) with enrolment {data.rule}. The study "
-            "multiplied the rate of those enrolled."
-            + (" A person's risks before and after were correlated, not equal." if settings.drift else "")
-        ),
-        references=[report.WILSON, ELLIS],
+    methods = (
+        "We modelled each person's two counts as Poisson, given a personal risk with a gamma distribution "
+        f"(Ellis 2021), under the {settings.design} design (Wilson) with enrolment {data.rule}. The study "
+        "multiplied the rate of those enrolled."
+        + (" A person's risks before and after were correlated, not equal." if settings.drift else "")
     )
+    on_drift = Text(
+        "An observed correlation below the predicted one says that people's rates drift. A model without drift "
+        "then understates regression to the mean, and its intervals are too narrow."
+    )
+    shared = report.before_and_after(fit, labels, axis, methods)
+    return replace(shared, checks=[*shared.checks, on_drift], references=[*shared.references, ELLIS])

@@ -39,6 +39,7 @@ class RtmNormal(RtmModel):
     title = "Regression to the mean in a continuous measure"
     settings_type = Settings
     data_type = Sample
+    headline = beforeafter.HEADLINE
     settings: Settings
 
     def read(self, source: Source) -> Sample:
@@ -75,10 +76,6 @@ class RtmNormal(RtmModel):
     def coords(self) -> dict[str, list[Any]]:
         units = block_labels(list(range(1, len(self.data.pre) + 1)))
         return {"figure": beforeafter.FIGURES, "unit": units, self.settings.effect: ["effect"], self.other_effect: []}
-
-    @property
-    def headline(self) -> list[str]:
-        return beforeafter.HEADLINE
 
     def build(self) -> PymcModel:
         from bayes.rtm.normal.model import build

@@ -1,9 +1,8 @@
 """The normal model's parts of the report."""
 
-from bayes.inference.reporting import estimates_table
 from bayes.inference.results import Results
-from bayes.report.page import Content, Picture
-from bayes.rtm import figures, report
+from bayes.report.page import Content
+from bayes.rtm import report
 from bayes.rtm.normal.transforms import Transform
 
 
@@ -22,16 +21,10 @@ def content(fit: Results, transform: Transform | None, other_effect: str) -> Con
         "additive": "shifted every later value by the same amount",
         "multiplicative": "multiplied the part of each person's distance from the mean that would have persisted",
     }
-    return Content(
-        main=[Picture(figures.split(fit, {"": ""}, f"Change from {settings.pre} to {settings.post}"), report.SPLIT)],
-        estimates=[estimates_table(fit, labels)],
-        comparison=report.comparison(fit, labels),
-        checks=[report.figures_check(fit)],
-        methods=(
-            f"We modelled baseline and later values{scale} as bivariate normal, with one mean and SD had there been "
-            f"no study (Wilson, equation 1), under the {settings.design} design with enrolment {data.rule}. The study "
-            f"{effect[settings.effect]}. Priors apply to values measured from the threshold toward the enrolled, in "
-            "SDs of the observed baselines."
-        ),
-        references=[report.WILSON],
+    methods = (
+        f"We modelled baseline and later values{scale} as bivariate normal, with one mean and SD had there been "
+        f"no study (Wilson, equation 1), under the {settings.design} design with enrolment {data.rule}. The study "
+        f"{effect[settings.effect]}. Priors apply to values measured from the threshold toward the enrolled, in "
+        "SDs of the observed baselines."
     )
+    return report.before_and_after(fit, labels, f"Change from {settings.pre} to {settings.post}", methods)
