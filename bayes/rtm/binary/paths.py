@@ -1,8 +1,5 @@
 """Histories as stretches of a Markov chain, with the states that each visit allows."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
@@ -17,25 +14,26 @@ def states(settings: Settings) -> np.ndarray:
     return np.array([[0, 0], [1, 0], [1, 1]] if settings.nested else [[0, 0], [0, 1], [1, 0], [1, 1]])
 
 
-@dataclass(frozen=True)
 class Paths:
     """Without a lasting trait, a history is cut wherever the state is known, since the chain forgets what came
-    before. The distinct stretches then stay few however many people there are."""
+    before. The distinct stretches then stay few however many people there are.
 
-    data: Histories
-    settings: Settings
+    ``table`` has a row a stretch: whether it starts at baseline, then a bit mask of states for each visit, then zeros.
+    ``of_history`` counts each history's stretches.
+    """
 
-    @cached_property
-    def _allowed(self) -> np.ndarray:
-        """Whether what was seen allows each state, by history, visit and state."""
-        x, y = self.data.x[..., None], self.data.y[..., None]
-        of_state = states(self.settings)
-        return ((x == UNKNOWN) | (x == of_state[:, 0])) & ((y == UNKNOWN) | (y == of_state[:, 1]))
+    def __init__(self, data: Histories, settings: Settings) -> None:
+        self.data, self.settings = data, settings
+        x, y, of_state = data.x[..., None], data.y[..., None], states(settings)
+        # This says whether what was seen allows each state, by history, visit and state.
+        allowed = ((x == UNKNOWN) | (x == of_state[:, 0])) & ((y == UNKNOWN) | (y == of_state[:, 1]))
+        self.table, self.of_history = self._cut(allowed)
+        # These are the distinct sets of states allowed at baseline, and the set of each history that begins there.
+        self._at_baseline = np.unique(allowed[data.begins == 0, 0], axis=0, return_inverse=True)
 
-    @cached_property
-    def _cut(self) -> tuple[np.ndarray, sparse.csr_array]:
-        count = self._allowed.shape[2]
-        masks, anything = self._allowed @ 2 ** np.arange(count), 2**count - 1
+    def _cut(self, allowed: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        count = allowed.shape[2]
+        masks, anything = allowed @ 2 ** np.arange(count), 2**count - 1
         found: dict[tuple[int, ...], int] = {}
         history: list[int] = []
         path = []
@@ -54,26 +52,12 @@ class Paths:
             table[number, : len(steps)] = steps
         return table, sparse.csr_array((np.ones(len(path)), (history, path)), shape=(len(masks), len(found)))
 
-    @property
-    def table(self) -> np.ndarray:
-        """A row a stretch: whether it starts at baseline, then a bit mask of states for each visit, then zeros."""
-        return self._cut[0]
-
-    @property
-    def of_history(self) -> sparse.csr_array:
-        return self._cut[1]
-
     def weights(self, counts: np.ndarray, screened: int, positive: int) -> dict[str, np.ndarray]:
         """Return the data that change from sample to sample."""
         return {
             "people": np.r_[counts @ self.of_history, screened - positive, positive],
             "baseline": self._baseline(counts) @ states(self.settings),
         }
-
-    @cached_property
-    def _at_baseline(self) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct sets of states allowed at baseline, and which is that of each history that begins there."""
-        return np.unique(self._allowed[self.data.begins == 0, 0], axis=0, return_inverse=True)
 
     def _baseline(self, counts: np.ndarray) -> np.ndarray:
         """Return each state's share at baseline, by EM: where one outcome is missing, the other speaks of it."""

@@ -16,7 +16,7 @@ from bayes.report.page import Content
 from bayes.report.words import with_interval
 from bayes.rtm import beforeafter
 from bayes.rtm.base import PlainChange, RtmModel, opposed, split_change
-from bayes.rtm.count.data import Pairs, length_ratio, read_counts
+from bayes.rtm.count.data import Pairs, read_counts
 from bayes.rtm.count.settings import Settings
 from bayes.rtm.threshold import Sample, weak_design
 from bayes.tables.read import Source
@@ -42,10 +42,6 @@ class RtmCount(RtmModel):
         return read_counts(source, self.settings, self.remarks)
 
     @property
-    def length_ratio(self) -> float:
-        return length_ratio(self.settings)
-
-    @property
     def measure(self) -> str:
         return "mean count" + (f" per {self.settings.post_length}" if self.settings.post_length else "")
 
@@ -54,12 +50,12 @@ class RtmCount(RtmModel):
         return Pairs(self.data)
 
     def describe(self) -> str:
-        sample = self.data.describe(self.settings)
-        if self.length_ratio == 1:
+        sample, ratio = self.data.describe(self.settings), self.settings.length_ratio
+        if ratio == 1:
             return f"{sample}\nThe two counts cover the same length of time."
-        before = self.length_ratio * self.data.pre[self.data.followed].mean()
+        before = ratio * self.data.pre[self.data.followed].mean()
         return (
-            f"{sample}\nThe later count covers {self.length_ratio:.6g} times as long as the baseline, "
+            f"{sample}\nThe later count covers {ratio:.6g} times as long as the baseline, "
             f"whose {self.measure} is {before:.6g}."
         )
 
@@ -76,7 +72,7 @@ class RtmCount(RtmModel):
     def build(self) -> PymcModel:
         from bayes.rtm.count.model import build
 
-        return build(self.pairs, self.length_ratio, self.priors, self.coords)
+        return build(self.pairs, self.settings.length_ratio, self.priors, self.coords)
 
     def derived(self, draws: Draws) -> Variables:
         alpha, mean = np.exp(draws["log_alpha"]), draws["population_mean"]
@@ -107,7 +103,7 @@ class RtmCount(RtmModel):
         if self.settings.drift:
             fresh = np.maximum(1 - draws["lasting"][:, None], 1e-9) / alpha
             risk = rng.gamma(alpha + rng.poisson(draws["lasting"][:, None] * risk / fresh)) * fresh
-        expected = risk * mean * self.length_ratio * np.exp(draws["study_effect"])[:, None]
+        expected = risk * mean * self.settings.length_ratio * np.exp(draws["study_effect"])[:, None]
         return pre, rng.poisson(np.minimum(expected, 1e15))
 
     @property
@@ -115,7 +111,7 @@ class RtmCount(RtmModel):
         return "" if self.settings.drift else "If the correlation is one of them, set `drift`."
 
     def plain_changes(self) -> dict[str, PlainChange]:
-        return {"change_from_study": beforeafter.plain_change(self.data, self.length_ratio)}
+        return {"change_from_study": beforeafter.plain_change(self.data, self.settings.length_ratio)}
 
     def observed(self) -> Variables:
         return beforeafter.observed(self.data)

@@ -1,8 +1,5 @@
 """The sample as its distinct pairs of counts."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 
@@ -10,7 +7,6 @@ from bayes.histories import rules
 from bayes.remarks import Remark
 from bayes.rtm.count.settings import Settings
 from bayes.rtm.threshold import Sample, read_sample
-from bayes.tables import durations
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 from bayes.tables.table import Table
@@ -25,29 +21,22 @@ def read_counts(source: Source, settings: Settings, notes: list[Remark]) -> Samp
         table.flag(values > MAX_COUNT, name, "{} is too large", remedy)
         return values
 
-    length_ratio(settings)
+    _ = settings.length_ratio  # so that a bad length is refused before the table is read
     sample = read_sample(source, settings, notes, counts, step=1)
     if not 0 < sample.cut < rules.MAX_COUNT:
         raise refuse(f"a threshold of {sample.cut:g} is out of range", f"Give one between 0 and {rules.MAX_COUNT}.")
     return sample
 
 
-def length_ratio(settings: Settings) -> float:
-    if settings.pre_length and settings.post_length:
-        return durations.years(settings.post_length) / durations.years(settings.pre_length)
-    if settings.pre_length or settings.post_length:
-        raise refuse("only one of `pre_length` and `post_length` is set", "Give both, or neither if they are equal.")
-    return 1.0
-
-
-@dataclass(frozen=True)
 class Pairs:
-    sample: Sample
+    """``fixed`` describes each distinct pair, and is the same in every bootstrap sample."""
 
-    @cached_property
-    def _distinct(self) -> tuple[np.ndarray, np.ndarray]:
-        rows = np.c_[self.sample.pre, np.nan_to_num(self.sample.post, nan=-1), self.sample.enrolled]
-        return np.unique(rows, axis=0, return_inverse=True)
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        rows = np.c_[sample.pre, np.nan_to_num(sample.post, nan=-1), sample.enrolled]
+        distinct, self._pair = np.unique(rows, axis=0, return_inverse=True)
+        pre, post, enrolled = distinct.T
+        self.fixed = {"pre": pre, "post": np.maximum(post, 0), "measured": 1.0 * (post >= 0), "treated": enrolled}
 
     @property
     def entry(self) -> rules.Rule:
@@ -55,16 +44,11 @@ class Pairs:
         window, cut = rules.Window(0.0, 1.0), int(self.sample.cut)
         return rules.Count(window, cut + 1, None) if self.sample.side > 0 else rules.Count(window, 0, cut)
 
-    def fixed(self) -> dict[str, np.ndarray]:
-        pre, post, enrolled = self._distinct[0].T
-        return {"pre": pre, "post": np.maximum(post, 0), "measured": 1.0 * (post >= 0), "treated": enrolled}
-
     def weights(self, counts: np.ndarray | None = None, excluded: int | None = None) -> dict[str, np.ndarray]:
         """Return how many people have each pair, and then how many were excluded."""
-        people = np.bincount(self._distinct[1], counts, len(self._distinct[0])).astype(float)
-        fixed = self.fixed()
-        followed = people * fixed["measured"] * fixed["treated"]
+        people = np.bincount(self._pair, counts).astype(float)
+        followed = people * self.fixed["measured"] * self.fixed["treated"]
         return {
             "people": np.r_[people, self.sample.excluded if excluded is None else excluded],
-            "enrolled_mean": np.array(followed @ fixed["pre"] / max(followed.sum(), 1)),
+            "enrolled_mean": np.array(followed @ self.fixed["pre"] / max(followed.sum(), 1)),
         }

@@ -21,7 +21,7 @@ def build(pairs: Pairs, length_ratio: float, priors: Priors, coords: dict) -> pm
     """Return the model. With the risk integrated out, the baseline is negative binomial, and so is the later
     count given it: exactly if the risk lasts, and by matching two moments if it drifts.
     """
-    fixed, sample = pairs.fixed(), pairs.sample
+    fixed, sample = pairs.fixed, pairs.sample
     everyone = Enrolled(rules.ANYONE, Ages())
     with pm.Model(coords=coords, check_bounds=False) as model:
         data = {name: pm.Data(name, values) for name, values in (fixed | pairs.weights()).items()}

@@ -1,7 +1,9 @@
 from dataclasses import dataclass
 
 from bayes.rtm.settings import ThresholdSettings
+from bayes.tables import durations
 from bayes.tables.options import option
+from bayes.tables.problems import refuse
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,3 +13,13 @@ class Settings(ThresholdSettings):
     pre_length: str | None = option(None, "The time over which the baseline was counted, such as '8 weeks'.")
     post_length: str | None = option(None, "The time over which the later count was made. If both are unset, the same.")
     drift: bool = option(False, "Let each person's own rate drift between the two counts, as well as differ.")
+
+    @property
+    def length_ratio(self) -> float:
+        """How many times as long as the baseline the later count covers."""
+        if self.pre_length and self.post_length:
+            return durations.years(self.post_length) / durations.years(self.pre_length)
+        if self.pre_length or self.post_length:
+            remedy = "Give both, or neither if they are equal."
+            raise refuse("only one of `pre_length` and `post_length` is set", remedy)
+        return 1.0
