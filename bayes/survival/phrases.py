@@ -1,5 +1,7 @@
 """Words that the cohort regressions share."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from bayes.inference.regression import Regression
@@ -31,8 +33,19 @@ def ratio_sentence(fit: Results, labels: dict[str, str], ratio: str) -> str:
     return f"the {ratio} was {effects}" if effects else "no covariates were modelled"
 
 
-def ratio_labels(regression: Regression, ratio: str) -> dict[str, str]:
-    labels = {f"{ratio}[{name}]": regression.words(name) for name in regression.readable}
+def estimate_name(kind: str, term: str, varying: Container[str]) -> str:
+    """Return the name of a term's estimate, which for one of the ``varying`` terms is its average."""
+    return f"{kind}_average[{term}]" if term in varying else f"{kind}[{term}]"
+
+
+def ratio_labels(
+    regression: Regression, ratio: str, varying: Container[str] = (), averaged: str = ""
+) -> dict[str, str]:
+    """Return the label of each ratio and contrast. That of a ``varying`` term ends in the words ``averaged``."""
+    labels = {
+        estimate_name(ratio, term, varying): regression.words(term) + (averaged if term in varying else "")
+        for term in regression.readable
+    }
     return labels | {f"contrast_{ratio}[{name}]": name for name in regression.contrasts}
 
 

@@ -26,6 +26,7 @@ from bayes.survival.frailty.fit import FrailtyFit
 from bayes.survival.frailty.hazards import Hazards
 from bayes.survival.frailty.reading import Cohort, read_cohort
 from bayes.survival.frailty.settings import Settings
+from bayes.survival.phrases import estimate_name
 from bayes.tables.design import Design
 from bayes.tables.formula import parse_formula
 from bayes.tables.problems import refuse
@@ -141,8 +142,7 @@ class Frailty(Model[FrailtyFit]):
 
     @property
     def effects(self) -> list[str]:
-        varying = self.hazards.varying.names
-        return [f"coef_average[{name}]" if name in varying else f"coef[{name}]" for name in self.regression.weights]
+        return [estimate_name("coef", term, self.hazards.varying.names) for term in self.regression.weights]
 
     @property
     def headline(self) -> list[str]:

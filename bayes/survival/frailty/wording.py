@@ -45,11 +45,7 @@ def describe(hazards: Hazards, settings: Settings) -> str:
 
 def ratios(hazards: Hazards) -> dict[str, str]:
     """Return the label of each hazard ratio."""
-    averaged = {f"hazard_ratio[{name}]": f"hazard_ratio_average[{name}]" for name in hazards.varying.names}
-    return {
-        averaged.get(name, name): f"{label}, averaged over time" if name in averaged else label
-        for name, label in phrases.ratio_labels(hazards.regression, "hazard_ratio").items()
-    }
+    return phrases.ratio_labels(hazards.regression, "hazard_ratio", hazards.varying.names, ", averaged over time")
 
 
 def sentence(fit: Results, hazards: Hazards, settings: Settings, coords: dict[str, Any]) -> str:

@@ -21,6 +21,7 @@ from bayes.remarks import Remark
 from bayes.report.page import Content
 from bayes.report.words import listing, plural
 from bayes.sides import USUAL
+from bayes.survival.phrases import estimate_name
 from bayes.survival.recurrent import comparison, curves, people, wording
 from bayes.survival.recurrent.data import RecurrentData, read_registry
 from bayes.survival.recurrent.frequentist import EquationsFit, fit_equations
@@ -52,6 +53,7 @@ class Recurrent(Model[Fit]):
     fit_type = Fit
     sides = USUAL
     log_ratios = ("coef",)
+    checked = "Age"
     data: RecurrentData
     settings: Settings
 
@@ -120,15 +122,11 @@ class Recurrent(Model[Fit]):
 
     @property
     def effects(self) -> list[str]:
-        return [f"coef{'_average' * (term not in self.coords['term'])}[{term}]" for term in self.regression.weights]
+        return [estimate_name("coef", term, self.coords["varying_term"]) for term in self.regression.weights]
 
     @property
     def headline(self) -> list[str]:
         return self.effects or [f"mean_visits[{self.data.ages[-1] + 1}]"]
-
-    @property
-    def checked(self) -> str:
-        return "Age"
 
     def used_priors(self) -> Priors:
         return {name: prior for name, prior in self.priors.items() if self.varying.any() or name != "variation"}

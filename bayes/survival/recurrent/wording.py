@@ -3,17 +3,12 @@
 from bayes.inference.regression import Regression
 from bayes.inference.results import Results
 from bayes.report.words import listing, with_interval
-from bayes.survival.phrases import clearest
+from bayes.survival import phrases
 from bayes.survival.recurrent.curves import differing
 
 
 def ratio_labels(fit: Results, regression: Regression) -> dict[str, str]:
-    return {
-        name.replace("coef", "rate_ratio", 1): regression.words(term)
-        + ", over all ages" * (term not in fit.about.coords["term"])
-        for name, term in zip(fit.about.effects, regression.weights, strict=True)
-        if term in regression.readable
-    }
+    return phrases.ratio_labels(regression, "rate_ratio", fit.about.coords["varying_term"], ", over all ages")
 
 
 def differences(fit: Results) -> dict[str, str]:
@@ -27,7 +22,7 @@ def sentence(fit: Results, regression: Regression) -> str:
     if not fit.about.effects:
         visits = with_interval(fit.summary().loc[next(iter(fit.about.labels))], spelled=True)
         return f"{who}, the mean number of visits from age {data.ages[0]} until {data.ages[-1] + 1} was {visits}."
-    text = f"{who}, the ratio of visit rates was {clearest(fit, ratio_labels(fit, regression), 2)}"
+    text = f"{who}, the ratio of visit rates was {phrases.clearest(fit, ratio_labels(fit, regression), 2)}"
     varied = [regression.words(term).replace(":", "") for term, ages in differences(fit).items() if ages]
     if varied:
         text += f"; the ratio changes with age for {listing(varied, 3)}"
