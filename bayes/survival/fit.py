@@ -62,3 +62,8 @@ def covariance_table(regression: Any, estimates: dict[str, Estimate]) -> pd.Data
         for i, name in enumerate(regression.design.names)
     ]
     return pd.DataFrame(rows, columns=["method", "term", "estimate", "covariance"])
+
+
+def frequentist_rows(method: str, names: list[str], values: np.ndarray, errors: Any = np.nan) -> list[dict[str, Any]]:
+    """Return a row for each estimate. By default they have no SEs."""
+    return pd.DataFrame({"name": names, "method": method, "estimate": values, "se": errors}).to_dict("records")

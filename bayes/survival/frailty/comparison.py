@@ -12,6 +12,7 @@ from bayes.inference.summary import flatten
 from bayes.remarks import Remark, doubt
 from bayes.report.words import listing, percent
 from bayes.survival.cox import CoxFit, fit_cox
+from bayes.survival.fit import frequentist_rows
 from bayes.survival.frailty import risks
 from bayes.survival.frailty.data import CoxSets, ExactTimes
 from bayes.survival.frailty.frequentist import FrailtyEstimate, fit_frailty
@@ -73,10 +74,8 @@ def coefficient_rows(hazards: Hazards, fits: Fits, moments: dict[str, float]) ->
     for name in hazards.varying.names:
         weights = hazards.varying.at(name, np.array(list(moments.values())), WAVES)
         values, covariance = fits.estimates[fits.nearest].combine(weights)
-        rows += [
-            {"name": f"coef_at_time[{name}, {label}]", "method": fits.nearest, "estimate": value, "se": error}
-            for label, value, error in zip(moments, values, np.sqrt(np.diag(covariance)), strict=True)
-        ]
+        names = [f"coef_at_time[{name}, {label}]" for label in moments]
+        rows += frequentist_rows(fits.nearest, names, values, np.sqrt(np.diag(covariance)))
     return rows + [fitted.row(method) for method, fitted in fits.frailty.items()]
 
 
@@ -110,10 +109,7 @@ def standardized_rows(hazards: Hazards, fits: list[Fits], column: str, coords: d
         causes.append(Cause(cause.effect, cause.wave, hazards.baseline_given(cause, number), None))
     course = risks.standardized(hazards, causes, column, coords["level"], np.array(hazards.data.times), None)
     names, values = flatten(risks.comparisons(course), coords)
-    return [
-        {"name": name, "method": "piecewise", "estimate": value, "se": np.nan}
-        for name, value in zip(names, values[0], strict=True)
-    ]
+    return frequentist_rows("piecewise", names, values[0])
 
 
 def departures(hazards: Hazards, fits: Fits, effect: np.ndarray, prior: Prior) -> list[Remark]:

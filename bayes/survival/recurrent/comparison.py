@@ -14,6 +14,7 @@ from bayes.inference.regression import Regression
 from bayes.remarks import Remark
 from bayes.sampler.importance import smoothed_log_weights
 from bayes.sampler.plan import MAX_K_HAT
+from bayes.survival.fit import frequentist_rows
 from bayes.survival.recurrent.data import STEPS
 from bayes.survival.recurrent.frequentist import METHOD, EquationsFit
 from bayes.survival.recurrent.rates import VisitRates
@@ -25,16 +26,11 @@ def rows(rates: VisitRates, coords: dict[str, Any], fitted: EquationsFit) -> lis
     constant = {f"coef[{term}]" for term in coords["term"]}
     rows = [row for row in regression.rows(METHOD, fitted.constant) if row["name"] in constant]
     for term in coords["varying_term"]:
-        values, errors = _curve(rates, fitted, term)
-        rows += [
-            {"name": f"coef_at_age[{term}, {age}]", "method": METHOD, "estimate": value, "se": error}
-            for age, value, error in zip(ages, values, errors, strict=True)
-        ]
+        names = [f"coef_at_age[{term}, {age}]" for age in ages]
+        rows += frequentist_rows(METHOD, names, *_curve(rates, fitted, term))
     at_zero = fitted.baseline * np.exp(-fitted.coefficients @ regression.scaled_centre)
-    return rows + [
-        {"name": f"mean_visits[{age}]", "method": METHOD, "estimate": total, "se": np.nan}
-        for age, total in zip(coords["birthday"], np.cumsum(rates.data.by_year(at_zero)[ages]) / STEPS, strict=True)
-    ]
+    totals = np.cumsum(rates.data.by_year(at_zero)[ages]) / STEPS
+    return rows + frequentist_rows(METHOD, [f"mean_visits[{age}]" for age in coords["birthday"]], totals)
 
 
 def _curve(rates: VisitRates, fitted: EquationsFit, term: str) -> tuple[np.ndarray, np.ndarray]:
