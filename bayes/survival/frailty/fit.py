@@ -38,8 +38,6 @@ class FrailtyFit(RegressionFit):
         grid = np.linspace(first, last, 50) if times is None else np.atleast_1d(np.asarray(times, float))
         if not ((grid >= first) & (grid <= last)).all():
             raise refuse("some times lie outside follow-up", f"Give times from {first:g} to {last:g}.")
-        names = ("wave", "log_hazard", "frailty_sd", "competing_frailty_sd", "effect")
-        draws = {"effect": self._effects()}
-        draws |= {name: self.flat_draws(name) for name in names if name in self.idata["posterior"]}
+        draws = {"effect": self._effects()} | self.arrays()  # a fit with no covariates saves no effects
         hazards = self.model.hazards
         return survival(hazards, hazards.causes(draws), covariates, data.strata.index(label), grid)

@@ -18,9 +18,8 @@ METHODS = {"logit": "Logistic, maximum likelihood"}
 
 @dataclass(frozen=True)
 class LogitFit:
-    """``estimate`` starts with the intercept. ``beta`` and ``covariance`` are of the columns ``kept``."""
+    """``beta`` and ``covariance`` are of the columns ``kept``, which start with the intercept."""
 
-    estimate: Estimate
     kept: np.ndarray
     beta: np.ndarray
     covariance: np.ndarray
@@ -28,7 +27,7 @@ class LogitFit:
 
     @property
     def slopes(self) -> Estimate:
-        return self.estimate.part(slice(1, None))
+        return Estimate.of(self.kept, self.beta, self.covariance).part(slice(1, None))
 
 
 def fit_logit(cells: Cells, x: np.ndarray, used: np.ndarray | slice = slice(None)) -> LogitFit:
@@ -48,7 +47,7 @@ def fit_logit(cells: Cells, x: np.ndarray, used: np.ndarray | slice = slice(None
     weights = rows * np.exp(-np.logaddexp(0, linear) - np.logaddexp(0, -linear))
     covariance = np.linalg.inv((x.T * weights) @ x + 1e-12 * np.eye(len(beta)))
     value = events @ linear - rows @ np.logaddexp(0, linear)
-    return LogitFit(Estimate.of(kept, beta, covariance), kept, beta, covariance, value)
+    return LogitFit(kept, beta, covariance, value)
 
 
 def likelihood_ratio(larger: list[LogitFit], smaller: LogitFit) -> dict[str, float]:

@@ -112,7 +112,7 @@ class Rates(Model[Fit]):
     def build(self) -> PymcModel:
         from bayes.survival.rates.model import build
 
-        return build(self.data, self.regression, self.priors, self.coords)
+        return build(self.data, self.regression, self.used_priors(), self.coords)
 
     def start(self) -> dict[str, Any]:
         everyone = self.data.groups.iloc[0]

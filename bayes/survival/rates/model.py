@@ -1,7 +1,5 @@
 """Poisson rates: a level for each variable, and a ratio of each of its groups to the reference; and a regression."""
 
-from dataclasses import replace
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -28,8 +26,8 @@ def build(data: RateData, regression: Regression | None, priors: Priors, coords:
         events = pm.Data("counted", data.groups["events"].to_numpy(np.int64), dims="group")
         pm.Poisson("events", rate * person_years, observed=events, dims="group")
         if regression and data.cells is not None:
-            effect = replace(priors["effect"], name="adjusted_effect").correlated("column", regression.prior_covariance)
-            intercept = replace(priors["log_rate"], name="adjusted_log_rate").variable()
+            effect = priors["adjusted_effect"].correlated("column", regression.prior_covariance)
+            intercept = priors["adjusted_log_rate"].variable()
             linear = intercept + times("design", regression.scaled, effect)
             counts, exposure = (pm.Data(f"cell_{name}", data.cells[name].to_numpy(float)) for name in data.cells)
             log_likelihood = counts * linear - exposure * pt.exp(linear)
