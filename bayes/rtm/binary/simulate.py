@@ -1,6 +1,7 @@
 """A study simulated person by person, by default from the food-insecurity column of Wilson's Table 4."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,7 @@ from bayes.calibration.scenario import Scenario
 
 SETTINGS = {"x": "x"}
 TRUTH = {"coef[alpha0]": -0.17, "coef[alpha1]": 1.89, "study_effect[x]": 0.0}
-TABLE_4 = {
-    "coef[alpha0]": -0.17,
-    "coef[alpha1]": 1.89,
+TABLE_4 = TRUTH | {
     "study_effect[x]": -0.039,
     "coef[gamma0]": -0.88,
     "coef[gamma1]": 1.54,
@@ -72,36 +71,27 @@ def _both(px: np.ndarray, py: np.ndarray, odds_ratio: float) -> np.ndarray:
 
 
 _NO_EFFECT = {"coef[alpha0]": -1.5, "coef[alpha1]": 1.5, "study_effect[x]": 0.0, "change_from_study[x]": 0.0}
-_JUDGED = ("change_from_study[x]",)
+_SETTINGS = SETTINGS | {"bootstrap": 0}
+_scenario = partial(Scenario, simulate=simulate, settings=_SETTINGS, judged=("change_from_study[x]",))
 SCENARIOS = {
-    "default": Scenario(
+    "default": _scenario(
         "4,126 people screened, of whom about a quarter are positive, with no true effect.",
-        simulate,
-        SETTINGS | {"bootstrap": 0},
-        _NO_EFFECT,
-        _JUDGED,
-        {"intercept": {"mean": -1, "sd": 0.5}, "persistence": {"sd": 0.5}, "study_effect": {"sd": 0.5}},
+        truth=_NO_EFFECT,
+        priors={"intercept": {"mean": -1, "sd": 0.5}, "persistence": {"sd": 0.5}, "study_effect": {"sd": 0.5}},
         ranked=("study_effect[x]",),
     ),
-    "trait-ignored": Scenario(
+    "trait-ignored": _scenario(
         "The same with a lasting trait of SD 1.3, which the Markov model lacks. It should fail.",
-        simulate,
-        SETTINGS | {"bootstrap": 0},
-        _NO_EFFECT | {"trait_sd": 1.3},
-        _JUDGED,
+        truth=_NO_EFFECT | {"trait_sd": 1.3},
     ),
-    "trait": Scenario(
+    "trait": _scenario(
         "The same with a lasting trait of SD 1.3, fitted with heterogeneity.",
-        simulate,
-        SETTINGS | {"bootstrap": 0, "heterogeneity": True},
-        _NO_EFFECT | {"trait_sd": 1.3},
-        _JUDGED,
+        settings=_SETTINGS | {"heterogeneity": True},
+        truth=_NO_EFFECT | {"trait_sd": 1.3},
     ),
-    "retest": Scenario(
+    "retest": _scenario(
         "The same with a lasting trait of SD 2.5, and as r_hyp the correlation in an outside sample of 1,500.",
-        simulate_with_retest,
-        SETTINGS | {"bootstrap": 0},
-        _NO_EFFECT | {"trait_sd": 2.5, "coef[alpha0]": -2.2, "coef[alpha1]": 1.0},
-        _JUDGED,
+        simulate=simulate_with_retest,
+        truth=_NO_EFFECT | {"trait_sd": 2.5, "coef[alpha0]": -2.2, "coef[alpha1]": 1.0},
     ),
 }
