@@ -53,15 +53,19 @@ class RegressionFit(Fit):
         return found
 
 
-def covariance_table(regression: Any, estimates: dict[str, Estimate]) -> pd.DataFrame:
-    """Return each method's coefficients with their rows of the covariance matrix, in the covariates' units."""
+def inference_tables(regression: Any, effect: np.ndarray, estimates: dict[str, Estimate]) -> dict[str, pd.DataFrame]:
+    """Return the joint tests, and each method's coefficients with their rows of the covariance matrix.
+
+    The coefficients are in the covariates' units.
+    """
     scale = regression.scale
     rows = [
         (method, name, estimate.beta[i] / scale[i], estimate.covariance[i] / scale / scale[i])
         for method, estimate in estimates.items()
         for i, name in enumerate(regression.design.names)
     ]
-    return pd.DataFrame(rows, columns=["method", "term", "estimate", "covariance"])
+    covariance = pd.DataFrame(rows, columns=["method", "term", "estimate", "covariance"])
+    return {"joint_tests": regression.joint_tests(effect, estimates), "covariance": covariance}
 
 
 def frequentist_rows(method: str, names: list[str], values: np.ndarray, errors: Any = np.nan) -> list[dict[str, Any]]:

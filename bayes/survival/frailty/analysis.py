@@ -19,7 +19,7 @@ from bayes.remarks import Remark
 from bayes.report.page import Content
 from bayes.report.words import listing
 from bayes.sides import USUAL
-from bayes.survival.fit import covariance_table
+from bayes.survival.fit import inference_tables
 from bayes.survival.frailty import choice, comparison, curves, estimates, risks, wording
 from bayes.survival.frailty.data import ExactTimes, FrailtyData, distinct_labels
 from bayes.survival.frailty.fit import FrailtyFit
@@ -254,11 +254,9 @@ class Frailty(Model[FrailtyFit]):
         else:
             found.warnings += comparison.departures(hazards, fits, cause.effect, self.priors["effect"])
         found.warnings += comparison.far_from_aalen_johansen(found.frequentist, results.summary())
-        found.tables = {
-            "joint_tests": regression.joint_tests(cause.effect, effects),
-            "covariance": covariance_table(regression, effects),
-            "curves": estimates.varying_curves(hazards, cause, fits.estimates[fits.nearest], comparison.WAVES),
-        }
+        found.tables = inference_tables(regression, cause.effect, effects)
+        nearest = fits.estimates[fits.nearest]
+        found.tables["curves"] = estimates.varying_curves(hazards, cause, nearest, comparison.WAVES)
         if fits.cox and self.exact:
             found.tables["proportional_hazards"], doubts = comparison.proportionality(hazards, fits.cox, self.exact)
             found.warnings += doubts

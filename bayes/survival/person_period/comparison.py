@@ -6,7 +6,7 @@ import pandas as pd
 from bayes.inference.estimate import wald
 from bayes.inference.posterior import Findings
 from bayes.inference.results import Results
-from bayes.survival.fit import covariance_table
+from bayes.survival.fit import inference_tables
 from bayes.survival.person_period.frequentist import LogitFit, fit_logit, likelihood_ratio
 from bayes.survival.person_period.logistic import Logistic
 from bayes.survival.person_period.standardize import frequentist_rates
@@ -19,10 +19,7 @@ def fit_block(logistic: Logistic, block: int = 0) -> LogitFit:
 
 def overall(logistic: Logistic, effect: np.ndarray) -> Findings:
     regression, slopes = logistic.regression, fit_block(logistic).slopes
-    tables = {
-        "joint_tests": regression.joint_tests(effect, {"logit": slopes}),
-        "covariance": covariance_table(regression, {"logit": slopes}),
-    }
+    tables = inference_tables(regression, effect, {"logit": slopes})
     warnings = regression.warnings(logistic.cells.counts["events"].to_numpy(), slopes)
     return Findings(regression.rows("logit", slopes), tables, warnings)
 
