@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bayes.inference.infer import infer
 from bayes.inference.model import PymcModel
 from bayes.inference.posterior import Draws, Findings, Posterior
 from bayes.inference.results import Results
@@ -17,7 +16,7 @@ from bayes.report.page import Content
 from bayes.report.words import with_interval
 from bayes.rtm import beforeafter
 from bayes.rtm.base import PlainChange, RtmModel, opposed, split_change
-from bayes.rtm.count.data import Pairs, length_ratio, read_counts
+from bayes.rtm.count.data import Pairs, read_counts
 from bayes.rtm.count.settings import Settings
 from bayes.rtm.threshold import Sample, weak_design
 from bayes.tables.read import Source
@@ -36,14 +35,11 @@ class RtmCount(RtmModel):
     title = "Regression to the mean in a count"
     settings_type = Settings
     data_type = Sample
+    headline = beforeafter.HEADLINE
     settings: Settings
 
     def read(self, source: Source) -> Sample:
         return read_counts(source, self.settings, self.remarks)
-
-    @property
-    def length_ratio(self) -> float:
-        return length_ratio(self.settings)
 
     @property
     def measure(self) -> str:
@@ -54,12 +50,12 @@ class RtmCount(RtmModel):
         return Pairs(self.data)
 
     def describe(self) -> str:
-        sample = self.data.describe(self.settings)
-        if self.length_ratio == 1:
+        sample, ratio = self.data.describe(self.settings), self.settings.length_ratio
+        if ratio == 1:
             return f"{sample}\nThe two counts cover the same length of time."
-        before = self.length_ratio * self.data.pre[self.data.followed].mean()
+        before = ratio * self.data.pre[self.data.followed].mean()
         return (
-            f"{sample}\nThe later count covers {self.length_ratio:.6g} times as long as the baseline, "
+            f"{sample}\nThe later count covers {ratio:.6g} times as long as the baseline, "
             f"whose {self.measure} is {before:.6g}."
         )
 
@@ -73,14 +69,10 @@ class RtmCount(RtmModel):
             "unit": block_labels(range(1, people + 1)),
         }
 
-    @property
-    def headline(self) -> list[str]:
-        return beforeafter.HEADLINE
-
     def build(self) -> PymcModel:
         from bayes.rtm.count.model import build
 
-        return build(self.pairs, self.length_ratio, self.priors, self.coords)
+        return build(self.pairs, self.settings.length_ratio, self.priors, self.coords)
 
     def derived(self, draws: Draws) -> Variables:
         alpha, mean = np.exp(draws["log_alpha"]), draws["population_mean"]
@@ -111,7 +103,7 @@ class RtmCount(RtmModel):
         if self.settings.drift:
             fresh = np.maximum(1 - draws["lasting"][:, None], 1e-9) / alpha
             risk = rng.gamma(alpha + rng.poisson(draws["lasting"][:, None] * risk / fresh)) * fresh
-        expected = risk * mean * self.length_ratio * np.exp(draws["study_effect"])[:, None]
+        expected = risk * mean * self.settings.length_ratio * np.exp(draws["study_effect"])[:, None]
         return pre, rng.poisson(np.minimum(expected, 1e15))
 
     @property
@@ -119,7 +111,7 @@ class RtmCount(RtmModel):
         return "" if self.settings.drift else "If the correlation is one of them, set `drift`."
 
     def plain_changes(self) -> dict[str, PlainChange]:
-        return {"change_from_study": beforeafter.plain_change(self.data, self.length_ratio)}
+        return {"change_from_study": beforeafter.plain_change(self.data, self.settings.length_ratio)}
 
     def observed(self) -> Variables:
         return beforeafter.observed(self.data)
@@ -129,17 +121,12 @@ class RtmCount(RtmModel):
 
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         weak = weak_design(self.data, posterior["change_from_study"], self.plain_changes()["change_from_study"].se)
-        found = Findings(warnings=weak).add(super().findings(posterior, replicates))
-        return found
+        return Findings(warnings=weak).add(super().findings(posterior, replicates))
 
     def other_model(self, results: Results) -> Findings:
         other, kind = self._under(drift=not self.settings.drift), "no_drift" if self.settings.drift else "drift"
-        words = f"the {kind.replace('_', '-')} model"
-
-        def effects(draws: Draws, rng: np.random.Generator) -> Variables:
-            return {f"{name}_{kind}": ((), draws[name]) for name in ("study_effect", "change_from_study")}
-
-        found = Findings(posteriors={f"posterior_{kind}": (beside := infer(other, words, effects))})
+        beside = other.as_other_model(kind)
+        found = Findings(posteriors={f"posterior_{kind}": beside})
         own, theirs = results.summary().loc["study_effect"], beside.summary.loc[f"study_effect_{kind}"]
         if other.settings.drift and np.median(beside.draws["lasting"]) < 0.95 and theirs["sd"] > 1.5 * own["sd"]:
             text = (
@@ -148,10 +135,11 @@ class RtmCount(RtmModel):
             )
             found.warnings.append(doubt("rates_drift", text))
         elif opposed(own, theirs):
-            text = f"The study's log rate ratio is {with_interval(own)}, but {with_interval(theirs)} in {words}"
-            found.warnings.append(
-                doubt("other_model_disagrees", f"{text}. Its sign rests on whether people's rates drift.")
+            text = (
+                f"The study's log rate ratio is {with_interval(own)}, but {with_interval(theirs)} in the "
+                f"{kind.replace('_', '-')} model. Its sign rests on whether people's rates drift."
             )
+            found.warnings.append(doubt("other_model_disagrees", text))
         return found
 
     def sentence(self, fit: Results) -> str:

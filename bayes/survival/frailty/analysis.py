@@ -19,17 +19,19 @@ from bayes.remarks import Remark
 from bayes.report.page import Content
 from bayes.report.words import listing
 from bayes.sides import USUAL
-from bayes.survival.fit import covariance_table
+from bayes.survival.fit import inference_tables
 from bayes.survival.frailty import choice, comparison, curves, estimates, risks, wording
 from bayes.survival.frailty.data import ExactTimes, FrailtyData, distinct_labels
 from bayes.survival.frailty.fit import FrailtyFit
 from bayes.survival.frailty.hazards import Hazards
-from bayes.survival.frailty.reading import Cohort, read_cohort
+from bayes.survival.frailty.reading import read_cohort
 from bayes.survival.frailty.settings import Settings
+from bayes.survival.phrases import estimate_name
 from bayes.tables.design import Design
 from bayes.tables.formula import parse_formula
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
+from bayes.tables.store import open_store
 
 _MAX_VARYING = 40
 _MANY_GROUPS, _MANY_EVENTS = 2000, 500
@@ -55,13 +57,15 @@ class Frailty(Model[FrailtyFit]):
     settings: Settings
     exact: ExactTimes | None = None
 
-    def read(self, source: Source) -> Cohort:
-        return read_cohort(source, self.settings, self.remarks)
+    def read(self, source: Source) -> FrailtyData:
+        with open_store() as store:
+            cohort, collapser = read_cohort(store, source, self.settings, self.remarks)
+            data, self.exact = choice.modelled(cohort, collapser, self.settings, self.remarks)
+        return data
 
-    def prepare(self, cohort: Cohort) -> None:
-        with cohort.store:
-            self.data, self.exact = choice.modelled(cohort, self.settings, self.remarks)
-        data, varying = self.data, self.hazards.varying.marked
+    def prepare(self, data: FrailtyData) -> None:
+        self.data = data
+        varying = self.hazards.varying.marked
         if varying.sum() > _MAX_VARYING or (varying.any() and data.intervals < 2):
             remedy = f"`varying` takes up to {_MAX_VARYING} columns, and needs 2 or more intervals."
             raise refuse(f"{varying.sum()} columns would vary over {data.intervals} intervals", remedy)
@@ -141,8 +145,7 @@ class Frailty(Model[FrailtyFit]):
 
     @property
     def effects(self) -> list[str]:
-        varying = self.hazards.varying.names
-        return [f"coef_average[{name}]" if name in varying else f"coef[{name}]" for name in self.regression.weights]
+        return [estimate_name("coef", term, self.hazards.varying.names) for term in self.regression.weights]
 
     @property
     def headline(self) -> list[str]:
@@ -251,11 +254,9 @@ class Frailty(Model[FrailtyFit]):
         else:
             found.warnings += comparison.departures(hazards, fits, cause.effect, self.priors["effect"])
         found.warnings += comparison.far_from_aalen_johansen(found.frequentist, results.summary())
-        found.tables = {
-            "joint_tests": regression.joint_tests(cause.effect, effects),
-            "covariance": covariance_table(regression, effects),
-            "curves": estimates.varying_curves(hazards, cause, fits.estimates[fits.nearest], comparison.WAVES),
-        }
+        found.tables = inference_tables(regression, cause.effect, effects)
+        nearest = fits.estimates[fits.nearest]
+        found.tables["curves"] = estimates.varying_curves(hazards, cause, nearest, comparison.WAVES)
         if fits.cox and self.exact:
             found.tables["proportional_hazards"], doubts = comparison.proportionality(hazards, fits.cox, self.exact)
             found.warnings += doubts
