@@ -24,14 +24,13 @@ from bayes.survival.frailty import choice, comparison, curves, estimates, risks,
 from bayes.survival.frailty.data import ExactTimes, FrailtyData, distinct_labels
 from bayes.survival.frailty.fit import FrailtyFit
 from bayes.survival.frailty.hazards import Hazards
-from bayes.survival.frailty.reading import read_cohort
+from bayes.survival.frailty.reading import Cohort, read_cohort
 from bayes.survival.frailty.settings import Settings
 from bayes.survival.phrases import estimate_name
 from bayes.tables.design import Design
 from bayes.tables.formula import parse_formula
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
-from bayes.tables.store import open_store
 
 _MAX_VARYING = 40
 _MANY_GROUPS, _MANY_EVENTS = 2000, 500
@@ -57,15 +56,13 @@ class Frailty(Model[FrailtyFit]):
     settings: Settings
     exact: ExactTimes | None = None
 
-    def read(self, source: Source) -> FrailtyData:
-        with open_store() as store:
-            cohort, collapser = read_cohort(store, source, self.settings, self.remarks)
-            data, self.exact = choice.modelled(cohort, collapser, self.settings, self.remarks)
-        return data
+    def read(self, source: Source) -> Cohort:
+        return read_cohort(source, self.settings, self.remarks)
 
-    def prepare(self, data: FrailtyData) -> None:
-        self.data = data
-        varying = self.hazards.varying.marked
+    def prepare(self, cohort: Cohort) -> None:
+        with cohort.store:
+            self.data, self.exact = choice.modelled(cohort, self.settings, self.remarks)
+        data, varying = self.data, self.hazards.varying.marked
         if varying.sum() > _MAX_VARYING or (varying.any() and data.intervals < 2):
             remedy = f"`varying` takes up to {_MAX_VARYING} columns, and needs 2 or more intervals."
             raise refuse(f"{varying.sum()} columns would vary over {data.intervals} intervals", remedy)

@@ -13,6 +13,7 @@ from bayes.survival.cox import fit_cox
 from bayes.survival.frailty import baseline
 from bayes.survival.frailty.collapse import Collapser
 from bayes.survival.frailty.data import ExactTimes, FrailtyData
+from bayes.survival.frailty.reading import Cohort
 from bayes.survival.frailty.settings import Settings
 from bayes.tables.design import Design
 from bayes.tables.formula import parse_formula
@@ -24,11 +25,9 @@ _MAX_CELLS = 30_000_000
 _UNRESOLVED = 0.2  # a gap from Cox's fit, in SEs, that conditioning out the strata will close
 
 
-def modelled(
-    data: FrailtyData, collapser: Collapser, settings: Settings, notes: list[Remark]
-) -> tuple[FrailtyData, ExactTimes]:
+def modelled(cohort: Cohort, settings: Settings, notes: list[Remark]) -> tuple[FrailtyData, ExactTimes]:
     """Return the sufficient statistics of the likelihood that suits the cohort, and its exact event times."""
-    formula = parse_formula(settings.formula)
+    data, collapser, formula = cohort.data, cohort.collapser, parse_formula(settings.formula)
     groups, strata, times, own = data.groups, data.strata, data.times, collapser.events.query("cause == 0")
     edges = baseline.first_edges(own["time"].to_numpy().repeat(own["n"]), data.edges, collapser.tolerance, settings)
     within_clusters = groups[["stratum", "cluster"]].drop_duplicates()["stratum"].is_unique
@@ -53,7 +52,7 @@ def modelled(
         conditioned = may_condition and gap > _UNRESOLVED
 
     exact = collapser.exact(edges)
-    data = replace(data, edges=edges, cells=collapser.cells(edges))
+    data = replace(data, edges=edges, cells=collapser.cells(edges, cohort.entries))
     return replace(data, risk_sets=exact.sets.frame(), event_steps=exact.sets.steps) if conditioned else data, exact
 
 

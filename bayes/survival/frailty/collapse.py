@@ -23,8 +23,7 @@ _ENDS = (
 class Collapser:
     """``number`` takes the store's groups to the cohort's, each of which has a ``stratum``.
 
-    ``events`` has a group, time, cause and count ``n``. ``entries`` is SQL for the first rows, where the time before
-    them conditions the frailty.
+    ``events`` has a group, time, cause and count ``n``.
     """
 
     store: Store
@@ -33,7 +32,6 @@ class Collapser:
     events: pd.DataFrame
     causes: int
     tolerance: float
-    entries: str | None
 
     @cached_property
     def times(self) -> EventTimes:
@@ -67,8 +65,9 @@ class Collapser:
         places = exposure.row, self.stratum[exposure.row] * count + exposure.col
         return sparse.csr_array((exposure.data, places), (len(self.stratum), (self.stratum.max() + 1) * count))
 
-    def cells(self, edges: np.ndarray) -> pd.DataFrame:
-        columns, entries = {"exposure": self.exposure(edges)}, self.entries
+    def cells(self, edges: np.ndarray, entries: str | None) -> pd.DataFrame:
+        """``entries`` is SQL for the first rows, where the time before them conditions the frailty."""
+        columns = {"exposure": self.exposure(edges)}
         late = f"count(*) AS n FROM {entries} WHERE start > 0 GROUP BY ALL"
         before = f"SELECT g, start AS t, {late} UNION ALL SELECT g, 0, -{late}"
         columns["unseen"] = self.exposure(edges, before) if entries else np.zeros(columns["exposure"].shape, np.float32)

@@ -1,5 +1,8 @@
 """Reading and checking rows of follow-up, and settling their groups and causes."""
 
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+
 import numpy as np
 import pandas as pd
 
@@ -17,17 +20,26 @@ from bayes.tables.formula import Formula, parse_formula
 from bayes.tables.levels import MAX_LEVELS, distinct_rows, in_order, levels_of
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source, read_chunks
-from bayes.tables.store import Store
+from bayes.tables.store import Store, open_store
 from bayes.tables.table import Table
 
 _MAX_CAUSES, _RARE_CAUSE = 8, 10
 
 
-def read_cohort(store: Store, source: Source, settings: Settings, notes: list[Remark]) -> tuple[FrailtyData, Collapser]:
-    """Read the rows into the store, and return the cohort and what collapses it while the store is open.
+@dataclass(frozen=True)
+class Cohort:
+    """Rows that have been read, and can be collapsed over any intervals while the ``store`` is open.
 
-    The cohort has no cells yet, and its edges are the two ends of follow-up.
+    ``data`` has no cells yet, and its edges are the two ends of follow-up. ``entries`` is as ``Collapser`` takes it.
     """
+
+    data: FrailtyData
+    collapser: Collapser
+    entries: str | None
+    store: ExitStack = field(default_factory=ExitStack)
+
+
+def read_cohort(source: Source, settings: Settings, notes: list[Remark]) -> Cohort:
     formula, follow_up = _formula(settings), FollowUp(settings, settings.origin)
     covariates = Covariates(formula, [settings.strata, settings.cluster])
     needed = [*follow_up.columns, *covariates.kinds]
@@ -36,19 +48,22 @@ def read_cohort(store: Store, source: Source, settings: Settings, notes: list[Re
         table.require(*needed)
         return follow_up.read(table), covariates.read(table)
 
-    store.fill(read_chunks(source, needed, settings, optional=[settings.origin]), typed, settings.drop_missing)
-    dropped, checked = dropped_by_outcome(store), check_rows(store, settings)
-    if follow_up.dated and not settings.origin:
-        store.connection.execute(
-            "UPDATE rows SET start = start - first, stop = stop - first FROM (SELECT min(start) AS first FROM rows)"
-        )
-        text = "No origin was given, so time is in years since the earliest start date."
-        notes.append(Remark("origin_assumed", text))
-    notes += store.notes + dropped + follow_up.outcomes.remarks() + settings.asked.labels.unused(needed)
-    notes += _copies_of_time(store, [name for name, kind in covariates.kinds.items() if kind == "number"])
-    data, collapser = _grouped(store, formula, follow_up, checked, settings, notes)
-    notes += _cluster_remarks(store, settings, len(data.clusters), checked)
-    return data, collapser
+    with ExitStack() as stack:
+        store = stack.enter_context(open_store())
+        store.fill(read_chunks(source, needed, settings, optional=[settings.origin]), typed, settings.drop_missing)
+        dropped, checked = dropped_by_outcome(store), check_rows(store, settings)
+        if follow_up.dated and not settings.origin:
+            store.connection.execute(
+                "UPDATE rows SET start = start - first, stop = stop - first FROM (SELECT min(start) AS first FROM rows)"
+            )
+            notes.append(
+                Remark("origin_assumed", "No origin was given, so time is in years since the earliest start date.")
+            )
+        notes += store.notes + dropped + follow_up.outcomes.remarks() + settings.asked.labels.unused(needed)
+        notes += _copies_of_time(store, [name for name, kind in covariates.kinds.items() if kind == "number"])
+        cohort = _grouped(store, formula, follow_up, checked, settings, notes)
+        notes += _cluster_remarks(store, settings, len(cohort.data.clusters), checked)
+        return replace(cohort, store=stack.pop_all())
 
 
 def _formula(settings: Settings) -> Formula:
@@ -63,12 +78,14 @@ def _formula(settings: Settings) -> Formula:
 
 def _grouped(
     store: Store, formula: Formula, follow_up: FollowUp, checked: Checked, settings: Settings, notes: list[Remark]
-) -> tuple[FrailtyData, Collapser]:
+) -> Cohort:
     named = store.groups()
     patterns, pattern = distinct_rows(named[formula.columns])
     stratum, strata = _coded(named, settings.strata, settings)
     cluster, clusters = _coded(named, settings.cluster, settings)
     groups = pd.DataFrame({"pattern": pattern, "stratum": stratum, "cluster": cluster, "entrants": 0})
+    earliest = "QUALIFY start = min(start) OVER (PARTITION BY person)" if settings.id else ""
+    entries = f"(SELECT * FROM grouped {earliest})"
     firsts = "(SELECT arg_min(g, start) AS g FROM grouped GROUP BY person)" if settings.id else "grouped"
     entrants = store.query(f"SELECT g, count(*) AS n FROM {firsts} GROUP BY g")
     groups.loc[entrants["g"], "entrants"] = entrants["n"].to_numpy()
@@ -81,6 +98,7 @@ def _grouped(
     )
     cause, competing = _causes(events, follow_up.outcomes, settings, notes)
     events = events.assign(group=number[events["g"]], cause=events["other"].map(cause)).dropna()
+    collapser = Collapser(store, number, groups["stratum"].to_numpy(), events, 1 + len(competing), checked.tolerance)
 
     first, latest_entry, last = store.query("SELECT min(start), max(start), max(stop) FROM rows").iloc[0]
     survivors = settings.late_entry == "survivors" and settings.cluster is not None
@@ -105,9 +123,7 @@ def _grouped(
         open_entry=bool(latest_entry > first + checked.tolerance),
         repeaters=checked.repeaters,
     )
-    earliest = "QUALIFY start = min(start) OVER (PARTITION BY person)" if settings.id else ""
-    entries = f"(SELECT * FROM grouped {earliest})" if survivors else None
-    return data, Collapser(store, number, groups["stratum"].to_numpy(), events, data.causes, checked.tolerance, entries)
+    return Cohort(data, collapser, entries if survivors else None)
 
 
 def _coded(named: pd.DataFrame, column: str | None, settings: Settings) -> tuple[np.ndarray, list[str]]:
