@@ -52,7 +52,7 @@ def _tables(source: Source, columns: list[str], options: ReadOptions, optional: 
             mark = {".": "point", ",": "comma", None: None}[held.decimal]
             options = replace(options, decimal=mark, date_order=held.date_order)  # type: ignore[arg-type]
         table = codes.blanked(table).told(options)
-        table = where.keep(table) if where and len(table) else table
+        table = table.only(where.holds(table)) if where and len(table) else table
         notes += table.notes
         if len(table):
             if held is not None:

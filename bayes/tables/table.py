@@ -54,6 +54,14 @@ class Table:
         self.stated_date_order = options.date_order
         return self
 
+    def lenient(self) -> "Table":
+        """Return the same table with a list of faults of its own, for cells that may be unreadable."""
+        return replace(self, problems=[])
+
+    def only(self, rows: Any) -> "Table":
+        """Return the rows that are marked. Their faults, notes and record are still the whole table's."""
+        return replace(self, frame=self.frame[rows])
+
     def header(self, name: str) -> str | None:
         """Return the column's name as the file spells it."""
         if name in self.frame.columns:
@@ -68,6 +76,9 @@ class Table:
 
     def has(self, *names: str) -> bool:
         return all(self.header(name) is not None for name in names)
+
+    def has_any(self, *names: str) -> bool:
+        return any(map(self.has, names))
 
     def require(self, *names: str) -> None:
         """Raise unless all these columns are present."""
@@ -252,7 +263,7 @@ class Table:
 
     def as_written(self, name: str) -> pd.Series:
         """Return a column that no model reads, which is never at fault: as numbers if it can be, and else as text."""
-        attempt = replace(self, problems=[])
+        attempt = self.lenient()
         numbers = attempt.numbers(name)
         return attempt.texts(name) if attempt.problems else numbers
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,7 @@ def flag_totals(table: Table, name: str, amounts: pd.DataFrame, *, unnamed: bool
     Such a level has a name such as "All ages" and about their amounts or, if ``unnamed``, any name and exactly those.
     Among a few round figures that may be chance, and is only a doubt.
     """
-    labels = replace(table, problems=[]).labels(name)
+    labels = table.lenient().labels(name)
     sums = amounts.groupby(labels).sum()
     excess = (2 * sums / sums.sum() - 1).fillna(0).to_numpy()
     named = np.array(list(map(is_total, sums.index)), bool)

@@ -4,7 +4,6 @@ import ast
 import operator
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -64,9 +63,6 @@ class Where:
         self._rows, self._kept = self._rows + len(table), self._kept + int(kept.sum())
         self._blank += int((kept & np.any([~table.filled(name) for name in self.columns], axis=0)).sum())
         return kept
-
-    def keep(self, table: Table) -> Table:
-        return replace(table, frame=table.frame[self.holds(table)])
 
     def notes(self, source: str) -> list[Remark]:
         """Say what was kept, once every piece has been seen. A value that is never met may be a slip."""

@@ -1,7 +1,5 @@
 """Estimates that a table gives ready-made: their measure, and each one's value and variance."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -19,7 +17,7 @@ def unnamed_measure(rows: Table, column: str) -> tuple[str, str]:
     """Return the measure of estimates that nothing names, with the reason for it. Refuse them if it is in doubt."""
     if not look_like_ratios(rows, column):
         return "difference", "Nothing names it. If the estimates are ratios, or their logarithms, set `measure`."
-    lenient = replace(rows, problems=[])
+    lenient = rows.lenient()
     by_interval = np.log(lenient.positive("upper") / lenient.positive("lower")) / (2 * _quantiles(lenient))
     if column != "yi" and (abs(lenient.positive("se") / by_interval - 1) < 0.1).all():
         text = "The limits and the standard errors both show that the estimates are ratios. Set `measure` to name them."
@@ -35,7 +33,7 @@ def unnamed_measure(rows: Table, column: str) -> tuple[str, str]:
 
 def look_like_ratios(rows: Table, column: str) -> bool:
     """Say whether the estimates lie much nearer to the geometric middle of their limits than to the plain middle."""
-    lenient = replace(rows, problems=[])
+    lenient = rows.lenient()
     figures = pd.concat([lenient.numbers(name) for name in ("lower", column, "upper")], axis=1).dropna()
     if figures.empty or (figures <= 0).any(axis=None):
         return False

@@ -1,7 +1,5 @@
 """Reading a table of means, or of estimates with an SE, a variance or an interval."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -45,7 +43,7 @@ def _prepared(sheet: Sheet, settings: Settings) -> Table:
     """Refuse a table of counts, and average the instruments of a Metapsy database."""
     table = sheet.table
     counts = [name for name in ("events", "total_events", "ai", "x1i") if table.filled(name).any()]
-    if counts and not any(map(table.has, ("mean", "median", "m1i", "median1i", *GIVEN))):
+    if counts and not table.has_any("mean", "median", "m1i", "median1i", *GIVEN):
         header = sheet.written.get(counts[0], counts[0])
         message = f"the table counts events, in '{header}', and has no means or estimates"
         raise refuse(message, "Use `trials` for it, or name your columns with `columns`.", table.source)
@@ -69,10 +67,10 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> EffectData:
         alone, given = given & ~table.filled("mean"), given & False
         table.flag(alone, str(column), f"it is a {implied}, and has no means beside it", "Leave the trial out.")
     by_means = _needing_means(table, arms, given, column)
-    arms = arms.join(summaries.means_and_sds(replace(table, frame=table.frame[by_means]), arms["n"][by_means]))
+    arms = arms.join(summaries.means_and_sds(table.only(by_means), arms["n"][by_means]))
     table.flag(by_means & (arms["n"] < 2), "n", "{} person has no SD", "An arm needs at least 2.")
 
-    rows = replace(table, frame=table.frame[given])
+    rows = table.only(given)
     backwards = table.raw(wide.TURNED).eq(True) != beside.is_reversed(rows, column, own[SMD], settings)
     opposite = direction.settle(table, settings, "values")
     measure = choose(table, settings, column, given, implied, mixed=bool(opposite.any()))
@@ -102,9 +100,9 @@ def _has_scores(table: Table) -> bool:
 
 
 def _require_columns(table: Table, column: str | None) -> None:
-    convertible = _has_scores(table) and any(map(table.has, summaries.COLUMNS))
+    convertible = _has_scores(table) and table.has_any(*summaries.COLUMNS)
     table.require("trial", "arm", "control", *(() if column or convertible else ("n", "mean", "sd")))
-    if column and not _has_scores(table) and not any(map(table.has, ("se", "vi"))):
+    if column and not _has_scores(table) and not table.has_any("se", "vi"):
         table.require("lower", "upper")
 
 

@@ -13,6 +13,7 @@ from bayes.meta.network.data import NetworkData
 from bayes.meta.network.settings import Settings
 from bayes.meta.reading import names
 from bayes.meta.reading.pipeline import read_selected
+from bayes.meta.reading.sheet import with_columns
 from bayes.meta.trials import counted, reading
 from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
@@ -86,7 +87,7 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> NetworkData:
     trials_of = treatment.map(trial.groupby(treatment).nunique())
     order = pd.DataFrame({"a": -trials_of, "b": treatment, "c": arm}).sort_values(["a", "b", "c"]).index
     base = ~trial[order].duplicated().reindex(trial.index)
-    table = replace(table, frame=table.frame.assign(**{str(table.header("control")): base}))
+    table = with_columns(table, {"control": base})
     table.notes += _alike("treatments", treatment) + _alike("classes", classes)
     record.put(table.record, _reference(treatment, trial, settings.against, numbered=table.has("na[]")))
     more = pd.DataFrame({"treatment": treatment, "class": first.astype(object)})
@@ -110,7 +111,7 @@ def _without_lone_arms(table: Table) -> Table:
         table.notes.append(
             Remark("rows_left_out", f"Left out, as `where` leaves them one arm: {listing(trial[lone])}.")
         )
-    return replace(table, frame=table.frame[~lone])
+    return table.only(~lone)
 
 
 def _alike(what: str, names: pd.Series) -> list[Remark]:

@@ -88,7 +88,7 @@ def _turned(table: Table, rows: pd.Series, headers: list[str]) -> Table:
         if table.has(one) or table.has(other):
             first, second = table.raw(one).astype(object), table.raw(other).astype(object)
             columns |= {one: first.mask(rows, second), other: second.mask(rows, first)}
-    if any(map(table.has, GIVEN)):  # whether they are ratios is known only once the measure is
+    if table.has_any(*GIVEN):  # whether they are ratios is known only once the measure is
         columns[wide.TURNED] = rows
     return with_columns(table, columns)
 

@@ -1,7 +1,6 @@
 """Trials that did not randomize people one by one into parallel groups: cluster and crossover trials."""
 
 import re
-from dataclasses import replace
 
 import pandas as pd
 
@@ -55,7 +54,7 @@ def crossovers(table: Table, arms: pd.DataFrame, with_means: pd.Series) -> pd.Da
     trial = arms["trial"]
     crossed = trial.isin(_of_design(table, trial, "crossover"))
     name = next(filter(table.has, _CORRELATION), _CORRELATION[0])
-    values = replace(table, frame=table.frame[crossed & with_means]).numbers(name).reindex(trial.index)
+    values = table.only(crossed & with_means).numbers(name).reindex(trial.index)
     table.flag(values.abs() >= 1, name, "{} is not a correlation below 1", "Give that of a person's two scores.")
     correlation = once_a_trial(table, trial, name, values)
     paired = trial.map(correlation).notna()
@@ -92,7 +91,7 @@ def _doubt_unpaired(table: Table, trials: pd.Series, remedy: str) -> None:
 
 def _of_design(table: Table, trial: pd.Series, design: str) -> list[str]:
     """Return the trials of this design: by words in a column such as `design`, or by a yes in a column of its name."""
-    lenient = replace(table, problems=[])
+    lenient = table.lenient()
     pattern = re.compile(rf"(?i)(?<!non-)(?<!non )(?<!not )\b({_WORDS[design]})")
     found = pd.Series(False, trial.index)
     for header in table.frame.columns:
@@ -101,6 +100,6 @@ def _of_design(table: Table, trial: pd.Series, design: str) -> list[str]:
         if design == "cluster" and re.fullmatch("unitofrandomi[sz]ation|randomi[sz]ationunit", cells.key(header)):
             found |= lenient.labels(header).fillna("").str.match(_GROUPS).astype(bool)
         if re.fullmatch(rf"(is)?{design}(ed|rct|trial|randomi[sz]ed|design)?", cells.key(header)):
-            flags = replace(table, problems=[]).flags(header)
+            flags = table.lenient().flags(header)
             found |= (flags == 1) & (flags.notna() == table.filled(header)).all()
     return list(trial[found].dropna().unique())

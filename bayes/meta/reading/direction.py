@@ -113,7 +113,7 @@ def _by_row(table: Table) -> tuple[str | None, pd.Series]:
             if_yes, attempt = _meaning(question[1], question[2]), table
             values = table.flags(name).map({1: if_yes, 0: _OTHER[if_yes]}).astype(object)
         else:
-            attempt = replace(table, problems=[])
+            attempt = table.lenient()
             values = attempt.parsed(
                 name, partial(_in_words, names_the_better=bool(re.search("better|benefit|improve", key)))
             )

@@ -50,12 +50,12 @@ def load(source: Source, known: Iterable[str], settings: PoolingSettings) -> She
 def is_wide(table: Table) -> bool:
     """Say whether a row holds a comparison, and not an arm."""
     figures = ("ai", "ci", "x1i", "m1i", "median1i", "n1i", "n2i", *headers.GIVEN)
-    return not table.has("control") and any(map(table.has, figures))
+    return not table.has("control") and table.has_any(*figures)
 
 
 def _of_comparisons(sheet: Sheet, settings: PoolingSettings) -> Sheet:
     table, written = fresh(sheet.table), sheet.written
-    if sheet.form == "plain" and not any(map(table.has, ("event.e", "event1", "mean.e", "tdeath", "tmean"))):
+    if sheet.form == "plain" and not table.has_any("event.e", "event1", "mean.e", "tdeath", "tmean"):
         table = side_by_side.paired(table, written)
     table = headers.with_level(side_by_side.paired(headers.of_comparisons(table, written), written), written)
     if _describes_the_control(table):
@@ -77,7 +77,7 @@ def _describes_the_control(table: Table) -> bool:
     if not table.has("control") or table.has("control_arm"):
         return False
     marks = table.labels("control").dropna().map(cells.meaning).isin(_MARKS).all()
-    compares = table.has("ai", "ci") or table.has("m1i", "m2i") or any(map(table.has, headers.GIVEN))
+    compares = table.has("ai", "ci") or table.has("m1i", "m2i") or table.has_any(*headers.GIVEN)
     return compares and not (marks and table.has("arm"))
 
 

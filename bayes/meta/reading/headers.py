@@ -106,7 +106,7 @@ def has_arm_rows(table: Table) -> bool:
     trial = table.labels("trial")
     if table.has("trial") and not table.has("control") and trial.notna().all() and trial.is_unique:
         return False  # each trial has one row
-    return any(map(table.has, arms)) and any(map(table.has, figures)) and not _has_comparisons(table)
+    return table.has_any(*arms) and table.has_any(*figures) and not _has_comparisons(table)
 
 
 def _has_comparisons(table: Table) -> bool:
@@ -118,7 +118,7 @@ def of_comparisons(table: Table, written: dict[str, str]) -> Table:
     if table.has("Ne", "Nc"):
         table = _aliased(table, _OF_META_BOOK, written)
     table = _aliased(table, _OF_COMPARISON, written)
-    if table.has("ci") and not table.has("ai") and any(map(table.has, GIVEN)):  # it is about the interval
+    if table.has("ci") and not table.has("ai") and table.has_any(*GIVEN):  # it is about the interval
         is_level = table.texts("ci").dropna().str.fullmatch(r"(80|9\d(\.\d+)?) ?%?").all() and not table.has("ci_level")
         table = renamed(table, "ci_level", "ci", written) if is_level else set_aside(table, ["ci"])
     for events, rest, total, time, count in (("ai", "bi", "n1i", "t1i", "x1i"), ("ci", "di", "n2i", "t2i", "x2i")):
@@ -130,10 +130,10 @@ def of_comparisons(table: Table, written: dict[str, str]) -> Table:
 
 def of_arms(table: Table, written: dict[str, str], *, by_treatment: bool) -> Table:
     """Name the columns of a table with a row for each arm."""
-    scores = any(map(table.has, ("mean", "median", "pre_mean", "total_events")))
+    scores = table.has_any("mean", "median", "pre_mean", "total_events")
     names = _OF_ARM | ({"events": "event responders"} if scores else {})  # beside a mean, r is a correlation
     names |= {"mean": "mean_events"} if table.has("events") else {}
-    names |= {"person_time": ""} if any(map(table.has, ("n", *_OF_ARM["n"].split()))) else {}
+    names |= {"person_time": ""} if table.has_any("n", *_OF_ARM["n"].split()) else {}
     if by_treatment and table.has("arm"):
         names |= {"treatment": "trt treat intervention group"}
     else:
@@ -141,9 +141,9 @@ def of_arms(table: Table, written: dict[str, str], *, by_treatment: bool) -> Tab
     table = _aliased(table, names, written)
     if table.has("events", "person_time") and not table.has("n") and not table.has("total_events"):
         table = renamed(table, "total_events", "events", written)
-    if table.has("diff") and not any(map(table.has, _ARM_FIGURES)):  # in gemtc, the base arm of a trial has none
+    if table.has("diff") and not table.has_any(*_ARM_FIGURES):  # in gemtc, the base arm of a trial has none
         table = renamed(table, "mean" if table.filled("diff").all() else "estimate", "diff", written)
-    if any(map(table.has, GIVEN)):
+    if table.has_any(*GIVEN):
         return _aliased(table, _OF_ESTIMATE, written)
     # With no estimate in the table, a standard error or a limit beside a mean belongs to that mean.
     of_mean = {f"arm_{name}": f"{name} {_OF_ESTIMATE[name]}" for name in ("se", "lower", "upper")}
@@ -159,7 +159,7 @@ def of_arms(table: Table, written: dict[str, str], *, by_treatment: bool) -> Tab
 
 def of_estimates(table: Table, written: dict[str, str]) -> Table:
     """Name an estimate, with its standard error and its limits, from headers such as "lnHR" and "HR_CI_lower"."""
-    if not any(map(table.has, GIVEN)):
+    if not table.has_any(*GIVEN):
         table = _estimate(table, written)
     column = next(filter(table.has, GIVEN), None)
     if column is None:
@@ -176,7 +176,7 @@ def of_estimates(table: Table, written: dict[str, str]) -> Table:
         found = [header for header in table.frame.columns if re.fullmatch(pattern, cells.key(header))]
         if len(found) == 1 and not table.has(ours):
             table = renamed(table, ours, found[0], written)
-    if not any(map(table.has, ("se", "lower"))):
+    if not table.has_any("se", "lower"):
         table = _aliased(table, {"vi": "variance var"}, written)
     for name in () if table.has("measure") else filter(table.has, _MEASURE_COLUMNS):
         if all(map(measures.is_measure, table.texts(name).dropna())):
@@ -202,7 +202,7 @@ def _estimate(table: Table, written: dict[str, str]) -> Table:
             return table if table.has("measure") else with_columns(table, {"measure": measure})
     # A short name such as "d" is an estimate only where the table has its uncertainty, and no arm's figures.
     uncertain = any(table.has(name) for ours, others in _OF_ESTIMATE.items() for name in (ours, *others.split()))
-    uncertain |= any(map(table.has, ("vi", "variance", "var")))
+    uncertain |= table.has_any("vi", "variance", "var")
     has_arms = table.has("ai") or table.has("m1i") or table.has("a", "b", "c")
     for ours, others in _LOOSE_ESTIMATE.items() if uncertain and not has_arms else ():
         if theirs := next(filter(table.has, others.split()), None):

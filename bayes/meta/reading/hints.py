@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 
 import pandas as pd
 
@@ -89,7 +88,7 @@ def _written(columns: dict[str, str]) -> str:
 
 
 def _guesses(sheet: Sheet, layouts: Sequence[Layout]) -> Iterator[dict[str, str]]:
-    table = replace(sheet.table, problems=[])
+    table = sheet.table.lenient()
     taken = {cells.key(name) for name in (*headers.OURS, *wide.COLUMNS, "control", "followup")}
     free = [name for name in table.frame if name in sheet.columns and cells.key(name) not in taken]
     free = [name for name in free if table.filled(name).any()]

@@ -16,6 +16,7 @@ from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
 DEFAULT_RHO = 0.6
+_NAMES = ("trial", "arm", "control_arm")
 _MEASURED_BY = ("instrument", "rating", "time_weeks", "outcome_type")
 
 
@@ -25,7 +26,7 @@ def combined(table: Table, rho: float | None) -> Table:
         return table
     table = _without_head_to_head(_spelled_alike(table))
     rows = pd.DataFrame(
-        {name: table.labels(name).fillna("") for name in ("trial", "arm", "control_arm")}
+        {name: table.labels(name).fillna("") for name in _NAMES}
         | {"yi": table.numbers("yi"), "se": table.positive("se", required=True)}
         | {name: table.counts(name, least=1) for name in ("n1i", "n2i")}
         | {"measured": pd.concat(map(table.labels, _MEASURED_BY), axis=1).fillna("").agg("|".join, axis=1)}
@@ -39,7 +40,6 @@ def combined(table: Table, rho: float | None) -> Table:
     first = rows.index.to_series().groupby([rows["trial"], rows["arm"]]).transform("first")
     agreed = table.frame.map(cells.meaning).groupby(first).nunique() == 1
     frame = table.frame.loc[arms.index].astype(object).where(agreed.loc[arms.index])
-    frame = frame.assign(**{table.header(name) or name: arms[name] for name in arms})
     if several := [own["trial"].iloc[0] for own in groups if len(own) > 1]:
         text = (
             f"In {plural(len(set(several)), 'trial')}, a treatment has several estimates, from different instruments, "
@@ -49,20 +49,18 @@ def combined(table: Table, rho: float | None) -> Table:
         table.record.append(
             Entry("grouping", text, "inferred" if rho is None else "user", warning="instruments_combined")
         )
-    return replace(table, frame=frame)
+    return with_columns(replace(table, frame=frame), dict(arms.items()))
 
 
 def _spelled_alike(table: Table) -> Table:
     """Give names that differ only in case their first spelling, so that one arm is not taken for two."""
-    names = {name: table.labels(name).fillna("") for name in ("trial", "arm", "control_arm")}
-    return with_columns(
-        table, {name: own.groupby(own.map(cells.meaning)).transform("first") for name, own in names.items()}
-    )
+    names = ((name, table.labels(name).fillna("")) for name in _NAMES)
+    return with_columns(table, {name: own.groupby(own.map(cells.meaning)).transform("first") for name, own in names})
 
 
 def _without_head_to_head(table: Table) -> Table:
     """Leave out the comparison of two treatments that a trial also compares with a control. It adds no people."""
-    trial, arm, control = (table.labels(name).fillna("") for name in ("trial", "arm", "control_arm"))
+    trial, arm, control = (table.labels(name).fillna("") for name in _NAMES)
     treated = set(zip(trial, arm, strict=True))
     between = pd.Series([pair in treated for pair in zip(trial, control, strict=True)], trial.index) & (arm != control)
     between &= trial.isin(trial[~between])
@@ -71,7 +69,7 @@ def _without_head_to_head(table: Table) -> Table:
             f"Rows that compare two treated arms with each other were left out of {listing(trial[between].unique())}."
         )
         table.record.append(Entry("left_out", text, "inferred", warning="rows_left_out"))
-    return replace(table, frame=table.frame[~between])
+    return table.only(~between)
 
 
 def _average(own: pd.DataFrame, rho: float) -> dict[str, Any]:

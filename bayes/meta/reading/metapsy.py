@@ -36,7 +36,7 @@ def read(table: Table, written: dict[str, str]) -> Table:
         table = _with_g(table, written)
     # In most databases `outcome_type` says how g was calculated, and all rows with a g are of one outcome.
     by_calculation = written.get("outcome") and table.texts("outcome").dropna().str.fullmatch(_CALCULATION).any()
-    if by_calculation or (not table.has("outcome") and any(map(table.has, _DOMAINS))):
+    if by_calculation or (not table.has("outcome") and table.has_any(*_DOMAINS)):
         counted &= ~table.filled("yi")
         table = _by_domain(table, counted, written)
     columns: dict[str, object] = {"measure": pd.Series(SMD, table.frame.index, object).where(table.filled("yi"))}
@@ -80,7 +80,7 @@ def _with_g(table: Table, written: dict[str, str]) -> Table:
     g, se = table.numbers("yi"), table.numbers("se")
     table.check()
     own, variance = _g_from_means(table)
-    lenient = replace(table, problems=[])
+    lenient = table.lenient()
     evidence = own.fillna(np.sign(lenient.numbers("m1i") - lenient.numbers("m2i"))).fillna(-_gain_in_responders(table))
     reverse, entries = signs.against_means(g, evidence, table.labels("trial"), written.get("yi", "yi"))
     table.record += entries
@@ -99,7 +99,7 @@ def _with_g(table: Table, written: dict[str, str]) -> Table:
 
 def _g_from_means(table: Table) -> tuple[pd.Series, pd.Series]:
     """Return g and its variance from the final scores, or else from the change scores."""
-    lenient = replace(table, problems=[])
+    lenient = table.lenient()
     estimates = variances = pd.Series(np.nan, table.frame.index)
     final = [[f"n_arm{arm}" if table.has(f"n_arm{arm}") else f"n{arm}i", f"m{arm}i", f"sd{arm}i"] for arm in (1, 2)]
     change = [[f"{figure}_change_arm{arm}" for figure in ("n", "mean", "sd")] for arm in (1, 2)]
@@ -114,7 +114,7 @@ def _g_from_means(table: Table) -> tuple[pd.Series, pd.Series]:
 
 def _gain_in_responders(table: Table) -> pd.Series:
     """Return the difference in the share of people who responded or remitted, which is a fall in symptoms."""
-    lenient = replace(table, problems=[])
+    lenient = table.lenient()
     gain = lenient.numbers("ai") / lenient.positive("n1i") - lenient.numbers("ci") / lenient.positive("n2i")
     return gain.where(table.labels("outcome").fillna("").map(names.sounds_good).astype(bool))
 

@@ -33,12 +33,8 @@ def kept_rows(sheet: Sheet, condition: str | None) -> Table:
         table = with_columns(table, {"trial": table.labels("trial").ffill()})
     if condition:
         where = Where(condition)
-        both = replace(
-            table,
-            frame=table.frame.assign(
-                **{theirs: table.raw(ours) for ours, theirs in sheet.written.items() if not table.has(theirs)}
-            ),
-        )
+        as_written = {theirs: table.raw(ours) for ours, theirs in sheet.written.items() if not table.has(theirs)}
+        both = with_columns(table, as_written)
         kept = where.holds(with_columns(both, {name: _spread(both, name) for name in where.columns if both.has(name)}))
         table.notes += where.notes(table.source)
         table.record += _left_out_by(condition, table, kept)
@@ -83,7 +79,7 @@ def reporting(table: Table, figures: Sequence[str]) -> Table:
     if partly := [name for name in trial[lacking].unique() if name not in absent]:
         text = f"Some rows of these trials have no figures, and were left out: {listing(partly, 40)}."
         table.record.append(Entry("left_out", text, "inferred", warning="rows_left_out"))
-    return replace(table, frame=table.frame[~lacking])
+    return table.only(~lacking)
 
 
 def not_reported(trials: Sequence[str]) -> Entry:
@@ -143,7 +139,7 @@ def _keep(table: Table, kept: np.ndarray, amounts: Sequence[str]) -> Table:
         several = table.has("outcome") and table.labels("outcome").groupby(trial).nunique().max() > 1
         shared = [name for name in table.frame.columns if cells.key(name) not in own and not several]
         table = with_columns(table, {name: _spread(table, name) for name in shared})
-    return replace(table, frame=table.frame[kept])
+    return table.only(kept)
 
 
 def one_outcome(sheet: Sheet, settings: PoolingSettings, wanted: Sequence[str]) -> Table:
@@ -161,7 +157,7 @@ def one_outcome(sheet: Sheet, settings: PoolingSettings, wanted: Sequence[str]) 
             table.notes.append(
                 Remark("one_outcome_chosen", f"Of the table's {len(known)} outcomes, only '{outcome}' was analysed.")
             )
-        return replace(table, frame=table.frame[chosen])
+        return table.only(chosen)
     if parts := [part for part, whole in sheet.wholes.items() if cells.meaning(whole) == cells.meaning(outcome)]:
         return _whole_analysis(table, parts)
     remedy = f"Say which to analyse with `outcome`. {suggest(outcome or '', known)}"

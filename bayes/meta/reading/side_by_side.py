@@ -50,7 +50,7 @@ def stacked(sheet: Sheet, against: str | None, *, by_treatment: bool) -> Sheet |
         return _stack(sheet, numbered) if third or not table.has("treat1") else None  # netmeta's rows are pairs
     named = _named(arms)
     # Other programs' names for two arms, and metafor's estimates, already make a table that can be read.
-    if table.has("yi") or any(map(table.has, ("ai", "m1i", "event.e", "mean.e"))):
+    if table.has("yi") or table.has_any("ai", "m1i", "event.e", "mean.e"):
         return None
     if len(named) < 2 or (len(named) == 2 and _sides(named)):
         return None
@@ -71,15 +71,15 @@ def paired(table: Table, written: dict[str, str]) -> Table:
     """Give our names to the columns of a treated and a control arm, such as "events_exp" and "events_ctrl"."""
     if not (sides := _sides(_arms(table))):
         return table
-    lenient = replace(table, problems=[])
-    if any(map(table.has, ("ai", "x1i", "m1i"))):  # the outcome is known, and other columns can only complete it
+    lenient = table.lenient()
+    if table.has_any("ai", "x1i", "m1i"):  # the outcome is known, and other columns can only complete it
         wanted = {"n", *(set(_FIGURES) - {"events", "person_time", "treatment"} if table.has("m1i") else ())}
     elif any("events" in side and (lenient.numbers(side["events"]) % 1 > 0).mean() > 0.5 for side in sides):
         wanted = set()  # "r1" and "r2" may be risks or correlations
     else:
         wanted = set(_FIGURES) - {"treatment"} if all(map(_is_whole, sides)) and not table.has("yi") else set()
     for figure in (each for each in sides[0] if each in sides[1] and each in wanted):
-        if not any(map(table.has, wide.PAIRS[figure])):
+        if not table.has_any(*wide.PAIRS[figure]):
             for ours, side in zip(wide.PAIRS[figure], sides, strict=True):
                 _refuse_rivals(table, side, figure)
                 table = renamed(table, ours, side[figure], written)

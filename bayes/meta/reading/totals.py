@@ -1,7 +1,6 @@
 """Rows that add up other trials, and would count their people twice."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -39,7 +38,7 @@ _LEAST_AMOUNTS = 4  # a row with another name is taken for a sum only if so many
 
 def without_totals(table: Table) -> Table:
     amounts = [name for name in AMOUNTS if table.has(name)]
-    trial, loose = table.labels("trial"), replace(table, problems=[])
+    trial, loose = table.labels("trial"), table.lenient()
     figures = pd.DataFrame({name: loose.numbers(name, whole=True) for name in amounts}, trial.index).fillna(0)
     dropped = pd.Series(False, trial.index)
     if table.has("control", "arm"):
@@ -56,14 +55,14 @@ def without_totals(table: Table) -> Table:
     by_trial, names = figures.groupby(unit, sort=False).sum(), trial.groupby(unit, sort=False).first().fillna("")
     totals = _sums(by_trial.loc[:, by_trial.any()].to_numpy(), list(names))
     dropped |= unit.isin(names.index[totals])
-    if any(map(table.has, GIVEN)):  # estimates have no sum to show that a row is their total
+    if table.has_any(*GIVEN):  # estimates have no sum to show that a row is their total
         dropped |= trial.fillna("").str.fullmatch(_POOLED, case=False)
     if not dropped.any() or dropped.all():
         return table
     rows = listing(f"'{name}' (row {row})" for row, name in trial[dropped].drop_duplicates().items())
     text = f"Left out as totals of other rows: {rows}. If that is chance, set `keep_totals`."
     table.record.append(Entry("not_data", text, "inferred", warning="not_data"))
-    return replace(table, frame=table.frame[~dropped])
+    return table.only(~dropped)
 
 
 def _sums(figures: np.ndarray, names: list[str]) -> list[int]:

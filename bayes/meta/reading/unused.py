@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 
 from bayes.meta.settings import PoolingSettings
 from bayes.report.words import listing
@@ -41,13 +40,13 @@ def doubt_columns(table: Table, unread: Iterable[str], settings: PoolingSettings
         _doubt_by_values(table, header)
         for pattern, value, text in _SWITCHES:
             if re.fullmatch(pattern, cells.key(header)):
-                marked = table.labels("trial")[replace(table, problems=[]).flags(header) == value].dropna()
+                marked = table.labels("trial")[table.lenient().flags(header) == value].dropna()
                 if len(marked):
                     _doubt(table, header, text.format(listing(marked.unique())))
 
 
 def _doubt_by_values(table: Table, header: str) -> None:
-    key, texts = cells.key(header), replace(table, problems=[]).texts(header).dropna()
+    key, texts = cells.key(header), table.lenient().texts(header).dropna()
     if _PERSON_TIME.fullmatch(key) and table.has("events") and all(map(cells.is_number, texts)):
         _doubt(table, header, "was not used. To compare rates, name it `person_time`, and the events `total_events`.")
     if (
@@ -66,7 +65,7 @@ def _doubt_by_values(table: Table, header: str) -> None:
 def doubt_several_scales(table: Table) -> None:
     """Doubt a mean difference where a column says that the trials' scales or units differ."""
     for name in ("instrument", "scale", "unit", "units"):
-        scales = replace(table, problems=[]).texts(name).dropna()
+        scales = table.lenient().texts(name).dropna()
         if scales.map(cells.key).nunique() > 1:
             text = (
                 f"lists {listing(scales.unique(), 4)}, and their mean differences were pooled as if on one scale. If "

@@ -7,6 +7,7 @@ from itertools import chain
 import pandas as pd
 
 from bayes.meta.arms import REPEATED
+from bayes.meta.reading.sheet import with_columns, without_columns
 from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables import cells
@@ -43,8 +44,7 @@ def with_totals(table: Table) -> Table:
         if table.has(events, rest):
             size, stated = table.counts(events) + table.counts(rest), table.counts(total)
             table.flag(abs(size - stated) > 0, total, f"{{}} is not {events} + {rest}", "Correct one of them.")
-            sizes = {table.header(total) or total: size.fillna(stated)}
-            table = replace(table, frame=table.frame.drop(columns=table.header(rest)).assign(**sizes))
+            table = with_columns(without_columns(table, [rest]), {total: size.fillna(stated)})
     return table
 
 
@@ -54,7 +54,7 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
     Rows of one trial that name different treated arms, and repeat the control's figures, share that control. With
     ``all_pairs``, as in a network, any arm may stand in several rows and on either side.
     """
-    pairs = {name: pair for name, pair in PAIRS.items() if any(map(table.has, pair))}
+    pairs = {name: pair for name, pair in PAIRS.items() if table.has_any(*pair)}
     partner = PAIRS["person_time" if "total_events" in pairs else "n"] if pairs and "arm_se" not in pairs else ()
     table.require("trial", *(column for pair in pairs.values() for column in pair), *partner)
     trial = table.labels("trial")
@@ -88,7 +88,7 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
         table.notes.append(Remark("control_shared", text))
 
     own = (*COLUMNS, *PAIRS, *pairs, *chain(*pairs.values()), "arm", "control_arm", "trial")
-    shared = table.frame.drop(columns=[table.header(name) for name in set(own) if table.has(name)])
+    shared = without_columns(table, own).frame
     shared = shared.assign(trial=trial.mask(trial.isna() | again, "row " + trial.index.to_series().astype(str)))
     sides = [
         shared.assign(arm=arm, control=side, **{name: table.raw(pair[side]) for name, pair in pairs.items()}).set_axis(

@@ -58,7 +58,7 @@ def _outcomes(sheet: Sheet, settings: Settings, notes: list[Remark]) -> list[Out
         table = selection.kept_rows(sheet, settings.where)
         table.require("trial")
         names = selection.outcome_names(table)
-        lenient = replace(table, problems=[])
+        lenient = table.lenient()
         selection.flag_unnamed(lenient, names)
         lenient.check()
     notes += table.notes
@@ -96,7 +96,7 @@ def _by_kind(name: str, table: Table) -> dict[str, tuple[type[Model], Table]]:
 
     def part(rows: pd.Series, dropped: tuple[str, ...]) -> Table:
         rows = table.labels("trial").isin(table.labels("trial")[rows]) if table.has("control") else rows
-        return without_blank_columns(without_columns(fresh(replace(table, frame=table.frame[rows])), dropped))
+        return without_blank_columns(without_columns(fresh(table.only(rows)), dropped))
 
     events, scores = has(_EVENTS), has(_SCORES)
     given, kind = has(GIVEN), "scores" if scores.any() else "estimates"

@@ -77,7 +77,7 @@ def _with_usable_ages(table: Table) -> Table:
     trial = table.labels("trial")
     has_rule = trial.isin(trial[table.filled("entry") | table.filled("baseline")])
     for name in filter(table.has, _AGES):
-        ages = replace(table, problems=[]).numbers(name)
+        ages = table.lenient().numbers(name)
         wrong = (table.filled(name) & ~ages.between(0, durations.MAX_YEARS)) | (
             ages.groupby(trial).transform("nunique") > 1
         )

@@ -47,7 +47,7 @@ class _Row:
 
 
 def is_export(table: Table) -> bool:
-    fields = any(map(table.has, ("Total 1", "Effect Estimate", "O-E")))
+    fields = table.has_any("Total 1", "Effect Estimate", "O-E")
     return table.has("Name") and (table.has("Comparison Number", "Outcome Number") or fields) and not table.has("Study")
 
 
@@ -74,7 +74,7 @@ def analyses(table: Table) -> list[Analysis]:
             found[-1].subgroups[group := number] = name, row.stored
         elif found[-1].kind:
             found[-1].rows[number] = row.figures | {"trial": name, "year": row.cells.get("yearofstudy"), "group": group}
-    if any(map(table.has, ("Weight", "Q", "Qint"))) or any(row.is_heading and row.has_figures for row in rows.values()):
+    if table.has_any("Weight", "Q", "Qint") or any(row.is_heading and row.has_figures for row in rows.values()):
         for each in found:
             each.totals = each.totals or _totals_shown(each)
     return found
