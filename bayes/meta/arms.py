@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.remarks import Remark, doubt
+from bayes.remarks import Remark
 from bayes.report.words import listing, plural
 from bayes.tables import cells, record
-from bayes.tables.problems import refuse
 from bayes.tables.table import Table
 
 MAX_ARMS = 2000
@@ -138,7 +137,7 @@ class ArmData:
 def read_arms(table: Table, n_needed: Any = True) -> pd.DataFrame:
     """Return the trial, arm, control and n of each row, recording faults in the table."""
     if len(table) > MAX_ARMS:
-        raise refuse(f"the table has {len(table):,} arms", f"The limit is {MAX_ARMS:,}.", table.source)
+        raise table.refusal(f"the table has {len(table):,} arms", f"The limit is {MAX_ARMS:,}.")
     trial = table.labels("trial")
     arms = pd.DataFrame(
         {
@@ -182,11 +181,8 @@ def no_entry_column(table: Table, name: str, known: Iterable[str]) -> list[Remar
     headers = listing(f"'{column}'" for column in likely)
     text = f"There is no column '{name}', so anyone was taken to be eligible, whatever {headers} says."
     has_rule = any(table.labels(column).fillna("").str.match(_RULE).any() for column in likely)
-    return [
-        doubt("entry_column_missing", f"{text} If it holds the entry rule, rename it.")
-        if has_rule
-        else Remark("entry_column_missing", text)
-    ]
+    advice = " If it holds the entry rule, rename it." if has_rule else ""
+    return [Remark("entry_column_missing", text + advice).doubt_if(has_rule)]
 
 
 def once_a_trial(table: Table, trial: pd.Series, name: str, values: pd.Series) -> pd.Series:
@@ -212,7 +208,7 @@ def read_r_hyp(table: Table, trial: pd.Series, setting: float | str | None, *, a
     name = setting if isinstance(setting, str) else "r_hyp"
     if isinstance(setting, str) and not table.has(name):
         remedy = "Give a number between 0 and 1, or a column's name."
-        raise refuse(f"r_hyp is '{name}', which is neither a number nor a column", remedy, table.source)
+        raise table.refusal(f"r_hyp is '{name}', which is neither a number nor a column", remedy)
     values = table.numbers(name)
     too_low = values < 0 if allow_zero else values <= 0
     table.flag(too_low | (values >= 1), name, "{} is not between 0 and 1", "Try 0.1, 0.3 or 0.5.")

@@ -14,7 +14,6 @@ from bayes.tables import archives, cells, files, statistical, typed, workbooks
 from bayes.tables.codes import MissingCodes
 from bayes.tables.layout import Layout, Rows
 from bayes.tables.options import ReadOptions
-from bayes.tables.problems import refuse
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 from bayes.tables.text import Text
@@ -60,7 +59,7 @@ def _tables(source: Source, columns: list[str], options: ReadOptions, optional: 
             held = replace(table, notes=[], problems=[])
     notes += codes.notes(table) + (where.notes(table.source) if where else [])
     if held is None:
-        raise refuse("the table has no rows", "Add the data under the header.", table.source)
+        raise table.refusal("the table has no rows", "Add the data under the header.")
     yield replace(held, notes=list(dict.fromkeys(notes)))
 
 
@@ -119,7 +118,7 @@ def _from_sheet(sheet: workbooks.Sheet, path: Path, columns: list[str], options:
     if len(hidden := table.frame.index.intersection(sheet.hidden)):
         shown = ", ".join(map(str, hidden[:10])) + (", ..." if len(hidden) > 10 else "")
         text = f"Hidden or filtered rows were included ({shown}). To leave rows out, delete them or set `where`."
-        table.notes.append(Remark("hidden_rows", text))
+        table.warn("hidden_rows", text)
     return table
 
 

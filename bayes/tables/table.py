@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayes.remarks import Remark
+from bayes.remarks import Remark, doubt
 from bayes.tables import cells, dates
 from bayes.tables.headers import REPEAT_MARK
 from bayes.tables.options import ReadOptions
@@ -70,8 +70,8 @@ class Table:
         if len(found) > 1:
             remedy = "Rename or remove one."
             if (repeated := found[0].rstrip(REPEAT_MARK)) == found[1].rstrip(REPEAT_MARK):
-                raise refuse(f"two columns are named '{repeated}'", remedy, self.source)
-            raise refuse(f"columns '{found[0]}' and '{found[1]}' both mean '{name}'", remedy, self.source)
+                raise self.refusal(f"two columns are named '{repeated}'", remedy)
+            raise self.refusal(f"columns '{found[0]}' and '{found[1]}' both mean '{name}'", remedy)
         return found[0] if found else None
 
     def has(self, *names: str) -> bool:
@@ -217,7 +217,7 @@ class Table:
         texts = [text and cells.Ranked(text, rank) for text, rank in zip(texts, ranks, strict=True)] if ranks else texts
         for text in (text for text in texts if text and text.lower() in cells.MISSING):
             remedy = "If it marks a missing value, name it in `missing_values`."
-            self.notes.append(Remark("missing_marker_kept", f"'{text}' is a level of '{name}'. {remedy}"))
+            self.warn("missing_marker_kept", f"'{text}' is a level of '{name}'. {remedy}")
         recoded, levels = pd.factorize(np.array([*(text or None for text in texts), None], object))
         categories = pd.Categorical.from_codes(recoded[codes], pd.Index(levels, object))
         return pd.Series(categories, self.frame.index, name=name)
@@ -250,7 +250,7 @@ class Table:
         """Say whether a column is numeric: all its cells are numbers, or so many that the rest are slips."""
         raw = self.raw(name)
         if remark := self.remarks.pop(self.header(name) or "", None):
-            self.notes.append(Remark("labels_partial", remark))
+            self.warn("labels_partial", remark)
         if isinstance(raw.dtype, pd.CategoricalDtype):
             return False
         if pd.api.types.is_numeric_dtype(raw):
@@ -306,6 +306,16 @@ class Table:
 
     def fault(self, row: int, name: str, message: str, remedy: str) -> None:
         self.problems.append(Problem(message, remedy, self.source, int(row), self.header(name) or name))
+
+    def warn(self, code: str, text: str) -> None:
+        self.notes.append(Remark(code, text))
+
+    def doubt(self, code: str, text: str) -> None:
+        self.notes.append(doubt(code, text))
+
+    def refusal(self, message: str, remedy: str) -> InputError:
+        """Return the error for a fault of the whole table, which names its file."""
+        return refuse(message, remedy, self.source)
 
     def check(self) -> None:
         """Raise every fault recorded so far."""

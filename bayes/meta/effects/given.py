@@ -6,9 +6,7 @@ from scipy.special import ndtri
 
 from bayes.meta.effects.summaries import levels
 from bayes.meta.measures import is_ratio
-from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
-from bayes.tables.problems import refuse
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
@@ -22,12 +20,11 @@ def unnamed_measure(rows: Table, column: str) -> tuple[str, str]:
     if column != "yi" and (abs(lenient.positive("se") / by_interval - 1) < 0.1).all():
         text = "The limits and the standard errors both show that the estimates are ratios. Set `measure` to name them."
         return "ratio", text
-    raise refuse(
+    raise rows.refusal(
         "the limits of these estimates are symmetric on the log scale, which shows that they are ratios",
         "Set `measure` to say which, as in hazard_ratio, odds_ratio or risk_ratio"
         + (", and name the column `estimate`, since `yi` holds logarithms." if column == "yi" else ".")
         + " If they really are differences, set it to difference.",
-        rows.source,
     )
 
 
@@ -65,17 +62,15 @@ def estimates(rows: Table, column: str, measure: str) -> pd.DataFrame:
     trial = rows.labels("trial")
     if (lopsided := abs(estimate - (lower + upper) / 2) > 0.15 * (upper - lower)).any():
         text = f"The estimate is far from the middle of its interval in {listing(trial[lopsided])}."
-        rows.notes.append(
-            doubt("interval_lopsided", f"{text} Check the figures, and whether `measure` should be a ratio.")
-        )
+        rows.doubt("interval_lopsided", f"{text} Check the figures, and whether `measure` should be a ratio.")
     elif not as_ratio and look_like_ratios(rows, column):
         text = "The limits are symmetric on the log scale, as a ratio's are, yet the estimates were not read as ratios."
-        rows.notes.append(doubt("scale_doubtful", f"{text} Check whether `measure` should be a ratio."))
+        rows.doubt("scale_doubtful", f"{text} Check whether `measure` should be a ratio.")
     if (at_odds := abs(np.log(stated / by_interval.where(by_interval > 0))) > 0.7).any():
         text = f"The SE, which was used, does not fit the interval in {listing(trial[at_odds])}."
-        rows.notes.append(doubt("se_contradicts_interval", text))
+        rows.doubt("se_contradicts_interval", text)
     elif as_ratio and (rows.filled("se") & by_interval.isna()).any():
-        rows.notes.append(Remark("scale_assumed", "Each SE was taken to be that of the ratio's logarithm."))
+        rows.warn("scale_assumed", "Each SE was taken to be that of the ratio's logarithm.")
     level = levels(rows)
     for share, own in trial[stated.isna() & (level != 0.95)].groupby(level):
         text = f"The limits in {listing(own.unique(), 40)} were read as a {100 * share:g}% interval."

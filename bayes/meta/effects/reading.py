@@ -18,7 +18,6 @@ from bayes.meta.reading.pipeline import Needs, read_selected
 from bayes.meta.reading.sheet import Sheet
 from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
-from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
@@ -46,13 +45,11 @@ def _prepared(sheet: Sheet, settings: Settings) -> Table:
     if counts and not table.has_any("mean", "median", "m1i", "median1i", *GIVEN):
         header = sheet.written.get(counts[0], counts[0])
         message = f"the table counts events, in '{header}', and has no means or estimates"
-        raise refuse(message, "Use `trials` for it, or name your columns with `columns`.", table.source)
+        raise table.refusal(message, "Use `trials` for it, or name your columns with `columns`.")
     if sheet.form == "metapsy":
         return instruments.combined(table, settings.rho)
     if settings.rho is not None:
-        table.notes.append(
-            Remark("setting_unused", "`rho` was not used, since only a Metapsy database has its instruments combined.")
-        )
+        table.warn("setting_unused", "`rho` was not used, since only a Metapsy database has its instruments combined.")
     return table
 
 
@@ -75,7 +72,7 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> EffectData:
     opposite = direction.settle(table, settings, "values")
     measure = choose(table, settings, column, given, implied, mixed=bool(opposite.any()))
     if by_means.any() and measure not in (MD, SMD):
-        raise refuse(f"means give no {measure}", f"Set `measure` to {MD} or {SMD}.", table.source)
+        raise table.refusal(f"means give no {measure}", f"Set `measure` to {MD} or {SMD}.")
     if measure == SMD:
         table.flag(arms["mean_se"].notna(), "n", "a standardized difference needs the arm's size", "Fill it in.")
     arms = arms.join(given_estimates.estimates(rows, column or "yi", measure))
@@ -118,9 +115,7 @@ def _needing_means(table: Table, arms: pd.DataFrame, given: pd.Series, column: s
 def _doubt_unused(table: Table, measure: str) -> None:
     if table.filled("missing").any():
         text = "The column of missing people was not used, since only `trials` allows for them."
-        table.notes.append(
-            doubt("column_unused", f"{text} The result assumes that they resemble the people who were measured.")
-        )
+        table.doubt("column_unused", f"{text} The result assumes that they resemble the people who were measured.")
     if measure == MD:
         unused.doubt_several_scales(table)
 
@@ -131,7 +126,7 @@ def _column_of_estimates(table: Table) -> str | None:
         headers = listing(f"'{table.header(name)}'" for name in columns)
         example = f"--columns {columns[0]}={table.header(columns[0])}"
         remedy = f"Keep one measure with `where`, or name the column to use, as in: {example}"
-        raise refuse(f"estimates stand in {headers}, which cannot be pooled", remedy, table.source)
+        raise table.refusal(f"estimates stand in {headers}, which cannot be pooled", remedy)
     return next(iter(columns), None)
 
 
@@ -142,7 +137,7 @@ def _one_way(table: Table, arms: pd.DataFrame, opposite: pd.Series, measure: str
     trials = listing(arms["trial"][opposite].unique(), 40)
     if measure == MD:
         message = f"the scales in {trials} run the other way, so these trials cannot be pooled as mean differences"
-        raise refuse(message, f"Set `measure` to {SMD}, or keep one scale with `where`.", table.source)
+        raise table.refusal(message, f"Set `measure` to {SMD}, or keep one scale with `where`.")
     text = f"The scales in {trials} run the other way, so their effects were reversed."
     table.record.append(Entry("converted", text, "file", warning="signs_reversed"))
     converted = (arms["converted"].fillna("") + ", a reversed scale").str.removeprefix(", ")

@@ -82,7 +82,7 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> NetworkData:
     table.check()
     if not 2 <= treatment.nunique() <= MAX_TREATMENTS:
         remedy = f"A network takes from 2 to {MAX_TREATMENTS}. Arms of one treatment must share its name."
-        raise refuse(f"the number of treatments is {treatment.nunique()}", remedy, table.source)
+        raise table.refusal(f"the number of treatments is {treatment.nunique()}", remedy)
 
     trials_of = treatment.map(trial.groupby(treatment).nunique())
     order = pd.DataFrame({"a": -trials_of, "b": treatment, "c": arm}).sort_values(["a", "b", "c"]).index
@@ -98,8 +98,8 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> NetworkData:
             listing(np.array(data.treatments)[parts == part], MAX_TREATMENTS) for part in np.unique(parts)
         )
         remedy = "Check the spelling of the treatments, or analyse one part with `where`."
-        raise refuse(
-            f"the network is disconnected: no trial joins its {parts.max() + 1} parts ({named})", remedy, table.source
+        raise table.refusal(
+            f"the network is disconnected: no trial joins its {parts.max() + 1} parts ({named})", remedy
         )
     return data
 
@@ -108,9 +108,7 @@ def _without_lone_arms(table: Table) -> Table:
     trial = table.labels("trial")
     lone = trial.notna() & ~trial.duplicated(keep=False)
     if lone.any():
-        table.notes.append(
-            Remark("rows_left_out", f"Left out, as `where` leaves them one arm: {listing(trial[lone])}.")
-        )
+        table.warn("rows_left_out", f"Left out, as `where` leaves them one arm: {listing(trial[lone])}.")
     return table.only(~lone)
 
 

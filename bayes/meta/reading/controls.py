@@ -7,10 +7,9 @@ import pandas as pd
 from bayes.meta.reading import names, wide
 from bayes.meta.reading.headers import GIVEN
 from bayes.meta.reading.sheet import ARM_STEP, Sheet, with_columns
-from bayes.remarks import Remark
 from bayes.report.words import listing
 from bayes.tables import cells, record
-from bayes.tables.problems import refuse, suggest
+from bayes.tables.problems import suggest
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
@@ -44,7 +43,7 @@ def marked(sheet: Sheet, against: str | None) -> Table:
     if not control.any():
         remedy = f"Add a column `control`, or name that arm with `against`. {suggest(against or '', arms.unique())}"
         remedy += " For several treatments, use `network`." if arms.nunique() > 2 else ""
-        raise refuse("there is no column 'control', and no arm's name says that it is one", remedy, table.source)
+        raise table.refusal("there is no column 'control', and no arm's name says that it is one", remedy)
     record.put(table.record, entry)
     return with_columns(table, {"control": control})
 
@@ -66,7 +65,7 @@ def second_in_each_row(table: Table, written: dict[str, str], against: str | Non
             table.record.append(Entry("check", text, "file", "differs", doubt="control_contradicted"))
     if against and not (is_first | is_second).any():
         text = "`against` was not used, since no row names that arm. Each row's second arm is its control."
-        table.notes.append(Remark("setting_unused", text))
+        table.warn("setting_unused", text)
         return second_in_each_row(table, written, None)
     if (turned := is_first & ~is_second).any():
         text = f"It stands first in {listing(table.labels('trial')[turned].unique())}, so those rows were turned round."

@@ -10,7 +10,6 @@ from bayes.meta.reading.revman import files as revman
 from bayes.meta.reading.sheet import Sheet, fresh, renamed, with_columns, without_columns
 from bayes.meta.settings import PoolingSettings
 from bayes.tables import cells
-from bayes.tables.problems import refuse
 from bayes.tables.read import Source, read
 from bayes.tables.table import Table
 
@@ -64,7 +63,7 @@ def _of_comparisons(sheet: Sheet, settings: PoolingSettings) -> Sheet:
         return sheet.holding(table)
     for third in (name for name in ("event3", "event_arm3", "mean3", "mean_arm3") if table.filled(name).any()):
         remedy = "Add columns treat1, treat2 and treat3 that name the arms, or give every arm a row."
-        raise refuse(f"the column '{table.header(third)}' is of a third arm", remedy, table.source)
+        raise table.refusal(f"the column '{table.header(third)}' is of a third arm", remedy)
     if sheet.form == "metapsy":
         with sheet.as_written():
             table = metapsy.read(table, written)

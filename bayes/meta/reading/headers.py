@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from bayes.meta import measures
 from bayes.meta.reading.sheet import renamed, set_aside, with_columns
 from bayes.tables import cells
-from bayes.tables.problems import columns_in_words, near_miss, refuse
+from bayes.tables.problems import columns_in_words, near_miss
 from bayes.tables.table import Table
 
 GIVEN = ("yi", "estimate", *measures.HEADERS)
@@ -83,7 +83,7 @@ def as_the_user_says(table: Table, columns: Mapping[str, str], known: Iterable[s
             ours, theirs = theirs, ours
         if not table.has(theirs):
             remedy = near_miss(theirs, table.frame.columns) + columns_in_words(table.frame.columns)
-            raise refuse(f"`columns` names '{theirs}', which is no column", remedy, table.source)
+            raise table.refusal(f"`columns` names '{theirs}', which is no column", remedy)
         if table.header(ours) != table.header(theirs):
             table = set_aside(table, [ours])
         table = renamed(table, ours, theirs, written)

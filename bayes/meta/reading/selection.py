@@ -11,10 +11,9 @@ from bayes.meta.reading import wide
 from bayes.meta.reading.sheet import Sheet, with_columns
 from bayes.meta.reading.totals import AMOUNTS
 from bayes.meta.settings import PoolingSettings
-from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables import cells, durations
-from bayes.tables.problems import InputError, refuse, suggest
+from bayes.tables.problems import InputError, suggest
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 from bayes.tables.totals import flag_merged, is_total
@@ -154,9 +153,7 @@ def one_outcome(sheet: Sheet, settings: PoolingSettings, wanted: Sequence[str]) 
     if chosen.any():
         flag_unnamed(table, names)
         if len(known) > 1:
-            table.notes.append(
-                Remark("one_outcome_chosen", f"Of the table's {len(known)} outcomes, only '{outcome}' was analysed.")
-            )
+            table.warn("one_outcome_chosen", f"Of the table's {len(known)} outcomes, only '{outcome}' was analysed.")
         return table.only(chosen)
     if parts := [part for part, whole in sheet.wholes.items() if cells.meaning(whole) == cells.meaning(outcome)]:
         return _whole_analysis(table, parts)
@@ -164,14 +161,14 @@ def one_outcome(sheet: Sheet, settings: PoolingSettings, wanted: Sequence[str]) 
     overlap = (names.groupby(trial).nunique() > 1).any() and len(known) > 1
     # A column that describes each trial's outcome in its own words leaves the setting free to name them all.
     if outcome and known and (named or overlap or len(known) <= max(2, trial.nunique() / 2)):
-        raise refuse(f"the table has no outcome '{outcome}'", remedy, table.source)
+        raise table.refusal(f"the table has no outcome '{outcome}'", remedy)
     if overlap or (named and len(known) > 1):
         cause = "their people would count twice" if overlap else "they cannot be pooled"
-        raise refuse(f"the trials report {len(known)} outcomes, and {cause}", remedy, table.source)
+        raise table.refusal(f"the trials report {len(known)} outcomes, and {cause}", remedy)
     described = bool(outcome) and len(known) > trial.nunique() / 2
     if len(known) > 1 and not described and "outcome" not in (settings.formula or "").lower():
         text = f"Trials of {len(known)} outcomes were pooled as one: {listing(known)}."
-        table.notes.append(doubt("outcomes_mixed", f"{text} Pick one with `outcome`, or compare them with `formula`."))
+        table.doubt("outcomes_mixed", f"{text} Pick one with `outcome`, or compare them with `formula`.")
     return table
 
 
@@ -182,7 +179,7 @@ def _whole_analysis(table: Table, parts: list[str]) -> Table:
         return replace(table, frame=rows)
     if rows["trial"].duplicated().any():
         remedy = f"Choose one part with `outcome`. {suggest('', parts)}"
-        raise refuse("the file does not total this analysis, and its people would count twice", remedy, table.source)
+        raise table.refusal("the file does not total this analysis, and its people would count twice", remedy)
     text = (
         "The file does not total this analysis, and it was pooled only because `outcome` names it. Its parts may not "
         f"belong together: {listing(parts)}."

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes.meta.reading import names, wide
 from bayes.meta.reading.sheet import ARM_STEP, Sheet, renamed
 from bayes.tables import cells
-from bayes.tables.problems import refuse, suggest
+from bayes.tables.problems import suggest
 from bayes.tables.table import Table
 
 _FIGURES = {
@@ -61,9 +61,7 @@ def stacked(sheet: Sheet, against: str | None, *, by_treatment: bool) -> Sheet |
         return _stack(sheet, named)
     if _sides(arms):
         remedy = f"Name it with `against`. {suggest('', named)}"
-        raise refuse(
-            f"the table has columns for {len(named)} arms, and none is named as the control", remedy, table.source
-        )
+        raise table.refusal(f"the table has columns for {len(named)} arms, and none is named as the control", remedy)
     return None
 
 
@@ -106,7 +104,7 @@ def _arm_name(label: str) -> str:
 def _refuse_rivals(table: Table, arm: dict[str, str], figure: str) -> None:
     if rival := arm.get(f"{figure} {_TWICE}"):
         message = f"the columns '{arm[figure]}' and '{rival}' give the same figure of one arm"
-        raise refuse(message, "Remove or rename one, or name the columns to use with `columns`.", table.source)
+        raise table.refusal(message, "Remove or rename one, or name the columns to use with `columns`.")
 
 
 def _arms(table: Table) -> _Arms:

@@ -8,7 +8,6 @@ import pandas as pd
 
 from bayes.meta.arms import REPEATED
 from bayes.meta.reading.sheet import with_columns, without_columns
-from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import InputError, Problem
@@ -74,9 +73,7 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
             f"Every second arm was taken as the control, yet {listing(sorted(either))} is first in some rows and "
             "second in others."
         )
-        table.notes.append(
-            doubt("control_contradicted", f"{text} Put the control second in every row, or use `network`.")
-        )
+        table.doubt("control_contradicted", f"{text} Put the control second in every row, or use `network`.")
     table.flag(trial.isna(), "trial", "the name is missing", "Fill it in.")
     remedy = f"{REPEATED} If they share a control, repeat its figures and name the treated arms in a column `arm`."
     table.flag(again & trial.notna(), "trial", "'{}' appears twice", remedy)
@@ -85,7 +82,7 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
             f"In these trials several rows share one control group, which was counted once: "
             f"{listing(trial[shares].unique())}."
         )
-        table.notes.append(Remark("control_shared", text))
+        table.warn("control_shared", text)
 
     own = (*COLUMNS, *PAIRS, *pairs, *chain(*pairs.values()), "arm", "control_arm", "trial")
     shared = without_columns(table, own).frame

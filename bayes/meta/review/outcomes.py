@@ -15,7 +15,7 @@ from bayes.meta.review.settings import Settings
 from bayes.meta.scores.analysis import Scores
 from bayes.meta.trials.analysis import Trials
 from bayes.meta.trials.reading import COLUMNS
-from bayes.remarks import Remark, doubt
+from bayes.remarks import Remark
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import InputError, refuse, suggest
@@ -123,7 +123,7 @@ def _outcome(name: str, kind: type[Model], table: Table, sheet: Sheet, settings:
         kind = Network
     elif settings.network and _treatments(table) > 2:
         text = "Networks are fitted to events alone, so here several treatments are pooled as one."
-        table.notes.append(doubt("treatments_mixed", text))
+        table.doubt("treatments_mixed", text)
     own = {setting: _value(setting, name, table, sheet, settings) for setting in _BY_OUTCOME}
     certainty = own.pop("certainty")
     if certainty and (certainty := cells.tidy(certainty.replace("_", " ")).lower()) not in RATINGS:
@@ -163,5 +163,5 @@ def _value(setting: str, outcome: str, table: Table, sheet: Sheet, settings: Set
         values = list(table.texts(setting).dropna().str.lower().unique())
     table.check()
     if len(values) > 1:
-        raise refuse(f"'{outcome}' has more than one {setting}: {listing(values)}", "Give it one.", table.source)
+        raise table.refusal(f"'{outcome}' has more than one {setting}: {listing(values)}", "Give it one.")
     return values[0] if values else None

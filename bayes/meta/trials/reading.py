@@ -17,7 +17,7 @@ from bayes.meta.trials import counted
 from bayes.meta.trials.baselines import check_design
 from bayes.meta.trials.data import QUARTILES, TrialData
 from bayes.meta.trials.settings import Settings
-from bayes.remarks import Remark, doubt
+from bayes.remarks import Remark
 from bayes.report.words import listing
 from bayes.tables import cells, durations
 from bayes.tables.problems import refuse
@@ -106,12 +106,10 @@ def read_table(table: Table, settings: Settings, notes: list[Remark], more: pd.D
         if name not in unread:
             check_design(table, row, trials.loc[name], settings.onset_age)
     if (settings.imor, settings.imor_sd) != (1, 1) and not arms["missing"].any():
-        table.notes.append(
-            Remark("setting_unused", "`imor` and `imor_sd` were not used, since no column `missing` counts anyone.")
-        )
+        table.warn("setting_unused", "`imor` and `imor_sd` were not used, since no column `missing` counts anyone.")
     if table.filled("control_risk").any() and not settings.control_risk:
         text = "The column 'control_risk' was not used, since only `review` reads it. Here, set `control_risk`."
-        table.notes.append(doubt("column_unused", text))
+        table.doubt("column_unused", text)
     table.notes += arm_table.no_entry_column(table, "entry", COLUMNS)
     designs.doubt_crossovers(table, arms["trial"])
     direction.settle(table, settings, "events")
@@ -157,7 +155,7 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
             f"In {listing(arms['trial'][narrow].unique())} an SD is smaller than Poisson counts would have, "
             "so theirs was used. Check that it is not an SE."
         )
-        table.notes.append(Remark("sd_below_poisson", text))
+        table.warn("sd_below_poisson", text)
     if table.filled("followup").any():
         arm_table.require_in_trial(table, arms["trial"][~given["total_events"]], "followup", arms["trial"])
 
@@ -177,13 +175,13 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
             "followup, so events are taken to be independent. If the same people had many of them, the intervals are "
             "too narrow."
         )
-        table.notes.append(Remark("recurrence_ignored", text))
+        table.warn("recurrence_ignored", text)
     untimed = years.isna() & time.isna()
     timed_too = untimed & arms["trial"].isin(arms["trial"][time.notna()])
     table.flag(timed_too, "followup", "the trial's other arms have person-time, and this has none", "Give a followup.")
     if untimed.any():
         text = "No followup is given, so the trials are taken to be alike in it, and have no yearly figures."
-        table.notes.append(Remark("followup_missing", text))
+        table.warn("followup_missing", text)
     missing = table.counts("missing").fillna(0)
     table.flag(
         (missing > 0) & ~given["events"], "missing", "it applies only to people counted in `events`", "Leave it blank."
@@ -226,7 +224,7 @@ def _trial_cells(table: Table, trial: pd.Series, settings: Settings) -> pd.DataF
                 f"A number with no sign in the {name} of {listing(bare)} was read as exactly that many events. "
                 "Write >= before it for at least so many, or = to confirm."
             )
-            table.notes.append(Remark("rule_assumed", text))
+            table.warn("rule_assumed", text)
     r_hyp = arm_table.read_r_hyp(table, trial, settings.r_hyp, allow_zero=True)
     return trials.fillna({"at_least": 1}).join(designs.clusters(table, trial)).assign(r_hyp=r_hyp)
 

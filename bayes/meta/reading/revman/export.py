@@ -6,7 +6,7 @@ from typing import Any, Literal
 from bayes.meta.reading.revman import analysis
 from bayes.meta.reading.revman.analysis import Analysis, Labels, Method, Stored, switch
 from bayes.tables import cells
-from bayes.tables.problems import InputError, Problem, refuse
+from bayes.tables.problems import InputError, Problem
 from bayes.tables.table import Table
 
 HEADERS = ("Comparison Number", "Outcome Number", "Data Type", "Name")
@@ -53,7 +53,7 @@ def is_export(table: Table) -> bool:
 
 def analyses(table: Table) -> list[Analysis]:
     if not table.has("Data Type"):
-        raise refuse("this export from RevMan lacks the field 'Data Type'", _EXPORT_AGAIN, table.source)
+        raise table.refusal("this export from RevMan lacks the field 'Data Type'", _EXPORT_AGAIN)
     records = analysis.records(table)
     rows = {number: _Row(row, analysis.figures(row, _FIELDS, table.decimal)) for number, row in records.items()}
     numbered = table.has("Comparison Number", "Outcome Number")
