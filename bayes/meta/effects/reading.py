@@ -24,18 +24,13 @@ from bayes.tables.table import Table
 
 _FIGURES = ("mean", "sd", *GIVEN, "vi", "se", "lower", "upper")
 COLUMNS = ("trial", "arm", "control", "n", "icc", "cluster_size", "design_effect", *_FIGURES, "ci_level", "measure")
-NEEDS = Needs(
-    (*COLUMNS, *summaries.COLUMNS),
-    (*_FIGURES, "median"),
-    [hints.MEANS, *hints.ESTIMATES],
-    wanted=("m1i", *GIVEN),
-)
+_KNOWN = (*COLUMNS, *summaries.COLUMNS)
 
 
 def read_effects(source: Source, settings: Settings, notes: list[Remark]) -> EffectData:
-    return read_selected(
-        source, NEEDS, settings, lambda table: _read(table, settings, notes), lambda sheet: _prepared(sheet, settings)
-    )
+    layouts = [hints.MEANS, *hints.ESTIMATES]
+    needs = Needs(_KNOWN, (*_FIGURES, "median"), layouts, wanted=("m1i", *GIVEN), prepare=_prepared)
+    return read_selected(source, needs, settings, lambda table: _read(table, settings, notes))
 
 
 def _prepared(sheet: Sheet, settings: Settings) -> Table:
@@ -80,7 +75,7 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> EffectData:
 
     _doubt_unused(table, measure)
     trials = designs.clusters(table, arms["trial"]).join(designs.crossovers(table, arms, by_means))
-    known = NEEDS.columns if _has_scores(table) else COLUMNS
+    known = _KNOWN if _has_scores(table) else COLUMNS
     fields = finish(table, trials.assign(r_hyp=np.nan), arms, known, settings, notes)
     data = EffectData(**fields, measure=measure.removeprefix("log_"))
     if data.mixed_scales:

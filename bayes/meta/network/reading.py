@@ -14,7 +14,7 @@ from bayes.meta.network.settings import Settings
 from bayes.meta.reading import names
 from bayes.meta.reading.pipeline import read_selected
 from bayes.meta.reading.sheet import with_columns
-from bayes.meta.trials import counted, reading
+from bayes.meta.trials import reading
 from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables import cells, record
@@ -26,17 +26,11 @@ from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
 MAX_TREATMENTS = 50
-COLUMNS = (*reading.COLUMNS, "treatment", "class")
+NEEDS = replace(reading.NEEDS, columns=(*reading.COLUMNS, "treatment", "class"))
 
 
 def read_network(source: Source, settings: Settings, notes: list[Remark]) -> NetworkData:
-    return read_selected(
-        source,
-        replace(reading.NEEDS, columns=COLUMNS),
-        settings,
-        lambda table: _read(table, settings, notes),
-        lambda sheet: counted.only_events(sheet, settings),
-    )
+    return read_selected(source, NEEDS, settings, lambda table: _read(table, settings, notes))
 
 
 def _reference(treatment: pd.Series, trial: pd.Series, against: str | None, *, numbered: bool) -> Entry:

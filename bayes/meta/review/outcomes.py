@@ -8,8 +8,9 @@ import pandas as pd
 from bayes.inference.model import Model
 from bayes.meta.effects.analysis import Effects
 from bayes.meta.network.analysis import Network
-from bayes.meta.reading import controls, forms, hints, selection
+from bayes.meta.reading import controls, hints, selection
 from bayes.meta.reading.headers import GIVEN
+from bayes.meta.reading.pipeline import read_or_explain
 from bayes.meta.reading.sheet import Sheet, fresh, without_blank_columns, without_columns
 from bayes.meta.review.settings import Settings
 from bayes.meta.scores.analysis import Scores
@@ -41,16 +42,8 @@ class Outcome:
 
 def read_outcomes(source: Source, settings: Settings, notes: list[Remark]) -> list[Outcome]:
     """Return every outcome. The file is refused only if none of them can be read."""
-
-    def load(columns: dict[str, str] | None) -> Sheet:
-        return forms.load(source, (*COLUMNS, "treatment"), replace(settings, columns=columns))
-
-    sheet = load(settings.columns)
-    try:
-        return _outcomes(sheet, settings, notes)
-    except InputError as error:
-        given = settings.columns or {}
-        raise hints.explained(error, sheet, _LAYOUTS, given, lambda each: _outcomes(load(each), settings, [])) from None
+    known = (*COLUMNS, "treatment")
+    return read_or_explain(source, known, _LAYOUTS, settings, lambda sheet: _outcomes(sheet, settings, notes))
 
 
 def _outcomes(sheet: Sheet, settings: Settings, notes: list[Remark]) -> list[Outcome]:

@@ -49,17 +49,11 @@ COLUMNS = (
     *_AGES,
 )
 _KEEP_ONE = f"Keep one of: {', '.join(_OUTCOMES)}. To pass over a whole column, write, for example, --columns mean="
-NEEDS = Needs(COLUMNS, (*_OUTCOMES, "sd"), [hints.EVENTS], wanted=("ai", "x1i"))
+NEEDS = Needs(COLUMNS, (*_OUTCOMES, "sd"), [hints.EVENTS], wanted=("ai", "x1i"), prepare=counted.only_events)
 
 
 def read_trials(source: Source, settings: Settings, notes: list[Remark]) -> TrialData:
-    return read_selected(
-        source,
-        NEEDS,
-        settings,
-        lambda table: read_table(table, settings, notes),
-        lambda sheet: counted.only_events(sheet, settings),
-    )
+    return read_selected(source, NEEDS, settings, lambda table: read_table(table, settings, notes))
 
 
 def _with_followup(table: Table) -> Table:
