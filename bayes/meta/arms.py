@@ -26,6 +26,8 @@ REPEATED = (
 _BY_NAME = (
     "Add a column `control` that marks one, or leave the trial out with `where`. For several treatments, use `network`."
 )
+ROLES = ("control", "treated", "treatment", "intervention")
+"""The words that a column `control` may hold in place of yes and no."""
 COLUMNS = ("trial", "arm", "control", "n", "r_hyp", "icc", "cluster_size", "design_effect")
 
 
@@ -168,7 +170,7 @@ def read_arms(table: Table, n_needed: Any = True) -> pd.DataFrame:
 
 def _is_control(cell: Any) -> bool:
     word = cells.key(cell)
-    return word == "control" if word in ("control", "treated", "treatment", "intervention") else cells.yes_or_no(cell)
+    return word == "control" if word in ROLES else cells.yes_or_no(cell)
 
 
 def no_entry_column(table: Table, name: str, known: Iterable[str]) -> list[Remark]:

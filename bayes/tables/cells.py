@@ -26,8 +26,8 @@ UNREADABLE = {
     NESTED: ("the cell holds a list or a record", "Give one value a cell."),
 }
 """Cells that no column may use, each with its fault and remedy."""
-_YES = frozenset(["yes", "y", "true", "t", "1"])
-_NO = frozenset(["no", "n", "false", "f", "0"])
+YES = frozenset(["yes", "y", "true", "t", "1"])
+NO = frozenset(["no", "n", "false", "f", "0"])
 # Invisible marks go, and full-width digits and letters become plain. NFKC would also turn a footnote's ² into a 2.
 _PLAIN: dict[int, str | None] = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad"))
 _PLAIN |= {ord(plain) + 0xFEE0: plain for plain in string.digits + string.ascii_letters + ".%+-"}
@@ -109,11 +109,11 @@ def meaning(cell: Any) -> str:
 
 def yes_or_no(cell: Any) -> bool:
     word = re.sub(r"[.,]0+$", "", tidy(cell).lower())
-    if word not in _YES | _NO and isinstance(cell, Labelled) and cell.code in (0, 1):
+    if word not in YES | NO and isinstance(cell, Labelled) and cell.code in (0, 1):
         return cell.code == 1
-    if word not in _YES | _NO:
+    if word not in YES | NO:
         raise refuse(f"'{tidy(cell)}' is neither yes nor no", "Write yes or no, or 1 or 0.")
-    return word in _YES
+    return word in YES
 
 
 def number(cell: Any, decimal: str | None, *, whole: bool = False) -> float:

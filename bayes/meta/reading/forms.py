@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from bayes.meta.arms import ROLES
 from bayes.meta.reading import compound, controls, headers, metapsy, side_by_side, trial_names, winbugs
 from bayes.meta.reading.revman import files as revman
 from bayes.meta.reading.sheet import Sheet, fresh, renamed, with_columns, without_columns
@@ -13,7 +14,7 @@ from bayes.tables import cells
 from bayes.tables.read import Source, read
 from bayes.tables.table import Table
 
-_MARKS = {"yes", "y", "true", "t", "1", "no", "n", "false", "f", "0", "control", "treated", "treatment", "intervention"}
+_MARKS = {*cells.YES, *cells.NO, *ROLES}
 
 
 def load(source: Source, known: Iterable[str], settings: PoolingSettings) -> Sheet:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 from bayes.meta import measures
+from bayes.meta.reading import wide
 from bayes.meta.reading.sheet import renamed, set_aside, with_columns
 from bayes.tables import cells
 from bayes.tables.problems import columns_in_words, near_miss
@@ -121,7 +122,7 @@ def of_comparisons(table: Table, written: dict[str, str]) -> Table:
     if table.has("ci") and not table.has("ai") and table.has_any(*GIVEN):  # it is about the interval
         is_level = table.texts("ci").dropna().str.fullmatch(r"(80|9\d(\.\d+)?) ?%?").all() and not table.has("ci_level")
         table = renamed(table, "ci_level", "ci", written) if is_level else set_aside(table, ["ci"])
-    for events, rest, total, time, count in (("ai", "bi", "n1i", "t1i", "x1i"), ("ci", "di", "n2i", "t2i", "x2i")):
+    for (events, rest, total), (count, time) in zip(wide.TWO_BY_TWO, wide.OVER_TIME, strict=True):
         over_time = table.has(events, time) and (not table.has(total) or time in written)
         if over_time and not table.has(rest) and not table.has(count):
             table = renamed(table, count, events, written)

@@ -1,12 +1,15 @@
 """Rows that add up other trials, and would count their people twice."""
 
 import re
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from bayes.meta.reading import wide
 from bayes.meta.reading.headers import GIVEN
 from bayes.report.words import listing
+from bayes.tables import cells
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 from bayes.tables.totals import is_total
@@ -17,22 +20,7 @@ _SURELY_TOTAL = re.compile(
     re.IGNORECASE,
 )
 _POOLED = "pooled|overall|total|summary|combined"
-AMOUNTS = (
-    "n",
-    "events",
-    "total_events",
-    "person_time",
-    "ai",
-    "bi",
-    "n1i",
-    "ci",
-    "di",
-    "n2i",
-    "x1i",
-    "t1i",
-    "x2i",
-    "t2i",
-)
+AMOUNTS = ("n", "events", "total_events", "person_time", *chain(*wide.TWO_BY_TWO, *wide.OVER_TIME))
 _LEAST_AMOUNTS = 4  # a row with another name is taken for a sum only if so many figures agree
 
 
@@ -44,7 +32,7 @@ def without_totals(table: Table) -> Table:
     if table.has("control", "arm"):
         halves = (2 * figures == figures.groupby(trial).transform("sum")).all(axis=1) & figures.any(axis=1)
         dropped = halves & table.labels("arm").fillna("").map(is_total) & (trial.map(trial.value_counts()) > 2)
-        control = loose.texts("control").fillna("").str.lower().isin(["yes", "y", "true", "t", "1", "control"])
+        control = loose.texts("control").fillna("").str.lower().isin([*cells.YES, "control"])
         figures = pd.concat([figures.mul(side & ~dropped, axis=0) for side in (control, ~control)], axis=1)
     # In metafor's form, subtotals may share a name; there each row is a trial.
     unit = (

@@ -31,6 +31,10 @@ PAIRS = {
     "max": ("max1i", "max2i"),
 }
 """The columns of each of an arm's figures, in the treated and in the control arm."""
+TWO_BY_TWO = (("ai", "bi", "n1i"), ("ci", "di", "n2i"))
+"""Each arm's people with the event, without it, and in all."""
+OVER_TIME = (("x1i", "t1i"), ("x2i", "t2i"))
+"""Each arm's total of events, and its person-time."""
 _OF_NETWORK = {"treatment": ("treat1", "treat2"), "class": ("class1", "class2")}
 COLUMNS = tuple(name for pair in PAIRS.values() for name in pair)
 TURNED = "arms turned round"
@@ -39,7 +43,7 @@ TURNED = "arms turned round"
 
 def with_totals(table: Table) -> Table:
     """Return the table with each arm's size in place of its people without the event."""
-    for events, rest, total in (("ai", "bi", "n1i"), ("ci", "di", "n2i")):
+    for events, rest, total in TWO_BY_TWO:
         if table.has(events, rest):
             size, stated = table.counts(events) + table.counts(rest), table.counts(total)
             table.flag(abs(size - stated) > 0, total, f"{{}} is not {events} + {rest}", "Correct one of them.")

@@ -12,6 +12,10 @@ from bayes.report.words import listing, p_is, per_thousand, percent, plural, spa
 from bayes.tables import durations
 
 NOT_RATED = "not rated"
+_EFFECT = {"median": "effect", "lower": "lower", "upper": "upper"}
+_TREATED = {"median": "treated_per_1000", "lower": "treated_per_1000_lower", "upper": "treated_per_1000_upper"}
+_FIGURES = ("people", "trials", "measure", *_EFFECT.values(), "control_per_1000", *_TREATED.values())
+COLUMNS = ["outcome", *_FIGURES, "certainty", "converged", "doubts", "reason", "comparison"]
 
 
 def shown(fit: Results) -> str:
@@ -30,11 +34,11 @@ def rows(fit: Results) -> list[dict[str, Any]]:
         row = {"people": people.sum(skipna=False), "trials": arms["trial"].nunique(), "measure": name}
         row["comparison"] = treatment and f"{treatment} against {fit.about.settings.against}"
         effect = fit.summary().loc[f"{name}[{treatment}]" if treatment else name]
-        row |= {"effect": effect["median"], "lower": effect["lower"], "upper": effect["upper"]}
+        row |= {column: effect[end] for end, column in _EFFECT.items()}
         if fit.has_table("absolute_effect"):
             risks = 1000 * fit.table("absolute_effect").select_dtypes("number").iloc[i]
-            row |= {"control_per_1000": risks["control_risk"], "treated_per_1000": risks["median"]}
-            row |= {f"treated_per_1000_{end}": risks[end] for end in ("lower", "upper")}
+            row["control_per_1000"] = risks["control_risk"]
+            row |= {column: risks[end] for end, column in _TREATED.items()}
         found.append(row | {"converged": fit.converged, "doubts": len(fit.doubts)})
     return found
 
@@ -50,10 +54,7 @@ def in_words(summary: pd.DataFrame) -> pd.DataFrame:
         effect += " †" if each["doubts"] else ""
         risks = ["–", "–"]
         if pd.notna(each["control_per_1000"]):
-            treated = {
-                end: each[f"treated_per_1000{suffix}"] / 1000
-                for end, suffix in (("median", ""), ("lower", "_lower"), ("upper", "_upper"))
-            }
+            treated = {end: each[column] / 1000 for end, column in _TREATED.items()}
             risks = [
                 per_thousand(each["control_per_1000"] / 1000),
                 with_interval(treated, per_thousand).replace(" (", "\n("),

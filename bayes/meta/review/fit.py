@@ -18,27 +18,6 @@ from bayes.report.page import Block, Heading, Page, Table, Text, Warnings, slug
 from bayes.report.words import listing, plural
 from bayes.report.workbook import workbook
 
-_COLUMNS = [
-    "outcome",
-    "people",
-    "trials",
-    "measure",
-    "effect",
-    "lower",
-    "upper",
-    "control_per_1000",
-    "treated_per_1000",
-]
-_COLUMNS += [
-    "treated_per_1000_lower",
-    "treated_per_1000_upper",
-    "certainty",
-    "converged",
-    "doubts",
-    "reason",
-    "comparison",
-]
-
 
 def folders(outcomes: Iterable[str]) -> list[str]:
     """Return the name of each fitted outcome's own folder."""
@@ -100,7 +79,7 @@ class ReviewFit:
             for each in self.outcomes
             for row in ([{"reason": str(each.error)}] if each.error else findings.rows(self.fits[each.name]))
         ]
-        return pd.DataFrame(rows, columns=_COLUMNS)
+        return pd.DataFrame(rows, columns=findings.COLUMNS)
 
     def results(self) -> dict[str, Any]:
         """Return what results.json holds."""

@@ -22,6 +22,10 @@ RESULT = ("effect", "effect_lower", "effect_upper")
 """RevMan's own result for a row, as its forest plot shows it: a ratio, and not its logarithm."""
 NUMBERS = tuple(dict.fromkeys([*(name for names in FIGURES.values() for name in names), *RESULT]))
 
+REVMAN_5 = {"ai": "Events 1", "n1i": "Total 1", "m1i": "Mean 1", "sd1i": "SD 1", "se": "SE", "variance": "Var"}
+REVMAN_5 |= {"ci": "Events 2", "n2i": "Total 2", "m2i": "Mean 2", "sd2i": "SD 2", "o_e": "O-E"}
+REVMAN_5 |= {"effect_lower": "CI Start", "effect_upper": "CI End"}
+"""The figures that RevMan 5's export and its own file name alike, apart from case and punctuation."""
 _KINDS: dict[str, Kind] = {"dic": "events", "con": "means", "contrast": "estimates", "gen": "estimates"}
 _KINDS |= {"inv": "estimates", "iv": "estimates", "giv": "estimates", "ipd": "o_e", "oe": "o_e"}
 

@@ -10,10 +10,7 @@ from bayes.tables.problems import InputError, Problem
 from bayes.tables.table import Table
 
 HEADERS = ("Comparison Number", "Outcome Number", "Data Type", "Name")
-_FIELDS = {"ai": "Events 1", "n1i": "Total 1", "m1i": "Mean 1", "sd1i": "SD 1"}
-_FIELDS |= {"ci": "Events 2", "n2i": "Total 2", "m2i": "Mean 2", "sd2i": "SD 2"}
-_FIELDS |= {"se": "SE", "o_e": "O-E", "variance": "Var"}
-_FIELDS |= {"effect": "Effect Estimate", "effect_lower": "CI Start", "effect_upper": "CI End"}
+_FIELDS = analysis.REVMAN_5 | {"effect": "Effect Estimate"}
 _SETTINGS = ("datatype", "statisticalmethod", "effectmeasure", "analysismodel")
 _OF_OUTCOME = ("grouplabel", "leftgraphlabel", "rightgraphlabel", "swapevent", "totals", "entereddata")
 _EXPORT_AGAIN = (

@@ -13,10 +13,7 @@ from bayes.tables import cells, files
 from bayes.tables.problems import refuse
 
 MAX_BYTES = 50 * 2**20
-_ATTRIBUTES = {"ai": "EVENTS_1", "n1i": "TOTAL_1", "m1i": "MEAN_1", "sd1i": "SD_1"}
-_ATTRIBUTES |= {"ci": "EVENTS_2", "n2i": "TOTAL_2", "m2i": "MEAN_2", "sd2i": "SD_2"}
-_ATTRIBUTES |= {"yi": "ESTIMATE", "se": "SE", "o_e": "O_E", "variance": "VAR"}
-_ATTRIBUTES |= {"effect": "EFFECT_SIZE", "effect_lower": "CI_START", "effect_upper": "CI_END"}
+_ATTRIBUTES = analysis.REVMAN_5 | {"yi": "ESTIMATE", "effect": "EFFECT_SIZE"}
 _JUDGEMENTS = {"YES": "low", "NO": "high", "UNKNOWN": "unclear"}
 _TOTALS: dict[str | None, Any] = {"YES": "all", "SUB": "subgroups", "NO": "none"}
 
