@@ -64,7 +64,6 @@ def columns_in_words(columns: Iterable[str]) -> str:
 def suggest(name: str, known: Iterable[str]) -> str:
     """Return a remedy for a name that is not among the known ones."""
     known = list(known)
-    close = get_close_matches(name, known, n=1)
-    if close:
-        return f"Did you mean '{close[0]}'?"
+    if close := near_miss(name, known):
+        return close.rstrip()
     return f"Choose from: {', '.join(known[:40])}{', ...' if len(known) > 40 else ''}."

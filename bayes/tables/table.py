@@ -114,6 +114,10 @@ class Table:
         present = np.array([*(cells.text(value) is not None for value in values), False])
         return pd.Series(present[codes], self.frame.index)
 
+    def filled_any(self, names: Iterable[str]) -> pd.Series:
+        """Say which rows hold something in at least one of these columns."""
+        return pd.DataFrame({name: self.filled(name) for name in names}, self.frame.index).any(axis=1)
+
     def parsed(
         self, name: str, parse: Callable[[Any], Any], *, required: bool = False, dtype: Any = object
     ) -> pd.Series:
@@ -147,9 +151,9 @@ class Table:
         names = np.array([*(cells.tidy(value) or None for value in values.tolist()), None], object)
         return pd.Series(names[codes], self.frame.index, object)
 
-    def flags(self, name: str, *, required: bool = False) -> pd.Series:
+    def flags(self, name: str) -> pd.Series:
         """Return yes or no as 1.0 or 0.0."""
-        return self.parsed(name, cells.yes_or_no, required=required, dtype=float)
+        return self.parsed(name, cells.yes_or_no, dtype=float)
 
     def numbers(self, name: str, *, required: bool = False, whole: bool = False) -> pd.Series:
         raw = self.raw(name)

@@ -4,7 +4,6 @@ import ast
 import operator
 import re
 from collections.abc import Callable
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -108,8 +107,8 @@ class Where:
         match node:
             case ast.BoolOp(join, operands):
                 tests = list(map(self._condition, operands))
-                both = operator.and_ if isinstance(join, ast.And) else operator.or_
-                return lambda table: reduce(both, (test(table) for test in tests))
+                combine = np.all if isinstance(join, ast.And) else np.any
+                return lambda table: combine([test(table) for test in tests], axis=0)
             case ast.UnaryOp(ast.Not(), operand):
                 inner = self._condition(operand)
                 return lambda table: ~inner(table)
@@ -118,7 +117,7 @@ class Where:
                 return lambda table: ~table.filled(name).to_numpy()
             case ast.Compare(first, signs, rest):
                 tests = list(map(self._comparison, [first, *rest], signs, rest))
-                return lambda table: reduce(operator.and_, (test(table) for test in tests))
+                return lambda table: np.all([test(table) for test in tests], axis=0)
         raise self._refusal
 
     def _comparison(self, left: ast.expr, sign: ast.cmpop, right: ast.expr) -> _Test:

@@ -100,6 +100,6 @@ def _of_design(table: Table, trial: pd.Series, design: str) -> list[str]:
         if design == "cluster" and re.fullmatch("unitofrandomi[sz]ation|randomi[sz]ationunit", cells.key(header)):
             found |= lenient.labels(header).fillna("").str.match(_GROUPS).astype(bool)
         if re.fullmatch(rf"(is)?{design}(ed|rct|trial|randomi[sz]ed|design)?", cells.key(header)):
-            flags = table.lenient().flags(header)
+            flags = lenient.flags(header)
             found |= (flags == 1) & (flags.notna() == table.filled(header)).all()
     return list(trial[found].dropna().unique())

@@ -147,7 +147,7 @@ def one_outcome(sheet: Sheet, settings: PoolingSettings, wanted: Sequence[str]) 
     trial, names, outcome = table.labels("trial"), outcome_names(table), settings.outcome
     known = [name for name in names.unique() if name]
     if named and not outcome:
-        fitting = names[pd.DataFrame({name: table.filled(name) for name in wanted}, names.index).any(axis=1)].unique()
+        fitting = names[table.filled_any(wanted)].unique()
         outcome = fitting[0] if len(fitting) == 1 else None
     chosen = (names.map(cells.meaning) == cells.meaning(outcome)).to_numpy(bool) & bool(outcome)
     if chosen.any():

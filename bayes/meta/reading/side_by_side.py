@@ -167,7 +167,7 @@ def _stack(sheet: Sheet, arms: _Arms) -> Sheet:
     parts = []
     for place, (label, own) in enumerate(arms.items()):
         figures = pd.DataFrame({name: table.frame[header] for name, header in own.items()})
-        present = pd.concat(map(table.filled, own.values()), axis=1).any(axis=1)
+        present = table.filled_any(own.values())
         part = pd.concat([figures if "treatment" in own else figures.assign(treatment=label), shared], axis=1)[present]
         parts.append(part.set_axis(part.index + place * ARM_STEP))
     frame = pd.concat(parts)

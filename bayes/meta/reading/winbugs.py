@@ -27,19 +27,18 @@ def read(path: Path, settings: PoolingSettings) -> Table | None:
     except InputError:
         return None
     lines = {number: line.partition("#") for number, line in enumerate(text.splitlines(), start=1)}
-    lines = {number: parts for number, parts in lines.items() if parts[0].split() not in ([], ["END"])}
-    top = next((number for number, parts in lines.items() if _is_header(parts[0].split())), None)
+    words = {number: own for number, parts in lines.items() if (own := parts[0].split()) not in ([], ["END"])}
+    top = next((number for number, own in words.items() if _is_header(own)), None)
     if top is None:
         return None
-    header, rows = lines[top][0].split(), {number: parts for number, parts in lines.items() if number > top}
-    for number, parts in rows.items():
-        if len(parts[0].split()) != len(header):
-            message = f"the row has {len(parts[0].split())} cells, and the header has {len(header)}"
+    header, rows = words[top], {number: own for number, own in words.items() if number > top}
+    for number, own in rows.items():
+        if len(own) != len(header):
+            message = f"the row has {len(own)} cells, and the header has {len(header)}"
             raise InputError(Problem(message, "Write NA for each figure that a trial lacks.", path.name, number))
-    frame = pd.DataFrame([parts[0].split() for parts in rows.values()], list(rows), header, object)
-    trials = pd.Series(
-        [_name(parts[2]) or f"Trial {i}" for i, parts in enumerate(rows.values(), start=1)], frame.index, object
-    )
+    frame = pd.DataFrame(list(rows.values()), list(rows), header, object)
+    names = [_name(lines[number][2]) or f"Trial {i}" for i, number in enumerate(rows, start=1)]
+    trials = pd.Series(names, frame.index, object)
     trials = trials.mask(trials.duplicated(keep=False), trials + " (row " + frame.index.astype(str) + ")")
     return MissingCodes(settings.missing_values).blanked(Table(frame.assign(trial=trials), path.name, "."))
 

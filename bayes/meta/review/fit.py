@@ -85,7 +85,7 @@ class ReviewFit:
         """Return what results.json holds."""
         outcomes = [
             {"outcome": name, "folder": folder, "grade": findings.grade_facts(fit), **fit.results()}
-            for (name, fit), folder in zip(self.fits.items(), self._folders(), strict=True)
+            for (name, fit), folder in zip(self.fits.items(), folders(self.fits), strict=True)
         ]
         said = {**as_results(self.remarks), "diagnostics": {"converged": self.converged}}
         return export.plain(
@@ -107,7 +107,7 @@ class ReviewFit:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write each outcome's fit.nc, in a folder of its own."""
-        for fit, own in zip(self.fits.values(), self._folders(), strict=True):
+        for fit, own in zip(self.fits.values(), folders(self.fits), strict=True):
             fit.save(Path(folder, own, "fit.nc"))
 
     def write(self, folder: str | os.PathLike[str]) -> None:
@@ -118,7 +118,7 @@ class ReviewFit:
         files = bundle.documents(self._page(pages)) | {"results.json": export.to_json(self.results()).encode()}
         files["summary_of_findings.csv"] = export.to_csv(self.summary()).encode()
         files["tables.xlsx"] = workbook({"summary_of_findings": self.summary(), **self._tables_of_outcomes()})
-        for fit, page, own in zip(self.fits.values(), pages, self._folders(), strict=True):
+        for fit, page, own in zip(self.fits.values(), pages, folders(self.fits), strict=True):
             parts = fit.files() | bundle.figures(page) | {"report.html": bundle.html(page)}
             files |= {f"{own}/{name}": content for name, content in parts.items()}
         bundle.write(Path(folder), files, self.inputs)
@@ -131,9 +131,6 @@ class ReviewFit:
         from bayes.report import bundle
 
         return bundle.for_notebook(self._page([]))
-
-    def _folders(self) -> list[str]:
-        return folders(self.fits)
 
     def _tables_of_outcomes(self) -> dict[str, pd.DataFrame]:
         """Return each kind of table with the rows of all the outcomes, whose names stand in its first column."""

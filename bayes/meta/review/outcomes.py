@@ -84,19 +84,17 @@ def _require_outcome(name: str, known: list[str], sheet: Sheet, setting: str) ->
 def _by_kind(name: str, table: Table) -> dict[str, tuple[type[Model], Table]]:
     """Return an outcome's rows with their model. Counts of events and scores under one name are two outcomes."""
 
-    def has(columns: tuple[str, ...]) -> pd.Series:
-        return pd.DataFrame({each: table.filled(each) for each in columns}).any(axis=1)
-
     def part(rows: pd.Series, dropped: tuple[str, ...]) -> Table:
         rows = table.labels("trial").isin(table.labels("trial")[rows]) if table.has("control") else rows
         return without_blank_columns(without_columns(fresh(table.only(rows)), dropped))
 
-    events, scores = has(_EVENTS), has(_SCORES)
-    given, kind = has(GIVEN), "scores" if scores.any() else "estimates"
-    hazards = has(("hr", "hazard_ratio")) | table.texts("measure").fillna("").str.contains(r"(?i)hazard|hr$")
+    events, scores = table.filled_any(_EVENTS), table.filled_any(_SCORES)
+    given, kind = table.filled_any(GIVEN), "scores" if scores.any() else "estimates"
+    hazards = table.filled_any(("hr", "hazard_ratio"))
+    hazards |= table.texts("measure").fillna("").str.contains(r"(?i)hazard|hr$")
     if (given & (~events | hazards)).any():  # an estimate beside the counts that gave it adds nothing
         scores |= given
-    if has(("pre_mean",)).any() or not (events | scores).any():
+    if table.filled("pre_mean").any() or not (events | scores).any():
         return {name: (Scores if table.has("pre_mean") else Trials, table)}
     if empty := sorted(set(table.labels("trial").dropna()) - set(table.labels("trial")[events | scores])):
         table.record.append(selection.not_reported(empty))

@@ -127,12 +127,7 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
             f"it has no {partner} beside it",
             "Give both, or neither.",
         )
-    table.flag(
-        ~given["events"] & (arms["trial"].map(trials["at_least"]) > 1) & given.any(axis=1),
-        "at_least",
-        "it applies only to people counted in `events`",
-        "Leave it blank.",
-    )
+    _flag_without_events(table, (arms["trial"].map(trials["at_least"]) > 1) & given.any(axis=1), "at_least")
 
     events, mean = table.counts("events", out_of=arms["n"]), table.numbers("mean")
     table.flag(
@@ -177,9 +172,7 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
         text = "No followup is given, so the trials are taken to be alike in it, and have no yearly figures."
         table.warn("followup_missing", text)
     missing = table.counts("missing").fillna(0)
-    table.flag(
-        (missing > 0) & ~given["events"], "missing", "it applies only to people counted in `events`", "Leave it blank."
-    )
+    _flag_without_events(table, missing > 0, "missing")
     n = arms["n"].fillna(1)
     return arms.assign(
         events=events,
@@ -189,6 +182,10 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
         untimed=untimed,
         missing=missing,
     )
+
+
+def _flag_without_events(table: Table, rows: pd.Series, name: str) -> None:
+    table.flag(rows & ~table.filled("events"), name, "it applies only to people counted in `events`", "Leave it blank.")
 
 
 def _trial_cells(table: Table, trial: pd.Series, settings: Settings) -> pd.DataFrame:

@@ -38,6 +38,11 @@ def result(rows: pd.DataFrame, kind: Kind, measure: str, method: Method) -> np.n
     return np.exp(found) if is_ratio(measure) and not measure.startswith("log_") else found
 
 
+def has_empty_cell(a: np.ndarray, n1: np.ndarray, c: np.ndarray, n2: np.ndarray) -> np.ndarray:
+    """Mark the trials in which nobody in an arm, or everybody, had the event."""
+    return (a == 0) | (c == 0) | (a == n1) | (c == n2)
+
+
 def _sizes(rows: pd.DataFrame, kind: Kind, measure: str, method: str) -> _Sizes:
     if kind == "events":
         a, n1, c, n2 = rows[["ai", "n1i", "ci", "n2i"]].to_numpy().T
@@ -57,7 +62,7 @@ def _of_events(a: np.ndarray, n1: np.ndarray, c: np.ndarray, n2: np.ndarray, mea
         n, events = n1 + n2, a + c
         information = n1 * n2 * events * (n - events) / (n**2 * (n - 1))
         return (a - n1 * events / n) / information, 1 / information, None
-    half = ((a == 0) | (c == 0) | (a == n1) | (c == n2)) / 2
+    half = has_empty_cell(a, n1, c, n2) / 2
     if measure == "risk_difference":
         return _risk_differences(a, n1, c, n2, half, method)
     kept = (a + c > 0) & ((a + c < n1 + n2) | (measure == "risk_ratio"))

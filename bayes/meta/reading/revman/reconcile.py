@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes.meta.measures import is_ratio
 from bayes.meta.reading.revman import arithmetic
-from bayes.meta.reading.revman.analysis import Analysis, Stored
+from bayes.meta.reading.revman.analysis import FIGURES, Analysis, Stored
 from bayes.report.words import figure, listing, span
 from bayes.tables.record import Entry
 
@@ -72,11 +72,7 @@ def _result(rows: pd.DataFrame, found: Analysis, measure: str, stored: Stored) -
         return []
     theirs = [stored.effect]
     # Versions of RevMan differ in the interval of a risk difference where a cell is empty.
-    empty_cell = (
-        (rows[["ai", "ci"]] == 0).any(axis=None)
-        or (rows["ai"] == rows["n1i"]).any()
-        or (rows["ci"] == rows["n2i"]).any()
-    )
+    empty_cell = arithmetic.has_empty_cell(*rows[list(FIGURES["events"])].to_numpy().T).any()
     comparable = method.wald and not (kind == "events" and measure == "risk_difference" and empty_cell)
     if stored.lower is not None and stored.upper is not None and comparable:
         theirs += [stored.lower, stored.upper]

@@ -7,7 +7,6 @@ from scipy.special import ndtri
 from bayes.meta import measures
 from bayes.meta.measures import MD, SMD, is_ratio
 from bayes.meta.reading.revman.analysis import Analysis, Kind, numbers
-from bayes.tables.problems import InputError
 from bayes.tables.record import Entry
 
 
@@ -26,10 +25,8 @@ def kind_of(figures: pd.DataFrame) -> Kind:
 
 def measure_of(found: Analysis, figures: pd.DataFrame) -> tuple[str, Entry | None]:
     """Return our name for RevMan's measure, with an entry for the record if the name alone does not settle it."""
-    try:
-        named = measures.named(found.measure)
-    except InputError:  # the name is free text, such as "Litres"
-        named = ""
+    # The name may be free text, such as "Litres".
+    named = measures.named(found.measure) if measures.is_measure(found.measure) else ""
     if found.kind == "events":
         return named, None
     if found.kind == "means":
