@@ -47,10 +47,9 @@ def _tables(source: Source, columns: list[str], options: ReadOptions, optional: 
     codes = MissingCodes(options.missing_values)
     wanted = None if optional is None else [*columns, *optional, *codes.columns, *(where.columns if where else ())]
     for table in _pieces(source, columns, options, wanted):
-        if held is not None:
-            mark = {".": "point", ",": "comma", None: None}[held.decimal]
-            options = replace(options, decimal=mark, date_order=held.date_order)  # type: ignore[arg-type]
         table = codes.blanked(table).told(options)
+        if held is not None:
+            table.stated_decimal, table.stated_date_order = held.decimal, held.date_order
         table = table.only(where.holds(table)) if where and len(table) else table
         notes += table.notes
         if len(table):

@@ -117,7 +117,7 @@ def _alike(what: str, names: pd.Series) -> list[Remark]:
             "alike."
         )
         same_doses = re.findall(r"\d+", " ".join(a)) == re.findall(r"\d+", " ".join(b))
-        if (left == right and same_doses) or (sorted(a) == sorted(b) and same_doses):
+        if same_doses and (left == right or sorted(a) == sorted(b)):
             found.append(doubt("names_alike", text))
         elif same_doses and min(len(left), len(right)) > 5 and _slip(a, b):
             found.append(Remark("names_alike", text))

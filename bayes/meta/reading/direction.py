@@ -109,15 +109,14 @@ def _by_row(table: Table) -> tuple[str | None, pd.Series]:
         key = cells.key(name)
         if not (_QUESTION.fullmatch(key) or _IN_WORDS.fullmatch(key)) or not table.filled(name).any():
             continue
+        attempt = table.lenient()
         if question := _QUESTION.fullmatch(key):
-            if_yes, attempt = _meaning(question[1], question[2]), table
+            if_yes = _meaning(question[1], question[2])
             values = table.flags(name).map({1: if_yes, 0: _OTHER[if_yes]}).astype(object)
         else:
-            attempt = table.lenient()
-            values = attempt.parsed(
-                name, partial(_in_words, names_the_better=bool(re.search("better|benefit|improve", key)))
-            )
-        if attempt is not table and attempt.problems:
+            names_the_better = bool(re.search("better|benefit|improve", key))
+            values = attempt.parsed(name, partial(_in_words, names_the_better=names_the_better))
+        if attempt.problems:
             text = (
                 f"The column '{table.header(name)}' was not used, because {attempt.problems[0].message}. If it says "
                 "which way each scale runs, name it `higher_is_better` and write yes or no in it."

@@ -151,10 +151,8 @@ def of_arms(table: Table, written: dict[str, str], *, by_treatment: bool) -> Tab
     if not table.has("mean"):
         return table
     for name, words in _LIMITS.items():
-        pattern = _LIMIT_OF_ANY.format(words=words)
-        of_mean[f"arm_{name}"] += "".join(
-            f" {key}" for key in map(cells.key, table.frame) if re.fullmatch(pattern, key)
-        )
+        limits = _matching(table, _LIMIT_OF_ANY.format(words=words))
+        of_mean[f"arm_{name}"] += "".join(f" {cells.key(header)}" for header in limits)
     return _aliased(table, of_mean, written)
 
 
@@ -174,7 +172,7 @@ def of_estimates(table: Table, written: dict[str, str]) -> Table:
             rf"|{_LIMIT_OF_ANY.format(words=words)}|{name[0]}(cl|l)"
         )
     for ours, pattern in patterns.items():
-        found = [header for header in table.frame.columns if re.fullmatch(pattern, cells.key(header))]
+        found = _matching(table, pattern)
         if len(found) == 1 and not table.has(ours):
             table = renamed(table, ours, found[0], written)
     if not table.has_any("se", "lower"):
@@ -209,6 +207,10 @@ def _estimate(table: Table, written: dict[str, str]) -> Table:
         if theirs := next(filter(table.has, others.split()), None):
             return renamed(table, ours, theirs, written)
     return table
+
+
+def _matching(table: Table, pattern: str) -> list[str]:
+    return [header for header in table.frame.columns if re.fullmatch(pattern, cells.key(header))]
 
 
 def _aliased(table: Table, names: Mapping[str, str], written: dict[str, str]) -> Table:

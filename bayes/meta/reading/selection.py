@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayes.meta.arms import across_trial
 from bayes.meta.reading import wide
 from bayes.meta.reading.sheet import Sheet, with_columns
 from bayes.meta.reading.totals import AMOUNTS
@@ -37,7 +38,7 @@ def kept_rows(sheet: Sheet, condition: str | None) -> Table:
         kept = where.holds(with_columns(both, {name: _spread(both, name) for name in where.columns if both.has(name)}))
         table.notes += where.notes(table.source)
         table.record += _left_out_by(condition, table, kept)
-        table = _keep(table, kept, AMOUNTS)
+        table = _keep(table, kept)
     return table
 
 
@@ -124,16 +125,13 @@ def _length(time: str) -> str:
 def _spread(table: Table, name: str) -> pd.Series:
     """Fill a column's blanks from their trial, where it has one value a trial."""
     values = table.raw(name).astype(object).where(table.filled(name))
-    of_trial = values.groupby(table.labels("trial"))
-    return values if (of_trial.nunique() > 1).any() else values.where(values.notna(), of_trial.transform("first"))
+    return values.where(values.notna(), across_trial(values, table.labels("trial")))
 
 
-def _keep(table: Table, kept: np.ndarray, amounts: Sequence[str]) -> Table:
+def _keep(table: Table, kept: np.ndarray) -> Table:
     """A trial's cell may stand on one arm alone, and must not go with it."""
-    trial, own = (
-        table.labels("trial"),
-        {cells.key(name) for name in (*amounts, *wide.PAIRS, "arm", "control", "treatment", "class")},
-    )
+    trial = table.labels("trial")
+    own = {cells.key(name) for name in (*AMOUNTS, *wide.PAIRS, "arm", "control", "treatment", "class")}
     if table.has("control") and set(trial[kept]) & set(trial[~kept]):
         several = table.has("outcome") and table.labels("outcome").groupby(trial).nunique().max() > 1
         shared = [name for name in table.frame.columns if cells.key(name) not in own and not several]

@@ -50,7 +50,7 @@ def stacked(sheet: Sheet, against: str | None, *, by_treatment: bool) -> Sheet |
         return _stack(sheet, numbered) if third or not table.has("treat1") else None  # netmeta's rows are pairs
     named = _named(arms)
     # Other programs' names for two arms, and metafor's estimates, already make a table that can be read.
-    if table.has("yi") or table.has_any("ai", "m1i", "event.e", "mean.e"):
+    if table.has_any("yi", "ai", "m1i", "event.e", "mean.e"):
         return None
     if len(named) < 2 or (len(named) == 2 and _sides(named)):
         return None

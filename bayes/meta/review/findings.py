@@ -12,6 +12,7 @@ from bayes.report.words import listing, p_is, per_thousand, percent, plural, spa
 from bayes.tables import durations
 
 NOT_RATED = "not rated"
+_DOMAINS = ("Risk of bias", "Inconsistency", "Indirectness", "Imprecision", "Publication bias")
 _EFFECT = {"median": "effect", "lower": "lower", "upper": "upper"}
 _TREATED = {"median": "treated_per_1000", "lower": "treated_per_1000_lower", "upper": "treated_per_1000_upper"}
 _FIGURES = ("people", "trials", "measure", *_EFFECT.values(), "control_per_1000", *_TREATED.values())
@@ -74,21 +75,15 @@ def in_words(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def grade_facts(fit: Results) -> pd.DataFrame:
-    facts = (
-        _of_network(fit)
-        if fit.has_table("league")
-        else {
-            "Risk of bias": _bias(fit),
-            "Inconsistency": _inconsistency(fit),
-            "Indirectness": _indirectness(fit.about.data),
-            "Imprecision": _imprecision(fit),
-            "Publication bias": _publication(fit),
-        }
-    )
-    return pd.DataFrame({"Domain": list(facts), "Facts": list(facts.values())})
+    facts = _of_network(fit) if fit.has_table("league") else _of_one_comparison(fit)
+    return pd.DataFrame({"Domain": _DOMAINS, "Facts": facts})
 
 
-def _of_network(fit: Results) -> dict[str, str]:
+def _of_one_comparison(fit: Results) -> list[str]:
+    return [_bias(fit), _inconsistency(fit), _indirectness(fit.about.data), _imprecision(fit), _publication(fit)]
+
+
+def _of_network(fit: Results) -> list[str]:
     marks, summary = bias.judgements(fit.about.data), fit.summary()
     high = (
         f"{(marks == 'high').any(axis=1).sum()} of {plural(len(marks), 'comparison')} are at high risk in some domain."
@@ -101,13 +96,13 @@ def _of_network(fit: Results) -> dict[str, str]:
         )
     effects = summary.loc[fit.about.effects]
     clear = ((effects["lower"] > 0) | (effects["upper"] < 0)).sum()
-    return {
-        "Risk of bias": high if marks.shape[1] else "The file holds no judgements.",
-        "Inconsistency": f"Tau is {with_interval(summary.loc['tau'])}. {splits}",
-        "Indirectness": "The table of who was in each comparison, below, bears on transitivity.",
-        "Imprecision": f"Of {plural(len(effects), 'interval')} against the reference, {clear} exclude no effect.",
-        "Publication bias": "It was not tested.",
-    }
+    return [
+        high if marks.shape[1] else "The file holds no judgements.",
+        f"Tau is {with_interval(summary.loc['tau'])}. {splits}",
+        "The table of who was in each comparison, below, bears on transitivity.",
+        f"Of {plural(len(effects), 'interval')} against the reference, {clear} exclude no effect.",
+        "It was not tested.",
+    ]
 
 
 def _bias(fit: Results) -> str:

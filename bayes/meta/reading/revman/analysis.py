@@ -97,6 +97,10 @@ class Analysis:
     rows: dict[int, dict[str, Any]] = field(default_factory=dict)
     subgroups: dict[Any, tuple[str, Stored]] = field(default_factory=dict)
 
+    @property
+    def title(self) -> str:
+        return f"{self.number} {self.name}"
+
 
 def kind_named(text: str) -> Kind | None:
     """Return the kind of data that a file calls, for example, "DIC", "Continuous" or "Contrast level"."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bayes.meta.reading import names
+from bayes.meta.reading import names, wide
 from bayes.meta.reading.revman import labels, parts, reconcile, scale
 from bayes.meta.reading.revman.analysis import FIGURES, NUMBERS, RESULT, Analysis, Kind, numbers
 from bayes.meta.reading.sheet import Sheet
@@ -16,8 +16,7 @@ from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
 _NEEDED = {"events": ["n1i", "n2i"], "means": ["sd1i", "sd2i", "n1i", "n2i"], "estimates": ["se"], "o_e": ["se"]}
-_OTHER_ARM = {"ai": "ci", "n1i": "n2i", "m1i": "m2i", "sd1i": "sd2i"}
-_OTHER_ARM |= {second: first for first, second in _OTHER_ARM.items()}
+_OTHER_ARM = {one: other for pair in wide.PAIRS.values() for one, other in (pair, pair[::-1])}
 
 
 def as_sheet(analyses: list[Analysis], source: str, notes: list[Remark]) -> Sheet:
@@ -25,7 +24,7 @@ def as_sheet(analyses: list[Analysis], source: str, notes: list[Remark]) -> Shee
     numbered = len({each.comparison for each in filled}) > 1 or len({each.name for each in filled}) < len(filled)
     frames, record, wholes, empty = [], [], dict[str, str](), [each for each in analyses if not each.rows]
     for found in filled:
-        whole = f"{found.number} {found.name}" if numbered else found.name
+        whole = found.title if numbered else found.name
         if not (outcomes := list(_outcomes(found, whole))):
             empty.append(found)
         for name, frame, entries in outcomes:
@@ -39,12 +38,10 @@ def as_sheet(analyses: list[Analysis], source: str, notes: list[Remark]) -> Shee
         )
         raise refuse("the review holds no trial's figures", remedy, source)
     if empty:
-        listed = listing(f"{each.number} {each.name}" for each in empty)
+        listed = listing(each.title for each in empty)
         text = f"These analyses hold no figures that can be pooled, and were left out: {listed}."
         notes = [*notes, Remark("analyses_empty", text)]
-    if lost := [
-        f"{each.number} {each.name}" for each in empty if each.stored.people and each.stored.effect and not each.rows
-    ]:
+    if lost := [each.title for each in empty if each.stored.people and each.stored.effect and not each.rows]:
         text = f"The file has a result for these analyses, but no trials were found under them: {listing(lost)}."
         notes = [*notes, doubt("analyses_empty", f"{text} Export the review again with all its fields.")]
     frame = pd.concat(frames).replace({"": None}).dropna(axis=1, how="all")

@@ -28,8 +28,6 @@ _FIELDS |= {"effect": "Mean", "effect_lower": "CI start", "effect_upper": "CI en
 _TAG = re.compile(r"</?(p|b|i|u|em|strong|sub|sup|span|br)\b[^<>]*>")
 _DOMAIN = re.compile(r"Domain \(judgement\): (.+)|(.+) \(judgement\)")
 
-type _Rows = list[dict[str, str]]
-
 
 def from_package(data: Path, others: list[Path], options: ReadOptions) -> list[Analysis]:
     """Return the analyses of the package whose file of data rows is ``data``."""
@@ -65,7 +63,7 @@ def analyses(
     return list(found.values())
 
 
-def _rows(table: Table | None) -> _Rows:
+def _rows(table: Table | None) -> list[dict[str, str]]:
     return list(analysis.records(table).values()) if table else []
 
 
