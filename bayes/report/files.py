@@ -44,9 +44,8 @@ def write_files(contents: Mapping[Path, bytes], inputs: Iterable[Path] = ()) -> 
     """Write every file, or else leave all of them as they were. None may be one of the ``inputs``."""
     refuse_inputs(contents, inputs)
     tag = uuid.uuid4().hex[:8]
-    partial, earlier = (
-        {path: path.with_name(f".{path.name}.{tag}.{end}") for path in contents} for end in ("part", "old")
-    )
+    partial = {path: path.with_name(f".{path.name}.{tag}.part") for path in contents}
+    earlier = {path: path.with_name(f".{path.name}.{tag}.old") for path in contents}
     try:
         for path, temporary in partial.items():
             with _naming(path):

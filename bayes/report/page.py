@@ -124,9 +124,8 @@ class Page:
         for heading, blocks in {"main": self.lead, **self.sections}.items():
             for picture in (block for block in blocks if isinstance(block, Picture)):
                 stem = picture.name or slug(heading)
-                found[next(name for i in count(1) if (name := stem if i == 1 else f"{stem}-{i}") not in found)] = (
-                    picture
-                )
+                names = (stem if i == 1 else f"{stem}-{i}" for i in count(1))
+                found[next(name for name in names if name not in found)] = picture
         return found
 
 

@@ -42,9 +42,6 @@ class MissingCodes:
         for code, (column, value) in self._codes.items():
             if code not in self._met:
                 text = f"`missing_values` has '{code}', which the table never holds. Write each as 999 or COLUMN=999."
-                found.append(
-                    Remark("value_never_met", text).doubt_if(
-                        re.search("[,;: ]", value) or (column and not table.has(column))
-                    )
-                )
+                is_slip = re.search("[,;: ]", value) or (column and not table.has(column))
+                found.append(Remark("value_never_met", text).doubt_if(is_slip))
         return found

@@ -40,13 +40,9 @@ def kind(path: Path) -> str:
     suffix = path.suffix.lower()
     if suffix in STATISTICAL:
         return "statistical"
-    return (
-        "parquet"
-        if suffix in (".parquet", ".pq") or path.is_dir()
-        else "workbook"
-        if suffix in SPREADSHEETS
-        else "text"
-    )
+    if suffix in (".parquet", ".pq") or path.is_dir():
+        return "parquet"
+    return "workbook" if suffix in SPREADSHEETS else "text"
 
 
 def refuse_documents(path: Path) -> None:

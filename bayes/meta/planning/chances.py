@@ -49,6 +49,10 @@ class Candidate:
         log_share = _answer(seen.fact(self.entry), log_alpha, log_before, log_before) + (log_before if index else 0)
         return float(np.exp(-np.median(log_share)))
 
+    def chances(self, n: int) -> dict[str, float]:
+        """Return the three chances at this size, by their columns in a plan."""
+        return {"chance_of_finding": self.chance(n), "power": self.power(n), "chance_of_changing": self.changes(n)}
+
     def chance(self, n: int) -> float:
         return self._found(n, self.control, self.treated)
 

@@ -131,21 +131,11 @@ def make(fit: Results, settings: PlanSettings) -> Plan:
                 "smallest_n": trial.smallest(settings.target) or np.nan,
             }
             designs.append(about | more)
-            candidates += [
-                about
-                | {
-                    "n": n,
-                    "chance_of_finding": trial.chance(n),
-                    "power": trial.power(n),
-                    "chance_of_changing": trial.changes(n),
-                }
-                for n in sizes
-            ]
+            candidates += [about | {"n": n} | trial.chances(n) for n in sizes]
     table, selecting = pd.DataFrame(designs), any(entry != rules.ANYONE for entry in entries.values())
     answer = _answer(table, settings.target, trial.ceiling, effect, people)
-    doubts = [each.after("The fit itself has a doubt. ") for each in fit.remarks if each.is_doubt] + _doubts(
-        fit, settings, people, selecting=selecting
-    )
+    doubts = [each.after("The fit itself has a doubt. ") for each in fit.remarks if each.is_doubt]
+    doubts += _doubts(fit, settings, people, selecting=selecting)
     notes = _notes(fit, settings, effect, people, max(lengths.values()), selecting=selecting)
     return Plan(table, pd.DataFrame(candidates), settings, answer, doubts + notes, fit.about.settings.caveat)
 
@@ -160,20 +150,16 @@ def _smallest(designs: pd.DataFrame) -> dict[str, Any] | None:
 
 
 def _answer(designs: pd.DataFrame, target: float, ceiling: float, effect: Effect, people: Population) -> str:
-    trial, goal = (
-        f"trial of {effect.treatment} against {effect.against}",
-        f"{target * 100:g}% chance of finding a benefit",
-    )
+    trial = f"trial of {effect.treatment} against {effect.against}"
+    goal = f"{target * 100:g}% chance of finding a benefit"
     limit = f"the chance that a new trial's true effect is a benefit at all is {chance(ceiling)}"
     if not (best := _smallest(designs)):
         size = "of any size" if ceiling <= target else f"of up to {MOST_PEOPLE:,} an arm"
         return f"In {people.words}, no {trial}, {size}, reaches the stated {goal}: {limit}."
-    screening = "person-years must be watched" if best["index_event"] else "people must be screened"
-    screening = (
-        ""
-        if best["entry"] == "anyone"
-        else f", and {figure(best['screened_per_enrolled'])} {screening} for each one enrolled"
-    )
+    screening = ""
+    if best["entry"] != "anyone":
+        needed = "person-years must be watched" if best["index_event"] else "people must be screened"
+        screening = f", and {figure(best['screened_per_enrolled'])} {needed} for each one enrolled"
     return (
         f"In {people.words}, the smallest {trial} that reaches the stated {goal} has {best['smallest_n']:,} people an "
         f"arm (entry: {best['entry']}; follow-up: {best['followup']}). Its expected control risk is "

@@ -31,9 +31,8 @@ def blocks(
     named = {"entry": "Entry rule", "followup": "Follow-up"}
     by_design = designs[list(named)].rename(columns=named)
     by_design["Control risk"] = designs["control_risk"].map(percent)
-    by_design["Screened for each enrolled"] = designs["screened_per_enrolled"].map(figure) + designs["index_event"].map(
-        {True: " person-years", False: ""}
-    )
+    unit = designs["index_event"].map({True: " person-years", False: ""})
+    by_design["Screened for each enrolled"] = designs["screened_per_enrolled"].map(figure) + unit
     by_design["Smallest arm"] = designs["smallest_n"].map(lambda n: "none" if pd.isna(n) else f"{n:,.0f}")
     by_size = candidates[[*named, "n"]].rename(columns=named | {"n": "People an arm"})
     by_size = by_size.join(candidates[list(_CHANCES)].map("{:.0%}".format).rename(columns=_CHANCES))

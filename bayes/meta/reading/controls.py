@@ -102,10 +102,8 @@ def describe(table: Table, arms: pd.DataFrame, against: str | None) -> None:
     text = f"The control is {_any_of(control)}, and the treatment is {_any_of(treated)}. {entry.text}".strip()
     if (control, treated) == (["control"], ["treated"]):  # these names are ours
         if "yi" in arms and arms["mean"].isna().all():
-            text, entry = (
-                "Each estimate is taken to compare the treatment with the control.",
-                replace(entry, basis="inferred"),
-            )
+            text = "Each estimate is taken to compare the treatment with the control."
+            entry = replace(entry, basis="inferred")
         else:
             text = entry.text.replace("It was", "The control was") or "The table marks the control arm of each trial."
     record.put(table.record, replace(entry, text=text, value=", ".join(control)))

@@ -55,9 +55,8 @@ def stacked(sheet: Sheet, against: str | None, *, by_treatment: bool) -> Sheet |
     if len(named) < 2 or (len(named) == 2 and _sides(named)):
         return None
     named = {_arm_name(label): own for label, own in named.items()}
-    if by_treatment or any(
-        names.rank_as_control(each) or cells.meaning(each) == cells.meaning(against) for each in named
-    ):
+    has_control = any(names.rank_as_control(each) or cells.meaning(each) == cells.meaning(against) for each in named)
+    if by_treatment or has_control:
         return _stack(sheet, named)
     if _sides(arms):
         remedy = f"Name it with `against`. {suggest('', named)}"

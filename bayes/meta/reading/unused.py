@@ -49,11 +49,8 @@ def _doubt_by_values(table: Table, header: str) -> None:
     key, texts = cells.key(header), table.lenient().texts(header).dropna()
     if _PERSON_TIME.fullmatch(key) and table.has("events") and all(map(cells.is_number, texts)):
         _doubt(table, header, "was not used. To compare rates, name it `person_time`, and the events `total_events`.")
-    if (
-        _KIND_OF_SPREAD.fullmatch(key)
-        and len(other := texts[texts.map(cells.key) != "sd"].unique())
-        and table.has("sd")
-    ):
+    other = texts[texts.map(cells.key) != "sd"].unique()
+    if _KIND_OF_SPREAD.fullmatch(key) and len(other) and table.has("sd"):
         _doubt(table, header, f"lists {listing(other)}, yet each `sd` was read as an SD. Put standard errors in `se`.")
     if key in ("endpoint", "outcomemeasure") and texts.map(cells.key).nunique() > 1:
         text = (

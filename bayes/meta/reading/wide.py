@@ -91,12 +91,10 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
     own = (*COLUMNS, *PAIRS, *pairs, *chain(*pairs.values()), "arm", "control_arm", "trial")
     shared = without_columns(table, own).frame
     shared = shared.assign(trial=trial.mask(trial.isna() | again, "row " + trial.index.to_series().astype(str)))
-    sides = [
-        shared.assign(arm=arm, control=side, **{name: table.raw(pair[side]) for name, pair in pairs.items()}).set_axis(
-            2 * shared.index + side
-        )
-        for side, arm in enumerate(names)
-    ]
+    sides = []
+    for side, arm in enumerate(names):
+        figures = {name: table.raw(pair[side]) for name, pair in pairs.items()}
+        sides.append(shared.assign(arm=arm, control=side, **figures).set_axis(2 * shared.index + side))
     sides[1] = sides[1][~shares.to_numpy()]
     stacked = pd.concat(sides).sort_index().copy()
     if all_pairs:

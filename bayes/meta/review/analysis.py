@@ -8,7 +8,7 @@ from typing import Any
 
 from bayes.inference.fit import DOCUMENTS, Fit
 from bayes.meta.review.fit import ReviewFit, folders
-from bayes.meta.review.outcomes import read_outcomes
+from bayes.meta.review.outcomes import Outcome, read_outcomes
 from bayes.meta.review.settings import Settings
 from bayes.remarks import Remark
 from bayes.sampler import SamplingError
@@ -47,20 +47,7 @@ class Review:
         ]
 
     def __repr__(self) -> str:
-        parts = (
-            "\n".join(
-                [
-                    f"{each.name}: by {each.model.name}",
-                    *record.lines(each.model.reading),
-                    each.model.describe(),
-                    *(f"Warning: {note}" for note in each.model.notes),
-                ]
-            )
-            if each.model
-            else f"{each.name}: cannot be fitted\n{each.error}"
-            for each in self.outcomes
-        )
-        return "\n\n".join(parts)
+        return "\n\n".join(map(_described, self.outcomes))
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
@@ -77,3 +64,10 @@ class Review:
                 outcome = replace(outcome, error=error)
             outcomes.append(outcome)
         return ReviewFit(outcomes, fits, self.remarks, self.settings.caveat, self.inputs)
+
+
+def _described(outcome: Outcome) -> str:
+    if not (model := outcome.model):
+        return f"{outcome.name}: cannot be fitted\n{outcome.error}"
+    warnings = (f"Warning: {note}" for note in model.notes)
+    return "\n".join([f"{outcome.name}: by {model.name}", *record.lines(model.reading), model.describe(), *warnings])

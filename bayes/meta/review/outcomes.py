@@ -1,7 +1,6 @@
 """A review's file cut into outcomes, each with the model that suits it."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 import pandas as pd
 
@@ -100,10 +99,8 @@ def _by_kind(name: str, table: Table) -> dict[str, tuple[type[Model], Table]]:
         table.record.append(selection.not_reported(empty))
     found: dict[str, tuple[type[Model], Table]] = {}
     if events.any():
-        found[f"{name} (events)" if scores.any() else name] = (
-            Trials,
-            part(events, _SCORES + (GIVEN if scores.any() else ())),
-        )
+        dropped = _SCORES + (GIVEN if scores.any() else ())
+        found[f"{name} (events)" if scores.any() else name] = Trials, part(events, dropped)
     if scores.any():
         found[f"{name} ({kind})" if events.any() else name] = Effects, part(scores, _EVENTS)
     return found
@@ -119,9 +116,8 @@ def _outcome(name: str, kind: type[Model], table: Table, sheet: Sheet, settings:
     certainty = own.pop("certainty")
     if certainty and (certainty := cells.tidy(certainty.replace("_", " ")).lower()) not in RATINGS:
         raise refuse(f"the certainty of '{name}' is '{certainty}'", f"Write one of: {', '.join(RATINGS)}.")
-    values: dict[str, Any] = (
-        settings.to_dict() | own | {"where": None, "outcome": f"“{name}”" if name != "The outcome" else None}
-    )
+    outcome = f"“{name}”" if name != "The outcome" else None
+    values = settings.to_dict() | own | {"where": None, "outcome": outcome}
     values = {item.name: values.get(item.name) for item in fields(kind.settings_type)}
     kind.settings_type.parse(values)  # a bad setting is the user's to mend, and no fault of one outcome
     try:

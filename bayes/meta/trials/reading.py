@@ -72,10 +72,9 @@ def _with_usable_ages(table: Table) -> Table:
     has_rule = trial.isin(trial[table.filled("entry") | table.filled("baseline")])
     for name in filter(table.has, _AGES):
         ages = table.lenient().numbers(name)
-        wrong = (table.filled(name) & ~ages.between(0, durations.MAX_YEARS)) | (
-            ages.groupby(trial).transform("nunique") > 1
-        )
-        unusable = trial.isin(trial[wrong]) & ~has_rule
+        unreadable = table.filled(name) & ~ages.between(0, durations.MAX_YEARS)
+        differing = ages.groupby(trial).transform("nunique") > 1
+        unusable = trial.isin(trial[unreadable | differing]) & ~has_rule
         if unusable.any():
             table = with_columns(table, {each: table.raw(each).mask(unusable) for each in filter(table.has, _AGES)})
     return table

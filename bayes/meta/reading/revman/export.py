@@ -145,9 +145,8 @@ def _is_subgroup(row: _Row, under: list[_Row], before_heading: bool) -> bool:
     outcome, *rest = under
     subgroups = [each for each in rest if each.is_heading]
     has_own_trials = bool(rest) and not rest[0].is_heading
-    if has_own_trials or any(
-        cells.key(row.cells.get(name)) != cells.key(outcome.cells.get(name)) for name in _SETTINGS
-    ):
+    differs = any(cells.key(row.cells.get(name)) != cells.key(outcome.cells.get(name)) for name in _SETTINGS)
+    if has_own_trials or differs:
         return False
     if any(text and text != outcome.cells[key] for key, text in row.cells.items() if key.startswith(_OF_OUTCOME)):
         return False

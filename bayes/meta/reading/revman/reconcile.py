@@ -22,12 +22,10 @@ def check(rows: pd.DataFrame, estimable: pd.Series, found: Analysis, measure: st
             "may have been edited or misread, so compare the trials with RevMan's forest plot."
         )
         return Entry("check", text, "file", "differs", doubt="file_contradicted")
+    if not outcomes:
+        return None
     agreeing = listing(text for _, text in outcomes)
-    return (
-        Entry("check", f"The rows agree with the file's own summary: {agreeing}.", "file", "agrees")
-        if outcomes
-        else None
-    )
+    return Entry("check", f"The rows agree with the file's own summary: {agreeing}.", "file", "agrees")
 
 
 def _totals(rows: pd.DataFrame, estimable: pd.Series, found: Analysis, stored: Stored) -> list[tuple[bool, str]]:
