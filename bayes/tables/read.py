@@ -14,7 +14,6 @@ from bayes.tables import archives, cells, files, statistical, typed, workbooks
 from bayes.tables.codes import MissingCodes
 from bayes.tables.layout import Layout, Rows
 from bayes.tables.options import ReadOptions
-from bayes.tables.problems import refuse
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 from bayes.tables.text import Text
@@ -48,11 +47,10 @@ def _tables(source: Source, columns: list[str], options: ReadOptions, optional: 
     codes = MissingCodes(options.missing_values)
     wanted = None if optional is None else [*columns, *optional, *codes.columns, *(where.columns if where else ())]
     for table in _pieces(source, columns, options, wanted):
-        if held is not None:
-            mark = {".": "point", ",": "comma", None: None}[held.decimal]
-            options = replace(options, decimal=mark, date_order=held.date_order)  # type: ignore[arg-type]
         table = codes.blanked(table).told(options)
-        table = where.keep(table) if where and len(table) else table
+        if held is not None:
+            table.stated_decimal, table.stated_date_order = held.decimal, held.date_order
+        table = table.only(where.holds(table)) if where and len(table) else table
         notes += table.notes
         if len(table):
             if held is not None:
@@ -60,7 +58,7 @@ def _tables(source: Source, columns: list[str], options: ReadOptions, optional: 
             held = replace(table, notes=[], problems=[])
     notes += codes.notes(table) + (where.notes(table.source) if where else [])
     if held is None:
-        raise refuse("the table has no rows", "Add the data under the header.", table.source)
+        raise table.refusal("the table has no rows", "Add the data under the header.")
     yield replace(held, notes=list(dict.fromkeys(notes)))
 
 
@@ -119,7 +117,7 @@ def _from_sheet(sheet: workbooks.Sheet, path: Path, columns: list[str], options:
     if len(hidden := table.frame.index.intersection(sheet.hidden)):
         shown = ", ".join(map(str, hidden[:10])) + (", ..." if len(hidden) > 10 else "")
         text = f"Hidden or filtered rows were included ({shown}). To leave rows out, delete them or set `where`."
-        table.notes.append(Remark("hidden_rows", text))
+        table.warn("hidden_rows", text)
     return table
 
 

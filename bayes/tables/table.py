@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayes.remarks import Remark
+from bayes.remarks import Remark, doubt
 from bayes.tables import cells, dates
 from bayes.tables.headers import REPEAT_MARK
 from bayes.tables.options import ReadOptions
@@ -54,6 +54,14 @@ class Table:
         self.stated_date_order = options.date_order
         return self
 
+    def lenient(self) -> "Table":
+        """Return the same table with a list of faults of its own, for cells that may be unreadable."""
+        return replace(self, problems=[])
+
+    def only(self, rows: Any) -> "Table":
+        """Return the rows that are marked. Their faults, notes and record are still the whole table's."""
+        return replace(self, frame=self.frame[rows])
+
     def header(self, name: str) -> str | None:
         """Return the column's name as the file spells it."""
         if name in self.frame.columns:
@@ -62,12 +70,15 @@ class Table:
         if len(found) > 1:
             remedy = "Rename or remove one."
             if (repeated := found[0].rstrip(REPEAT_MARK)) == found[1].rstrip(REPEAT_MARK):
-                raise refuse(f"two columns are named '{repeated}'", remedy, self.source)
-            raise refuse(f"columns '{found[0]}' and '{found[1]}' both mean '{name}'", remedy, self.source)
+                raise self.refusal(f"two columns are named '{repeated}'", remedy)
+            raise self.refusal(f"columns '{found[0]}' and '{found[1]}' both mean '{name}'", remedy)
         return found[0] if found else None
 
     def has(self, *names: str) -> bool:
         return all(self.header(name) is not None for name in names)
+
+    def has_any(self, *names: str) -> bool:
+        return any(map(self.has, names))
 
     def require(self, *names: str) -> None:
         """Raise unless all these columns are present."""
@@ -103,6 +114,10 @@ class Table:
         present = np.array([*(cells.text(value) is not None for value in values), False])
         return pd.Series(present[codes], self.frame.index)
 
+    def filled_any(self, names: Iterable[str]) -> pd.Series:
+        """Say which rows hold something in at least one of these columns."""
+        return pd.DataFrame({name: self.filled(name) for name in names}, self.frame.index).any(axis=1)
+
     def parsed(
         self, name: str, parse: Callable[[Any], Any], *, required: bool = False, dtype: Any = object
     ) -> pd.Series:
@@ -136,9 +151,9 @@ class Table:
         names = np.array([*(cells.tidy(value) or None for value in values.tolist()), None], object)
         return pd.Series(names[codes], self.frame.index, object)
 
-    def flags(self, name: str, *, required: bool = False) -> pd.Series:
+    def flags(self, name: str) -> pd.Series:
         """Return yes or no as 1.0 or 0.0."""
-        return self.parsed(name, cells.yes_or_no, required=required, dtype=float)
+        return self.parsed(name, cells.yes_or_no, dtype=float)
 
     def numbers(self, name: str, *, required: bool = False, whole: bool = False) -> pd.Series:
         raw = self.raw(name)
@@ -206,7 +221,7 @@ class Table:
         texts = [text and cells.Ranked(text, rank) for text, rank in zip(texts, ranks, strict=True)] if ranks else texts
         for text in (text for text in texts if text and text.lower() in cells.MISSING):
             remedy = "If it marks a missing value, name it in `missing_values`."
-            self.notes.append(Remark("missing_marker_kept", f"'{text}' is a level of '{name}'. {remedy}"))
+            self.warn("missing_marker_kept", f"'{text}' is a level of '{name}'. {remedy}")
         recoded, levels = pd.factorize(np.array([*(text or None for text in texts), None], object))
         categories = pd.Categorical.from_codes(recoded[codes], pd.Index(levels, object))
         return pd.Series(categories, self.frame.index, name=name)
@@ -239,7 +254,7 @@ class Table:
         """Say whether a column is numeric: all its cells are numbers, or so many that the rest are slips."""
         raw = self.raw(name)
         if remark := self.remarks.pop(self.header(name) or "", None):
-            self.notes.append(Remark("labels_partial", remark))
+            self.warn("labels_partial", remark)
         if isinstance(raw.dtype, pd.CategoricalDtype):
             return False
         if pd.api.types.is_numeric_dtype(raw):
@@ -252,7 +267,7 @@ class Table:
 
     def as_written(self, name: str) -> pd.Series:
         """Return a column that no model reads, which is never at fault: as numbers if it can be, and else as text."""
-        attempt = replace(self, problems=[])
+        attempt = self.lenient()
         numbers = attempt.numbers(name)
         return attempt.texts(name) if attempt.problems else numbers
 
@@ -295,6 +310,16 @@ class Table:
 
     def fault(self, row: int, name: str, message: str, remedy: str) -> None:
         self.problems.append(Problem(message, remedy, self.source, int(row), self.header(name) or name))
+
+    def warn(self, code: str, text: str) -> None:
+        self.notes.append(Remark(code, text))
+
+    def doubt(self, code: str, text: str) -> None:
+        self.notes.append(doubt(code, text))
+
+    def refusal(self, message: str, remedy: str) -> InputError:
+        """Return the error for a fault of the whole table, which names its file."""
+        return refuse(message, remedy, self.source)
 
     def check(self) -> None:
         """Raise every fault recorded so far."""

@@ -1,7 +1,5 @@
 """Reading a table of means, or of estimates with an SE, a variance or an interval."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -20,41 +18,33 @@ from bayes.meta.reading.pipeline import Needs, read_selected
 from bayes.meta.reading.sheet import Sheet
 from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
-from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
 _FIGURES = ("mean", "sd", *GIVEN, "vi", "se", "lower", "upper")
 COLUMNS = ("trial", "arm", "control", "n", "icc", "cluster_size", "design_effect", *_FIGURES, "ci_level", "measure")
-NEEDS = Needs(
-    (*COLUMNS, *summaries.COLUMNS),
-    (*_FIGURES, "median"),
-    [hints.MEANS, *hints.ESTIMATES],
-    wanted=("m1i", *GIVEN),
-)
+_KNOWN = (*COLUMNS, *summaries.COLUMNS)
 
 
 def read_effects(source: Source, settings: Settings, notes: list[Remark]) -> EffectData:
-    return read_selected(
-        source, NEEDS, settings, lambda table: _read(table, settings, notes), lambda sheet: _prepared(sheet, settings)
-    )
+    layouts = [hints.MEANS, *hints.ESTIMATES]
+    needs = Needs(_KNOWN, (*_FIGURES, "median"), layouts, wanted=("m1i", *GIVEN), prepare=_prepared)
+    return read_selected(source, needs, settings, lambda table: _read(table, settings, notes))
 
 
 def _prepared(sheet: Sheet, settings: Settings) -> Table:
     """Refuse a table of counts, and average the instruments of a Metapsy database."""
     table = sheet.table
     counts = [name for name in ("events", "total_events", "ai", "x1i") if table.filled(name).any()]
-    if counts and not any(map(table.has, ("mean", "median", "m1i", "median1i", *GIVEN))):
+    if counts and not table.has_any("mean", "median", "m1i", "median1i", *GIVEN):
         header = sheet.written.get(counts[0], counts[0])
         message = f"the table counts events, in '{header}', and has no means or estimates"
-        raise refuse(message, "Use `trials` for it, or name your columns with `columns`.", table.source)
+        raise table.refusal(message, "Use `trials` for it, or name your columns with `columns`.")
     if sheet.form == "metapsy":
         return instruments.combined(table, settings.rho)
     if settings.rho is not None:
-        table.notes.append(
-            Remark("setting_unused", "`rho` was not used, since only a Metapsy database has its instruments combined.")
-        )
+        table.warn("setting_unused", "`rho` was not used, since only a Metapsy database has its instruments combined.")
     return table
 
 
@@ -69,15 +59,15 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> EffectData:
         alone, given = given & ~table.filled("mean"), given & False
         table.flag(alone, str(column), f"it is a {implied}, and has no means beside it", "Leave the trial out.")
     by_means = _needing_means(table, arms, given, column)
-    arms = arms.join(summaries.means_and_sds(replace(table, frame=table.frame[by_means]), arms["n"][by_means]))
+    arms = arms.join(summaries.means_and_sds(table.only(by_means), arms["n"][by_means]))
     table.flag(by_means & (arms["n"] < 2), "n", "{} person has no SD", "An arm needs at least 2.")
 
-    rows = replace(table, frame=table.frame[given])
+    rows = table.only(given)
     backwards = table.raw(wide.TURNED).eq(True) != beside.is_reversed(rows, column, own[SMD], settings)
     opposite = direction.settle(table, settings, "values")
     measure = choose(table, settings, column, given, implied, mixed=bool(opposite.any()))
     if by_means.any() and measure not in (MD, SMD):
-        raise refuse(f"means give no {measure}", f"Set `measure` to {MD} or {SMD}.", table.source)
+        raise table.refusal(f"means give no {measure}", f"Set `measure` to {MD} or {SMD}.")
     if measure == SMD:
         table.flag(arms["mean_se"].notna(), "n", "a standardized difference needs the arm's size", "Fill it in.")
     arms = arms.join(given_estimates.estimates(rows, column or "yi", measure))
@@ -85,7 +75,7 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> EffectData:
 
     _doubt_unused(table, measure)
     trials = designs.clusters(table, arms["trial"]).join(designs.crossovers(table, arms, by_means))
-    known = NEEDS.columns if _has_scores(table) else COLUMNS
+    known = _KNOWN if _has_scores(table) else COLUMNS
     fields = finish(table, trials.assign(r_hyp=np.nan), arms, known, settings, notes)
     data = EffectData(**fields, measure=measure.removeprefix("log_"))
     if data.mixed_scales:
@@ -102,9 +92,9 @@ def _has_scores(table: Table) -> bool:
 
 
 def _require_columns(table: Table, column: str | None) -> None:
-    convertible = _has_scores(table) and any(map(table.has, summaries.COLUMNS))
+    convertible = _has_scores(table) and table.has_any(*summaries.COLUMNS)
     table.require("trial", "arm", "control", *(() if column or convertible else ("n", "mean", "sd")))
-    if column and not _has_scores(table) and not any(map(table.has, ("se", "vi"))):
+    if column and not _has_scores(table) and not table.has_any("se", "vi"):
         table.require("lower", "upper")
 
 
@@ -120,9 +110,7 @@ def _needing_means(table: Table, arms: pd.DataFrame, given: pd.Series, column: s
 def _doubt_unused(table: Table, measure: str) -> None:
     if table.filled("missing").any():
         text = "The column of missing people was not used, since only `trials` allows for them."
-        table.notes.append(
-            doubt("column_unused", f"{text} The result assumes that they resemble the people who were measured.")
-        )
+        table.doubt("column_unused", f"{text} The result assumes that they resemble the people who were measured.")
     if measure == MD:
         unused.doubt_several_scales(table)
 
@@ -133,7 +121,7 @@ def _column_of_estimates(table: Table) -> str | None:
         headers = listing(f"'{table.header(name)}'" for name in columns)
         example = f"--columns {columns[0]}={table.header(columns[0])}"
         remedy = f"Keep one measure with `where`, or name the column to use, as in: {example}"
-        raise refuse(f"estimates stand in {headers}, which cannot be pooled", remedy, table.source)
+        raise table.refusal(f"estimates stand in {headers}, which cannot be pooled", remedy)
     return next(iter(columns), None)
 
 
@@ -144,7 +132,7 @@ def _one_way(table: Table, arms: pd.DataFrame, opposite: pd.Series, measure: str
     trials = listing(arms["trial"][opposite].unique(), 40)
     if measure == MD:
         message = f"the scales in {trials} run the other way, so these trials cannot be pooled as mean differences"
-        raise refuse(message, f"Set `measure` to {SMD}, or keep one scale with `where`.", table.source)
+        raise table.refusal(message, f"Set `measure` to {SMD}, or keep one scale with `where`.")
     text = f"The scales in {trials} run the other way, so their effects were reversed."
     table.record.append(Entry("converted", text, "file", warning="signs_reversed"))
     converted = (arms["converted"].fillna("") + ", a reversed scale").str.removeprefix(", ")

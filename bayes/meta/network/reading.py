@@ -13,7 +13,8 @@ from bayes.meta.network.data import NetworkData
 from bayes.meta.network.settings import Settings
 from bayes.meta.reading import names
 from bayes.meta.reading.pipeline import read_selected
-from bayes.meta.trials import counted, reading
+from bayes.meta.reading.sheet import with_columns
+from bayes.meta.trials import reading
 from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables import cells, record
@@ -25,17 +26,11 @@ from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
 MAX_TREATMENTS = 50
-COLUMNS = (*reading.COLUMNS, "treatment", "class")
+NEEDS = replace(reading.NEEDS, columns=(*reading.COLUMNS, "treatment", "class"))
 
 
 def read_network(source: Source, settings: Settings, notes: list[Remark]) -> NetworkData:
-    return read_selected(
-        source,
-        replace(reading.NEEDS, columns=COLUMNS),
-        settings,
-        lambda table: _read(table, settings, notes),
-        lambda sheet: counted.only_events(sheet, settings),
-    )
+    return read_selected(source, NEEDS, settings, lambda table: _read(table, settings, notes))
 
 
 def _reference(treatment: pd.Series, trial: pd.Series, against: str | None, *, numbered: bool) -> Entry:
@@ -81,12 +76,12 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> NetworkData:
     table.check()
     if not 2 <= treatment.nunique() <= MAX_TREATMENTS:
         remedy = f"A network takes from 2 to {MAX_TREATMENTS}. Arms of one treatment must share its name."
-        raise refuse(f"the number of treatments is {treatment.nunique()}", remedy, table.source)
+        raise table.refusal(f"the number of treatments is {treatment.nunique()}", remedy)
 
     trials_of = treatment.map(trial.groupby(treatment).nunique())
     order = pd.DataFrame({"a": -trials_of, "b": treatment, "c": arm}).sort_values(["a", "b", "c"]).index
     base = ~trial[order].duplicated().reindex(trial.index)
-    table = replace(table, frame=table.frame.assign(**{str(table.header("control")): base}))
+    table = with_columns(table, {"control": base})
     table.notes += _alike("treatments", treatment) + _alike("classes", classes)
     record.put(table.record, _reference(treatment, trial, settings.against, numbered=table.has("na[]")))
     more = pd.DataFrame({"treatment": treatment, "class": first.astype(object)})
@@ -97,8 +92,8 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> NetworkData:
             listing(np.array(data.treatments)[parts == part], MAX_TREATMENTS) for part in np.unique(parts)
         )
         remedy = "Check the spelling of the treatments, or analyse one part with `where`."
-        raise refuse(
-            f"the network is disconnected: no trial joins its {parts.max() + 1} parts ({named})", remedy, table.source
+        raise table.refusal(
+            f"the network is disconnected: no trial joins its {parts.max() + 1} parts ({named})", remedy
         )
     return data
 
@@ -107,10 +102,8 @@ def _without_lone_arms(table: Table) -> Table:
     trial = table.labels("trial")
     lone = trial.notna() & ~trial.duplicated(keep=False)
     if lone.any():
-        table.notes.append(
-            Remark("rows_left_out", f"Left out, as `where` leaves them one arm: {listing(trial[lone])}.")
-        )
-    return replace(table, frame=table.frame[~lone])
+        table.warn("rows_left_out", f"Left out, as `where` leaves them one arm: {listing(trial[lone])}.")
+    return table.only(~lone)
 
 
 def _alike(what: str, names: pd.Series) -> list[Remark]:
@@ -124,7 +117,7 @@ def _alike(what: str, names: pd.Series) -> list[Remark]:
             "alike."
         )
         same_doses = re.findall(r"\d+", " ".join(a)) == re.findall(r"\d+", " ".join(b))
-        if (left == right and same_doses) or (sorted(a) == sorted(b) and same_doses):
+        if same_doses and (left == right or sorted(a) == sorted(b)):
             found.append(doubt("names_alike", text))
         elif same_doses and min(len(left), len(right)) > 5 and _slip(a, b):
             found.append(Remark("names_alike", text))

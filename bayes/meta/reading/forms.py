@@ -5,16 +5,16 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from bayes.meta.arms import ROLES
 from bayes.meta.reading import compound, controls, headers, metapsy, side_by_side, trial_names, winbugs
 from bayes.meta.reading.revman import files as revman
 from bayes.meta.reading.sheet import Sheet, fresh, renamed, with_columns, without_columns
 from bayes.meta.settings import PoolingSettings
 from bayes.tables import cells
-from bayes.tables.problems import refuse
 from bayes.tables.read import Source, read
 from bayes.tables.table import Table
 
-_MARKS = {"yes", "y", "true", "t", "1", "no", "n", "false", "f", "0", "control", "treated", "treatment", "intervention"}
+_MARKS = {*cells.YES, *cells.NO, *ROLES}
 
 
 def load(source: Source, known: Iterable[str], settings: PoolingSettings) -> Sheet:
@@ -50,12 +50,12 @@ def load(source: Source, known: Iterable[str], settings: PoolingSettings) -> She
 def is_wide(table: Table) -> bool:
     """Say whether a row holds a comparison, and not an arm."""
     figures = ("ai", "ci", "x1i", "m1i", "median1i", "n1i", "n2i", *headers.GIVEN)
-    return not table.has("control") and any(map(table.has, figures))
+    return not table.has("control") and table.has_any(*figures)
 
 
 def _of_comparisons(sheet: Sheet, settings: PoolingSettings) -> Sheet:
     table, written = fresh(sheet.table), sheet.written
-    if sheet.form == "plain" and not any(map(table.has, ("event.e", "event1", "mean.e", "tdeath", "tmean"))):
+    if sheet.form == "plain" and not table.has_any("event.e", "event1", "mean.e", "tdeath", "tmean"):
         table = side_by_side.paired(table, written)
     table = headers.with_level(side_by_side.paired(headers.of_comparisons(table, written), written), written)
     if _describes_the_control(table):
@@ -64,7 +64,7 @@ def _of_comparisons(sheet: Sheet, settings: PoolingSettings) -> Sheet:
         return sheet.holding(table)
     for third in (name for name in ("event3", "event_arm3", "mean3", "mean_arm3") if table.filled(name).any()):
         remedy = "Add columns treat1, treat2 and treat3 that name the arms, or give every arm a row."
-        raise refuse(f"the column '{table.header(third)}' is of a third arm", remedy, table.source)
+        raise table.refusal(f"the column '{table.header(third)}' is of a third arm", remedy)
     if sheet.form == "metapsy":
         with sheet.as_written():
             table = metapsy.read(table, written)
@@ -77,7 +77,7 @@ def _describes_the_control(table: Table) -> bool:
     if not table.has("control") or table.has("control_arm"):
         return False
     marks = table.labels("control").dropna().map(cells.meaning).isin(_MARKS).all()
-    compares = table.has("ai", "ci") or table.has("m1i", "m2i") or any(map(table.has, headers.GIVEN))
+    compares = table.has("ai", "ci") or table.has("m1i", "m2i") or table.has_any(*headers.GIVEN)
     return compares and not (marks and table.has("arm"))
 
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayes.meta.arms import across_trial
 from bayes.meta.reading import wide
 from bayes.meta.reading.sheet import Sheet, with_columns
 from bayes.meta.reading.totals import AMOUNTS
 from bayes.meta.settings import PoolingSettings
-from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables import cells, durations
-from bayes.tables.problems import InputError, refuse, suggest
+from bayes.tables.problems import InputError, suggest
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 from bayes.tables.totals import flag_merged, is_total
@@ -33,16 +33,12 @@ def kept_rows(sheet: Sheet, condition: str | None) -> Table:
         table = with_columns(table, {"trial": table.labels("trial").ffill()})
     if condition:
         where = Where(condition)
-        both = replace(
-            table,
-            frame=table.frame.assign(
-                **{theirs: table.raw(ours) for ours, theirs in sheet.written.items() if not table.has(theirs)}
-            ),
-        )
+        as_written = {theirs: table.raw(ours) for ours, theirs in sheet.written.items() if not table.has(theirs)}
+        both = with_columns(table, as_written)
         kept = where.holds(with_columns(both, {name: _spread(both, name) for name in where.columns if both.has(name)}))
         table.notes += where.notes(table.source)
         table.record += _left_out_by(condition, table, kept)
-        table = _keep(table, kept, AMOUNTS)
+        table = _keep(table, kept)
     return table
 
 
@@ -83,7 +79,7 @@ def reporting(table: Table, figures: Sequence[str]) -> Table:
     if partly := [name for name in trial[lacking].unique() if name not in absent]:
         text = f"Some rows of these trials have no figures, and were left out: {listing(partly, 40)}."
         table.record.append(Entry("left_out", text, "inferred", warning="rows_left_out"))
-    return replace(table, frame=table.frame[~lacking])
+    return table.only(~lacking)
 
 
 def not_reported(trials: Sequence[str]) -> Entry:
@@ -129,21 +125,18 @@ def _length(time: str) -> str:
 def _spread(table: Table, name: str) -> pd.Series:
     """Fill a column's blanks from their trial, where it has one value a trial."""
     values = table.raw(name).astype(object).where(table.filled(name))
-    of_trial = values.groupby(table.labels("trial"))
-    return values if (of_trial.nunique() > 1).any() else values.where(values.notna(), of_trial.transform("first"))
+    return values.where(values.notna(), across_trial(values, table.labels("trial")))
 
 
-def _keep(table: Table, kept: np.ndarray, amounts: Sequence[str]) -> Table:
+def _keep(table: Table, kept: np.ndarray) -> Table:
     """A trial's cell may stand on one arm alone, and must not go with it."""
-    trial, own = (
-        table.labels("trial"),
-        {cells.key(name) for name in (*amounts, *wide.PAIRS, "arm", "control", "treatment", "class")},
-    )
+    trial = table.labels("trial")
+    own = {cells.key(name) for name in (*AMOUNTS, *wide.PAIRS, "arm", "control", "treatment", "class")}
     if table.has("control") and set(trial[kept]) & set(trial[~kept]):
         several = table.has("outcome") and table.labels("outcome").groupby(trial).nunique().max() > 1
         shared = [name for name in table.frame.columns if cells.key(name) not in own and not several]
         table = with_columns(table, {name: _spread(table, name) for name in shared})
-    return replace(table, frame=table.frame[kept])
+    return table.only(kept)
 
 
 def one_outcome(sheet: Sheet, settings: PoolingSettings, wanted: Sequence[str]) -> Table:
@@ -152,30 +145,28 @@ def one_outcome(sheet: Sheet, settings: PoolingSettings, wanted: Sequence[str]) 
     trial, names, outcome = table.labels("trial"), outcome_names(table), settings.outcome
     known = [name for name in names.unique() if name]
     if named and not outcome:
-        fitting = names[pd.DataFrame({name: table.filled(name) for name in wanted}, names.index).any(axis=1)].unique()
+        fitting = names[table.filled_any(wanted)].unique()
         outcome = fitting[0] if len(fitting) == 1 else None
     chosen = (names.map(cells.meaning) == cells.meaning(outcome)).to_numpy(bool) & bool(outcome)
     if chosen.any():
         flag_unnamed(table, names)
         if len(known) > 1:
-            table.notes.append(
-                Remark("one_outcome_chosen", f"Of the table's {len(known)} outcomes, only '{outcome}' was analysed.")
-            )
-        return replace(table, frame=table.frame[chosen])
+            table.warn("one_outcome_chosen", f"Of the table's {len(known)} outcomes, only '{outcome}' was analysed.")
+        return table.only(chosen)
     if parts := [part for part, whole in sheet.wholes.items() if cells.meaning(whole) == cells.meaning(outcome)]:
         return _whole_analysis(table, parts)
     remedy = f"Say which to analyse with `outcome`. {suggest(outcome or '', known)}"
     overlap = (names.groupby(trial).nunique() > 1).any() and len(known) > 1
     # A column that describes each trial's outcome in its own words leaves the setting free to name them all.
     if outcome and known and (named or overlap or len(known) <= max(2, trial.nunique() / 2)):
-        raise refuse(f"the table has no outcome '{outcome}'", remedy, table.source)
+        raise table.refusal(f"the table has no outcome '{outcome}'", remedy)
     if overlap or (named and len(known) > 1):
         cause = "their people would count twice" if overlap else "they cannot be pooled"
-        raise refuse(f"the trials report {len(known)} outcomes, and {cause}", remedy, table.source)
+        raise table.refusal(f"the trials report {len(known)} outcomes, and {cause}", remedy)
     described = bool(outcome) and len(known) > trial.nunique() / 2
     if len(known) > 1 and not described and "outcome" not in (settings.formula or "").lower():
         text = f"Trials of {len(known)} outcomes were pooled as one: {listing(known)}."
-        table.notes.append(doubt("outcomes_mixed", f"{text} Pick one with `outcome`, or compare them with `formula`."))
+        table.doubt("outcomes_mixed", f"{text} Pick one with `outcome`, or compare them with `formula`.")
     return table
 
 
@@ -186,7 +177,7 @@ def _whole_analysis(table: Table, parts: list[str]) -> Table:
         return replace(table, frame=rows)
     if rows["trial"].duplicated().any():
         remedy = f"Choose one part with `outcome`. {suggest('', parts)}"
-        raise refuse("the file does not total this analysis, and its people would count twice", remedy, table.source)
+        raise table.refusal("the file does not total this analysis, and its people would count twice", remedy)
     text = (
         "The file does not total this analysis, and it was pooled only because `outcome` names it. Its parts may not "
         f"belong together: {listing(parts)}."

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes.meta.reading import names, wide
 from bayes.meta.reading.sheet import ARM_STEP, Sheet, renamed
 from bayes.tables import cells
-from bayes.tables.problems import refuse, suggest
+from bayes.tables.problems import suggest
 from bayes.tables.table import Table
 
 _FIGURES = {
@@ -50,20 +50,17 @@ def stacked(sheet: Sheet, against: str | None, *, by_treatment: bool) -> Sheet |
         return _stack(sheet, numbered) if third or not table.has("treat1") else None  # netmeta's rows are pairs
     named = _named(arms)
     # Other programs' names for two arms, and metafor's estimates, already make a table that can be read.
-    if table.has("yi") or any(map(table.has, ("ai", "m1i", "event.e", "mean.e"))):
+    if table.has_any("yi", "ai", "m1i", "event.e", "mean.e"):
         return None
     if len(named) < 2 or (len(named) == 2 and _sides(named)):
         return None
     named = {_arm_name(label): own for label, own in named.items()}
-    if by_treatment or any(
-        names.rank_as_control(each) or cells.meaning(each) == cells.meaning(against) for each in named
-    ):
+    has_control = any(names.rank_as_control(each) or cells.meaning(each) == cells.meaning(against) for each in named)
+    if by_treatment or has_control:
         return _stack(sheet, named)
     if _sides(arms):
         remedy = f"Name it with `against`. {suggest('', named)}"
-        raise refuse(
-            f"the table has columns for {len(named)} arms, and none is named as the control", remedy, table.source
-        )
+        raise table.refusal(f"the table has columns for {len(named)} arms, and none is named as the control", remedy)
     return None
 
 
@@ -71,15 +68,15 @@ def paired(table: Table, written: dict[str, str]) -> Table:
     """Give our names to the columns of a treated and a control arm, such as "events_exp" and "events_ctrl"."""
     if not (sides := _sides(_arms(table))):
         return table
-    lenient = replace(table, problems=[])
-    if any(map(table.has, ("ai", "x1i", "m1i"))):  # the outcome is known, and other columns can only complete it
+    lenient = table.lenient()
+    if table.has_any("ai", "x1i", "m1i"):  # the outcome is known, and other columns can only complete it
         wanted = {"n", *(set(_FIGURES) - {"events", "person_time", "treatment"} if table.has("m1i") else ())}
     elif any("events" in side and (lenient.numbers(side["events"]) % 1 > 0).mean() > 0.5 for side in sides):
         wanted = set()  # "r1" and "r2" may be risks or correlations
     else:
         wanted = set(_FIGURES) - {"treatment"} if all(map(_is_whole, sides)) and not table.has("yi") else set()
     for figure in (each for each in sides[0] if each in sides[1] and each in wanted):
-        if not any(map(table.has, wide.PAIRS[figure])):
+        if not table.has_any(*wide.PAIRS[figure]):
             for ours, side in zip(wide.PAIRS[figure], sides, strict=True):
                 _refuse_rivals(table, side, figure)
                 table = renamed(table, ours, side[figure], written)
@@ -106,7 +103,7 @@ def _arm_name(label: str) -> str:
 def _refuse_rivals(table: Table, arm: dict[str, str], figure: str) -> None:
     if rival := arm.get(f"{figure} {_TWICE}"):
         message = f"the columns '{arm[figure]}' and '{rival}' give the same figure of one arm"
-        raise refuse(message, "Remove or rename one, or name the columns to use with `columns`.", table.source)
+        raise table.refusal(message, "Remove or rename one, or name the columns to use with `columns`.")
 
 
 def _arms(table: Table) -> _Arms:
@@ -169,7 +166,7 @@ def _stack(sheet: Sheet, arms: _Arms) -> Sheet:
     parts = []
     for place, (label, own) in enumerate(arms.items()):
         figures = pd.DataFrame({name: table.frame[header] for name, header in own.items()})
-        present = pd.concat(map(table.filled, own.values()), axis=1).any(axis=1)
+        present = table.filled_any(own.values())
         part = pd.concat([figures if "treatment" in own else figures.assign(treatment=label), shared], axis=1)[present]
         parts.append(part.set_axis(part.index + place * ARM_STEP))
     frame = pd.concat(parts)

@@ -1,13 +1,15 @@
 """Rows that add up other trials, and would count their people twice."""
 
 import re
-from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from bayes.meta.reading import wide
 from bayes.meta.reading.headers import GIVEN
 from bayes.report.words import listing
+from bayes.tables import cells
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 from bayes.tables.totals import is_total
@@ -18,34 +20,19 @@ _SURELY_TOTAL = re.compile(
     re.IGNORECASE,
 )
 _POOLED = "pooled|overall|total|summary|combined"
-AMOUNTS = (
-    "n",
-    "events",
-    "total_events",
-    "person_time",
-    "ai",
-    "bi",
-    "n1i",
-    "ci",
-    "di",
-    "n2i",
-    "x1i",
-    "t1i",
-    "x2i",
-    "t2i",
-)
+AMOUNTS = ("n", "events", "total_events", "person_time", *chain(*wide.TWO_BY_TWO, *wide.OVER_TIME))
 _LEAST_AMOUNTS = 4  # a row with another name is taken for a sum only if so many figures agree
 
 
 def without_totals(table: Table) -> Table:
     amounts = [name for name in AMOUNTS if table.has(name)]
-    trial, loose = table.labels("trial"), replace(table, problems=[])
+    trial, loose = table.labels("trial"), table.lenient()
     figures = pd.DataFrame({name: loose.numbers(name, whole=True) for name in amounts}, trial.index).fillna(0)
     dropped = pd.Series(False, trial.index)
     if table.has("control", "arm"):
         halves = (2 * figures == figures.groupby(trial).transform("sum")).all(axis=1) & figures.any(axis=1)
         dropped = halves & table.labels("arm").fillna("").map(is_total) & (trial.map(trial.value_counts()) > 2)
-        control = loose.texts("control").fillna("").str.lower().isin(["yes", "y", "true", "t", "1", "control"])
+        control = loose.texts("control").fillna("").str.lower().isin([*cells.YES, "control"])
         figures = pd.concat([figures.mul(side & ~dropped, axis=0) for side in (control, ~control)], axis=1)
     # In metafor's form, subtotals may share a name; there each row is a trial.
     unit = (
@@ -56,14 +43,14 @@ def without_totals(table: Table) -> Table:
     by_trial, names = figures.groupby(unit, sort=False).sum(), trial.groupby(unit, sort=False).first().fillna("")
     totals = _sums(by_trial.loc[:, by_trial.any()].to_numpy(), list(names))
     dropped |= unit.isin(names.index[totals])
-    if any(map(table.has, GIVEN)):  # estimates have no sum to show that a row is their total
+    if table.has_any(*GIVEN):  # estimates have no sum to show that a row is their total
         dropped |= trial.fillna("").str.fullmatch(_POOLED, case=False)
     if not dropped.any() or dropped.all():
         return table
     rows = listing(f"'{name}' (row {row})" for row, name in trial[dropped].drop_duplicates().items())
     text = f"Left out as totals of other rows: {rows}. If that is chance, set `keep_totals`."
     table.record.append(Entry("not_data", text, "inferred", warning="not_data"))
-    return replace(table, frame=table.frame[~dropped])
+    return table.only(~dropped)
 
 
 def _sums(figures: np.ndarray, names: list[str]) -> list[int]:

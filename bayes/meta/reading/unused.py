@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 
 from bayes.meta.settings import PoolingSettings
 from bayes.report.words import listing
@@ -41,20 +40,17 @@ def doubt_columns(table: Table, unread: Iterable[str], settings: PoolingSettings
         _doubt_by_values(table, header)
         for pattern, value, text in _SWITCHES:
             if re.fullmatch(pattern, cells.key(header)):
-                marked = table.labels("trial")[replace(table, problems=[]).flags(header) == value].dropna()
+                marked = table.labels("trial")[table.lenient().flags(header) == value].dropna()
                 if len(marked):
                     _doubt(table, header, text.format(listing(marked.unique())))
 
 
 def _doubt_by_values(table: Table, header: str) -> None:
-    key, texts = cells.key(header), replace(table, problems=[]).texts(header).dropna()
+    key, texts = cells.key(header), table.lenient().texts(header).dropna()
     if _PERSON_TIME.fullmatch(key) and table.has("events") and all(map(cells.is_number, texts)):
         _doubt(table, header, "was not used. To compare rates, name it `person_time`, and the events `total_events`.")
-    if (
-        _KIND_OF_SPREAD.fullmatch(key)
-        and len(other := texts[texts.map(cells.key) != "sd"].unique())
-        and table.has("sd")
-    ):
+    other = texts[texts.map(cells.key) != "sd"].unique()
+    if _KIND_OF_SPREAD.fullmatch(key) and len(other) and table.has("sd"):
         _doubt(table, header, f"lists {listing(other)}, yet each `sd` was read as an SD. Put standard errors in `se`.")
     if key in ("endpoint", "outcomemeasure") and texts.map(cells.key).nunique() > 1:
         text = (
@@ -66,7 +62,7 @@ def _doubt_by_values(table: Table, header: str) -> None:
 def doubt_several_scales(table: Table) -> None:
     """Doubt a mean difference where a column says that the trials' scales or units differ."""
     for name in ("instrument", "scale", "unit", "units"):
-        scales = replace(table, problems=[]).texts(name).dropna()
+        scales = table.lenient().texts(name).dropna()
         if scales.map(cells.key).nunique() > 1:
             text = (
                 f"lists {listing(scales.unique(), 4)}, and their mean differences were pooled as if on one scale. If "

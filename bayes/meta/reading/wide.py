@@ -7,7 +7,7 @@ from itertools import chain
 import pandas as pd
 
 from bayes.meta.arms import REPEATED
-from bayes.remarks import Remark, doubt
+from bayes.meta.reading.sheet import with_columns, without_columns
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import InputError, Problem
@@ -31,6 +31,10 @@ PAIRS = {
     "max": ("max1i", "max2i"),
 }
 """The columns of each of an arm's figures, in the treated and in the control arm."""
+TWO_BY_TWO = (("ai", "bi", "n1i"), ("ci", "di", "n2i"))
+"""Each arm's people with the event, without it, and in all."""
+OVER_TIME = (("x1i", "t1i"), ("x2i", "t2i"))
+"""Each arm's total of events, and its person-time."""
 _OF_NETWORK = {"treatment": ("treat1", "treat2"), "class": ("class1", "class2")}
 COLUMNS = tuple(name for pair in PAIRS.values() for name in pair)
 TURNED = "arms turned round"
@@ -39,12 +43,11 @@ TURNED = "arms turned round"
 
 def with_totals(table: Table) -> Table:
     """Return the table with each arm's size in place of its people without the event."""
-    for events, rest, total in (("ai", "bi", "n1i"), ("ci", "di", "n2i")):
+    for events, rest, total in TWO_BY_TWO:
         if table.has(events, rest):
             size, stated = table.counts(events) + table.counts(rest), table.counts(total)
             table.flag(abs(size - stated) > 0, total, f"{{}} is not {events} + {rest}", "Correct one of them.")
-            sizes = {table.header(total) or total: size.fillna(stated)}
-            table = replace(table, frame=table.frame.drop(columns=table.header(rest)).assign(**sizes))
+            table = with_columns(without_columns(table, [rest]), {total: size.fillna(stated)})
     return table
 
 
@@ -54,7 +57,7 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
     Rows of one trial that name different treated arms, and repeat the control's figures, share that control. With
     ``all_pairs``, as in a network, any arm may stand in several rows and on either side.
     """
-    pairs = {name: pair for name, pair in PAIRS.items() if any(map(table.has, pair))}
+    pairs = {name: pair for name, pair in PAIRS.items() if table.has_any(*pair)}
     partner = PAIRS["person_time" if "total_events" in pairs else "n"] if pairs and "arm_se" not in pairs else ()
     table.require("trial", *(column for pair in pairs.values() for column in pair), *partner)
     trial = table.labels("trial")
@@ -74,9 +77,7 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
             f"Every second arm was taken as the control, yet {listing(sorted(either))} is first in some rows and "
             "second in others."
         )
-        table.notes.append(
-            doubt("control_contradicted", f"{text} Put the control second in every row, or use `network`.")
-        )
+        table.doubt("control_contradicted", f"{text} Put the control second in every row, or use `network`.")
     table.flag(trial.isna(), "trial", "the name is missing", "Fill it in.")
     remedy = f"{REPEATED} If they share a control, repeat its figures and name the treated arms in a column `arm`."
     table.flag(again & trial.notna(), "trial", "'{}' appears twice", remedy)
@@ -85,17 +86,15 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
             f"In these trials several rows share one control group, which was counted once: "
             f"{listing(trial[shares].unique())}."
         )
-        table.notes.append(Remark("control_shared", text))
+        table.warn("control_shared", text)
 
     own = (*COLUMNS, *PAIRS, *pairs, *chain(*pairs.values()), "arm", "control_arm", "trial")
-    shared = table.frame.drop(columns=[table.header(name) for name in set(own) if table.has(name)])
+    shared = without_columns(table, own).frame
     shared = shared.assign(trial=trial.mask(trial.isna() | again, "row " + trial.index.to_series().astype(str)))
-    sides = [
-        shared.assign(arm=arm, control=side, **{name: table.raw(pair[side]) for name, pair in pairs.items()}).set_axis(
-            2 * shared.index + side
-        )
-        for side, arm in enumerate(names)
-    ]
+    sides = []
+    for side, arm in enumerate(names):
+        figures = {name: table.raw(pair[side]) for name, pair in pairs.items()}
+        sides.append(shared.assign(arm=arm, control=side, **figures).set_axis(2 * shared.index + side))
     sides[1] = sides[1][~shares.to_numpy()]
     stacked = pd.concat(sides).sort_index().copy()
     if all_pairs:

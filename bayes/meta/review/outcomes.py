@@ -1,21 +1,21 @@
 """A review's file cut into outcomes, each with the model that suits it."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 import pandas as pd
 
 from bayes.inference.model import Model
 from bayes.meta.effects.analysis import Effects
 from bayes.meta.network.analysis import Network
-from bayes.meta.reading import controls, forms, hints, selection
+from bayes.meta.reading import controls, hints, selection
 from bayes.meta.reading.headers import GIVEN
+from bayes.meta.reading.pipeline import read_or_explain
 from bayes.meta.reading.sheet import Sheet, fresh, without_blank_columns, without_columns
 from bayes.meta.review.settings import Settings
 from bayes.meta.scores.analysis import Scores
 from bayes.meta.trials.analysis import Trials
 from bayes.meta.trials.reading import COLUMNS
-from bayes.remarks import Remark, doubt
+from bayes.remarks import Remark
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import InputError, refuse, suggest
@@ -41,16 +41,8 @@ class Outcome:
 
 def read_outcomes(source: Source, settings: Settings, notes: list[Remark]) -> list[Outcome]:
     """Return every outcome. The file is refused only if none of them can be read."""
-
-    def load(columns: dict[str, str] | None) -> Sheet:
-        return forms.load(source, (*COLUMNS, "treatment"), replace(settings, columns=columns))
-
-    sheet = load(settings.columns)
-    try:
-        return _outcomes(sheet, settings, notes)
-    except InputError as error:
-        given = settings.columns or {}
-        raise hints.explained(error, sheet, _LAYOUTS, given, lambda each: _outcomes(load(each), settings, [])) from None
+    known = (*COLUMNS, "treatment")
+    return read_or_explain(source, known, _LAYOUTS, settings, lambda sheet: _outcomes(sheet, settings, notes))
 
 
 def _outcomes(sheet: Sheet, settings: Settings, notes: list[Remark]) -> list[Outcome]:
@@ -58,7 +50,7 @@ def _outcomes(sheet: Sheet, settings: Settings, notes: list[Remark]) -> list[Out
         table = selection.kept_rows(sheet, settings.where)
         table.require("trial")
         names = selection.outcome_names(table)
-        lenient = replace(table, problems=[])
+        lenient = table.lenient()
         selection.flag_unnamed(lenient, names)
         lenient.check()
     notes += table.notes
@@ -91,28 +83,24 @@ def _require_outcome(name: str, known: list[str], sheet: Sheet, setting: str) ->
 def _by_kind(name: str, table: Table) -> dict[str, tuple[type[Model], Table]]:
     """Return an outcome's rows with their model. Counts of events and scores under one name are two outcomes."""
 
-    def has(columns: tuple[str, ...]) -> pd.Series:
-        return pd.DataFrame({each: table.filled(each) for each in columns}).any(axis=1)
-
     def part(rows: pd.Series, dropped: tuple[str, ...]) -> Table:
         rows = table.labels("trial").isin(table.labels("trial")[rows]) if table.has("control") else rows
-        return without_blank_columns(without_columns(fresh(replace(table, frame=table.frame[rows])), dropped))
+        return without_blank_columns(without_columns(fresh(table.only(rows)), dropped))
 
-    events, scores = has(_EVENTS), has(_SCORES)
-    given, kind = has(GIVEN), "scores" if scores.any() else "estimates"
-    hazards = has(("hr", "hazard_ratio")) | table.texts("measure").fillna("").str.contains(r"(?i)hazard|hr$")
+    events, scores = table.filled_any(_EVENTS), table.filled_any(_SCORES)
+    given, kind = table.filled_any(GIVEN), "scores" if scores.any() else "estimates"
+    hazards = table.filled_any(("hr", "hazard_ratio"))
+    hazards |= table.texts("measure").fillna("").str.contains(r"(?i)hazard|hr$")
     if (given & (~events | hazards)).any():  # an estimate beside the counts that gave it adds nothing
         scores |= given
-    if has(("pre_mean",)).any() or not (events | scores).any():
+    if table.filled("pre_mean").any() or not (events | scores).any():
         return {name: (Scores if table.has("pre_mean") else Trials, table)}
     if empty := sorted(set(table.labels("trial").dropna()) - set(table.labels("trial")[events | scores])):
         table.record.append(selection.not_reported(empty))
     found: dict[str, tuple[type[Model], Table]] = {}
     if events.any():
-        found[f"{name} (events)" if scores.any() else name] = (
-            Trials,
-            part(events, _SCORES + (GIVEN if scores.any() else ())),
-        )
+        dropped = _SCORES + (GIVEN if scores.any() else ())
+        found[f"{name} (events)" if scores.any() else name] = Trials, part(events, dropped)
     if scores.any():
         found[f"{name} ({kind})" if events.any() else name] = Effects, part(scores, _EVENTS)
     return found
@@ -123,14 +111,13 @@ def _outcome(name: str, kind: type[Model], table: Table, sheet: Sheet, settings:
         kind = Network
     elif settings.network and _treatments(table) > 2:
         text = "Networks are fitted to events alone, so here several treatments are pooled as one."
-        table.notes.append(doubt("treatments_mixed", text))
+        table.doubt("treatments_mixed", text)
     own = {setting: _value(setting, name, table, sheet, settings) for setting in _BY_OUTCOME}
     certainty = own.pop("certainty")
     if certainty and (certainty := cells.tidy(certainty.replace("_", " ")).lower()) not in RATINGS:
         raise refuse(f"the certainty of '{name}' is '{certainty}'", f"Write one of: {', '.join(RATINGS)}.")
-    values: dict[str, Any] = (
-        settings.to_dict() | own | {"where": None, "outcome": f"“{name}”" if name != "The outcome" else None}
-    )
+    outcome = f"“{name}”" if name != "The outcome" else None
+    values = settings.to_dict() | own | {"where": None, "outcome": outcome}
     values = {item.name: values.get(item.name) for item in fields(kind.settings_type)}
     kind.settings_type.parse(values)  # a bad setting is the user's to mend, and no fault of one outcome
     try:
@@ -163,5 +150,5 @@ def _value(setting: str, outcome: str, table: Table, sheet: Sheet, settings: Set
         values = list(table.texts(setting).dropna().str.lower().unique())
     table.check()
     if len(values) > 1:
-        raise refuse(f"'{outcome}' has more than one {setting}: {listing(values)}", "Give it one.", table.source)
+        raise table.refusal(f"'{outcome}' has more than one {setting}: {listing(values)}", "Give it one.")
     return values[0] if values else None

@@ -6,14 +6,11 @@ from typing import Any, Literal
 from bayes.meta.reading.revman import analysis
 from bayes.meta.reading.revman.analysis import Analysis, Labels, Method, Stored, switch
 from bayes.tables import cells
-from bayes.tables.problems import InputError, Problem, refuse
+from bayes.tables.problems import InputError, Problem
 from bayes.tables.table import Table
 
 HEADERS = ("Comparison Number", "Outcome Number", "Data Type", "Name")
-_FIELDS = {"ai": "Events 1", "n1i": "Total 1", "m1i": "Mean 1", "sd1i": "SD 1"}
-_FIELDS |= {"ci": "Events 2", "n2i": "Total 2", "m2i": "Mean 2", "sd2i": "SD 2"}
-_FIELDS |= {"se": "SE", "o_e": "O-E", "variance": "Var"}
-_FIELDS |= {"effect": "Effect Estimate", "effect_lower": "CI Start", "effect_upper": "CI End"}
+_FIELDS = analysis.REVMAN_5 | {"effect": "Effect Estimate"}
 _SETTINGS = ("datatype", "statisticalmethod", "effectmeasure", "analysismodel")
 _OF_OUTCOME = ("grouplabel", "leftgraphlabel", "rightgraphlabel", "swapevent", "totals", "entereddata")
 _EXPORT_AGAIN = (
@@ -47,13 +44,13 @@ class _Row:
 
 
 def is_export(table: Table) -> bool:
-    fields = any(map(table.has, ("Total 1", "Effect Estimate", "O-E")))
+    fields = table.has_any("Total 1", "Effect Estimate", "O-E")
     return table.has("Name") and (table.has("Comparison Number", "Outcome Number") or fields) and not table.has("Study")
 
 
 def analyses(table: Table) -> list[Analysis]:
     if not table.has("Data Type"):
-        raise refuse("this export from RevMan lacks the field 'Data Type'", _EXPORT_AGAIN, table.source)
+        raise table.refusal("this export from RevMan lacks the field 'Data Type'", _EXPORT_AGAIN)
     records = analysis.records(table)
     rows = {number: _Row(row, analysis.figures(row, _FIELDS, table.decimal)) for number, row in records.items()}
     numbered = table.has("Comparison Number", "Outcome Number")
@@ -74,7 +71,7 @@ def analyses(table: Table) -> list[Analysis]:
             found[-1].subgroups[group := number] = name, row.stored
         elif found[-1].kind:
             found[-1].rows[number] = row.figures | {"trial": name, "year": row.cells.get("yearofstudy"), "group": group}
-    if any(map(table.has, ("Weight", "Q", "Qint"))) or any(row.is_heading and row.has_figures for row in rows.values()):
+    if table.has_any("Weight", "Q", "Qint") or any(row.is_heading and row.has_figures for row in rows.values()):
         for each in found:
             each.totals = each.totals or _totals_shown(each)
     return found
@@ -148,9 +145,8 @@ def _is_subgroup(row: _Row, under: list[_Row], before_heading: bool) -> bool:
     outcome, *rest = under
     subgroups = [each for each in rest if each.is_heading]
     has_own_trials = bool(rest) and not rest[0].is_heading
-    if has_own_trials or any(
-        cells.key(row.cells.get(name)) != cells.key(outcome.cells.get(name)) for name in _SETTINGS
-    ):
+    differs = any(cells.key(row.cells.get(name)) != cells.key(outcome.cells.get(name)) for name in _SETTINGS)
+    if has_own_trials or differs:
         return False
     if any(text and text != outcome.cells[key] for key, text in row.cells.items() if key.startswith(_OF_OUTCOME)):
         return False
