@@ -12,8 +12,7 @@ import numpy as np
 from bayes import registry
 from bayes.calibration import run as calibration
 from bayes.calibration.settings import CalibrationSettings
-from bayes.inference.fit import Fit
-from bayes.inference.model import Model
+from bayes.inference import Fit, Model
 from bayes.inference.priors import bundled
 from bayes.inference.storage import decode
 from bayes.report.files import write_files

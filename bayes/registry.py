@@ -11,7 +11,7 @@ from bayes.tables.problems import refuse, suggest
 
 if TYPE_CHECKING:
     from bayes.inference.model import Model
-    from bayes.inference.settings import Settings
+    from bayes.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pytest
 
 from bayes import registry
 from bayes.remarks import UNCODED
-from bayes.side_names import SideName
+from bayes.settings import SideName
 
 ROOT = Path(__file__).parents[1]
 MODELS = [entry.model() for entry in registry.MODELS.values()]

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from bayes.calibration.scenario import Scenario
+from bayes.inference import Model, flatten
 from bayes.inference.export import plain, with_wald_limits
 from bayes.inference.infer import draw_prior, infer
-from bayes.inference.model import Model
-from bayes.inference.summary import flatten
 
 RANKS = 100
 COVERAGE, RANK = "coverage", "ranks"

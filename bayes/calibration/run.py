@@ -18,7 +18,7 @@ from bayes.calibration.replicate import COVERAGE, RANK, RANKS, Task, run_task
 from bayes.calibration.scenario import Scenario
 from bayes.calibration.settings import CalibrationSettings
 from bayes.calibration.workers import each_result
-from bayes.inference.model import Model
+from bayes.inference import Model
 from bayes.report.files import write_files
 from bayes.tables.problems import refuse
 

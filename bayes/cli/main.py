@@ -15,11 +15,11 @@ import bayes
 from bayes import registry
 from bayes.calibration.settings import CalibrationSettings
 from bayes.cli.flags import add_flags, as_flags
-from bayes.inference.settings import Settings
 from bayes.meta.planning.settings import PlanSettings
 from bayes.report.files import watching
 from bayes.report.words import listing
 from bayes.sampler import SamplingError
+from bayes.settings import Settings
 from bayes.tables.problems import InputError
 
 _STATUS = "Exit status: 0 done, 1 could not finish, 2 bad input, 3 finished but not converged."

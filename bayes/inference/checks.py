@@ -40,10 +40,8 @@ def misfit(check: pd.DataFrame, what: str, remedy: str = "") -> list[Remark]:
     chance = 0.05 * len(check) + 2.5 * np.sqrt(0.0475 * len(check))
     if len(outside) <= chance and not (outside["p_value"] < 0.02 / len(check)).any():
         return []
-    return [
-        doubt(
-            "poor_predictions",
-            f"The model predicts some {what} poorly: {len(outside)} of {len(check)} lie outside their 95% "
-            f"predictive intervals ({listing(outside['label'], 5)}). {remedy}".rstrip(),
-        )
-    ]
+    text = (
+        f"The model predicts some {what} poorly: {len(outside)} of {len(check)} lie outside their 95% "
+        f"predictive intervals ({listing(outside['label'], 5)}). {remedy}"
+    )
+    return [doubt("poor_predictions", text.rstrip())]

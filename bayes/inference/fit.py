@@ -15,11 +15,11 @@ from bayes.inference.infer import prior_predictive
 from bayes.inference.model import Model
 from bayes.inference.posterior import dataset
 from bayes.inference.results import Results
-from bayes.inference.settings import RUN_SETTINGS, Settings
 from bayes.remarks import as_results
 from bayes.report.files import write_files
 from bayes.report.page import Page
 from bayes.report.workbook import workbook
+from bayes.settings import RUN_SETTINGS, Settings
 from bayes.tables.problems import refuse
 
 DOCUMENTS = ("report.html", "report.docx", "tables.xlsx", "results.json")
@@ -74,6 +74,10 @@ class Fit[M: Model](Results):
         """Return draws from the model's prior and the data that they predict, beside the observed data."""
         groups = prior_predictive(model)[2]
         return xr.DataTree.from_dict(groups | {"observed_data": dataset(model.coords, model.observed())})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """``about`` is made again from the model, since it holds the side analyses' functions."""
+        return type(self), (self.model, self.idata, self.record)
 
     def __repr__(self) -> str:
         return "\n".join([self.sentence(), *(f"Warning: {each}" for each in self.warnings if each not in self.doubts)])

@@ -7,6 +7,7 @@ from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import MISSING, fields, replace
 from functools import cached_property
 from html import escape
+from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, Self
 
@@ -20,11 +21,11 @@ from bayes.inference.origin import Origin
 from bayes.inference.posterior import Draws, Evaluate, Findings, Posterior, stream
 from bayes.inference.priors import Priors, bundled, load_priors
 from bayes.inference.results import About, Results, Side
-from bayes.inference.settings import RUN_SETTINGS, Settings
 from bayes.inference.summary import Variables
 from bayes.remarks import Remark
 from bayes.report.page import Content
 from bayes.sampler.plan import Plan
+from bayes.settings import RUN_SETTINGS, Settings
 from bayes.tables import record
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
@@ -59,6 +60,9 @@ class Model[F](ABC):
     constraints: ClassVar[tuple[str, ...]] = ()
     """Potentials that state prior knowledge. All others are likelihood."""
 
+    max_depth: ClassVar[int] = Plan.max_depth
+    """The depth of tree that the model as built needs. An edited one, or a retry, gets the usual depth."""
+
     log_ratios: ClassVar[tuple[str, ...]] = ()
     """The starts of the names of estimates that the report shows as ratios."""
 
@@ -70,7 +74,7 @@ class Model[F](ABC):
     priors: Priors
     regression: Any = None
     subject: Any = None
-    """What a family's side analyses need to know of the model, to write their sections of the report."""
+    """Whatever else the report and the side analyses' sections need to know of the model."""
     remarks: list[Remark]
     """The warnings that arose in reading the data."""
 
@@ -91,8 +95,11 @@ class Model[F](ABC):
         self.read_seconds = time.perf_counter() - began
 
     def __init_subclass__(cls) -> None:
-        if "settings_type" not in vars(cls):
+        """Take the types of the data and settings from their annotations, and add the settings to the docstring."""
+        declared = inspect.get_annotations(cls, eval_str=True)
+        if "settings" not in declared:
             return
+        cls.settings_type, cls.data_type = declared["settings"], declared["data"]
         lines = ["", "", "Other Parameters", "----------------"]
         for item in fields(cls.settings_type):
             default = "required" if item.default is MISSING else f"default {item.default!r}"
@@ -218,9 +225,8 @@ class Model[F](ABC):
     def about(self) -> About:
         labels, priors = {name: self.label(name) for name in self.headline}, self.priors | self.used_priors()
         named = labels, self.effects, self.log_ratios, self.checked
-        return About(
-            self.title, self.data, self.settings, self.coords, priors, *named, self.outdated, self.sides, self.subject
-        )
+        parts = self.outdated, self.sides, self.regression, self.subject
+        return About(self.title, self.data, self.settings, self.coords, priors, *named, *parts)
 
     @cached_property
     def built(self) -> PymcModel:
@@ -306,11 +312,6 @@ class Model[F](ABC):
         return 300
 
     @property
-    def max_depth(self) -> int:
-        """The depth of tree that the model as built needs. An edited one, or a retry, gets the usual depth."""
-        return Plan.max_depth
-
-    @property
     def suits_laplace(self) -> bool:
         """Whether the sampler would be slow, and the data are so many that the posterior should be nearly normal."""
         return False
@@ -376,6 +377,7 @@ class Model[F](ABC):
     def sentence(self, fit: Results) -> str:
         """Return the answer in plain words."""
 
-    @abstractmethod
     def content(self, fit: Results) -> Content:
-        """Return the model's parts of the report."""
+        """Return the model's parts of the report, from the report.py beside its settings. That imports Matplotlib."""
+        package = self.settings_type.__module__.rpartition(".")[0]
+        return import_module(f"{package}.report").content(fit)

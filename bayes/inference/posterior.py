@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes.inference.settings import Settings
 from bayes.inference.summary import Variables
 from bayes.remarks import Remark
 from bayes.sampler.plan import Diagnostics, Plan
+from bayes.settings import Settings
 
 type Draws = dict[str, np.ndarray]
 """Each parameter's draws by name, with all chains along the first axis."""

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.asked import Asked
 from bayes.inference import levels_alike
-from bayes.inference.asked import Asked
 from bayes.inference.estimate import Estimate, wald
 from bayes.inference.summary import Variables, band, finite_exp
 from bayes.inference.terms import amount, check_per, in_words

@@ -76,7 +76,7 @@ def estimates_table(fit: Results, labels: dict[str, str], caption: str = "") -> 
         "Mean": rows["mean"].to_numpy(),
         "SD": rows["sd"].to_numpy(),
     }
-    return Table(pd.DataFrame(columns), caption)
+    return Table(columns, caption)
 
 
 def comparison_table(fit: Results, labels: dict[str, str], methods: dict[str, str], caption: str = "") -> Table:
@@ -108,9 +108,7 @@ def comparison_table(fit: Results, labels: dict[str, str], methods: dict[str, st
 def check_table(check: pd.DataFrame, caption: str) -> Table:
     """Return a table made by ``checks.compare``, for figures on different scales."""
     columns = {"Figure": check["label"], "Observed": check["observed"], "Predicted": check["predicted"]}
-    return Table(
-        pd.DataFrame(columns | {"95% interval": checks.limits(check), "Inside it": ~check["outside"]}), caption
-    )
+    return Table(columns | {"95% interval": checks.limits(check), "Inside it": ~check["outside"]}, caption)
 
 
 def _diagnostics(fit: Results) -> list[Block]:
@@ -129,6 +127,8 @@ def _diagnostics(fit: Results) -> list[Block]:
             Table(pd.DataFrame(rows, columns=["Check", "Found", "Required"])),
         ]
     verdict = "The sampler converged." if fit.converged else "The sampler did not converge."
+    draws = {fit.about.label(name): fit.about.shown(name, fit.draws(name)) for name in [*fit.about.labels][:3]}
+    caption = "Each chain's draws in order, and their distribution. Chains that agree lie on top of each other."
     return [
         Text(
             f"{verdict} A divergent transition is a step at which the sampler lost its way, R-hat compares the chains "
@@ -136,12 +136,7 @@ def _diagnostics(fit: Results) -> list[Block]:
             "its worst over all parameters and estimates."
         ),
         Table(pd.DataFrame(rows, columns=["Check", "Found", "Required"])),
-        Picture(
-            plots.traces(
-                {fit.about.label(name): fit.about.shown(name, fit.draws(name)) for name in [*fit.about.labels][:3]}
-            ),
-            "Each chain's draws in order, and their distribution. Chains that agree lie on top of each other.",
-        ),
+        Picture(plots.traces(draws), caption),
     ]
 
 

@@ -52,6 +52,7 @@ class About:
     checked: str
     outdated: list[Remark]
     sides: tuple[Side, ...]
+    regression: Any
     subject: Any
 
     def label(self, name: str) -> str:

@@ -19,11 +19,10 @@ from bayes.inference.model import Model
 from bayes.inference.posterior import Draws, Findings, Posterior, dataset, stream
 from bayes.inference.priors import LOG_PRIOR
 from bayes.inference.results import Results, Side
-from bayes.inference.settings import RUN_SETTINGS
 from bayes.inference.summary import Variables
 from bayes.remarks import Remark
 from bayes.sampler.plan import Diagnostics
-from bayes.side_names import SideName
+from bayes.settings import RUN_SETTINGS, SideName
 from bayes.tables.problems import refuse, suggest
 
 log = logging.getLogger("bayes")

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from bayes.inference.asked import Asked
+from bayes.asked import Asked
 from bayes.report.labels import Labels
 from bayes.report.words import listing
 from bayes.tables import cells

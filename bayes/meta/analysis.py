@@ -8,13 +8,20 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from bayes.inference import checks
-from bayes.inference.model import Model, PymcModel
-from bayes.inference.posterior import Draws, Evaluate, Findings, Posterior, stream
-from bayes.inference.priors import Priors
-from bayes.inference.regression import Regression
-from bayes.inference.results import Results
-from bayes.inference.summary import Variables
+from bayes.inference import (
+    Draws,
+    Evaluate,
+    Findings,
+    Model,
+    Posterior,
+    Priors,
+    PymcModel,
+    Regression,
+    Results,
+    Variables,
+    checks,
+    stream,
+)
 from bayes.meta.ellis import equations
 from bayes.meta.likelihood import Likelihood
 from bayes.meta.pooling import comparison, estimates, turner
@@ -108,9 +115,8 @@ class MetaAnalysis[F](Model[F]):
         others = sorted(map(cells.key, self.data.other_columns.columns))
         lines = ["", f"Pooling: {self.settings.pooling} effect{'s' * self.pooling.random}"]
         lines += self.regression.design.describe() if self.regression else []
-        return (
-            [*lines, f"Other columns, which are copied to effect_sizes.csv: {listing(others, 20)}"] if others else lines
-        )
+        lines += [f"Other columns, which are copied to effect_sizes.csv: {listing(others, 20)}"] if others else []
+        return lines
 
     def used_priors(self) -> Priors:
         priors, settings = self.likelihood.used(self.likelihood.scaled(self.priors)), self.settings

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bayes.inference.fit import Fit
+from bayes.inference import Fit
 
 
 class MetaFit(Fit):

@@ -6,10 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayes.inference.model import PymcModel
-from bayes.inference.posterior import Draws, Evaluate, Findings, Posterior
-from bayes.inference.priors import Priors
-from bayes.inference.summary import Variables
+from bayes.inference import Draws, Evaluate, Findings, Posterior, Priors, PymcModel, Variables
 from bayes.meta.ellis.equations import Equations
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.structure import Pooling

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from bayes.inference.settings import Settings
+from bayes.settings import Settings
 from bayes.tables.options import option
 
 

@@ -40,10 +40,9 @@ class Warnings:
     entries: list[str]
 
 
-@dataclass(frozen=True)
 class Table:
-    frame: pd.DataFrame
-    caption: str = ""
+    def __init__(self, columns: pd.DataFrame | dict[str, Any], caption: str = "") -> None:
+        self.frame, self.caption = pd.DataFrame(columns), caption
 
     def rows(self) -> list[list[str]]:
         return [[_cell(value) for value in row] for row in self.frame.head(MAX_ROWS).itertuples(index=False)]

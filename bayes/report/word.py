@@ -58,7 +58,7 @@ def _add(word: Any, block: Block) -> None:
             word.add_picture(io.BytesIO(block.saved("png")), Cm(min(_WIDTH, _HEIGHT * width / height)))
             word.paragraphs[-1].paragraph_format.keep_with_next = True
             word.add_paragraph(_plain(caption), "Caption")
-        case Table(frame, caption) if len(frame):
+        case Table(frame=frame, caption=caption) if len(frame):
             if caption:
                 word.add_paragraph(_plain(caption), "Caption").paragraph_format.keep_with_next = True
             _table(word, block)

@@ -7,13 +7,8 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from bayes.inference import checks
-from bayes.inference.fit import Fit
+from bayes.inference import Draws, Findings, Fit, Model, Posterior, Results, Side, Variables, checks
 from bayes.inference.infer import infer
-from bayes.inference.model import Model
-from bayes.inference.posterior import Draws, Findings, Posterior
-from bayes.inference.results import Results, Side
-from bayes.inference.summary import Variables
 from bayes.remarks import Remark
 from bayes.rtm.frequentist import Derive, Maximum
 from bayes.sides import frequentist, prior_checks

@@ -4,10 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes.inference.posterior import Draws
-from bayes.inference.results import Results
-from bayes.inference.summary import Variables
-from bayes.inference.units import few_at_a_time
+from bayes.inference import Draws, Results, Variables, few_at_a_time
 from bayes.report.words import percent, with_interval
 from bayes.rtm.base import PlainChange
 from bayes.rtm.threshold import Sample

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from matplotlib.figure import Figure
 
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.report import plots
 from bayes.report.plots import Series
 from bayes.report.words import figure

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bayes.inference.posterior import Draws
-from bayes.inference.summary import Variables, flatten
+from bayes.inference import Draws, Variables, flatten
 from bayes.sampler.hessian import curvature
 
 type Derive = Callable[[Draws], Variables]

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from bayes.inference import Results
 from bayes.inference.reporting import check_table, comparison_table, estimates_table
-from bayes.inference.results import Results
 from bayes.report.page import Block, Content, Picture, Table, Text
 from bayes.rtm import figures
 

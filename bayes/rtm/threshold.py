@@ -88,13 +88,11 @@ def read_sample(
     notes += table.notes
     if at.any():
         taken = "enrolled" if inclusive else "not enrolled"
-        notes.append(
-            Remark("threshold_ties", f"People with a baseline of exactly {threshold:g} were taken as {taken}.")
-        )
+        text = f"People with a baseline of exactly {threshold:g} were taken as {taken}."
+        notes.append(Remark("threshold_ties", text))
     if pre.isna().any():
-        notes.append(
-            Remark("rows_left_out", f"Left out of every fit for want of a baseline: {plural(pre.isna().sum(), 'row')}.")
-        )
+        text = f"Left out of every fit for want of a baseline: {plural(pre.isna().sum(), 'row')}."
+        notes.append(Remark("rows_left_out", text))
     if lost.any():
         text = f"With no later value, and so used for the baseline alone: {plural(lost.sum(), 'row')}."
         notes.append(Remark("followup_missing", text))

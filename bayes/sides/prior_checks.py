@@ -7,12 +7,9 @@ import pandas as pd
 from scipy.special import softmax
 
 from bayes.deferred import Deferred
-from bayes.inference import checks
+from bayes.inference import Draws, Findings, Model, Results, Side, checks, flatten
 from bayes.inference.infer import PRIOR_CHAINS, prior_predictive
-from bayes.inference.model import Model
-from bayes.inference.posterior import Draws, Findings
-from bayes.inference.results import About, Results, Side
-from bayes.inference.summary import flatten
+from bayes.inference.results import About
 from bayes.remarks import Remark, doubt
 from bayes.report.page import Block, Table, Text
 from bayes.report.words import listing
@@ -44,13 +41,11 @@ def _prior_spreads(found: Findings, model: Model) -> dict[str, float]:
     """Return each headline estimate's SD under the prior, as its quartiles imply it."""
     if "prior" not in found.groups:
         return {}
-    own = (
-        found.groups["prior"][name]
-        for name in {name.partition("[")[0] for name in model.headline}
-        if name in found.groups["prior"]
-    )
+    wanted = {name.partition("[")[0] for name in model.headline}
     variables = {
-        str(each.name): (tuple(map(str, each.dims[2:])), each.to_numpy().reshape(-1, *each.shape[2:])) for each in own
+        str(name): (tuple(map(str, each.dims[2:])), each.to_numpy().reshape(-1, *each.shape[2:]))
+        for name, each in found.groups["prior"].items()
+        if name in wanted
     }
     if not variables:
         return {}
@@ -176,7 +171,7 @@ def _prior_predictive(check: pd.DataFrame, checked: str) -> list[Block]:
         "Observed": shown["observed"],
         "Prior predictive interval": checks.limits(shown),
     }
-    return [Text(text), Table(pd.DataFrame(columns), "The figures that they expected least.")]
+    return [Text(text), Table(columns, "The figures that they expected least.")]
 
 
 SIDE = Side(name="prior_checks", title="The check of the priors", part="sensitivity", run=check, section=section)

@@ -9,8 +9,7 @@ from itertools import chain
 import numpy as np
 import scipy
 
-from bayes.inference.estimate import Estimate, independent_columns
-from bayes.inference.units import summing
+from bayes.inference import Estimate, independent_columns, summing
 from bayes.survival.risksets import RiskSets
 
 

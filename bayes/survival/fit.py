@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.estimate import Estimate
-from bayes.inference.fit import Fit
-from bayes.inference.summary import Z, describe
+from bayes.inference import Estimate, Fit, Results, Z, describe
 
 
 class RegressionFit(Fit):
@@ -24,7 +22,7 @@ class RegressionFit(Fit):
             Terms as they are named in ``coef[TERM]``, as in ``"mood[T.first] - mood[T.later]"``.
         """
         weights = self.model.regression.combination(text) / self.model.regression.scale
-        posterior = describe({"posterior": ((), self._effects() @ weights)}, {})
+        posterior = describe({"posterior": ((), effects_in(self) @ weights)}, {})
         rows = {"posterior": posterior.iloc[0][["mean", "sd", "lower", "upper"]].tolist()}
         for method, estimate in self._estimates().items():
             (value,), ((variance,),) = estimate.combine(weights[None])
@@ -35,13 +33,8 @@ class RegressionFit(Fit):
     def joint_test(self, *parts: str) -> pd.DataFrame:
         """Return Wald tests that all the given terms or contrasts are 0, one row a method."""
         regression = self.model.regression
-        tests = regression.joint_tests(self._effects(), self._estimates(), {"": regression.hypothesis(parts)})
+        tests = regression.joint_tests(effects_in(self), self._estimates(), {"": regression.hypothesis(parts)})
         return tests.drop(columns="test").set_index("method")
-
-    def _effects(self) -> np.ndarray:
-        if not len(self.model.regression.scale):
-            return np.zeros((self.idata["sample_stats"]["diverging"].size, 0))
-        return self.flat_draws("effect")[:, : len(self.model.regression.scale)]
 
     def _estimates(self) -> dict[str, Estimate]:
         if not self.has_table("covariance"):
@@ -51,6 +44,13 @@ class RegressionFit(Fit):
             covariance = np.array(rows["covariance"].tolist(), float) * np.outer(scale, scale)
             found[str(method)] = Estimate(rows["estimate"].to_numpy(float) * scale, covariance)
         return found
+
+
+def effects_in(results: Results) -> np.ndarray:
+    """Return the draws of the event's own scaled effects. A fit with no covariates has saved none."""
+    if not (width := len(results.about.regression.scale)):
+        return np.zeros((results.idata["sample_stats"]["diverging"].size, 0))
+    return results.flat_draws("effect")[:, :width]
 
 
 def inference_tables(regression: Any, effect: np.ndarray, estimates: dict[str, Estimate]) -> dict[str, pd.DataFrame]:

@@ -141,11 +141,8 @@ def _settle_empty_rows(store: Store, settings: FollowUpSettings, tolerance: floa
     store.connection.execute("DELETE FROM rows WHERE stop - start <= ?", [tolerance])
     store.rows -= len(empty)
     text = f"Left out: {rows}."
-    store.notes.append(
-        doubt("zero_followup", f"{text} That understates the risk; set `no_followup` to extend.")
-        if many
-        else Remark("zero_followup", text)
-    )
+    text += " That understates the risk; set `no_followup` to extend." if many else ""
+    store.notes.append(Remark("zero_followup", text).doubt_if(many))
 
 
 def repeats_ignored(repeaters: int, remedy: str) -> list[Remark]:

@@ -73,9 +73,8 @@ class Outcomes:
         for setting, values in (("event_value", self._events), ("censored", self._censored)):
             if absent := [value or "blank" for value in values if value not in (*self._met, "none")]:
                 text = f"`{setting}` names {listing(absent)}, which '{self.name}' never holds. Check the spelling."
-                found.append(
-                    Remark("value_never_met", text).doubt_if(not (setting == "censored" and len(absent) < len(values)))
-                )
+                harmless = setting == "censored" and len(absent) < len(values)
+                found.append(Remark("value_never_met", text).doubt_if(not harmless))
         if self._censored and not self._events and len(self._met - {*self._censored, ""}) > 1:
             text = f"With no `event_value`, every value of '{self.name}' that is not censored is the event."
             found.append(Remark("censoring_assumed", text))

@@ -4,8 +4,7 @@ from collections.abc import Container
 
 import numpy as np
 
-from bayes.inference.regression import Regression
-from bayes.inference.results import Results
+from bayes.inference import Regression, Results
 from bayes.report.words import listing, with_interval
 
 EFFECT_SCALE = "The prior on each effect applied to a step between two levels, or to two SDs of a continuous covariate."

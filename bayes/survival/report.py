@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from bayes.inference import Results
 from bayes.inference.reporting import estimates_table
-from bayes.inference.results import Results
 from bayes.report import plots
 from bayes.report.page import Block, Picture, Table
 from bayes.report.words import p_value

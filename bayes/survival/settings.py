@@ -3,10 +3,10 @@
 from dataclasses import MISSING, dataclass, replace
 from typing import Any, Literal
 
-from bayes.inference.asked import Asked
-from bayes.inference.settings import Settings
+from bayes.asked import Asked
 from bayes.report.labels import Labels
 from bayes.sampler.plan import Plan
+from bayes.settings import Settings
 from bayes.tables.options import option
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes.inference.summary import LEVEL
+from bayes.inference import LEVEL
 
 _WAVES = 8
 

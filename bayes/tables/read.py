@@ -105,8 +105,8 @@ def _from_rows(
 
 
 def _table(frame: pd.DataFrame, layout: Layout, notes: list[Remark]) -> Table:
-    notes = [*notes, *([f"Row {layout.above} was read as units, not as data."] if layout.units else ())]
-    return Table(frame, layout.source, delimiter=layout.delimiter, notes=notes, units=layout.units)
+    units = [Remark("not_data", f"Row {layout.above} was read as units, not as data.")] if layout.units else []
+    return Table(frame, layout.source, delimiter=layout.delimiter, notes=notes + units, units=layout.units)
 
 
 def _from_sheet(sheet: workbooks.Sheet, path: Path, columns: list[str], options: ReadOptions) -> Table:

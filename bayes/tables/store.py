@@ -66,9 +66,8 @@ class Store:
         if dropped:
             counts = pd.concat(rows["lacked"] for rows in self.dropped).value_counts()
             lacked = ", ".join(f"{count:,} lacked {name}" for name, count in counts.items())
-            self.notes.append(
-                Remark("rows_left_out", f"{dropped:,} rows with a missing value were left out of every fit: {lacked}.")
-            )
+            text = f"{dropped:,} rows with a missing value were left out of every fit: {lacked}."
+            self.notes.append(Remark("rows_left_out", text))
         self.notes = list(dict.fromkeys(self.notes)) + near_duplicates(self._codes)
 
     def groups(self) -> pd.DataFrame:

@@ -92,6 +92,24 @@ def log_prior(at):
     return sum(map(np.sum, terms))
 
 
+def log_exclusion_factor(draw):
+    """Return the factor that docs/trials.md gives for the trial that excludes people and has no baseline."""
+    hazard = np.exp(draw["log_hazard"])
+
+    def change_and_logit_r(point):
+        enrolled = enrolled_rate(hazard, alpha := np.exp(point[0]))[3]
+        before = enrolled / np.exp(point[1])
+        mean_rate = enrolled * (1 + T0[3] * before / alpha)
+        return np.array([np.log(mean_rate / before), logit(phi(alpha, before, mean_rate))])
+
+    log_alpha = draw["log_alpha"][3]
+    log_ratio = np.log(enrolled_rate(hazard, np.exp(log_alpha))[3]) - draw["log_baseline_rate"][3]
+    by_alpha, by_ratio = numerical_gradient(change_and_logit_r, np.array([log_alpha, log_ratio]))
+    factor = by_alpha[1] / (by_alpha[1] - by_ratio[1] * by_alpha[0] / by_ratio[0])
+    assert 0 < factor < 1
+    return np.log(factor)
+
+
 def log_likelihood(draw, at):
     alpha, before = np.exp(draw["log_alpha"]), np.exp(draw["log_baseline_rate"])
     ratios = np.ones(len(TABLE))
@@ -133,7 +151,8 @@ def test_the_sampled_density_is_that_of_the_equations_times_the_jacobian(model):
     for position in kernel.position(model.start()) + rng.normal(0, 0.6, (5, kernel.size)):
         draw, log_jacobian = draw_at(position), np.linalg.slogdet(numerical_gradient(flat, position))[1]
         ours.append(kernel(position)[0])
-        theirs.append(log_prior(parameters(draw)) + log_likelihood(draw, parameters(draw)) + log_jacobian)
+        prior = log_prior(parameters(draw)) + log_exclusion_factor(draw)
+        theirs.append(prior + log_likelihood(draw, parameters(draw)) + log_jacobian)
     assert np.diff(ours) == pytest.approx(np.diff(theirs), abs=1e-4)  # a density is known up to a constant
 
 

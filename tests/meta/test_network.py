@@ -170,7 +170,7 @@ def test_a_treatment_is_not_credited_with_the_benefit_of_others():
 
 @pytest.mark.parametrize("trials", [["AB"], ["AB", "BC", "BD"], ["ABCD"], ["AB", "BC", "CD", "DA"]])
 def test_each_direct_comparison_has_the_prior_of_a_pairwise_analysis(trials):
-    layout = bayes.Network(table(*(dict.fromkeys(each, 9) for each in trials))).layout
+    layout = bayes.Network(table(*(dict.fromkeys(each, 9) for each in trials))).pooling.layout
     np.testing.assert_allclose(((layout.contrasts @ layout.between) ** 2).sum(axis=1), 1)
 
 

@@ -167,7 +167,7 @@ def test_a_given_design_effect_is_that_of_its_icc(model):
     given = model(table.assign(design_effect=[3.45, None, None]))
     assert list(given.data.design_effects) == [3.45, 1, 1]
     by_icc = model(table.assign(icc=[0.05, None, None], cluster_size=[50, None, None]))
-    assert given.rough()[1] == pytest.approx(by_icc.rough()[1])
+    assert given.data.information == pytest.approx(by_icc.data.information)
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, at, problems
+from helpers import DATA, at, doubts, problems
 
 import bayes
 from bayes.cli.main import main
 from bayes.inference.infer import infer
-from bayes.remarks import Remark
 
 R = json.loads((DATA / "cohorts.json").read_text())
 FLCHAIN, NAFLD, VETERAN = (pd.read_csv(DATA / name) for name in ("flchain.csv.gz", "nafld.csv.gz", "veteran.csv"))
@@ -20,10 +19,6 @@ AGES = {"formula": "sex + age + mgus", "start": "age", "stop": "exit", "event": 
 CIRCULATORY = DAYS | {"formula": "age + sex", "event": "chapter", "event_value": "Circulatory"}
 LUNG = {"stop": "time", "event": "status", "seed": 1}
 PROGRESSION = {"stop": "months", "event": "cause", "event_value": "progression", "seed": 1}
-
-
-def doubts(model):
-    return [each for each in model.notes if isinstance(each, Remark) and each.part == "answer"]
 
 
 def frequentist(model, method):

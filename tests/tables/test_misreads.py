@@ -283,7 +283,8 @@ def test_a_row_of_units_is_used(tmp_path):
         bayes.Rates(written(tmp_path, "events,time\nn,(months)\n3,240\n"), exposure="time")
     )
     text = "trial,ai,n1i,ci,n2i,followup\n,n,n,n,n,weeks\nA,5,100,9,100,26\n"
-    assert "26 weeks" in str(bayes.Trials(written(tmp_path, text)))
+    model = bayes.Trials(written(tmp_path, text))
+    assert "26 weeks" in str(model) and "not_data" in [each.code for each in model.remarks]
     assert "percentage" in problems(bayes.Trials, written(tmp_path, text.replace(",n,", ",%,", 1)))[0].message
     assert problems(bayes.Rates, written(tmp_path, "events,person_years\n(n),(thousands)\n3,240\n"))[0].row == 2
 
@@ -343,8 +344,8 @@ def test_a_column_of_trials_with_no_names_is_refused():
 
 @pytest.mark.parametrize("code", ["agee=999", "999,-99", "age=999,998", "age:999"])
 def test_a_slip_in_a_code_for_a_missing_value_is_a_doubt(code):
-    (note,) = bayes.Rates(COUNTS.assign(age=999), missing_values=code).notes
-    assert note.part == "answer" and code in note
+    (note,) = bayes.Rates(COUNTS.assign(age=999), missing_values=code).remarks
+    assert note.is_doubt and note.code == "value_never_met" and code in note.text
 
 
 def test_where_takes_no_year_for_a_date():

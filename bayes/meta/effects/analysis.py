@@ -1,6 +1,6 @@
 """``bayes.Effects``: the parts of the analysis of means and given estimates, put together."""
 
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.effects.data import EffectData
 from bayes.meta.effects.likelihood import NormalLikelihood
@@ -9,7 +9,6 @@ from bayes.meta.effects.settings import Settings
 from bayes.meta.fit import MetaFit
 from bayes.meta.report import wording
 from bayes.meta.sides import PAIRWISE
-from bayes.report.page import Content
 from bayes.tables.read import Source
 
 
@@ -25,8 +24,6 @@ class Effects(MetaAnalysis[MetaFit]):
 
     name = "effects"
     title = "Meta-analysis of effects"
-    settings_type = Settings
-    data_type = EffectData
     fit_type = MetaFit
     likelihood_type = NormalLikelihood
     sides = PAIRWISE
@@ -58,8 +55,3 @@ class Effects(MetaAnalysis[MetaFit]):
         outcome = f" in {self.settings.outcome}" if self.settings.outcome else ""
         effect = f"{self.data.measure.replace('_', ' ')}{outcome}, treatment against control,"
         return wording.sentence(fit.summary(), self.subject, effect, "the outcome")
-
-    def content(self, fit: Results) -> Content:
-        from bayes.meta.effects.report import content
-
-        return content(fit, self.subject)

@@ -6,10 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes.inference.model import PymcModel
-from bayes.inference.posterior import Draws
-from bayes.inference.priors import Priors, is_default
-from bayes.inference.summary import Variables, finite_exp
+from bayes.inference import Draws, Priors, PymcModel, Variables, finite_exp, is_default
 from bayes.meta.effects.data import EffectData
 from bayes.meta.likelihood import Likelihood
 from bayes.meta.measures import MD, SMD, is_ratio

@@ -7,8 +7,8 @@ effects ~ MultivariateNormal(pooled effect + moderators @ slopes, tau^2 * correl
 import numpy as np
 import pymc as pm
 
+from bayes.inference import Priors
 from bayes.inference.plain import likelihood
-from bayes.inference.priors import Priors
 from bayes.meta.pooling.guides import Rough
 from bayes.meta.pooling.model import arm_effects
 from bayes.meta.pooling.structure import Pooling

@@ -1,10 +1,11 @@
 """The parts of the report on means and given estimates."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from bayes.inference.results import Results
-from bayes.inference.summary import Z
+from bayes.inference import Results, Z
 from bayes.meta.effects.data import EffectData
 from bayes.meta.effects.summaries import WAN
 from bayes.meta.measures import SMD
@@ -23,8 +24,8 @@ _WAN = (
 )
 
 
-def content(fit: Results, subject: Subject) -> Content:
-    data = subject.data
+def content(fit: Results) -> Content:
+    subject, data = fit.about.subject, fit.about.data
     with_means, sized = data.arms["mean"].notna().any(), data.arms["n"].notna().any()
     heads = sections.MEANS if with_means else ("Treated, n", "Control, n") if sized else ("", "")
     shrunk = figures.shrinkage(fit, subject.shown, subject.axis, log=subject.logged)
@@ -56,14 +57,12 @@ def content(fit: Results, subject: Subject) -> Content:
 
 
 def _observed(data: EffectData, subject: Subject) -> pd.DataFrame:
-    texts = [
-        ("" if np.isnan(arm.mean) else f"{arm.mean:.4g}")
-        if np.isnan(arm.n)
-        else f"{arm.n:,.0f}"
-        if np.isnan(arm.mean)
-        else f"{arm.mean:.4g} ({arm.sd:.4g}), {arm.n:,.0f}"
-        for arm in data.arms.itertuples()
-    ]
-    texts = [f"{text}*" if marked else text for text, marked in zip(texts, data.converted, strict=True)]
+    texts = [_in_brief(arm) + ("*" if data.converted[arm.Index] else "") for arm in data.arms.itertuples()]
     limits = data.sizes[0][:, None] + np.outer(data.errors, [0, -Z, Z])
     return data.side_by_side(texts).join(pd.DataFrame(subject.natural(limits), columns=["median", "lower", "upper"]))
+
+
+def _in_brief(arm: Any) -> str:
+    if np.isnan(arm.n):
+        return "" if np.isnan(arm.mean) else f"{arm.mean:.4g}"
+    return f"{arm.n:,.0f}" if np.isnan(arm.mean) else f"{arm.mean:.4g} ({arm.sd:.4g}), {arm.n:,.0f}"

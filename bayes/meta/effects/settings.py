@@ -11,8 +11,7 @@ class Settings(InstrumentSettings):
     measure: str | None = option(
         None,
         "mean_difference, which is the default for means; standardized_mean_difference; or the ratio or difference "
-        "that "
-        "the table gives, as in hazard_ratio.",
+        "that the table gives, as in hazard_ratio.",
     )
     prior_unit: float | None = option(
         None, "The unit of the priors on a difference; else the SD between people in a typical trial.", above=0

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from bayes.inference.posterior import Findings
-from bayes.inference.results import Results
+from bayes.inference import Findings, Results
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.subject import Subject
 from bayes.remarks import Remark

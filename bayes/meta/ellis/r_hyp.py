@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from bayes.inference.posterior import Findings
-from bayes.inference.summary import interval
+from bayes.inference import Findings, interval
 from bayes.meta.arms import ArmData
 from bayes.meta.settings import MetaSettings
 from bayes.remarks import Remark

@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.posterior import Draws, Findings, Posterior
-from bayes.inference.priors import Priors
-from bayes.inference.results import Results
-from bayes.inference.summary import Variables
+from bayes.inference import Draws, Findings, Posterior, Priors, Results, Variables
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.network import checks, estimates, wording
 from bayes.meta.network.data import NetworkData, spread_over
@@ -28,7 +25,6 @@ from bayes.meta.trials import risks
 from bayes.meta.trials.checks import from_rates
 from bayes.meta.trials.estimates import number_needed_to_treat
 from bayes.meta.trials.likelihood import CONSTRAINTS, EventLikelihood
-from bayes.report.page import Content
 from bayes.sides import frequentist, prior_checks
 from bayes.tables.read import Source
 
@@ -49,8 +45,6 @@ class Network(MetaAnalysis[NetworkFit]):
 
     name = "network"
     title = "Network meta-analysis of event trials"
-    settings_type = Settings
-    data_type = NetworkData
     fit_type = NetworkFit
     likelihood_type = EventLikelihood
     constraints = CONSTRAINTS
@@ -149,11 +143,6 @@ class Network(MetaAnalysis[NetworkFit]):
 
     def sentence(self, fit: Results) -> str:
         return wording.sentence(fit)
-
-    def content(self, fit: Results) -> Content:
-        from bayes.meta.network.report import content
-
-        return content(fit, self.subject)
 
     def _ranking(self, posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:
         effects = estimates.with_reference(self.data, self.against, posterior[self.effect])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes.histories import rules
-from bayes.inference.posterior import Draws
+from bayes.inference import Draws
 from bayes.meta.network.data import NetworkData
 from bayes.meta.trials.likelihood import EventLikelihood
 from bayes.meta.trials.reported import answers
@@ -28,14 +28,8 @@ def deviance(data: NetworkData, likelihood: EventLikelihood, draws: Draws) -> pd
 
 def poor_fit(arms: pd.DataFrame) -> list[Remark]:
     total, count = arms["deviance"].sum(), len(arms)
-    if total < count + 2.5 * np.sqrt(2 * count):
-        return []
-    return [
-        doubt(
-            "poor_fit",
-            f"The network fits poorly: its residual deviance is {total:.1f}, where about {count} is expected.",
-        )
-    ]
+    text = f"The network fits poorly: its residual deviance is {total:.1f}, where about {count} is expected."
+    return [] if total < count + 2.5 * np.sqrt(2 * count) else [doubt("poor_fit", text)]
 
 
 def without_events(data: NetworkData) -> list[Remark]:

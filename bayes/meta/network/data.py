@@ -66,9 +66,8 @@ class NetworkData(TrialData):
 
     def other_classes(self, against: str) -> list[str]:
         """Return the classes but the reference's, or none if no two treatments share one."""
-        return (
-            [] if self.classes.is_unique else [name for name in self.classes.unique() if name != self.classes[against]]
-        )
+        others = [name for name in self.classes.unique() if name != self.classes[against]]
+        return [] if self.classes.is_unique else others
 
     def layout(self, against: str) -> Layout:
         each, (of_class, names) = np.eye(len(self.treatments)), pd.factorize(self.classes)

@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.posterior import Draws
-from bayes.inference.regression import Regression
-from bayes.inference.summary import Variables, band, finite_exp
+from bayes.inference import Draws, Regression, Variables, band, finite_exp
 from bayes.meta.network.data import NetworkData
 from bayes.meta.pooling.moderators import level_means
 from bayes.meta.pooling.structure import Pooling

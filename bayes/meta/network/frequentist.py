@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.estimate import independent_columns
-from bayes.inference.posterior import Findings
+from bayes.inference import Findings, independent_columns
 from bayes.meta.network.data import NetworkData
 from bayes.meta.pooling import gls
 from bayes.meta.pooling.comparison import exported

@@ -3,12 +3,13 @@
 import pandas as pd
 
 from bayes.histories import ELLIS
+from bayes.inference import Results
 from bayes.inference.reporting import comparison_table, estimates_table
-from bayes.inference.results import Results
 from bayes.meta.network import figures
 from bayes.meta.network.estimates import MEASURES
 from bayes.meta.network.wording import leading, league_table
 from bayes.meta.pooling import gls
+from bayes.meta.pooling.estimates import by_comparison
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.report import sections
 from bayes.meta.trials import missing, wording
@@ -31,8 +32,9 @@ _ABSOLUTE: sections.Columns = {
 _ACROSS = 5  # the columns of a league table that fit a page
 
 
-def content(fit: Results, subject: Subject) -> Content:
-    data, varied = subject.data, bool(subject.data.r_hyp(subject.settings.r_hyp).any())
+def content(fit: Results) -> Content:
+    subject, data = fit.about.subject, fit.about.data
+    varied = bool(data.r_hyp(subject.settings.r_hyp).any())
     others = [name for name in fit.table("ranks")["treatment"] if name != subject.settings.against]
     return Content(
         lead=_absolute(fit, subject, others),
@@ -50,10 +52,6 @@ def content(fit: Results, subject: Subject) -> Content:
     )
 
 
-def _rows(fit: Results, name: str, treatments: list[str]) -> pd.DataFrame:
-    return fit.summary().loc[[f"{name}[{each}]" for each in treatments]].set_axis(treatments)
-
-
 def _absolute(fit: Results, subject: Subject, others: list[str]) -> list[Block]:
     if not fit.has_table("absolute_effect"):
         return []
@@ -62,8 +60,7 @@ def _absolute(fit: Results, subject: Subject, others: list[str]) -> list[Block]:
     return [
         Text(
             f"With {subject.settings.against}, at {at}, {per_thousand(rows['control_risk'].iloc[0])} in 1,000 people "
-            "have "
-            f"{subject.settings.outcome or 'the event'}; with {others[0]}, "
+            f"have {subject.settings.outcome or 'the event'}; with {others[0]}, "
             f"{with_interval(rows.loc[others[0]], per_thousand)} would."
         )
     ]
@@ -71,9 +68,11 @@ def _absolute(fit: Results, subject: Subject, others: list[str]) -> list[Block]:
 
 def _forest(fit: Results, subject: Subject, others: list[str]) -> Picture:
     measure, against = leading(fit), subject.settings.against
-    series = [plots.Series(_rows(fit, measure, others), "On average")]
+    series = [plots.Series(by_comparison(fit, measure, others), "On average")]
     if subject.settings.pooling == "random":
-        series.append(plots.Series(_rows(fit, f"{measure}_new_trial", others), "In a new trial", plots.GREY, "|"))
+        series.append(
+            plots.Series(by_comparison(fit, f"{measure}_new_trial", others), "In a new trial", plots.GREY, "|")
+        )
     axis = (
         f"{sections.words(measure).capitalize()} against {plots.short(against, 30)} ({subject.favouring} favours "
         "the treatment)"
@@ -106,7 +105,7 @@ def _network(fit: Results, subject: Subject) -> list[Block]:
     )
     return [
         Picture(figures.graph(subject.data), drawn, "network"),
-        Table(pd.DataFrame(table), judge),
+        Table(table, judge),
         Table(wording.designs(subject.data), "How each trial was understood."),
     ]
 
@@ -117,7 +116,9 @@ def _against_reference(fit: Results, subject: Subject, others: list[str]) -> lis
     columns = {sections.words(name).capitalize(): (name, figure) for name in (MEASURES if has_risks else MEASURES[-1:])}
     caption = f"Against {settings.against}. A rate ratio compares a person with themselves, and rests on r_hyp."
     tables = [sections.arm_table(fit, others, columns, "", caption)]
-    tables[0].frame["Chance of benefit"] = _rows(fit, "probability_of_benefit", others)["mean"].map(chance).to_numpy()
+    tables[0].frame["Chance of benefit"] = (
+        by_comparison(fit, "probability_of_benefit", others)["mean"].map(chance).to_numpy()
+    )
     if has_risks:
         risk = with_interval(summary.loc[f"pooled_risk[{settings.against}]"], percent)
         caption = (
@@ -161,13 +162,12 @@ def _ranks(fit: Results) -> list[Block]:
     }
     caption = (
         "SUCRA is the share of its rivals that a treatment beats. A rank says nothing of the size of a difference, and "
-        "a "
-        "treatment with little evidence can come first by chance."
+        "a treatment with little evidence can come first by chance."
     )
     picture = figures.rank_probabilities(fit.table("rank_probabilities"))
     return [
         Heading("Ranks"),
-        Table(pd.DataFrame(table), caption),
+        Table(table, caption),
         Picture(picture, "The chance of each rank, in percent.", "ranks"),
     ]
 

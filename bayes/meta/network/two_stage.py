@@ -12,8 +12,7 @@ import scipy
 from scipy.linalg import eigh
 from scipy.special import softmax
 
-from bayes.inference.priors import Prior
-from bayes.inference.results import Results
+from bayes.inference import Prior, Results
 from bayes.meta.pooling.structure import Pooling
 
 _LEAST_PRECISION = 1e-4

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.meta.network.data import NetworkData
 from bayes.meta.network.settings import Settings
 from bayes.meta.trials import wording
@@ -31,9 +31,8 @@ def sentence(fit: Results) -> str:
         f"Across {plural(len(data.trials), 'trial')} of {len(data.treatments)} treatments{average}, the "
         f"{measure.replace('_', ' ')} for {settings.outcome or 'an event'} against {settings.against} was "
         f"{listing(ratios)}{some}. As events are {settings.events_are}, {best['treatment']} ranks first, with a SUCRA "
-        "of "
-        f"{percent(best['sucra'])}; its probability of being best is {chance(best['probability_best'])}, and its rank "
-        f"lies from {best['rank_lower']} to {best['rank_upper']}."
+        f"of {percent(best['sucra'])}; its probability of being best is {chance(best['probability_best'])}, and its "
+        f"rank lies from {best['rank_lower']} to {best['rank_upper']}."
     )
     return (
         text if settings.pooling == "random" else f"{text} All trials of a comparison are assumed to share one effect."

@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from bayes.histories import engine, rules
 from bayes.histories.questions import Enrolled, Question, pack
-from bayes.inference.summary import LEVEL, Z
+from bayes.inference import LEVEL, Z
 from bayes.meta.planning.evidence import Effect, Population
 from bayes.meta.planning.settings import MOST_PEOPLE
 from bayes.tables.problems import refuse

@@ -7,7 +7,7 @@ import scipy
 
 from bayes.histories import annual
 from bayes.histories.ages import Ages
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.meta.planning.settings import PlanSettings
 from bayes.meta.pooling.moderators import moderators
 from bayes.report.words import listing

@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes.histories import rules
-from bayes.inference import export
-from bayes.inference.results import Results
-from bayes.inference.summary import band
+from bayes.inference import Results, band, export
 from bayes.meta.planning import evidence
 from bayes.meta.planning.chances import Candidate, side
 from bayes.meta.planning.evidence import Effect, Population

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes.inference.posterior import Findings
+from bayes.inference import Findings
 from bayes.meta.arms import ArmData
 from bayes.meta.pooling import gls
 from bayes.meta.pooling.gls import EffectSizes

@@ -5,10 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.posterior import Draws
-from bayes.inference.regression import Regression
-from bayes.inference.results import Results
-from bayes.inference.summary import Variables
+from bayes.inference import Draws, Regression, Results, Variables
 from bayes.meta.arms import ArmData
 from bayes.meta.pooling.moderators import level_means
 from bayes.meta.pooling.structure import Pooling
@@ -79,9 +76,9 @@ def disagreement(heterogeneity: pd.DataFrame, measure: str) -> list[Remark]:
     return [doubt("common_effect_rejected", text)]
 
 
-def by_comparison(fit: Results, name: str) -> pd.DataFrame:
-    """Return one per-arm estimate's summary rows, indexed by comparison."""
-    labels = fit.about.data.comparisons
+def by_comparison(fit: Results, name: str, labels: list[str] | None = None) -> pd.DataFrame:
+    """Return one estimate's summary rows, indexed by these labels or else by the trials' comparisons."""
+    labels = labels or fit.about.data.comparisons
     return fit.summary().loc[[f"{name}[{label}]" for label in labels]].set_axis(labels)
 
 

@@ -12,7 +12,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes.inference.priors import LOG_PRIOR, Priors
+from bayes.inference import Priors
+from bayes.inference.priors import LOG_PRIOR
 from bayes.meta.pooling.guides import Rough, rotated
 from bayes.meta.pooling.structure import Layout, Pooling
 from bayes.sampler import GUIDE, Tensor

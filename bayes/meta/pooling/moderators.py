@@ -5,9 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes.inference.estimate import independent_columns
-from bayes.inference.regression import Regression
-from bayes.inference.results import Results
+from bayes.inference import Regression, Results, independent_columns
 from bayes.meta.arms import ArmData, across_trial
 from bayes.meta.settings import PoolingSettings
 from bayes.report.words import listing

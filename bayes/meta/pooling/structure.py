@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import block_diag
 
-from bayes.inference.posterior import Draws
-from bayes.inference.regression import Regression
+from bayes.inference import Draws, Regression
 from bayes.meta.pooling.gls import EffectSizes, Pooled, pool
 
 _SHARED = 0.5

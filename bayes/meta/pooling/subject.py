@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from bayes.inference.regression import Regression
-from bayes.inference.summary import finite_exp
+from bayes.inference import Regression, finite_exp
 
 
 @dataclass(frozen=True)

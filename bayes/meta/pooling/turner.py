@@ -6,7 +6,7 @@ from importlib.resources import files
 
 import pandas as pd
 
-from bayes.inference.priors import Prior
+from bayes.inference import Prior
 from bayes.tables import cells
 from bayes.tables.problems import refuse
 

@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayes.inference.regression import Regression
-from bayes.inference.results import Results
-from bayes.inference.summary import Z, describe
+from bayes.inference import Regression, Results, Z, band
 from bayes.meta.pooling.estimates import by_comparison
 from bayes.meta.pooling.subject import Subject
 from bayes.report import plots
@@ -73,15 +71,8 @@ def bubbles(fit: Results, regression: Regression, subject: Subject) -> Figure:
         levels = design.levels.get(column)
         values = levels or np.linspace(design.rows[column].min(), design.rows[column].max(), 25)
         x = np.array([design.matrix_for(design.rows.assign(**{column: value})).mean(axis=0) for value in values])
-        line = describe(
-            {
-                "at": (
-                    ("x",),
-                    subject.natural(pooled[:, None] + slopes @ ((x - regression.centre) / regression.scale).T),
-                )
-            },
-            {"x": range(len(x))},
-        )
+        fitted = subject.natural(pooled[:, None] + slopes @ ((x - regression.centre) / regression.scale).T)
+        line = band(fitted)
         if levels:
             place = levels_of(design.rows[column], levels)[0] + np.linspace(-0.2, 0.2, len(arms))
             errors = [line["median"] - line["lower"], line["upper"] - line["median"]]

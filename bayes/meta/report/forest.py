@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.meta.pooling.moderators import subgroups_of
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.reading import bias

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.meta.pooling.estimates import cohen_d
 from bayes.report import plots
 

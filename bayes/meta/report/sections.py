@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 
 import pandas as pd
 
+from bayes.inference import Results
 from bayes.inference.reporting import comparison_table, estimates_table
-from bayes.inference.results import Results
 from bayes.meta.pooling import gls, turner
 from bayes.meta.pooling.estimates import by_comparison
 from bayes.meta.pooling.subject import Subject
@@ -46,12 +46,9 @@ def main_picture(
     """Return the forest plot of the estimate named. ``observed`` is as ``forest.draw`` takes it."""
     if not fit.has_table("shares"):  # saved in format 1
         return []
-    own = (
-        "as observed, with its 95% confidence interval"
-        if "median" in observed
-        else "as its posterior median, with its 95% interval"
-    )
+    own = "as observed, with its 95% confidence interval"
     if "median" not in observed:
+        own = "as its posterior median, with its 95% interval"
         rows = by_comparison(fit, f"arm_{name}" + ("" if fit.lacks("trials_alone") else "_alone"))
         observed = observed.join(rows[["median", "lower", "upper"]].reset_index(drop=True))
     caption = (
@@ -102,7 +99,7 @@ def arm_table(fit: Results, labels: list[str], columns: Columns, suffix: str, ca
         title: [cell(summary, f"{name}{suffix}[{label}]", show).replace(" (", "\n(") for label in labels]
         for title, (name, show) in columns.items()
     }
-    return Table(pd.DataFrame({"Arm": labels, **cells}), caption)
+    return Table({"Arm": labels, **cells}, caption)
 
 
 def pooled_comparison(fit: Results, subject: Subject, methods: Mapping[str, str] = {}) -> list[Block]:
@@ -117,9 +114,7 @@ def pooled_comparison(fit: Results, subject: Subject, methods: Mapping[str, str]
     }
     return [
         comparison_table(fit, measures | terms(subject), {**gls.METHODS, **gls.HARTUNG_KNAPP, **methods}),
-        Table(
-            pd.DataFrame(heterogeneity), "Heterogeneity. effect_sizes.csv has each comparison's yi and vi for metafor."
-        ),
+        Table(heterogeneity, "Heterogeneity. effect_sizes.csv has each comparison's yi and vi for metafor."),
     ]
 
 

@@ -11,18 +11,22 @@ def ratio_sentence(summary: pd.DataFrame, subject: Subject, compared: str) -> st
 
 
 def sentence(summary: pd.DataFrame, subject: Subject, effect: str, outcome: str) -> str:
-    across = f"Across {plural(len(subject.data.trials), 'trial')}" + (
-        ", at their average covariates" if subject.regression else ""
+    direction = "raises" if subject.benefit > 0 else "lowers"
+    return (
+        f"{across(subject)}, the {effect} was {with_interval(summary.loc[subject.shown], spelled=True)}; the "
+        f"probability that treatment {direction} {outcome} on average is {benefit(summary, subject, subject.shown)}"
     )
-    direction, new = "raises" if subject.benefit > 0 else "lowers", summary.loc[f"{subject.shown}_new_trial"]
-    text = (
-        f"{across}, the {effect} was {with_interval(summary.loc[subject.shown], spelled=True)}; the probability that "
-        f"treatment {direction} {outcome} on average is {chance(summary.loc['probability_of_benefit', 'mean'])}"
-    )
+
+
+def across(subject: Subject) -> str:
+    moderated = ", at their average covariates" if subject.regression else ""
+    return f"Across {plural(len(subject.data.trials), 'trial')}{moderated}"
+
+
+def benefit(summary: pd.DataFrame, subject: Subject, name: str) -> str:
+    """Return the end of a sentence: the probability of benefit, and the estimate named as it may be in a new trial."""
+    text, new = chance(summary.loc["probability_of_benefit", "mean"]), summary.loc[f"{name}_new_trial"]
     if subject.settings.pooling == "common":
         return f"{text}, assuming that all trials share one effect."
-    kind = "ratio" if subject.logged else "effect"
-    return (
-        f"{text}, and a new trial's true {kind} is predicted to lie between {figure(new['lower'])} and "
-        f"{figure(new['upper'])}."
-    )
+    kind, limits = "ratio" if subject.logged else "effect", f"{figure(new['lower'])} and {figure(new['upper'])}"
+    return f"{text}, and a new trial's true {kind} is predicted to lie between {limits}."

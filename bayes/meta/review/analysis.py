@@ -6,7 +6,8 @@ from dataclasses import replace
 from html import escape
 from typing import Any
 
-from bayes.inference.fit import DOCUMENTS, Fit
+from bayes.inference import Fit
+from bayes.inference.fit import DOCUMENTS
 from bayes.meta.review.fit import ReviewFit, folders
 from bayes.meta.review.outcomes import Outcome, read_outcomes
 from bayes.meta.review.settings import Settings

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.meta.network.wording import leading
 from bayes.meta.reading import bias
 from bayes.report.words import listing, p_is, per_thousand, percent, plural, span, with_interval

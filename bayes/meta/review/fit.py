@@ -8,8 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes.inference import export
-from bayes.inference.fit import Fit
+from bayes.inference import Fit, export
 from bayes.meta.review import findings
 from bayes.meta.review.outcomes import Outcome
 from bayes.remarks import Remark, as_results, doubt
@@ -143,8 +142,7 @@ class ReviewFit:
     def _page(self, pages: list[Page]) -> Page:
         caption = (
             "Summary of Findings. Effects are posterior medians. The risk with control is the one given, or else the "
-            "trials' "
-            "median. Certainty is the reviewer's own rating. † marks an outcome with a doubt, given below."
+            "trials' median. Certainty is the reviewer's own rating. † marks an outcome with a doubt, given below."
         )
         if self.summary()["comparison"].notna().any():
             caption += " In a network, the people and trials are those that had the treatment."

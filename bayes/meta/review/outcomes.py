@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 
 import pandas as pd
 
-from bayes.inference.model import Model
+from bayes.inference import Model
 from bayes.meta.effects.analysis import Effects
 from bayes.meta.network.analysis import Network
 from bayes.meta.reading import controls, hints, selection

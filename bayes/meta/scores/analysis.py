@@ -1,6 +1,6 @@
 """``bayes.Scores``: the parts of the score-trial analysis, put together."""
 
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.fit import MetaFit
 from bayes.meta.report.wording import ratio_sentence
@@ -8,7 +8,6 @@ from bayes.meta.scores.data import ScoreData, read_scores
 from bayes.meta.scores.likelihood import ScoreLikelihood
 from bayes.meta.scores.settings import Settings
 from bayes.meta.sides import PAIRWISE
-from bayes.report.page import Content
 from bayes.tables.read import Source
 
 
@@ -23,8 +22,6 @@ class Scores(MetaAnalysis[MetaFit]):
 
     name = "scores"
     title = "Meta-analysis of score trials"
-    settings_type = Settings
-    data_type = ScoreData
     fit_type = MetaFit
     likelihood_type = ScoreLikelihood
     constraints = ("r_hyp_constraint",)
@@ -54,8 +51,3 @@ class Scores(MetaAnalysis[MetaFit]):
 
     def sentence(self, fit: Results) -> str:
         return ratio_sentence(fit.summary(), self.subject, "mean score")
-
-    def content(self, fit: Results) -> Content:
-        from bayes.meta.scores.report import content
-
-        return content(fit, self.subject)

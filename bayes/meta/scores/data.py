@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.inference.storage import decode
 from bayes.meta import arms as arm_table
 from bayes.meta.arms import ArmData

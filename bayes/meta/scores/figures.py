@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.meta.scores.data import FIGURES
 from bayes.report import plots
 

@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes.inference.model import PymcModel
-from bayes.inference.posterior import Draws, Findings, Posterior
-from bayes.inference.priors import Priors
-from bayes.inference.summary import Variables
+from bayes.inference import Draws, Findings, Posterior, Priors, PymcModel, Variables
 from bayes.meta.ellis import r_hyp
 from bayes.meta.ellis.equations import Equations, bootstrap
 from bayes.meta.likelihood import Likelihood

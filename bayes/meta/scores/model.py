@@ -6,8 +6,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes.inference import Priors
 from bayes.inference.plain import likelihood
-from bayes.inference.priors import Priors
 from bayes.meta.pooling.guides import Rough
 from bayes.meta.pooling.model import arm_effects
 from bayes.meta.pooling.structure import Pooling

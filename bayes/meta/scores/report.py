@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bayes.histories import ELLIS
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.meta.pooling.estimates import cohen_d
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.report import sections
@@ -21,8 +21,8 @@ _EFFECTS: sections.Columns = {
 }
 
 
-def content(fit: Results, subject: Subject) -> Content:
-    data = subject.data
+def content(fit: Results) -> Content:
+    subject, data = fit.about.subject, fit.about.data
     meaning = "Cohen's d is the mean of a person's own fall under treatment over its SD, as for events."
     caption = "Cohen's d from each trial alone, with the entry rule removed."
     alone = [] if fit.lacks("trials_alone") else [Picture(both_outcomes(data.event_d, cohen_d(fit)), caption)]
@@ -68,15 +68,12 @@ def _comparison(fit: Results, subject: Subject) -> list[Block]:
         "solved": "Has a root",
     }
     solutions = fit.table("seven_equations")
-    solutions = (
-        solutions[list(columns)]
-        .rename(columns=columns)
-        .assign(**{"Largest residual": solutions["largest_residual"].round(3)})
-    )
+    table = solutions[list(columns)].rename(columns=columns)
+    table["Largest residual"] = solutions["largest_residual"].round(3)
     caption = "The seven-equation solutions, with the entry rule removed."
     return [
         *sections.comparison(fit, subject, "seven equations", "No correction is needed."),
-        Table(solutions, caption),
+        Table(table, caption),
     ]
 
 

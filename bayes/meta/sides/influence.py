@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import eigh
 
+from bayes.inference import Findings, Prior, Results, Side
 from bayes.inference.infer import infer
-from bayes.inference.posterior import Findings
-from bayes.inference.priors import Prior
-from bayes.inference.results import Results, Side
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.pooling.estimates import FEW_TRIALS
 from bayes.remarks import Remark

@@ -4,10 +4,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from bayes.inference import Draws, Findings, Results, Side, Variables, stream
 from bayes.inference.infer import infer
-from bayes.inference.posterior import Draws, Findings, stream
-from bayes.inference.results import Results, Side
-from bayes.inference.summary import Variables
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.pooling.estimates import FEW_TRIALS
 from bayes.meta.pooling.gls import EffectSizes, Pooled, pool

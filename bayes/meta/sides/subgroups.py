@@ -4,10 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes.inference import Draws, Findings, Results, Side, Variables, stream
 from bayes.inference.infer import infer
-from bayes.inference.posterior import Draws, Findings, stream
-from bayes.inference.results import Results, Side
-from bayes.inference.summary import Variables
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.arms import ArmData
 from bayes.meta.pooling.moderators import BY_SUBGROUP, SUBGROUP, renamed, subgroups_of

@@ -2,10 +2,8 @@
 
 import numpy as np
 
+from bayes.inference import Draws, Findings, Results, Side, Variables
 from bayes.inference.infer import infer
-from bayes.inference.posterior import Draws, Findings
-from bayes.inference.results import Results, Side
-from bayes.inference.summary import Variables
 from bayes.meta.analysis import MetaAnalysis
 
 

@@ -5,9 +5,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from bayes.inference.posterior import Draws, Findings, Posterior
-from bayes.inference.results import Results
-from bayes.inference.summary import Variables
+from bayes.inference import Draws, Findings, Posterior, Results, Variables
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.moderators import members
@@ -22,7 +20,6 @@ from bayes.meta.trials.likelihood import CONSTRAINTS, EventLikelihood
 from bayes.meta.trials.reading import read_trials
 from bayes.meta.trials.settings import Settings
 from bayes.remarks import Remark, doubt
-from bayes.report.page import Content
 from bayes.tables.read import Source
 
 
@@ -44,12 +41,12 @@ class Trials(MetaAnalysis[EventFit]):
     name = "trials"
     title = "Meta-analysis of event trials"
     derived_from: ClassVar[dict[str, str]] = {"log_risk_ratio": "log_rate_ratio"}
-    settings_type = Settings
-    data_type = TrialData
     fit_type = EventFit
     likelihood_type = EventLikelihood
     constraints = CONSTRAINTS
     sides = PAIRWISE
+    max_depth = 7
+    """A tuned chain takes at most about 31 steps a draw. With many trials, its first draws can waste a thousand."""
     data: TrialData
     settings: Settings
 
@@ -59,11 +56,6 @@ class Trials(MetaAnalysis[EventFit]):
     def describe(self) -> str:
         roles = [side.title() for side in self.data.sides]
         return "\n".join([wording.describe(self.data, self.settings, roles), *self._describe_pooling()])
-
-    @property
-    def max_depth(self) -> int:
-        """A tuned chain takes at most about 31 steps a draw. With many trials, its first draws can waste a thousand."""
-        return 7
 
     @property
     def low_rank_limit(self) -> int:
@@ -133,9 +125,4 @@ class Trials(MetaAnalysis[EventFit]):
     def sentence(self, fit: Results) -> str:
         if self.outdated:
             return ratio_sentence(fit.summary(), self.subject, "event rate")
-        return wording.sentence(fit.summary(), self.data, self.settings, moderated=bool(self.regression))
-
-    def content(self, fit: Results) -> Content:
-        from bayes.meta.trials.report import content
-
-        return content(fit, self.subject)
+        return wording.sentence(fit.summary(), self.subject)

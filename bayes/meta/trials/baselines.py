@@ -31,9 +31,8 @@ def check_design(table: Table, row: int, trial: pd.Series, onset_age: float) -> 
             table.fault(row, column, error.problems[0].message, error.problems[0].remedy)
             break
     if pd.notna(trial["baseline"]) and pd.notna(trial["baseline_rate"]):
-        table.notes.append(
-            Remark("column_unused", f"{trial.name} reports a baseline, so its baseline_rate is not used.")
-        )
+        text = f"{trial.name} reports a baseline, so its baseline_rate is not used."
+        table.notes.append(Remark("column_unused", text))
 
 
 def _check_cells(table: Table, row: int, trial: pd.Series, design: Design) -> bool:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.inference import interval
 from bayes.inference.checks import compare
-from bayes.inference.summary import interval
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.trials.data import TrialData
@@ -39,8 +39,7 @@ def failed_totals(check: pd.DataFrame) -> list[Remark]:
         doubt(
             "totals_missed",
             f"The model does not reproduce the {row.label[0].lower()}{row.label[1:]}: there were {row.observed:,}, and "
-            "it predicts "
-            f"{span(row.lower, row.upper, whole=True)}.",
+            f"it predicts {span(row.lower, row.upper, whole=True)}.",
         )
         for row in check[failed].itertuples()
     ]

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes.histories.annual import LOG_ALPHA_ALIKE
-from bayes.inference.priors import Priors
+from bayes.inference import Priors
 from bayes.meta.pooling.model import arm_effects
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.trials import densities

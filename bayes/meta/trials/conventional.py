@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.summary import Z
+from bayes.inference import Z
 from bayes.meta.pooling import mantel_haenszel
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.trials.data import TrialData

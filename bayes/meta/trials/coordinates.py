@@ -47,7 +47,7 @@ class Coordinates:
         # As log lambda falls by 1, log(m / lambda) rises by 1 / (1 + T0 * lambda / alpha).
         thinning = pt.log1p(trials.event_free * pt.exp(log_before - log_alpha))
         pm.Potential(f"{PART_OF_PRIOR}change_from_seen", -thinning, dims="trial")
-        fall = _fall_of_logit_r(trials, log_hazard, log_alpha, log_before, thinning)
+        fall = _fall_of_logit_r(trials, log_hazard, log_alpha, log_before)
         pm.Potential(f"{PART_OF_PRIOR}alpha_from_r", pt.log(fall), dims="varied_trial")
         return log_alpha, log_before
 
@@ -76,15 +76,16 @@ class Coordinates:
         return pt.full_like(log_hazard, LOG_ALPHA_ALIKE)[rows].set(pt.where(is_selected, fall + gap, unselected))
 
 
-def _fall_of_logit_r(
-    trials: Designs, log_hazard: Tensor, log_alpha: Tensor, log_before: Tensor, thinning: Tensor
-) -> Tensor:
-    """Return how fast logit(r) falls as log alpha rises, while the hazard and log(m / lambda) stay as they are."""
+def _fall_of_logit_r(trials: Designs, log_hazard: Tensor, log_alpha: Tensor, log_before: Tensor) -> Tensor:
+    """Return how fast logit(r) falls as log alpha rises, at a fixed hazard and ratio of enrolled rate to lambda.
+
+    That ratio is m / lambda, and so the Jacobian is exact, except in the trials that the top of model.py singles out.
+    """
     alpha, rows = pt.exp(log_alpha), trials.varied
     shape = alpha + trials.required
     u = pt.exp(log_hazard) * trials.years / shape
     slope = u / (1 + u / trials.power) * (1 + 1 / (trials.rate_over_alpha(log_hazard, shape) * trials.years))
-    drop = (slope * alpha / shape * pt.exp(thinning))[rows]  # of the logarithms of lambda / alpha and m / alpha
+    drop = (slope * alpha / shape)[rows]  # of the logarithms of lambda / alpha and m / alpha
 
     log_after = trials.log_mean_rate(log_hazard, log_alpha, log_before)
     alpha, (before, after) = alpha[rows], (pt.exp(each - log_alpha)[rows] for each in (log_before, log_after))

@@ -43,9 +43,8 @@ def only_events(sheet: Sheet, settings: Settings) -> Table:
         if not {"events", "ai"} & {*(settings.columns or {}), *(settings.columns or {}).values()}:
             return sheet.table  # to be refused, since nothing says which is the outcome
         columns = (name for figure in ("mean", "sd") for name in (figure, *wide.PAIRS[figure]))
-        sheet.table.notes.append(
-            Remark("column_unused", "The means and SDs were not used, since `columns` names the events.")
-        )
+        text = "The means and SDs were not used, since `columns` names the events."
+        sheet.table.notes.append(Remark("column_unused", text))
         return without_columns(sheet.table, columns)
     confirm = "If they are mean numbers of events a person, set `means_are_counts`."
     if _look_like_scores(table, settings):

@@ -6,8 +6,7 @@ import pandas as pd
 from bayes.histories import annual, engine, rules
 from bayes.histories.ages import Ages
 from bayes.histories.questions import Enrolled, pack
-from bayes.inference.posterior import Draws
-from bayes.inference.summary import Variables
+from bayes.inference import Draws, Variables
 from bayes.meta.trials import risks
 from bayes.meta.trials.data import TrialData
 

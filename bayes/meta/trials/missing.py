@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.priors import Prior
-from bayes.inference.summary import band
+from bayes.inference import Prior, band
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.trials.data import TrialData
@@ -92,10 +91,8 @@ def sensitivity(data: TrialData, pooling: Pooling, log_risk_ratio: np.ndarray, i
 def tipping_point(table: pd.DataFrame) -> Remark:
     """Say how unlike the people seen the missing must be to change the conclusion. Twofold or less is a doubt."""
     if not table["changes"].any():
-        return Remark(
-            "missing_outcomes",
-            "No assumption about the missing, up to a hundredfold in their odds, changes the conclusion.",
-        )
+        text = "No assumption about the missing, up to a hundredfold in their odds, changes the conclusion."
+        return Remark("missing_outcomes", text)
     row = table[table["changes"]].iloc[0]
     text = (
         f"Whether the interval excludes no effect changes if the missing had {figure(row['imor_treated'])} times the "

@@ -29,6 +29,10 @@ that belong to the trial as a whole, and alpha, lambda and mu follow from them:
 Here m is the mean of the arms' rates, the hazard is that of the people enrolled, and r is the correlation of a person's
 events before and after enrolment. The functions below define each of them. Where r_hyp is 0, people do not differ and
 alpha is infinite. Where nothing depends on a trial's past, lambda is m.
+
+In one kind of trial the last two priors are approximate: one that excludes people with past events, and that reports no
+baseline. There they are multiplied by a factor that discounts populations in which nearly all the risk is excluded. The
+counts cannot rule such populations out, and the sampler cannot explore them. docs/trials.md gives the factor.
 """
 
 from dataclasses import dataclass
@@ -42,7 +46,7 @@ from scipy.special import logit
 
 from bayes.histories.op import log_answers
 from bayes.histories.questions import pack
-from bayes.inference.priors import Priors, is_default
+from bayes.inference import Priors, is_default
 from bayes.meta.pooling.guides import Rough
 from bayes.meta.pooling.model import arm_effects
 from bayes.meta.pooling.structure import Pooling

@@ -8,8 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr, logit, ndtri_exp
 
 from bayes.histories.annual import correlation
-from bayes.inference.posterior import Draws, Evaluate
-from bayes.inference.priors import Priors
+from bayes.inference import Draws, Evaluate, Priors
 from bayes.meta.trials.data import TrialData
 
 _BRACKET = -3.3, 5.0  # of asinh(log_alpha_score)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayes.histories import ELLIS
+from bayes.inference import Results
 from bayes.inference.reporting import check_table
-from bayes.inference.results import Results
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.report import sections
 from bayes.meta.report.figures import correlations, shrinkage
@@ -53,8 +53,8 @@ _CORRECTIONS = (
 )
 
 
-def content(fit: Results, subject: Subject) -> Content:
-    data = subject.data
+def content(fit: Results) -> Content:
+    subject, data = fit.about.subject, fit.about.data
     varied = bool(data.r_hyp(subject.settings.r_hyp).any())
     caption = (
         "Rate ratios, as posterior medians with 95% intervals. A rate ratio compares the same person's rate of events "
@@ -70,10 +70,9 @@ def content(fit: Results, subject: Subject) -> Content:
     main.append(Table(understood, "How each trial was understood."))
     if not varied:
         main.append(Text(wording.ALIKE))
+    absolute = fit.table("absolute_effect").to_dict("records") if fit.has_table("absolute_effect") else []
     return Content(
-        lead=[Text(wording.absolute(fit.table("absolute_effect").iloc[0], subject.settings))]
-        if fit.has_table("absolute_effect")
-        else [],
+        lead=[Text(wording.absolute(row, subject.settings)) for row in absolute],
         main=main,
         estimates=[
             *_pooled_risks(fit, subject),
@@ -127,7 +126,7 @@ def _pooled_risks(fit: Results, subject: Subject) -> list[Block]:
     summary = fit.summary()
     cells = [sections.cell(summary, name, show) for name, show in _POOLED.values()]
     caption = "All trials, among the people enrolled and over the trials' own follow-up."
-    return [Table(pd.DataFrame({"Quantity": list(_POOLED), "Median (95% interval)": cells}), caption)]
+    return [Table({"Quantity": list(_POOLED), "Median (95% interval)": cells}, caption)]
 
 
 def _missing(fit: Results) -> list[Block]:
@@ -146,10 +145,9 @@ def _missing(fit: Results) -> list[Block]:
     }
     caption = (
         "The risk ratio if the odds of the event in the missing were so many times those in the people seen (IMOR). "
-        "The "
-        "posterior is moved as the frequentist estimate moves, and is not refitted."
+        "The posterior is moved as the frequentist estimate moves, and is not refitted."
     )
-    return [Heading("People lost to follow-up"), Table(pd.DataFrame(table), caption)]
+    return [Heading("People lost to follow-up"), Table(table, caption)]
 
 
 def _each_arm(fit: Results, subject: Subject) -> list[Block]:
@@ -216,17 +214,14 @@ def _comparison(fit: Results, subject: Subject) -> list[Block]:
 def predictive_checks(fit: Results, *, varied: bool) -> list[Block]:
     check = fit.table("predictive_check")
     shares = check["n"].notna()
-    blocks: list[Block] = [
-        Text(
-            "Each trial has rates of its own, so agreement is expected. A miss points to a misread rule or "
-            "an unsuitable r_hyp."
-        ),
-        check_table(check[~shares], "Reported means and quartiles against those that the model predicts."),
-    ]
+    text = (
+        "Each trial has rates of its own, so agreement is expected. A miss points to a misread rule or an unsuitable "
+        "r_hyp."
+    )
+    blocks: list[Block] = [Text(text)]
     if fit.has_table("total_check"):
-        blocks.insert(
-            1, check_table(fit.table("total_check"), "The totals, which show a misfit that all trials share.")
-        )
+        blocks.append(check_table(fit.table("total_check"), "The totals, which show a misfit that all trials share."))
+    blocks.append(check_table(check[~shares], "Reported means and quartiles against those that the model predicts."))
     if shares.any():
         blocks.append(Picture(figures.counts(check[shares]), "Reported counts against those that the model predicts."))
     caption = (

@@ -5,8 +5,7 @@ import pandas as pd
 
 from bayes.histories import engine
 from bayes.histories.questions import pack
-from bayes.inference.posterior import Draws
-from bayes.inference.summary import Variables, band
+from bayes.inference import Draws, Variables, band
 from bayes.meta.trials.data import TrialData
 
 

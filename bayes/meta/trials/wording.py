@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayes.histories import rules
+from bayes.meta.pooling.subject import Subject
+from bayes.meta.report.wording import across, benefit
 from bayes.meta.trials.data import Design, TrialData
 from bayes.meta.trials.settings import Settings
-from bayes.report.words import chance, figure, nnt, per_thousand, percent, plural, with_interval
+from bayes.report.words import figure, nnt, per_thousand, percent, plural, with_interval
 from bayes.tables import durations
 
 ALIKE = (
@@ -21,15 +23,15 @@ RUN_AGAIN = (
 )
 
 
-def sentence(summary: pd.DataFrame, data: TrialData, settings: Settings, *, moderated: bool) -> str:
+def sentence(summary: pd.DataFrame, subject: Subject) -> str:
     """Return the answer: the risk ratio where there are people, the chance of benefit, then the rate ratio."""
-    across = f"Across {plural(len(data.trials), 'trial')}" + (", at their average covariates" if moderated else "")
+    data, settings = subject.data, subject.settings
     event, r_hyp = settings.outcome or "an event", data.r_hyp(settings.r_hyp)
     if (least := data.trials["at_least"]).max() > 1:
         event += f" at least {least.max():.0f} times" if least.nunique() == 1 else " as often as each trial counted"
     rests = "rests on r_hyp" if r_hyp.any() else "rests on an r_hyp of 0 (that people do not differ)"
     ratio = "risk_ratio" if np.isfinite(data.people).any() else "rate_ratio"
-    main = f"{across}, the {ratio.replace('_', ' ')} for {event}, treatment against control, was "
+    main = f"{across(subject)}, the {ratio.replace('_', ' ')} for {event}, treatment against control, was "
     main += with_interval(summary.loc[ratio], spelled=True)
     if ratio == "risk_ratio":
         treated, control = (percent(summary.loc[f"pooled_risk_{arm}", "median"]) for arm in ("treated", "control"))
@@ -38,21 +40,15 @@ def sentence(summary: pd.DataFrame, data: TrialData, settings: Settings, *, mode
             main += f" in the {plural(sized.sum(), 'trial')} with a known size"
         main += ", over the trials' own follow-up"
     direction = "raises" if settings.events_are == "good" else "lowers"
-    benefit = chance(summary.loc["probability_of_benefit", "mean"])
-    text = f"{main}. The probability of benefit, that treatment {direction} it on average, is {benefit}"
-    if settings.pooling == "random":
-        new = summary.loc[f"{ratio}_new_trial"]
-        limits = f"{figure(new['lower'])} and {figure(new['upper'])}"
-        text += f", and a new trial's true ratio is predicted to lie between {limits}."
-    else:
-        text += ", assuming that all trials share one effect."
+    text = f"{main}. The probability of benefit, that treatment {direction} it on average, is "
+    text += benefit(summary, subject, ratio)
     if ratio == "rate_ratio":
         return text
     rate_ratio = with_interval(summary.loc["rate_ratio"])
     return f"{text} The rate ratio, which compares a person with themselves and {rests}, was {rate_ratio}."
 
 
-def absolute(risks: pd.Series, settings: Settings) -> str:
+def absolute(risks: dict[Any, Any], settings: Settings) -> str:
     """Return the absolute effect per 1,000 people, and the NNT, from a row of ``risks.absolute``."""
     control, sign = risks["control_risk"], 1 if settings.events_are == "good" else -1
     ends = sorted(sign * (risks[end] - control) for end in ("lower", "upper"))
@@ -60,8 +56,7 @@ def absolute(risks: pd.Series, settings: Settings) -> str:
     at = "the risk given" if settings.control_risk else "the trials' typical risk"
     return (
         f"At {at}, {per_thousand(control)} in 1,000 people have {settings.outcome or 'the event'} without treatment, "
-        "and "
-        f"{with_interval(risks, per_thousand)} with it. The number needed to treat is {nnt(difference)}."
+        f"and {with_interval(risks, per_thousand)} with it. The number needed to treat is {nnt(difference)}."
     )
 
 

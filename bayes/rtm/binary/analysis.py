@@ -9,14 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes.inference.model import PymcModel
-from bayes.inference.posterior import Draws, Findings, Posterior
-from bayes.inference.priors import Priors
-from bayes.inference.results import Results
-from bayes.inference.summary import Variables
-from bayes.inference.units import block_labels, deal
+from bayes.inference import Draws, Findings, Posterior, Priors, PymcModel, Results, Variables, block_labels, deal
 from bayes.remarks import doubt
-from bayes.report.page import Content
 from bayes.rtm.base import PlainChange, RtmModel, split_change
 from bayes.rtm.binary import traits, wording
 from bayes.rtm.binary.data import UNKNOWN, Histories, read_histories
@@ -37,8 +31,6 @@ class RtmBinary(RtmModel):
 
     name = "rtm-binary"
     title = "Regression to the mean in yes-or-no outcomes"
-    settings_type = Settings
-    data_type = Histories
     constraints = ("r_hyp_constraint",)
     data: Histories
     settings: Settings
@@ -57,7 +49,7 @@ class RtmBinary(RtmModel):
         return data
 
     def describe(self) -> str:
-        return wording.describe(self.data, self.names, *self.screening)
+        return wording.describe(self.data, self.settings.names, *self.screening)
 
     @cached_property
     def paths(self) -> Paths:
@@ -65,12 +57,7 @@ class RtmBinary(RtmModel):
 
     @property
     def outcomes(self) -> list[str]:
-        return ["x", "y"] if self.settings.y else ["x"]
-
-    @property
-    def names(self) -> dict[str, str]:
-        """Each outcome's column."""
-        return {name: getattr(self.settings, name) for name in self.outcomes}
+        return list(self.settings.names)
 
     @property
     def screening(self) -> tuple[int, int]:
@@ -94,7 +81,7 @@ class RtmBinary(RtmModel):
             "off_study": ["off study"] * (settings.odds_ratios == "off-on"),
             "path": list(range(len(self.paths.table) + 2)),
             "unit": block_labels(range(1, int(self.data.counts.sum()) + self.screening[0] + 1)),
-            "figure": [f"{self.names[row.outcome]} at {row.visit}" for row in self._checked.itertuples()],
+            "figure": [f"{self.settings.names[row.outcome]} at {row.visit}" for row in self._checked.itertuples()],
         }
 
     @cached_property
@@ -244,7 +231,7 @@ class RtmBinary(RtmModel):
         if self.settings.r_hyp:
             found.warnings += wording.against_r_hyp(self.settings, posterior.summary.loc["r"])
         else:
-            found.warnings += traits.doubts(self.trait_profile, posterior.summary, self.names)
+            found.warnings += traits.doubts(self.trait_profile, posterior.summary, self.settings.names)
         return found
 
     def other_model(self, results: Results) -> Findings:
@@ -253,14 +240,9 @@ class RtmBinary(RtmModel):
         other = self._under(heterogeneity=not self.settings.heterogeneity, r_hyp=None)
         kind, summary = wording.other_model(self.settings), results.summary()
         beside = other.as_other_model(kind)
-        settled = self.settings.r_hyp or traits.doubts(results.table("trait_profile"), summary, self.names)
-        warnings = [] if settled else wording.moved(self.settings, self.names, summary, beside.summary)
+        settled = self.settings.r_hyp or traits.doubts(results.table("trait_profile"), summary, self.settings.names)
+        warnings = [] if settled else wording.moved(self.settings, self.settings.names, summary, beside.summary)
         return Findings(warnings=warnings, posteriors={f"posterior_{kind}": beside})
 
     def sentence(self, fit: Results) -> str:
-        return wording.sentence(fit, self.names)
-
-    def content(self, fit: Results) -> Content:
-        from bayes.rtm.binary.report import content
-
-        return content(fit, self.names)
+        return wording.sentence(fit, self.settings.names)

@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes.inference.priors import Priors
+from bayes.inference import Priors
 from bayes.rtm.binary.chain import chains
 from bayes.rtm.binary.forward import forward_backward
 from bayes.rtm.binary.paths import Paths, states

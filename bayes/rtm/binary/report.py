@@ -1,7 +1,7 @@
 """The binary models' parts of the report."""
 
+from bayes.inference import Results
 from bayes.inference.reporting import estimates_table
-from bayes.inference.results import Results
 from bayes.report.page import Block, Content, Picture
 from bayes.rtm import report
 from bayes.rtm.binary import figures, traits, wording
@@ -24,8 +24,8 @@ _MEANINGS = {
 }
 
 
-def content(fit: Results, names: dict[str, str]) -> Content:
-    settings = fit.about.settings
+def content(fit: Results) -> Content:
+    settings, names = fit.about.settings, fit.about.settings.names
     labels = {
         f"{key}[{name}]": f"{column}: {text}" for name, column in names.items() for key, text in _ESTIMATES.items()
     }

@@ -29,3 +29,8 @@ class Settings(RtmSettings):
         below=1,
     )
     r_scale: float = option(0.1, "How far the correlation may stray from r_hyp, as an SD of logits.", above=0)
+
+    @property
+    def names(self) -> dict[str, str]:
+        """Each outcome's column."""
+        return {"x": self.x} | ({"y": self.y} if self.y else {})

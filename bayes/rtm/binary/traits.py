@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes.inference.summary import Z
+from bayes.inference import Z
 from bayes.remarks import Remark, doubt
 from bayes.report.words import figure
 

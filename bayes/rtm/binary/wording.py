@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.remarks import Remark, doubt
 from bayes.report.words import figure, with_interval
 from bayes.rtm.binary import traits

@@ -6,13 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bayes.inference.model import PymcModel
-from bayes.inference.posterior import Draws, Findings, Posterior
-from bayes.inference.results import Results
-from bayes.inference.summary import Variables
-from bayes.inference.units import block_labels, deal
+from bayes.inference import Draws, Findings, Posterior, PymcModel, Results, Variables, block_labels, deal
 from bayes.remarks import doubt
-from bayes.report.page import Content
 from bayes.report.words import with_interval
 from bayes.rtm import beforeafter
 from bayes.rtm.base import PlainChange, RtmModel, opposed, split_change
@@ -33,17 +28,12 @@ class RtmCount(RtmModel):
 
     name = "rtm-count"
     title = "Regression to the mean in a count"
-    settings_type = Settings
-    data_type = Sample
     headline = beforeafter.HEADLINE
+    data: Sample
     settings: Settings
 
     def read(self, source: Source) -> Sample:
         return read_counts(source, self.settings, self.remarks)
-
-    @property
-    def measure(self) -> str:
-        return "mean count" + (f" per {self.settings.post_length}" if self.settings.post_length else "")
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -56,7 +46,7 @@ class RtmCount(RtmModel):
         before = ratio * self.data.pre[self.data.followed].mean()
         return (
             f"{sample}\nThe later count covers {ratio:.6g} times as long as the baseline, "
-            f"whose {self.measure} is {before:.6g}."
+            f"whose {self.settings.measure} is {before:.6g}."
         )
 
     @property
@@ -143,9 +133,4 @@ class RtmCount(RtmModel):
         return found
 
     def sentence(self, fit: Results) -> str:
-        return beforeafter.sentence(fit, self.measure)
-
-    def content(self, fit: Results) -> Content:
-        from bayes.rtm.count.report import content
-
-        return content(fit, self.measure)
+        return beforeafter.sentence(fit, self.settings.measure)

@@ -12,7 +12,7 @@ from bayes.histories.ages import Ages
 from bayes.histories.counts import log_negative_binomial
 from bayes.histories.op import log_answers
 from bayes.histories.questions import Enrolled, pack
-from bayes.inference.priors import Priors
+from bayes.inference import Priors
 from bayes.rtm.count.data import Pairs
 from bayes.sampler.transforms import shifted_normal
 

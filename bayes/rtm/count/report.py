@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from bayes.histories import ELLIS
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.report.page import Content, Text
 from bayes.rtm import report
 
 
-def content(fit: Results, measure: str) -> Content:
+def content(fit: Results) -> Content:
     settings, data = fit.about.settings, fit.about.data
     labels = report.PARTS | {
         "rate_ratio": "Rate on study over rate without it",
@@ -21,7 +21,7 @@ def content(fit: Results, measure: str) -> Content:
         labels["study_effect_no_drift"] = "Log rate ratio if rates did not drift"
     else:
         labels["study_effect_drift"] = "Log rate ratio if rates may drift"
-    labels["change"] = axis = f"Change in the {measure}"
+    labels["change"] = axis = f"Change in the {settings.measure}"
     methods = (
         "We modelled each person's two counts as Poisson, given a personal risk with a gamma distribution "
         f"(Ellis 2021), under the {settings.design} design (Wilson) with enrolment {data.rule}. The study "

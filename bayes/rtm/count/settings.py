@@ -15,6 +15,10 @@ class Settings(ThresholdSettings):
     drift: bool = option(False, "Let each person's own rate drift between the two counts, as well as differ.")
 
     @property
+    def measure(self) -> str:
+        return "mean count" + (f" per {self.post_length}" if self.post_length else "")
+
+    @property
     def length_ratio(self) -> float:
         """How many times as long as the baseline the later count covers."""
         if self.pre_length and self.post_length:

@@ -7,14 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
+from bayes.inference import Draws, Findings, Posterior, PymcModel, Results, Variables, block_labels, stream
 from bayes.inference.infer import infer
-from bayes.inference.model import PymcModel
-from bayes.inference.posterior import Draws, Findings, Posterior, stream
-from bayes.inference.results import Results
-from bayes.inference.summary import Variables
-from bayes.inference.units import block_labels
 from bayes.remarks import doubt
-from bayes.report.page import Content
 from bayes.report.words import with_interval
 from bayes.rtm import beforeafter
 from bayes.rtm.base import PlainChange, RtmModel, opposed, split_change
@@ -37,9 +32,8 @@ class RtmNormal(RtmModel):
 
     name = "rtm-normal"
     title = "Regression to the mean in a continuous measure"
-    settings_type = Settings
-    data_type = Sample
     headline = beforeafter.HEADLINE
+    data: Sample
     settings: Settings
 
     def read(self, source: Source) -> Sample:
@@ -69,13 +63,14 @@ class RtmNormal(RtmModel):
         return "Try another `transform`." if self.transform else "If the values are skewed, set `transform` to box-cox."
 
     @property
-    def other_effect(self) -> str:
-        return "multiplicative" if self.settings.effect == "additive" else "additive"
-
-    @property
     def coords(self) -> dict[str, list[Any]]:
         units = block_labels(list(range(1, len(self.data.pre) + 1)))
-        return {"figure": beforeafter.FIGURES, "unit": units, self.settings.effect: ["effect"], self.other_effect: []}
+        return {
+            "figure": beforeafter.FIGURES,
+            "unit": units,
+            self.settings.effect: ["effect"],
+            self.settings.other_effect: [],
+        }
 
     def build(self) -> PymcModel:
         from bayes.rtm.normal.model import build
@@ -137,7 +132,7 @@ class RtmNormal(RtmModel):
         return found.add(Findings(warnings=skewed(self.modelled, self.remedy)))
 
     def other_model(self, results: Results) -> Findings:
-        kind, other = self.other_effect, self._under(effect=self.other_effect)
+        kind, other = self.settings.other_effect, self._under(effect=self.settings.other_effect)
 
         def effects(draws: Draws) -> Variables:
             found = other.derived(draws)
@@ -158,8 +153,3 @@ class RtmNormal(RtmModel):
 
     def sentence(self, fit: Results) -> str:
         return beforeafter.sentence(fit, "mean")
-
-    def content(self, fit: Results) -> Content:
-        from bayes.rtm.normal.report import content
-
-        return content(fit, self.transform, self.other_effect)

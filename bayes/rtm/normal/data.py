@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes.inference.units import blocks
+from bayes.inference import blocks
 from bayes.rtm.threshold import Sample
 
 

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import normal_lccdf, normal_lcdf
 
-from bayes.inference.priors import Priors
+from bayes.inference import Priors
 from bayes.sampler.transforms import shifted_normal
 
 

@@ -1,13 +1,14 @@
 """The normal model's parts of the report."""
 
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.report.page import Content
 from bayes.rtm import report
 from bayes.rtm.normal.transforms import Transform
 
 
-def content(fit: Results, transform: Transform | None, other_effect: str) -> Content:
+def content(fit: Results) -> Content:
     settings, data = fit.about.settings, fit.about.data
+    transform, other_effect = Transform.named(settings.transform, data), settings.other_effect
     scale = f" on the {transform.words}" if transform else ""
     labels = report.PARTS | {
         **({"study_effect": f"The study's effect{scale}"} if scale else {}),

@@ -18,3 +18,7 @@ class Settings(ThresholdSettings):
         least=-1,
         most=3,
     )
+
+    @property
+    def other_effect(self) -> str:
+        return "multiplicative" if self.effect == "additive" else "additive"

@@ -7,16 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference import checks
-from bayes.inference.model import Model, PymcModel
-from bayes.inference.posterior import Draws, Findings, Posterior, stream
-from bayes.inference.priors import Priors
-from bayes.inference.regression import Regression
-from bayes.inference.results import Results
-from bayes.inference.summary import Variables, band
+from bayes.inference import (
+    Draws,
+    Findings,
+    Model,
+    Posterior,
+    Priors,
+    PymcModel,
+    Regression,
+    Results,
+    Variables,
+    band,
+    checks,
+    stream,
+)
 from bayes.inference.units import MAX_UNITS, block_labels, blocks
 from bayes.remarks import Remark
-from bayes.report.page import Content
 from bayes.report.words import listing
 from bayes.sides import USUAL
 from bayes.survival.fit import inference_tables
@@ -47,8 +53,6 @@ class Frailty(Model[FrailtyFit]):
 
     name = "frailty"
     title = "Time to event: proportional hazards"
-    settings_type = Settings
-    data_type = FrailtyData
     fit_type = FrailtyFit
     sides = USUAL
     log_ratios = ("coef", "contrast[", "competing_coef")
@@ -75,9 +79,8 @@ class Frailty(Model[FrailtyFit]):
                 "stratum has anyone."
             )
             needed = not data.observed_steps[:, data.edges[:-1] < max(data.times, default=-np.inf)].all()
-            self.remarks.append(
-                Remark("nobody_at_risk", text).doubt_if(needed and (self.settings.standardize or not data.open_entry))
-            )
+            serious = needed and (self.settings.standardize or not data.open_entry)
+            self.remarks.append(Remark("nobody_at_risk", text).doubt_if(serious))
         if self.settings.cluster and not self.clustered:
             text = "Each stratum lies within one cluster, so the frailty cancels when it is conditioned out."
             self.remarks.append(Remark("frailty_cancels", text))
@@ -92,6 +95,10 @@ class Frailty(Model[FrailtyFit]):
     def hazards(self) -> Hazards:
         varying = self.regression.columns_of(self.settings.varying, "varying")
         return Hazards(self.data, self.regression, varying, self.clustered)
+
+    @property
+    def subject(self) -> Hazards:
+        return self.hazards
 
     @property
     def clustered(self) -> bool:
@@ -258,9 +265,8 @@ class Frailty(Model[FrailtyFit]):
             found.tables["proportional_hazards"], doubts = comparison.proportionality(hazards, fits.cox, self.exact)
             found.warnings += doubts
         else:
-            found.warnings.append(
-                Remark("event_times_not_saved", "A saved fit keeps no event times, so the Cox fits were not run again.")
-            )
+            text = "A saved fit keeps no event times, so the Cox fits were not run again."
+            found.warnings.append(Remark("event_times_not_saved", text))
         return found
 
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
@@ -299,8 +305,3 @@ class Frailty(Model[FrailtyFit]):
 
     def sentence(self, fit: Results) -> str:
         return wording.sentence(fit, self.hazards, self.settings, self.coords)
-
-    def content(self, fit: Results) -> Content:
-        from bayes.survival.frailty.report import content
-
-        return content(fit, self.hazards, self.settings, self.coords)

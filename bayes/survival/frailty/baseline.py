@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from bayes.inference.units import summing
+from bayes.inference import summing
 from bayes.survival.cox import CoxFit
 from bayes.survival.frailty.settings import Settings
 from bayes.survival.risksets import EventTimes, tied

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.estimate import Estimate
-from bayes.inference.priors import Prior
-from bayes.inference.summary import flatten
+from bayes.inference import Estimate, Prior, flatten
 from bayes.remarks import Remark, doubt
 from bayes.report.words import listing, percent
 from bayes.survival.cox import CoxFit, fit_cox

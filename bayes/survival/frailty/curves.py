@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.summary import band
+from bayes.inference import band
 from bayes.survival.frailty import risks
 from bayes.survival.frailty.data import ExactTimes
 from bayes.survival.frailty.hazards import Cause, Hazards

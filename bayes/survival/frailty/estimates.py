@@ -3,9 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes.inference.estimate import Estimate
-from bayes.inference.summary import Variables, band, finite_exp
-from bayes.inference.units import blocks, few_at_a_time, summing
+from bayes.inference import Estimate, Variables, band, blocks, few_at_a_time, finite_exp, summing
 from bayes.survival.frailty.hazards import Cause, Hazards, bounded_exp
 from bayes.survival.waves import differs
 

@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from bayes.inference.regression import Regression
-from bayes.inference.results import Results
+from bayes.inference import Regression, Results
 from bayes.report import plots
 from bayes.report.labels import Labels
 

@@ -38,6 +38,5 @@ class FrailtyFit(RegressionFit):
         grid = np.linspace(first, last, 50) if times is None else np.atleast_1d(np.asarray(times, float))
         if not ((grid >= first) & (grid <= last)).all():
             raise refuse("some times lie outside follow-up", f"Give times from {first:g} to {last:g}.")
-        draws = {"effect": self._effects()} | self.arrays()  # a fit with no covariates saves no effects
         hazards = self.model.hazards
-        return survival(hazards, hazards.causes(draws), covariates, data.strata.index(label), grid)
+        return survival(hazards, hazards.causes(self.arrays()), covariates, data.strata.index(label), grid)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bayes.inference.estimate import Estimate
+from bayes.inference import Estimate
 from bayes.survival.cox import CoxFit, fit_cox
 from bayes.survival.risksets import RiskSets
 

@@ -7,9 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from bayes.inference.posterior import Draws
-from bayes.inference.regression import Regression
-from bayes.inference.units import few_at_a_time, summing
+from bayes.inference import Draws, Regression, few_at_a_time, summing
 from bayes.survival.frailty.data import CoxSets, FrailtyData, events_of
 from bayes.survival.frailty.varying import Varying
 from bayes.survival.risksets import RiskSets
@@ -88,7 +86,7 @@ class Hazards:
 
     def causes(self, draws: Draws) -> list[Cause]:
         """Return each cause's own draws, the event's first."""
-        count, size = self.data.causes, len(draws["effect"])
+        count, size = self.data.causes, len(next(iter(draws.values())))
         absent = np.zeros((size, 0))
         parts = (np.split(draws.get(name, absent), count, axis=1) for name in ("effect", "wave", "log_hazard"))
         variances = [None] * count

@@ -18,8 +18,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import sparse
 
-from bayes.inference.priors import Priors
-from bayes.inference.units import blocks
+from bayes.inference import Priors, blocks
 from bayes.sampler import GUIDE, Tensor
 from bayes.sampler.sparse import times
 from bayes.sampler.transforms import Softplus, guided_normal, shifted_normal

@@ -56,9 +56,8 @@ def read_cohort(source: Source, settings: Settings, notes: list[Remark]) -> Coho
             store.connection.execute(
                 "UPDATE rows SET start = start - first, stop = stop - first FROM (SELECT min(start) AS first FROM rows)"
             )
-            notes.append(
-                Remark("origin_assumed", "No origin was given, so time is in years since the earliest start date.")
-            )
+            text = "No origin was given, so time is in years since the earliest start date."
+            notes.append(Remark("origin_assumed", text))
         notes += store.notes + dropped + follow_up.outcomes.remarks() + settings.asked.labels.unused(needed)
         notes += _copies_of_time(store, [name for name, kind in covariates.kinds.items() if kind == "number"])
         cohort = _grouped(store, formula, follow_up, checked, settings, notes)
@@ -146,14 +145,11 @@ def _causes(
         text = f"Which of {values} in '{settings.event}' mean no event is not known"
         if settings.times or settings.standardize:
             raise refuse(text[0].lower() + text[1:], "Name them with `censored`; the rest are competing causes.")
-        notes.append(
-            Remark(
-                "censoring_assumed",
-                f"{text}, so all censor. Hazard ratios are not affected, but if any prevents the event, as death does, "
-                "the curves overstate its chance. Set `censored`.",
-                "estimates",
-            )
+        text += (
+            ", so all censor. Hazard ratios are not affected, but if any prevents the event, as death does, "
+            "the curves overstate its chance. Set `censored`."
         )
+        notes.append(Remark("censoring_assumed", text, "estimates"))
     if named and not settings.censored:
         censored = in_order(set(outcomes.others.values()) - set(named.values()))
         text = (

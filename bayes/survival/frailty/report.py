@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.inference import Results, describe
 from bayes.inference.reporting import comparison_table, estimates_table
-from bayes.inference.results import Results
-from bayes.inference.summary import describe
 from bayes.report.page import Block, Content, Heading, Picture, Table, Text
 from bayes.report.words import figure, p_is, percent, with_interval
 from bayes.survival import report
@@ -23,7 +22,8 @@ KNOX = (
 )
 
 
-def content(fit: Results, hazards: Hazards, settings: Settings, coords: dict[str, Any]) -> Content:
+def content(fit: Results) -> Content:
+    hazards, settings, coords = fit.about.subject, fit.about.settings, fit.about.coords
     ratios, time = wording.ratios(hazards), wording.time_axis(hazards, settings)
     main = report.ratio_pictures(fit, ratios, "hazard ratio")
     if fit.has_table("curves"):

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayes.inference.summary import Variables
-from bayes.inference.units import few_at_a_time
+from bayes.inference import Variables, few_at_a_time
 from bayes.survival.frailty.hazards import Cause, Hazards, bounded_exp
 from bayes.tables.levels import levels_of, with_reference
 from bayes.tables.problems import refuse, suggest

@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import sparse
 
-from bayes.inference.units import blocks, summing
+from bayes.inference import blocks, summing
 from bayes.sampler import Tensor
 from bayes.sampler.sparse import times
 from bayes.survival.cox import tied_events
@@ -63,6 +63,5 @@ def over_risk_sets(hazards: Hazards, sets: CoxSets, efron: bool, effect: Tensor,
     linear += for_each_cause("waves", [each.x[:, width:] for each in rows], wave)
     at_risk = -pt.cumsum(for_each_cause("changes", [each.risk.matrix.T for each in rows], pt.exp(linear)))
     totals = pt.maximum(for_each_cause("reach", reach, at_risk) - for_each_cause("lost", lost, pt.exp(linear)), 1e-300)
-    return times("at_events", sparse.hstack(at_events), linear), times(
-        "of_event", sparse.hstack(of_event), pt.log(totals)
-    )
+    log_hazards = times("at_events", sparse.hstack(at_events), linear)
+    return log_hazards, times("of_event", sparse.hstack(of_event), pt.log(totals))

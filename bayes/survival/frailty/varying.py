@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from bayes.inference.regression import Regression
+from bayes.inference import Regression
 from bayes.survival.waves import waves
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.report.words import figure, listing, percent, plural, with_interval
 from bayes.survival import phrases
 from bayes.survival.frailty.hazards import Hazards

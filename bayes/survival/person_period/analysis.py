@@ -9,20 +9,15 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from bayes.inference import checks
+from bayes.inference import Draws, Findings, Model, Posterior, PymcModel, Regression, Results, Variables, checks
 from bayes.inference.infer import infer
-from bayes.inference.model import Model, PymcModel
-from bayes.inference.posterior import Draws, Findings, Posterior
-from bayes.inference.regression import Regression
-from bayes.inference.results import Results
-from bayes.inference.summary import Variables
 from bayes.inference.units import block_labels
 from bayes.remarks import Remark
 from bayes.report.page import Content
 from bayes.report.words import plural, with_interval
 from bayes.sides import USUAL
 from bayes.survival import phrases
-from bayes.survival.fit import RegressionFit
+from bayes.survival.fit import RegressionFit, effects_in
 from bayes.survival.person_period import comparison
 from bayes.survival.person_period.data import Cells, formulas, read_cells
 from bayes.survival.person_period.logistic import Logistic
@@ -50,8 +45,6 @@ class PersonPeriod(Model[RegressionFit]):
 
     name = "person-period"
     title = "Person-period survival"
-    settings_type = Settings
-    data_type = Cells
     fit_type = RegressionFit
     sides = USUAL
     log_ratios = ("coef", "contrast[")
@@ -183,7 +176,7 @@ class PersonPeriod(Model[RegressionFit]):
         return Findings([], tables, checks.misfit(check, "groups' events"), posteriors)
 
     def comparison(self, results: Results) -> Findings:
-        found = comparison.overall(self.logistic, results.flat_draws("effect"))
+        found = comparison.overall(self.logistic, effects_in(results))
         found.tables |= screen(self.data, self.settings)
         if self.periods:
             found.add(comparison.by_period(self.by_period().logistic, self.periods, results))

@@ -3,9 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes.inference.estimate import wald
-from bayes.inference.posterior import Findings
-from bayes.inference.results import Results
+from bayes.inference import Findings, Results, wald
 from bayes.survival.fit import inference_tables
 from bayes.survival.person_period.frequentist import LogitFit, fit_logit, likelihood_ratio
 from bayes.survival.person_period.logistic import Logistic

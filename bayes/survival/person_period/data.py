@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes.inference.units import summing
+from bayes.inference import summing
 from bayes.remarks import Remark
 from bayes.survival.missing import dropped_by_outcome
 from bayes.survival.outcomes import Outcomes

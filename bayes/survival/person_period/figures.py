@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.report import plots
 
 

@@ -10,7 +10,7 @@ from statsmodels.genmod.families import Binomial
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
-from bayes.inference.estimate import Estimate, independent_columns
+from bayes.inference import Estimate, independent_columns
 from bayes.survival.person_period.data import Cells
 
 METHODS = {"logit": "Logistic, maximum likelihood"}

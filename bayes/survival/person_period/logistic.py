@@ -8,9 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from bayes.inference.posterior import Draws
-from bayes.inference.regression import Regression
-from bayes.inference.units import few_at_a_time
+from bayes.inference import Draws, Regression, few_at_a_time
 from bayes.survival.person_period.data import Cells
 
 

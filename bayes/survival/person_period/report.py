@@ -1,11 +1,7 @@
 """The person-period model's parts of the report."""
 
-import pandas as pd
-
-from bayes.inference.regression import Regression
+from bayes.inference import Regression, Results, finite_exp
 from bayes.inference.reporting import comparison_table, estimates_table
-from bayes.inference.results import Results
-from bayes.inference.summary import finite_exp
 from bayes.report.page import Block, Content, Heading, Picture, Table
 from bayes.report.words import figure, with_interval
 from bayes.survival import phrases, report
@@ -65,7 +61,7 @@ def _by_period(fit: Results, regression: Regression, periods: list[str]) -> list
     for period in periods:
         rows = summary.loc[[f"coef_by_period[{period}, {name}]" for name in regression.readable]]
         table[period] = [with_interval(row) for _, row in finite_exp(rows[["median", "lower", "upper"]]).iterrows()]
-    blocks: list[Block] = [Table(pd.DataFrame(table), "Odds ratios in each period.")]
+    blocks: list[Block] = [Table(table, "Odds ratios in each period.")]
     if fit.has_table("period_differences"):
         tests = fit.table("period_differences").replace({"logit": "Likelihood ratio", "posterior": "Posterior, Wald"})
         blocks.append(report.tests_table(tests, "Tests that the coefficients are the same in every period."))

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference.estimate import wald
-from bayes.inference.regression import Regression
+from bayes.inference import Regression, wald
 from bayes.inference.terms import Asked
 from bayes.survival.exact import exact_rate
 from bayes.survival.person_period.data import Cells, formulas

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import expit
 
-from bayes.inference.posterior import Draws
-from bayes.inference.summary import Variables
+from bayes.inference import Draws, Variables
 from bayes.survival.exact import PER
 from bayes.survival.person_period.frequentist import LogitFit
 from bayes.survival.person_period.logistic import Logistic

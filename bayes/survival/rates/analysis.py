@@ -7,17 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from bayes.inference import checks
-from bayes.inference.fit import Fit
-from bayes.inference.model import Model, PymcModel
-from bayes.inference.posterior import Draws, Findings, Posterior
-from bayes.inference.priors import Priors
-from bayes.inference.regression import Regression
-from bayes.inference.results import Results
-from bayes.inference.summary import Variables
+from bayes.inference import (
+    Draws,
+    Findings,
+    Fit,
+    Model,
+    Posterior,
+    Priors,
+    PymcModel,
+    Regression,
+    Results,
+    Variables,
+    checks,
+)
 from bayes.inference.units import block_labels, blocks
 from bayes.remarks import Remark, doubt
-from bayes.report.page import Content
 from bayes.report.words import listing, plural
 from bayes.sides import USUAL
 from bayes.survival.exact import PER
@@ -40,8 +44,6 @@ class Rates(Model[Fit]):
 
     name = "rates"
     title = "Rates and rate ratios"
-    settings_type = Settings
-    data_type = RateData
     fit_type = Fit
     sides = USUAL
     log_ratios = ("coef", "log_rate_ratio")
@@ -180,18 +182,9 @@ class Rates(Model[Fit]):
             found.warnings += self.regression.warnings(self.data.cells["events"].to_numpy(), estimate)
             if len(test) and test["p_value"][0] < 0.01:
                 text = f"The counts vary {test['chi2'][0] / test['df'][0]:.1f} times as much as the formula explains"
-                found.warnings.append(
-                    doubt(
-                        "overdispersion",
-                        f"{text}, so the adjusted intervals are too narrow. It may lack an interaction or a curve.",
-                    )
-                )
+                text += ", so the adjusted intervals are too narrow. It may lack an interaction or a curve."
+                found.warnings.append(doubt("overdispersion", text))
         return found
 
     def sentence(self, fit: Results) -> str:
         return wording.sentence(fit, self.data, self.regression, self.settings)
-
-    def content(self, fit: Results) -> Content:
-        from bayes.survival.rates.report import content
-
-        return content(fit, self.data, self.regression, self.settings)

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from bayes.inference.results import Results
+from bayes.inference import Results
 from bayes.report import plots
 from bayes.survival.rates.data import EVERYONE
 

@@ -7,8 +7,7 @@ import pandas as pd
 import scipy
 from scipy import sparse
 
-from bayes.inference.estimate import Estimate
-from bayes.inference.summary import Z
+from bayes.inference import Estimate, Z
 from bayes.survival.cox import fit_cox
 from bayes.survival.exact import PER, exact_rate
 from bayes.survival.rates.data import RateData

@@ -4,9 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes.inference.priors import Priors
-from bayes.inference.regression import Regression
-from bayes.inference.units import blocks
+from bayes.inference import Priors, Regression, blocks
 from bayes.sampler.sparse import times
 from bayes.survival.rates.data import RateData
 

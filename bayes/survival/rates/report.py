@@ -1,21 +1,17 @@
 """The rates' parts of the report."""
 
-import pandas as pd
-
-from bayes.inference.regression import Regression
+from bayes.inference import Results
 from bayes.inference.reporting import comparison_table
-from bayes.inference.results import Results
 from bayes.report import plots
 from bayes.report.page import Block, Content, Picture, Table
 from bayes.report.words import with_interval
 from bayes.survival import phrases, report
 from bayes.survival.rates import figures, wording
-from bayes.survival.rates.data import RateData
 from bayes.survival.rates.frequentist import METHODS
-from bayes.survival.rates.settings import Settings
 
 
-def content(fit: Results, data: RateData, regression: Regression | None, settings: Settings) -> Content:
+def content(fit: Results) -> Content:
+    data, regression, settings = fit.about.data, fit.about.regression, fit.about.settings
     groups, summary = data.groups, fit.summary()
     labels = {label: wording.group(label, settings) for label in groups["label"]}
 
@@ -36,7 +32,7 @@ def content(fit: Results, data: RateData, regression: Regression | None, setting
         "Rate ratio": ratios("rate_ratio"),
     }
     main: list[Block] = [Picture(figures.rates(fit, labels, "rate"), "Crude rates with 95% intervals.")]
-    estimates: list[Block] = [Table(pd.DataFrame(table), "Crude figures: posterior medians with 95% intervals.")]
+    estimates: list[Block] = [Table(table, "Crude figures: posterior medians with 95% intervals.")]
     compared = {f"rate[{label}]": f"Rate, {text}" for label, text in labels.items()}
     compared |= {f"rate_ratio[{label}]": f"Ratio, {labels[label]}" for label in groups["label"][data.compared]}
     if data.standard:
@@ -47,7 +43,7 @@ def content(fit: Results, data: RateData, regression: Regression | None, setting
             "Per 100,000 person-years": rates("standardized_rate"),
             "Rate ratio": ratios("standardized_rate_ratio"),
         }
-        estimates.append(Table(pd.DataFrame({"Group": table["Group"]} | columns), "Standardized figures."))
+        estimates.append(Table({"Group": table["Group"]} | columns, "Standardized figures."))
         compared |= {f"standardized_rate[{label}]": f"Standardized rate, {text}" for label, text in known.items()}
     if regression:
         adjusted = phrases.ratio_labels(regression, "adjusted_rate_ratio")

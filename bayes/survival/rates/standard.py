@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from bayes.inference.summary import Variables
+from bayes.inference import Variables
 from bayes.remarks import Remark
 from bayes.report.words import listing
 from bayes.survival.exact import PER
@@ -52,9 +52,8 @@ def matched(ages: pd.Series, standard: pd.Series, notes: list[Remark]) -> tuple[
         raise refuse("the standard has nobody at these ages", "Check its column of sizes.")
     if len(used) < len(standard):
         unused = listing(standard.index.difference(used.index, False))
-        notes.append(
-            Remark("standard_incomplete", f"The data have nobody aged {unused}, so the standard leaves them out.")
-        )
+        text = f"The data have nobody aged {unused}, so the standard leaves them out."
+        notes.append(Remark("standard_incomplete", text))
     return used.index.get_indexer(ages.map(found).astype(object)), (used / used.sum()).to_numpy()
 
 

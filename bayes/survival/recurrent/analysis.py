@@ -7,18 +7,24 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayes.inference import checks
-from bayes.inference.fit import Fit
+from bayes.inference import (
+    Draws,
+    Findings,
+    Fit,
+    Model,
+    Posterior,
+    Priors,
+    PymcModel,
+    Regression,
+    Results,
+    Variables,
+    checks,
+    finite_exp,
+    stream,
+)
 from bayes.inference.infer import infer
-from bayes.inference.model import Model, PymcModel
-from bayes.inference.posterior import Draws, Findings, Posterior, stream
-from bayes.inference.priors import Priors
-from bayes.inference.regression import Regression
-from bayes.inference.results import Results
-from bayes.inference.summary import Variables, finite_exp
 from bayes.inference.units import block_labels, few_at_a_time, summing
 from bayes.remarks import Remark
-from bayes.report.page import Content
 from bayes.report.words import listing, plural
 from bayes.sides import USUAL
 from bayes.survival.phrases import estimate_name
@@ -48,8 +54,6 @@ class Recurrent(Model[Fit]):
 
     name = "recurrent"
     title = "Recurrent visits by age"
-    settings_type = Settings
-    data_type = RecurrentData
     fit_type = Fit
     sides = USUAL
     log_ratios = ("coef",)
@@ -223,8 +227,3 @@ class Recurrent(Model[Fit]):
 
     def sentence(self, fit: Results) -> str:
         return wording.sentence(fit, self.regression)
-
-    def content(self, fit: Results) -> Content:
-        from bayes.survival.recurrent.report import content
-
-        return content(fit, self.regression)

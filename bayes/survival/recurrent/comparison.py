@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from bayes.inference.estimate import Estimate
-from bayes.inference.posterior import Findings
-from bayes.inference.regression import Regression
+from bayes.inference import Estimate, Findings, Regression
 from bayes.remarks import Remark
 from bayes.sampler.importance import smoothed_log_weights
 from bayes.sampler.plan import MAX_K_HAT

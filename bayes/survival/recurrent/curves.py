@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from bayes.inference.summary import band
+from bayes.inference import band
 from bayes.survival.waves import differs, simultaneous
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes.inference.units import summing
+from bayes.inference import summing
 from bayes.remarks import Remark
 from bayes.report.words import listing, plural
 from bayes.survival.recurrent import spread

@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bayes.inference.regression import Regression
-from bayes.inference.results import Results
+from bayes.inference import Regression, Results
 from bayes.report import plots
 
 

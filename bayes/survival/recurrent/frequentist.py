@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes.inference.estimate import Estimate, independent_columns
+from bayes.inference import Estimate, independent_columns
 from bayes.survival.recurrent.data import STEPS, RecurrentData
 
 METHOD = "estimating_equations"

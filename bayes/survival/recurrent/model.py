@@ -7,8 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import gammaln
 
-from bayes.inference.priors import Priors
-from bayes.inference.units import blocks
+from bayes.inference import Priors, blocks
 from bayes.sampler import GUIDE
 from bayes.sampler.sparse import times
 from bayes.sampler.transforms import guided_normal, shifted_normal

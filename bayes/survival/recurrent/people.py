@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes.inference import checks
-from bayes.inference.posterior import Draws
+from bayes.inference import Draws, checks
 from bayes.survival.recurrent.rates import VisitRates
 
 _LABELS = ["People with 1 visit", "People with 2 visits", "People with 3 or more visits"]

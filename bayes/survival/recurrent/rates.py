@@ -5,9 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from bayes.inference.posterior import Draws
-from bayes.inference.regression import Regression
-from bayes.inference.units import summing
+from bayes.inference import Draws, Regression, summing
 from bayes.survival.recurrent.data import RecurrentData
 from bayes.survival.waves import waves
 

@@ -1,10 +1,7 @@
 """The recurrent-event model's parts of the report."""
 
-import pandas as pd
-
-from bayes.inference.regression import Regression
+from bayes.inference import Results
 from bayes.inference.reporting import check_table, comparison_table, estimates_table
-from bayes.inference.results import Results
 from bayes.report.page import Block, Content, Picture, Table, Text
 from bayes.report.words import figure, listing
 from bayes.survival.phrases import EFFECT_SCALE, terms
@@ -22,7 +19,8 @@ _REFERENCES = [
 ]
 
 
-def content(fit: Results, regression: Regression) -> Content:
+def content(fit: Results) -> Content:
+    regression = fit.about.regression
     ratios, main = ratio_labels(fit, regression), []
     if fit.about.coords["varying_term"]:
         caption = (
@@ -41,7 +39,7 @@ def content(fit: Results, regression: Regression) -> Content:
         main=[*main, *ratio_pictures(fit, ratios, "rate ratio")],
         estimates=[
             estimates_table(fit, ratios, "Rate ratios."),
-            Table(pd.DataFrame(ages), "Where each effect differs from a constant, by its simultaneous band."),
+            Table(ages, "Where each effect differs from a constant, by its simultaneous band."),
             Picture(figures.baseline(fit, fit.about.data.ages), on_baseline),
         ],
         comparison=[
@@ -77,7 +75,7 @@ def _models(fit: Results) -> list[Block]:
         "varying. Higher LOO and lower AIC are better. AIC takes no account of repeat visits, and so favours varying "
         "terms."
     )
-    return [Table(pd.DataFrame(table), caption)]
+    return [Table(table, caption)]
 
 
 def _checks(fit: Results) -> list[Block]:

@@ -1,7 +1,6 @@
 """The recurrent-event model's answer in words."""
 
-from bayes.inference.regression import Regression
-from bayes.inference.results import Results
+from bayes.inference import Regression, Results
 from bayes.report.words import listing, with_interval
 from bayes.survival import phrases
 from bayes.survival.recurrent.curves import differing

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes.inference.posterior import Findings
-from bayes.inference.results import Results
+from bayes.inference import Findings, Results
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.network.two_stage import TwoStage
 from bayes.meta.sides import influence as pairwise
@@ -39,9 +38,7 @@ def section(fit: Results) -> list[Block]:
         "By, in SDs": rows["shift"],
         "Cuts off a treatment": rows["disconnects"],
     }
-    return [
-        Table(pd.DataFrame(table), "By a two-stage approximation, which takes each trial's likelihood to be normal.")
-    ]
+    return [Table(table, "By a two-stage approximation, which takes each trial's likelihood to be normal.")]
 
 
 SIDE = replace(pairwise.SIDE, run=run, section=section)

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes.inference import Findings, Results, Side, band, stream
 from bayes.inference.infer import infer
-from bayes.inference.posterior import Findings, stream
-from bayes.inference.results import Results, Side
-from bayes.inference.summary import band
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.network.estimates import with_reference
 from bayes.meta.network.two_stage import TwoStage
@@ -42,9 +40,7 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
         rows.append(named | _split(indirect, draws[:, -1] * prior_sd) | {"method": "two-stage"})
     if not rows:
         text = "No comparison has both direct and indirect evidence, so the network's consistency cannot be tested."
-        return Findings(
-            warnings=[Remark("consistency_untestable", text, "inconsistency")] if len(data.treatments) > 2 else []
-        )
+        return Findings(warnings=[Remark("consistency_untestable", text)] if len(data.treatments) > 2 else [])
     for i in np.argsort([row["p_value"] for row in rows])[: model.settings.exact_splits]:
         if rows[i]["p_value"] < _SUSPECT:
             a, b, column = columns[i]
@@ -63,13 +59,11 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
     for row in table[table["inconsistent"]].to_dict("records"):
         text = (
             f"Direct and indirect evidence disagree on {_pair(row)}: rate ratios of {figure(np.exp(row['direct']))} "
-            "and "
-            f"{figure(np.exp(row['indirect']))} ({p_is(row['p_value'])}; comparisons split: {len(table)}). The network "
-            "assumes that they agree."
+            f"and {figure(np.exp(row['indirect']))} ({p_is(row['p_value'])}; comparisons split: {len(table)}). The "
+            "network assumes that they agree."
         )
-        found.warnings.append(
-            Remark("inconsistency", text).doubt_if(row["p_value"] < max(_CLEARLY, _INCONSISTENT / len(table)))
-        )
+        is_clear = row["p_value"] < max(_CLEARLY, _INCONSISTENT / len(table))
+        found.warnings.append(Remark("inconsistency", text).doubt_if(is_clear))
     return found
 
 
@@ -106,7 +100,7 @@ def section(fit: Results) -> list[Block]:
         Picture(
             figures.splits(rows), "Each comparison that has both kinds of evidence. Bold marks p < 0.05.", "splits"
         ),
-        Table(pd.DataFrame(table | {"p": rows["p_value"].map(p_value), "Method": rows["method"]}), caption),
+        Table(table | {"p": rows["p_value"].map(p_value), "Method": rows["method"]}, caption),
     ]
 
 

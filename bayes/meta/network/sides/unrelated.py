@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
+from bayes.inference import Findings, Results, Side
 from bayes.inference.infer import infer
-from bayes.inference.posterior import Findings
-from bayes.inference.results import Results, Side
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.network.checks import deviance
 from bayes.report.page import Block, Heading, Picture, Table, Text

@@ -33,7 +33,8 @@ def from_table(table: Table) -> Sheet | None:
     if export.is_export(table):
         # An analysis with no trials is a row with little in it, which at the end of a file looks like a footnote.
         not_data = {entry.text for entry in table.record}
-        return as_sheet(export.analyses(table), table.source, [note for note in table.notes if note not in not_data])
+        notes = [note for note in table.notes if note.text not in not_data]
+        return as_sheet(export.analyses(table), table.source, notes)
     return None
 
 

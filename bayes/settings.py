@@ -6,9 +6,21 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, get_args
 
 from bayes.sampler.plan import Plan
-from bayes.side_names import SideName
 from bayes.tables.options import ReadOptions, option
 
+SideName = Literal[
+    "frequentist",
+    "trials_alone",
+    "inconsistency",
+    "unrelated_effects",
+    "influence",
+    "small_studies",
+    "subgroups",
+    "other_model",
+    "prior_checks",
+    "all",
+]
+"""The name of every side analysis. `skip` and --help need the list before any model has been imported."""
 RUN_SETTINGS = ("seed", "draws", "tune", "chains", "target_accept", "progress", "sensitivity", "skip", "sampler")
 
 
