@@ -1,4 +1,6 @@
 BIN := .venv/bin
+# Loading every plugin that is installed would add seconds to each run.
+PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist -n 2 --dist loadfile -q
 
 .PHONY: demo test-quick test checks lint notebooks wheel floors bench
 
@@ -6,13 +8,13 @@ demo: .venv/runs
 	$(BIN)/bayes demo --out out/demo
 
 test-quick: .venv/installed
-	$(BIN)/python -m pytest -n 2 --dist loadfile -q -m "not slow"
+	$(PYTEST) --tier quick
 
 test: test-quick
-	$(BIN)/python -m pytest -n 2 --dist loadfile -q -m slow
+	$(PYTEST) --tier rest
 
 checks: .venv/installed
-	$(BIN)/python -m pytest -n 2 --dist loadfile -q studies/checks
+	$(PYTEST) studies/checks
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -27,7 +27,7 @@ def strings(found):
 def codes_given(node):
     """Return the codes that this call, keyword or assignment gives to a warning."""
     match node:
-        case ast.Call(func=ast.Name("Remark" | "doubt") | ast.Attribute(attr="doubt"), args=[value, _, *_]):
+        case ast.Call(func=ast.Name("Remark" | "doubt") | ast.Attribute(attr="warn" | "doubt"), args=[value, _, *_]):
             pass
         case ast.keyword("warning" | "doubt", value) | ast.Assign([ast.Name("warning")], value):
             pass

@@ -18,6 +18,7 @@ ANYONE = [Enrolled(rules.ANYONE, Ages())]
 
 
 @pytest.mark.parametrize("row", HISTORIES, ids=lambda row: f"{row['entry']}|{row['baseline']}|{row['alpha']}")
+@pytest.mark.slow
 def test_histories_as_the_sampler_evaluates_them(row):
     age = 10 + row["lifetime_years"]
     people = Enrolled(rules.parse(row["entry"]), Ages(age, age))

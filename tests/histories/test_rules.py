@@ -75,6 +75,7 @@ PIECES = [
 
 
 @given(st.text() | st.lists(st.sampled_from(PIECES)).map(" ".join))
+@pytest.mark.slow
 def test_any_text_is_a_rule_or_a_clear_error(text):
     try:
         assert rules.words(rules.parse(text))

@@ -44,6 +44,7 @@ def test_a_copy_of_a_released_prior_file_still_loads(model, name):
         assert priors[prior].sd == entry["sd"]
 
 
+@pytest.mark.slow
 def test_a_prior_that_conflicts_with_the_data_is_flagged(tmp_path):
     fit = bayes.Rates(COUNTS, by="group", priors={"effect": {"mean": 1, "sd": 0.2}}).fit(seed=1)
     report = fit.report(tmp_path / "report.html").read_text()
@@ -51,6 +52,7 @@ def test_a_prior_that_conflicts_with_the_data_is_flagged(tmp_path):
     assert not bayes.Rates(COUNTS, by="group").fit(seed=1).warnings
 
 
+@pytest.mark.slow
 def test_refits_show_a_conclusion_that_depends_on_the_prior(tmp_path, caplog):
     saved = bayes.Rates(COUNTS.assign(events=[7, 1]), by="group").fit(seed=1).save(tmp_path / "fit.nc")
     fit = bayes.load(saved)
@@ -63,6 +65,7 @@ def test_refits_show_a_conclusion_that_depends_on_the_prior(tmp_path, caplog):
     assert len(fit.results()["sensitivity"]) == 6
 
 
+@pytest.mark.slow
 def test_a_term_added_by_hand_joins_the_posterior():
     model = bayes.Rates(bayes.examples()["suicide_rates"] / "rates.csv", by=["marital"])
     plain = model.variant().fit(seed=1).summary().loc["rate[all]"]
@@ -76,6 +79,7 @@ def test_a_term_added_by_hand_joins_the_posterior():
 
 
 @pytest.mark.parametrize(("events", "size", "decided"), [((0, 0, 1), 30, True), ((12, 9, 15), 200, False)])
+@pytest.mark.slow
 def test_the_priors_decide_only_what_the_data_leave_wide(events, size, decided):
     table = pd.DataFrame({"trial": list("ABC"), "ai": events, "n1i": size, "ci": events[::-1], "n2i": size})
     fit = bayes.Trials(table).fit(seed=1, skip="all").run("prior_checks")

@@ -21,6 +21,7 @@ CASES = {
 
 
 @pytest.mark.parametrize(("kind", "table", "settings"), CASES.values(), ids=CASES)
+@pytest.mark.slow
 def test_a_filter_in_a_variant_selects_the_rows(kind, table, settings):
     whole = kind(table, **settings)
     filtered = whole.variant(where="year > 2000")

@@ -45,6 +45,7 @@ def frequentist(table, **settings):
     ]
 
 
+@pytest.mark.slow
 def test_log_density_by_hand():
     model = bayes.Trials(excluding(400, [20, 12, 0], 120))
     found = at(
@@ -63,6 +64,7 @@ def test_log_density_by_hand():
 @pytest.mark.parametrize("entry", ["", "index event", "index event and >=2 in 12 months"])
 @pytest.mark.parametrize("log_hazard", [-6, -2, 1])
 @pytest.mark.parametrize("r_hyp", [0.05, 0.7])
+@pytest.mark.slow
 def test_alphas_prior_integrates_to_1_whatever_the_hazard(entry, log_hazard, r_hyp):
     """So r_hyp cannot pull on the hazard, even where it is out of reach."""
     table = pd.DataFrame(
@@ -77,6 +79,7 @@ def test_alphas_prior_integrates_to_1_whatever_the_hazard(entry, log_hazard, r_h
 
 
 @pytest.mark.parametrize(("entry", "required"), [("0 in 4 years", 0), ("index event and <=1 in 4 years", 1)])
+@pytest.mark.slow
 def test_where_people_with_events_are_excluded_the_hazard_is_of_those_enrolled(entry, required):
     """Were it the population's, the counts would set no limit on it, and its rate would run to any size."""
     table = pd.DataFrame({"trial": [*"ABC"], "ai": 60, "n1i": 200, "ci": 60, "n2i": 200, "followup": "1 year"})
@@ -92,6 +95,7 @@ def test_where_people_with_events_are_excluded_the_hazard_is_of_those_enrolled(e
     assert np.median(np.exp(posterior.draws["log_baseline_rate"])) < 5
 
 
+@pytest.mark.slow
 def test_arms_that_share_a_control_correlate_by_a_half():
     table = excluding(400, [20, 12, 9], 120)
     model = bayes.Trials(pd.concat([table, table[:2].assign(trial="X")]))
@@ -119,6 +123,7 @@ def test_bootstrap_covariance_matches_the_delta_method():
     np.testing.assert_allclose(sizes.covariance, expected, rtol=0.12)
 
 
+@pytest.mark.slow
 def test_with_many_people_the_posterior_closes_on_the_four_equations():
     observed = np.array([0.3, 0.05, 0.03, 0.075])
     n = 200_000
@@ -134,6 +139,7 @@ def test_with_many_people_the_posterior_closes_on_the_four_equations():
     assert any("the prior decides tau" in warning for warning in fit.warnings)
 
 
+@pytest.mark.slow
 def test_arms_with_no_events_are_kept_and_the_correction_is_stated():
     table = pd.DataFrame(
         {"trial": list("AABB"), "arm": list("ctct"), "control": [1, 0, 1, 0], "n": 30, "events": [0, 0, 5, 0]}
@@ -160,6 +166,7 @@ def test_a_shared_control_counts_once():
     assert (found.coefficients[0], found.errors[0] ** 2, found.tau2) == pytest.approx((0.3, 1.5, 0))
 
 
+@pytest.mark.slow
 def test_the_guided_form_has_the_density_of_the_plain_hierarchy():
     model = bayes.Trials(excluding(400, [20, 12, 30], 120))
 
@@ -175,6 +182,7 @@ def test_the_guided_form_has_the_density_of_the_plain_hierarchy():
     assert guided == pytest.approx(plain + np.log(jacobian))
 
 
+@pytest.mark.slow
 def test_plain_counts_have_the_same_density_with_the_engine_and_without(monkeypatch):
     table = pd.DataFrame({"trial": ["A", "B"], "ai": [4, 30], "n1i": [50, 80], "ci": [9, 41], "n2i": [52, 75]})
     plain = bayes.Trials(table.assign(followup=["6 months", "2 years"]))
@@ -189,6 +197,7 @@ def test_plain_counts_have_the_same_density_with_the_engine_and_without(monkeypa
         np.testing.assert_allclose(density, theirs["prior"][name], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_arms_in_which_everyone_has_the_event_do_not_diverge():
     sizes = [250, 90, 20, 50, 120]
     table = pd.DataFrame(
@@ -198,6 +207,7 @@ def test_arms_in_which_everyone_has_the_event_do_not_diverge():
     assert fit.converged and not any("divergent" in each for each in fit.warnings)
 
 
+@pytest.mark.slow
 def test_weights_follow_the_fitted_events():
     """With a common effect and rare events, a trial's weight is its share of the events."""
     table = pd.DataFrame({"trial": list("abc"), "ai": [90, 30, 0], "ci": [90, 30, 0], "n1i": [9000, 3000, 10]})
@@ -206,6 +216,7 @@ def test_weights_follow_the_fitted_events():
     assert fit.table("shares")["weight"][2] < 0.002  # half an event in each arm would give it 0.004
 
 
+@pytest.mark.slow
 def test_a_trial_whose_equations_have_no_root_keeps_its_weight():
     """King's counts are like Huey's, so its weight must be too, though its baseline rate contradicts them."""
     fit = bayes.Trials(bayes.examples()["self_harm"] / "trials.csv").fit(seed=1, chains=2, skip="all")

@@ -19,6 +19,7 @@ def model_of(kind, simulator, design, people, truth=None, **settings):
 
 @pytest.mark.parametrize("effect", ["additive", "multiplicative"])
 @pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.slow
 def test_the_normal_likelihood_is_wilsons_equation_1(design, effect):
     rows, model = model_of(bayes.RtmNormal, normal, design, 80, effect=effect)
 
@@ -51,6 +52,7 @@ def test_the_normal_likelihood_is_wilsons_equation_1(design, effect):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.slow
 def test_the_count_likelihood_equals_integration_over_the_risk(design):
     rows, model = model_of(bayes.RtmCount, counts, design, 40, pre_length="2 weeks", post_length="3 weeks")
     found = at(model, log_alpha=0.4, log_mean_shifted=-0.3, study_effect=-0.5)
@@ -84,6 +86,7 @@ def test_the_count_likelihood_equals_integration_over_the_risk(design):
         (bayes.RtmCount, counts, -0.3, "selected"),
     ],
 )
+@pytest.mark.slow
 def test_large_samples_recover_the_effect_and_agree_with_the_mle(kind, simulator, effect, design):
     fit = model_of(kind, simulator, design, 6000, {"study_effect": effect})[1].fit(seed=1)
     found = fit.compare().query("method == 'mle'").set_index("name").loc[list(simulator.TRUTH)]
@@ -99,6 +102,7 @@ def test_large_samples_recover_the_effect_and_agree_with_the_mle(kind, simulator
     assert not any("barely" in warning or "poorly" in warning for warning in fit.warnings)
 
 
+@pytest.mark.slow
 def test_the_unit_and_the_direction_do_not_matter_and_a_weak_design_is_named():
     rows, model = model_of(bayes.RtmNormal, normal, "truncated", 600, bootstrap=0)
     mirrored = bayes.RtmNormal(100 - 8 * rows, pre="pre", post="post", below=-380, bootstrap=0)
@@ -132,6 +136,7 @@ def test_bad_input():
     )
 
 
+@pytest.mark.slow
 def test_drifting_rates_fool_the_plain_model_and_are_named():
     fit = model_of(bayes.RtmCount, counts, "selected", 6000, {"lasting": 0.6}, bootstrap=0)[1].fit(seed=1)
     plain, drifting = (fit.summary().loc[name] for name in ("study_effect", "study_effect_drift"))

@@ -64,6 +64,7 @@ def fits():
 
 
 @pytest.mark.parametrize("name", ["kidney", "rats", "cgd"])
+@pytest.mark.slow
 def test_the_frailty_fit_matches_r_and_the_posterior_is_near_it(fits, name):
     expected = PEERS[name]["gamma_frailty_breslow"]
     *coefficients, variance = fits[name].compare().query("method == 'cox_frailty'").to_dict("records")
@@ -74,6 +75,7 @@ def test_the_frailty_fit_matches_r_and_the_posterior_is_near_it(fits, name):
         assert abs(row["posterior_mean"] - value) < 0.75 * error
 
 
+@pytest.mark.slow
 def test_a_variance_at_zero_is_the_cox_fit_and_the_boundary_is_named(fits):
     rows = fits["heart"].compare()
     frailty = rows.query("method == 'cox_frailty'")
@@ -83,6 +85,7 @@ def test_a_variance_at_zero_is_the_cox_fit_and_the_boundary_is_named(fits):
     assert any("barely identified" in warning for warning in fits["heart"].warnings)
 
 
+@pytest.mark.slow
 def test_without_a_frailty_the_posterior_is_near_the_cox_fit():
     table, settings = REAL["heart"]
     found = bayes.Frailty(table, **settings | {"cluster": None}).fit(seed=1).compare().query("method == 'cox'")
@@ -90,6 +93,7 @@ def test_without_a_frailty_the_posterior_is_near_the_cox_fit():
     assert (abs(found["posterior_mean"].to_numpy() - expected["coef"]) < 0.75 * expected["se"]).all()
 
 
+@pytest.mark.slow
 def test_the_tests_match_r(fits):
     # From R survival 3.5.3: cox.zph, and the integrated log-likelihood -182.05336 against Breslow's -184.65709.
     assert list(fits["kidney"].table("proportional_hazards")["chi2"]) == pytest.approx(
@@ -139,6 +143,7 @@ def evaluated(rows, **settings):
 
 
 @pytest.mark.parametrize("late_entry", ["observed", "survivors"])
+@pytest.mark.slow
 def test_the_integrated_likelihood_equals_numerical_integration(late_entry):
     rows = CGD.query("id <= 12 and tstop > 30")
     rows = rows.assign(tstart=np.maximum(rows["tstart"], 30 * (rows["id"] % 2)))
@@ -155,12 +160,14 @@ def test_the_integrated_likelihood_equals_numerical_integration(late_entry):
         assert log_likelihood == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_collapsed_cells_give_the_log_density_of_the_rows():
     found, values = evaluated(CGD, cluster=None)
     at_event, cumulative, _ = row_by_row(CGD, [100, 219], values["coef"][0], values["baseline_hazard"])
     assert found.sum() == pytest.approx((at_event - cumulative).sum(), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_splitting_and_shuffling_rows_changes_nothing():
     rng = np.random.default_rng(0)
     middle = CGD["tstart"] + rng.uniform(0.1, 0.9, len(CGD)) * (CGD["tstop"] - CGD["tstart"])
@@ -207,6 +214,7 @@ def test_effect_coding_reports_the_omitted_level():
     assert list(effects["estimate"]) == pytest.approx(levels - levels.mean())
 
 
+@pytest.mark.slow
 def test_contrasts_joint_tests_and_curves_survive_saving(tmp_path):
     settings = PLAIN | {"formula": "disease + sex", "contrasts": {"GN-PKD": "disease[T.GN] - disease[T.PKD]"}}
     fit = bayes.load(bayes.Frailty(KIDNEY, **settings).fit(seed=1).save(tmp_path / "fit.nc"))
@@ -234,6 +242,7 @@ def test_contrasts_joint_tests_and_curves_survive_saving(tmp_path):
     assert list(curve["median"]) == pytest.approx([1, np.median(np.exp(-first * hazard))])
 
 
+@pytest.mark.slow
 def test_a_level_without_events_and_a_collinear_column_are_named():
     rows = KIDNEY.assign(
         ward=np.where((KIDNEY["status"] == 0) & (KIDNEY["id"] < 20), "b", "a"), months=12 * KIDNEY["age"]
@@ -245,6 +254,7 @@ def test_a_level_without_events_and_a_collinear_column_are_named():
     assert any("Collinear" in warning and "months" in warning for warning in fit.warnings)
 
 
+@pytest.mark.slow
 def test_no_covariates(tmp_path):
     fit = bayes.Frailty(KIDNEY, **PLAIN | {"formula": "1", "intervals": 1}).fit(seed=1)
     fit.write(tmp_path)
@@ -265,6 +275,7 @@ def test_bad_rows_are_refused():
         assert "event_value" in problems(bayes.Frailty, CGD.assign(status=coded), **SPELLS)[0].remedy
 
 
+@pytest.mark.slow
 def test_a_simulated_cohort_is_recovered_exactly_and_by_laplace(tmp_path):
     rows = simulate(np.random.default_rng(0), people=6000, clusters=40, rate=0.02).assign(
         person=lambda r: "name" + r.person.astype(str)
@@ -289,6 +300,7 @@ def test_split_rows_are_not_taken_for_late_entrants():
     assert bayes.Frailty(rows.assign(status=[1, 1, 1, 0]), **settings).data.cells["unseen"].sum() == pytest.approx(3)
 
 
+@pytest.mark.slow
 def test_a_stratum_that_enters_late_has_a_curve_from_its_own_start():
     rng = np.random.default_rng(0)
     start = np.repeat([0.0, 5.0], 1500)

@@ -38,6 +38,7 @@ def test_rates_and_ratios(name):
     )
 
 
+@pytest.mark.slow
 def test_the_corrected_interval_for_women():
     fit = bayes.Rates(table("gender"), by="group").fit(seed=1)
     found = fit.compare().set_index(["name", "method"])

@@ -5,7 +5,8 @@ therefore move alpha itself. The counts fix each trial's hazard closely and alph
 curved ridges between alpha and the other parameters. The sampler follows those ridges easily if each parameter is
 measured from the place to which the others lead it, and guides.py has the rough figures that say where that is.
 
-A change of variables with its Jacobian leaves the posterior as it was. A test checks these Jacobians numerically.
+A change of variables with its Jacobian leaves the posterior as it was. The one factor that is no part of a Jacobian is
+given at the top of model.py. A test checks them all numerically.
 """
 
 from dataclasses import dataclass
@@ -79,7 +80,7 @@ class Coordinates:
 def _fall_of_logit_r(trials: Designs, log_hazard: Tensor, log_alpha: Tensor, log_before: Tensor) -> Tensor:
     """Return how fast logit(r) falls as log alpha rises, at a fixed hazard and ratio of enrolled rate to lambda.
 
-    That ratio is m / lambda, and so the Jacobian is exact, except in the trials that the top of model.py singles out.
+    The exact Jacobian would hold m / lambda fixed. The difference is the factor at the top of model.py.
     """
     alpha, rows = pt.exp(log_alpha), trials.varied
     shape = alpha + trials.required

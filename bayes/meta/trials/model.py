@@ -22,17 +22,26 @@ quartiles, and of cluster trials.
 No prior is put on mu, since that would pull the control arm against the treated arms. The priors are on three things
 that belong to the trial as a whole, and alpha, lambda and mu follow from them:
 
-    log hazard ~ Normal(log_typical_hazard, trial_hazard)
-    log(m / lambda) ~ Normal(shared_change, control_change)
+    log h ~ Normal(log_typical_hazard, sd of the prior `trial_hazard`)
+    log(m / lambda) ~ Normal(shared_change if there is a baseline and else 0, sd of the prior `control_change`)
     logit(r) ~ Normal(logit(r_hyp) + r_shift, r_scale), truncated above where the entry rule limits r
 
-Here m is the mean of the arms' rates, the hazard is that of the people enrolled, and r is the correlation of a person's
-events before and after enrolment. The functions below define each of them. Where r_hyp is 0, people do not differ and
-alpha is infinite. Where nothing depends on a trial's past, lambda is m.
+Here m is the mean of the arms' rates, weighted by person-time. The hazard h of the people enrolled is about
+-log(1 - p) / T. And r is the correlation of a person's events before and after enrolment, for which r_hyp is the value
+that the user assumes. Ellis sets r equal to r_hyp at the rate mu, while we centre a prior on r_hyp at the rate m. The
+shift applies only where a baseline can contradict r_hyp. The functions below define each of these exactly.
 
-In one kind of trial the last two priors are approximate: one that excludes people with past events, and that reports no
-baseline. There they are multiplied by a factor that discounts populations in which nearly all the risk is excluded. The
-counts cannot rule such populations out, and the sampler cannot explore them. docs/trials.md gives the factor.
+Where r_hyp is 0, people do not differ, and alpha is held at a huge value. Where nothing depends on a trial's past,
+lambda is m. Each prior that is named in the code is normal, except that tau's is half-normal, and has its figures in
+priors/default.toml. A stated baseline_rate adds one more prior, in `_outside_knowledge`.
+
+One kind of trial has a further factor in its prior: a trial that excludes people with past events, and that reports no
+baseline. With e as the rate of the people enrolled, and h held fixed, the factor is
+
+    (d logit(r) / d log(alpha) at a fixed e / lambda) / (d logit(r) / d log(alpha) at a fixed m / lambda)
+
+It discounts populations in which the rule excludes nearly all the risk. The counts cannot rule those out, and the
+sampler cannot explore them. The factor enters with the Jacobian in coordinates.py. In other trials e is m, so it is 1.
 """
 
 from dataclasses import dataclass
@@ -65,7 +74,7 @@ _KNEE = 8
 
 
 class Sampled(Protocol):
-    """The variables that the sampler moves, which coordinates.py makes. They change its path, and not the model."""
+    """The variables that the sampler moves, which coordinates.py makes with their Jacobians."""
 
     def log_hazard(self, mean: Tensor, sd: Tensor) -> Tensor:
         """Return each trial's log hazard, as a Normal(mean, sd) variable."""
@@ -93,8 +102,8 @@ def build(
     with pm.Model(coords=coords, check_bounds=False) as model:
         trials = Designs.of(data, r_hyp, settings.r_scale)
 
-        # What the trials share. The shift may lower r but not raise it, because counts can only put an upper limit on
-        # r. A rise could come only from nuisance priors that add up over the trials.
+        # What the trials share. The shift is a smooth form of r_scale * min(r_offset, 0). It may lower r but not raise
+        # it, because a baseline far from the follow-up can rule out a high r, while no counts can rule out a low one.
         shared_change = priors["shared_change"].variable()
         r_shift = -trials.r_scale * pt.softplus(-_KNEE * priors["r_offset"].variable()) / _KNEE
         r_shift = pm.Deterministic("r_shift", r_shift)
@@ -138,6 +147,7 @@ def arm_rates(data: TrialData, log_mean_rate: Tensor, log_baseline_rate: Tensor,
     """Return the log rates of the control arms and of the treated arms.
 
     With w as each arm's share of its trial's person-time,  mu = m / (w of the control + sum of w * exp(theta)).
+    The variable `control_change` is log(mu / lambda), although the prior of that name is on log(m / lambda).
     """
     treated = times("treated_shares", data.by_trial(data.time_shares)[:, data.treated], pt.exp(theta))
     log_control_rate = log_mean_rate - pt.log(pm.Data("control_share", data.time_shares[data.control]) + treated)

@@ -4,11 +4,16 @@ A person in cluster c and stratum s, with covariates x, has this hazard in the t
 
     hazard = z[c] * exp(log_hazard[s, j] + x @ (effect + waves[j] @ wave))
     z[c] ~ Gamma(shape 1 / v, rate 1 / v), where v is the square of frailty_sd
-    log_hazard[s, j] = baseline_level + baseline_trend * (the interval's standardized time) + baseline_shape[s, j]
+    log_hazard[s, j] = baseline_level + offset + baseline_trend * (standardized time of j) + baseline_shape[s, j]
 
-The covariates are centred and scaled, so ``effect`` is not in their own units, while ``coef`` is. Only an effect that
-varies with time has waves. Without clusters z is 1. Each cause has its own parameters, apart from baseline_level, and
-every vector below runs over the causes, one after another. sums.py adds up the people's terms.
+The offset makes exp(baseline_level) about the event's cumulative hazard over the whole of follow-up. The shapes are
+independent. An effect that varies with time has waves: waves[j] holds centred cosines of time, and wave their weights.
+Without clusters z is 1. The priors on frailty_sd and variation are half-normal and the others are normal, with their
+figures in priors/default.toml.
+
+The covariates are centred and scaled, so ``effect`` is not in their own units. The variable ``coef``, which analysis.py
+adds to ``model.pymc``, is. Each cause has its own parameters, apart from baseline_level, and every vector below runs
+over the causes, one after another. sums.py adds up the people's terms.
 """
 
 from functools import partial
@@ -33,6 +38,7 @@ def piecewise(hazards: Hazards, priors: Priors, coords: dict) -> pm.Model:
     with pm.Model(coords=coords, check_bounds=False) as model:
         effect, wave = _effects(hazards, priors)
         sums = CellSums(hazards, effect, wave, _log_baseline_hazard(hazards, priors, events))
+        # Unseen time is that which a cluster had to survive before its late entry. Without clusters there is none.
         cumulative = sums.cumulative_hazard("exposure", "unseen")
         if hazards.clustered:
             log_survival = _gamma_frailty(priors, events, cumulative, sums.cumulative_hazard("unseen"))
@@ -75,7 +81,7 @@ def _gamma_frailty(priors: Priors, events: np.ndarray, cumulative: Tensor, befor
 
 
 def _log_baseline_hazard(hazards: Hazards, priors: Priors, events: np.ndarray) -> Tensor:
-    """The level is that of the event over the whole of follow-up, moved for each cause by its share of the events."""
+    """Each cause's offset is the log of its count of events, over the main event's count and the span of follow-up."""
     offset = np.log(events.sum(axis=1) / events[0].sum() / np.ptp(hazards.data.edges))
     level = priors["baseline_level"].variable() + pm.Data("level_offset", offset.repeat(hazards.steps))
     middles = hazards.varying.middles
