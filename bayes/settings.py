@@ -52,14 +52,11 @@ class Settings(ReadOptions):
 
     def read_differently(self, other: Self) -> list[str]:
         """Return the settings in which the other differs, and under which the table would have to be read again."""
-        names = (item.name for item in fields(self) if item.name not in self.after_reading)
-        return [name for name in names if not _same(getattr(self, name), getattr(other, name))]
+        # A setting may hold a table, which a copy of the settings only names. Any other table is taken to differ.
+        plain, theirs = self.to_dict(), vars(other)
+        same = [name for name in plain if theirs[name] is getattr(self, name) or (theirs[name] == plain[name]) is True]
+        return [name for name in plain if name not in (*same, *self.after_reading)]
 
     @property
     def plan(self) -> Plan:
         return Plan(self.draws, self.tune, self.chains, self.target_accept, self.progress, self.sampler == "public")
-
-
-def _same(one: Any, other: Any) -> bool:
-    """A setting may hold a table, and tables are the same only if they are one object."""
-    return one is other or (one == other) is True

@@ -158,6 +158,8 @@ class Model[F](ABC):
         self._refuse_other_reading(settings)
         priors = load_priors(self.name, changes["priors"]) if "priors" in changes else self.priors
         model = self.but(data=data, settings=settings, priors=priors)
+        # A warning that advises on a setting no longer holds once that setting has been changed.
+        model.remarks = [each for each in self.remarks if not any(f"`{name}`" in each.text for name in changes)]
         model._origin = origin.under(changes) if origin else None
         return model
 

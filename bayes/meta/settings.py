@@ -39,6 +39,10 @@ class PoolingSettings(Settings):
     )
     target_accept: float = option(0.9, "The sampler's target acceptance rate.", above=0, below=1)
 
+    def read_differently(self, other: Self) -> list[str]:
+        """A formula needs columns to be read, but it can be dropped without the table."""
+        return [name for name in super().read_differently(other) if name != "formula" or other.formula]
+
     @property
     def benefit(self) -> int:
         """The sign of an effect that favours treatment."""

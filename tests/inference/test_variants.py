@@ -4,7 +4,7 @@ import pickle
 
 import pandas as pd
 import pytest
-from helpers import problems
+from helpers import codes, problems
 
 import bayes
 
@@ -62,3 +62,18 @@ def test_a_misspelt_part_or_setting_is_refused():
     with pytest.raises(TypeError, match="prior"):
         model.but(prior={})
     assert "pooling" in problems(model.variant, poling="common")[0].remedy
+
+
+def test_a_setting_that_holds_a_table_does_not_stand_in_the_way():
+    standard = pd.DataFrame({"age": ["0-39", "40+"], "population": [600, 400]})
+    model = bayes.Rates(COUNTS.assign(age=["0-39", "40+"] * 2), by="group", standard=standard)
+    assert model.variant(seed=1).describe() == model.describe()
+    restored = pickle.loads(pickle.dumps(model))
+    assert "`standard`" in problems(restored.variant, standard=standard.assign(population=1))[0].message
+
+
+def test_a_model_without_its_table_can_drop_a_formula_and_the_advice_on_a_changed_setting():
+    restored = pickle.loads(pickle.dumps(bayes.Network(TRIALS.assign(treat1="Drug", treat2="Placebo"), formula="year")))
+    assert "reference_assumed" in codes(restored.variant(formula=None))
+    assert restored.variant(formula=None).regression is None
+    assert "reference_assumed" not in codes(restored.variant(against="Drug"))

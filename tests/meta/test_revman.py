@@ -4,7 +4,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from helpers import DATA, doubts, entries, pooled, problems
+from helpers import DATA, codes, doubts, entries, pooled, problems
 
 import bayes
 
@@ -181,3 +181,9 @@ def test_the_level_of_a_trials_interval(tmp_path):
     header = "Name,Data Type,Effect Measure,Study Confidence Interval,Effect Estimate,CI Start,CI End"
     (tmp_path / "a.csv").write_text(f"{header}\nPain,INV,MD,99%,1,0.7424,1.2576\nAsh,,,,1,0.7424,1.2576\n")
     assert bayes.Effects(tmp_path / "a.csv").data.errors[0] == pytest.approx(0.1, abs=1e-4)
+
+
+def test_a_last_heading_with_no_trials_is_not_reported_as_a_footnote(tmp_path):
+    text = (FILES / "revman5_subgroups.csv").read_text()
+    (tmp_path / "a.csv").write_text(f"{text},,,Side effects\n")
+    assert "not_data" not in codes(bayes.Trials(tmp_path / "a.csv", outcome="Relapse"))

@@ -26,7 +26,8 @@ def content(fit: Results) -> Content:
     meaning = "Cohen's d is the mean of a person's own fall under treatment over its SD, as for events."
     caption = "Cohen's d from each trial alone, with the entry rule removed."
     alone = [] if fit.lacks("trials_alone") else [Picture(both_outcomes(data.event_d, cohen_d(fit)), caption)]
-    caption = "Ratios of mean scores, as posterior medians with 95% intervals. Lower scores are taken to be better."
+    better = "Higher" if subject.benefit > 0 else "Lower"
+    caption = f"Ratios of mean scores, as posterior medians with 95% intervals. {better} scores are taken to be better."
     shrunk = Picture(shrinkage(fit, "ratio", subject.axis), caption, "shrinkage")
     return Content(
         main=[*sections.main_picture(fit, subject, "ratio", _observed(data), sections.MEANS), shrunk],

@@ -3,4 +3,4 @@
 from bayes.meta.sides import influence, small_studies, subgroups, trials_alone
 from bayes.sides import frequentist, prior_checks
 
-PAIRWISE = (frequentist.SIDE, trials_alone.SIDE, subgroups.SIDE, influence.SIDE, small_studies.SIDE, prior_checks.SIDE)
+PAIRWISE = (frequentist.SIDE, trials_alone.SIDE, influence.SIDE, small_studies.SIDE, subgroups.SIDE, prior_checks.SIDE)

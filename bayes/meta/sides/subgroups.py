@@ -9,7 +9,7 @@ from bayes.inference.infer import infer
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.arms import ArmData
 from bayes.meta.pooling.moderators import BY_SUBGROUP, SUBGROUP, renamed, subgroups_of
-from bayes.report.page import Block
+from bayes.report.page import Block, Heading
 
 
 def can_be_compared(data: ArmData) -> bool:
@@ -49,14 +49,13 @@ def section(fit: Results) -> list[Block]:
         f"Each subgroup's effect, and then the differences in the {words(subject.effect)}. They come from a "
         "second model, in which the subgroups share one heterogeneity. The overall result does not depend on them."
     )
-    return [estimates_table(fit, own | terms(replace(subject, regression=regression)), caption)]
+    return [Heading("Subgroups"), estimates_table(fit, own | terms(replace(subject, regression=regression)), caption)]
 
 
 SIDE = Side(
     name="subgroups",
     title="The comparison of subgroups",
-    part="subgroups",
-    heading="Subgroups",
+    part="estimates",
     suits=lambda model: not model.regression and can_be_compared(model.data),
     run=run,
     section=section,
