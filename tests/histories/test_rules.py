@@ -84,6 +84,7 @@ def test_any_text_is_a_rule_or_a_clear_error(text):
 
 
 @given(st.text() | st.from_regex(r"[0-9.,]{1,8} ?[a-z]{0,6}", fullmatch=True))
+@pytest.mark.slow
 def test_any_text_is_a_duration_or_a_clear_error(text):
     try:
         assert 0 < durations.years(text) <= durations.MAX_YEARS

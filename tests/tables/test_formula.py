@@ -85,6 +85,7 @@ PIECES = [
 
 @settings(max_examples=400)
 @given(st.text(max_size=20) | st.lists(st.sampled_from(PIECES), max_size=8).map(" ".join))
+@pytest.mark.slow
 def test_any_text_is_a_formula_or_a_clear_error(text):
     try:
         formula = parse_formula(text)
