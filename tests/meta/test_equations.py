@@ -93,19 +93,19 @@ def log_prior(at):
 
 
 def log_exclusion_factor(draw):
-    """Return the factor that docs/trials.md gives for the trial that excludes people and has no baseline."""
-    hazard = np.exp(draw["log_hazard"])
+    """Return the factor S(d) / S(d * m / e), for the trial that excludes people and has no baseline."""
+    hazard, alpha, before = np.exp(draw["log_hazard"]), *np.exp([draw["log_alpha"][3], draw["log_baseline_rate"][3]])
+    mean_over_enrolled = 1 + T0[3] * before / alpha
+    mean_rate = enrolled_rate(hazard, alpha)[3] * mean_over_enrolled
 
-    def change_and_logit_r(point):
-        enrolled = enrolled_rate(hazard, alpha := np.exp(point[0]))[3]
-        before = enrolled / np.exp(point[1])
-        mean_rate = enrolled * (1 + T0[3] * before / alpha)
-        return np.array([np.log(mean_rate / before), logit(phi(alpha, before, mean_rate))])
+    def fall_of(function, step=1e-5):
+        return (function(-step) - function(step)) / (2 * step)
 
-    log_alpha = draw["log_alpha"][3]
-    log_ratio = np.log(enrolled_rate(hazard, np.exp(log_alpha))[3]) - draw["log_baseline_rate"][3]
-    by_alpha, by_ratio = numerical_gradient(change_and_logit_r, np.array([log_alpha, log_ratio]))
-    factor = by_alpha[1] / (by_alpha[1] - by_ratio[1] * by_alpha[0] / by_ratio[0])
+    def fall_of_logit_r(x):
+        return fall_of(lambda up: logit(phi(alpha * np.exp(up), *np.exp(up * (1 - x)) * np.r_[before, mean_rate])))
+
+    d = fall_of(lambda up: np.log(enrolled_rate(hazard, alpha * np.exp(up))[3]) - up)
+    factor = fall_of_logit_r(d) / fall_of_logit_r(d * mean_over_enrolled)
     assert 0 < factor < 1
     return np.log(factor)
 

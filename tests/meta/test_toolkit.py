@@ -59,9 +59,9 @@ def test_the_latitude_regression():
 def test_subgroups_under_a_common_effect():
     rng = np.random.default_rng(0)
     parts = [
-        simulate(rng, {"log_rate_ratio": effect, "tau": 0}, trials=2, sizes=(3000, 3000)).assign(
-            setting=[name, None, None, name]
-        )
+        simulate(
+            rng, {"log_rate_ratio": effect, "tau": 0}, trials=2, sizes=(3000, 3000), designs=[{"followup": "6 months"}]
+        ).assign(setting=[name, None, None, name])
         for name, effect in (("clinic", -0.7), ("school", 0.0))
     ]
     table = pd.concat(part.assign(trial=part["trial"] + str(i)) for i, part in enumerate(parts))

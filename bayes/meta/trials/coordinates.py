@@ -78,9 +78,9 @@ class Coordinates:
 
 
 def _fall_of_logit_r(trials: Designs, log_hazard: Tensor, log_alpha: Tensor, log_before: Tensor) -> Tensor:
-    """Return how fast logit(r) falls as log alpha rises, at a fixed hazard and ratio of enrolled rate to lambda.
+    """Return how fast logit(r) falls as log alpha rises, which is S(d) in the formula at the top of model.py.
 
-    The exact Jacobian would hold m / lambda fixed. The difference is the factor at the top of model.py.
+    The exact Jacobian is S(d * m / e). It differs only in a trial that excludes people and has no baseline.
     """
     alpha, rows = pt.exp(log_alpha), trials.varied
     shape = alpha + trials.required

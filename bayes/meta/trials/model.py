@@ -36,9 +36,11 @@ lambda is m. Each prior that is named in the code is normal, except that tau's i
 priors/default.toml. A stated baseline_rate adds one more prior, in `_outside_knowledge`.
 
 One kind of trial has a further factor in its prior: a trial that excludes people with past events, and that reports no
-baseline. With e as the rate of the people enrolled, and h held fixed, the factor is
+baseline. Let e be the rate of the people enrolled, and let d be the fall in log(e / alpha) that keeps h fixed as log
+alpha rises by 1. Let S(x) be the fall in logit(r) as log alpha rises by 1, while log(lambda / alpha) and log(m / alpha)
+both fall by x. These are derivatives, and the factor is
 
-    (d logit(r) / d log(alpha) at a fixed e / lambda) / (d logit(r) / d log(alpha) at a fixed m / lambda)
+    S(d) / S(d * m / e)
 
 It discounts populations in which the rule excludes nearly all the risk. The counts cannot rule those out, and the
 sampler cannot explore them. The factor enters with the Jacobian in coordinates.py. In other trials e is m, so it is 1.
