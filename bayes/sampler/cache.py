@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import Any
 
 import platformdirs
-import pytensor
 from filelock import FileLock
 
 from bayes import scratch
@@ -34,7 +33,7 @@ def compiled(density: Density) -> Any:
     graph = fingerprint(density)
     if graph is None:
         return codegen.compile_density(density)
-    key = hashlib.sha256(f"{graph} {_environment()} {pytensor.config.numba__fastmath}".encode()).hexdigest()
+    key = hashlib.sha256(f"{graph} {_environment()}".encode()).hexdigest()
     if key not in _loaded:
         folder = private_folder()
         with _alone(folder, key):

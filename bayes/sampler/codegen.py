@@ -36,7 +36,7 @@ from bayes.sampler.ops import jit
 HEADER = 3
 _DOUBLES = types.CPointer(types.double)
 SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
-_operations: dict[tuple[str, tuple[Any, ...], bool], Any] = {}
+_operations: dict[tuple[str, tuple[Any, ...]], Any] = {}
 _SOURCE = """
 def log_density(size, position_at, gradient_at, total_at, table_at):
     table = carray(table_at, ({table_size},), np.int64)
@@ -74,14 +74,16 @@ def _graph(density: Density) -> Any:
     def operation(op: Any, node: Any, **more: Any) -> Any:
         function, key = numba_funcify_and_cache_key(op, node=node, **more)
         kinds = tuple(each.type for each in (*node.inputs, *node.outputs))
-        return _operations.setdefault((key, kinds, pytensor.config.numba__fastmath), function) if key else function
+        return _operations.setdefault((key, kinds), function) if key else function
 
     graph = density.function().maker.fgraph
     return jit(fgraph_to_python(graph, operation, type_conversion_fn=numba_typify, fgraph_name="graph"))
 
 
+# PyTensor's cache would keep every part, and the whole is kept already. With fast math, two copies of one function may
+# round differently, and a seed would give other draws in the process that compiled the model than in all later ones.
 @global_compiler_lock
-@pytensor.config.change_flags(numba__cache=False)  # it would keep every part, and the whole is kept already
+@pytensor.config.change_flags(numba__cache=False, numba__fastmath=False)
 def compile_density(density: Density) -> Any:
     """Return Numba's compile result for the density and its gradient."""
     inputs = [*density.values, *density.data]

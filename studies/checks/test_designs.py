@@ -108,9 +108,11 @@ def test_a_total_is_the_sum_of_each_persons_negative_binomial():
 def test_a_design_effect_is_a_smaller_trial():
     clustered = bayes.Trials(two_arms(n=4000, events=[800, 400], icc=0.03, cluster_size=101))
     smaller = bayes.Trials(two_arms(n=1000, events=[200, 100]))
+    # The sampler's guides differ between the two, so the effect is held at its prior mean by a tau of nearly 0.
+    held = {"priors": {"log_rate_ratio": {"mean": -0.7, "sd": 1e-6}, "tau": {"sd": 1e-6}}}
     changes = [
         np.subtract(*(at(model, log_hazard_position=rate)["likelihood"]["reported"] for rate in (0, -1)))
-        for model in (clustered, smaller)
+        for model in (clustered.variant(**held), smaller.variant(**held))
     ]
     np.testing.assert_allclose(*changes, rtol=1e-5)
     errors = [model.frequentist(np.random.default_rng(0))[0]["se"] for model in (clustered, smaller)]

@@ -34,4 +34,6 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
             registry.entry(values.pop("model")).settings().parse(values)
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
         assert (page.parent / target).exists(), target
-        assert not anchor or f"##-{anchor}\n" in (page.parent / target).read_text("utf-8").lower().replace(" ", "-")
+        if anchor:  # which GitHub makes from a heading without its punctuation
+            headings = re.findall(r"(?m)^#+ (.*)$", (page.parent / target).read_text("utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings], target

@@ -20,7 +20,7 @@ def test_a_risk_ratio_that_all_trials_share_is_found_or_doubted():
     found = checks.far_from_conventional(
         model.data, model.pooling, summary, rows, model.likelihood.conventional_sizes()
     )
-    assert "far from Mantel-Haenszel's 0.50" in found[0] and found[0].part == "answer"
+    assert "far from Mantel-Haenszel's 0.50" in found[0].text and found[0].is_doubt
 
 
 @pytest.mark.parametrize(
@@ -37,4 +37,4 @@ def test_a_risk_ratio_that_all_trials_share_is_found_or_doubted():
 def test_risks_that_the_counts_do_not_give_are_doubted(table, words):
     model = bayes.Trials(table, seed=1)
     (found,) = checks.pooled_risks(model.data, infer(model).summary, model.likelihood.r_hyp)
-    assert words in found
+    assert words in found.text

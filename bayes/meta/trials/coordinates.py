@@ -38,11 +38,14 @@ class Coordinates:
         # trial with one, it is minus the log of the rate that the baseline shows, because the counts fix that rate.
         position = pt.zeros_like(log_hazard)[trials.with_past].set(_flat("mean_change_position", "trial_with_past"))
         position += _under_the_prior("change", shared * trials.has_baseline)
+        # When the prior is sampled, no counts fix any rate, and this guide is 0 in every trial.
+        is_fixed = pm.Data(f"{GUIDE}has_baseline", 1.0 - self.data.without_baseline)
 
-        log_alpha = pm.Deterministic("log_alpha", self._log_alpha(trials, log_hazard, position, shift), dims="trial")
+        log_alpha = self._log_alpha(trials, log_hazard, position, shift, is_fixed)
+        log_alpha = pm.Deterministic("log_alpha", log_alpha, dims="trial")
         log_rate = trials.log_enrolled_rate(log_hazard, log_alpha)
         from_baseline = guides.baseline_over_lambda(self.data, pt.exp(log_alpha))
-        log_before = pt.where(trials.has_baseline, -from_baseline, log_rate) - position
+        log_before = pt.where(is_fixed, -from_baseline, log_rate) - position
         log_before = pm.Deterministic("log_baseline_rate", log_before, dims="trial")
 
         # As log lambda falls by 1, log(m / lambda) rises by 1 / (1 + T0 * lambda / alpha).
@@ -55,7 +58,7 @@ class Coordinates:
     def rough_effects(self, log_alpha: Tensor | None) -> Rough:
         return guides.rough_effects(self.data, self.r_hyp, log_alpha)
 
-    def _log_alpha(self, trials: Designs, log_hazard: Tensor, position: Tensor, shift: Tensor) -> Tensor:
+    def _log_alpha(self, trials: Designs, log_hazard: Tensor, position: Tensor, shift: Tensor, fixed: Tensor) -> Tensor:
         """Return log alpha under a flat prior, as a score measured from the value that r_hyp suggests."""
         score, rows = _flat("log_alpha_score", "varied_trial"), trials.varied
         follows = pm.Data("follows_offset", guides.follows_offset(self.data)[self.r_hyp > 0])
@@ -66,7 +69,7 @@ class Coordinates:
         unselected = score + followed - pt.softplus(followed) - suggested
 
         # If it requires some, log(1 + alpha) follows the fall of logit(r) from its limit, which is a truncated normal.
-        limit = trials.logit_of_largest_r(log_hazard, (1 - trials.has_baseline) * position)[rows]
+        limit = trials.logit_of_largest_r(log_hazard, (1 - fixed) * position)[rows]
         room = (limit - suggested) / trials.r_scale
         typical = (room + pt.sqrt(room**2 + 4)) / 2
         at, step = score + typical + pt.log(-pt.expm1(-typical)), trials.r_scale / (1 + pt.sigmoid(limit))
