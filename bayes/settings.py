@@ -16,32 +16,63 @@ SideName = Literal[
     "influence",
     "small_studies",
     "subgroups",
+    "cumulative",
     "other_model",
+    "other_priors",
     "prior_checks",
     "all",
 ]
 """The name of every side analysis. `skip` and --help need the list before any model has been imported."""
-RUN_SETTINGS = ("seed", "draws", "tune", "chains", "target_accept", "progress", "sensitivity", "skip", "sampler")
+Output = Literal["report", "word", "figures", "draws"]
+OUTPUTS: tuple[Output, ...] = get_args(Output)
+RUN_SETTINGS = (
+    "seed",
+    "draws",
+    "tune",
+    "chains",
+    "target_accept",
+    "progress",
+    "sensitivity",
+    "skip",
+    "sampler",
+    "outputs",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(ReadOptions):
     after_reading: ClassVar[tuple[str, ...]] = (*RUN_SETTINGS, "priors", "caveat")
     """The settings that play no part in reading the table. Any other is taken to play one."""
+    usual_target_accept: ClassVar[float] = Plan.target_accept
 
     priors: dict[str, Any] | str = option(
         "default", "A bundled prior set, or a TOML file that overrides single priors.", path=True
     )
     sensitivity: bool = option(False, "Refit under each bundled prior set and other assumptions.")
     skip: tuple[SideName, ...] = option((), f"Side analyses to leave out: {', '.join(get_args(SideName))}.")
-    sampler: Literal["fast", "public"] = option("fast", "The public route is slower, and uses no library's internals.")
+    outputs: tuple[Output, ...] = option(
+        OUTPUTS, "Which files to write, beside results.json and the CSV tables, which are always written."
+    )
+    sampler: Literal["auto", "exact", "fast", "public"] = option(
+        "auto",
+        "How the posterior is found. 'auto' uses quadrature where it applies, and 'exact' insists on it. 'fast' and "
+        "'public' insist on the sampler; the second is slower, and uses no library's internals.",
+    )
     seed: int | None = option(
         None, "Makes the run repeatable; drawn at random and recorded if unset.", least=0, below=2**53
     )
     draws: int = option(1000, "Posterior draws a chain.", least=20, most=100_000)
-    tune: int = option(500, "Warm-up draws a chain.", least=20, most=100_000)
+    tune: int | None = option(
+        None, "Warm-up draws a chain, which are 500 if unset. Setting it chooses the sampler.", least=20, most=100_000
+    )
     chains: int = option(4, "Independent chains.", least=2, most=64)
-    target_accept: float = option(0.85, "The sampler's target acceptance rate.", above=0, below=1)
+    target_accept: float | None = option(
+        None,
+        "The sampler's target acceptance rate. If unset it is 0.9 for meta-analyses and 0.85 for the other models. "
+        "Setting it chooses the sampler.",
+        above=0,
+        below=1,
+    )
     progress: bool = option(True, "Show a progress bar on a terminal.")
     caveat: str | None = option(None, "A remark on the data, shown with the answer wherever it appears.")
 
@@ -59,4 +90,9 @@ class Settings(ReadOptions):
 
     @property
     def plan(self) -> Plan:
-        return Plan(self.draws, self.tune, self.chains, self.target_accept, self.progress, self.sampler == "public")
+        tune, target_accept = self.tune or Plan.tune, self.target_accept or self.usual_target_accept
+        return Plan(self.draws, tune, self.chains, target_accept, self.progress, self.sampler == "public")
+
+    @property
+    def allows_quadrature(self) -> bool:
+        return self.sampler == "exact" or (self.sampler == "auto" and self.tune is None and self.target_accept is None)

@@ -1,4 +1,4 @@
-"""Every package that is imported is declared, and an import waits only to keep PyMC or plotting out."""
+"""Every package that is imported is declared, and an import waits only to keep PyMC, Numba or plotting out."""
 
 import ast
 import re
@@ -12,7 +12,7 @@ import grimp
 ROOT = Path(__file__).parents[1]
 GRAPH = grimp.build_graph("bayes", include_external_packages=True, cache_dir=None)
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-MAY_WAIT = ("pymc", "pytensor", "matplotlib", "pyreadstat", "distributed")  # the last two are extras
+MAY_WAIT = ("pymc", "pytensor", "numba", "matplotlib", "pyreadstat", "distributed")  # the last two are extras
 
 
 def test_every_package_is_declared():

@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy
-from rich.console import Console
-from rich.progress import track
 
 from bayes.calibration.replicate import COVERAGE, RANK, RANKS, Task, run_task
 from bayes.calibration.scenario import Scenario
 from bayes.calibration.settings import CalibrationSettings
 from bayes.calibration.workers import each_result
+from bayes.deferred import Deferred
 from bayes.inference import Model
 from bayes.report.files import write_files
 from bayes.tables.problems import refuse
+
+_console, _progress = Deferred("rich.console"), Deferred("rich.progress")
 
 BINS = 10
 LOG = "replicates.jsonl"
@@ -116,8 +117,10 @@ def calibrate(
     tasks = [Task(model, scenario, kind, settings.seed, number) for kind, number in left]
 
     with closing(each_result(run_task, tasks, settings.workers, settings.scheduler)) as results:  # type: ignore[type-var]
-        console, first = Console(stderr=True), len(wanted) - len(tasks)
-        shown = track(results, "Calibrating", len(wanted), first, console=console, disable=not console.is_terminal)
+        console, first = _console.Console(stderr=True), len(wanted) - len(tasks)
+        shown = _progress.track(
+            results, "Calibrating", len(wanted), first, console=console, disable=not console.is_terminal
+        )
         for count, record in enumerate(shown, start=first + 1):
             done[record["kind"], record["number"]] = record
             if folder:

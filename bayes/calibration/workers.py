@@ -5,10 +5,11 @@ import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
 
-from loky import ProcessPoolExecutor
-
+from bayes.deferred import Deferred
 from bayes.sampler.plan import cores
 from bayes.tables.problems import refuse
+
+loky = Deferred("loky")
 
 
 def each_result[T, R](
@@ -22,7 +23,7 @@ def each_result[T, R](
     else:
         # Unlike the standard pool's, these workers do not run the user's script again, so it needs no __main__ guard.
         alone = {"BAYES_CORES": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
-        pool = ProcessPoolExecutor(workers or cores(), initializer=_begin, env=alone)
+        pool = loky.ProcessPoolExecutor(workers or cores(), initializer=_begin, env=alone)
         try:
             yield from (future.result() for future in as_completed([pool.submit(function, task) for task in tasks]))
         finally:

@@ -7,15 +7,22 @@ from contextlib import suppress
 from itertools import product
 from pathlib import Path
 
-import arviz_base  # noqa: F401 - first, since its import searches every module that is already loaded
-
 from bayes import api, registry, scratch
 from bayes.cli.flags import given
 from bayes.inference.fit import Fit
 from bayes.inference.model import Model
 from bayes.meta.planning.settings import ENDINGS
 from bayes.report.files import check_writable, refuse_inputs, watching
+from bayes.report.words import listing
 from bayes.tables.problems import refuse
+
+_OUTPUT_OF = {
+    "report.html": "report",
+    "report.docx": "word",
+    "tables.xlsx": "word",
+    "captions.csv": "figures",
+    "fit.nc": "draws",
+}
 
 
 def from_flags(arguments: Namespace) -> int:
@@ -85,13 +92,18 @@ def _run(model: Model, arguments: Namespace) -> int:
     fit = model.fit(on_answer=announce)
     for doubt in (each for each in fit.doubts if not each.endswith(tuple(said))):
         print(f"Doubt: {doubt}")
+    earlier = [name for name in model.outputs if (arguments.out / name).exists()]
     try:
         fit.write(arguments.out)
     except Exception:
         _rescue(fit, arguments.out)
         raise
     _remark(None, fit.warnings)
-    print("\n".join(filter(None, [model.settings.caveat, f"Report: {arguments.out / 'report.html'}"])))
+    outputs = model.settings.outputs
+    if stale := [name for name in earlier if _OUTPUT_OF.get(Path(name).name) not in (None, *outputs)]:
+        _remark(None, [f"These files in {arguments.out} are from an earlier run, and may differ: {listing(stale)}."])
+    title, main = ("Report", "report.html") if "report" in outputs else ("Results", "results.json")
+    print("\n".join(filter(None, [model.settings.caveat, f"{title}: {arguments.out / main}"])))
     return 0 if fit.converged else 3
 
 

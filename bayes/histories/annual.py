@@ -5,11 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes.histories.engine import log_answers
+from bayes.histories.answers import log_answers
 from bayes.histories.questions import Enrolled, pack
-
-LOG_ALPHA_ALIKE = 20.0
-"""Stands for an infinite gamma shape, where people do not differ. It moves a log risk by about a billionth."""
 
 
 def correlation(log_alpha: Any, log_before: Any, log_control: Any, math: ModuleType = np) -> Any:
@@ -39,13 +36,13 @@ def effects(
     """
     tape = pack([group.at_least(1) for group in people])
     control, treated, either = (
-        np.exp(log_answers(tape, log_alpha, log_before, log_rate)[0])
+        np.exp(log_answers(tape, log_alpha, log_before, log_rate))
         for log_rate in (log_control, log_treated, np.logaddexp(log_control, log_treated))
     )
     difference = control - treated
     discordant = 2 * either - control - treated
     ratios = pack([group.neyman_rubin() for group in people])
-    personal = log_answers(ratios, log_alpha, log_before, log_control, np.exp(log_treated - log_control))[0]
+    personal = log_answers(ratios, log_alpha, log_before, log_control, np.exp(log_treated - log_control))
     return {
         "annual_risk_control": control,
         "annual_risk_treated": treated,

@@ -208,19 +208,3 @@ def evaluate(
         out[0, i] = math.log(min(total, _ALMOST_ONE) if kind <= AT_LEAST and total > 0 else total)
         out[1, i], out[2, i], out[3, i] = by_alpha / total, by_rate / total, by_exposure / total
     return out
-
-
-def log_answers(
-    tape: np.ndarray,
-    log_alpha: np.ndarray | float,
-    log_rate: np.ndarray | float,
-    log_exposure: np.ndarray | float,
-    rate_ratio: np.ndarray | float = 1.0,
-) -> np.ndarray:
-    """Evaluate a tape in NumPy; see ``evaluate``. Arguments broadcast, with questions on the last axis.
-
-    ``log_rate`` is log(lambda), a year. ``log_exposure`` is log(mu * T), the follow-up count at R = 1.
-    """
-    arrays = np.broadcast_arrays(log_alpha, log_rate, log_exposure, rate_ratio, np.empty(int(tape[0])))
-    flat = [np.array(array, dtype=float).ravel() for array in arrays[:4]]
-    return evaluate(tape, *flat).reshape(4, *arrays[0].shape)

@@ -3,7 +3,8 @@
 import copy
 import os
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -14,12 +15,12 @@ from bayes.inference import export, stages, storage
 from bayes.inference.infer import prior_predictive
 from bayes.inference.model import Model
 from bayes.inference.posterior import dataset
-from bayes.inference.results import Results
+from bayes.inference.results import About, Results
 from bayes.remarks import as_results
 from bayes.report.files import write_files
 from bayes.report.page import Page
 from bayes.report.workbook import workbook
-from bayes.settings import RUN_SETTINGS, Settings
+from bayes.settings import OUTPUTS, RUN_SETTINGS, Settings
 from bayes.tables.problems import refuse
 
 DOCUMENTS = ("report.html", "report.docx", "tables.xlsx", "results.json")
@@ -40,16 +41,12 @@ class Fit[M: Model](Results):
     """The files that ``write`` makes, other than the figures themselves."""
 
     def __init__(self, model: M, idata: xr.DataTree, record: dict[str, Any]) -> None:
-        super().__init__(model.about, idata, record)
+        super().__init__(_with_recorded_priors(model.about, record), idata, record)
         self.model = model
 
     @classmethod
     def of(cls, model: M, settings: Settings, on_answer: Callable[[Self], object] | None) -> Self:
         """Run every stage of the model's analysis under these settings."""
-        import pytensor
-
-        if pytensor.config.floatX != "float64":
-            raise refuse(f"PyTensor's floatX is {pytensor.config.floatX}", "These models need float64: set it back.")
         priors, edits = model.as_built.priors_now(model.pymc, model.priors) if model.edited else (model.priors, [])
         if model.saved_format or priors != model.priors:
             model, earlier = model.but(priors=priors), model
@@ -58,7 +55,9 @@ class Fit[M: Model](Results):
                 model.pymc, model.as_built = earlier.pymc, earlier.as_built
         run = {name: getattr(settings, name) for name in RUN_SETTINGS}
         run["seed"] = secrets.randbelow(2**31) if settings.seed is None else settings.seed
-        _ = model.built  # so that every stage shares one graph
+        if not model.for_run(**run).quadrature:
+            _require_double_precision()
+            _ = model.built  # so that every stage shares one graph
         found = stages.answer(model.for_run(**run), edits)
         fit = cls(model, found.idata, found.record)
         if on_answer:
@@ -108,7 +107,8 @@ class Fit[M: Model](Results):
         The refits run once, and join the report and results.json. They start from the model's
         settings, without any edits to ``model.pymc``.
         """
-        if not self.record["sensitivity"]:
+        seconds, ran_unasked = self.record["seconds"], self.record.get("stages", {}).get("other_priors") == "done"
+        if not self.record["sensitivity"] or (ran_unasked and "sensitivity" not in seconds):
             stages.refit(self.model, self)
         return export.frame(self.record["sensitivity"])
 
@@ -124,22 +124,31 @@ class Fit[M: Model](Results):
         write_files({Path(path): storage.encode(self.model, self.idata, self.record)}, self.model.inputs)
         return Path(path)
 
-    def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write the report as HTML and Word, the figures, the tables as CSV and Excel, results.json and fit.nc."""
+    def write(self, folder: str | os.PathLike[str], outputs: Sequence[str] | str | None = None) -> None:
+        """Write results.json and the CSV tables, and the ``outputs``. By default those are as the fit's setting has it.
+
+        They are any of "report" (report.html), "word" (report.docx and tables.xlsx), "figures" and "draws" (fit.nc).
+        """
         from bayes.report import bundle
 
-        page = self.page()
-        documents = bundle.figures(page) | bundle.documents(page) | {"tables.xlsx": workbook(self.exports())}
-        bundle.write(Path(folder), self.files() | documents, self.model.inputs)
+        chosen = self.chosen_outputs(outputs)
+        files = bundle.chosen(self.page, chosen) | self.files(chosen)
+        if "word" in chosen:
+            files["tables.xlsx"] = workbook(self.exports())
+        bundle.write(Path(folder), files, self.model.inputs)
+
+    def chosen_outputs(self, outputs: Sequence[str] | str | None) -> Sequence[str]:
+        recorded = self.record["settings"].get("outputs", OUTPUTS)
+        return Settings.parse({"outputs": recorded if outputs is None else outputs}).outputs
 
     def figures(self) -> dict[str, Any]:
         """Return each of the report's figures by name, as a Matplotlib figure."""
         return {name: picture.figure for name, picture in self.page().pictures().items()}
 
-    def files(self) -> dict[str, bytes]:
+    def files(self, outputs: Sequence[str] = OUTPUTS) -> dict[str, bytes]:
         """Return the outputs that hold the results, by file name."""
-        return {
-            "fit.nc": storage.encode(self.model, self.idata, self.record),
+        draws = {"fit.nc": storage.encode(self.model, self.idata, self.record)} if "draws" in outputs else {}
+        return draws | {
             "results.json": export.to_json(self.results()).encode(),
             **{name: export.to_csv(table).encode() for name, table in self.exports().items()},
         }
@@ -159,3 +168,16 @@ class Fit[M: Model](Results):
         from bayes.report import bundle
 
         return bundle.for_notebook(self.page())
+
+
+def _require_double_precision() -> None:
+    import pytensor
+
+    if pytensor.config.floatX != "float64":
+        raise refuse(f"PyTensor's floatX is {pytensor.config.floatX}", "These models need float64: set it back.")
+
+
+def _with_recorded_priors(about: About, record: dict[str, Any]) -> About:
+    """A prior may be scaled to the data, and a later release may scale it otherwise. A fit states the one it had."""
+    figures = {each["name"]: {key: each[key] for key in ("mean", "sd", "reason")} for each in record["priors"]}
+    return replace(about, priors={name: replace(each, **figures.get(name, {})) for name, each in about.priors.items()})

@@ -1,5 +1,6 @@
-"""A model's posterior and its prior, from the sampler."""
+"""A model's posterior and its prior, by quadrature where that applies, and otherwise from the sampler."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -7,21 +8,51 @@ import numpy as np
 import xarray as xr
 
 from bayes.inference.model import Model, PymcModel
-from bayes.inference.posterior import Draws, Posterior, dataset, stream
+from bayes.inference.posterior import Dims, Draws, Posterior, dataset, stream
 from bayes.inference.priors import LOG_PRIOR
+from bayes.inference.quadrature import Integrated
 from bayes.inference.summary import Variables, describe, flatten
+from bayes.remarks import Remark
 from bayes.sampler import UnsupportedModel
+from bayes.sampler.plan import MAX_GRID_ERROR, Diagnostics
 from bayes.tables.problems import refuse
 
 PRIOR_CHAINS = 2
+type _Estimate = Callable[[Draws, np.random.Generator], Variables]
 
 
 def infer(
-    model: Model,
-    purpose: str = "the model",
-    estimate: Callable[[Draws, np.random.Generator], Variables] | None = None,
+    model: Model, purpose: str = "the model", estimate: _Estimate | None = None, *, brief: bool = False
 ) -> Posterior:
-    """Sample, and derive the model's main estimates, or else those that ``estimate`` gives."""
+    """Find the posterior, and derive the model's main estimates, or else those that ``estimate`` gives.
+
+    Set ``brief`` if those need only the parameters that all the units share. Quadrature then draws no others.
+    """
+    if not (quadrature := model.quadrature):
+        return _sampled(model, purpose, estimate or model.estimates)
+    began, rng, plan = time.perf_counter(), stream(model.settings, purpose), model.settings.plan
+    found = quadrature.posterior(plan.chains * plan.draws, rng, brief=brief)
+    if found.error <= MAX_GRID_ERROR or model.settings.sampler == "exact":
+        seconds = {"compile": 0.0, "sample": time.perf_counter() - began}
+        return _integrated(model, found, (estimate or model.estimates)(found.draws, rng), quadrature.dims, seconds)
+    text = f"Quadrature did not pass its own check for {purpose}, so the sampler was used."
+    posterior = _sampled(model, purpose, estimate or model.estimates)
+    return replace(posterior, notes=[Remark("quadrature_not_used", text), *posterior.notes])
+
+
+def _integrated(
+    model: Model, found: Integrated, estimates: Variables, dims: Dims, seconds: dict[str, float]
+) -> Posterior:
+    plan, summary = model.settings.plan, describe(estimates, model.coords)
+    size, varies = float(plan.chains * plan.draws), summary["upper"] > summary["lower"]
+    for name, value in (("ess_bulk", size), ("ess_tail", size), ("r_hat", 1.0)):
+        summary[name] = np.where(varies, value, np.nan)
+    stats = {"diverging": np.zeros((plan.chains, plan.draws), bool)}
+    fared = stats, Diagnostics(0, 1.0, size, size, grid_error=found.error), plan, list[Remark](), seconds
+    return Posterior(found.draws, estimates, model.coords, summary, found.log_prior, found.log_likelihood, *fared, dims)
+
+
+def _sampled(model: Model, purpose: str, estimate: _Estimate) -> Posterior:
     from bayes.sampler.run import sample
 
     rng, (graph, start, absent) = stream(model.settings, purpose), _to_sample(model)
@@ -30,7 +61,7 @@ def infer(
 
     def derive(sampled: Draws) -> np.ndarray:
         draws.update(model.completed(_parameters(sampled, absent), rng))
-        estimates.update((estimate or model.estimates)(draws, rng))
+        estimates.update(estimate(draws, rng))
         return flatten(estimates, model.coords)[1]
 
     plan = model.sampling
@@ -43,10 +74,12 @@ def infer(
     stated = {name.removeprefix(LOG_PRIOR): each for name, each in run.outputs["draw"].items() if LOG_PRIOR in name}
     fared = {name: getattr(run, name) for name in ("stats", "diagnostics", "plan", "notes", "seconds")}
     terms = run.outputs["prior"] | stated, run.outputs["likelihood"]
-    return Posterior(draws, estimates, model.coords, summary, *terms, **fared)
+    return Posterior(draws, estimates, model.coords, summary, *terms, **fared, dims=_dims_in_pymc(model))
 
 
 def draw_prior(model: Model, draws: int = 200) -> Draws:
+    if quadrature := model.quadrature:
+        return quadrature.prior(PRIOR_CHAINS * draws, stream(model.settings, "the prior"))
     from bayes.sampler.run import sample_prior
 
     plan = replace(model.settings.plan, chains=PRIOR_CHAINS, tune=150, draws=draws, progress=False, low_rank_limit=0)
@@ -63,16 +96,15 @@ def prior_predictive(model: Model) -> tuple[Draws, Variables, dict[str, xr.Datas
     with np.errstate(over="ignore"):  # a wide prior does reach figures too large for a float, and should say so
         draws = model.completed(draws, rng)
         estimates, replicates = model.estimates(draws, rng), model.replicate(draws, rng)
-    drawn = {"prior": named(model, draws) | estimates, "prior_predictive": replicates}
+    drawn = {"prior": named(dims_of(model), draws) | estimates, "prior_predictive": replicates}
     return draws, replicates, {name: dataset(all_coords(model), each, PRIOR_CHAINS) for name, each in drawn.items()}
 
 
-def named(model: Model, arrays: Draws, prefix: str = "") -> Variables:
-    """Attach the PyMC model's dimensions to arrays of draws. Empty and private ones are left out.
+def named(dims: Dims, arrays: Draws, prefix: str = "") -> Variables:
+    """Attach their dimensions to arrays of draws. Empty and private ones are left out.
 
     A name with the ``prefix`` gives the dimensions, where the model has one.
     """
-    dims = (model.pymc if model.edited else model.built).named_vars_to_dims | model.built.named_vars_to_dims
     return {
         name: (
             tuple(dims.get(prefix + name) or dims.get(name) or (f"{name}_dim_{i}" for i in range(values.ndim - 1))),
@@ -83,8 +115,18 @@ def named(model: Model, arrays: Draws, prefix: str = "") -> Variables:
     }
 
 
+def dims_of(model: Model) -> Dims:
+    return quadrature.dims if (quadrature := model.quadrature) else _dims_in_pymc(model)
+
+
 def all_coords(model: Model) -> dict[str, list]:
+    if model.quadrature:
+        return model.coords
     return {**(model.pymc if model.edited else model.built).coords, **model.coords}
+
+
+def _dims_in_pymc(model: Model) -> Dims:
+    return (model.pymc if model.edited else model.built).named_vars_to_dims | model.built.named_vars_to_dims
 
 
 def _to_sample(model: Model) -> tuple[PymcModel, dict, list[str]]:

@@ -11,15 +11,16 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, Self
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes.deferred import Deferred
 from bayes.inference.edits import AsBuilt
 from bayes.inference.origin import Origin
 from bayes.inference.posterior import Draws, Evaluate, Findings, Posterior, stream
 from bayes.inference.priors import Priors, bundled, load_priors
+from bayes.inference.quadrature import Quadrature
 from bayes.inference.results import About, Results, Side
 from bayes.inference.summary import Variables
 from bayes.remarks import Remark
@@ -29,6 +30,8 @@ from bayes.settings import RUN_SETTINGS, Settings
 from bayes.tables import record
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
+
+cloudpickle = Deferred("cloudpickle")
 
 type PymcModel = Any
 """A ``pm.Model``, named without importing PyMC."""
@@ -130,15 +133,15 @@ class Model[F](ABC):
         return model
 
     def fit(self, *, on_answer: Callable[[F], object] | None = None, **settings: Any) -> F:
-        """Sample the posterior, then run the side analyses.
+        """Find the posterior, then run the side analyses.
 
         Parameters
         ----------
         on_answer : callable, optional
             Is given the fit as soon as it has its answer, before any side analysis.
         **settings
-            Any of ``seed``, ``draws``, ``tune``, ``chains``, ``target_accept``, ``progress``, ``sensitivity``, ``skip``
-            and ``sampler``.
+            Any of ``seed``, ``draws``, ``tune``, ``chains``, ``target_accept``, ``progress``, ``sensitivity``,
+            ``skip``, ``sampler`` and ``outputs``.
         """
         return self.fit_type.of(self, self.for_run(**settings).settings, on_answer)
 
@@ -224,8 +227,13 @@ class Model[F](ABC):
         return []
 
     @property
+    def all_priors(self) -> Priors:
+        """The priors as this model uses them, with any that play no part in it."""
+        return self.priors | self.used_priors()
+
+    @property
     def about(self) -> About:
-        labels, priors = {name: self.label(name) for name in self.headline}, self.priors | self.used_priors()
+        labels, priors = {name: self.label(name) for name in self.headline}, self.all_priors
         named = labels, self.effects, self.log_ratios, self.checked
         parts = self.outdated, self.sides, self.regression, self.subject
         return About(self.title, self.data, self.settings, self.coords, priors, *named, *parts)
@@ -247,6 +255,25 @@ class Model[F](ABC):
     @property
     def edited(self) -> bool:
         return "pymc" in vars(self) and AsBuilt.of(self.pymc) != self.as_built
+
+    @property
+    def needs_sampler(self) -> str:
+        """The reason why quadrature cannot fit this model, or nothing if it can."""
+        return f"only the sampler can fit `{self.name}`"
+
+    def integrator(self) -> Quadrature:
+        """Return the quadrature of a model that does not need the sampler."""
+        raise NotImplementedError
+
+    @property
+    def quadrature(self) -> Quadrature | None:
+        """The quadrature, if it applies and the settings allow it."""
+        if not self.settings.allows_quadrature:
+            return None
+        reason = "`model.pymc` has been edited, and only the sampler can use the edits" if self.edited else ""
+        if (reason := reason or self.needs_sampler) and self.settings.sampler == "exact":
+            raise refuse(f"`sampler` is 'exact', but {reason}", "Leave that setting out.")
+        return None if reason else self.integrator()
 
     def likelihoods(self) -> dict[str, tuple[np.ndarray, Callable[[Draws, np.random.Generator], np.ndarray]]]:
         """For each potential that is a likelihood, return the figures observed, and a function that draws them anew."""
@@ -303,6 +330,9 @@ class Model[F](ABC):
 
     def alternatives(self) -> dict[str, Self]:
         """Return the models under which sensitivity is judged, by label."""
+        return self.under_each_prior_set()
+
+    def under_each_prior_set(self) -> dict[str, Self]:
         return {f"priors={name}": self.but(priors=load_priors(self.name, name)) for name in bundled()}
 
     def used_priors(self) -> Priors:

@@ -1,7 +1,7 @@
 """What moves forward through an analysis: a posterior, and the findings drawn from it."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -16,13 +16,15 @@ from bayes.settings import Settings
 
 type Draws = dict[str, np.ndarray]
 """Each parameter's draws by name, with all chains along the first axis."""
+type Dims = Mapping[str, Sequence[str]]
+"""The names of each variable's dimensions."""
 type Evaluate = Callable[[Draws], Draws]
 """Takes the sampler's unconstrained values to every variable of the model."""
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """One model's draws, the estimates derived from them, and how the sampler fared."""
+    """One model's draws, the estimates derived from them, and how the sampler or the quadrature fared."""
 
     draws: Draws
     estimates: Variables
@@ -35,6 +37,7 @@ class Posterior:
     plan: Plan
     notes: list[Remark]
     seconds: dict[str, float]
+    dims: Dims
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.estimates[name][1] if name in self.estimates else self.draws[name]
@@ -57,6 +60,7 @@ class Findings:
     warnings: list[Remark] = field(default_factory=list)
     posteriors: dict[str, Posterior] = field(default_factory=dict)
     groups: dict[str, xr.Dataset] = field(default_factory=dict)
+    sensitivity: list[dict[str, Any]] = field(default_factory=list)
 
     def add(self, more: Self) -> Self:
         self.frequentist += more.frequentist

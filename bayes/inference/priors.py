@@ -135,6 +135,13 @@ def is_default(model: str, prior: Prior) -> bool:
     return (prior.mean, prior.sd) == (default.get("mean", 0), default["sd"])
 
 
+def is_bundled(model: str, prior: Prior) -> bool:
+    """Say whether a prior comes from one of the bundled sets, and was not set by the user."""
+    entries = (_entries(model, each).get(prior.name) for each in bundled().values())
+    own = prior.mean, prior.sd, prior.reason
+    return any(own == (entry.get("mean", 0), entry["sd"], entry["reason"]) for entry in entries if entry)
+
+
 def _entries(model: str, prior_set: Mapping[str, Any]) -> dict[str, Any]:
     """Return the entries under a model's name, on top of those of any model that it is ``like`` by default."""
     own, like = prior_set.get(model, {}), bundled()["default"][model].get("like")
@@ -178,7 +185,7 @@ def _changed(prior: Prior, entry: Any) -> Prior:
             raise refuse(f"'{key}' of the prior '{prior.name}' cannot be set", remedy)
         changes[key] = str(value) if key == "reason" else _figure(prior, key, value)
     changed = replace(prior, **changes)
-    return changed if changed == prior or "reason" in changes else replace(changed, reason="Set by the user.")
+    return changed if not changes or "reason" in changes else replace(changed, reason="Set by the user.")
 
 
 def _figure(prior: Prior, key: str, value: Any) -> float:

@@ -1,6 +1,7 @@
 """The parts of the report that every fit shares, put round the model's own."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,16 @@ from bayes.remarks import as_results
 from bayes.report import page, plots
 from bayes.report.page import Block, Picture, Table, Text
 from bayes.report.words import span, with_interval
-from bayes.sampler.plan import MAX_K_HAT, MAX_R_HAT, MIN_ESS
+from bayes.sampler.plan import MAX_GRID_ERROR, MAX_K_HAT, MAX_R_HAT, MIN_ESS
 from bayes.tables import record
 
-_REFERENCES = [
+_POWER_SCALING = (
+    "Kallioinen N, Paananen T, Bürkner P-C, Vehtari A (2023). Detecting and diagnosing prior and likelihood "
+    "sensitivity with power-scaling. Statistics and Computing 34:57."
+)
+_OF_SAMPLING = [
     "Abril-Pla O et al. (2023). PyMC: a modern, and comprehensive probabilistic programming framework in "
     "Python. PeerJ Computer Science 9:e1516.",
-    "Kallioinen N, Paananen T, Bürkner P-C, Vehtari A (2023). Detecting and diagnosing prior and likelihood "
-    "sensitivity with power-scaling. Statistics and Computing 34:57.",
     "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner P-C (2021). Rank-normalization, folding, and "
     "localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis 16:667-718.",
 ]
@@ -113,6 +116,8 @@ def check_table(check: pd.DataFrame, caption: str) -> Table:
 
 def _diagnostics(fit: Results) -> list[Block]:
     found = fit.record["diagnostics"]
+    if found.get("method") == "quadrature":
+        return _of_quadrature(found)
     rows = [
         ("Divergent transitions", str(found["divergences"]), "0"),
         ("Largest R-hat", f"{found['max_r_hat'] or np.nan:.3f}", f"at most {MAX_R_HAT}"),
@@ -140,21 +145,47 @@ def _diagnostics(fit: Results) -> list[Block]:
     ]
 
 
+def _of_quadrature(found: dict[str, Any]) -> list[Block]:
+    error = "too large to measure" if found["grid_error"] is None else f"{found['grid_error']:.4f}"
+    rows = [
+        ("Largest change on a finer grid, in posterior SDs", error, f"at most {MAX_GRID_ERROR}"),
+        ("Independent draws", f"{found['min_ess_bulk']:,.0f}", f"at least {MIN_ESS}"),
+    ]
+    text = (
+        "The posterior was found by numerical integration (quadrature), so no sampler was needed. As a check, the "
+        "integration was repeated on a finer grid, and the pooled effect and tau were compared."
+    )
+    return [Text(text), Table(pd.DataFrame(rows, columns=["Check", "Found", "Required"]))]
+
+
+def _how_it_was_found(found: dict[str, Any], versions: dict[str, str]) -> str:
+    size, ours = found["chains"] * found["draws"], f"bayes-events {versions['bayes-events']}"
+    if found.get("method") == "quadrature":
+        return (
+            "We found the posterior by numerical integration (quadrature), checked it against a finer grid, and "
+            f"made {size:,} independent draws from it, using {ours}"
+        )
+    using = f"using {ours}, PyMC {versions['pymc']} (Abril-Pla et al. 2023) and ArviZ {versions['arviz']}"
+    if "k_hat" in found:
+        return (
+            f"We drew {size:,} times from a Laplace approximation, and corrected the draws by Pareto-smoothed "
+            f"importance sampling (k-hat {found['k_hat']:.2f}), {using}"
+        )
+    return (
+        f"We drew {found['chains']} chains of {found['draws']:,} draws with the No-U-Turn sampler in nutpie "
+        f"{versions['nutpie']}, and judged convergence by R-hat and effective sample size (Vehtari et al. 2021), "
+        f"{using}"
+    )
+
+
 def _methods(fit: Results, content: page.Content) -> list[Block]:
     results = fit.record
     versions, found = results["versions"], results["diagnostics"]
     priors = [fit.about.priors[prior["name"]] for prior in results["priors"]]
-    how = (
-        f"We drew {found['chains'] * found['draws']:,} times from a Laplace approximation, and corrected the draws by "
-        f"Pareto-smoothed importance sampling (k-hat {found['k_hat']:.2f})"
-        if "k_hat" in found
-        else f"We drew {found['chains']} chains of {found['draws']:,} draws with the No-U-Turn sampler in nutpie "
-        f"{versions['nutpie']}, and judged convergence by R-hat and effective sample size (Vehtari et al. 2021)"
-    )
+    how, of_sampling = _how_it_was_found(found, versions), [] if found.get("method") == "quadrature" else _OF_SAMPLING
     kept = f"We used the rows where {fit.about.settings.where}. " if fit.about.settings.where else ""
     sampling = (
-        f"The priors were {'; '.join(f'{prior.name} ~ {prior}' for prior in priors)}. {how}, using bayes-events "
-        f"{versions['bayes-events']}, PyMC {versions['pymc']} (Abril-Pla et al. 2023) and ArviZ {versions['arviz']}, "
+        f"The priors were {'; '.join(f'{prior.name} ~ {prior}' for prior in priors)}. {how}, "
         f"with seed {results['settings']['seed']}. Intervals are 95% equal-tailed."
     )
     rows = [
@@ -164,5 +195,5 @@ def _methods(fit: Results, content: page.Content) -> list[Block]:
         Text(f"{kept}{content.methods} {sampling}"),
         Table(pd.DataFrame(rows, columns=["Parameter", "Prior", "It implies", "Reason"]), "Priors."),
         page.Heading("References"),
-        page.References(sorted([*content.references, *_REFERENCES])),
+        page.References(sorted([*content.references, *of_sampling, _POWER_SCALING])),
     ]

@@ -6,17 +6,21 @@ import pandas as pd
 
 from bayes.inference.infer import infer
 from bayes.inference.model import Model
+from bayes.inference.posterior import Findings
 from bayes.inference.results import Results
 from bayes.remarks import Remark, doubt
 from bayes.report.words import figure, listing, span
 
+DEPENDS = "conclusion_depends_on_assumptions"
 _MOST = 30
 
 
-def refit(model: Model, fit: Results) -> tuple[list[dict[str, Any]], list[Remark]]:
-    """Return the headline estimates under each alternative, and any warnings."""
-    rows, unconverged = [], []
-    for label, other in model.alternatives().items():
+def refit(model: Model, others: dict[str, Model], fit: Results) -> Findings:
+    """Return the headline estimates under each of the other models that the fit lacks, and any warnings."""
+    done, found, unconverged = {row["setting"] for row in fit.record["sensitivity"]}, Findings(), []
+    for label, other in others.items():
+        if label in done:
+            continue
         same = other.data is model.data and other.priors == model.priors and other.settings == model.settings
         if same and not model.outdated:
             summary, converged = fit.summary(), fit.converged
@@ -24,14 +28,16 @@ def refit(model: Model, fit: Results) -> tuple[list[dict[str, Any]], list[Remark
             posterior = infer(other, label)
             summary, converged = posterior.summary, posterior.diagnostics.converged
         columns = summary.loc[model.headline[:_MOST], ["mean", "sd", "median", "lower", "upper"]]
-        rows += [{"setting": label, "name": name, **row, "converged": converged} for name, row in columns.iterrows()]
+        found.sensitivity += [
+            {"setting": label, "name": name, **row, "converged": converged} for name, row in columns.iterrows()
+        ]
         unconverged += [] if converged else [label]
-    warnings: list[Remark] = []
     if unconverged:
         text = f"The refit did not converge under {listing(unconverged)}; do not rely on it."
-        warnings.append(Remark("refit_not_converged", text, "sensitivity"))
-    holds, text = conclusion(fit, pd.DataFrame(rows))
-    return rows, warnings if holds else [*warnings, doubt("conclusion_depends_on_assumptions", text)]
+        found.warnings.append(Remark("refit_not_converged", text, "sensitivity"))
+    holds, text = conclusion(fit, pd.DataFrame(fit.record["sensitivity"] + found.sensitivity))
+    found.warnings += [] if holds else [doubt(DEPENDS, text)]
+    return found
 
 
 def movement(fit: Results, refits: pd.DataFrame) -> str:

@@ -1,4 +1,4 @@
-"""An analysis as a line of stages: sample and estimate, which give the answer, and then each side analysis."""
+"""An analysis as a line of stages: infer and estimate, which give the answer, and then each side analysis."""
 
 import logging
 import time
@@ -21,7 +21,7 @@ from bayes.inference.priors import LOG_PRIOR
 from bayes.inference.results import Results, Side
 from bayes.inference.summary import Variables
 from bayes.remarks import Remark
-from bayes.sampler.plan import Diagnostics
+from bayes.sampler.plan import MAX_GRID_ERROR, Diagnostics
 from bayes.settings import RUN_SETTINGS, SideName
 from bayes.tables.problems import refuse, suggest
 
@@ -30,13 +30,16 @@ _LIBRARIES = ("bayes-events", "pymc", "pytensor", "nutpie", "arviz", "numpy", "s
 
 
 def answer(model: Model, warnings: list[Remark]) -> Results:
-    """Sample, estimate and check. Every side analysis stands as skipped."""
+    """Find the posterior, estimate and check. Every side analysis stands as skipped."""
     began, settings = time.perf_counter(), model.settings
 
     def everything(draws: Draws, rng: np.random.Generator) -> Variables:
         return model.estimates(draws, rng) | model.details(draws, rng)
 
     posterior = infer(model, estimate=everything)
+    method, plan = posterior.diagnostics.method, settings.plan
+    if method != "quadrature":  # the record states what the sampler used, and the side analyses then use it too
+        model = model.for_run(tune=plan.tune, target_accept=plan.target_accept)
     replicates = model.replicate(posterior.draws, stream(settings, "replicates"))
     found = model.findings(posterior, replicates)
     diagnostics = Diagnostics.worst(each.diagnostics for each in (posterior, *found.posteriors.values()))
@@ -48,6 +51,7 @@ def answer(model: Model, warnings: list[Remark]) -> Results:
     if not diagnostics.converged:
         faults = " and ".join(diagnostics.faults())
         remedy = "Try more draws." if diagnostics.k_hat is None else "Sample exactly, without `laplace`."
+        remedy = "Set `sampler` to fast." if (diagnostics.grid_error or 0) > MAX_GRID_ERROR else remedy
         text = f"NOT CONVERGED: {faults}. Do not report these estimates. {remedy}"
         found.warnings.insert(0, remarks.doubt("not_converged", text))
     record = {
@@ -57,14 +61,15 @@ def answer(model: Model, warnings: list[Remark]) -> Results:
         "frequentist": [],
         "diagnostics": {
             "converged": diagnostics.converged,
-            **{name: value for name, value in asdict(diagnostics).items() if name != "k_hat" or value is not None},
+            "method": method,
+            **{name: value for name, value in asdict(diagnostics).items() if value is not None},
             **{name: getattr(posterior.plan, name) for name in ("draws", "chains", "target_accept")},
         },
         "reading": model.reading,
         "sensitivity": [],
         "stages": {side.name: "skipped" for side in model.sides if side.suits(model)},
         "tables": {},
-        "settings": settings.to_dict(),
+        "settings": model.settings.to_dict(),
         "priors": [asdict(prior) | {"implies": prior.implies()} for prior in model.used_priors().values()],
         "versions": {name: version(name) for name in _LIBRARIES},
         "seconds": {"read": model.read_seconds, **posterior.seconds},
@@ -130,14 +135,17 @@ def _tells_of_failure(remark: Remark, side: Side) -> bool:
 
 def refit(model: Model, results: Results) -> None:
     with _timed(results, "sensitivity"):
-        rows, warnings = sensitivity.refit(_as_run(model, results), results)
-        results.record["sensitivity"] = plain(rows)
-        _warn(results, warnings)
+        model = _as_run(model, results)
+        found, earlier = sensitivity.refit(model, model.alternatives(), results), remarks.from_results(results.record)
+        results.record |= remarks.as_results([each for each in earlier if each.code != sensitivity.DEPENDS])
+        _add(model, results, found, "sensitivity")
 
 
 def _as_run(model: Model, results: Results) -> Model:
     """Further models resemble the main one, so any care that it needed spares each of them a failed run."""
-    used = results.record["settings"] | {"target_accept": results.record["diagnostics"].get("target_accept")}
+    used, fared = dict(results.record["settings"]), results.record["diagnostics"]
+    if fared.get("method") != "quadrature":
+        used["target_accept"] = fared.get("target_accept") or model.settings.plan.target_accept
     return model.for_run(**{name: used[name] for name in RUN_SETTINGS if used.get(name) is not None})
 
 
@@ -167,20 +175,22 @@ def _add(model: Model, results: Results, found: Findings, part: str) -> None:
     results.idata = results.idata.assign({name: xr.DataTree(group) for name, group in groups.items()})
     record["frequentist"] += plain([with_wald_limits(row) for row in found.frequentist])
     record["tables"] |= plain(found.tables)
+    record["sensitivity"] += plain(found.sensitivity)
     _warn(results, remarks.placed(found.warnings, "estimates" if part == "diagnostics" else part))
 
 
 def _tree(model: Model, posterior: Posterior, replicates: Variables) -> xr.DataTree:
     # Power-scaling must reach top-level priors and constraints alone, never the hierarchy below them.
     top_level = {*model.used_priors(), *model.constraints}
-    own = {name: logp for name, logp in posterior.log_likelihood.items() if name in model.built.named_vars}
-    added = {name: logp for name, logp in posterior.log_likelihood.items() if name not in own}
+    dims, by_hand = posterior.dims, model.as_built.additions(model.pymc) if model.edited else []
+    own = {name: logp for name, logp in posterior.log_likelihood.items() if name not in by_hand}
+    added = {name: logp for name, logp in posterior.log_likelihood.items() if name in by_hand}
     drawn: dict[str, Any] = {
-        "posterior": named(model, posterior.draws) | posterior.estimates,
+        "posterior": named(dims, posterior.draws) | posterior.estimates,
         "sample_stats": {name: ((), values.ravel()) for name, values in posterior.stats.items()},
-        "log_likelihood": model.pointwise(own) | named(model, added),
+        "log_likelihood": model.pointwise(own) | named(dims, added),
         "log_prior": named(
-            model, {name: logp for name, logp in posterior.log_prior.items() if name in top_level}, LOG_PRIOR
+            dims, {name: logp for name, logp in posterior.log_prior.items() if name in top_level}, LOG_PRIOR
         ),
         "posterior_predictive": replicates,
     }

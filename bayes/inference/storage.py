@@ -29,7 +29,7 @@ from bayes.tables.files import existing
 from bayes.tables.levels import natural
 from bayes.tables.problems import InputError, refuse
 
-FORMAT = 3
+FORMAT = 4
 _GROUP = "bayes"
 
 

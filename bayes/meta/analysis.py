@@ -23,6 +23,7 @@ from bayes.inference import (
     stream,
 )
 from bayes.meta.ellis import equations
+from bayes.meta.exact.engine import Engine
 from bayes.meta.likelihood import Likelihood
 from bayes.meta.pooling import comparison, estimates, turner
 from bayes.meta.pooling.gls import EffectSizes
@@ -46,6 +47,11 @@ class MetaAnalysis[F](Model[F]):
     def prepare(self, data: Any) -> None:
         self.data, self.settings = data, self.settings.replace(**data.settled(self.settings))
         _ = self.regression, self.used_priors()  # so that a bad formula or prior is refused at once
+
+    def variant(self, data: Any = None, **changes: Any) -> Self:
+        model = super().variant(data, **changes)
+        _ = model.used_priors()  # so that a measure which does not suit the table is refused at once
+        return model
 
     @cached_property
     def likelihood(self) -> Any:
@@ -92,6 +98,11 @@ class MetaAnalysis[F](Model[F]):
     def effects(self) -> list[str]:
         return [self.effect, *(self.regression.headline if self.regression else [])]
 
+    @property
+    def pooled_effects(self) -> list[str]:
+        """The names of the estimates to which the prior on the effect applies."""
+        return [self.effect]
+
     def label(self, name: str) -> str:
         return "SD between trials (tau)" if name == "tau" else super().label(name)
 
@@ -129,18 +140,44 @@ class MetaAnalysis[F](Model[F]):
         kinds = settings.turner_outcome, settings.turner_comparison
         return priors | {"tau": turner.prior(priors["tau"], *kinds, self.likelihood.per_log_odds)}
 
+    def under_each_prior_set(self) -> dict[str, Self]:
+        found = super().under_each_prior_set()
+        for model in found.values():
+            model.likelihood = self.likelihood  # which holds the trials' curves
+        return found
+
     def alternatives(self) -> dict[str, Self]:
         """Add other values of r_hyp, each applied to every trial."""
         found, data = super().alternatives(), self.data
+        sampler = "auto" if self.settings.sampler == "exact" else self.settings.sampler  # an r_hyp above 0 needs it
         for r in self.likelihood.other_r_hyp:
             if data.trials["r_hyp"].notna().any():
                 data = replace(data, trials=data.trials.assign(r_hyp=np.nan))
-            found[f"r_hyp={r:g}"] = self.but(data=data, settings=self.settings.replace(r_hyp=r))
+            found[f"r_hyp={r:g}"] = self.but(data=data, settings=self.settings.replace(r_hyp=r, sampler=sampler))
         return found
 
+    @property
+    def all_priors(self) -> Priors:
+        return self.likelihood.scaled(self.priors) | self.used_priors()
+
     def build(self) -> PymcModel:
-        priors = self.likelihood.scaled(self.priors) | self.used_priors()
-        return self.likelihood.build(self.pooling, priors, self.coords)
+        return self.likelihood.build(self.pooling, self.all_priors, self.coords)
+
+    @property
+    def needs_sampler(self) -> str:
+        return super().needs_sampler if self.pooling.layout else self.likelihood.needs_sampler(self.all_priors)
+
+    def integrator(self) -> Engine:
+        return self._engine
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return Engine(self.likelihood.form, self.pooling, self.all_priors, self.effect)
+
+    def pointwise(self, log_likelihood: Draws) -> Variables:
+        if self.quadrature:
+            return {"reported": (("figure",), log_likelihood["reported"])}
+        return super().pointwise(log_likelihood)
 
     def start(self) -> dict[str, Any]:
         tau = self.used_priors().get("tau")
@@ -186,6 +223,7 @@ class MetaAnalysis[F](Model[F]):
         if not self.pooling.layout:  # in a network no one effect is pooled, so a trial has no one share in it
             covariance = likelihood.sampling_covariance(posterior.draws)
             found.tables["shares"] = estimates.shares(self.data, self.pooling, covariance, posterior["tau"])
+        found.warnings += estimates.held_back(posterior.summary, self.pooled_effects, self.all_priors[self.effect])
         likelihood.add_checks(found, posterior, predicted)
         return found
 
@@ -201,10 +239,14 @@ class MetaAnalysis[F](Model[F]):
             found.warnings += estimates.disagreement(found.tables["heterogeneity"], self.effect)
         return found
 
+    def _measures(self, sizes: dict[str, EffectSizes], *more: str) -> list[EffectSizes]:
+        """Return the effect sizes to pool, each once, with those of the pooled effect first."""
+        own = {name: sizes[name] for name in (self.effect, "log_rate_ratio", *more) if name in sizes}
+        return list((own | {each.name: each for each in self.likelihood.conventional_sizes()}).values())
+
     def _pool(self, sizes: dict[str, EffectSizes]) -> Findings:
         """Pool the effect sizes by each frequentist method."""
-        measures = [sizes[name] for name in (self.effect, "cohen_d") if name in sizes]
-        found = comparison.pool_all(self.subject, self.pooling, measures + self.likelihood.conventional_sizes())
+        found = comparison.pool_all(self.subject, self.pooling, self._measures(sizes, "cohen_d"))
         if solved := self.likelihood.equations:
             for row in (row for row in found.frequentist if row["name"] == self.effect):
                 row["approximate"] = any(map(equations.lacks_root, solved))

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes.inference import Draws, Evaluate, Findings, Posterior, Priors, PymcModel, Variables
 from bayes.meta.ellis.equations import Equations
+from bayes.meta.exact.engine import Form
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.pooling.subject import Subject
@@ -19,11 +20,18 @@ class Likelihood(ABC):
     """A likelihood knows nothing of how the effects are pooled, so one serves pairwise analyses and networks alike."""
 
     figures_are: ClassVar[Figures] = "values"
-    other_r_hyp: ClassVar[tuple[float, ...]] = ()
-    """The values of r_hyp under which sensitivity is judged."""
 
     data: Any
     settings: Any
+
+    def __post_init__(self) -> None:
+        """Refuse settings that do not suit the data."""
+        return
+
+    @property
+    def other_r_hyp(self) -> tuple[float, ...]:
+        """The values of r_hyp under which sensitivity is judged."""
+        return ()
 
     @property
     @abstractmethod
@@ -55,6 +63,15 @@ class Likelihood(ABC):
 
     @abstractmethod
     def build(self, pooling: Pooling, priors: Priors, coords: dict[str, list[Any]]) -> PymcModel: ...
+
+    def needs_sampler(self, priors: Priors) -> str:
+        """Return the reason why quadrature cannot fit these data, or nothing if it can."""
+        return "only the sampler can fit this model"
+
+    @property
+    def form(self) -> Form:
+        """The likelihood as quadrature needs it, where the sampler is not needed."""
+        raise NotImplementedError
 
     def start(self) -> dict[str, Any]:
         return {}

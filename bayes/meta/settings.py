@@ -17,6 +17,7 @@ class PoolingSettings(Settings):
         "turner_comparison",
         "reference",
     )
+    usual_target_accept = 0.9
 
     outcome: str | None = option(
         None, "The outcome's name, as in 'self-harm'. It picks the rows, if the file has several."
@@ -37,7 +38,6 @@ class PoolingSettings(Settings):
     reference: dict[str, str] | None = option(
         None, "The reference level of each column named; else the first in order."
     )
-    target_accept: float = option(0.9, "The sampler's target acceptance rate.", above=0, below=1)
 
     def read_differently(self, other: Self) -> list[str]:
         """A formula needs columns to be read, but it can be dropped without the table."""

@@ -2,14 +2,16 @@
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from bayes.report import plots, word
+from bayes.deferred import Deferred
+from bayes.report import plots
 from bayes.report.files import write_files
 from bayes.report.page import Page
 
+_word = Deferred("bayes.report.word")
 _INDEX = "figures/captions.csv"
 _FORMS = ("svg", "pdf")
 
@@ -27,9 +29,18 @@ def for_notebook(page: Page) -> str:
     return f'<div style="max-width: 52rem">{body.replace("<img ", "<img width=100% ")}</div>'
 
 
-def documents(page: Page) -> dict[str, bytes]:
-    with plots.style():
-        return {"report.html": html(page), "report.docx": word.document(page)}
+def chosen(make_page: Callable[[], Page], outputs: Container[str]) -> dict[str, bytes]:
+    """Return the files that these outputs need from a page. If they need none, the page is not made."""
+    if not any(name in outputs for name in ("report", "word", "figures")):
+        return {}
+    page = make_page()
+    files = figures(page) if "figures" in outputs else {}
+    if "report" in outputs:
+        files["report.html"] = html(page)
+    if "word" in outputs:
+        with plots.style():
+            files["report.docx"] = _word.document(page)
+    return files
 
 
 def figures(page: Page) -> dict[str, bytes]:

@@ -9,11 +9,13 @@ from itertools import count
 from numbers import Integral, Real
 from typing import Any
 
-import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
+from bayes.deferred import Deferred
 from bayes.report.words import figure, plural
+
+jinja2 = Deferred("jinja2")
 
 MAX_ROWS = 600
 _MOST_PIXELS = 5000  # in height; Word shrinks a taller picture to one page

@@ -10,6 +10,8 @@ MIN_ESS = 400
 MAX_K_HAT = 0.7
 GOOD_K_HAT = 0.5
 """Asked of an approximation that the user did not ask for."""
+MAX_GRID_ERROR = 0.01
+"""How far a finer grid may move a mean, an SD or a limit that quadrature found, in posterior SDs."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,12 @@ class Diagnostics:
     min_ess_tail: float
     k_hat: float | None = None
     """Of a Laplace approximation, which has no chains and so no R-hat; its ESS is that of its weights."""
+    grid_error: float | None = None
+    """Of quadrature, whose draws are independent. Their R-hat is therefore 1, and their ESS is their number."""
+
+    @property
+    def method(self) -> str:
+        return "quadrature" if self.grid_error is not None else "nuts" if self.k_hat is None else "laplace"
 
     @property
     def converged(self) -> bool:
@@ -32,6 +40,7 @@ class Diagnostics:
             f"{self.divergences:,} divergent transition{'' if self.divergences == 1 else 's'}": self.divergences == 0,
             f"R-hat of {self.max_r_hat:.3f}": self.max_r_hat <= MAX_R_HAT or self.k_hat is not None,
             f"a Pareto k-hat of {self.k_hat or 0:.2f}": (self.k_hat or 0) <= MAX_K_HAT,
+            "a result that changed on a finer grid": self.grid_error is None or self.grid_error <= MAX_GRID_ERROR,
             f"bulk ESS of {self.min_ess_bulk:.0f}": self.min_ess_bulk >= MIN_ESS,
             f"tail ESS of {self.min_ess_tail:.0f}": self.min_ess_tail >= MIN_ESS,
         }
@@ -46,6 +55,7 @@ class Diagnostics:
             min(run.min_ess_bulk for run in runs),
             min(run.min_ess_tail for run in runs),
             max((run.k_hat for run in runs if run.k_hat is not None), default=None),
+            max((run.grid_error for run in runs if run.grid_error is not None), default=None),
         )
 
 

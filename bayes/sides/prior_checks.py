@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from bayes.deferred import Deferred
 from bayes.inference import Draws, Findings, Model, Results, Side, checks, flatten
-from bayes.inference.infer import PRIOR_CHAINS, prior_predictive
+from bayes.inference.infer import PRIOR_CHAINS, all_coords, dims_of, prior_predictive
 from bayes.inference.results import About
 from bayes.remarks import Remark, doubt
 from bayes.report.page import Block, Table, Text
@@ -98,21 +98,25 @@ def prior_warnings(table: pd.DataFrame, about: About) -> list[Remark]:
 
 def learning(model: Model, prior: Draws, posterior: Draws) -> pd.DataFrame:
     """Return, for each parameter with a prior, how far the data narrowed or moved it."""
-    dims = model.built.named_vars_to_dims
+    dims = dims_of(model)
     names = [name for name in model.used_priors() if name in posterior and posterior[name].size]
     (labels, before), (_, after) = (
-        flatten({name: (tuple(dims.get(name, ())), draws[name]) for name in names}, model.built.coords)
+        flatten({name: (tuple(dims.get(name, ())), draws[name]) for name in names}, all_coords(model))
         for draws in (prior, posterior)
     )
     free = np.ptp(before, axis=0) > 0
     labels, before, after = list(compress(labels, free)), before[:, free], after[:, free]
     spread = before.std(axis=0)
+    if model.quadrature:  # its draws are independent
+        ess = [float(len(before))] * len(labels)
+    else:
+        ess = [float(_arviz.array_stats.ess(each.reshape(PRIOR_CHAINS, -1))) for each in before.T]
     table = pd.DataFrame(
         {
             "name": labels,
             "sd_ratio": after.std(axis=0) / spread,
             "shift": (after.mean(axis=0) - before.mean(axis=0)) / spread,
-            "prior_ess": [float(_arviz.array_stats.ess(each.reshape(PRIOR_CHAINS, -1))) for each in before.T],
+            "prior_ess": ess,
         }
     )
     return table.assign(informed=(table["sd_ratio"] < 0.8) | (table["shift"].abs() > 0.5))

@@ -6,16 +6,18 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
-import formulaic
 import numpy as np
 import pandas as pd
 
+from bayes.deferred import Deferred
 from bayes.tables import cells
 from bayes.tables.formula import Formula
 from bayes.tables.levels import MAX_LEVELS, in_order, levels_of, with_reference
 from bayes.tables.problems import refuse, suggest
 from bayes.tables.splines import Spline
 from bayes.tables.table import Table
+
+formulaic = Deferred("formulaic")
 
 MAX_COLUMNS = 300
 

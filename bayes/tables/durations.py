@@ -5,6 +5,7 @@ import re
 from bayes.tables.problems import refuse, suggest
 
 YEARS = {"year": 1.0, "month": 1 / 12, "week": 7 / 365.25, "day": 1 / 365.25, "hour": 1 / 8766}
+YEARS["minute"] = YEARS["hour"] / 60
 MAX_YEARS = 150
 _SPELLINGS = {
     "year": "y yr yrs year years",
@@ -12,6 +13,7 @@ _SPELLINGS = {
     "week": "w wk wks week weeks",
     "day": "d day days",
     "hour": "h hr hrs hour hours",
+    "minute": "mins minute minutes",
 }
 UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve")
@@ -31,6 +33,7 @@ def years(text: str) -> float:
     number, unit = match.groups()
     if not unit:
         raise refuse(f"'{text}' has no unit", f"Write, say, '{number} months' or '{number} weeks'.")
+    unit = "minutes" if unit == "min" else unit  # in a header "min" may mean a minimum, but not after a number
     if unit not in UNITS:
         raise refuse(f"'{unit}' is not a unit of time", suggest(unit, [f"{name}s" for name in YEARS]))
     if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", number):
@@ -45,6 +48,6 @@ def in_words(length: float) -> str:
     """Return a length in years in the largest unit that makes it a whole number."""
     for unit, size in YEARS.items():
         count = length / size
-        if count > 0.5 and abs(count - round(count)) < 1e-8:
+        if count > 0.5 and abs(count - round(count)) < 1e-8 * max(1, YEARS["hour"] / size):
             return f"{round(count)} {unit}{'' if round(count) == 1 else 's'}"
-    return f"{length * 12:.6g} months"
+    return f"{length * 12:.6g} months" if length > YEARS["day"] else f"{length / YEARS['hour']:.6g} hours"

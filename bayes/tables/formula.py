@@ -12,13 +12,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import formulaic
 import numpy as np
-from formulaic.errors import FormulaicError
 
+from bayes.deferred import Deferred
 from bayes.tables import cells
 from bayes.tables.problems import InputError, refuse
 from bayes.tables.splines import MAX_DEGREES
+
+formulaic = Deferred("formulaic")
 
 MAX_LENGTH = 2000
 MAX_TERMS = 200
@@ -111,7 +112,15 @@ def parse_formula(text: str | None) -> Formula:
     code, quoted = _for_python(text)
     try:
         parsed = formulaic.Formula(code)
-    except (FormulaicError, SyntaxError, ValueError, TypeError, AttributeError, LookupError, RuntimeError) as error:
+    except (
+        formulaic.errors.FormulaicError,
+        SyntaxError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        LookupError,
+        RuntimeError,
+    ) as error:
         reason = re.sub(r"\x1b\[[0-9;]*m", "", str(error)).partition("\n")[0].rstrip(".")
         raise refuse(f"the formula '{text}' cannot be read ({reason})", _ALLOWED) from None
     if not isinstance(parsed, formulaic.SimpleFormula):

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree import ElementTree
 
-import xlrd
-
 from bayes.deferred import Deferred
 from bayes.remarks import Remark
 from bayes.tables import cells
 
+xlrd = Deferred("xlrd")
 _openpyxl = Deferred("openpyxl")
 _MARKED = re.compile(
     rb"""\bt=["']e["']|\bhidden=["'](?:1|true)"""

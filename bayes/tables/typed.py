@@ -6,12 +6,14 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-from pyarrow import dataset
 
+from bayes.deferred import Deferred
 from bayes.tables import cells, files
 from bayes.tables.headers import column_names
 from bayes.tables.problems import refuse
 from bayes.tables.table import Table
+
+dataset = Deferred("pyarrow.dataset")
 
 
 def from_frame(frame: pd.DataFrame, source: str, first: int = 1) -> Table:

@@ -8,8 +8,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from bayes import InputError
-from bayes.histories import engine, rules
+from bayes.histories import rules
 from bayes.histories.ages import Ages
+from bayes.histories.answers import with_gradient
 from bayes.histories.questions import Enrolled, pack
 
 PEOPLE = 60_000
@@ -86,7 +87,7 @@ def test_random_rules(entry, fact, index, alpha, rate, lifetime):
         ]
 
     for question, exposure, values in cases:
-        found = np.exp(engine.log_answers(pack([question]), np.log(alpha), np.log(rate), np.log(exposure), 0.4)[0, 0])
+        found = np.exp(with_gradient(pack([question]), np.log(alpha), np.log(rate), np.log(exposure), 0.4)[0, 0])
         mean = np.average(values, weights=weight)
         error = np.sqrt(((weight * (values - mean)) ** 2).sum()) / weight.sum()
         assert abs(found - mean) < 4.5 * error + 8 / np.count_nonzero(weight)
@@ -97,7 +98,7 @@ def test_conditional_probabilities_are_averaged_over_the_enrolled_ages():
     lifetime = np.minimum(np.linspace(0.5, 7, 200_001), 2)
     expected = np.mean(1 - ((0.2 + 0.9 * lifetime) / (0.2 + 0.9 * lifetime + 0.4)) ** 0.2)
     question = Enrolled(rules.parse("0 in 2 years"), Ages(10.5, 17)).at_least(1)
-    assert np.exp(engine.log_answers(pack([question]), *np.log([0.2, 0.9, 0.4]))[0, 0]) == pytest.approx(expected, 1e-5)
+    assert np.exp(with_gradient(pack([question]), *np.log([0.2, 0.9, 0.4]))[0, 0]) == pytest.approx(expected, 1e-5)
 
 
 @pytest.mark.parametrize(

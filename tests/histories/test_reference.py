@@ -7,8 +7,9 @@ import pymc as pm
 import pytest
 from helpers import DATA, numerical_gradient
 
-from bayes.histories import annual, engine, op, rules
+from bayes.histories import annual, op, rules
 from bayes.histories.ages import Ages
+from bayes.histories.answers import with_gradient
 from bayes.histories.questions import Enrolled, pack
 from bayes.sampler.run import kernel_of
 
@@ -87,6 +88,4 @@ def test_large_counts_and_extreme_parameters_against_the_negative_binomial(alpha
     with mpmath.workdps(60):
         share = 2 * mpmath.mpf(rate) / (alpha + 2 * mpmath.mpf(rate))
         expected = float(mpmath.log(mpmath.betainc(least, alpha, 0, share, regularized=True)))
-    assert engine.log_answers(pack([question]), np.log(alpha), np.log(rate), 0.0)[0, 0] == pytest.approx(
-        expected, abs=1e-6
-    )
+    assert with_gradient(pack([question]), np.log(alpha), np.log(rate), 0.0)[0, 0] == pytest.approx(expected, abs=1e-6)

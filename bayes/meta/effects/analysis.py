@@ -9,6 +9,7 @@ from bayes.meta.effects.settings import Settings
 from bayes.meta.fit import MetaFit
 from bayes.meta.report import wording
 from bayes.meta.sides import PAIRWISE
+from bayes.remarks import Remark, doubt
 from bayes.tables.read import Source
 
 
@@ -50,6 +51,18 @@ class Effects(MetaAnalysis[MetaFit]):
     def low_rank_limit(self) -> int:
         """The guides leave no correlation but that of moderators."""
         return 100 if self.regression else 0
+
+    @property
+    def outdated(self) -> list[Remark]:
+        data, is_old = self.data, (self.saved_format or 4) < 4
+        if not is_old or data.has_own_unit or self.settings.prior_unit:
+            return []
+        text = (
+            "This fit was saved by a release that took the priors' unit from the standard errors, which here made the "
+            "priors too narrow. Run it again before you use its estimates: fit.model.fit() does so from this file."
+        )
+        is_narrow = max(data.unit, data.unit_of_differences / 2) > 1.5 * data.sd_at_fifty_an_arm
+        return [doubt("run_again", text)] if is_narrow else []
 
     def sentence(self, fit: Results) -> str:
         outcome = f" in {self.settings.outcome}" if self.settings.outcome else ""

@@ -80,14 +80,32 @@ class EffectData(ArmData):
         return (sds := self.errors / self.errors_of_unit_sd)[np.isfinite(sds)]
 
     @property
+    def has_own_unit(self) -> bool:
+        """Whether the size of a large effect is known without a look at the estimates."""
+        return self.measure == SMD or is_ratio(self.measure) or len(self.sds) > 0
+
+    @property
     def unit(self) -> float:
         """The size of a large effect: 1 if the measure has no unit, and else a typical SD between people.
 
-        Where the table cannot tell that SD, the trials are supposed to have had 50 people an arm.
+        Where the table cannot tell that SD, it is taken from the standard errors as if the trials had 50 people an arm.
+        Larger trials would then make it far too small, so it is never less than the size of the estimates themselves.
         """
-        if self.measure == SMD or is_ratio(self.measure):
-            return 1.0
-        return float(np.median(self.sds) if len(self.sds) else 5 * np.median(self.errors))
+        if not self.has_own_unit:
+            return float(max(self.sd_at_fifty_an_arm, np.sqrt(np.mean(self.sizes[0] ** 2))))
+        return 1.0 if self.measure == SMD or is_ratio(self.measure) else float(np.median(self.sds))
+
+    @property
+    def unit_of_differences(self) -> float:
+        """The size of a large difference between trials. With no sizes, it is well above the differences seen."""
+        if self.has_own_unit:
+            return self.unit
+        seen = np.std(self.sizes[0], ddof=1) if len(self.treated) > 1 else 0.0
+        return float(max(self.sd_at_fifty_an_arm, 2 * seen, self.unit / 4))
+
+    @property
+    def sd_at_fifty_an_arm(self) -> float:
+        return float(5 * np.median(self.errors))
 
     @property
     def mixed_scales(self) -> bool:

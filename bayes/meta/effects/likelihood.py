@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bayes.inference import Draws, Priors, PymcModel, Variables, finite_exp, is_default
 from bayes.meta.effects.data import EffectData
+from bayes.meta.effects.exact import NormalForm
 from bayes.meta.likelihood import Likelihood
 from bayes.meta.measures import MD, SMD, is_ratio
 from bayes.meta.pooling.gls import EffectSizes
+from bayes.meta.pooling.guides import Rough
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.pooling.subject import Subject
 from bayes.tables.problems import refuse
@@ -28,7 +31,7 @@ class NormalLikelihood(Likelihood):
         """A logistic variable has an SD of pi over the root of 3 (Chinn 2000)."""
         if self.data.measure not in (MD, SMD) and not is_ratio(self.data.measure):
             raise refuse(f"Turner's priors do not apply to a {self.data.measure}", "Leave `turner_outcome` out.")
-        return 1.0 if is_ratio(self.data.measure) else self.data.unit * math.sqrt(3) / math.pi
+        return 1.0 if is_ratio(self.data.measure) else self.data.unit_of_differences * math.sqrt(3) / math.pi
 
     @property
     def quantity(self) -> str:
@@ -40,8 +43,10 @@ class NormalLikelihood(Likelihood):
 
     def scaled(self, priors: Priors) -> Priors:
         """The default priors of a ratio are those of event trials."""
-        unit, scaled = self.settings.prior_unit or self.data.unit, {}
+        scaled = {}
         for prior in priors.values():
+            unit = self.data.unit if prior.name.startswith("effect") else self.data.unit_of_differences
+            unit = self.settings.prior_unit or unit
             name, sd = prior.name.replace("effect", self.effect), float(f"{prior.sd * unit:.3g}")
             if is_ratio(self.data.measure) and is_default("effects", prior) and name in ("tau", self.effect):
                 sd /= 2
@@ -52,6 +57,13 @@ class NormalLikelihood(Likelihood):
         from bayes.meta.effects.model import build
 
         return build(*self.data.sizes, pooling, priors, self.effect, coords)
+
+    def needs_sampler(self, priors: Priors) -> str:
+        return ""
+
+    @cached_property
+    def form(self) -> NormalForm:
+        return NormalForm(Rough(*self.data.sizes), self.effect)
 
     def observed(self) -> np.ndarray:
         return self.data.sizes[0]

@@ -22,7 +22,7 @@ class Solution(Protocol):
     def residuals(self) -> np.ndarray: ...
 
     def effects(self) -> dict[str, np.ndarray]:
-        """Return each treated arm's effects, under the names of their posteriors."""
+        """Return each treated arm's effects, under the names of their posteriors. The log ratio comes first."""
 
 
 class Equations(Protocol):
@@ -52,11 +52,13 @@ def bootstrap(subject: Subject, equations: list[Equations], rng: np.random.Gener
     # At a boundary d and its SE vanish together, and that trial would take all the weight.
     interior = np.array([not each.describe()["at_boundary"] for each in equations])[subject.data.trial_of_comparison]
     covariances = {name: block_diag(*(np.cov(each[name].T) for each in again)) for name in own[0]}
-    main = covariances[f"arm_{subject.effect}"]
+    main = next(iter(covariances.values()))
     sparse = np.concatenate([each.sparse_variances() for each in equations])
     if sparse.any():  # what distorts the log ratio's replicates distorts every effect's
         factor = np.where(sparse > 0, np.sqrt(sparse / np.maximum(np.diag(main), 1e-12)), 1)
         covariances = {name: each * np.outer(factor, factor) for name, each in covariances.items()}
+    # Over a whole year, everyone may have the event in both arms. Then d and its SE are 0, which is no estimate either.
+    interior &= np.diag(covariances["cohen_d"]) > ROOT**2
     return {
         name.removeprefix("arm_"): EffectSizes(
             name.removeprefix("arm_"),

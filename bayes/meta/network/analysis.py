@@ -21,10 +21,11 @@ from bayes.meta.pooling.estimates import coefficients
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.sides import trials_alone
-from bayes.meta.trials import risks
+from bayes.meta.trials import measure, risks
 from bayes.meta.trials.checks import from_rates
 from bayes.meta.trials.estimates import number_needed_to_treat
 from bayes.meta.trials.likelihood import CONSTRAINTS, EventLikelihood
+from bayes.meta.trials.scales import MEASURES, RATE
 from bayes.sides import frequentist, prior_checks
 from bayes.tables.read import Source
 
@@ -71,6 +72,10 @@ class Network(MetaAnalysis[NetworkFit]):
     def effects(self) -> list[str]:
         return [f"{self.effect}[{name}]" for name in self.data.others(self.against)]
 
+    @property
+    def pooled_effects(self) -> list[str]:
+        return self.effects
+
     def label(self, name: str) -> str:
         return super().label(name).replace("ratio, ", "ratio of ", 1)
 
@@ -98,9 +103,9 @@ class Network(MetaAnalysis[NetworkFit]):
         return 300 if self.regression else 0 if self.data.without_baseline.all() else 100
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
-        found = estimates.against_reference(self.data, self.against, draws, self.pooling, self.subject.benefit, rng)
+        found = estimates.against_reference(self.data, self.settings, draws, self.pooling, rng)
         found |= self.pymc_estimates(draws)
-        return found | (estimates.by_subgroup(draws, self.regression) if self.regression else {})
+        return found | (estimates.by_subgroup(draws, self.regression, self.settings.scale) if self.regression else {})
 
     def pymc_estimates(self, variables: Mapping[str, Any]) -> Variables:
         if not self.regression:
@@ -109,7 +114,7 @@ class Network(MetaAnalysis[NetworkFit]):
         return {"coef": (("versus", "term"), coefficients(variables[self.effect], slopes, self.regression))}
 
     def arm_effects(self, draws: Draws) -> Variables:
-        return {"arm_log_rate_ratio": (("comparison",), draws["arm_log_rate_ratio"])}
+        return {name: (("comparison",), draws[name]) for name in (f"arm_{self.effect}", "arm_log_rate_ratio")}
 
     def refine(self, posterior: Posterior) -> pd.DataFrame:
         if self.effect not in posterior.estimates:
@@ -120,25 +125,25 @@ class Network(MetaAnalysis[NetworkFit]):
 
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         found, data = super().findings(posterior, replicates), self.data
-        measures = estimates.MEASURES if data.has_people else estimates.MEASURES[-1:]
-        logs = {name: estimates.with_reference(data, self.against, posterior[f"log_{name}"]) for name in measures}
-        found.tables["league"] = estimates.league(data.treatments, logs)
+        effects = estimates.with_reference(data, self.against, posterior[self.effect])
+        logs = estimates.compare(data, self.settings.scale, posterior.draws, effects, list(range(effects.shape[1])))[1]
+        shown = [measure.leading(data, self.settings), *(MEASURES if data.has_people else ())]
+        found.tables["league"] = estimates.league(data.treatments, {name: logs[name] for name in shown})
         found.tables["ranks"], found.tables["rank_probabilities"] = self._ranking(posterior)
         found.tables["transitivity"] = checks.transitivity(data)
         found.tables["residual_deviance"] = arms = checks.deviance(data, self.likelihood, posterior.draws)
         found.warnings += checks.poor_fit(arms) + checks.without_events(data) + from_rates(data, self.likelihood.r_hyp)
+        found.warnings += measure.better_scale(data, self.settings, self.pooling.design)
         if data.has_people:
-            found.tables["absolute_effect"] = self._absolute(posterior)
+            found.add(self._absolute(posterior, effects))
         return found
 
     def _pool(self, sizes: dict[str, EffectSizes]) -> Findings:
-        return pool_all(
-            self.data, self.against, self.pooling, [sizes[self.effect], *self.likelihood.conventional_sizes()]
-        )
+        return pool_all(self.data, self.against, self.pooling, self._measures(sizes))
 
     def comparison(self, results: Results) -> Findings:
         found, method = super().comparison(results), "reml" if self.pooling.random else "fixed"
-        found.warnings += far_from_posterior(results.summary(), found.frequentist, method)
+        found.warnings += far_from_posterior(results.summary(), found.frequentist, method, self.effect)
         return found
 
     def sentence(self, fit: Results) -> str:
@@ -148,10 +153,18 @@ class Network(MetaAnalysis[NetworkFit]):
         effects = estimates.with_reference(self.data, self.against, posterior[self.effect])
         return estimates.ranking(self.data.treatments, self.subject.benefit * effects)
 
-    def _absolute(self, posterior: Posterior) -> pd.DataFrame:
+    def _absolute(self, posterior: Posterior, effects: np.ndarray) -> Findings:
         arms, place = self.data.arms, self.data.treatments.index(self.against)
         observed = (arms["events"] / arms["n"])[arms["treatment"] == self.against].dropna()
         risk = self.settings.control_risk or (observed.median() if len(observed) else 0)
         risk = risk if 0 < risk < 1 else float(np.median(posterior["pooled_risk"][:, place]))
-        ratios = zip(posterior["risk_ratio"].T, posterior["odds_ratio"].T, strict=True)
-        return pd.concat([risks.absolute(*each, risk) for each in ratios]).assign(treatment=self.coords["versus"])
+        scale, logs, rows, found = self.settings.scale, posterior[self.effect], [], Findings()
+        if not risks.is_hazard_ratio(self.data, self.likelihood.r_hyp):
+            among_enrolled = estimates.compare(self.data, scale, posterior.draws, effects, [place], hazards=True)[1]
+            logs = np.delete(among_enrolled[RATE][:, :, 0], place, axis=1)
+        for i, name in enumerate(self.coords["versus"]):
+            rows.append(risks.absolute(scale, logs[:, i], posterior["log_odds_ratio"][:, i], risk))
+            shown = posterior["log_risk_ratio"][:, i]
+            found.warnings += risks.absolute_warnings(scale, rows[-1].iloc[0], shown, f" of {name}")
+        found.tables["absolute_effect"] = pd.concat(rows).assign(treatment=self.coords["versus"])
+        return found

@@ -1,18 +1,21 @@
 """Each treatment against the reference, against every other, and in rank, derived from the draws."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes.inference import Draws, Regression, Variables, band, finite_exp
+from bayes.inference import Draws, Regression, Variables, band, few_at_a_time, finite_exp
 from bayes.meta.network.data import NetworkData
+from bayes.meta.network.settings import Settings
 from bayes.meta.pooling.moderators import level_means
 from bayes.meta.pooling.structure import Pooling
-from bayes.meta.trials.risks import risk_in
+from bayes.meta.trials import scales
+from bayes.meta.trials.risks import risk_in, terms
+from bayes.meta.trials.scales import MEASURES, ODDS, RATE, RISK
 
-MEASURES = ("risk_ratio", "odds_ratio", "rate_ratio")
-_AT_ONCE = 2_000_000  # risks held in memory
+_HIGHEST_RISK = 0.99
 
 
 def with_reference(data: NetworkData, against: str, versus: np.ndarray) -> np.ndarray:
@@ -21,52 +24,71 @@ def with_reference(data: NetworkData, against: str, versus: np.ndarray) -> np.nd
 
 
 def against_reference(
-    data: NetworkData, against: str, draws: Draws, pooling: Pooling, benefit: int, rng: np.random.Generator
+    data: NetworkData, settings: Settings, draws: Draws, pooling: Pooling, rng: np.random.Generator
 ) -> Variables:
-    effect, place = draws["log_rate_ratio"], data.treatments.index(against)
-    effects = with_reference(data, against, effect)
-    in_new_trial = pooling.in_new_trial(effects, draws["tau"], rng)
-
-    def versus(values: np.ndarray) -> np.ndarray:
-        return np.delete(values - values[:, [place]], place, axis=1)
-
-    risks, log_odds = pooled_risks(data, draws, effects)
-    logs = {
-        "rate_ratio": effect,
-        "risk_ratio": versus(np.log(risks)),
-        "odds_ratio": versus(log_odds),
-        "rate_ratio_new_trial": versus(in_new_trial),
-        "risk_ratio_new_trial": versus(np.log(pooled_risks(data, draws, in_new_trial)[0])),
-    }
+    against, scale = str(settings.against), settings.scale
+    place, effects = data.treatments.index(against), with_reference(data, against, draws[f"log_{scale}"])
+    risks, now = compare(data, scale, draws, effects, [place])
+    new = compare(data, scale, draws, pooling.in_new_trial(effects, draws["tau"], rng), [place])[1]
+    logs = {name: now[name] for name in (RATE, RISK, ODDS)} | {f"{name}_new_trial": new[name] for name in now}
+    logs = {name: np.delete(values[:, :, 0], place, axis=1) for name, values in logs.items()}
     found: Variables = {f"log_{name}": (("versus",), values) for name, values in logs.items()}
     found |= {name: (("versus",), finite_exp(values)) for name, values in logs.items()}
     found |= {"tau": ((), draws["tau"]), "pooled_risk": (("treatment",), risks)}
-    found["pooled_risk_difference"] = (("versus",), benefit * versus(risks))
+    differences = np.delete(risks - risks[:, [place]], place, axis=1)
+    found["pooled_risk_difference"] = (("versus",), settings.benefit * differences)
     if not data.classes.is_unique:
         found["class_sd"] = ((), draws["class_sd"])
-        found["class_rate_ratio"] = (("class",), finite_exp(draws["class_log_rate_ratio"]))
+        found[f"class_{scale}"] = (("class",), finite_exp(draws[f"class_log_{scale}"]))
     return found
 
 
-def pooled_risks(data: NetworkData, draws: Draws, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the risk, were everyone enrolled in any trial given each treatment, and its log odds less a constant.
+def compare(
+    data: NetworkData, scale: str, draws: Draws, effects: np.ndarray, against: list[int], *, hazards: bool = False
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return the risk, were everyone enrolled in any trial given each treatment, and each measure's log ratios.
 
-    Each trial keeps its mean rate, so no treatment is the anchor. The odds ratio of each pair is summed over the trials
-    as Mantel and Haenszel's is; averaging a treatment's over all pairs then makes them consistent.
+    The ratios have an axis for the treatments, and one for those that they are compared ``against``. A ratio that was
+    not pooled depends on the risk, so it is taken among the people in whom that pair was tried. With ``hazards``, the
+    rate ratio is likewise that of their cumulative hazards.
     """
-    risks, log_odds = np.full((2, *effects.shape), np.nan)
-    trials, count = np.flatnonzero(np.isfinite(data.people)), effects.shape[1]
-    if not len(trials):
-        return risks, log_odds
-    weights = data.people[trials] / data.people[trials].sum()
-    shares = (data.by_trial(data.time_shares) @ np.eye(count)[data.treatment_of_arm])[trials]
-    level = draws["log_mean_rate"][:, trials] - np.log(np.exp(effects) @ shares.T)
-    for rows in np.array_split(np.arange(len(effects)), 1 + level.size * count // _AT_ONCE):
+    risks, count = np.full(effects.shape, np.nan), effects.shape[1]
+    logs = {name: np.full((*effects.shape, len(against)), np.nan) for name in MEASURES}
+    derived = [name for name in MEASURES if name != scale or hazards]
+    if len(trials := np.flatnonzero(np.isfinite(data.people))):
+        weights = data.people[trials] / data.people[trials].sum()
+        for rows in few_at_a_time(len(effects), count * len(trials)):
+            own = _risks(data, scale, draws, rows, effects[rows], trials)
+            risks[rows] = own @ weights
+            for name, (column, other) in product(derived, enumerate(against)):
+                shares, theirs = _where_tried(data.tried[trials], other) * weights, own[:, [other]]
+                top, bottom = ((terms(name, *pair) * shares).sum(axis=2) for pair in ((own, theirs), (theirs, own)))
+                logs[name][rows, :, column] = np.log(top / bottom)
+    return risks, logs if hazards else logs | {scale: effects[:, :, None] - effects[:, None, against]}
+
+
+def _where_tried(tried: np.ndarray, other: int) -> np.ndarray:
+    """Mark, for each treatment, the trials that compare it with the other, or failing that those that have either."""
+    both, either = (tried & tried[:, [other]]).T, (tried | tried[:, [other]]).T
+    found = np.where(both.any(axis=1, keepdims=True), both, either)
+    return found | ~found.any(axis=1, keepdims=True)
+
+
+def _risks(
+    data: NetworkData, scale: str, draws: Draws, rows: slice, effects: np.ndarray, trials: np.ndarray
+) -> np.ndarray:
+    """Return the risks by draw, treatment and trial. Each trial keeps its mean, so no treatment is the anchor."""
+    arms, shares = (each[trials] for each in data.arms_by_trial)
+    of_arms = effects[:, data.treatment_of_arm[arms]]
+    if scale == RATE:
+        level = draws["log_mean_rate"][rows][:, trials] - np.log((np.exp(of_arms) * shares).sum(axis=2))
         some = {name: draws[name][rows] for name in ("log_alpha", "log_baseline_rate")}
-        own = risk_in(data, some, trials, level[rows] + effects[rows].T[:, :, None]).transpose(1, 0, 2)
-        crossed = np.log((own * weights) @ (1 - own).transpose(0, 2, 1))
-        risks[rows], log_odds[rows] = own @ weights, (crossed - crossed.transpose(0, 2, 1)).mean(axis=2)
-    return risks, log_odds
+        return risk_in(data, some, trials, level + effects.T[:, :, None]).transpose(1, 0, 2)
+    odds = scales.odds_of_arms(scale, draws["log_hazard"][rows][:, trials], of_arms, shares)
+    risks = odds / (1 + odds)
+    found = scales.moved(scale, risks[:, None, :, 0], effects[:, :, None] - of_arms[:, None, :, 0])
+    # A risk ratio from other trials could take a high risk to 1 or beyond.
+    return np.minimum(found, np.maximum(risks.max(axis=2), _HIGHEST_RISK)[:, None])
 
 
 def slopes(moderator: Any, treatments: int, regression: Regression) -> Any:
@@ -74,21 +96,20 @@ def slopes(moderator: Any, treatments: int, regression: Regression) -> Any:
     return moderator[..., np.arange(treatments * len(regression.scale)).reshape(treatments, -1)]
 
 
-def by_subgroup(draws: Draws, regression: Regression) -> Variables:
+def by_subgroup(draws: Draws, regression: Regression, scale: str) -> Variables:
     """Return each treatment's effect against the reference at each level of each categorical covariate."""
     if not (groups := list(level_means(regression).values())):
         return {}
-    effect = draws["log_rate_ratio"]
+    effect = draws[f"log_{scale}"]
     own = effect[:, :, None] + slopes(draws["moderator"], effect.shape[1], regression) @ np.transpose(groups)
-    return {"subgroup_rate_ratio": (("versus", "subgroup"), finite_exp(own))}
+    return {f"subgroup_{scale}": (("versus", "subgroup"), finite_exp(own))}
 
 
 def league(treatments: list[str], logs: dict[str, np.ndarray]) -> pd.DataFrame:
-    """Return every ordered pair's ratio, given each measure's logs with a column a treatment."""
+    """Return every ordered pair's ratio, given each measure's logs as ``compare`` gives them."""
     tables = [
         pd.DataFrame(
-            {"measure": measure, "treatment": treatments, "against": against}
-            | band(finite_exp(values - values[:, [i]]))
+            {"measure": measure, "treatment": treatments, "against": against} | band(finite_exp(values[:, :, i]))
         ).drop(index=i)
         for measure, values in logs.items()
         for i, against in enumerate(treatments)

@@ -52,7 +52,7 @@ def rank_probabilities(rows: pd.DataFrame) -> Figure:
     return picture
 
 
-def splits(table: pd.DataFrame) -> Figure:
+def splits(table: pd.DataFrame, measure: str) -> Figure:
     labels = table["treatment"] + " against " + table["against"]
     series = [
         plots.Series(
@@ -66,7 +66,7 @@ def splits(table: pd.DataFrame) -> Figure:
         for name, colour, marker in (("direct", plots.BLUE, "o"), ("indirect", plots.ORANGE, "s"))
     ]
     marked = list(labels[table["inconsistent"]])
-    return plots.forest(series, "Rate ratio", log=True, reference=1, limits=(0.02, 50), show=None, bold=marked)
+    return plots.forest(series, measure, log=True, reference=1, limits=(0.02, 50), show=None, bold=marked)
 
 
 def deviances(arms: pd.DataFrame, unrelated: pd.DataFrame) -> Figure:

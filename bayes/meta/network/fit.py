@@ -12,7 +12,7 @@ class NetworkFit(EventFit):
     def league(self, measure: str | None = None) -> pd.DataFrame:
         """Return each row's treatment against each column's, as text, best first. ``table("league")`` has the figures.
 
-        ``measure`` is risk_ratio, which is the default where there are people, odds_ratio or rate_ratio.
+        ``measure`` is risk_ratio, odds_ratio or rate_ratio. By default it is the one that leads the answer.
         """
         return league_table(self, measure)
 

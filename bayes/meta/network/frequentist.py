@@ -47,12 +47,12 @@ def pool_all(data: NetworkData, against: str, pooling: Pooling, measures: list[E
     return found
 
 
-def far_from_posterior(summary: pd.DataFrame, rows: list[dict[str, Any]], method: str) -> list[Remark]:
+def far_from_posterior(summary: pd.DataFrame, rows: list[dict[str, Any]], method: str, effect: str) -> list[Remark]:
     far = [
         row["name"].partition("[")[2][:-1]
         for row in rows
         if row["method"] == method
-        and row["name"].startswith("log_rate_ratio[")
+        and row["name"].startswith(f"{effect}[")
         and abs(row["estimate"] - summary.loc[row["name"], "mean"]) > max(row["se"], summary.loc[row["name"], "sd"])
     ]
     text = (

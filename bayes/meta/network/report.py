@@ -6,7 +6,6 @@ from bayes.histories import ELLIS
 from bayes.inference import Results
 from bayes.inference.reporting import comparison_table, estimates_table
 from bayes.meta.network import figures
-from bayes.meta.network.estimates import MEASURES
 from bayes.meta.network.wording import leading, league_table
 from bayes.meta.pooling import gls
 from bayes.meta.pooling.estimates import by_comparison
@@ -14,6 +13,7 @@ from bayes.meta.pooling.subject import Subject
 from bayes.meta.report import sections
 from bayes.meta.trials import missing, wording
 from bayes.meta.trials.report import likelihood_methods, predictive_checks
+from bayes.meta.trials.scales import MEASURES
 from bayes.report import plots
 from bayes.report.page import Block, Content, Heading, Picture, Table, Text
 from bayes.report.words import chance, figure, per_thousand, percent, with_interval
@@ -112,9 +112,11 @@ def _network(fit: Results, subject: Subject) -> list[Block]:
 
 def _against_reference(fit: Results, subject: Subject, others: list[str]) -> list[Block]:
     summary, settings = fit.summary(), subject.settings
-    has_risks = leading(fit) == "risk_ratio"
+    has_risks, scale = subject.data.has_people, sections.words(subject.shown)
     columns = {sections.words(name).capitalize(): (name, figure) for name in (MEASURES if has_risks else MEASURES[-1:])}
     caption = f"Against {settings.against}. A rate ratio compares a person with themselves, and rests on r_hyp."
+    if has_risks:
+        caption += f" The {scale} was pooled. The others apply it to the people in whom each pair was tried."
     tables = [sections.arm_table(fit, others, columns, "", caption)]
     tables[0].frame["Chance of benefit"] = (
         by_comparison(fit, "probability_of_benefit", others)["mean"].map(chance).to_numpy()
@@ -126,9 +128,12 @@ def _against_reference(fit: Results, subject: Subject, others: list[str]) -> lis
         )
         tables.append(sections.arm_table(fit, others, _ABSOLUTE, "", caption))
     blocks: list[Block] = [Table(each.frame.rename(columns={"Arm": "Treatment"}), each.caption) for each in tables]
-    labels = {"tau": "SD of log rate ratios between trials (tau)"} if settings.pooling == "random" else {}
+    labels = {"tau": f"SD of log {scale}s between trials (tau)"} if settings.pooling == "random" else {}
     labels["class_sd"] = "SD between the treatments of a class"
-    labels |= {f"class_rate_ratio[{name}]": f"Rate ratio of the class {name}" for name in fit.about.coords["class"]}
+    labels |= {
+        f"class_{subject.shown}[{name}]": f"{scale.capitalize()} of the class {name}"
+        for name in fit.about.coords["class"]
+    }
     blocks.append(estimates_table(fit, labels))
     if regression := subject.regression:
         terms = {
@@ -136,7 +141,7 @@ def _against_reference(fit: Results, subject: Subject, others: list[str]) -> lis
             for name in others
             for term in regression.readable
         }
-        caption = "Differences in each treatment's log rate ratio. They show association only."
+        caption = f"Differences in each treatment's log {scale}. They show association only."
         blocks += [Heading("Meta-regression"), estimates_table(fit, terms, caption)]
     return blocks
 
@@ -174,11 +179,13 @@ def _ranks(fit: Results) -> list[Block]:
 
 def _comparison(fit: Results, others: list[str]) -> list[Block]:
     test = fit.table("heterogeneity").query("method == 'reml'").iloc[0]
-    labels = {f"log_rate_ratio[{name}]": f"Log rate ratio, {name}" for name in others} | {"tau": "Tau"}
+    effect = fit.about.subject.effect
+    labels = {f"{effect}[{name}]": f"{sections.words(effect).capitalize()}, {name}" for name in others} | {"tau": "Tau"}
+    source = "Ellis's four equations and bootstrap" if effect == "log_rate_ratio" else "its counts"
     return [
         Text(
-            "Each trial's log rate ratios come from Ellis's four equations and bootstrap, and the network is fitted to "
-            "them by generalized least squares (GLS), without classes. results.json has the same fits of risk and odds "
+            f"Each trial's {sections.words(effect)}s come from {source}, and the network is fitted to them by "
+            "generalized least squares (GLS), without classes. results.json has the same fits of the other "
             f"ratios. Q is {figure(test['q'])} on {test['df']} df, and I-squared {percent(test['i2'] / 100)}."
         ),
         comparison_table(fit, labels, gls.METHODS),

@@ -58,7 +58,8 @@ class TwoStage:
         layout = pooling.layout
         assert layout
         priors, posterior, count = results.about.priors, results.arrays(), len(pooling.trial)
-        alone, wide = results.arrays("posterior_alone")["arm_log_rate_ratio_alone"], priors["log_rate_ratio_alone"]
+        effect = results.about.subject.effect
+        alone, wide = results.arrays("posterior_alone")[f"arm_{effect}_alone"], priors[f"{effect}_alone"]
         turn, estimates, variances = np.zeros((count, count)), np.zeros(count), np.zeros(count)
         for rows in pooling.trials:
             spread, basis = eigh(np.atleast_2d(np.cov(alone[:, rows].T)), pooling.among(rows))
@@ -67,9 +68,9 @@ class TwoStage:
             turn[np.ix_(rows, rows)], estimates[rows] = basis.T, pull * variances[rows]
 
         class_sd = np.sqrt(np.mean(posterior["class_sd"] ** 2)) if layout.within.size else 0.0
-        effects = np.c_[layout.between * priors["log_rate_ratio"].sd, layout.within * class_sd]
+        effects = np.c_[layout.between * priors[effect].sd, layout.within * class_sd]
         slopes = pooling.moderators @ np.linalg.cholesky(pooling.moderator_covariance) * priors["moderator"].sd
-        shift = layout.away * priors["log_rate_ratio"].mean
+        shift = layout.away * priors[effect].mean
         known = layout.contrasts @ shift + pooling.moderators.sum(axis=1) * priors["moderator"].mean
         taus = (np.arange(40) + 0.5) / 40 * 1.2 * posterior["tau"].max() if pooling.random else np.zeros(1)
         return cls(

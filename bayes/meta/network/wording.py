@@ -13,7 +13,7 @@ _NAMED = 4
 
 
 def leading(fit: Results) -> str:
-    """Return the measure that leads, which is the risk ratio where there are people."""
+    """Return the measure that leads, which is the first in the league table."""
     return fit.table("league")["measure"].iloc[0]
 
 

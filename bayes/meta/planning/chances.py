@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
-from bayes.histories import engine, rules
+from bayes.histories import rules
+from bayes.histories.answers import log_answers
 from bayes.histories.questions import Enrolled, Question, pack
 from bayes.inference import LEVEL, Z
 from bayes.meta.planning.evidence import Effect, Population
 from bayes.meta.planning.settings import MOST_PEOPLE
+from bayes.meta.trials import scales
 from bayes.tables.problems import refuse
 
 RUNS = 40_000  # a chance's Monte Carlo error is then at most 0.0025
@@ -30,7 +32,7 @@ class Candidate:
         draw = np.linspace(0, len(effect.pooled), RUNS, endpoint=False).astype(int)
         true = effect.pooled[draw] + effect.tau[draw] * np.random.default_rng([seed, 0]).standard_normal(RUNS)
         own = [np.broadcast_to(each, effect.pooled.shape)[draw] for each in self._figures]
-        self.control, self.treated = (self._risk(own[0], own[1], own[2] + each) for each in (0, true))
+        self.control, self.treated = (self._risk(own[0], own[1], own[2], each) for each in (0.0, true))
         if not np.isfinite([self.control, self.treated]).all():
             raise refuse(f"the risk cannot be computed for the rule ({rules.words(entry)})", "Try a simpler rule.")
         self.ceiling = float(np.mean(effect.benefit * true > 0))
@@ -68,9 +70,10 @@ class Candidate:
     def changes(self, n: int) -> float:
         """Return the chance that, with this trial, the pooled 95% interval moves onto or off no effect.
 
-        Each run's log rate ratio is taken to be normal, and reweights the posterior's draws.
+        Each run's log ratio is taken to be normal, and reweights the posterior's draws.
         """
-        shifts = np.linspace(-20, 20, 801)
+        highest = -np.log(self._typical(np.zeros(1))[0]) - 1e-9 if self.effect.measure == scales.RISK else 20
+        shifts = np.linspace(-20, highest, 801)  # a larger risk ratio would take the risk beyond 1
         risks = self._typical(shifts).clip(1e-300, 1 - 1e-14)
         log_odds = np.log(risks / (1 - risks))
         estimate, variance = np.zeros(RUNS), np.zeros(RUNS)
@@ -96,13 +99,19 @@ class Candidate:
         return np.random.default_rng([self.seed, n]).binomial(n, [control, treated])
 
     def _typical(self, shifts: np.ndarray) -> np.ndarray:
-        """Return the risks at these log rate ratios, in the population whose control risk is the median."""
+        """Return the risks at these log ratios, in the population whose control risk is the median."""
         middle = np.argsort(self.control)[RUNS // 2] * len(self.people.log_alpha) // RUNS
         log_alpha, log_before, log_control = (np.full(len(shifts), each[middle]) for each in self._figures)
-        return self._risk(log_alpha, log_before, log_control + shifts)
+        return self._risk(log_alpha, log_before, log_control, shifts)
 
-    def _risk(self, log_alpha: np.ndarray, log_before: np.ndarray, log_rate: np.ndarray) -> np.ndarray:
-        return np.exp(_answer(self.any_event, log_alpha, log_before, log_rate + np.log(self.years)))
+    def _risk(
+        self, log_alpha: np.ndarray, log_before: np.ndarray, log_rate: np.ndarray, effect: np.ndarray | float
+    ) -> np.ndarray:
+        """Return the risk at this control rate, once the effect has been applied on the scale that was pooled."""
+        log_exposure, measure = log_rate + np.log(self.years), self.effect.measure
+        if measure == scales.RATE:
+            return np.exp(_answer(self.any_event, log_alpha, log_before, log_exposure + effect))
+        return scales.moved(measure, np.exp(_answer(self.any_event, log_alpha, log_before, log_exposure)), effect)
 
 
 def side(below: np.ndarray | float) -> np.ndarray:
@@ -111,4 +120,4 @@ def side(below: np.ndarray | float) -> np.ndarray:
 
 
 def _answer(question: Question, *logs: np.ndarray) -> np.ndarray:
-    return engine.log_answers(pack([question]), *(each[:, None] for each in logs))[0][:, 0]
+    return log_answers(pack([question]), *(each[:, None] for each in logs))[:, 0]

@@ -7,9 +7,11 @@ import scipy
 
 from bayes.histories import annual
 from bayes.histories.ages import Ages
+from bayes.histories.answers import LOG_ALPHA_ALIKE
 from bayes.inference import Results
 from bayes.meta.planning.settings import PlanSettings
 from bayes.meta.pooling.moderators import moderators
+from bayes.meta.trials import scales
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import refuse, suggest
@@ -17,13 +19,14 @@ from bayes.tables.problems import refuse, suggest
 
 @dataclass(frozen=True)
 class Effect:
-    """Draws of the pooled log rate ratio and of tau. ``benefit`` is the sign of one that helps."""
+    """Draws of tau and of the log of the pooled ``measure``. ``benefit`` is the sign of one that helps."""
 
     treatment: str
     against: str
     pooled: np.ndarray
     tau: np.ndarray
     benefit: int
+    measure: str
 
 
 @dataclass(frozen=True)
@@ -41,17 +44,17 @@ class Population:
 
 
 def effect(fit: Results, settings: PlanSettings) -> Effect:
-    posterior, benefit = fit.arrays(), fit.about.settings.benefit
+    posterior, pooled = fit.arrays(), (fit.about.settings.benefit, fit.about.settings.scale)
     if not (treatments := fit.about.coords.get("treatment")):
         if settings.treatment or settings.against:
             raise refuse("`treatment` and `against` are for a network", "Leave them out.")
-        return Effect("treatment", "control", _pooled(fit, settings.like)[:, 0], posterior["tau"], benefit)
+        return Effect("treatment", "control", _pooled(fit, settings.like)[:, 0], posterior["tau"], *pooled)
     against = _named(settings.against or fit.about.settings.against, treatments, "`against`")
     best = next(name for name in fit.table("ranks")["treatment"] if name != against)
     treatment = _named(settings.treatment or best, treatments, "`treatment`")
     if treatment == against:
         raise refuse(f"both arms would have {against}", "Name another `treatment`.")
-    return Effect(treatment, against, _between(fit, treatment, against, settings.like), posterior["tau"], benefit)
+    return Effect(treatment, against, _between(fit, treatment, against, settings.like), posterior["tau"], *pooled)
 
 
 def population(fit: Results, settings: PlanSettings, against: str) -> Population:
@@ -66,6 +69,8 @@ def population(fit: Results, settings: PlanSettings, against: str) -> Population
 
 def _at_rate(fit: Results, rate: float, r_hyp: float | None) -> Population:
     data, log_rate = fit.about.data, np.log([rate])
+    if r_hyp and fit.about.settings.scale != scales.RATE:
+        raise refuse("`r_hyp` describes rates of events, and this fit did not pool rate ratios", "Leave it out.")
     if r_hyp is None:
         if len(used := np.unique(data.r_hyp(fit.about.settings.r_hyp))) > 1:
             raise refuse(f"the fit has several values of r_hyp: {listing(used)}", "Give the population's, as `r_hyp`.")
@@ -74,7 +79,7 @@ def _at_rate(fit: Results, rate: float, r_hyp: float | None) -> Population:
     def miss(log_alpha: float) -> float:
         return annual.correlation(log_alpha, log_rate[0], log_rate[0]) - r_hyp
 
-    log_alpha = scipy.optimize.brentq(miss, -60, annual.LOG_ALPHA_ALIKE) if r_hyp > 1e-6 else annual.LOG_ALPHA_ALIKE
+    log_alpha = scipy.optimize.brentq(miss, -60, LOG_ALPHA_ALIKE) if r_hyp > 1e-6 else LOG_ALPHA_ALIKE
     words = f"a population with {rate:g} events a person a year"
     return Population(np.array([log_alpha]), log_rate, log_rate, Ages(onset=data.onset_age), r_hyp, "", 1.0, words)
 
@@ -91,10 +96,16 @@ def _like(fit: Results, settings: PlanSettings, against: str) -> Population:
     log_control = log_before + posterior["control_change"][:, trial]
     if "treatment" in data.arms and (base := data.sides[data.control[trial]]) != against:
         own = [i for i in np.flatnonzero(data.trial_of_comparison == trial) if data.sides[data.treated[i]] == against]
-        moved = (
-            posterior["arm_log_rate_ratio"][:, own].mean(axis=1) if own else _between(fit, against, base, settings.like)
-        )
-        log_control = log_control + moved
+        scale, years = fit.about.settings.scale, data.years[trial]
+        if own:
+            log_control = log_control + posterior["arm_log_rate_ratio"][:, own].mean(axis=1)
+        elif scale == scales.RATE:
+            log_control = log_control + _between(fit, against, base, settings.like)
+        else:
+            risk = scales.moved(
+                scale, -np.expm1(-np.exp(log_control) * years), _between(fit, against, base, settings.like)
+            )
+            log_control = np.log(scales.hazard_of(risk) / years)
     r_hyp, entry = data.r_hyp(fit.about.settings.r_hyp), data.trials["entry"].fillna("").iloc[trial]
     log_before = log_before if data.with_past(r_hyp)[trial] else log_control  # where nothing tells the earlier rate
     years = data.years[trial] if np.isfinite(data.people[trial]) else data.trials["followup"].fillna(1).iloc[trial]
@@ -105,9 +116,9 @@ def _like(fit: Results, settings: PlanSettings, against: str) -> Population:
 
 
 def _pooled(fit: Results, like: str | None) -> np.ndarray:
-    """Return the log rate ratios against the reference, a column each, at the covariates of any trial named."""
+    """Return the log ratios against the reference, a column each, at the covariates of any trial named."""
     data, posterior = fit.about.data, fit.arrays()
-    effects = posterior["log_rate_ratio"].reshape(len(posterior["tau"]), -1)
+    effects = posterior[fit.about.subject.effect].reshape(len(posterior["tau"]), -1)
     if like is None or not (regression := moderators(data, fit.about.settings)):
         return effects
     names = list(data.trials["trial"])

@@ -84,9 +84,8 @@ class Plan:
         """Write plan.html, .docx, .xlsx, .csv, .json, .svg and .pdf. They can share a folder with the fit."""
         from bayes.report import bundle
 
-        page = self._page()
-        drawn = {name: content for name, content in bundle.figures(page).items() if not name.endswith(".csv")}
-        files = {Path(name).suffix: content for name, content in (bundle.documents(page) | drawn).items()}
+        drawn = bundle.chosen(self._page, ("report", "word", "figures"))
+        files = {Path(name).suffix: content for name, content in drawn.items()}
         files |= {".csv": export.to_csv(self.candidates).encode(), ".json": export.to_json(self.results()).encode()}
         files[".xlsx"] = workbook({"plan": self.candidates})
         write_files({Path(folder, f"plan{suffix}"): content for suffix, content in files.items()}, self.inputs)

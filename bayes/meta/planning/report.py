@@ -20,7 +20,7 @@ _METHOD = (
     "and a new trial's true effect, and finds a benefit if a chi-squared test of the people with an event has a "
     "two-sided p under 0.05 in the treatment's favour. Ordinary power takes the pooled effect as known. The conclusion "
     "changes if, with the new trial, the pooled 95% interval moves onto or off no effect; that update takes the "
-    "trial's log rate ratio to be normal."
+    "trial's log ratio to be normal."
 )
 
 

@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes.inference import Draws, Regression, Results, Variables
+from bayes.inference import Draws, Prior, Regression, Results, Variables, Z
 from bayes.meta.arms import ArmData
 from bayes.meta.pooling.moderators import level_means
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.pooling.subject import Subject
 from bayes.remarks import Remark, doubt
-from bayes.report.words import plural
+from bayes.report.words import listing, plural
 from bayes.tables.problems import refuse
 
 FEW_TRIALS = 3
+_HELD_BACK = 0.5
+"""The pull of the prior on a clear effect, in posterior SDs, from which it is a doubt."""
 
 
 def pooled(draws: Draws, subject: Subject, rng: np.random.Generator) -> Variables:
@@ -65,6 +67,27 @@ def few(data: ArmData, random: bool, empirical: bool) -> list[Remark]:
         "predicted intervals."
     )
     return [Remark("few_trials", text).doubt_if(len(data.trials) < FEW_TRIALS and not empirical)]
+
+
+def held_back(summary: pd.DataFrame, names: list[str], prior: Prior) -> list[Remark]:
+    """Doubt an effect that the trials show clearly, and that its prior pulls noticeably toward the prior's mean.
+
+    Widening a normal prior moves the posterior mean, at first, by the posterior variance times the slope of the log
+    prior. The effect is clear if it lies outside the interval that remains once the prior has been divided out.
+    """
+    mean, sd = (summary.loc[names, column] for column in ("mean", "sd"))
+    from_data = np.maximum(1 - (sd / prior.sd) ** 2, 1e-9)
+    unheld = prior.mean + (mean - prior.mean) / from_data
+    pull = sd * (mean - prior.mean) / prior.sd**2
+    held = (pull * np.sign(unheld) > _HELD_BACK) & (unheld.abs() > Z * sd / np.sqrt(from_data))
+    if not held.any():
+        return []
+    which = "" if len(names) == 1 else f" for {listing(name.partition('[')[2][:-1] for name in held.index[held])}"
+    text = (
+        f"The trials show a larger effect{which} than the prior expects, and the prior is holding the estimate back. "
+        "Run the analysis again with `priors` set to vague, and report both results."
+    )
+    return [doubt("prior_holds_back", text)]
 
 
 def disagreement(heterogeneity: pd.DataFrame, measure: str) -> list[Remark]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy
+from scipy.special import chdtrc, stdtrit
 
 METHODS = {
     "fixed": "GLS, common effect",
@@ -41,7 +42,7 @@ class Pooled:
     @property
     def p_value(self) -> float:
         """Of Cochran's Q."""
-        return float(scipy.stats.chi2.sf(self.q, self.df))
+        return float(chdtrc(self.df, self.q)) if self.df > 0 else np.nan
 
     @property
     def heterogeneity(self) -> dict[str, float]:
@@ -57,12 +58,31 @@ class Pooled:
         """Return a combination of coefficients with the SE and t limits of Knapp and Hartung (2003), not truncated."""
         estimate = combination @ self.coefficients
         error = np.sqrt(combination @ self.covariance @ combination * self.squares / self.df)
-        margin = scipy.stats.t.ppf(0.975, self.df) * error
+        margin = stdtrit(self.df, 0.975) * error
         return {"estimate": estimate, "se": error, "lower": estimate - margin, "upper": estimate + margin}
 
     @property
     def errors(self) -> np.ndarray:
         return np.sqrt(np.diag(self.covariance))
+
+
+def independent_basis(covariance: np.ndarray, correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a basis in which the errors are independent, and the true effects are too, with a variance of 1.
+
+    The errors' variances in that basis come first. An estimate that is tied to no other is left as it is.
+    """
+    variances, basis = np.diag(covariance).copy(), np.eye(len(covariance))
+    ties = (covariance != 0) | (correlation != 0)
+    waiting = ties.sum(axis=1) > 1
+    while waiting.any():
+        rows = ties[waiting.argmax()]
+        while (joined := ties[rows].any(axis=0)).sum() > rows.sum():
+            rows = joined
+        block, waiting = np.ix_(rows, rows), waiting & ~rows
+        whiten = np.linalg.inv(np.linalg.cholesky(correlation[block]))
+        variances[rows], rotation = np.linalg.eigh(whiten @ covariance[block] @ whiten.T)
+        basis[block] = rotation.T @ whiten
+    return variances, basis
 
 
 def pool(
@@ -76,10 +96,7 @@ def pool(
     count = len(estimates)
     design = np.ones((count, 1)) if design is None else design
 
-    # In this basis the random effects are independent with unit variance, and the errors are independent too.
-    whiten = np.linalg.inv(np.linalg.cholesky(np.eye(count) if correlation is None else correlation))
-    variances, rotation = np.linalg.eigh(whiten @ covariance @ whiten.T)
-    basis = rotation.T @ whiten
+    variances, basis = independent_basis(covariance, np.eye(count) if correlation is None else correlation)
     y, x = basis @ estimates, basis @ design
 
     def fit(tau2: float) -> tuple[np.ndarray, np.ndarray, float, float]:

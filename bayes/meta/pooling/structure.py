@@ -64,6 +64,11 @@ class Pooling:
         parts = {"between": self.layout.between, "within": self.layout.within} if self.layout else {}
         return {"column": self.columns} | {name: list(range(each.shape[1])) for name, each in parts.items()}
 
+    @property
+    def design(self) -> np.ndarray:
+        """The matrix that takes the pooled effect, or each treatment's, and then the slopes to the comparisons' means."""
+        return np.c_[self.layout.contrasts if self.layout else np.ones(len(self.trial)), self.moderators]
+
     @cached_property
     def correlation(self) -> np.ndarray:
         return (1 - _SHARED) * np.eye(len(self.trial)) + _SHARED * np.equal.outer(self.trial, self.trial)
@@ -71,13 +76,13 @@ class Pooling:
     @property
     def root(self) -> np.ndarray:
         """The symmetric square root of the correlation, which turns independent effects into correlated ones."""
-        root = np.zeros_like(self.correlation)
-        for rows in self.trials:
+        root = np.eye(len(self.trial))
+        for rows in (rows for rows in self.trials if len(rows) > 1):
             values, vectors = np.linalg.eigh(self.among(rows))
             root[np.ix_(rows, rows)] = vectors * np.sqrt(values) @ vectors.T
         return root
 
-    @property
+    @cached_property
     def trials(self) -> list[np.ndarray]:
         """The rows of each trial. Effects in different trials are independent."""
         return [np.flatnonzero(self.trial == each) for each in np.unique(self.trial)]

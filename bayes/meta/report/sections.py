@@ -15,6 +15,7 @@ from bayes.report.page import Block, Heading, Picture, Table, Text
 from bayes.report.words import chance, nnt, p_value, percent, with_interval
 
 _MEASURES = {
+    "log_rate_ratio": "Log rate ratio",
     "log_risk_ratio": "Log risk ratio",
     "log_odds_ratio": "Log odds ratio",
     "log_risk_ratio_with_missing": "Log risk ratio, allowing for the missing",
@@ -119,9 +120,10 @@ def pooled_comparison(fit: Results, subject: Subject, methods: Mapping[str, str]
 
 
 def comparison(
-    fit: Results, subject: Subject, method: str, corrections: str, methods: Mapping[str, str] = {}
+    fit: Results, subject: Subject, method: str, corrections: str, methods: Mapping[str, str] = {}, solved: str = ""
 ) -> list[Block]:
-    """Return the comparison with Ellis's method."""
+    """Return the comparison with Ellis's method. ``solved`` names the effect that it gives, if another is pooled."""
+    solved = solved or subject.effect
     return [
         Text(
             f"Ellis's method solves {method} for each trial, takes standard errors from "
@@ -133,9 +135,7 @@ def comparison(
             "The predictive SE replaces the bootstrap: it is the spread of Ellis's estimate about the truth, "
             "over data sets replicated from the posterior, so it does not treat one fitted model as certain."
         ),
-        _each_arm(
-            fit, subject, f"arm_{subject.effect}", f"{words(subject.effect).capitalize()}, from each trial alone."
-        ),
+        _each_arm(fit, subject, f"arm_{solved}", f"{words(solved).capitalize()}, from each trial alone."),
         _each_arm(
             fit,
             subject,

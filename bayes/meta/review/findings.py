@@ -8,6 +8,8 @@ import pandas as pd
 from bayes.inference import Results
 from bayes.meta.network.wording import leading
 from bayes.meta.reading import bias
+from bayes.meta.trials import measure
+from bayes.meta.trials.data import TrialData
 from bayes.report.words import listing, p_is, per_thousand, percent, plural, span, with_interval
 from bayes.tables import durations
 
@@ -23,7 +25,9 @@ def shown(fit: Results) -> str:
     """Return the name of the estimate that leads."""
     if fit.has_table("league"):
         return leading(fit)
-    return "risk_ratio" if "log_risk_ratio" in fit.about.effects else fit.about.effects[0].removeprefix("log_")
+    if isinstance(fit.about.data, TrialData):
+        return measure.leading(fit.about.data, fit.about.settings)
+    return fit.about.subject.shown
 
 
 def rows(fit: Results) -> list[dict[str, Any]]:

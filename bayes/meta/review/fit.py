@@ -1,8 +1,9 @@
 """A fitted review."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from bayes.report.files import write_files
 from bayes.report.page import Block, Heading, Page, Table, Text, Warnings, slug
 from bayes.report.words import listing, plural
 from bayes.report.workbook import workbook
+from bayes.settings import OUTPUTS
 
 
 def folders(outcomes: Iterable[str]) -> list[str]:
@@ -109,16 +111,19 @@ class ReviewFit:
         for fit, own in zip(self.fits.values(), folders(self.fits), strict=True):
             fit.save(Path(folder, own, "fit.nc"))
 
-    def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write the report as HTML and Word, the tables as CSV and Excel, and a folder for each outcome."""
+    def write(self, folder: str | os.PathLike[str], outputs: Sequence[str] | str | None = None) -> None:
+        """Write the review's files, and a folder for each outcome. ``outputs`` is as for any fit."""
         from bayes.report import bundle
 
-        pages = [fit.page() for fit in self.fits.values()]
-        files = bundle.documents(self._page(pages)) | {"results.json": export.to_json(self.results()).encode()}
+        chosen = set(next(iter(self.fits.values())).chosen_outputs(outputs) if self.fits else OUTPUTS)
+        pages = [cache(fit.page) for fit in self.fits.values()]
+        files = bundle.chosen(lambda: self._page([page() for page in pages]), chosen - {"figures"})
+        files["results.json"] = export.to_json(self.results()).encode()
         files["summary_of_findings.csv"] = export.to_csv(self.summary()).encode()
-        files["tables.xlsx"] = workbook({"summary_of_findings": self.summary(), **self._tables_of_outcomes()})
+        if "word" in chosen:
+            files["tables.xlsx"] = workbook({"summary_of_findings": self.summary(), **self._tables_of_outcomes()})
         for fit, page, own in zip(self.fits.values(), pages, folders(self.fits), strict=True):
-            parts = fit.files() | bundle.figures(page) | {"report.html": bundle.html(page)}
+            parts = fit.files(list(chosen)) | bundle.chosen(page, chosen - {"word"})
             files |= {f"{own}/{name}": content for name, content in parts.items()}
         bundle.write(Path(folder), files, self.inputs)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import pandas as pd
 
 from bayes.inference import Model
+from bayes.meta import measures
 from bayes.meta.effects.analysis import Effects
 from bayes.meta.network.analysis import Network
 from bayes.meta.reading import controls, hints, selection
@@ -14,7 +15,9 @@ from bayes.meta.reading.sheet import Sheet, fresh, without_blank_columns, withou
 from bayes.meta.review.settings import Settings
 from bayes.meta.scores.analysis import Scores
 from bayes.meta.trials.analysis import Trials
+from bayes.meta.trials.measure import why_only_rates
 from bayes.meta.trials.reading import COLUMNS
+from bayes.meta.trials.scales import MEASURES, RATE
 from bayes.remarks import Remark
 from bayes.report.words import listing
 from bayes.tables import cells
@@ -119,14 +122,51 @@ def _outcome(name: str, kind: type[Model], table: Table, sheet: Sheet, settings:
     outcome = f"“{name}”" if name != "The outcome" else None
     values = settings.to_dict() | own | {"where": None, "outcome": outcome}
     values = {item.name: values.get(item.name) for item in fields(kind.settings_type)}
+    is_of_events = kind in (Trials, Network)
+    if (
+        values.get("measure")
+        and not _suits(values["measure"], is_of_events, table)
+        and _is_for_all(name, sheet, settings)
+    ):
+        values["measure"] = None
+    if is_of_events and values["measure"]:
+        values["measure"] = measures.named(values["measure"])
     kind.settings_type.parse(values)  # a bad setting is the user's to mend, and no fault of one outcome
     try:
         table = without_columns(table, ("outcome", "certainty", "control_risk"))
         if sheet.unmarked and kind is not Network:
             table = controls.marked(sheet.holding(without_columns(table, ["control"])), settings.against)
-        return Outcome(name, certainty, kind(replace(sheet, table=table, wholes={}), **values))
+        model = kind(replace(sheet, table=table, wholes={}), **values)
+        return Outcome(name, certainty, _as_in_the_file(model, table) if is_of_events else model)
     except InputError as error:
         return Outcome(name, certainty, error=error)
+
+
+def _suits(measure: str, is_of_events: bool, table: Table) -> bool:
+    """Say whether a measure can be that of this outcome: one of three ratios for events, and none of them for means."""
+    of_events = measures.is_measure(measure) and measures.named(measure) in MEASURES
+    return of_events if is_of_events else not (of_events and table.filled_any(_SCORES).any())
+
+
+def _is_for_all(outcome: str, sheet: Sheet, settings: Settings) -> bool:
+    """Say whether the outcome's measure is the one for all outcomes, which may have been meant for the others."""
+    return not any(cells.meaning(text.rpartition("=")[0]) in _keys(outcome, sheet) for text in settings.measure)
+
+
+def _as_in_the_file(model: Model, table: Table) -> Model:
+    """Return a model of events on the measure that its file names, unless the user has set one."""
+    named = {entry.value for entry in table.record if entry.topic == "scale" and entry.value}
+    named |= {measures.named(text) for text in table.texts("measure").dropna() if measures.is_measure(text)}
+    if model.settings.measure or len(named) != 1:
+        return model
+    (measure,) = named
+    reason = why_only_rates(model.data, model.data.r_hyp(model.settings.r_hyp))
+    if measure == RATE or (measure in MEASURES and not reason):
+        return model.variant(measure=measure)
+    reason = reason if measure in MEASURES else "only ratios of risks, odds or rates can be pooled from counts"
+    text = f"The file names the {measure.replace('_', ' ')}, but the rate ratio was pooled, because {reason}."
+    model.remarks.append(Remark("measure_not_followed", text))
+    return model
 
 
 def _treatments(table: Table) -> int:

@@ -12,7 +12,9 @@ class Settings(InstrumentSettings):
     certainty: tuple[str, ...] = option((), "Your GRADE rating: high, moderate, low or very low." + _EACH)
     control_risk: tuple[str, ...] = option((), "The risk without treatment; else the trials' median." + _EACH)
     events_are: tuple[str, ...] = option((), "Whether events, or higher scores, are bad or good." + _EACH)  # type: ignore[assignment]
-    measure: tuple[str, ...] = option((), "The measure for scores or estimates, as in `effects`." + _EACH)
+    measure: tuple[str, ...] = option(
+        (), "The measure, as in `trials` or `effects`; else the one that the file names." + _EACH
+    )
     r_hyp: tuple[str, ...] = option((), "The r_hyp for events, as in `trials`." + _EACH)
     turner_outcome: tuple[str, ...] = option((), "The kind of outcome, for Turner's prior on tau." + _EACH)  # type: ignore[assignment]
 

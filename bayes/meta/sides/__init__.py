@@ -1,6 +1,15 @@
 """The side analyses of a pairwise meta-analysis, each in a file of its own."""
 
-from bayes.meta.sides import influence, small_studies, subgroups, trials_alone
-from bayes.sides import frequentist, prior_checks
+from bayes.meta.sides import cumulative, influence, small_studies, subgroups, trials_alone
+from bayes.sides import frequentist, other_priors, prior_checks
 
-PAIRWISE = (frequentist.SIDE, trials_alone.SIDE, influence.SIDE, small_studies.SIDE, subgroups.SIDE, prior_checks.SIDE)
+PAIRWISE = (
+    frequentist.SIDE,
+    trials_alone.SIDE,
+    influence.SIDE,
+    small_studies.SIDE,
+    subgroups.SIDE,
+    cumulative.SIDE,
+    other_priors.SIDE,
+    prior_checks.SIDE,
+)

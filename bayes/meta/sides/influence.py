@@ -1,14 +1,15 @@
 """The pooled effect with each trial left out in turn.
 
-Dividing the posterior by a trial's own likelihood fails, since the trial has parameters of its own. So the weights
-use its *marginal* likelihood for the pooled effect and tau, which the draws from that trial alone provide.
+Quadrature only has to leave the trial's curve out of its sums. The sampler's draws are reweighted instead. Dividing the
+posterior by a trial's own likelihood fails, since the trial has parameters of its own. So the weights use its *marginal*
+likelihood for the pooled effect and tau, which the draws from that trial alone provide.
 """
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import eigh
+import scipy
 
-from bayes.inference import Findings, Prior, Results, Side
+from bayes.inference import Draws, Findings, Prior, Results, Side, Variables
 from bayes.inference.infer import infer
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.pooling.estimates import FEW_TRIALS
@@ -16,7 +17,6 @@ from bayes.remarks import Remark
 from bayes.report.page import Block, Picture
 from bayes.report.words import listing
 from bayes.sampler.importance import smoothed_log_weights
-from bayes.sampler.mixing import weighted_ess
 from bayes.sampler.plan import MAX_K_HAT, MIN_ESS
 from bayes.sampler.threads import in_blocks
 
@@ -26,7 +26,29 @@ _MIN_WEIGHTED_DRAWS = 200
 
 
 def leave_one_out(model: MetaAnalysis, results: Results) -> Findings:
+    is_exact = model.quadrature and model.integrator().can_sum_subsets
+    found = _by_quadrature(model) if is_exact else _by_reweighting(model, results)
+    table, whole = found.tables["influence"], results.summary().loc[model.effect]
+    turning = ((table["upper"] < 0) != (whole["upper"] < 0)) | ((table["lower"] > 0) != (whole["lower"] > 0))
+    if turning.any():
+        text = (
+            "Whether the pooled interval excludes no effect changes on leaving out any one of: "
+            f"{listing(table['trial'][turning])}."
+        )
+        found.warnings.append(Remark("one_trial_decides", text))
+    return found
+
+
+def _by_quadrature(model: MetaAnalysis) -> Findings:
+    trials = model.data.trials[["trial"]]
+    rows = model.integrator().subsets(np.arange(len(trials))[:, None] != model.data.trial_of_comparison)
+    return Findings(tables={"influence": trials.join(rows.drop(columns="sd")).assign(k_hat=np.nan, refitted=True)})
+
+
+def _by_reweighting(model: MetaAnalysis, results: Results) -> Findings:
     """Reweight the draws for each trial, and refit without it where the weights will not do."""
+    from bayes.sampler.mixing import weighted_ess
+
     posterior, data, name, pooling = results.arrays(), model.data, model.effect, model.pooling
     pooled, tau, chains = posterior[name], posterior["tau"], results.idata["posterior"].sizes["chain"]
     centres = pooled[:, None] + pooling.moderated(posterior)
@@ -36,6 +58,10 @@ def leave_one_out(model: MetaAnalysis, results: Results) -> Findings:
     # Twice the rule's ESS, as a trial's own draws add about as much error again; but a refit must promise far better.
     enough = min(2 * MIN_ESS, weighted_ess(pooled, np.full(len(pooled), 1 / len(pooled)), chains) / 4)
     rows, found = [], Findings()
+
+    def effect_and_tau(draws: Draws, rng: np.random.Generator) -> Variables:
+        return {each: ((), draws[each]) for each in (name, "tau")}
+
     for trial, label in enumerate(data.trials["trial"]):
         arms = data.trial_of_comparison == trial
         log_likelihood, support = marginal_likelihood(
@@ -51,7 +77,7 @@ def leave_one_out(model: MetaAnalysis, results: Results) -> Findings:
         reliable &= abs(shift - rough_shift(means, precisions, arms)) < 0.5 * pooled.std()
         values, spreads = pooled, tau
         if not reliable:
-            refit = infer(model.pooled_by(pooling.without(arms)), f"without {label}")
+            refit = infer(model.pooled_by(pooling.without(arms)), f"without {label}", effect_and_tau, brief=True)
             values, spreads, weights = refit[name], refit["tau"], np.ones(len(refit[name]))
             if not refit.diagnostics.converged:
                 found.warnings.append(Remark("refit_not_converged", f"The refit without {label} did not converge."))
@@ -61,15 +87,7 @@ def leave_one_out(model: MetaAnalysis, results: Results) -> Findings:
             | dict(zip(("median", "lower", "upper"), limits, strict=True))
             | {"tau": np.average(spreads, weights=weights), "k_hat": float(k_hat), "refitted": not reliable}
         )
-    found.tables["influence"] = table = pd.DataFrame(rows)
-    whole = results.summary().loc[name]
-    turning = ((table["upper"] < 0) != (whole["upper"] < 0)) | ((table["lower"] > 0) != (whole["lower"] > 0))
-    if turning.any():
-        text = (
-            "Whether the pooled interval excludes no effect changes on leaving out any one of: "
-            f"{listing(table['trial'][turning])}."
-        )
-        found.warnings.append(Remark("one_trial_decides", text))
+    found.tables["influence"] = pd.DataFrame(rows)
     return found
 
 
@@ -85,7 +103,7 @@ def marginal_likelihood(
 
     The draws are smoothed into normal kernels with the same mean and covariance, from which their prior is divided.
     """
-    variances, basis = eigh(np.atleast_2d(np.cov(own.T)), correlation)  # in this basis both are diagonal
+    variances, basis = scipy.linalg.eigh(np.atleast_2d(np.cov(own.T)), correlation)  # in this basis both are diagonal
     points, centres = (own - prior.mean) @ basis, (centres - prior.mean) @ basis
     mean = points.mean(axis=0)
     # Evenly spaced in the order of the first coordinate, then corrected to the mean and SD of all the draws.
@@ -120,6 +138,7 @@ def section(fit: Results) -> list[Block]:
     figure = plots.forest([whole, plots.Series(without)], subject.axis, bold=["All trials"], **scale)
     refitted = table["trial"][table["refitted"]]
     how = "By importance sampling" + (f", or by refitting for {listing(refitted)}." if len(refitted) else ".")
+    how = "Each is a refit." if table["refitted"].all() else how
     return [Picture(figure, f"The pooled effect without each trial in turn. {how}", "influence")]
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-import scipy
+from scipy.special import ndtr
 
 from bayes.inference import Draws, Findings, Results, Side, Variables, stream
 from bayes.inference.infer import infer
@@ -34,7 +34,7 @@ def trim_and_fill(estimates: np.ndarray, variances: np.ndarray) -> tuple[Pooled,
     y, v, count, missing = side * estimates[order], variances[order], len(order), 0
     for _ in range(100):
         centre = pool(y[: count - missing], np.diag(v[: count - missing]), "reml").coefficients[0]
-        ranks = scipy.stats.rankdata(np.abs(y - centre), method="ordinal")
+        ranks = 1 + np.abs(y - centre).argsort(kind="stable").argsort()
         estimated = min(count - 1, max(0, round((4 * ranks[y > centre].sum() - count * (count + 1)) / (2 * count - 1))))
         if estimated == missing:
             break
@@ -58,9 +58,7 @@ def assess(measures: list[EffectSizes], trial: np.ndarray) -> Findings:
         if len(estimates) < 3:
             continue
         z, (fitted, filled, their_variances) = egger(estimates, variances), trim_and_fill(estimates, variances)
-        rows.append(
-            {"measure": sizes.name, "egger_z": z, "p_value": 2 * scipy.stats.norm.sf(abs(z)), "filled": len(filled)}
-        )
+        rows.append({"measure": sizes.name, "egger_z": z, "p_value": 2 * ndtr(-abs(z)), "filled": len(filled)})
         row = {"name": f"{sizes.name}_adjusted", "method": "trim_and_fill", "estimate": fitted.coefficients[0]}
         found.frequentist.append(row | {"se": fitted.errors[0], "note": f"{len(filled)} filled in"})
         points = {"estimate": np.r_[estimates, filled], "se": np.sqrt(np.r_[variances, their_variances])}
@@ -81,7 +79,8 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
     """Make the tests, and refit with each comparison's standard error as one more moderator."""
     likelihood, name = model.likelihood, model.effect
     own = likelihood.effect_sizes(model.subject, stream(model.settings, "bootstrap"))[name]
-    found = assess([own, *likelihood.conventional_sizes()[:1]], model.pooling.trial)
+    others = [each for each in likelihood.conventional_sizes()[:1] if each.name != name]
+    found = assess([own, *others], model.pooling.trial)
     errors = likelihood.errors_by_size()
     # A covariate is scaled by two SDs. The floor stops trials of one size from being extrapolated without limit.
     scale = max(2 * errors.std(), errors.mean() / 2)
@@ -91,7 +90,7 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
         return {f"{name}_adjusted": ((), draws[name] - slope * errors.mean()), "small_study_slope": ((), slope)}
 
     adjusted = model.pooled_by(model.pooling.by("standard error", (errors - errors.mean()) / scale))
-    found.posteriors["posterior_adjusted"] = infer(adjusted, "the small-study adjustment", at_no_error)
+    found.posteriors["posterior_adjusted"] = infer(adjusted, "the small-study adjustment", at_no_error, brief=True)
     return found
 
 

@@ -23,6 +23,7 @@ def can_be_compared(data: ArmData) -> bool:
 
 def run(model: MetaAnalysis, results: Results) -> Findings:
     grouped = model.but(data=renamed(model.data), settings=model.settings.replace(formula=BY_SUBGROUP))
+    grouped.likelihood = model.likelihood  # which holds the trials' curves
 
     def own(draws: Draws, rng: np.random.Generator) -> Variables:
         return {name: each for name, each in grouped.estimates(draws, rng).items() if _is_about_them(name)}

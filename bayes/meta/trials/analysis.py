@@ -11,13 +11,14 @@ from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.moderators import members
 from bayes.meta.report.wording import ratio_sentence
 from bayes.meta.sides import PAIRWISE
-from bayes.meta.trials import checks, missing, risks, wording
+from bayes.meta.trials import checks, measure, missing, risks, wording
 from bayes.meta.trials.conventional import stratified
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.estimates import against_baseline, number_needed_to_treat
 from bayes.meta.trials.fit import EventFit
 from bayes.meta.trials.likelihood import CONSTRAINTS, EventLikelihood
 from bayes.meta.trials.reading import read_trials
+from bayes.meta.trials.scales import MEASURES, RATE
 from bayes.meta.trials.settings import Settings
 from bayes.remarks import Remark, doubt
 from bayes.tables.read import Source
@@ -71,18 +72,20 @@ class Trials(MetaAnalysis[EventFit]):
 
     @property
     def effects(self) -> list[str]:
-        rate_ratio, *moderators = super().effects
-        risk_ratio = ["log_risk_ratio"] if self.data.has_people and not self.outdated else []
-        return [rate_ratio, *risk_ratio, *moderators]
+        pooled, *moderators = super().effects
+        told_as_risk = self.settings.scale == RATE and self.data.has_people and not self.outdated
+        return [pooled, *(["log_risk_ratio"] if told_as_risk else []), *moderators]
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
-        found = super().estimates(draws, rng)
+        found, scale = super().estimates(draws, rng), self.settings.scale
         if self.regression and self.coords["subgroup"]:
             trials = (np.unique(self.data.trial_of_comparison[rows]) for rows in members(self.regression).values())
-            effects = zip(trials, np.log(found["subgroup_rate_ratio"][1]).T, strict=True)
-            ratios = [risks.risk_ratio_among(self.data, draws, *each) for each in effects]
-            found["subgroup_risk_ratio"] = (("subgroup",), np.transpose(ratios))
-        return found | risks.pooled(self.data, draws, found["log_rate_ratio_new_trial"][1], self.subject.benefit)
+            effects = zip(np.log(found[f"subgroup_{scale}"][1]).T, trials, strict=True)
+            groups = [risks.under(self.data, scale, draws, *each) for each in effects]
+            for other in (other for other in MEASURES if other != scale):
+                found[f"subgroup_{other}"] = (("subgroup",), np.exp([each.log_ratio(other) for each in groups]).T)
+        new_trial = found[f"{self.effect}_new_trial"][1]
+        return found | risks.pooled(self.data, scale, draws, new_trial, self.subject.benefit)
 
     def details(self, draws: Draws, rng: np.random.Generator) -> Variables:
         return super().details(draws, rng) | against_baseline(self.data, draws)
@@ -97,15 +100,9 @@ class Trials(MetaAnalysis[EventFit]):
         found.warnings += checks.pooled_risks(
             data, posterior.summary, self.likelihood.r_hyp, as_seen=self.settings.imor == 1
         )
+        found.warnings += measure.better_scale(data, self.settings, self.pooling.design)
         if data.has_people:
-            risk = self.settings.control_risk or data.median_control_risk
-            risk = risk if risk > 0 else float(np.median(posterior["pooled_risk_control"]))
-            found.tables["absolute_effect"] = at_risk = risks.absolute(
-                posterior["risk_ratio"], posterior["odds_ratio"], risk
-            )
-            if at_risk["ratio"][0] == "odds_ratio":
-                text = "The absolute effect comes from the odds ratio, as the risk ratio would give a risk over 100%."
-                found.warnings.append(Remark("absolute_from_odds", text))
+            found.add(self._absolute(posterior))
         if data.missing.any():
             assumed = self.settings.imor, self.settings.imor_sd
             found.tables["missing_sensitivity"] = table = missing.sensitivity(
@@ -114,11 +111,21 @@ class Trials(MetaAnalysis[EventFit]):
             found.warnings.append(missing.tipping_point(table))
         return found
 
+    def _absolute(self, posterior: Posterior) -> Findings:
+        risk, scale = self.settings.control_risk or self.data.median_control_risk, self.settings.scale
+        risk = risk if 0 < risk < 1 else float(np.median(posterior["pooled_risk_control"]))
+        effect = posterior[self.effect]
+        if not risks.is_hazard_ratio(self.data, self.likelihood.r_hyp):
+            effect = risks.under(self.data, scale, posterior.draws, effect).log_ratio(RATE)
+        table = risks.absolute(scale, effect, posterior["log_odds_ratio"], risk)
+        warnings = risks.absolute_warnings(scale, table.iloc[0], posterior["log_risk_ratio"])
+        return Findings(tables={"absolute_effect": table}, warnings=warnings)
+
     def comparison(self, results: Results) -> Findings:
         found, sizes = super().comparison(results), self.likelihood.conventional_sizes()
         if not self.data.missing.any():  # Mantel and Haenszel know only the people seen
             found.warnings += checks.far_from_conventional(
-                self.data, self.pooling, results.summary(), found.frequentist, sizes
+                self.data, self.pooling, results.summary(), found.frequentist, sizes, self.settings.scale
             )
         return found
 

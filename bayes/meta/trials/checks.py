@@ -46,15 +46,21 @@ def failed_totals(check: pd.DataFrame) -> list[Remark]:
 
 
 def far_from_conventional(
-    data: TrialData, pooling: Pooling, summary: pd.DataFrame, rows: list[dict[str, Any]], sizes: list[EffectSizes]
+    data: TrialData,
+    pooling: Pooling,
+    summary: pd.DataFrame,
+    rows: list[dict[str, Any]],
+    sizes: list[EffectSizes],
+    scale: str,
 ) -> list[Remark]:
-    """Warn of a pooled ratio more than one SD from Mantel-Haenszel's. For the risk ratio that is a doubt.
+    """Warn of a pooled ratio more than one SD from Mantel-Haenszel's. For the leading ratio that is a doubt.
 
     Where the trials' own ratios disagree, anything from there to the REML estimate is explained.
     """
     if data.events[data.counts_people[data.trial_of_arm]].sum() < _MOST * data.events.sum():
         return []
     found: list[Remark] = []
+    leading = "log_odds_ratio" if scale == "odds_ratio" else "log_risk_ratio"
     by_method = {(row["name"], row["method"]): row for row in rows}
     for measure in sizes:
         posterior = summary.loc[measure.name]
@@ -68,10 +74,10 @@ def far_from_conventional(
             text = (
                 f"The {measure.name[4:].replace('_', ' ')} of {figure(np.exp(posterior['median']))} is far from "
                 f"Mantel-Haenszel's {figure(np.exp(common['estimate']))}, and heterogeneity does not explain it. The "
-                "model pools rate ratios, which misleads if trials of very different risk agree on another scale. "
-                "`sensitivity` shows whether the priors or r_hyp are the cause."
+                f"{scale.replace('_', ' ')} was pooled, and trials of very different risk may agree on another "
+                "`measure`. `sensitivity` shows whether the priors or r_hyp are the cause."
             )
-            found.append(Remark("far_from_frequentist", text, "comparison").doubt_if(measure.name == "log_risk_ratio"))
+            found.append(Remark("far_from_frequentist", text, "comparison").doubt_if(measure.name == leading))
     return found
 
 

@@ -30,9 +30,9 @@ def effect_sizes(data: TrialData) -> list[EffectSizes]:
     return [each for each in found if each.used.any()]
 
 
-def risk_ratios(data: TrialData) -> pd.DataFrame:
-    """Return each comparison's observed risk ratio with its Wald limits, or NaN where neither arm has an event."""
-    sizes = effect_sizes(data)[0]
+def observed_ratios(data: TrialData, measure: str) -> pd.DataFrame:
+    """Return each comparison's observed risk or odds ratio with Wald limits, or NaN if neither arm has an event."""
+    (sizes,) = (each for each in effect_sizes(data) if each.name == f"log_{measure}")
     none = data.events[data.treated] + data.events[data.control[data.trial_of_comparison]] == 0
     centre, margin = np.where(none, np.nan, sizes.estimates), Z * np.sqrt(np.diag(sizes.covariance))
     return np.exp(pd.DataFrame({"median": centre, "lower": centre - margin, "upper": centre + margin}))

@@ -15,7 +15,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes.histories.annual import LOG_ALPHA_ALIKE
+from bayes.histories.answers import LOG_ALPHA_ALIKE
 from bayes.meta.pooling.guides import Rough
 from bayes.meta.trials import guides
 from bayes.meta.trials.data import TrialData
@@ -55,7 +55,7 @@ class Coordinates:
         pm.Potential(f"{PART_OF_PRIOR}alpha_from_r", pt.log(fall), dims="varied_trial")
         return log_alpha, log_before
 
-    def rough_effects(self, log_alpha: Tensor | None) -> Rough:
+    def rough_effects(self, log_alpha: Tensor) -> Rough:
         return guides.rough_effects(self.data, self.r_hyp, log_alpha)
 
     def _log_alpha(self, trials: Designs, log_hazard: Tensor, position: Tensor, shift: Tensor, fixed: Tensor) -> Tensor:

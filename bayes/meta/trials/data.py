@@ -11,6 +11,7 @@ from bayes.histories import rules
 from bayes.histories.ages import Ages
 from bayes.histories.questions import Enrolled
 from bayes.meta.arms import ArmData
+from bayes.meta.trials import scales
 
 QUARTILES = ("baseline_q1", "baseline_median", "baseline_q3")
 
@@ -131,6 +132,36 @@ class TrialData(ArmData):
     def counts_people(self) -> np.ndarray:
         """Mark the trials whose arms all count the people with an event."""
         return np.bincount(self.trial_of_arm, self.arms["events"].isna()) == 0
+
+    @cached_property
+    def plain_counts(self) -> np.ndarray:
+        """Mark the trials that count the people with any event, and that report nothing of their past."""
+        return self.counts_people & (self.trials["at_least"] == 1).to_numpy() & self.without_baseline
+
+    @cached_property
+    def crude_risks(self) -> np.ndarray:
+        """Each trial's share of people with an event, over all its arms, kept away from 0 and 1."""
+        return (np.bincount(self.trial_of_arm, self.events) + 0.5) / (self.people + 1)
+
+    def crude_effects(self, measure: str) -> tuple[np.ndarray, np.ndarray]:
+        """Return each comparison's log ratio as observed, and their covariance, where every arm counts people.
+
+        A trial's arms gain half an event and half a non-event on average, in proportion to their sizes.
+        """
+        trial, n = self.trial_of_arm, self.arms["n"].to_numpy(float)
+        gain = self.shares(n) * np.bincount(trial)[trial] / 2
+        risk, n = (self.events + gain) / (n + 2 * gain), (n + gain) / self.design_effects[trial]
+        of_odds = scales.stretch(measure, risk) / scales.stretch(scales.ODDS, risk)
+        variances = of_odds**2 / (n * risk * (1 - risk))
+        return self.contrasts(scales.link(measure, risk)), self.covariance_of_comparisons(variances)
+
+    @cached_property
+    def arms_by_trial(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each trial's arms in a row, and their shares of its people. A short row repeats its last arm with no share."""
+        counts = np.bincount(self.trial_of_arm)[:, None]
+        place = np.arange(counts.max())
+        arms = counts.cumsum()[:, None] - counts + np.minimum(place, counts - 1)
+        return arms, self.time_shares[arms] * (place < counts)
 
     @cached_property
     def people(self) -> np.ndarray:

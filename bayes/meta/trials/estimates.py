@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bayes.histories import annual, engine, rules
+from bayes.histories import annual, rules
 from bayes.histories.ages import Ages
+from bayes.histories.answers import log_answers
 from bayes.histories.questions import Enrolled, pack
 from bayes.inference import Draws, Variables
 from bayes.meta.trials import risks
@@ -60,7 +61,7 @@ def against_baseline(data: TrialData, draws: Draws) -> Variables:
         index = rules.has_index_event(people.entry)
         questions = [people.followup_moment(1)]
         questions += [people.baseline_moment(year, 1)] if people.can_have(rules.Count(year, index + 1, None)) else []
-        means = np.exp(engine.log_answers(pack(questions), draws["log_alpha"][:, [trial]], log_rate, log_rate)[0])
+        means = np.exp(log_answers(pack(questions), draws["log_alpha"][:, [trial]], log_rate, log_rate))
         unchanged[:, trial], earlier[:, trial] = means[:, 0], index + means[:, 1:].sum(axis=1)
     ratio, trial = np.exp(log_ratio[:, rows]), data.trial_of_arm[rows]
     # Where the rule says nothing of the past, the two are equal but for rounding.

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from bayes.histories import annual, engine, rules
+from bayes.histories import annual, rules
 from bayes.histories.ages import Ages
+from bayes.histories.answers import LOG_ALPHA_ALIKE, log_answers, with_gradient
 from bayes.histories.questions import Enrolled, pack
 from bayes.meta.ellis.equations import ROOT
 from bayes.meta.ellis.solver import distinct, solve
@@ -51,7 +52,7 @@ class FourEquations:
         self.columns = [i for i, figure in enumerate(every_figure) if figure.trial == trial]
         self.figures = figures = [every_figure[i] for i in self.columns]
         self.r_hyp, self.benefit = r_hyp, benefit
-        self.high = _HIGH if r_hyp > 0 else np.r_[annual.LOG_ALPHA_ALIKE, _HIGH[1:]]
+        self.high = _HIGH if r_hyp > 0 else np.r_[LOG_ALPHA_ALIKE, _HIGH[1:]]
         self.stated_rate = data.stated_rates[trial]
         self.baseline = [i for i, figure in enumerate(figures) if figure.arm is None]
         self.arms = list(range(len(self.baseline), len(figures)))
@@ -62,11 +63,12 @@ class FourEquations:
         self.treated = [i for i in self.arms if i != self.control]
         self.tapes = [pack(each.questions[: 1 + isinstance(each, Quartile)]) for each in figures]
         self.observed = np.array([[figure.value for figure in figures]])
+        self.is_plain = r_hyp == 0 and data.plain_counts[trial]
 
     @cached_property
     def solution(self) -> Solution:
         """Solve for the observed figures from several starts, preferring the largest alpha among roots."""
-        log_alpha = np.linspace(2, -8, 6) if self.r_hyp > 0 else np.array([annual.LOG_ALPHA_ALIKE])
+        log_alpha = np.linspace(2, -8, 6) if self.r_hyp > 0 else np.array([LOG_ALPHA_ALIKE])
         targets, corrected = self.targets(self.observed.repeat(len(log_alpha), axis=0))
         control = self.figures[self.control]
         crude = min(targets[0, self.control], 0) if isinstance(control, Share) else targets[0, self.control]
@@ -138,7 +140,7 @@ class FourEquations:
             residuals[:, 0], jacobians[:, 0] = points[:, 1] - np.log(self.stated_rate), [0, 1, 0]
         residuals[:, 1], jacobians[:, 1] = self._residual(self.control, points, targets[:, self.control])
         if self.r_hyp == 0:
-            residuals[:, 2], jacobians[:, 2] = points[:, 0] - annual.LOG_ALPHA_ALIKE, [1, 0, 0]
+            residuals[:, 2], jacobians[:, 2] = points[:, 0] - LOG_ALPHA_ALIKE, [1, 0, 0]
             return residuals, jacobians
         nudged = points[:, None, :] + _STEP * np.eye(4, 3, -1)
         r = logit(np.clip(annual.correlation(*nudged.T).T, 1e-300, 1 - 1e-15))
@@ -155,6 +157,8 @@ class FourEquations:
         return np.column_stack(np.broadcast_arrays(fitted.log_alpha, fitted.log_baseline_rate, rates))
 
     def _solve(self, targets: np.ndarray, corrected: np.ndarray, start: np.ndarray) -> Solution:
+        if self.is_plain:
+            return self._in_closed_form(targets, corrected)
         first, back = distinct(np.c_[targets[:, [*self.baseline, self.control]], start])
         wanted = targets[first]
         points = solve(lambda x, rows: self.equations(x, wanted[rows]), start[first], _LOW, self.high)
@@ -171,10 +175,17 @@ class FourEquations:
         ratios = np.column_stack([self._rate(i, points, targets[:, i]) - points[:, 2] for i in self.treated])
         return Solution(points[:, 0], points[:, 1], points[:, 2], ratios, residuals, corrected, self.benefit)
 
+    def _in_closed_form(self, targets: np.ndarray, corrected: np.ndarray) -> Solution:
+        """Where people do not differ, an arm's rate is minus the log of its share with no event, over its follow-up."""
+        log_rates = np.log(np.logaddexp(0, targets) / [figure.years for figure in self.figures])
+        control, count = log_rates[:, self.control], len(targets)
+        ratios, alike = log_rates[:, self.treated] - control[:, None], np.full(count, LOG_ALPHA_ALIKE)
+        return Solution(alike, control, control, ratios, np.zeros((count, 3)), corrected, self.benefit)
+
     def _residual(self, i: int, points: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return one figure's residual, and its gradient in log alpha, log lambda and the log rate at work."""
         figure = self.figures[i]
-        found = engine.log_answers(self.tapes[i], points[:, :1], points[:, 1:2], points[:, 2:] + np.log(figure.years))
+        found = with_gradient(self.tapes[i], points[:, :1], points[:, 1:2], points[:, 2:] + np.log(figure.years))
         first, second = found[0, :, 0], found[0, :, -1]
         value, step = figure.residual(first, second, target), _STEP * np.clip(np.abs(first), 1e-3, 1)
         gradient = found[1:, :, 0] * (value - figure.residual(first - step, second, target)) / step
@@ -195,7 +206,7 @@ class FourEquations:
 
     def _shift(self, quartile: Quartile, replicated: np.ndarray) -> np.ndarray:
         """Return, as a logit, how much less of a replicate's sample lay below the reported quartile."""
-        at_most = np.exp(engine.log_answers(pack(quartile.grid_questions), *self._fitted[0])[0])
+        at_most = np.exp(log_answers(pack(quartile.grid_questions), *self._fitted[0]))
         counts, below = np.r_[quartile.grid[0] - 1, quartile.grid], np.r_[0, at_most]
         middle = logit(np.interp(np.r_[quartile.value, replicated] - 0.5, counts, below))
         return middle[1:] - middle[0]

@@ -3,7 +3,7 @@
 They choose the sampler's starting point and its coordinates. They change its path, and never the posterior.
 """
 
-from types import ModuleType
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 
 from bayes.histories import rules
 from bayes.meta.pooling.guides import Rough
+from bayes.meta.trials import rough, scales
 from bayes.meta.trials.data import TrialData
 from bayes.sampler import GUIDE, Tensor
 
@@ -36,36 +37,28 @@ def baseline_over_lambda(data: TrialData, alpha: Tensor) -> Tensor:
     """
     of_population = ~np.isnan(data.stated_rates) | (data.trials["baseline_of"] == "screened").to_numpy()
     required = pm.Data("events_behind_baseline", np.where(of_population, 0.0, data.events_required))
-    return pt.log1p(required / alpha) - _bend(pm.Data(f"{GUIDE}baseline_hazard", _baseline_hazards(data)), alpha, pt)
+    return pt.log1p(required / alpha) - rough.bend(
+        pm.Data(f"{GUIDE}baseline_hazard", _baseline_hazards(data)), alpha, pt
+    )
 
 
-def rough_effects(data: TrialData, r_hyp: np.ndarray, log_alpha: Tensor | None) -> Rough:
+def rough_effects(data: TrialData, r_hyp: np.ndarray, log_alpha: Tensor) -> Rough:
     """Return each comparison's log ratio of hazards, with a correction for the differences between people.
 
-    The correction is made at a typical alpha. Given ``log_alpha``, the estimates drift as it moves from that value.
+    The correction is made at a typical alpha. The estimates drift as ``log_alpha`` moves from that value.
     """
-    trial, n, hazard = data.trial_of_arm, data.arms["n"].to_numpy(float), _hazards(data)
-    events = data.events + data.time_shares * np.bincount(trial)[trial] / 2
-    share = np.where(data.arms["events"].isna(), np.nan, events / (n + 2 * (events - data.events)))
-    counted = np.where(np.isnan(share), events, -n * np.log1p(-share))
-    crude, required = _crude_rates(data), data.events_required
-    alpha = np.where(required > 0, 0.5, 1.5 * crude / (1 + crude) * (1 - r_hyp) / np.maximum(r_hyp, 1e-12))
-    shape = np.where(r_hyp > 0, alpha + required, 1e9)[trial]
-    bend, stretch = _bend(hazard, shape), (x := hazard / shape + 1e-6) / -np.expm1(-x)
-    estimates = data.contrasts(np.log(counted / data.person_years) + bend)
-    covariance = data.covariance_of_comparisons(stretch**2 / data.information)
-    if log_alpha is None:
-        return Rough(estimates, covariance)
+    found, hazard, required = rough.effects(data, r_hyp), rough.hazards(data), data.events_required
+    bend = rough.bend(hazard, rough.typical_shapes(data, r_hyp))
     own = data.trial_of_comparison
     shapes = pt.exp(log_alpha)[pm.Data("trial_of_treated", own)] + pm.Data("events_required_of_treated", required[own])
-    treated = _bend(pm.Data(f"{GUIDE}treated_hazard", hazard[data.treated]), shapes, pt)
-    control = _bend(pm.Data(f"{GUIDE}control_hazard", hazard[data.control[own]]), shapes, pt)
-    return Rough(estimates, covariance, treated - control - pm.Data(f"{GUIDE}bend", data.contrasts(bend)))
+    treated = rough.bend(pm.Data(f"{GUIDE}treated_hazard", hazard[data.treated]), shapes, pt)
+    control = rough.bend(pm.Data(f"{GUIDE}control_hazard", hazard[data.control[own]]), shapes, pt)
+    return replace(found, drift=treated - control - pm.Data(f"{GUIDE}bend", data.contrasts(bend)))
 
 
-def start(data: TrialData, r_hyp: np.ndarray) -> dict[str, Any]:
+def start(data: TrialData, r_hyp: np.ndarray, measure: str) -> dict[str, Any]:
     """Return starting values at the crude rates. The rate before enrolment starts there too, unless it is stated."""
-    log_rate = np.log(_crude_rates(data))
+    log_rate = np.log(rough.rates(data)) if measure == scales.RATE else scales.link(scales.ODDS, data.crude_risks)
     before = np.where(np.isnan(data.stated_rates), log_rate, np.log(data.stated_rates))
     return {
         "log_typical_hazard": log_rate.mean(),
@@ -73,16 +66,6 @@ def start(data: TrialData, r_hyp: np.ndarray) -> dict[str, Any]:
         "mean_change_position": np.where(data.without_baseline, 0, -before.clip(-8, 4))[data.with_past(r_hyp)],
         "log_alpha_score": np.where(data.events_required > 0, 0.0, 0.5)[r_hyp > 0],
     }
-
-
-def _crude_rates(data: TrialData) -> np.ndarray:
-    return (np.bincount(data.trial_of_arm, data.events) + 0.5) / np.bincount(data.trial_of_arm, data.person_years)
-
-
-def _hazards(data: TrialData) -> np.ndarray:
-    """Return each arm's cumulative hazard, or 0 where its figure is not the share of people with any event."""
-    events, n = (data.arms[name].to_numpy(float) / data.design_effects[data.trial_of_arm] for name in ("events", "n"))
-    return _faded(events, n) * (data.trials["at_least"] == 1).to_numpy()[data.trial_of_arm]
 
 
 def _baseline_hazards(data: TrialData) -> np.ndarray:
@@ -93,15 +76,4 @@ def _baseline_hazards(data: TrialData) -> np.ndarray:
         for each in data.designs
     ]
     events, n = (data.trials[f"baseline_{name}"].to_numpy(float) / data.design_effects for name in ("events", "n"))
-    return _faded(events, n) * plain
-
-
-def _faded(events: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """Return a cumulative hazard that fades to 0 with the events. Few leave no ridge to follow, only a wall."""
-    return np.nan_to_num(-np.log1p(-events / (n + 1)) * (events / (events + 20)) ** 2)
-
-
-def _bend(hazard: Any, shape: Any, math: ModuleType = np) -> Any:
-    """Return the log of the mean count over the cumulative hazard, where risk is gamma with this shape."""
-    x = hazard / shape + 1e-6
-    return x + math.log(-math.expm1(-x) / x)
+    return rough.faded(events, n) * plain

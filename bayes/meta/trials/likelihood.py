@@ -12,8 +12,9 @@ from bayes.meta.likelihood import Likelihood
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.pooling.subject import Subject
-from bayes.meta.trials import checks, conventional, estimates, missing, prior_draws
+from bayes.meta.trials import checks, conventional, estimates, measure, missing, prior_draws, scales
 from bayes.meta.trials.data import TrialData
+from bayes.meta.trials.exact import BinomialForm
 from bayes.meta.trials.frequentist import FourEquations
 from bayes.meta.trials.reported import information, replicate, reported, stack_rates, with_missing
 from bayes.meta.trials.summaries import Reported, Share
@@ -22,14 +23,29 @@ CONSTRAINTS = ("r_hyp_constraint", "outside_knowledge")
 
 
 class EventLikelihood(Likelihood):
-    effect, figures_are = "log_rate_ratio", "events"
-    other_r_hyp = (0.0, *r_hyp.OTHER_VALUES)
+    figures_are = "events"
 
     data: TrialData
 
+    def __post_init__(self) -> None:
+        measure.check(self.data, self.settings)
+
+    @property
+    def scale(self) -> str:
+        return self.settings.scale
+
+    @property
+    def effect(self) -> str:
+        return f"log_{self.scale}"
+
+    @property
+    def other_r_hyp(self) -> tuple[float, ...]:
+        return (0.0, *r_hyp.OTHER_VALUES) if self.scale == scales.RATE else ()
+
     @property
     def quantity(self) -> str:
-        return f"Rate ratio for {self.settings.outcome}" if self.settings.outcome else "Rate ratio"
+        name = measure.words(self.scale).capitalize()
+        return f"{name} for {self.settings.outcome}" if self.settings.outcome else name
 
     @cached_property
     def r_hyp(self) -> np.ndarray:
@@ -42,8 +58,13 @@ class EventLikelihood(Likelihood):
     @property
     def per_log_odds(self) -> float:
         """A log hazard ratio is the smaller where events are common. Differences between people work the other way."""
+        if self.scale != scales.RATE:
+            return 1.0 if self.scale == scales.ODDS else 1 - measure.typical_risk(self.data)
         risk = min(self.data.median_control_risk, 0.95)
         return risk / -np.log1p(-risk) if risk > 0 and not self.r_hyp.any() else 1.0
+
+    def scaled(self, priors: Priors) -> Priors:
+        return measure.priors_for(self.scale, self.data, priors)
 
     def used(self, priors: Priors) -> Priors:
         with_baseline, varied = ~self.data.without_baseline, self.r_hyp > 0
@@ -72,26 +93,39 @@ class EventLikelihood(Likelihood):
             "trial_with_past": list(names[self.data.with_past(self.r_hyp)]),
         }
 
-    def is_cloglog(self, priors: Priors) -> bool:
-        """Say whether the model comes down to a binomial one with a complementary log-log link."""
+    def is_binomial(self, priors: Priors) -> bool:
+        """Say whether the model comes down to that of binomial.py, which needs no entry rules or gamma shapes."""
+        return (
+            bool(self.data.plain_counts.all()) and not self.r_hyp.any() and "log_baseline_rate" not in self.used(priors)
+        )
+
+    def needs_sampler(self, priors: Priors) -> str:
         data = self.data
-        counts = data.counts_people & (data.trials["at_least"] == 1) & (data.design_effects == 1)
-        alike = data.without_baseline & (self.r_hyp == 0)
-        return bool((counts & alike).all()) and not data.missing.any() and "log_baseline_rate" not in self.used(priors)
+        if self.r_hyp.any() or not data.without_baseline.all():
+            return "only the sampler can allow for a baseline, or for an `r_hyp` above 0"
+        if not self.is_binomial(priors):
+            return "only the sampler can fit counts of repeated events, or a prior on the rate before enrolment"
+        if data.missing.any():
+            return "only the sampler can allow for people who were lost to follow-up"
+        return "only the sampler can fit trials with more than two arms" if len(data.treated) > len(data.trials) else ""
+
+    @cached_property
+    def form(self) -> BinomialForm:
+        return BinomialForm(self.data, self.scale)
 
     def build(self, pooling: Pooling, priors: Priors, coords: dict[str, list[Any]]) -> PymcModel:
-        from bayes.meta.trials import cloglog, model
+        from bayes.meta.trials import binomial, model
         from bayes.meta.trials.coordinates import Coordinates
 
         sampled = Coordinates(self.data, self.r_hyp)
-        if self.is_cloglog(priors):
-            return cloglog.build(self.data, self.figures, pooling, priors, sampled, coords)
+        if self.is_binomial(priors):
+            return binomial.build(self.data, self.figures, pooling, priors, self.scale, sampled, coords)
         return model.build(self.data, self.figures, pooling, priors, self.settings, sampled, coords)
 
     def start(self) -> dict[str, Any]:
         from bayes.meta.trials.guides import start
 
-        return start(self.data, self.r_hyp)
+        return start(self.data, self.r_hyp, self.scale)
 
     def redrawn(self, values: Draws, at: Evaluate, priors: Priors, rng: np.random.Generator) -> Draws:
         """Outside knowledge and exclusion rules act back on the hazards, so only the sampler can draw under them."""
@@ -104,7 +138,12 @@ class EventLikelihood(Likelihood):
         return estimates.trial_parameters(self.data, draws, self.r_hyp)
 
     def arm_effects(self, draws: Draws) -> Variables:
-        return estimates.arm_effects(self.data, draws, self.settings.benefit)
+        found = estimates.arm_effects(self.data, draws, self.settings.benefit)
+        own = draws[f"arm_{self.effect}"]
+        return found | {
+            f"arm_{self.effect}": (("comparison",), own),
+            f"arm_{self.scale}": (("comparison",), np.exp(own)),
+        }
 
     def observed(self) -> np.ndarray:
         return self._typed(np.array([figure.value for figure in self.figures]))
@@ -133,10 +172,17 @@ class EventLikelihood(Likelihood):
             for figure, point in zip(self.figures, points, strict=True)
             if figure.arm is not None
         ]
-        return self.data.covariance_of_comparisons(1 / np.array(arms))
+        stretch = 1.0
+        if self.scale != scales.RATE:  # each figure is then an arm's count of people
+            stretch = scales.stretch(self.scale, -np.expm1(-np.exp(points[:, 2]) * self.data.years[0]).clip(1e-12 - 1))
+        return self.data.covariance_of_comparisons(stretch**2 / np.array(arms))
 
     def errors_by_size(self) -> np.ndarray:
-        return self.data.errors_by_size(self.data.person_years, self.data.information)
+        data = self.data
+        errors = data.errors_by_size(data.person_years, data.information)
+        if self.scale == scales.RATE:
+            return errors
+        return errors * scales.stretch(self.scale, data.crude_risks)[data.trial_of_comparison]
 
     @cached_property
     def equations(self) -> list[Equations]:
@@ -144,7 +190,8 @@ class EventLikelihood(Likelihood):
         return [FourEquations(data, trial, self.figures, r, benefit) for trial, r in enumerate(self.r_hyp)]
 
     def effect_sizes(self, subject: Subject, rng: np.random.Generator) -> dict[str, EffectSizes]:
-        return bootstrap(subject, self.equations, rng)
+        own = {each.name: each for each in self.conventional_sizes() if each.name == self.effect}
+        return bootstrap(subject, self.equations, rng) | own
 
     def conventional_sizes(self) -> list[EffectSizes]:
         sizes, settings = conventional.effect_sizes(self.data), self.settings

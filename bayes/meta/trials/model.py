@@ -17,7 +17,7 @@ A trial enrols the people whose past events meet its entry rule. So for an arm t
 
 where the means are over R, and over the trial's ages if the rule depends on age. A count of people with some fact in
 their past, which is called a baseline, is binomial in the same way. densities.py has the likelihoods of means and
-quartiles, and of cluster trials.
+quartiles, and of cluster trials. If an arm lost people to follow-up, `_given_entry` turns p into the risk of the rest.
 
 No prior is put on mu, since that would pull the control arm against the treated arms. The priors are on three things
 that belong to the trial as a whole, and alpha, lambda and mu follow from them:
@@ -27,7 +27,8 @@ that belong to the trial as a whole, and alpha, lambda and mu follow from them:
     logit(r) ~ Normal(logit(r_hyp) + r_shift, r_scale), truncated above where the entry rule limits r
 
 Here m is the mean of the arms' rates, weighted by person-time. The hazard h of the people enrolled is about
--log(1 - p) / T. And r is the correlation of a person's events before and after enrolment, for which r_hyp is the value
+-log(1 - p) / T. If a trial excludes people with past events and also reports a baseline, h is instead the hazard before
+that exclusion. And r is the correlation of a person's events before and after enrolment, for which r_hyp is the value
 that the user assumes. Ellis sets r equal to r_hyp at the rate mu, while we centre a prior on r_hyp at the rate m. The
 shift applies only where a baseline can contradict r_hyp. The functions below define each of these exactly.
 
@@ -84,9 +85,12 @@ class Sampled(Protocol):
     def populations(
         self, trials: "Designs", log_hazard: Tensor, shared: Tensor, shift: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """Return log alpha and log lambda, with the Jacobian that leaves log(m / lambda) and logit(r) flat."""
+        """Return log alpha and log lambda, with the Jacobian that leaves log(m / lambda) and logit(r) flat.
 
-    def rough_effects(self, log_alpha: Tensor | None) -> Rough:
+        The factor for trials that exclude people, which is given at the top of this file, is added with it.
+        """
+
+    def rough_effects(self, log_alpha: Tensor) -> Rough:
         """Return a rough estimate of each theta."""
 
 
@@ -171,7 +175,7 @@ class Designs:
     """This is 10 if the trial counts people with an event, and 1 if it counts events."""
     has_baseline: Tensor
     shares_shift: Tensor
-    """This is 1 if the trial has a baseline and its rule requires no event, and else 0."""
+    """This is 1 if the trial has a baseline and people can meet its rule without having had an event."""
     with_past: Tensor
     """The trials that have a baseline, or an entry rule and an r_hyp above 0."""
     varied: Tensor

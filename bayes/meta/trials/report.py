@@ -9,7 +9,8 @@ from bayes.inference.reporting import check_table
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.report import sections
 from bayes.meta.report.figures import correlations, shrinkage
-from bayes.meta.trials import checks, conventional, figures, missing, wording
+from bayes.meta.trials import checks, conventional, figures, measure, missing, wording
+from bayes.meta.trials.scales import RATE
 from bayes.report.page import Block, Content, Heading, Picture, Table, Text
 from bayes.report.words import figure, percent, with_interval
 
@@ -60,11 +61,14 @@ def content(fit: Results) -> Content:
         "Rate ratios, as posterior medians with 95% intervals. A rate ratio compares the same person's rate of events "
         "under treatment and under control. From counts of people it rests on r_hyp, more so for common events."
     )
-    observed, shown = data.side_by_side([wording.in_brief(arm) for arm in data.arms.itertuples()]), "rate_ratio"
-    if _has_risks(fit) and data.counts_people.all():
-        observed, shown = observed.join(conventional.risk_ratios(data)), "risk_ratio"
+    if subject.shown != RATE:
+        caption = f"{measure.words(subject.shown).capitalize()}s, as posterior medians with 95% intervals."
+    leading = measure.leading(data, subject.settings)
+    observed, shown = data.side_by_side([wording.in_brief(arm) for arm in data.arms.itertuples()]), RATE
+    if _has_risks(fit) and data.counts_people.all() and leading != RATE:
+        observed, shown = observed.join(conventional.observed_ratios(data, leading)), leading
     main = sections.main_picture(fit, subject, shown, observed, ("Treated", "Control"))
-    main.append(Picture(shrinkage(fit, "rate_ratio", subject.axis), caption, "shrinkage"))
+    main.append(Picture(shrinkage(fit, subject.shown, subject.axis), caption, "shrinkage"))
     understood = wording.designs(data)
     understood.insert(3, "Treated against control", wording.outcomes(data))
     main.append(Table(understood, "How each trial was understood."))
@@ -88,15 +92,33 @@ def content(fit: Results) -> Content:
 
 
 def _has_risks(fit: Results) -> bool:
-    return "log_risk_ratio" in fit.about.effects
+    return fit.about.data.has_people and not fit.about.outdated
 
 
 def _methods(fit: Results, subject: Subject) -> str:
     risks = " The risk ratio applies the pooled rate ratio in every trial, and sums the risks of the people enrolled."
-    return likelihood_methods(fit, subject) + (risks if _has_risks(fit) else "")
+    return likelihood_methods(fit, subject) + (risks if _has_risks(fit) and subject.shown == RATE else "")
 
 
 def likelihood_methods(fit: Results, subject: Subject) -> str:
+    text = _of_rates(fit, subject) if subject.shown == RATE else _of_risks(subject)
+    if subject.data.missing.any():
+        text += (
+            " Risks were for everyone randomized: each arm's missing people had an odds ratio of their own against "
+            "those seen (White et al. 2008)."
+        )
+    return text
+
+
+def _of_risks(subject: Subject) -> str:
+    return (
+        f"We modelled the number of people with an event in each arm as binomial, and pooled the "
+        f"{measure.words(subject.shown)}. The prior on a trial's level of risk applied to the mean odds over its arms, "
+        f"so that only their own figures compared them. {sections.pooling_methods(subject)}"
+    )
+
+
+def _of_rates(fit: Results, subject: Subject) -> str:
     text = (
         "We modelled each person's events as a Poisson process whose rate is multiplied by a gamma-distributed "
         "personal risk (Ellis 2021), with rates and a gamma shape for each trial. "
@@ -111,13 +133,7 @@ def likelihood_methods(fit: Results, subject: Subject) -> str:
     text += "Priors on a trial's rate applied to the mean over its arms, so that only their own figures compared them. "
     if not subject.data.timed.all():
         text += "Lengths of follow-up were taken to be alike. "
-    text += sections.methods(subject, "any event in the year before enrolment and in a year after it")
-    if subject.data.missing.any():
-        text += (
-            " Risks were for everyone randomized: each arm's missing people had an odds ratio of their own against "
-            "those seen (White et al. 2008)."
-        )
-    return text
+    return text + sections.methods(subject, "any event in the year before enrolment and in a year after it")
 
 
 def _pooled_risks(fit: Results, subject: Subject) -> list[Block]:
@@ -206,7 +222,7 @@ def _comparison(fit: Results, subject: Subject) -> list[Block]:
     table["Corrected"] = solutions["continuity_correction"]
     caption = "The four-equation solutions, with rates a year. Residuals, as logits, are shown where there is no root."
     return [
-        *sections.comparison(fit, subject, "four equations", _CORRECTIONS, conventional.METHODS),
+        *sections.comparison(fit, subject, "four equations", _CORRECTIONS, conventional.METHODS, "log_rate_ratio"),
         Table(table, caption),
     ]
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes.histories import engine, rules
+from bayes.histories import rules
+from bayes.histories.answers import log_answers
 from bayes.histories.questions import pack
 from bayes.meta.trials.data import QUARTILES, Design, TrialData
 from bayes.meta.trials.summaries import Mean, Quartile, Reported, Share, draw_quartiles
@@ -102,8 +103,8 @@ def answers(figure: Reported, log_alpha: np.ndarray, log_before: np.ndarray, log
     """Return the figure's two log answers, each by draw."""
     one = figure.questions[0] is figure.questions[1]
     tape = pack(figure.questions[: 2 - one])
-    found = engine.log_answers(tape, log_alpha[:, None], log_before[:, None], log_rate[:, None] + np.log(figure.years))
-    return found[0].T[[0, -1]]
+    found = log_answers(tape, log_alpha[:, None], log_before[:, None], log_rate[:, None] + np.log(figure.years))
+    return found.T[[0, -1]]
 
 
 def information(figure: Reported, point: np.ndarray) -> float:
@@ -137,6 +138,6 @@ def replicate(
             first, second = np.where(known, found, -1)
             out[:, i] = np.where(known, figure.draw(first, second, rng), np.nan)
         elif figure.level == 0.25:
-            at_most = engine.log_answers(pack(figure.grid_questions), log_alpha[:, [i]], log_before[:, [i]], 0.0)[0]
+            at_most = log_answers(pack(figure.grid_questions), log_alpha[:, [i]], log_before[:, [i]], 0.0)
             out[:, i : i + 3] = draw_quartiles(figures[i : i + 3], at_most, rng)  # type: ignore[arg-type]
     return out

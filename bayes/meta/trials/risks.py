@@ -1,66 +1,113 @@
 """Risks among the people enrolled, over each trial's own follow-up."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from bayes.histories import engine
+from bayes.histories.answers import log_answers
 from bayes.histories.questions import pack
 from bayes.inference import Draws, Variables, band
+from bayes.meta.trials import scales
 from bayes.meta.trials.data import TrialData
+from bayes.meta.trials.scales import ODDS, RATE, RISK
+from bayes.remarks import Remark, doubt
+from bayes.report.words import figure, percent
+
+_FAR_APART = 0.15
+"""A difference between two log risk ratios that a reader would care about."""
 
 
-def pooled(data: TrialData, draws: Draws, new_trial: np.ndarray, benefit: int) -> Variables:
-    """Return the pooled effect as risks: it is applied in every trial, and the risks are summed over their people.
+@dataclass(frozen=True)
+class Risks:
+    """The risks under control and under treatment, by draw and trial, and each trial's share of the people."""
 
-    Each trial keeps its mean rate, so neither arm is the anchor and swapping them inverts every ratio. The odds ratio
-    is summed as Mantel and Haenszel's is, which does not shrink it where the trials' risks differ. ``benefit`` is the
-    sign of a helpful change in risk.
+    control: np.ndarray
+    treated: np.ndarray
+    weights: np.ndarray
+
+    def log_ratio(self, measure: str) -> np.ndarray:
+        """Return a ratio over all these people. That of rates compares their cumulative hazards.
+
+        The odds ratio is summed as Mantel and Haenszel's is, which does not shrink it where the trials' risks differ.
+        """
+        top, bottom = (terms(measure, *pair) for pair in ((self.treated, self.control), (self.control, self.treated)))
+        return np.log((top @ self.weights) / (bottom @ self.weights))
+
+
+def terms(measure: str, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Return what is summed over the trials on one side of a ratio, given the risks on that side and on the other."""
+    if measure == ODDS:
+        return own * np.maximum(1 - other, 1e-15)
+    return own if measure == RISK else scales.hazard_of(own)
+
+
+def under(data: TrialData, measure: str, draws: Draws, effect: np.ndarray, trials: np.ndarray | None = None) -> Risks:
+    """Return the risks in these trials, or in all, if each had this log ratio on the pooled scale.
+
+    Each trial keeps its mean over the arms, so neither arm is the anchor and swapping them inverts every ratio.
     """
-    everyone = np.arange(len(data.trials))
-    weights, control, treated = _under(data, draws, everyone, draws["log_rate_ratio"])
-    risk_ratio = (treated @ weights) / (control @ weights)
-    odds_ratio = ((treated * (1 - control)) @ weights) / ((control * (1 - treated)) @ weights)
-    values = {
-        "risk_ratio": risk_ratio,
-        "log_risk_ratio": np.log(risk_ratio),
-        "odds_ratio": odds_ratio,
-        "log_odds_ratio": np.log(odds_ratio),
-        "risk_ratio_new_trial": risk_ratio_among(data, draws, everyone, new_trial),
-        "pooled_risk_control": control @ weights,
-        "pooled_risk_treated": treated @ weights,
-        "pooled_risk_difference": benefit * (treated - control) @ weights,
-    }
-    return {name: ((), array) for name, array in values.items()}
-
-
-def risk_ratio_among(data: TrialData, draws: Draws, trials: np.ndarray, effect: np.ndarray) -> np.ndarray:
-    weights, control, treated = _under(data, draws, trials, effect)
-    return (treated @ weights) / (control @ weights)
-
-
-def _under(data: TrialData, draws: Draws, trials: np.ndarray, effect: np.ndarray) -> list[np.ndarray]:
-    """Return these trials' shares of the people, and their risks under control and treatment given one effect."""
+    trials = np.arange(len(data.trials)) if trials is None else trials
     trials = trials[np.isfinite(data.people[trials])]
     weights = data.people[trials] / data.people[trials].sum() if len(trials) else np.full(1, np.nan)
     trials = trials if len(trials) else np.zeros(1, int)
-    share = data.time_shares[data.control][trials]
-    log_control = draws["log_mean_rate"][:, trials] - np.log(share + (1 - share) * np.exp(effect[:, None]))
-    return [
-        weights,
-        *(risk_in(data, draws, trials, log_rate) for log_rate in (log_control, log_control + effect[:, None])),
-    ]
+    share, effect = data.time_shares[data.control][trials], effect[:, None]
+    if measure != RATE:
+        control, treated = scales.two_arms(measure, draws["log_hazard"][:, trials], effect, share)
+        return Risks(-np.expm1(-control), -np.expm1(-treated), weights)
+    log_control = draws["log_mean_rate"][:, trials] - np.log(share + (1 - share) * np.exp(effect))
+    return Risks(risk_in(data, draws, trials, log_control), risk_in(data, draws, trials, log_control + effect), weights)
 
 
-def absolute(risk_ratio: np.ndarray, odds_ratio: np.ndarray, control_risk: float) -> pd.DataFrame:
+def pooled(data: TrialData, measure: str, draws: Draws, new_trial: np.ndarray, benefit: int) -> Variables:
+    """Return the pooled effect on the other scales, and as risks. It is applied in every trial, and summed over people.
+
+    ``benefit`` is the sign of a helpful change in risk.
+    """
+    now, new = under(data, measure, draws, draws[f"log_{measure}"]), under(data, measure, draws, new_trial)
+    values = {}
+    for other in (other for other in scales.MEASURES if other != measure):
+        logs = now.log_ratio(other)
+        values |= {other: np.exp(logs), f"log_{other}": logs}
+    for other in (other for other in scales.MEASURES if other != measure):
+        logs = new.log_ratio(other)
+        values |= {f"{other}_new_trial": np.exp(logs), f"log_{other}_new_trial": logs}
+    values["pooled_risk_control"], values["pooled_risk_treated"] = now.control @ now.weights, now.treated @ now.weights
+    values["pooled_risk_difference"] = benefit * (now.treated - now.control) @ now.weights
+    return {name: ((), array) for name, array in values.items()}
+
+
+def is_hazard_ratio(data: TrialData, r_hyp: np.ndarray) -> bool:
+    """Say whether the rate ratio is also the ratio of the cumulative hazards of the outcome among those enrolled."""
+    return not r_hyp.any() and bool((data.trials["at_least"] == 1).all())
+
+
+def absolute(measure: str, log_ratio: np.ndarray, log_odds_ratio: np.ndarray, control_risk: float) -> pd.DataFrame:
     """Return the risk with treatment at a given risk without it, as a Summary of Findings does.
 
-    Where the risk ratio would take it past 1, the odds ratio is used.
+    The effect is applied on the pooled scale. Where a risk ratio would take the risk past 1, the odds ratio is used.
     """
-    risks, ratio = band(control_risk * risk_ratio), "risk_ratio"
-    if risks["upper"] > 1:
-        odds = odds_ratio * control_risk
-        risks, ratio = band(odds / (1 - control_risk + odds)), "odds_ratio"
-    return pd.DataFrame([{"control_risk": control_risk, **risks, "ratio": ratio}])
+    risks = band(scales.moved(measure, control_risk, log_ratio))
+    if measure == RISK and risks["upper"] >= 1:
+        measure, risks = ODDS, band(scales.moved(ODDS, control_risk, log_odds_ratio))
+    return pd.DataFrame([{"control_risk": control_risk, **risks, "ratio": measure}])
+
+
+def absolute_warnings(measure: str, row: pd.Series, log_risk_ratio: np.ndarray, named: str = "") -> list[Remark]:
+    """Warn of a row of ``absolute`` that is not on the pooled scale, or that is far from what the trials show."""
+    if row["ratio"] != measure:
+        text = f"The absolute effect{named} comes from the odds ratio, as the risk ratio would give a risk over 100%."
+        return [Remark("absolute_from_odds", text)]
+    implied, shown = row["median"] / row["control_risk"], np.exp(np.median(log_risk_ratio))
+    if not abs(np.log(implied / shown)) > max(_FAR_APART, log_risk_ratio.std()):
+        return []
+    text = (
+        f"The absolute effect{named} is for a control risk of {percent(row['control_risk'])}, which is unlike the risk "
+        f"in the trials that it comes from. It assumes that the {measure.replace('_', ' ')} stays the same, which makes "
+        f"the risk ratio {figure(implied)} where the trials show {figure(shown)}. Set `control_risk` or `measure` if "
+        "that does not suit your question."
+    )
+    return [doubt("absolute_extrapolated", text)]
 
 
 def by_comparison(data: TrialData, draws: Draws, benefit: int) -> dict[str, np.ndarray]:
@@ -83,4 +130,4 @@ def risk_in(data: TrialData, draws: Draws, trials: np.ndarray, log_rate: np.ndar
     """Return the chance of each trial's own outcome, at this rate."""
     tape = pack([data.designs[i].enrolled.at_least(int(data.trials["at_least"][i])) for i in trials])
     log_alpha, log_before = draws["log_alpha"][:, trials], draws["log_baseline_rate"][:, trials]
-    return np.exp(engine.log_answers(tape, log_alpha, log_before, log_rate + np.log(data.years[trials]))[0])
+    return np.exp(log_answers(tape, log_alpha, log_before, log_rate + np.log(data.years[trials])))

@@ -7,8 +7,13 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(MetaSettings):
-    after_reading = (*MetaSettings.after_reading, "control_risk", "imor", "imor_sd")
+    after_reading = (*MetaSettings.after_reading, "measure", "control_risk", "imor", "imor_sd")
 
+    measure: Literal["rate_ratio", "risk_ratio", "odds_ratio"] | None = option(
+        None,
+        "The scale on which the trials are pooled, which then leads the answer. If it is not set, rate ratios are "
+        "pooled and the answer gives the risk ratio that they imply.",
+    )
     r_hyp: float | str | None = option(
         None,
         "The assumed correlation of a person's events before and after enrolment: a number, or a column. 0 means that "
@@ -32,3 +37,8 @@ class Settings(MetaSettings):
     time_unit: Literal["years", "months", "weeks", "days"] = option(
         "years", "The unit of person-time, and of WinBUGS's time[]."
     )
+
+    @property
+    def scale(self) -> str:
+        """The measure that is pooled."""
+        return self.measure or "rate_ratio"

@@ -9,6 +9,7 @@ from bayes.histories import rules
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.report.wording import across, benefit
 from bayes.meta.trials.data import Design, TrialData
+from bayes.meta.trials.measure import leading
 from bayes.meta.trials.settings import Settings
 from bayes.report.words import figure, nnt, per_thousand, percent, plural, with_interval
 from bayes.tables import durations
@@ -24,16 +25,16 @@ RUN_AGAIN = (
 
 
 def sentence(summary: pd.DataFrame, subject: Subject) -> str:
-    """Return the answer: the risk ratio where there are people, the chance of benefit, then the rate ratio."""
+    """Return the answer: the leading ratio, the chance of benefit, and then the pooled ratio if that is another."""
     data, settings = subject.data, subject.settings
     event, r_hyp = settings.outcome or "an event", data.r_hyp(settings.r_hyp)
     if (least := data.trials["at_least"]).max() > 1:
         event += f" at least {least.max():.0f} times" if least.nunique() == 1 else " as often as each trial counted"
     rests = "rests on r_hyp" if r_hyp.any() else "rests on an r_hyp of 0 (that people do not differ)"
-    ratio = "risk_ratio" if np.isfinite(data.people).any() else "rate_ratio"
+    ratio = leading(data, settings)
     main = f"{across(subject)}, the {ratio.replace('_', ' ')} for {event}, treatment against control, was "
     main += with_interval(summary.loc[ratio], spelled=True)
-    if ratio == "risk_ratio":
+    if data.has_people:
         treated, control = (percent(summary.loc[f"pooled_risk_{arm}", "median"]) for arm in ("treated", "control"))
         main += f", which amounts to {treated} against {control} of the people enrolled"
         if not (sized := np.isfinite(data.people)).all():
@@ -42,8 +43,8 @@ def sentence(summary: pd.DataFrame, subject: Subject) -> str:
     direction = "raises" if settings.events_are == "good" else "lowers"
     text = f"{main}. The probability of benefit, that treatment {direction} it on average, is "
     text += benefit(summary, subject, ratio)
-    if ratio == "rate_ratio":
-        return text
+    if ratio == settings.scale:
+        return f"{text} The rate ratio {rests}." if ratio == "rate_ratio" and r_hyp.any() else text
     rate_ratio = with_interval(summary.loc["rate_ratio"])
     return f"{text} The rate ratio, which compares a person with themselves and {rests}, was {rate_ratio}."
 
@@ -122,6 +123,7 @@ def describe(data: TrialData, settings: Settings, sides: list[str]) -> str:
     """``sides`` say what each arm is."""
     lines = [f"{data.size()}. Lifetime starts at age {data.onset_age:g}."]
     lines.append(f"Events{f' ({settings.outcome})' if settings.outcome else ''} are {settings.events_are}.")
+    lines.append(f"The {settings.scale.replace('_', ' ')} is pooled.")
     if not data.r_hyp(settings.r_hyp).any():
         lines.append(ALIKE)
     for i, (words, r_hyp) in enumerate(zip(designs(data).to_dict("records"), data.r_hyp(settings.r_hyp), strict=True)):

@@ -11,6 +11,7 @@ from bayes.inference.infer import infer
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.network.estimates import with_reference
 from bayes.meta.network.two_stage import TwoStage
+from bayes.meta.trials.measure import words
 from bayes.remarks import Remark
 from bayes.report.page import Block, Picture, Table
 from bayes.report.words import figure, p_is, p_value, with_interval
@@ -26,7 +27,7 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
     trial has more arms (White 2015). The most suspect splits are sampled, and the rest are approximate.
     """
     data, against, rng = model.data, model.settings.against, stream(model.settings, "splits")
-    rough, prior_sd = TwoStage.of(results, model.pooling), model.priors["inconsistency"].sd
+    rough, prior_sd = TwoStage.of(results, model.pooling), model.all_priors["inconsistency"].sd
     rows, columns, found = [], [], Findings()
     for (a, b), trials in data.pairs.items():
         if (parts := data.parts(~trials))[a] != parts[b]:
@@ -44,11 +45,11 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
     for i in np.argsort([row["p_value"] for row in rows])[: model.settings.exact_splits]:
         if rows[i]["p_value"] < _SUSPECT:
             a, b, column = columns[i]
-            scale = prior_sd / model.priors["moderator"].sd
+            scale = prior_sd / model.all_priors["moderator"].sd
             split = model.pooled_by(model.pooling.by("inconsistency", column * scale))
             posterior = infer(split, f"the split of {_pair(rows[i])}", lambda draws, rng: model.arm_effects(draws))
             gap = posterior.draws["moderator"][:, -1] * scale
-            effects = with_reference(data, against, posterior.draws["log_rate_ratio"])
+            effects = with_reference(data, against, posterior.draws[model.effect])
             if posterior.diagnostics.converged:
                 rows[i] |= _split(effects[:, b] - effects[:, a], gap) | {"method": "sampled"}
             else:
@@ -58,9 +59,9 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
     table["inconsistent"] = table["p_value"] < _INCONSISTENT
     for row in table[table["inconsistent"]].to_dict("records"):
         text = (
-            f"Direct and indirect evidence disagree on {_pair(row)}: rate ratios of {figure(np.exp(row['direct']))} "
-            f"and {figure(np.exp(row['indirect']))} ({p_is(row['p_value'])}; comparisons split: {len(table)}). The "
-            "network assumes that they agree."
+            f"Direct and indirect evidence disagree on {_pair(row)}: {words(model.settings.scale)}s of "
+            f"{figure(np.exp(row['direct']))} and {figure(np.exp(row['indirect']))} ({p_is(row['p_value'])}; "
+            f"comparisons split: {len(table)}). The network assumes that they agree."
         )
         is_clear = row["p_value"] < max(_CLEARLY, _INCONSISTENT / len(table))
         found.warnings.append(Remark("inconsistency", text).doubt_if(is_clear))
@@ -72,7 +73,7 @@ def _pair(row: Mapping[Any, Any]) -> str:
 
 
 def _split(indirect: np.ndarray, gap: np.ndarray) -> dict[str, float]:
-    """Return the log rate ratio from each kind of evidence, and twice the smaller tail of their difference."""
+    """Return the log ratio from each kind of evidence, and twice the smaller tail of their difference."""
     found: dict[str, Any] = {}
     for name, values in (("direct", indirect + gap), ("indirect", indirect), ("difference", gap)):
         limits = band(values)
@@ -86,19 +87,21 @@ def section(fit: Results) -> list[Block]:
         return []
     from bayes.meta.network import figures
 
-    rows = fit.table("node_splits")
+    rows, measure = fit.table("node_splits"), words(fit.about.settings.scale).capitalize()
     table = {"Comparison": rows["treatment"] + " against " + rows["against"], "Trials": rows["trials"]}
     for name in ("direct", "indirect"):
         ratios = np.exp(rows[[name, f"{name}_lower", f"{name}_upper"]]).set_axis(["median", "lower", "upper"], axis=1)
         table[name.capitalize()] = ratios.apply(with_interval, axis=1)
     caption = (
-        "Rate ratios from the trials that make each comparison, and from the rest of the network. The test has little "
+        f"{measure}s from the trials that make each comparison, and from the rest of the network. The test has little "
         "power, so agreement proves little. A two-stage row takes each trial's likelihood to be normal; the most "
         "suspect are sampled."
     )
     return [
         Picture(
-            figures.splits(rows), "Each comparison that has both kinds of evidence. Bold marks p < 0.05.", "splits"
+            figures.splits(rows, measure),
+            "Each comparison that has both kinds of evidence. Bold marks p < 0.05.",
+            "splits",
         ),
         Table(table | {"p": rows["p_value"].map(p_value), "Method": rows["method"]}, caption),
     ]

@@ -28,7 +28,9 @@ def measure_of(found: Analysis, figures: pd.DataFrame) -> tuple[str, Entry | Non
     # The name may be free text, such as "Litres".
     named = measures.named(found.measure) if measures.is_measure(found.measure) else ""
     if found.kind == "events":
-        return named, None
+        plain = "odds_ratio" if named.endswith("odds_ratio") else named  # Peto's is a method for the same measure
+        text = f"The file's own analysis uses the {plain.replace('_', ' ')}."
+        return named, Entry("scale", text, "file", plain) if named else None
     if found.kind == "means":
         return (named, None) if named in (MD, SMD) else _of_means(figures)
     if found.kind == "o_e":

@@ -1,0 +1,77 @@
+"""The pooled effect as it stood at the end of each year in which a trial appeared."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayes.inference import Findings, Results, Side
+from bayes.meta.analysis import MetaAnalysis
+from bayes.meta.arms import ArmData
+from bayes.remarks import Remark
+from bayes.report.page import Block, Picture
+from bayes.report.words import listing, plural
+from bayes.tables import cells
+
+_YEAR = re.compile(r"(?<![0-9])(19[0-9]{2}|20[0-9]{2})(?![0-9])")
+_HEADERS = ("year", "publicationyear", "yearofpublication", "pubyear")
+
+
+def years(data: ArmData) -> pd.Series:
+    """Return each trial's year, from a column `year` or else from its name, as in "Alder 2004a". It may be NaN."""
+
+    def year_in(cell: object) -> float:
+        found = _YEAR.findall("" if pd.isna(cell) else cells.tidy(cell))  # type: ignore[call-overload]
+        return float(found[0]) if len(found) == 1 else np.nan
+
+    in_names = data.trials["trial"].map(year_in).astype(float)
+    for name in (name for name in data.other_columns if cells.key(name) in _HEADERS):
+        return data.other_columns[name].map(year_in).astype(float).groupby(data.trial_of_arm).min().fillna(in_names)
+    return in_names
+
+
+def suits(model: MetaAnalysis) -> bool:
+    """The sampler would need a whole run for each year, so this is left to quadrature."""
+    if not model.quadrature or model.regression:
+        return False
+    known = years(model.data)
+    return bool(known.nunique() > 1 and known.notna().mean() > 0.5)
+
+
+def run(model: MetaAnalysis, results: Results) -> Findings:
+    own, found = years(model.data), Findings()
+    ends = np.unique(own.dropna())
+    included = own.to_numpy() <= ends[:, None]
+    rows = model.integrator().subsets(included[:, model.data.trial_of_comparison])
+    found.tables["cumulative"] = pd.DataFrame({"year": ends.astype(int), "trials": included.sum(axis=1)}).join(rows)
+    if own.isna().any():
+        text = f"The cumulative analysis leaves out trials with no year: {listing(model.data.trials['trial'][own.isna()])}."
+        found.warnings.append(Remark("year_missing", text))
+    return found
+
+
+def section(fit: Results) -> list[Block]:
+    if not fit.has_table("cumulative"):
+        return []
+    from bayes.report import plots
+
+    table, subject = fit.table("cumulative"), fit.about.subject
+    labels = [f"To {row.year} ({plural(row.trials, 'trial')})" for row in table.itertuples()]
+    rows = subject.natural(table[["median", "lower", "upper"]]).set_axis(labels)
+    figure = plots.forest([plots.Series(rows)], subject.axis, log=subject.logged, reference=subject.natural(0))
+    caption = (
+        "The pooled effect of all the trials up to the end of each year, with its 95% credible interval. The years "
+        "come from the column of years, or else from the trials' names."
+    )
+    return [Picture(figure, caption, "cumulative")]
+
+
+SIDE = Side(
+    name="cumulative",
+    title="The cumulative analysis",
+    part="cumulative",
+    heading="The evidence year by year",
+    suits=suits,
+    run=run,
+    section=section,
+)
