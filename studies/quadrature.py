@@ -56,7 +56,9 @@ def sampled(task: tuple[str, str, str, pd.DataFrame]) -> dict[str, Any]:
 def compared(task: tuple[str, str, str, pd.DataFrame], run: dict[str, Any]) -> dict[str, Any]:
     kind, measure, analysis, table = task
     swap = KINDS[kind][2] | {other: one for one, other in KINDS[kind][2].items()}
-    own, swapped = (posterior_of(kind, measure, each, sampler="exact")[0] for each in (table, table.rename(columns=swap)))
+    own, swapped = (
+        posterior_of(kind, measure, each, sampler="exact")[0] for each in (table, table.rename(columns=swap))
+    )
     gaps, errors = [], []
     for name in ("effect", "tau"):
         figures, error = np.array(run[name])

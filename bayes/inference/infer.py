@@ -97,7 +97,8 @@ def prior_predictive(model: Model) -> tuple[Draws, Variables, dict[str, xr.Datas
         draws = model.completed(draws, rng)
         estimates, replicates = model.estimates(draws, rng), model.replicate(draws, rng)
     drawn = {"prior": named(dims_of(model), draws) | estimates, "prior_predictive": replicates}
-    return draws, replicates, {name: dataset(all_coords(model), each, PRIOR_CHAINS) for name, each in drawn.items()}
+    groups = {name: dataset(all_coords(model), model.kept(each, draws), PRIOR_CHAINS) for name, each in drawn.items()}
+    return draws, replicates, groups
 
 
 def named(dims: Dims, arrays: Draws, prefix: str = "") -> Variables:

@@ -388,6 +388,10 @@ class Model[F](ABC):
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
         """Return one new data set for each draw."""
 
+    def kept(self, variables: Variables, parameters: Container[str]) -> Variables:
+        """Return variables as the fit holds them. Those that are not ``parameters`` are derived from the rest."""
+        return variables
+
     def pointwise(self, log_likelihood: Draws) -> Variables:
         """Return the log-likelihood of each unit that LOO leaves out, as one variable."""
         ((name, values),) = log_likelihood.items()

@@ -63,7 +63,15 @@ class About:
         return finite_exp(values) if name.startswith(self.log_ratios) else values
 
 
+def _in_double(values: np.ndarray) -> np.ndarray:
+    """Some draws are held in single precision, but nothing should be worked out in it."""
+    return values.astype(float) if values.dtype == np.float32 else values
+
+
 class _Arrays(dict[str, np.ndarray]):
+    def __getitem__(self, name: str) -> np.ndarray:
+        return _in_double(super().__getitem__(name))
+
     def __missing__(self, name: str) -> NoReturn:
         raise KeyError(f"This fit has no variable '{name}'. {suggest(name, self)}")
 
@@ -107,7 +115,7 @@ class Results:
                 values = self.idata[group].to_dataset()[variable]
                 labels = [", ".join(map(str, row)) for row in product(*(values[dim].values for dim in values.dims[2:]))]
                 if label[:-1] in labels:
-                    return values.to_numpy().reshape(*values.shape[:2], -1)[:, :, labels.index(label[:-1])]
+                    return _in_double(values.to_numpy().reshape(*values.shape[:2], -1)[:, :, labels.index(label[:-1])])
         raise refuse(f"this fit has no draws of '{name}'", suggest(name, self.summary().index))
 
     def flat_draws(self, variable: str) -> np.ndarray:

@@ -166,7 +166,8 @@ def _add(model: Model, results: Results, found: Findings, part: str) -> None:
     record, groups = results.record, dict(found.groups)
     for name, each in found.posteriors.items():
         # A view would keep all of that run's draws in memory.
-        own = {key: (dims, np.ascontiguousarray(values)) for key, (dims, values) in each.estimates.items()}
+        kept = model.kept(each.estimates, ())
+        own = {key: (dims, np.ascontiguousarray(values)) for key, (dims, values) in kept.items()}
         groups[name] = dataset(each.coords, own, each.plan.chains)
         record["estimates"] += plain(model.refine(each).reset_index())
         record["seconds"] |= {stage: record["seconds"][stage] + seconds for stage, seconds in each.seconds.items()}
@@ -194,5 +195,9 @@ def _tree(model: Model, posterior: Posterior, replicates: Variables) -> xr.DataT
         ),
         "posterior_predictive": replicates,
     }
-    groups = {name: dataset(all_coords(model), each, posterior.plan.chains) for name, each in drawn.items()}
+    parameters = {*posterior.draws, *posterior.log_likelihood, *posterior.log_prior}
+    groups = {
+        name: dataset(all_coords(model), model.kept(each, parameters), posterior.plan.chains)
+        for name, each in drawn.items()
+    }
     return xr.DataTree.from_dict(groups | {"observed_data": dataset(model.coords, model.observed())})

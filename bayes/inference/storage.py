@@ -4,7 +4,8 @@ That group's ``record`` variable is UTF-8 JSON with the results, settings, prior
 as modelled, whose arrays are the group's other variables. The root's ``bayes_format`` attribute is the format
 number. Nothing is pickled.
 
-In format 1, levels have no ranks and are in natural order. A field that a later format added to a model's data has a
+From format 4, a meta-analysis holds its draws for each trial in single precision, and may be pooled on any measure. In
+format 1, levels have no ranks and are in natural order. A field that a later format added to a model's data has a
 default, which earlier files get. A model whose equations have changed since a format says so in its ``outdated``.
 """
 
@@ -55,16 +56,28 @@ def encode(model: Model, idata: xr.DataTree, results: dict[str, Any]) -> bytes:
     tree = idata.copy()
     tree[_GROUP] = xr.DataTree(xr.Dataset(arrays))
     tree.attrs = {"bayes_format": model.saved_format or FORMAT, "model": model.name}
-    checksums = {
+    encoding = {
         node.path: {
-            name: {"fletcher32": True}
+            name: {"fletcher32": True} | _compression(variable)
             for name, variable in node.data_vars.items()
             if variable.size and variable.ndim and variable.dtype.kind in "fiu"
         }
         for node in tree.subtree
     }
-    tree.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf", encoding=checksums)
+    tree.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf", encoding=encoding)
     return buffer.getvalue()  # which makes no copy
+
+
+def _compression(variable: xr.DataArray) -> dict[str, Any]:
+    """Counts and rounded draws compress well. Other draws hardly do, and would only take time."""
+    if variable.dtype == np.float64:
+        return {}
+    return {
+        "zlib": True,
+        "complevel": 1,
+        "shuffle": True,
+        "chunksizes": (1, *variable.shape[1:]) if variable.ndim > 1 else variable.shape,
+    }
 
 
 def decode[M: Model](source: Any, model_named: Callable[[str], type[M]]) -> tuple[M, xr.DataTree, dict[str, Any]]:

@@ -4,32 +4,32 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 MAX_UNITS = 1000
 
 
-def summing(group: Any, groups: int | None = None, weights: Any = None) -> sparse.csr_array:
+def summing(group: Any, groups: int | None = None, weights: Any = None) -> "scipy.sparse.csr_array":
     """Return the matrix that adds up elements, or their weights, by group."""
     group = np.asarray(group)
     values = np.ones(len(group)) if weights is None else np.asarray(weights, float)
     shape = (int(group.max()) + 1 if groups is None else groups, len(group))
-    return sparse.csr_array((values, (group, np.arange(len(group)))), shape=shape)
+    return scipy.sparse.csr_array((values, (group, np.arange(len(group)))), shape=shape)
 
 
-def blocks(count: int) -> sparse.csr_array:
+def blocks(count: int) -> "scipy.sparse.csr_array":
     """Return the matrix that deals independent units, in turn, into the blocks that LOO leaves out."""
     return summing(np.arange(count) % MAX_UNITS)
 
 
-def deal(counts: np.ndarray) -> sparse.csr_array:
+def deal(counts: np.ndarray) -> "scipy.sparse.csr_array":
     """As ``blocks``, for people counted by kind: return how many of each kind fall in each block."""
     ends = np.cumsum(counts).astype(np.int64)
     size = min(int(ends[-1]), MAX_UNITS)
     kind = np.repeat(np.arange(len(counts)), np.minimum(counts, size).astype(int))
     turn = np.arange(len(kind)) - np.searchsorted(kind, kind)
     each = (np.asarray(counts, np.int64)[kind] - turn + size - 1) // size
-    return sparse.csr_array(
+    return scipy.sparse.csr_array(
         (each.astype(float), ((ends[kind] - np.asarray(counts, np.int64)[kind] + turn) % size, kind)),
         (size, len(counts)),
     )

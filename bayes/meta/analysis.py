@@ -1,6 +1,6 @@
 """A meta-analysis, composed of a likelihood, a pooling structure and a list of side analyses."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -20,6 +20,7 @@ from bayes.inference import (
     Results,
     Variables,
     checks,
+    precision,
     stream,
 )
 from bayes.meta.ellis import equations
@@ -34,6 +35,10 @@ from bayes.meta.reading.direction import better
 from bayes.report.words import listing
 from bayes.tables import cells, record
 from bayes.tables.problems import refuse
+from bayes.tables.read import Source
+
+_BY_TRIAL = ("trial", "comparison", "arm", "figure", "varied_trial", "trial_with_past", "arm_with_missing")
+_MANY_ARMS, _FEWER_DRAWS = 500, 250
 
 
 class MetaAnalysis[F](Model[F]):
@@ -43,6 +48,12 @@ class MetaAnalysis[F](Model[F]):
     """
 
     likelihood_type: ClassVar[type[Likelihood]]
+
+    def __init__(self, data: Source, **settings: Any) -> None:
+        """A very large table gets fewer draws by default, to save memory. Independent draws can spare them."""
+        super().__init__(data, **settings)
+        if settings.get("draws") is None and len(self.data.arms) > _MANY_ARMS and self.quadrature:
+            self.settings = self.settings.replace(draws=_FEWER_DRAWS)
 
     def prepare(self, data: Any) -> None:
         self.data, self.settings = data, self.settings.replace(**data.settled(self.settings))
@@ -173,6 +184,17 @@ class MetaAnalysis[F](Model[F]):
     @cached_property
     def _engine(self) -> Engine:
         return Engine(self.likelihood.form, self.pooling, self.all_priors, self.effect)
+
+    def kept(self, variables: Variables, parameters: Container[str]) -> Variables:
+        """Nearly all of a fit is figures for each trial or arm. Those are rounded, and the pooled ones are not."""
+        found = dict(variables)
+        for name, (dims, values) in variables.items():
+            if dims and dims[0] in _BY_TRIAL:
+                found[name] = (
+                    dims,
+                    precision.rounded(values, precision.SINGLE if name in parameters else precision.SHORT),
+                )
+        return found
 
     def pointwise(self, log_likelihood: Draws) -> Variables:
         if self.quadrature:

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.rcsetup import cycler
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from bayes.report.words import figure, with_interval
@@ -23,6 +25,7 @@ MOST_CHECKS = 100
 _STYLE = {
     "font.size": 9.5,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # a title that finds its own place lays out the whole axes again
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -102,13 +105,16 @@ def forest(
     labels = list(dict.fromkeys(row for each in series for row in each.rows.index))
     named = any(each.name for each in series)
     tall = len(series) > 1 or any("\n" in _two_lines(row) for row in labels)
-    picture, (axes,) = canvas(0.95 + 0.3 * named + (0.35 if tall else 0.27) * len(labels))
     sharing = {row: [i for i, each in enumerate(series) if row in each.rows.index] for row in labels}
+    figures = [each.rows.to_dict("index") for each in series]
+    beside = [with_interval(figures[sharing[row][0]][row], show) for row in labels] if show else []
+    left, places = [_two_lines(row) for row in labels], {row: place for place, row in enumerate(labels)}
+    picture, axes = _rows(left, beside, 0.35 if tall else 0.27, 0.3 * named, [row in bold for row in labels])
     for i, each in enumerate(series):
         shifts = [
             (sharing[row].index(i) - (len(sharing[row]) - 1) / 2) * 0.6 / len(sharing[row]) for row in each.rows.index
         ]
-        heights = np.array([labels.index(row) for row in each.rows.index]) + shifts
+        heights = np.array([places[row] for row in each.rows.index]) + shifts
         axes.hlines(heights, each.rows["lower"], each.rows["upper"], color=each.colour, linewidth=1.6)
         axes.plot(each.rows["median"], heights, each.marker, color=each.colour, markersize=5, label=each.name)
     if reference is not None:
@@ -121,24 +127,53 @@ def forest(
         axes.set_xlim(max(low, limits[0]), min(high, limits[1]))
     if log:
         log_axis(axes)
-    axes.set_xlabel(label)
-    label_rows(axes, labels, bold, _two_lines)
-    if show:
-        shown = [series[sharing[row][0]].rows.loc[row] for row in labels]
-        right = axes.secondary_yaxis("right")
-        texts = [with_interval(row, show) for row in shown]
-        right.set_yticks(range(len(labels)), texts)
-        right.tick_params(length=0)
-        right.spines["right"].set_visible(False)
+    _label_axis(axes, label)
     if named:
-        picture.legend(loc="outside upper center", ncols=min(len(series), 3))
+        picture.legend(loc="upper center", ncols=min(len(series), 3))
     return picture
 
 
-def label_rows(axes: Axes, labels: Sequence[Any], bold: Sequence[str] = (), fit: Callable[[Any], str] = short) -> None:
-    axes.set_yticks(range(len(labels)), [fit(label) for label in labels])
-    for tick, label in zip(axes.get_yticklabels(), labels, strict=True):
-        tick.set_fontweight("bold" if label in bold else "normal")
+def _rows(
+    left: Sequence[str], right: Sequence[str], pitch: float, top: float, bold: Sequence[bool]
+) -> tuple[Figure, Axes]:
+    """Return a figure with a row for each label, and any texts on the right. Lengths are in inches.
+
+    The margins are measured here and the labels are plain texts. Ticks and a layout engine take three times as long.
+    """
+    height = 0.95 + top + pitch * len(left)
+    picture = Figure(figsize=(WIDTH, height))
+    before, after = _widest(left, bold=any(bold)) + 0.15, _widest(right, bold=False) + 0.25
+    box = before / WIDTH, 0.55 / height, 1 - (before + after) / WIDTH, 1 - (0.63 + top) / height
+    axes = picture.add_axes(box, ylim=(len(left) - 0.4, -0.6), yticks=[])
+    axes.spines["left"].set_visible(False)
+    along, gap = axes.get_yaxis_transform(), 0.06 / (WIDTH - before - after)
+    for row, (text, is_bold) in enumerate(zip(left, bold, strict=True)):
+        axes.text(-gap, row, text, transform=along, ha="right", va="center", weight="bold" if is_bold else "normal")
+    for row, text in enumerate(right):
+        axes.text(1 + gap, row, text, transform=along, va="center")
+    return picture, axes
+
+
+def _widest(texts: Sequence[str], *, bold: bool) -> float:
+    """Return the width in inches of the widest line, which is sought among those with the most characters."""
+    font = FontProperties(weight="bold" if bold else "normal")
+    lines = sorted({line for text in texts for line in text.split("\n")}, key=lambda line: (len(line), line))[-8:]
+    return max((text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines), default=0) / 72
+
+
+def _label_axis(axes: Axes, label: str) -> None:
+    """Label the axis under rows. It is given its place, since finding one would lay out every tick again."""
+    axes.set_xlabel(textwrap.shorten(label, 120, placeholder="…"))
+    figure_height = axes.figure.get_figheight()  # type: ignore[union-attr]
+    left, width = axes.get_position().x0, axes.get_position().width
+    half = _widest([axes.get_xlabel()], bold=False) / WIDTH / 2
+    axes.xaxis.set_label_coords(
+        min(left + width / 2, max(0.99 - half, 0.5)), 0.27 / figure_height, axes.figure.transFigure
+    )
+
+
+def label_rows(axes: Axes, labels: Sequence[Any]) -> None:
+    axes.set_yticks(range(len(labels)), [short(label) for label in labels])
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
@@ -155,16 +190,16 @@ def predictive(check: pd.DataFrame, label: str, scale: Any = 1.0) -> Figure:
     count, least_expected = len(check), np.lexsort((check["p_value"], ~check["outside"].to_numpy(bool)))
     rows = np.sort(least_expected[:MOST_CHECKS])
     check, scale = check.iloc[rows], np.broadcast_to(scale, count)[rows]
-    picture, (axes,) = canvas(1.25 + 0.21 * len(check))
+    labels = [short(each) for each in check["label"]]
+    picture, axes = _rows(labels, [], 0.21, 0.3 if len(check) == count else 0.55, [False] * len(check))
     if len(check) < count:
         axes.set_title(f"The {len(check)} least expected of {count:,}. results.json has them all.")
     observed_on_predicted(axes, check, scale)
     axes.plot([], [], "o", color=INK, markersize=4, label="Observed")
     if check["outside"].any():
         axes.plot([], [], "o", color=ORANGE, markersize=4, label="Observed, outside it")
-    axes.set_xlabel(label)
-    label_rows(axes, list(check["label"]))
-    picture.legend(loc="outside upper center", ncols=3)
+    _label_axis(axes, label)
+    picture.legend(loc="upper center", ncols=3)
     return picture
 
 

@@ -4,12 +4,19 @@ from dataclasses import replace
 
 from bayes.inference import Findings, Model, Results, Side, sensitivity
 
+_DRAWS = 1000
+"""These are enough, since quadrature's draws of the effect and tau have no Monte Carlo error."""
+
 
 def run(model: Model, results: Results) -> Findings:
     """A sceptical prior moves many a borderline interval onto no effect. Unless the user asks, that is no doubt."""
-    found = sensitivity.refit(model, model.under_each_prior_set(), results)
-    if "sensitivity" in results.record["seconds"]:  # the user's own refits have been run, and have given the warnings
+    if results.record["sensitivity"]:  # the user's own refits have been run, and have given the warnings
         return Findings()
+    others = {
+        label: other if other.priors == model.priors else other.for_run(chains=2, draws=_DRAWS // 2)
+        for label, other in model.under_each_prior_set().items()
+    }
+    found = sensitivity.refit(model, others, results)
     return replace(found, warnings=[replace(each, part="sensitivity") for each in found.warnings])
 
 

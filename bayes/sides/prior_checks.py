@@ -4,7 +4,6 @@ from itertools import compress
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
 from bayes.deferred import Deferred
 from bayes.inference import Draws, Findings, Model, Results, Side, checks, flatten
@@ -13,6 +12,7 @@ from bayes.inference.results import About
 from bayes.remarks import Remark, doubt
 from bayes.report.page import Block, Table, Text
 from bayes.report.words import listing
+from bayes.sides.power_scaling import sensitivity
 
 THRESHOLD = 0.05  # of Kallioinen et al. (2023), as in ArviZ
 CONFLICT, PRIOR_DRIVEN, FINE = "prior and data both pull", "the prior decides", "the data decide"
@@ -20,7 +20,6 @@ _DECISIVE = 0.3  # about where the priors move an estimate by one SD
 _HALF_THE_VARIANCE = 0.7
 _MOST = 30
 _FEW_DRAWS = 100
-_POWERS = (0.99, 1.01)
 _arviz = Deferred("arviz_stats.base")
 
 
@@ -64,17 +63,13 @@ def _against_the_prior(model: Model, posterior: Draws) -> Findings:
 
 
 def power_scaling(results: Results) -> pd.DataFrame:
-    """Return how far each estimate moves when the top-level priors, or the likelihood, are raised to a power.
-
-    These are the figures of ``arviz.psense``, from the array functions beneath it.
-    """
+    """Return how far each estimate moves when the top-level priors, or the likelihood, are raised to a power."""
     draws = {name: results.draws(name) for name in list(results.about.labels)[:_MOST]}
-    table, array_stats = pd.DataFrame({"name": list(draws)}), _arviz.array_stats
+    table = pd.DataFrame({"name": list(draws)})
     for part in ("prior", "likelihood"):
-        terms = [term.to_numpy() for term in results.idata[f"log_{part}"].to_dataset().values()]
-        total = np.sum([term.reshape(*term.shape[:2], -1).sum(axis=2) for term in terms], axis=0)
-        weights = [softmax(array_stats.power_scale_lw(total, power, axis=(0, 1))) for power in _POWERS]
-        table[part] = [float(array_stats.power_scale_sense(draws[name], *weights, *_POWERS)) for name in table["name"]]
+        terms = results.arrays(f"log_{part}").values()
+        total = np.sum([term.reshape(len(term), -1).sum(axis=1, dtype=float) for term in terms], axis=0)
+        table[part] = [sensitivity(draws[name], total) for name in table["name"]]
     table["diagnosis"] = np.where(
         table["prior"] < THRESHOLD, FINE, np.where(table["likelihood"] < THRESHOLD, PRIOR_DRIVEN, CONFLICT)
     )

@@ -187,7 +187,7 @@ def test_plain_counts_have_the_same_density_with_the_engine_and_without(monkeypa
     table = pd.DataFrame({"trial": ["A", "B"], "ai": [4, 30], "n1i": [50, 80], "ci": [9, 41], "n2i": [52, 75]})
     plain = bayes.Trials(table.assign(followup=["6 months", "2 years"]))
     assert "rules" not in plain.built.named_vars
-    monkeypatch.setattr(EventLikelihood, "is_cloglog", lambda *_: False)
+    monkeypatch.setattr(EventLikelihood, "is_binomial", lambda *_: False)
     full = plain.variant()
     point = {"log_hazard_position": [-1.0, -0.5], "independent_effect_score": [0.3, -1.0], "tau": 0.5}
     ours, theirs = at(plain, **point), at(full, **point)

@@ -4,7 +4,6 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag
 
 from bayes.inference import Findings, Results
 from bayes.meta.pooling.gls import EffectSizes
@@ -51,7 +50,7 @@ def bootstrap(subject: Subject, equations: list[Equations], rng: np.random.Gener
     again = [each.refit(each.bootstrap(subject.settings.bootstrap, rng)).effects() for each in equations]
     # At a boundary d and its SE vanish together, and that trial would take all the weight.
     interior = np.array([not each.describe()["at_boundary"] for each in equations])[subject.data.trial_of_comparison]
-    covariances = {name: block_diag(*(np.cov(each[name].T) for each in again)) for name in own[0]}
+    covariances = {name: _by_trial([np.atleast_2d(np.cov(each[name].T)) for each in again]) for name in own[0]}
     main = next(iter(covariances.values()))
     sparse = np.concatenate([each.sparse_variances() for each in equations])
     if sparse.any():  # what distorts the log ratio's replicates distorts every effect's
@@ -68,6 +67,15 @@ def bootstrap(subject: Subject, equations: list[Equations], rng: np.random.Gener
         )
         for name in own[0]
     }
+
+
+def _by_trial(blocks: list[np.ndarray]) -> np.ndarray:
+    """Return the matrix with these blocks along its diagonal. SciPy has this too, but is slow to import."""
+    ends = np.cumsum([len(block) for block in blocks])
+    matrix = np.zeros((ends[-1], ends[-1]))
+    for end, block in zip(ends, blocks, strict=True):
+        matrix[end - len(block) : end, end - len(block) : end] = block
+    return matrix
 
 
 def lacks_root(equations: Equations) -> bool:

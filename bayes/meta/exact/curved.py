@@ -30,7 +30,13 @@ class CurvedEvidence(Evidence):
     """
 
     def __init__(
-        self, knots: Knots, values: np.ndarray, log_weights: np.ndarray, largest: float, fineness: float, sharpness: float
+        self,
+        knots: Knots,
+        values: np.ndarray,
+        log_weights: np.ndarray,
+        largest: float,
+        fineness: float,
+        sharpness: float,
     ) -> None:
         self.knots, self.curves, self.log_weights = knots, Curves(knots, values), log_weights
         self.fineness, self.least_error, self._largest = fineness, float(knots.error.min()), largest
@@ -107,8 +113,8 @@ class CurvedEvidence(Evidence):
             return means
         found = np.empty(means.shape)
         for rows in few_at_a_time(len(means), 400 * means.shape[1]):
-            density, *peak = self._given(means[rows], np.maximum(sds[rows], _TINY), shared.node[rows, None])
-            found[rows] = lines.draw(density, *peak, rng)
+            density, centre, spread = self._given(means[rows], np.maximum(sds[rows], _TINY), shared.node[rows, None])
+            found[rows] = lines.draw(density, centre, spread, rng)
         return np.where(sds > 0, found, means)
 
     def _given(

@@ -19,13 +19,13 @@ from bayes.meta.network.settings import Settings
 from bayes.meta.network.sides import influence, splits, unrelated
 from bayes.meta.pooling.estimates import coefficients
 from bayes.meta.pooling.gls import EffectSizes
+from bayes.meta.pooling.scales import MEASURES, RATE
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.sides import trials_alone
 from bayes.meta.trials import measure, risks
 from bayes.meta.trials.checks import from_rates
 from bayes.meta.trials.estimates import number_needed_to_treat
 from bayes.meta.trials.likelihood import CONSTRAINTS, EventLikelihood
-from bayes.meta.trials.scales import MEASURES, RATE
 from bayes.sides import frequentist, prior_checks
 from bayes.tables.read import Source
 

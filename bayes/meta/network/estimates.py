@@ -9,11 +9,11 @@ import pandas as pd
 from bayes.inference import Draws, Regression, Variables, band, few_at_a_time, finite_exp
 from bayes.meta.network.data import NetworkData
 from bayes.meta.network.settings import Settings
+from bayes.meta.pooling import scales
 from bayes.meta.pooling.moderators import level_means
+from bayes.meta.pooling.scales import MEASURES, ODDS, RATE, RISK
 from bayes.meta.pooling.structure import Pooling
-from bayes.meta.trials import scales
 from bayes.meta.trials.risks import risk_in, terms
-from bayes.meta.trials.scales import MEASURES, ODDS, RATE, RISK
 
 _HIGHEST_RISK = 0.99
 

@@ -9,11 +9,11 @@ from bayes.meta.network import figures
 from bayes.meta.network.wording import leading, league_table
 from bayes.meta.pooling import gls
 from bayes.meta.pooling.estimates import by_comparison
+from bayes.meta.pooling.scales import MEASURES
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.report import sections
 from bayes.meta.trials import missing, wording
 from bayes.meta.trials.report import likelihood_methods, predictive_checks
-from bayes.meta.trials.scales import MEASURES
 from bayes.report import plots
 from bayes.report.page import Block, Content, Heading, Picture, Table, Text
 from bayes.report.words import chance, figure, per_thousand, percent, with_interval

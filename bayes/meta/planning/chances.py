@@ -12,7 +12,7 @@ from bayes.histories.questions import Enrolled, Question, pack
 from bayes.inference import LEVEL, Z
 from bayes.meta.planning.evidence import Effect, Population
 from bayes.meta.planning.settings import MOST_PEOPLE
-from bayes.meta.trials import scales
+from bayes.meta.pooling import scales
 from bayes.tables.problems import refuse
 
 RUNS = 40_000  # a chance's Monte Carlo error is then at most 0.0025

@@ -10,8 +10,8 @@ from bayes.histories.ages import Ages
 from bayes.histories.answers import LOG_ALPHA_ALIKE
 from bayes.inference import Results
 from bayes.meta.planning.settings import PlanSettings
+from bayes.meta.pooling import scales
 from bayes.meta.pooling.moderators import moderators
-from bayes.meta.trials import scales
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import refuse, suggest

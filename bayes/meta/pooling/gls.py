@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy
 from scipy.special import chdtrc, stdtrit
 
 METHODS = {
@@ -99,26 +98,37 @@ def pool(
     variances, basis = independent_basis(covariance, np.eye(count) if correlation is None else correlation)
     y, x = basis @ estimates, basis @ design
 
-    def fit(tau2: float) -> tuple[np.ndarray, np.ndarray, float, float]:
+    def fit(tau2: float) -> tuple[np.ndarray, np.ndarray, float]:
         weighted = x.T / (variances + tau2)
         inverse = np.linalg.inv(weighted @ x)
-        squares = float(((y - x @ inverse @ weighted @ y) ** 2 / (variances + tau2)).sum())
-        deviance = squares + np.log(variances + tau2).sum() - np.linalg.slogdet(inverse)[1]
-        return inverse @ weighted, inverse, squares, deviance
+        squares = float(((y - x @ (inverse @ (weighted @ y))) ** 2 / (variances + tau2)).sum())
+        return inverse @ weighted, inverse, squares
 
     df = count - design.shape[1]
-    projection, _, q, _ = fit(0.0)
+    projection, _, q = fit(0.0)
     precision = ((1 - np.einsum("ij,ji->i", x, projection)) / variances).sum()
     tau2 = max(0.0, (q - df) / precision) if df > 0 else 0.0
     if method == "reml" and df > 0:
         grid = np.r_[0, np.geomspace(1e-4 * variances.min(), 10 * (np.var(y) + variances.min()) + 10 * tau2, 40)]
-        best = int(np.argmin([fit(each)[3] for each in grid]))
-        bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-        found = scipy.optimize.minimize_scalar(
-            lambda each: fit(each)[3], bounds=bounds, options={"xatol": 1e-9 * bounds[1]}
-        )
-        tau2 = float(found.x) if found.fun < fit(0.0)[3] - 1e-12 else 0.0
+        tau2 = _restricted_maximum(y, x, variances, grid)
     i2 = 100 * tau2 / (tau2 + df / precision) if df > 0 else np.nan
     tau2 = 0.0 if method == "fixed" else tau2
-    projection, inverse, squares, _ = fit(tau2)
+    projection, inverse, squares = fit(tau2)
     return Pooled(projection @ y, inverse, tau2, q, df, i2, projection[0] @ basis, squares)
+
+
+def _restricted_maximum(y: np.ndarray, x: np.ndarray, variances: np.ndarray, grid: np.ndarray) -> float:
+    """Return the REML estimate of tau squared, by closing in on the best point of a grid that starts at 0."""
+
+    def deviances(tau2: np.ndarray) -> np.ndarray:
+        weights = 1 / (variances + tau2[:, None])
+        information = (x.T * weights[:, None]) @ x
+        coefficients = np.linalg.solve(information, ((weights * y) @ x)[..., None])[..., 0]
+        squares = weights * (y - coefficients @ x.T) ** 2
+        return (squares - np.log(weights)).sum(axis=1) + np.linalg.slogdet(information)[1]
+
+    for _ in range(7):
+        best = int(deviances(grid).argmin())
+        found, grid = grid[best], np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 25)
+    at_best, at_zero = deviances(np.array([found, 0.0]))
+    return float(found) if at_best < at_zero - 1e-12 else 0.0

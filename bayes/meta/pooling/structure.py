@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from bayes.inference import Draws, Regression
 from bayes.meta.pooling.gls import EffectSizes, Pooled, pool
@@ -66,7 +65,7 @@ class Pooling:
 
     @property
     def design(self) -> np.ndarray:
-        """The matrix that takes the pooled effect, or each treatment's, and then the slopes to the comparisons' means."""
+        """The matrix that takes the pooled effect, or each treatment's, and the slopes to the comparisons' means."""
         return np.c_[self.layout.contrasts if self.layout else np.ones(len(self.trial)), self.moderators]
 
     @cached_property
@@ -112,5 +111,6 @@ class Pooling:
 
     def by(self, name: str, values: np.ndarray) -> Self:
         """Return the structure with one more moderator."""
-        x, covariance = np.c_[self.moderators, values], block_diag(self.moderator_covariance, 1.0)
+        x, covariance = np.c_[self.moderators, values], np.pad(self.moderator_covariance, (0, 1))
+        covariance[-1, -1] = 1.0
         return replace(self, columns=[*self.columns, name], moderators=x, moderator_covariance=covariance)

@@ -8,6 +8,7 @@ from bayes.inference import Model
 from bayes.meta import measures
 from bayes.meta.effects.analysis import Effects
 from bayes.meta.network.analysis import Network
+from bayes.meta.pooling.scales import MEASURES, RATE
 from bayes.meta.reading import controls, hints, selection
 from bayes.meta.reading.headers import GIVEN
 from bayes.meta.reading.pipeline import read_or_explain
@@ -17,7 +18,6 @@ from bayes.meta.scores.analysis import Scores
 from bayes.meta.trials.analysis import Trials
 from bayes.meta.trials.measure import why_only_rates
 from bayes.meta.trials.reading import COLUMNS
-from bayes.meta.trials.scales import MEASURES, RATE
 from bayes.remarks import Remark
 from bayes.report.words import listing
 from bayes.tables import cells
@@ -122,15 +122,12 @@ def _outcome(name: str, kind: type[Model], table: Table, sheet: Sheet, settings:
     outcome = f"“{name}”" if name != "The outcome" else None
     values = settings.to_dict() | own | {"where": None, "outcome": outcome}
     values = {item.name: values.get(item.name) for item in fields(kind.settings_type)}
-    is_of_events = kind in (Trials, Network)
-    if (
-        values.get("measure")
-        and not _suits(values["measure"], is_of_events, table)
-        and _is_for_all(name, sheet, settings)
-    ):
-        values["measure"] = None
-    if is_of_events and values["measure"]:
-        values["measure"] = measures.named(values["measure"])
+    is_of_events, measure = kind in (Trials, Network), own["measure"]
+    if measure and kind is not Scores:
+        if not _suits(measure, is_of_events, table) and _is_for_all(name, sheet, settings):
+            values["measure"] = None
+        elif is_of_events:
+            values["measure"] = measures.named(measure)
     kind.settings_type.parse(values)  # a bad setting is the user's to mend, and no fault of one outcome
     try:
         table = without_columns(table, ("outcome", "certainty", "control_risk"))

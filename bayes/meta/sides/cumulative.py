@@ -21,7 +21,7 @@ def years(data: ArmData) -> pd.Series:
     """Return each trial's year, from a column `year` or else from its name, as in "Alder 2004a". It may be NaN."""
 
     def year_in(cell: object) -> float:
-        found = _YEAR.findall("" if pd.isna(cell) else cells.tidy(cell))  # type: ignore[call-overload]
+        found = _YEAR.findall("" if pd.isna(cell) else cells.tidy(cell))
         return float(found[0]) if len(found) == 1 else np.nan
 
     in_names = data.trials["trial"].map(year_in).astype(float)
@@ -45,7 +45,8 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
     rows = model.integrator().subsets(included[:, model.data.trial_of_comparison])
     found.tables["cumulative"] = pd.DataFrame({"year": ends.astype(int), "trials": included.sum(axis=1)}).join(rows)
     if own.isna().any():
-        text = f"The cumulative analysis leaves out trials with no year: {listing(model.data.trials['trial'][own.isna()])}."
+        names = listing(model.data.trials["trial"][own.isna()])
+        text = f"The cumulative analysis leaves out these trials, whose year is not known: {names}."
         found.warnings.append(Remark("year_missing", text))
     return found
 

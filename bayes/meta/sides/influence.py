@@ -1,8 +1,8 @@
 """The pooled effect with each trial left out in turn.
 
 Quadrature only has to leave the trial's curve out of its sums. The sampler's draws are reweighted instead. Dividing the
-posterior by a trial's own likelihood fails, since the trial has parameters of its own. So the weights use its *marginal*
-likelihood for the pooled effect and tau, which the draws from that trial alone provide.
+posterior by a trial's own likelihood fails, since the trial has parameters of its own. So the weights use its
+*marginal* likelihood for the pooled effect and tau, which the draws from that trial alone provide.
 """
 
 import numpy as np

@@ -9,6 +9,7 @@ from bayes.inference import Draws, Findings, Posterior, Results, Variables
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.moderators import members
+from bayes.meta.pooling.scales import MEASURES, RATE
 from bayes.meta.report.wording import ratio_sentence
 from bayes.meta.sides import PAIRWISE
 from bayes.meta.trials import checks, measure, missing, risks, wording
@@ -18,7 +19,6 @@ from bayes.meta.trials.estimates import against_baseline, number_needed_to_treat
 from bayes.meta.trials.fit import EventFit
 from bayes.meta.trials.likelihood import CONSTRAINTS, EventLikelihood
 from bayes.meta.trials.reading import read_trials
-from bayes.meta.trials.scales import MEASURES, RATE
 from bayes.meta.trials.settings import Settings
 from bayes.remarks import Remark, doubt
 from bayes.tables.read import Source

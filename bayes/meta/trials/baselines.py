@@ -15,6 +15,8 @@ _KINDS = {"a count of people": ("baseline_events",), "a mean": ("baseline_mean",
 
 
 def check_design(table: Table, row: int, trial: pd.Series, onset_age: float) -> None:
+    if trial.filter(regex="^(entry|baseline|age_)").isna().all():
+        return
     design = Design.of(trial, onset_age)
     complete = _check_cells(table, row, trial, design)
     steps = [

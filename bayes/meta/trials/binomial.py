@@ -20,9 +20,10 @@ from pytensor.gradient import disconnected_grad
 
 from bayes.histories.answers import LOG_ALPHA_ALIKE
 from bayes.inference import Priors
+from bayes.meta.pooling import scales
 from bayes.meta.pooling.model import arm_effects
 from bayes.meta.pooling.structure import Pooling
-from bayes.meta.trials import densities, rough, scales
+from bayes.meta.trials import densities, rough
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.missing import log_risk_of_seen
 from bayes.meta.trials.model import Sampled, arm_rates, trial_log_hazards

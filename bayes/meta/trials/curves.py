@@ -14,7 +14,7 @@ from bayes.inference import Prior, few_at_a_time
 from bayes.meta.exact import lines
 from bayes.meta.exact.curves import Knots
 from bayes.meta.exact.hierarchy import log_density
-from bayes.meta.trials import scales
+from bayes.meta.pooling import scales
 from bayes.meta.trials.data import TrialData
 
 

@@ -11,7 +11,7 @@ from bayes.histories import rules
 from bayes.histories.ages import Ages
 from bayes.histories.questions import Enrolled
 from bayes.meta.arms import ArmData
-from bayes.meta.trials import scales
+from bayes.meta.pooling import scales
 
 QUARTILES = ("baseline_q1", "baseline_median", "baseline_q3")
 
@@ -148,16 +148,17 @@ class TrialData(ArmData):
 
         A trial's arms gain half an event and half a non-event on average, in proportion to their sizes.
         """
-        trial, n = self.trial_of_arm, self.arms["n"].to_numpy(float)
+        trial = self.trial_of_arm
+        events, n = (self.arms[name].to_numpy(float) / self.design_effects[trial] for name in ("events", "n"))
         gain = self.shares(n) * np.bincount(trial)[trial] / 2
-        risk, n = (self.events + gain) / (n + 2 * gain), (n + gain) / self.design_effects[trial]
+        risk, n = (events + gain) / (n + 2 * gain), n + gain
         of_odds = scales.stretch(measure, risk) / scales.stretch(scales.ODDS, risk)
         variances = of_odds**2 / (n * risk * (1 - risk))
         return self.contrasts(scales.link(measure, risk)), self.covariance_of_comparisons(variances)
 
     @cached_property
     def arms_by_trial(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each trial's arms in a row, and their shares of its people. A short row repeats its last arm with no share."""
+        """Each trial's arms in a row, and their shares of its time. A short row repeats its last arm with no share."""
         counts = np.bincount(self.trial_of_arm)[:, None]
         place = np.arange(counts.max())
         arms = counts.cumsum()[:, None] - counts + np.minimum(place, counts - 1)

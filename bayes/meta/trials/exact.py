@@ -13,9 +13,10 @@ from bayes.meta.exact.curved import CurvedEvidence
 from bayes.meta.exact.curves import Knots
 from bayes.meta.exact.evidence import largest_under_the_prior
 from bayes.meta.exact.hierarchy import Hierarchy
+from bayes.meta.pooling import scales
 from bayes.meta.pooling.guides import Rough
 from bayes.meta.pooling.structure import Pooling
-from bayes.meta.trials import curves, rough, scales
+from bayes.meta.trials import curves, rough
 from bayes.meta.trials.data import TrialData
 
 _BY_TRIAL = ("log_hazard_position", "log_hazard", "log_alpha", "log_baseline_rate", "log_mean_rate", "control_change")

@@ -11,8 +11,9 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes.histories import rules
+from bayes.meta.pooling import scales
 from bayes.meta.pooling.guides import Rough
-from bayes.meta.trials import rough, scales
+from bayes.meta.trials import rough
 from bayes.meta.trials.data import TrialData
 from bayes.sampler import GUIDE, Tensor
 

@@ -9,10 +9,11 @@ from bayes.inference import Draws, Evaluate, Findings, Posterior, Priors, PymcMo
 from bayes.meta.ellis import r_hyp
 from bayes.meta.ellis.equations import Equations, bootstrap
 from bayes.meta.likelihood import Likelihood
+from bayes.meta.pooling import scales
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.pooling.subject import Subject
-from bayes.meta.trials import checks, conventional, estimates, measure, missing, prior_draws, scales
+from bayes.meta.trials import checks, conventional, estimates, measure, missing, prior_draws
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.exact import BinomialForm
 from bayes.meta.trials.frequentist import FourEquations

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from bayes.inference import Priors, independent_columns, is_bundled, is_default
-from bayes.meta.trials import scales
+from bayes.meta.pooling import scales
+from bayes.meta.pooling.scales import MEASURES, ODDS, RATE, RISK
 from bayes.meta.trials.data import TrialData
-from bayes.meta.trials.scales import MEASURES, ODDS, RATE, RISK
 from bayes.meta.trials.settings import Settings
 from bayes.remarks import Remark, doubt
 from bayes.report.words import figure, listing, percent

@@ -6,11 +6,11 @@ import pandas as pd
 from bayes.histories import ELLIS
 from bayes.inference import Results
 from bayes.inference.reporting import check_table
+from bayes.meta.pooling.scales import RATE
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.report import sections
 from bayes.meta.report.figures import correlations, shrinkage
 from bayes.meta.trials import checks, conventional, figures, measure, missing, wording
-from bayes.meta.trials.scales import RATE
 from bayes.report.page import Block, Content, Heading, Picture, Table, Text
 from bayes.report.words import figure, percent, with_interval
 

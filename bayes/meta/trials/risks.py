@@ -8,9 +8,9 @@ import pandas as pd
 from bayes.histories.answers import log_answers
 from bayes.histories.questions import pack
 from bayes.inference import Draws, Variables, band
-from bayes.meta.trials import scales
+from bayes.meta.pooling import scales
+from bayes.meta.pooling.scales import ODDS, RATE, RISK
 from bayes.meta.trials.data import TrialData
-from bayes.meta.trials.scales import ODDS, RATE, RISK
 from bayes.remarks import Remark, doubt
 from bayes.report.words import figure, percent
 
@@ -65,7 +65,7 @@ def pooled(data: TrialData, measure: str, draws: Draws, new_trial: np.ndarray, b
     ``benefit`` is the sign of a helpful change in risk.
     """
     now, new = under(data, measure, draws, draws[f"log_{measure}"]), under(data, measure, draws, new_trial)
-    values = {}
+    values: dict[str, np.ndarray] = {}
     for other in (other for other in scales.MEASURES if other != measure):
         logs = now.log_ratio(other)
         values |= {other: np.exp(logs), f"log_{other}": logs}
@@ -102,10 +102,10 @@ def absolute_warnings(measure: str, row: pd.Series, log_risk_ratio: np.ndarray, 
     if not abs(np.log(implied / shown)) > max(_FAR_APART, log_risk_ratio.std()):
         return []
     text = (
-        f"The absolute effect{named} is for a control risk of {percent(row['control_risk'])}, which is unlike the risk "
-        f"in the trials that it comes from. It assumes that the {measure.replace('_', ' ')} stays the same, which makes "
-        f"the risk ratio {figure(implied)} where the trials show {figure(shown)}. Set `control_risk` or `measure` if "
-        "that does not suit your question."
+        f"The absolute effect{named} is for a control risk of {percent(row['control_risk'])}, and many participants "
+        f"had a very different risk. It assumes that the {measure.replace('_', ' ')} is the same at every risk. That "
+        f"makes the risk ratio {figure(implied)}, while among the participants it was {figure(shown)}. Check that "
+        "`control_risk` and `measure` suit your question."
     )
     return [doubt("absolute_extrapolated", text)]
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from bayes.meta.pooling import scales
 from bayes.meta.pooling.guides import Rough
-from bayes.meta.trials import scales
 from bayes.meta.trials.data import TrialData
 
 

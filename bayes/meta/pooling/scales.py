@@ -13,7 +13,7 @@ RATE, RISK, ODDS = "rate_ratio", "risk_ratio", "odds_ratio"
 MEASURES = (RISK, ODDS, RATE)
 LOG_LARGEST = 22.0
 """Beyond this log of the mean odds, a risk can no longer be told from 1."""
-_NEWTON_STEPS = 7
+_NEWTON_STEPS = 6
 
 
 def hazard_of(risk: Any) -> Any:
