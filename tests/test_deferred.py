@@ -5,7 +5,7 @@ from helpers import python
 ANSWER = """
 import sys, pandas as pd, bayes
 table = pd.DataFrame({"trial": list("ABC"), "ai": [9, 4, 7], "n1i": 50, "ci": [12, 8, 7], "n2i": 50})
-assert bayes.Trials(table).fit(seed=1, chains=2, skip="all").converged
+assert bayes.Trials(table).fit(sampler="fast", seed=1, chains=2, skip="all").converged
 print("openpyxl" in sys.modules, "docx" in sys.modules, sys.modules["nutpie.sample"].arviz is sys.modules["arviz"])
 """
 

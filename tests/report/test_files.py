@@ -3,6 +3,7 @@
 import errno
 import os
 import signal
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -28,7 +29,7 @@ def test_files_already_replaced_are_put_back(tmp_path, monkeypatch, disk_has_lin
 
 
 @pytest.mark.parametrize(("pressed", "content"), [("signal", b"later"), ("raised", b"earlier")])
-def test_ctrl_c_during_the_swap_leaves_one_whole_set_and_says_which(tmp_path, monkeypatch, pressed, content):
+def test_ctrl_c_during_the_swap_leaves_one_whole_set_and_says_which(tmp_path, monkeypatch, request, pressed, content):
     write_files({tmp_path / name: b"earlier" for name in "ab"})
     replace, changed = Path.replace, []
 
@@ -40,6 +41,10 @@ def test_ctrl_c_during_the_swap_leaves_one_whole_set_and_says_which(tmp_path, mo
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(Path, "replace", interrupted)
+    # A job that a shell starts in the background ignores Ctrl-C, so give this one the usual handler.
+    request.addfinalizer(
+        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
+    )
     with pytest.raises(KeyboardInterrupt), watching(changed):
         write_files({tmp_path / name: b"later" for name in "ab"})
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": content, "b": content}

@@ -42,6 +42,11 @@ def simulate(
     return pd.DataFrame(rows).round(3)
 
 
+def _precise(rng: np.random.Generator, truth: Mapping[str, Any]) -> pd.DataFrame:
+    estimates = rng.normal(truth[MD], np.hypot(truth["tau"], 0.08), 6)
+    return pd.DataFrame({"trial": [f"Study {i + 1}" for i in range(6)], "md": estimates, "se": 0.08})
+
+
 SCENARIOS = {
     "default": Scenario(
         "Eight trials of 15 to 60 an arm, three of them with two treated arms.",
@@ -57,5 +62,12 @@ SCENARIOS = {
         {"measure": SMD},
         TRUTH | {SMD: TRUTH[MD] / _SD},
         (SMD,),
+    ),
+    "precise": Scenario(
+        "Six very large studies that give no sizes, and that differ by far more than their standard errors.",
+        _precise,
+        truth={MD: 0.0, "tau": 3.0},
+        judged=(MD, "tau"),
+        settings={},
     ),
 }

@@ -12,7 +12,7 @@ from bayes.calibration.scenario import Scenario
 from bayes.histories import rules
 from bayes.histories.ages import Ages
 from bayes.histories.people import enrol
-from bayes.meta.trials import misspecified
+from bayes.meta.trials import misspecified, shared_ratio
 from bayes.meta.trials.data import QUARTILES
 from bayes.tables import durations
 
@@ -133,4 +133,5 @@ SCENARIOS = {
         ("log_rate_ratio",),
     ),
     **misspecified.scenarios(alpha_for),
+    **shared_ratio.scenarios(),
 }

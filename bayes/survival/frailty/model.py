@@ -9,7 +9,10 @@ A person in cluster c and stratum s, with covariates x, has this hazard in the t
 The offset makes exp(baseline_level) about the event's cumulative hazard over the whole of follow-up. The shapes are
 independent. An effect that varies with time has waves: waves[j] holds centred cosines of time, and wave their weights.
 Without clusters z is 1. The priors on frailty_sd and variation are half-normal and the others are normal, with their
-figures in priors/default.toml.
+figures in priors/default.toml. The effects of one factor's levels are correlated, so that no level is special.
+`guided_normal` and `shifted_normal` are plain normal variables, sampled in other coordinates. Knox et al. have no
+strata, waves or priors, and treat a competing cause as censoring. If the strata are small matched sets, `conditional`
+takes the place of all this: it is Cox's partial likelihood within each set, with no baseline hazard and no frailty.
 
 The covariates are centred and scaled, so ``effect`` is not in their own units. The variable ``coef``, which analysis.py
 adds to ``model.pymc``, is. Each cause has its own parameters, apart from baseline_level, and every vector below runs
