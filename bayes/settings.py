@@ -43,6 +43,8 @@ RUN_SETTINGS = (
 class Settings(ReadOptions):
     after_reading: ClassVar[tuple[str, ...]] = (*RUN_SETTINGS, "priors", "caveat")
     """The settings that play no part in reading the table. Any other is taken to play one."""
+    unseen_by_reader: ClassVar[tuple[str, ...]] = after_reading
+    """Those of them that cannot even change a warning about the table, so that a variant need not read it again."""
     usual_target_accept: ClassVar[float] = Plan.target_accept
 
     priors: dict[str, Any] | str = option(

@@ -29,11 +29,11 @@ class Run:
     printed: str = ""
 
 
-def process(*command: object, folder: Path | None = None) -> Run:
+def process(*command: object) -> Run:
     """Run a command, and return its wall-clock seconds and peak memory."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
         began = time.perf_counter()
-        child = subprocess.Popen([str(part) for part in command], stdout=out, stderr=errors, cwd=folder)
+        child = subprocess.Popen([str(part) for part in command], stdout=out, stderr=errors)
         _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - began
         child.returncode = os.waitstatus_to_exitcode(status)
@@ -67,13 +67,12 @@ def generated(model: str, parts: int, *design: str) -> Path:
     return folder
 
 
-def bayes(*arguments: object, folder: Path | None = None) -> Run:
-    """Run the command, from the checkout in ``folder`` if one is given."""
-    return process(sys.executable, "-m", "bayes", *arguments, folder=folder)
+def bayes(*arguments: object) -> Run:
+    return process(sys.executable, "-m", "bayes", *arguments)
 
 
-def fit(data: Path, *flags: object, folder: Path | None = None) -> Run:
-    return bayes("fit", data / "model.toml", "--out", OUT, *flags, folder=folder)
+def fit(data: Path, *flags: object) -> Run:
+    return bayes("fit", data / "model.toml", "--out", OUT, *flags)
 
 
 def recorded(run: Run, group: str, key: str) -> Run:
@@ -81,12 +80,12 @@ def recorded(run: Run, group: str, key: str) -> Run:
     return replace(run, value=json.loads((OUT / "results.json").read_text())[group][key])
 
 
-def least_ess_a_second(data: Path, folder: Path | None = None) -> Callable[[], Run]:
+def least_ess_a_second(data: Path) -> Callable[[], Run]:
     """Each run takes the next seed, since the least of a hundred ESS varies by a fifth between seeds."""
     seeds = itertools.count(1)
 
     def measured() -> Run:
-        run = fit(data, "--seed", next(seeds), folder=folder)
+        run = fit(data, "--seed", next(seeds))
         return replace(run, value=recorded(run, "diagnostics", "min_ess_bulk").value / run.value)
 
     return measured

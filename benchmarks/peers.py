@@ -26,10 +26,10 @@ def pm_sample(table: str) -> float:
 
 
 def refit(table: str) -> float:
-    model = bayes.Trials(table, r_hyp=0.1, skip="all", seed=1, progress=False)
+    model = bayes.Trials(table, skip="all", seed=1, progress=False)
     model.fit()
     began = time.perf_counter()
-    model.variant(r_hyp=0.3).fit()
+    model.variant(measure="odds_ratio").fit()
     return time.perf_counter() - began
 
 

@@ -21,6 +21,8 @@ from bayes.inference.infer import infer
 
 FIGURES = ["mean", "sd", "lower", "upper"]
 LONG = {"sampler": "fast", "chains": 2, "draws": 8000, "target_accept": 0.95}
+ON_OTHER_MEASURES = 50
+"""Every analysis is fitted on the default measure, and the first so many on the others too."""
 KINDS = {
     "binary": ("Trials", ("rate_ratio", "risk_ratio", "odds_ratio"), {"ai": "ci", "n1i": "n2i"}),
     "continuous": ("Effects", ("md", "smd"), {"m1i": "m2i", "sd1i": "sd2i", "n1i": "n2i"}),
@@ -90,7 +92,9 @@ def main() -> None:
         (analysis, measure): (kind, measure, analysis, table[["trial", *columns, *columns.values()]])
         for kind, (_, measures, columns) in KINDS.items()
         for measure in measures
-        for analysis, table in pd.read_csv(arguments.folder / f"cochrane_{kind}.csv").groupby("analysis")
+        for analysis, table in list(pd.read_csv(arguments.folder / f"cochrane_{kind}.csv").groupby("analysis"))[
+            : None if measure == measures[0] else ON_OTHER_MEASURES
+        ]
     }
     arguments.out.mkdir(parents=True, exist_ok=True)
     log = arguments.out / "sampled.jsonl"

@@ -22,7 +22,11 @@ def opened(number, name, folder):
 
 @pytest.mark.parametrize(
     ("number", "name"),
-    [each for each in product([1, 2, "2-7cded8d", 3], registry.MODELS) if each not in ((1, "effects"), (1, "network"))],
+    [
+        each
+        for each in product([1, 2, "2-7cded8d", 3, 4], registry.MODELS)
+        if each not in ((1, "effects"), (1, "network"))
+    ],
 )
 def test_a_saved_fit_opens_whole(number, name, tmp_path):
     fit, saved, warned = opened(number, name, tmp_path)

@@ -16,6 +16,8 @@ FORMAT = 1
 
 def plain(value: Any) -> Any:
     """Return a value in JSON's own types. A frame becomes a list of rows, and a missing figure None."""
+    if type(value) is float:  # nearly every value is one, so this comes first
+        return value if math.isfinite(value) else None
     if isinstance(value, pd.DataFrame):
         return plain(value.to_dict("records"))
     if isinstance(value, Mapping):
@@ -24,8 +26,6 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
     if value is None or value is pd.NA:
         return None
     return value if isinstance(value, str | int) else str(value)

@@ -156,7 +156,7 @@ class Model[F](ABC):
         and refuses such a setting.
         """
         settings, origin = self.settings.replace(**changes), self._origin if data is None else None
-        if origin and origin.is_intact() and changes.keys() - Settings.after_reading:
+        if origin and origin.is_intact() and changes.keys() - self.settings.unseen_by_reader:
             return type(self)(origin.table, **origin.settings | changes)
         self._refuse_other_reading(settings)
         priors = load_priors(self.name, changes["priors"]) if "priors" in changes else self.priors

@@ -1,7 +1,7 @@
 """An analysis's results, apart from the model that gave them. Reports and side analyses take these."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, NoReturn
 
@@ -83,6 +83,7 @@ class Results:
     about: About
     idata: xr.DataTree
     record: dict[str, Any]
+    _summary: pd.DataFrame | None = field(default=None, init=False)
 
     @property
     def converged(self) -> bool:
@@ -105,7 +106,10 @@ class Results:
 
     def summary(self) -> pd.DataFrame:
         """Return each estimate's mean, SD, median, 95% equal-tailed interval, ESS and R-hat, by name."""
-        return export.frame(self.record["estimates"]).set_index("name")
+        rows = self.record["estimates"]
+        if self._summary is None or len(self._summary) != len(rows):  # a side analysis only adds rows
+            self._summary = export.frame(rows).set_index("name")
+        return self._summary.copy()
 
     def draws(self, name: str) -> np.ndarray:
         """Return the draws, by chain and draw, of an estimate named as in the summary."""

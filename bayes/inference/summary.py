@@ -43,14 +43,20 @@ def flatten(variables: Variables, coords: Mapping[str, Any]) -> tuple[list[str],
 def describe(variables: Variables, coords: Mapping[str, Any]) -> pd.DataFrame:
     """Return each element's mean, SD, median and 95% interval."""
     # One variable at a time, since a large review has hundreds of megabytes of draws.
-    return pd.concat(_described(*flatten({name: each}, coords)) for name, each in variables.items())
+    names, figures = [], []
+    for name, each in variables.items():
+        own, draws = flatten({name: each}, coords)
+        names += own
+        figures.append(_described(draws))
+    columns = ["mean", "sd", "median", "lower", "upper"]
+    return pd.DataFrame(np.vstack(figures), pd.Index(names, name="name", dtype=str), columns)
 
 
-def _described(names: list[str], draws: np.ndarray) -> pd.DataFrame:
-    rows = np.sort(draws.T, axis=1)
+def _described(draws: np.ndarray) -> np.ndarray:
+    rows = np.array(draws.T, float, order="C")
+    rows.sort(axis=1)
     lower, median, upper = (_quantile(rows, level) for level in ((1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2))
-    columns = {"mean": rows.mean(axis=1), "sd": rows.std(axis=1, ddof=1), "median": median}
-    return pd.DataFrame(columns | {"lower": lower, "upper": upper}, index=pd.Index(names, name="name", dtype=str))
+    return np.c_[rows.mean(axis=1), rows.std(axis=1, ddof=1), median, lower, upper]
 
 
 def _quantile(ordered: np.ndarray, level: float) -> np.ndarray:

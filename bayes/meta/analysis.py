@@ -32,6 +32,7 @@ from bayes.meta.pooling.moderators import level_means, moderators
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.reading.direction import better
+from bayes.meta.settings import PoolingSettings
 from bayes.report.words import listing
 from bayes.tables import cells, record
 from bayes.tables.problems import refuse
@@ -61,6 +62,8 @@ class MetaAnalysis[F](Model[F]):
 
     def variant(self, data: Any = None, **changes: Any) -> Self:
         model = super().variant(data, **changes)
+        if data is None and not changes.keys() - PoolingSettings.unseen_by_reader:
+            model.likelihood = self.likelihood  # which holds the trials' curves
         _ = model.used_priors()  # so that a measure which does not suit the table is refused at once
         return model
 

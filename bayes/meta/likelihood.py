@@ -113,6 +113,10 @@ class Likelihood(ABC):
     def effect_sizes(self, subject: Subject, rng: np.random.Generator) -> dict[str, EffectSizes]:
         """Return each comparison's frequentist estimates, by name."""
 
+    def pooled_sizes(self, subject: Subject, rng: np.random.Generator) -> EffectSizes:
+        """Return those of the pooled effect alone."""
+        return self.effect_sizes(subject, rng)[self.effect]
+
     def conventional_sizes(self) -> list[EffectSizes]:
         """Return any effect sizes of a conventional meta-analysis, to set beside Ellis's."""
         return []

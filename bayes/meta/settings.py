@@ -17,6 +17,7 @@ class PoolingSettings(Settings):
         "turner_comparison",
         "reference",
     )
+    unseen_by_reader = (*Settings.unseen_by_reader, "pooling", "turner_outcome", "turner_comparison")
     usual_target_accept = 0.9
 
     outcome: str | None = option(

@@ -6,6 +6,7 @@ import string
 import unicodedata
 from collections.abc import Callable, Iterable
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Number
 from typing import Any, Self
 
@@ -80,7 +81,12 @@ class Percentage(float):
 
 def key(name: Any) -> str:
     """Return a header without its case, spacing and punctuation, so that "Follow-up" finds "followup"."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
+    return _key(str(name))
+
+
+@lru_cache(maxsize=4096)
+def _key(name: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def tidy(cell: Any) -> str:

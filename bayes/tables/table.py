@@ -66,7 +66,8 @@ class Table:
         """Return the column's name as the file spells it."""
         if name in self.frame.columns:
             return name
-        found = [column for column in self.frame.columns if cells.key(column) == cells.key(name)]
+        wanted = cells.key(name)
+        found = [column for column in self.frame.columns.tolist() if cells.key(column) == wanted]
         if len(found) > 1:
             remedy = "Rename or remove one."
             if (repeated := found[0].rstrip(REPEAT_MARK)) == found[1].rstrip(REPEAT_MARK):
@@ -110,6 +111,8 @@ class Table:
 
     def filled(self, name: str) -> pd.Series:
         """Say which of a column's cells hold something, whether or not it can be read."""
+        if not self.has(name):
+            return pd.Series(False, self.frame.index)
         codes, values = pd.factorize(self.raw(name))
         present = np.array([*(cells.text(value) is not None for value in values), False])
         return pd.Series(present[codes], self.frame.index)
@@ -232,7 +235,7 @@ class Table:
     def _names(self, name: str) -> tuple[np.ndarray, pd.Index]:
         """Factorize a column of names, recording any that is unreadable or has lost digits."""
         codes, values = pd.factorize(self.raw(name))
-        if pd.api.types.is_integer_dtype(values):
+        if pd.api.types.is_integer_dtype(values) or values.empty:
             return codes, values
         texts = values.astype(str)
         for text in texts[texts.isin(list(cells.UNREADABLE))]:

@@ -7,6 +7,7 @@ from bayes.tables.options import option
 @dataclass(frozen=True, kw_only=True)
 class Settings(InstrumentSettings):
     after_reading = (*InstrumentSettings.after_reading, "prior_unit")
+    unseen_by_reader = (*InstrumentSettings.unseen_by_reader, "prior_unit")
 
     measure: str | None = option(
         None,

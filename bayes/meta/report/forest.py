@@ -53,6 +53,7 @@ def draw(fit: Results, subject: Subject, name: str, observed: pd.DataFrame, head
     box = edges[4] / width, 1 - (len(lines) + 0.2) / rows, (_PLOT - 0.1) / width, (len(lines) - 1) / rows
     axes = picture.add_axes(box, ylim=(len(lines) - 0.5, 0.5), yticks=[], facecolor="none")
     _scale(axes, lines, subject)
+    _mark_trials(axes, lines)
     for y, line in enumerate(lines):
         style: dict[str, Any] = {
             "va": "center",
@@ -60,8 +61,9 @@ def draw(fit: Results, subject: Subject, name: str, observed: pd.DataFrame, head
             "weight": "bold" if line.kind in ("heading", "diamond") else "normal",
         }
         for place, (x, text) in enumerate(zip(edges[[0, 2, 3, 4, 6]], line.cells, strict=True)):
-            page.text(x - (0.1 if place else 0), y, text, ha="right" if place else "left", **style)
-        _mark(axes, y, line, max(each.weight for each in lines))
+            if text:
+                page.text(x - (0.1 if place else 0), y, text, ha="right" if place else "left", **style)
+        _mark_total(axes, y, line)
         for x, letter, column in zip(edges[6] + _MARK * np.arange(0.5, 12), ascii_uppercase, marks, strict=False):
             sign, colour = _MARKS.get(marks[column].get(line.comparison), (letter if y == 0 else "", "none"))
             page.plot(x, y, "o", color=colour, markersize=9.5, markeredgewidth=0)
@@ -166,17 +168,22 @@ def _scale(axes: Axes, lines: list[_Line], subject: Subject) -> None:
     axes.tick_params(labelsize=8.5)
 
 
-def _mark(axes: Axes, y: int, line: _Line, heaviest: float) -> None:
+def _mark_total(axes: Axes, y: int, line: _Line) -> None:
     if line.interval is None:
         return
-    (middle, lower, upper), (left, right) = line.interval, axes.get_xlim()
+    middle, lower, upper = line.interval
     if line.kind == "diamond":
         axes.fill([lower, middle, upper, middle], [y, y - 0.38, y, y + 0.38], color=plots.INK, linewidth=0)
     elif line.kind == "bar":
         axes.hlines(y, lower, upper, color=plots.ORANGE, linewidth=3)
-    else:
-        axes.plot(middle, y, "s", color=plots.BLUE, markersize=max(2, 9.5 * np.sqrt(max(line.weight, 0) / heaviest)))
-        axes.hlines(y, lower, upper, color=plots.INK, linewidth=0.9)
-        for end, arrow, cut in ((left, "<", lower < left), (right, ">", upper > right)):
-            if cut:
-                axes.plot(end, y, arrow, color=plots.INK, markersize=3.5, clip_on=False)
+
+
+def _mark_trials(axes: Axes, lines: list[_Line]) -> None:
+    """Draw all the trials at once, with an arrow where an interval runs off the axis."""
+    y = np.flatnonzero([line.kind == "square" for line in lines])
+    middle, lower, upper = np.array([lines[row].interval for row in y], float).T
+    weights, (left, right) = np.array([max(lines[row].weight, 0) for row in y]), axes.get_xlim()
+    axes.scatter(middle, y, np.maximum(4, 90 * weights / weights.max()), plots.BLUE, marker="s", zorder=2)
+    axes.hlines(y, lower, upper, color=plots.INK, linewidth=0.9)
+    for end, arrow, cut in ((left, "<", lower < left), (right, ">", upper > right)):
+        axes.plot(np.full(cut.sum(), end), y[cut], arrow, color=plots.INK, markersize=3.5, clip_on=False)

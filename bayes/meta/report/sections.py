@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -87,15 +88,15 @@ def pooled(fit: Results, subject: Subject) -> list[Block]:
     return blocks
 
 
-def cell(summary: pd.DataFrame, name: str, show: Callable[[float], str]) -> str:
-    """Return an estimate with its interval. An NNT is worded from its risk difference."""
+def cell(rows: Mapping[Any, Any], name: str, show: Callable[[float], str]) -> str:
+    """Return an estimate with its interval, given the summary by name. An NNT is worded from its risk difference."""
     if re.match("(pooled_|arm_)?nnt", name):
-        return nnt(summary.loc[name.replace("nnt", "risk_difference", 1)])
-    return with_interval(summary.loc[name], show)
+        return nnt(rows[name.replace("nnt", "risk_difference", 1)])
+    return with_interval(rows[name], show)
 
 
 def arm_table(fit: Results, labels: list[str], columns: Columns, suffix: str, caption: str) -> Table:
-    summary = fit.summary()
+    summary = fit.summary().to_dict("index")
     cells = {
         title: [cell(summary, f"{name}{suffix}[{label}]", show).replace(" (", "\n(") for label in labels]
         for title, (name, show) in columns.items()

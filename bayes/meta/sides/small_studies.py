@@ -78,7 +78,7 @@ def assess(measures: list[EffectSizes], trial: np.ndarray) -> Findings:
 def run(model: MetaAnalysis, results: Results) -> Findings:
     """Make the tests, and refit with each comparison's standard error as one more moderator."""
     likelihood, name = model.likelihood, model.effect
-    own = likelihood.effect_sizes(model.subject, stream(model.settings, "bootstrap"))[name]
+    own = likelihood.pooled_sizes(model.subject, stream(model.settings, "bootstrap"))
     others = [each for each in likelihood.conventional_sizes()[:1] if each.name != name]
     found = assess([own, *others], model.pooling.trial)
     errors = likelihood.errors_by_size()

@@ -32,14 +32,18 @@ def arm_effects(data: TrialData, draws: Draws, benefit: int) -> Variables:
     log_alpha, before = draws["log_alpha"][:, trial], draws["log_baseline_rate"][:, trial]
     control = before + draws["control_change"][:, trial]
     values = {"arm_log_rate_ratio": effect, "arm_rate_ratio": np.exp(effect)}
-    people = {"": [Enrolled(rules.ANYONE, Ages())], "_enrolled": [data.designs[i].enrolled for i in trial]}
-    for suffix, groups in people.items():
-        effects = annual.effects(groups, log_alpha, before, control, control + effect)
+
+    def yearly(people: list[Enrolled]) -> dict[str, np.ndarray]:
+        effects = annual.effects(people, log_alpha, before, control, control + effect)
         for name in ("risk_difference", "cohen_d"):
             effects[name] *= -benefit
         for name in ("annual_risk_control", "annual_risk_treated", "risk_difference"):
             effects[name][:, ~data.timed[trial]] = np.nan
-        values |= {name + suffix: array for name, array in effects.items()}
+        return effects
+
+    anyone = yearly([Enrolled(rules.ANYONE, Ages())])
+    enrolled = yearly([data.designs[i].enrolled for i in trial]) if data.with_rule.any() else anyone
+    values |= anyone | {f"{name}_enrolled": array for name, array in enrolled.items()}
     values |= risks.by_comparison(data, draws, benefit)
     return {name: (("comparison",), array) for name, array in values.items()}
 

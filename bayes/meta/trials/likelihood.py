@@ -191,8 +191,13 @@ class EventLikelihood(Likelihood):
         return [FourEquations(data, trial, self.figures, r, benefit) for trial, r in enumerate(self.r_hyp)]
 
     def effect_sizes(self, subject: Subject, rng: np.random.Generator) -> dict[str, EffectSizes]:
-        own = {each.name: each for each in self.conventional_sizes() if each.name == self.effect}
+        own = {} if self.scale == scales.RATE else {self.effect: self.pooled_sizes(subject, rng)}
         return bootstrap(subject, self.equations, rng) | own
+
+    def pooled_sizes(self, subject: Subject, rng: np.random.Generator) -> EffectSizes:
+        if self.scale == scales.RATE:
+            return super().pooled_sizes(subject, rng)
+        return next(each for each in self.conventional_sizes() if each.name == self.effect)
 
     def conventional_sizes(self) -> list[EffectSizes]:
         sizes, settings = conventional.effect_sizes(self.data), self.settings

@@ -139,7 +139,7 @@ def _of_rates(fit: Results, subject: Subject) -> str:
 def _pooled_risks(fit: Results, subject: Subject) -> list[Block]:
     if not _has_risks(fit):
         return []
-    summary = fit.summary()
+    summary = fit.summary().to_dict("index")
     cells = [sections.cell(summary, name, show) for name, show in _POOLED.values()]
     caption = "All trials, among the people enrolled and over the trials' own follow-up."
     return [Table({"Quantity": list(_POOLED), "Median (95% interval)": cells}, caption)]

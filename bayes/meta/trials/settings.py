@@ -8,6 +8,7 @@ from bayes.tables.options import option
 @dataclass(frozen=True, kw_only=True)
 class Settings(MetaSettings):
     after_reading = (*MetaSettings.after_reading, "measure", "control_risk", "imor", "imor_sd")
+    unseen_by_reader = (*MetaSettings.unseen_by_reader, "measure")
 
     measure: Literal["rate_ratio", "risk_ratio", "odds_ratio"] | None = option(
         None,
