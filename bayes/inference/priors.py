@@ -9,6 +9,9 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+from scipy.special import ndtri
+
 from bayes.inference.levels_alike import whitener
 from bayes.inference.summary import Z
 from bayes.sampler import PART_OF_PRIOR
@@ -46,6 +49,12 @@ class Prior:
         limits = (self.mean + z * self.sd for z in (-Z, Z))
         low, high = map(self._natural, limits if self.distribution == "normal" else map(math.exp, limits))
         return f"95% of {self.describes} between {low} and {high}"
+
+    def quantile(self, share: Any) -> Any:
+        if self.distribution == "half-normal":
+            return self.sd * ndtri((1 + share) / 2)
+        normal = self.mean + self.sd * ndtri(share)
+        return np.exp(normal) if self.distribution == "log-normal" else normal
 
     def variable(self, dims: Any = None, *, mean: Any = None, sd: Any = None, form: Any = None) -> Any:
         """Add the random variable to the PyMC model. Its figures are data, so a change compiles nothing.

@@ -33,6 +33,7 @@ from bayes.meta.pooling.structure import Pooling
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.reading.direction import better
 from bayes.meta.settings import PoolingSettings
+from bayes.remarks import Remark
 from bayes.report.words import listing
 from bayes.tables import cells, record
 from bayes.tables.problems import refuse
@@ -111,11 +112,6 @@ class MetaAnalysis[F](Model[F]):
     @property
     def effects(self) -> list[str]:
         return [self.effect, *(self.regression.headline if self.regression else [])]
-
-    @property
-    def pooled_effects(self) -> list[str]:
-        """The names of the estimates to which the prior on the effect applies."""
-        return [self.effect]
 
     def label(self, name: str) -> str:
         return "SD between trials (tau)" if name == "tau" else super().label(name)
@@ -248,9 +244,12 @@ class MetaAnalysis[F](Model[F]):
         if not self.pooling.layout:  # in a network no one effect is pooled, so a trial has no one share in it
             covariance = likelihood.sampling_covariance(posterior.draws)
             found.tables["shares"] = estimates.shares(self.data, self.pooling, covariance, posterior["tau"])
-        found.warnings += estimates.held_back(posterior.summary, self.pooled_effects, self.all_priors[self.effect])
+        found.warnings += self.held_back(posterior.draws)
         likelihood.add_checks(found, posterior, predicted)
         return found
+
+    def held_back(self, draws: Draws) -> list[Remark]:
+        return estimates.held_back(draws, self.pooling, self.all_priors, self.effect, self.coords.get("versus", []))
 
     def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
         return self._pool(self.likelihood.effect_sizes(self.subject, rng)).frequentist

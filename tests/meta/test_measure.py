@@ -141,6 +141,35 @@ def test_a_prior_that_holds_back_a_clear_effect_is_a_doubt():
     assert not bayes.Effects(given.assign(hr=[0.5, 0.6, 0.8])).fit(**QUICK).doubts
 
 
+def test_a_prior_that_holds_back_heterogeneity_or_a_difference_between_subgroups_is_named():
+    table = pd.DataFrame({"trial": [*"ABCDEF"], "n1i": 30, "sd1i": 1, "n2i": 30, "m2i": 0, "sd2i": 1})
+    spread = bayes.Effects(table.assign(m1i=[-2, 5, 2, 8, -5, 1])).fit(**QUICK)
+    assert "more heterogeneity" in doubted(spread)["prior_holds_back"]
+    groups = bayes.Effects(table.assign(m1i=[-3, -3.1, -2.9, 3, 3.1, 2.9], subgroup=[*"aaabbb"]))
+    assert any("comparison of subgroups" in each for each in groups.fit(**QUICK).run("subgroups").warnings)
+    vague = groups.variant(priors="vague").fit(**QUICK).run("subgroups")
+    assert vague.summary().loc["coef[subgroup[T.b]]", "median"] == pytest.approx(6, abs=0.05)
+
+
+def test_a_risk_ratio_that_is_applied_far_beyond_the_trials_risks_is_doubted():
+    model = bayes.Trials(SHARED[:6], measure="risk_ratio")
+    assert "absolute_extrapolated" in doubted(model.variant(control_risk=0.9).fit(**QUICK))
+    assert not model.variant(control_risk=0.1).fit(**QUICK).doubts
+
+
+def test_one_length_of_follow_up_may_be_written_in_two_units():
+    table = SHARED.assign(followup=np.repeat(["12 weeks", "3 months"], 6))
+    one, other = (bayes.Trials(each, measure="odds_ratio").fit(**QUICK).summary() for each in (table, SHARED))
+    assert list(one.loc["odds_ratio", LIMITS]) == pytest.approx(list(other.loc["odds_ratio", LIMITS]))
+
+
+def test_a_measure_that_a_review_cannot_use_is_not_dropped_in_silence():
+    (mixed,) = bayes.Review(SHARED.assign(measure=np.repeat(["OR", "RR"], 6))).outcomes
+    assert "measure_not_followed" in codes(mixed.model)
+    assert "setting_unused" in codes(bayes.Review(SHARED, measure="risk_difference"))
+    assert not codes(bayes.Review(SHARED, measure="or"))
+
+
 @pytest.mark.parametrize("followup", ["24 hours", "10 min", "90 minutes"])
 def test_a_follow_up_of_hours_or_minutes_gives_what_one_of_weeks_does(followup):
     table = pd.read_csv(CASES / "one_day.csv")

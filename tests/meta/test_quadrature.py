@@ -218,10 +218,11 @@ def test_quadrature_and_the_sampler_give_the_same_posterior(kind, table, setting
         ours, theirs = exact.idata[group].to_dataset(), sampled.idata[group].to_dataset()
         assert {name: each.dims for name, each in ours.items()} == {name: each.dims for name, each in theirs.items()}
         for name in ours:
-            one, other = (
-                each[name].astype(float).quantile([0.1, 0.5, 0.9], ["chain", "draw"]) for each in (ours, theirs)
-            )
-            assert (abs(one - other) <= 0.05 * (other[2] - other[0]) + 1e-9).where(other.notnull(), True).all(), name
+            one, other = (each[name].to_numpy().reshape(16_000, -1).astype(float) for each in (ours, theirs))
+            varies = other.std(axis=0) > 1e-9
+            # Chance alone passes 0.036 once in 10,000 times, if the sampler's draws are worth 5,000 independent ones.
+            assert (stats.ks_2samp(one[:, varies], other[:, varies], method="asymp").statistic < 0.036).all(), name
+            np.testing.assert_allclose(one[0, ~varies], other[0, ~varies], atol=1e-6, err_msg=name)
 
     # At one draw's free variables, the PyMC model gives that draw's other variables and its likelihood.
     draw = {name: values[0] for name, values in exact.arrays().items()}

@@ -35,7 +35,10 @@ def test_the_summary_of_findings(out):
     assert (events["certainty"], days["certainty"]) == ("not rated", "low")
     # metafor gives a Mantel-Haenszel risk ratio of 0.79, and a standardized difference of -0.19.
     assert (events["effect"], days["effect"]) == pytest.approx((0.79, -0.19), abs=0.06)
-    assert (events["control_per_1000"], events["treated_per_1000"]) == pytest.approx((200, 200 * events["effect"]))
+    # The rate ratio was pooled, so it is that ratio which applies at a control risk of 20%.
+    estimates = json.loads((out / "results.json").read_text())["outcomes"][0]["estimates"]
+    (ratio,) = (row["median"] for row in estimates if row["name"] == "rate_ratio")
+    assert (events["control_per_1000"], events["treated_per_1000"]) == pytest.approx((200, 1000 * (1 - 0.8**ratio)))
     assert "row 22, column 'ai'" in visits["reason"]
     page = (out / "report.html").read_text(encoding="utf-8")
     assert page.index("Summary of Findings") < page.index("visits could not be fitted") < page.index("<details")

@@ -77,5 +77,5 @@ def test_a_column_that_describes_the_control_marks_no_row():
 
 
 def test_an_absolute_risk_never_passes_one():
-    row = absolute(np.full(9, 3.0), np.full(9, 4.0), 0.5).iloc[0]
+    row = absolute("risk_ratio", np.full(9, np.log(3)), np.full(9, np.log(4)), 0.5).iloc[0]
     assert (row["median"], row["ratio"]) == (pytest.approx(0.8), "odds_ratio")

@@ -14,7 +14,7 @@ from bayes.inference.quadrature import Integrated
 from bayes.meta.exact import lines
 from bayes.meta.exact.evidence import Evidence
 from bayes.meta.exact.grid import Grid
-from bayes.meta.exact.hierarchy import Hierarchy, log_density, quantile
+from bayes.meta.exact.hierarchy import Hierarchy, log_density
 from bayes.meta.pooling.guides import Rough
 from bayes.meta.pooling.structure import Pooling
 from bayes.sampler.plan import MAX_GRID_ERROR
@@ -90,7 +90,7 @@ class Engine:
 
     def prior(self, size: int, rng: np.random.Generator) -> Draws:
         hierarchy = self.hierarchy
-        tau = quantile(hierarchy.tau, rng.random(size)) if hierarchy.tau else np.zeros(size)
+        tau = hierarchy.tau.quantile(rng.random(size)) if hierarchy.tau else np.zeros(size)
         coefficients = rng.multivariate_normal(hierarchy.mean, hierarchy.covariance, size, method="cholesky")
         means, sds = hierarchy.means_and_sds(coefficients, tau)
         effects = means + (sds * rng.standard_normal(means.shape)) @ self.pooling.root

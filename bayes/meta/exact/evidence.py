@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes.meta.exact import lines
 from bayes.meta.exact.grid import Approximation, Grid, TauAxis, scores
-from bayes.meta.exact.hierarchy import Hierarchy, log_density, quantile
+from bayes.meta.exact.hierarchy import Hierarchy, log_density
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,8 @@ class Evidence(ABC):
         if (prior := hierarchy.tau) is None:
             return TauAxis(1.0, np.zeros(1))
         is_log_normal = prior.distribution == "log-normal"
-        knee = min(self.least_error, float(quantile(prior, 1e-4 if is_log_normal else 0.3)))
-        lowest = float(quantile(prior, 1e-9)) if is_log_normal else 0.0
+        knee = min(self.least_error, float(prior.quantile(1e-4 if is_log_normal else 0.3)))
+        lowest = float(prior.quantile(1e-9)) if is_log_normal else 0.0
 
         def height(places: np.ndarray) -> np.ndarray:
             axis = TauAxis(knee, places)
@@ -82,4 +82,4 @@ def log_prior_of_tau(axis: TauAxis, hierarchy: Hierarchy) -> np.ndarray:
 
 
 def largest_under_the_prior(hierarchy: Hierarchy) -> float:
-    return float(quantile(hierarchy.tau, 1 - 1e-10)) if hierarchy.tau else 0.0
+    return float(hierarchy.tau.quantile(1 - 1e-10)) if hierarchy.tau else 0.0

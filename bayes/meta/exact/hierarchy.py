@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
 
 from bayes.inference import Prior, Priors
 from bayes.meta.exact.lines import log_normal
@@ -67,10 +66,3 @@ def log_density(prior: Prior, values: np.ndarray) -> np.ndarray:
     if prior.distribution == "log-normal":
         return log_normal(np.log(values), prior.mean, prior.sd) - np.log(values)
     return log_normal(values, prior.mean, prior.sd) + (np.log(2) if prior.distribution == "half-normal" else 0)
-
-
-def quantile(prior: Prior, share: np.ndarray | float) -> np.ndarray:
-    if prior.distribution == "half-normal":
-        return prior.sd * ndtri((1 + share) / 2)
-    normal = prior.mean + prior.sd * ndtri(share)
-    return np.exp(normal) if prior.distribution == "log-normal" else normal

@@ -72,10 +72,6 @@ class Network(MetaAnalysis[NetworkFit]):
     def effects(self) -> list[str]:
         return [f"{self.effect}[{name}]" for name in self.data.others(self.against)]
 
-    @property
-    def pooled_effects(self) -> list[str]:
-        return self.effects
-
     def label(self, name: str) -> str:
         return super().label(name).replace("ratio, ", "ratio of ", 1)
 
@@ -164,7 +160,8 @@ class Network(MetaAnalysis[NetworkFit]):
             logs = np.delete(among_enrolled[RATE][:, :, 0], place, axis=1)
         for i, name in enumerate(self.coords["versus"]):
             rows.append(risks.absolute(scale, logs[:, i], posterior["log_odds_ratio"][:, i], risk))
-            shown = posterior["log_risk_ratio"][:, i]
-            found.warnings += risks.absolute_warnings(scale, rows[-1].iloc[0], shown, f" of {name}")
+            own = {each: posterior[f"log_{each}"][:, i] for each in MEASURES}
+            seen = self.data.arm_risks[arms["trial"].isin(arms["trial"][arms["treatment"] == name])]
+            found.warnings += risks.absolute_warnings(scale, rows[-1].iloc[0], own, seen, f" of {name}")
         found.tables["absolute_effect"] = pd.concat(rows).assign(treatment=self.coords["versus"])
         return found

@@ -1,11 +1,12 @@
 """Estimates and warnings that the meta-analyses derive from their draws."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes.inference import Draws, Prior, Regression, Results, Variables, Z
+from bayes.inference import Draws, Priors, Regression, Results, Variables, Z
 from bayes.meta.arms import ArmData
 from bayes.meta.pooling.moderators import level_means
 from bayes.meta.pooling.structure import Pooling
@@ -69,23 +70,34 @@ def few(data: ArmData, random: bool, empirical: bool) -> list[Remark]:
     return [Remark("few_trials", text).doubt_if(len(data.trials) < FEW_TRIALS and not empirical)]
 
 
-def held_back(summary: pd.DataFrame, names: list[str], prior: Prior) -> list[Remark]:
-    """Doubt an effect that the trials show clearly, and that its prior pulls noticeably toward the prior's mean.
+def is_held_back(draws: np.ndarray, prior_mean: float, prior_sd: np.ndarray | float) -> np.ndarray:
+    """Mark the columns of draws whose effect is clear, and is pulled noticeably toward the mean of its normal prior.
 
     Widening a normal prior moves the posterior mean, at first, by the posterior variance times the slope of the log
-    prior. The effect is clear if it lies outside the interval that remains once the prior has been divided out.
+    prior. An effect is clear if 0 lies outside the interval that remains once the prior has been divided out.
     """
-    mean, sd = (summary.loc[names, column] for column in ("mean", "sd"))
-    from_data = np.maximum(1 - (sd / prior.sd) ** 2, 1e-9)
-    unheld = prior.mean + (mean - prior.mean) / from_data
-    pull = sd * (mean - prior.mean) / prior.sd**2
-    held = (pull * np.sign(unheld) > _HELD_BACK) & (unheld.abs() > Z * sd / np.sqrt(from_data))
-    if not held.any():
+    mean, sd = draws.mean(axis=0), draws.std(axis=0)
+    from_data = np.maximum(1 - (sd / prior_sd) ** 2, 1e-9)
+    unheld = prior_mean + (mean - prior_mean) / from_data
+    pull = sd * (mean - prior_mean) / prior_sd**2
+    return (pull * np.sign(unheld) > _HELD_BACK) & (np.abs(unheld) > Z * sd / np.sqrt(from_data))
+
+
+def held_back(draws: Draws, pooling: Pooling, priors: Priors, effect: str, treatments: list[str]) -> list[Remark]:
+    """Doubt an effect, a slope or a heterogeneity that is clearly larger than its prior allows."""
+    own, slope, shown = priors[effect], priors["moderator"], []
+    if (held := np.atleast_1d(is_held_back(draws[effect], own.mean, own.sd))).any():
+        shown.append(f"a larger effect for {listing(compress(treatments, held))}" if treatments else "a larger effect")
+    sds = slope.sd * np.sqrt(np.diag(pooling.moderator_covariance))
+    if pooling.columns and is_held_back(draws["moderator"], slope.mean, sds).any():
+        shown.append("larger differences between their subgroups or covariates")
+    if pooling.random and np.median(draws["tau"]) > priors["tau"].quantile(0.99):
+        shown.append("more heterogeneity")
+    if not shown:
         return []
-    which = "" if len(names) == 1 else f" for {listing(name.partition('[')[2][:-1] for name in held.index[held])}"
     text = (
-        f"The trials show a larger effect{which} than the prior expects, and the prior is holding the estimate back. "
-        "Run the analysis again with `priors` set to vague, and report both results."
+        f"The trials show {listing(shown)} than the priors expect, so the priors are holding the estimates back. Run "
+        "the analysis again with wider `priors`, such as the vague set, and report both results."
     )
     return [doubt("prior_holds_back", text)]
 

@@ -70,7 +70,17 @@ def _outcomes(sheet: Sheet, settings: Settings, notes: list[Remark]) -> list[Out
     errors = [each.error for each in outcomes if isinstance(each.error, InputError)]
     if len(errors) == len(outcomes):
         raise InputError(*dict.fromkeys(problem for error in errors for problem in error.problems))
+    if settings.measure and not any(each.error or _has_set_measure(each, settings) for each in outcomes):
+        notes.append(Remark("setting_unused", "`measure` was not used, since it suits none of the outcomes."))
     return outcomes
+
+
+def _has_set_measure(outcome: Outcome, settings: Settings) -> bool:
+    used = getattr(outcome.model and outcome.model.settings, "measure", None)
+    given = (text.rpartition("=")[2] for text in settings.measure)
+    return bool(used) and any(
+        measures.is_measure(each) and measures.named(each) == measures.named(used) for each in given
+    )
 
 
 def _keys(outcome: str, sheet: Sheet) -> list[str]:
@@ -154,7 +164,11 @@ def _as_in_the_file(model: Model, table: Table) -> Model:
     """Return a model of events on the measure that its file names, unless the user has set one."""
     named = {entry.value for entry in table.record if entry.topic == "scale" and entry.value}
     named |= {measures.named(text) for text in table.texts("measure").dropna() if measures.is_measure(text)}
-    if model.settings.measure or len(named) != 1:
+    if model.settings.measure or not named:
+        return model
+    if len(named) > 1:
+        text = f"The file names more than one measure ({listing(sorted(named))}), so the rate ratio was pooled."
+        model.remarks.append(Remark("measure_not_followed", f"{text} Set `measure` to choose."))
         return model
     (measure,) = named
     reason = why_only_rates(model.data, model.data.r_hyp(model.settings.r_hyp))

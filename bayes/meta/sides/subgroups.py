@@ -29,7 +29,12 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
         return {name: each for name, each in grouped.estimates(draws, rng).items() if _is_about_them(name)}
 
     rows = [row for row in grouped.frequentist(stream(model.settings, "bootstrap")) if _is_about_them(row["name"])]
-    return Findings(rows, posteriors={"posterior_subgroups": infer(grouped, "the subgroups", own)})
+    posterior = infer(grouped, "the subgroups", own)
+    held = [
+        replace(each.after("This concerns the comparison of subgroups. "), part=None)
+        for each in grouped.held_back(posterior.draws)
+    ]
+    return Findings(rows, warnings=held, posteriors={"posterior_subgroups": posterior})
 
 
 def _is_about_them(name: str) -> bool:

@@ -118,7 +118,8 @@ class Trials(MetaAnalysis[EventFit]):
         if not risks.is_hazard_ratio(self.data, self.likelihood.r_hyp):
             effect = risks.under(self.data, scale, posterior.draws, effect).log_ratio(RATE)
         table = risks.absolute(scale, effect, posterior["log_odds_ratio"], risk)
-        warnings = risks.absolute_warnings(scale, table.iloc[0], posterior["log_risk_ratio"])
+        logs = {name: posterior[f"log_{name}"] for name in MEASURES}
+        warnings = risks.absolute_warnings(scale, table.iloc[0], logs, self.data.arm_risks)
         return Findings(tables={"absolute_effect": table}, warnings=warnings)
 
     def comparison(self, results: Results) -> Findings:

@@ -139,6 +139,11 @@ class TrialData(ArmData):
         return self.counts_people & (self.trials["at_least"] == 1).to_numpy() & self.without_baseline
 
     @cached_property
+    def arm_risks(self) -> np.ndarray:
+        """Each arm's share of people with an event, or NaN where it gives another summary."""
+        return (self.arms["events"] / self.arms["n"]).to_numpy(float)
+
+    @cached_property
     def crude_risks(self) -> np.ndarray:
         """Each trial's share of people with an event, over all its arms, kept away from 0 and 1."""
         return (np.bincount(self.trial_of_arm, self.events) + 0.5) / (self.people + 1)

@@ -175,7 +175,8 @@ class EventLikelihood(Likelihood):
         ]
         stretch = 1.0
         if self.scale != scales.RATE:  # each figure is then an arm's count of people
-            stretch = scales.stretch(self.scale, -np.expm1(-np.exp(points[:, 2]) * self.data.years[0]).clip(1e-12 - 1))
+            hazards = np.exp(points[:, 2]) * self.data.arms["years"].to_numpy(float)
+            stretch = scales.stretch(self.scale, np.minimum(-np.expm1(-hazards), 1 - 1e-12))
         return self.data.covariance_of_comparisons(stretch**2 / np.array(arms))
 
     def errors_by_size(self) -> np.ndarray:

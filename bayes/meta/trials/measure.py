@@ -18,6 +18,8 @@ from bayes.tables.problems import refuse
 _ON_THE_SCALE = ("tau", "moderator", "class_sd", "inconsistency")
 _SHORTEST = 28 / 365.25
 """The priors are on yearly hazards. They treat a follow-up that is shorter than this as if it had been this long."""
+_ALIKE = 1.1
+"""Lengths of follow-up within this factor count as equal, as "12 weeks" and "3 months" should."""
 _CLEARLY_BETTER = 10.0
 """The fall in Cochran's Q, in units of the heterogeneity that is left, from which another scale fits clearly better."""
 
@@ -33,7 +35,7 @@ def leading(data: TrialData, settings: Settings) -> str:
 
 def why_only_rates(data: TrialData, r_hyp: np.ndarray) -> str:
     """Return the reason why this table can be pooled only as rate ratios, or nothing if there is none."""
-    names, lengths = data.trials["trial"], sorted(set(data.years.round(9)))
+    names = data.trials["trial"]
     if (ruled := data.with_rule | ~data.without_baseline).any():
         return (
             f"there is an entry rule or a baseline for {listing(names[ruled], 3)}. The model allows for those through "
@@ -43,7 +45,7 @@ def why_only_rates(data: TrialData, r_hyp: np.ndarray) -> str:
         return f"repeated events are counted in {listing(names[counted], 3)}, and only a rate describes those"
     if r_hyp.any():
         return "`r_hyp` is above 0, and it describes how people differ in their rates of events"
-    if len(lengths) > 1:
+    if data.years.max() > _ALIKE * data.years.min():
         shortest, longest = (durations.in_words(each) for each in (data.years.min(), data.years.max()))
         return (
             f"the follow-up runs from {shortest} to {longest}. A ratio of risks or of odds changes with the length of "

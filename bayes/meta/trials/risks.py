@@ -1,5 +1,6 @@
 """Risks among the people enrolled, over each trial's own follow-up."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +13,10 @@ from bayes.meta.pooling import scales
 from bayes.meta.pooling.scales import ODDS, RATE, RISK
 from bayes.meta.trials.data import TrialData
 from bayes.remarks import Remark, doubt
-from bayes.report.words import figure, percent
+from bayes.report.words import percent
 
 _FAR_APART = 0.15
-"""A difference between two log risk ratios that a reader would care about."""
+"""A difference between the logs of two risks that a reader would care about."""
 
 
 @dataclass(frozen=True)
@@ -93,19 +94,27 @@ def absolute(measure: str, log_ratio: np.ndarray, log_odds_ratio: np.ndarray, co
     return pd.DataFrame([{"control_risk": control_risk, **risks, "ratio": measure}])
 
 
-def absolute_warnings(measure: str, row: pd.Series, log_risk_ratio: np.ndarray, named: str = "") -> list[Remark]:
-    """Warn of a row of ``absolute`` that is not on the pooled scale, or that is far from what the trials show."""
+def absolute_warnings(
+    measure: str, row: pd.Series, logs: Mapping[str, np.ndarray], seen: np.ndarray, named: str = ""
+) -> list[Remark]:
+    """Warn of a row of ``absolute`` that is not on the pooled scale, or that rests on the choice of scale.
+
+    ``logs`` has draws of each log ratio among the participants, and ``seen`` the risks in their trials' arms.
+    """
     if row["ratio"] != measure:
         text = f"The absolute effect{named} comes from the odds ratio, as the risk ratio would give a risk over 100%."
         return [Remark("absolute_from_odds", text)]
-    implied, shown = row["median"] / row["control_risk"], np.exp(np.median(log_risk_ratio))
-    if not abs(np.log(implied / shown)) > max(_FAR_APART, log_risk_ratio.std()):
+    risk, other = row["control_risk"], ODDS if measure == RISK else RISK
+    if measure == RISK and seen.min() <= risk <= seen.max():
+        return []
+    otherwise = float(scales.moved(other, risk, np.median(logs[other])))
+    if not abs(np.log(row["median"] / otherwise)) > max(_FAR_APART, logs[RISK].std()):
         return []
     text = (
-        f"The absolute effect{named} is for a control risk of {percent(row['control_risk'])}, and many participants "
-        f"had a very different risk. It assumes that the {measure.replace('_', ' ')} is the same at every risk. That "
-        f"makes the risk ratio {figure(implied)}, while among the participants it was {figure(shown)}. Check that "
-        "`control_risk` and `measure` suit your question."
+        f"The absolute effect{named} is for a control risk of {percent(risk)}, and many participants had a very "
+        f"different risk. It assumes that the {measure.replace('_', ' ')} is the same at every risk, which gives "
+        f"{percent(row['median'])} with treatment. Their {other.replace('_', ' ')} would give {percent(otherwise)}. "
+        "Check that `control_risk` and `measure` suit your question."
     )
     return [doubt("absolute_extrapolated", text)]
 
