@@ -71,7 +71,7 @@ def parser(words: Sequence[str] | None = None) -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # the process is ours, and the libraries make millions of objects that never need collecting
-        gc.set_threshold(200_000, 20, 100)
+        gc.set_threshold(1_000_000, 20, 100)
         atexit.register(gc.freeze)
         _print_any_text()
     top = parser(sys.argv[1:] if arguments is None else arguments)

@@ -14,7 +14,7 @@ from functools import lru_cache
 from itertools import pairwise, product
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+import scipy
 
 from bayes.histories import rules
 from bayes.histories.rules import Rule, Window
@@ -134,4 +134,4 @@ def _by_total(cells: np.ndarray, chances: list[np.ndarray]) -> np.ndarray:
 
 def _poisson(mean: float) -> np.ndarray:
     events = np.arange(SERIES_TERMS)
-    return np.exp(xlogy(events, mean) - mean - gammaln(events + 1))
+    return np.exp(scipy.special.xlogy(events, mean) - mean - scipy.special.gammaln(events + 1))

@@ -107,8 +107,9 @@ class Fit[M: Model](Results):
         The refits run once, and join the report and results.json. They start from the model's
         settings, without any edits to ``model.pymc``.
         """
-        seconds, ran_unasked = self.record["seconds"], self.record.get("stages", {}).get("other_priors") == "done"
-        if not self.record["sensitivity"] or (ran_unasked and "sensitivity" not in seconds):
+        # A side analysis may have made some of the refits already. In an older fit, any rows are all of them.
+        is_old = "method" not in self.record["diagnostics"] and self.record["sensitivity"]
+        if "sensitivity" not in self.record["seconds"] and not is_old:
             stages.refit(self.model, self)
         return export.frame(self.record["sensitivity"])
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from statistics import NormalDist
 from typing import Any, Literal
 
 import numpy as np
-from scipy.special import ndtri
 
 from bayes.inference.levels_alike import whitener
 from bayes.inference.summary import Z
@@ -51,9 +51,10 @@ class Prior:
         return f"95% of {self.describes} between {low} and {high}"
 
     def quantile(self, share: Any) -> Any:
+        score = np.vectorize(NormalDist().inv_cdf)
         if self.distribution == "half-normal":
-            return self.sd * ndtri((1 + share) / 2)
-        normal = self.mean + self.sd * ndtri(share)
+            return self.sd * score((1 + share) / 2)
+        normal = self.mean + self.sd * score(share)
         return np.exp(normal) if self.distribution == "log-normal" else normal
 
     def variable(self, dims: Any = None, *, mean: Any = None, sd: Any = None, form: Any = None) -> Any:

@@ -11,7 +11,6 @@ from bayes.inference.results import Results
 from bayes.remarks import Remark, doubt
 from bayes.report.words import figure, listing, span
 
-DEPENDS = "conclusion_depends_on_assumptions"
 _MOST = 30
 
 
@@ -36,7 +35,7 @@ def refit(model: Model, others: dict[str, Model], fit: Results) -> Findings:
         text = f"The refit did not converge under {listing(unconverged)}; do not rely on it."
         found.warnings.append(Remark("refit_not_converged", text, "sensitivity"))
     holds, text = conclusion(fit, pd.DataFrame(fit.record["sensitivity"] + found.sensitivity))
-    found.warnings += [] if holds else [doubt(DEPENDS, text)]
+    found.warnings += [] if holds else [doubt("conclusion_depends_on_assumptions", text)]
     return found
 
 

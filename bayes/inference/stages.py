@@ -137,7 +137,9 @@ def refit(model: Model, results: Results) -> None:
     with _timed(results, "sensitivity"):
         model = _as_run(model, results)
         found, earlier = sensitivity.refit(model, model.alternatives(), results), remarks.from_results(results.record)
-        results.record |= remarks.as_results([each for each in earlier if each.code != sensitivity.DEPENDS])
+        results.record |= remarks.as_results(
+            [each for each in earlier if each.code != "conclusion_depends_on_assumptions"]
+        )
         _add(model, results, found, "sensitivity")
 
 

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
+import scipy
 
 from bayes.tables import cells
 from bayes.tables.problems import InputError, refuse
@@ -53,6 +53,6 @@ def hedges_g(treated: np.ndarray, control: np.ndarray) -> tuple[np.ndarray, np.n
     """Return g and its large-sample variance (Hedges 1981), from rows of n, mean and SD."""
     (n1, mean1, sd1), (n0, mean0, sd0) = treated.T, control.T
     df = n1 + n0 - 2
-    correction = np.exp(gammaln(df / 2) - gammaln((df - 1) / 2)) / np.sqrt(df / 2)
+    correction = np.exp(scipy.special.gammaln(df / 2) - scipy.special.gammaln((df - 1) / 2)) / np.sqrt(df / 2)
     g = correction * (mean1 - mean0) / np.sqrt(((n1 - 1) * sd1**2 + (n0 - 1) * sd0**2) / df)
     return g, 1 / n1 + 1 / n0 + g**2 / (2 * (n1 + n0))

@@ -138,17 +138,17 @@ def _rows(
 ) -> tuple[Figure, Axes]:
     """Return a figure with a row for each label, and any texts on the right. Lengths are in inches.
 
-    The margins are measured here and the labels are plain texts. Ticks and a layout engine take three times as long.
+    The margins are measured here, since a layout engine would draw the whole figure several times over.
     """
     height = 0.95 + top + pitch * len(left)
     picture = Figure(figsize=(WIDTH, height))
     before, after = _widest(left, bold=any(bold)) + 0.15, _widest(right, bold=False) + 0.25
     box = before / WIDTH, 0.55 / height, 1 - (before + after) / WIDTH, 1 - (0.63 + top) / height
-    axes = picture.add_axes(box, ylim=(len(left) - 0.4, -0.6), yticks=[])
-    axes.spines["left"].set_visible(False)
+    axes = picture.add_axes(box)
+    label_rows(axes, left, str)
+    for tick, is_bold in zip(axes.get_yticklabels(), bold, strict=True):
+        tick.set_fontweight("bold" if is_bold else "normal")
     along, gap = axes.get_yaxis_transform(), 0.06 / (WIDTH - before - after)
-    for row, (text, is_bold) in enumerate(zip(left, bold, strict=True)):
-        axes.text(-gap, row, text, transform=along, ha="right", va="center", weight="bold" if is_bold else "normal")
     for row, text in enumerate(right):
         axes.text(1 + gap, row, text, transform=along, va="center")
     return picture, axes
@@ -172,8 +172,8 @@ def _label_axis(axes: Axes, label: str) -> None:
     )
 
 
-def label_rows(axes: Axes, labels: Sequence[Any]) -> None:
-    axes.set_yticks(range(len(labels)), [short(label) for label in labels])
+def label_rows(axes: Axes, labels: Sequence[Any], fit: Callable[[Any], str] = short) -> None:
+    axes.set_yticks(range(len(labels)), [fit(label) for label in labels])
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)

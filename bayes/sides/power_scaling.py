@@ -5,7 +5,7 @@ analysis by quadrature.
 """
 
 import numpy as np
-from scipy.special import rel_entr, softmax
+import scipy
 
 _POWERS = (0.99, 1.01)
 
@@ -17,7 +17,7 @@ def sensitivity(draws: np.ndarray, log_density: np.ndarray) -> float:
     if not gaps.any():
         return np.nan
     for power in _POWERS:
-        weights = softmax((power - 1) * log_density)
+        weights = scipy.special.softmax((power - 1) * log_density)
         distance = max(_distance(gaps, weights), _distance(gaps[::-1], weights[::-1]))
         slopes.append(distance / abs(np.log2(power)))
     return float(np.mean(slopes))
@@ -27,5 +27,5 @@ def _distance(gaps: np.ndarray, weights: np.ndarray) -> float:
     """Return the cumulative Jensen-Shannon distance between sorted draws as they are and with these weights."""
     plain, weighted = np.arange(1, len(weights)) / len(weights), weights.cumsum()[:-1]
     middle = (plain + weighted) / 2
-    divergence = gaps @ (rel_entr(plain, middle) + rel_entr(weighted, middle)) / np.log(2)
+    divergence = gaps @ (scipy.special.rel_entr(plain, middle) + scipy.special.rel_entr(weighted, middle)) / np.log(2)
     return float(np.sqrt(max(divergence, 0) / (gaps @ (plain + weighted))))

@@ -67,7 +67,7 @@ def test_bad_settings(here, capsys, line, cause):
 
 
 def test_a_fit_that_misses_the_rule_retries_and_exits_3_with_marked_outputs(here):
-    assert main(["trials", "t.csv", "--draws", "20", "--chains", "2", "--seed", "1", "--bootstrap", "20"]) == 3
+    assert main(["trials", "t.csv", "--sampler=fast", "--draws=20", "--chains=2", "--seed=1", "--bootstrap=20"]) == 3
     results = json.loads((here / "out/results.json").read_text())
     assert not results["diagnostics"]["converged"]
     assert sum("run again" in warning for warning in results["warnings"]) >= 2

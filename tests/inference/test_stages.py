@@ -48,7 +48,7 @@ def test_a_side_analysis_that_fails_costs_neither_the_answer_nor_the_report(
 
     with monkeypatch.context() as patch:
         patch.setattr("bayes.inference.stages.survived", strict)
-        patch.setattr(influence, "marginal_likelihood", fail)
+        patch.setattr(influence, "_by_quadrature", fail)
         assert main(["trials", str(TRIALS), *FLAGS, "--out", str(tmp_path)]) == 0
     assert whole.finding() in printed[0]
     results, page = json.loads((tmp_path / "results.json").read_text()), (tmp_path / "report.html").read_text()
@@ -61,7 +61,9 @@ def test_a_side_analysis_that_fails_costs_neither_the_answer_nor_the_report(
 
 def test_one_that_does_not_converge_is_marked_and_the_answer_is_not(monkeypatch):
     infer = small_studies.infer
-    monkeypatch.setattr(small_studies, "infer", lambda model, *rest: infer(model.for_run(draws=20), *rest))
+    monkeypatch.setattr(
+        small_studies, "infer", lambda model, *rest, **more: infer(model.for_run(draws=20), *rest, **more)
+    )
     fit = bayes.Trials(TRIALS, **QUICK).fit(skip=["trials_alone", "prior_checks"])
     assert fit.converged and fit.results()["stages"]["influence"] == "skipped"
     assert "did not converge" in fit.results()["warnings_by_part"]["small_studies"][0]

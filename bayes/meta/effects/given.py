@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from bayes.meta.effects.summaries import levels
 from bayes.meta.measures import is_ratio
@@ -79,4 +79,4 @@ def estimates(rows: Table, column: str, measure: str) -> pd.DataFrame:
 
 
 def _quantiles(rows: Table) -> pd.Series:
-    return ndtri((1 + levels(rows)) / 2)
+    return scipy.special.ndtri((1 + levels(rows)) / 2)

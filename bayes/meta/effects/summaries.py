@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, stdtrit
+import scipy
 
 from bayes.report.words import listing
 from bayes.tables import cells
@@ -76,7 +76,9 @@ def _error_of_interval(rows: Table, mean: pd.Series, n: pd.Series) -> pd.Series:
     lopsided = (lower < upper) & (abs(mean - (lower + upper) / 2) > 0.15 * (upper - lower))
     remedy = "Correct one of them. If these are quartiles or a range, name them q1 and q3, or min and max."
     rows.flag(lopsided, "mean", "{} is far from the middle of its confidence interval", remedy)
-    return ((upper - lower) / (2 * stdtrit(n - 1, tail).fillna(ndtri(tail)))).where(lower < upper)
+    return ((upper - lower) / (2 * scipy.special.stdtrit(n - 1, tail).fillna(scipy.special.ndtri(tail)))).where(
+        lower < upper
+    )
 
 
 def _from_quantiles(rows: Table, n: pd.Series) -> pd.DataFrame:
@@ -85,8 +87,8 @@ def _from_quantiles(rows: Table, n: pd.Series) -> pd.DataFrame:
     for name in _ORDER:
         rows.flag(given[name] < given.ffill(axis=1).shift(axis=1)[name], name, "{} is out of order", _OUT_OF_ORDER)
     low, q1, median, q3, high = (given[name] for name in _ORDER)
-    by_range = ((high - low) / (2 * ndtri((n - 0.375) / (n + 0.25)))).where(high > low)
-    by_quartiles = ((q3 - q1) / (2 * ndtri((0.75 * n - 0.125) / (n + 0.25)))).where(q3 > q1)
+    by_range = ((high - low) / (2 * scipy.special.ndtri((n - 0.375) / (n + 0.25)))).where(high > low)
+    by_quartiles = ((q3 - q1) / (2 * scipy.special.ndtri((0.75 * n - 0.125) / (n + 0.25)))).where(q3 > q1)
     both = by_range.notna() & by_quartiles.notna()
     mean = ((q1 + median + q3) / 3).where(by_quartiles.notna(), (low + 2 * median + high) / 4)
     source = np.select([both, by_quartiles.notna()], ["quartiles and a range", "quartiles"], "a range")

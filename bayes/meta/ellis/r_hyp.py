@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from bayes.inference import Findings, interval
 from bayes.meta.arms import ArmData
@@ -17,7 +16,7 @@ OTHER_VALUES = (0.1, 0.3, 0.5, 0.7)
 def check(data: ArmData, settings: MetaSettings, r: np.ndarray) -> Findings:
     """Return each trial's r beside r_hyp, and warn of those that the data keep far from it."""
     r_hyp, median, (lower, upper) = data.r_hyp(settings.r_hyp), np.median(r, axis=0), interval(r)
-    low, high = (expit(logit(r_hyp) + side * 2 * settings.r_scale) for side in (-1, 1))
+    low, high = (r_hyp / (r_hyp + (1 - r_hyp) * np.exp(side * 2 * settings.r_scale)) for side in (1, -1))
     far = ((median < low) | (median > high)) & (np.abs(median - r_hyp) > 0.05)
     columns = {"r_hyp": r_hyp, "median": median, "lower": lower, "upper": upper, "far": far}
     table = pd.DataFrame({"trial": data.trials["trial"], **columns})

@@ -111,10 +111,10 @@ class CurvedEvidence(Evidence):
         means, sds = hierarchy.means_and_sds(shared.coefficients, shared.tau)
         if not sds.any():
             return means
-        found = np.empty(means.shape)
-        for rows in few_at_a_time(len(means), 400 * means.shape[1]):
-            density, centre, spread = self._given(means[rows], np.maximum(sds[rows], _TINY), shared.node[rows, None])
-            found[rows] = lines.draw(density, centre, spread, rng)
+        spreads, nodes = np.maximum(sds, _TINY), shared.node[:, None]
+        found = lines.draw_in_blocks(
+            lambda rows: self._given(means[rows], spreads[rows], nodes[rows]), means.shape, rng
+        )
         return np.where(sds > 0, found, means)
 
     def _given(

@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bayes.sampler.threads import in_blocks
+
 type LogDensity = Callable[[np.ndarray], np.ndarray]
 """Takes an array with one point for each density, and with any further axes in front."""
 
-_STENCIL = 6
+_STENCIL, _AT_ONCE = 6, 9000
 _NEGLIGIBLE = 12.0
 """A density that has fallen this far below its peak, on the log scale, holds no mass that matters."""
 
@@ -77,6 +79,25 @@ def draw(density: LogDensity, centre: np.ndarray, spread: np.ndarray, rng: np.ra
     rise = np.take_along_axis(rises, chosen[None], axis=0)[0].astype(float)
     within = np.log1p(rng.random(centre.shape) * np.expm1(rise)) / rise
     return centre + spread * (scores[chosen] + widths[chosen] * within)
+
+
+def draw_in_blocks(
+    given: Callable[[slice], tuple[LogDensity, np.ndarray, np.ndarray]],
+    shape: tuple[int, ...],
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return draws of this shape. ``given`` takes some rows to their densities, peaks and SDs.
+
+    Each block of rows has its own random numbers, so the draws do not depend on how many cores share the work.
+    """
+    found, size = np.empty(shape), max(1, _AT_ONCE // shape[1])
+    streams = rng.spawn(-(-shape[0] // size))
+
+    def fill(rows: slice) -> None:
+        found[rows] = draw(*given(rows), streams[rows.start // size])
+
+    in_blocks(fill, shape[0], size)
+    return found
 
 
 def narrowed(density: LogDensity, low: float, high: float, count: int = 25) -> tuple[float, float]:

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from functools import cached_property
 
 import numpy as np
-from scipy.special import softmax
+import scipy
 
 from bayes.histories import rules
 from bayes.histories.answers import log_answers
@@ -86,7 +86,7 @@ class Candidate:
         pooled, tau, below = self.effect.pooled[::step], self.effect.tau[::step], np.empty(RUNS)
         for runs in np.array_split(np.argsort(variance), 8):
             grid, spread = np.quantile(estimate[runs], np.linspace(0, 1, 60)), tau**2 + np.median(variance[runs])
-            weights = softmax(-((grid[:, None] - pooled) ** 2 / spread + np.log(spread)) / 2, axis=1)
+            weights = scipy.special.softmax(-((grid[:, None] - pooled) ** 2 / spread + np.log(spread)) / 2, axis=1)
             below[runs] = np.interp(estimate[runs], grid, weights @ (pooled < 0))
         return float(np.mean(side(below) != side(np.mean(pooled < 0))))
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc, stdtrit
+import scipy
 
 METHODS = {
     "fixed": "GLS, common effect",
@@ -41,7 +41,7 @@ class Pooled:
     @property
     def p_value(self) -> float:
         """Of Cochran's Q."""
-        return float(chdtrc(self.df, self.q)) if self.df > 0 else np.nan
+        return float(scipy.special.chdtrc(self.df, self.q)) if self.df > 0 else np.nan
 
     @property
     def heterogeneity(self) -> dict[str, float]:
@@ -57,7 +57,7 @@ class Pooled:
         """Return a combination of coefficients with the SE and t limits of Knapp and Hartung (2003), not truncated."""
         estimate = combination @ self.coefficients
         error = np.sqrt(combination @ self.covariance @ combination * self.squares / self.df)
-        margin = stdtrit(self.df, 0.975) * error
+        margin = scipy.special.stdtrit(self.df, 0.975) * error
         return {"estimate": estimate, "se": error, "lower": estimate - margin, "upper": estimate + margin}
 
     @property

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+import scipy
 
 from bayes.inference import Draws, Findings, Results, Side, Variables, stream
 from bayes.inference.infer import infer
@@ -58,7 +58,9 @@ def assess(measures: list[EffectSizes], trial: np.ndarray) -> Findings:
         if len(estimates) < 3:
             continue
         z, (fitted, filled, their_variances) = egger(estimates, variances), trim_and_fill(estimates, variances)
-        rows.append({"measure": sizes.name, "egger_z": z, "p_value": 2 * ndtr(-abs(z)), "filled": len(filled)})
+        rows.append(
+            {"measure": sizes.name, "egger_z": z, "p_value": 2 * scipy.special.ndtr(-abs(z)), "filled": len(filled)}
+        )
         row = {"name": f"{sizes.name}_adjusted", "method": "trim_and_fill", "estimate": fitted.coefficients[0]}
         found.frequentist.append(row | {"se": fitted.errors[0], "note": f"{len(filled)} filled in"})
         points = {"estimate": np.r_[estimates, filled], "se": np.sqrt(np.r_[variances, their_variances])}

@@ -1,13 +1,13 @@
 """The likelihood of binomial.py in the form that quadrature needs, for trials that each have two arms."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.special import gammaln
 
 from bayes.histories.answers import LOG_ALPHA_ALIKE
-from bayes.inference import Draws, Priors, few_at_a_time
+from bayes.inference import Draws, Priors
 from bayes.meta.exact import lines
 from bayes.meta.exact.curved import CurvedEvidence
 from bayes.meta.exact.curves import Knots
@@ -65,9 +65,8 @@ class BinomialForm:
     ) -> Draws:
         """Draw each trial's level, and then the shared centre, which is normal given the levels."""
         typical, about = priors["log_typical_hazard"], priors["trial_hazard"]
-        means, levels = self._centres(priors, fineness)[node, None] + about.mean, np.empty(effects.shape)
-        for rows in few_at_a_time(len(effects), 400 * effects.shape[1]):
-            levels[rows] = lines.draw(*self.counts.level_given(effects[rows], means[rows], about.sd), rng)
+        means, given = self._centres(priors, fineness)[node, None] + about.mean, self.counts.level_given
+        levels = lines.draw_in_blocks(lambda rows: given(effects[rows], means[rows], about.sd), effects.shape, rng)
         precision = levels.shape[1] / about.sd**2 + typical.sd**-2
         pull = (levels - about.mean).sum(axis=1) / about.sd**2 + typical.mean / typical.sd**2
         centre = rng.normal(pull / precision, precision**-0.5)
@@ -86,7 +85,8 @@ class BinomialForm:
         found = events * np.log(-np.expm1(-hazards)) - (n - events) * hazards
         if (self.data.design_effects != 1).any():
             return found / self.data.design_effects[self.data.trial_of_arm]
-        return found + (gammaln(n + 1) - gammaln(events + 1) - gammaln(n - events + 1))
+        log_factorial = np.vectorize(lambda count: math.lgamma(count + 1))
+        return found + (log_factorial(n) - log_factorial(events) - log_factorial(n - events))
 
     def _centres(self, priors: Priors, fineness: float) -> np.ndarray:
         key = priors["log_typical_hazard"], priors["trial_hazard"], fineness

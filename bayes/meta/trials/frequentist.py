@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from bayes.histories import annual, rules
 from bayes.histories.ages import Ages
@@ -105,7 +105,7 @@ class FourEquations:
             "alpha": np.exp(solution.log_alpha[0]) if self.r_hyp > 0 else np.nan,
             "baseline_rate": np.exp(solution.log_baseline_rate[0]),
             "control_rate": np.exp(solution.log_control_rate[0]),
-            "r": expit(r + logit(self.r_hyp)),
+            "r": scipy.special.expit(r + scipy.special.logit(self.r_hyp)),
             "residual_baseline": baseline,
             "residual_control": control,
             "residual_r": r,
@@ -143,8 +143,8 @@ class FourEquations:
             residuals[:, 2], jacobians[:, 2] = points[:, 0] - LOG_ALPHA_ALIKE, [1, 0, 0]
             return residuals, jacobians
         nudged = points[:, None, :] + _STEP * np.eye(4, 3, -1)
-        r = logit(np.clip(annual.correlation(*nudged.T).T, 1e-300, 1 - 1e-15))
-        residuals[:, 2], jacobians[:, 2] = r[:, 0] - logit(self.r_hyp), (r[:, 1:] - r[:, :1]) / _STEP
+        r = scipy.special.logit(np.clip(annual.correlation(*nudged.T).T, 1e-300, 1 - 1e-15))
+        residuals[:, 2], jacobians[:, 2] = r[:, 0] - scipy.special.logit(self.r_hyp), (r[:, 1:] - r[:, :1]) / _STEP
         return residuals, jacobians
 
     @cached_property
@@ -208,5 +208,5 @@ class FourEquations:
         """Return, as a logit, how much less of a replicate's sample lay below the reported quartile."""
         at_most = np.exp(log_answers(pack(quartile.grid_questions), *self._fitted[0]))
         counts, below = np.r_[quartile.grid[0] - 1, quartile.grid], np.r_[0, at_most]
-        middle = logit(np.interp(np.r_[quartile.value, replicated] - 0.5, counts, below))
+        middle = scipy.special.logit(np.interp(np.r_[quartile.value, replicated] - 0.5, counts, below))
         return middle[1:] - middle[0]

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
 from bayes.inference import Priors, independent_columns, is_bundled, is_default
 from bayes.meta.pooling import scales
@@ -110,7 +110,7 @@ def better_scale(data: TrialData, settings: Settings, design: np.ndarray) -> lis
     q = {measure: _cochrans_q(data, measure, design) for measure in MEASURES}
     best = min(q, key=q.__getitem__)
     gain = (q[pooled] - q[best]) / max(q[best] / df, 1)
-    if gain < _CLEARLY_BETTER or q[pooled] < 1.5 * q[best] or chdtrc(df, q[pooled]) > 0.01:
+    if gain < _CLEARLY_BETTER or q[pooled] < 1.5 * q[best] or scipy.special.chdtrc(df, q[pooled]) > 0.01:
         return []
     text = (
         f"These trials agree more closely on the {words(best)} than on the {words(pooled)}, which was pooled "

@@ -5,7 +5,7 @@ wide prior too slowly.
 """
 
 import numpy as np
-from scipy.special import log_ndtr, logit, ndtri_exp
+import scipy
 
 from bayes.histories.annual import correlation
 from bayes.inference import Draws, Evaluate, Priors
@@ -38,12 +38,12 @@ def redraw(
         found = at(values | {"log_alpha_score": np.sinh(place)})
         with np.errstate(all="ignore"):  # where a tiny alpha overflows the rates, r is as high as it goes
             r = correlation(found["log_alpha"], found["log_baseline_rate"], found["log_mean_rate"])[:, varied]
-            return np.nan_to_num(logit(r), nan=np.inf, posinf=np.inf)
+            return np.nan_to_num(scipy.special.logit(r), nan=np.inf, posinf=np.inf)
 
     low, high = (np.full(values["log_alpha_score"].shape, end) for end in _BRACKET)
-    assumed = logit(r_hyp[varied]) + shift * data.shares_offset[varied]
-    reachable = log_ndtr((logit_r(low) - assumed) / r_scale)
-    wanted = assumed + r_scale * ndtri_exp(reachable - rng.exponential(size=low.shape))
+    assumed = scipy.special.logit(r_hyp[varied]) + shift * data.shares_offset[varied]
+    reachable = scipy.special.log_ndtr((logit_r(low) - assumed) / r_scale)
+    wanted = assumed + r_scale * scipy.special.ndtri_exp(reachable - rng.exponential(size=low.shape))
     for _ in range(_HALVINGS):
         too_high = logit_r(middle := (low + high) / 2) > wanted
         low, high = np.where(too_high, middle, low), np.where(too_high, high, middle)

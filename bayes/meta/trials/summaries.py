@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from scipy.special import logit, rel_entr
+import scipy
 
 from bayes.histories.questions import Question
 
@@ -76,7 +76,9 @@ class Share(Reported):
         return self.design_effect / (self.n * np.exp(first) * -np.expm1(first))
 
     def deviance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        lost = rel_entr(self.value, self.n * np.exp(first)) + rel_entr(self.n - self.value, -self.n * np.expm1(first))
+        lost = scipy.special.rel_entr(self.value, self.n * np.exp(first)) + scipy.special.rel_entr(
+            self.n - self.value, -self.n * np.expm1(first)
+        )
         return 2 * lost / self.design_effect
 
     def draw(self, first: np.ndarray, second: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -124,7 +126,7 @@ class Mean(Reported):
     def deviance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         excess, dispersion = self._moments(first, second)
         total, mean, shape = self.n * (self.value - self.floor), self.n * excess, self.n / dispersion
-        lost = rel_entr(total, mean) - (total + shape) * np.log1p((total - mean) / (mean + shape))
+        lost = scipy.special.rel_entr(total, mean) - (total + shape) * np.log1p((total - mean) / (mean + shape))
         return 2 * lost / self.design_effect
 
     def draw(self, first: np.ndarray, second: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -153,11 +155,11 @@ class Quartile(Reported):
     def residual(self, first: np.ndarray, second: np.ndarray, target: np.ndarray) -> np.ndarray:
         # Any share between the two answers gives this quartile. A slight pull to their middle makes the root unique.
         below = -np.inf if self.lowest else _logit(second)
-        middle = logit((np.exp(first) + np.exp(second) * (not self.lowest)) / 2)
+        middle = scipy.special.logit((np.exp(first) + np.exp(second) * (not self.lowest)) / 2)
         return 0.9 * np.clip(target, below, _logit(first)) + 0.1 * middle - target
 
     def target(self, values: np.ndarray, corrected: np.ndarray) -> np.ndarray:
-        return np.full(len(values), logit(self.level))
+        return np.full(len(values), scipy.special.logit(self.level))
 
 
 _LEAST_DISPERSION = 1e-6

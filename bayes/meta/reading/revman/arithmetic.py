@@ -6,7 +6,7 @@ in the half event that is added to an empty cell, in the variance of a standardi
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from bayes.meta.measures import SMD, is_ratio
 from bayes.meta.pooling import gls, mantel_haenszel
@@ -34,7 +34,7 @@ def result(rows: pd.DataFrame, kind: Kind, measure: str, method: Method) -> np.n
             between = max(0.0, excess / (weights.sum() - weights @ weights / weights.sum()))
         weights = 1 / (variances + between)
         pooled, variance = np.average(estimates, weights=weights), 1 / weights.sum()
-    found = pooled + np.array([0, -1, 1]) * ndtri((1 + method.level) / 2) * np.sqrt(variance)
+    found = pooled + np.array([0, -1, 1]) * scipy.special.ndtri((1 + method.level) / 2) * np.sqrt(variance)
     return np.exp(found) if is_ratio(measure) and not measure.startswith("log_") else found
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from bayes.meta import measures
 from bayes.meta.measures import MD, SMD, is_ratio
@@ -97,7 +97,9 @@ def with_estimates(rows: pd.DataFrame, found: Analysis, measure: str) -> pd.Data
     if is_ratio(measure) and not measure.startswith("log_"):
         shown = np.log(shown.where(shown > 0))
     lacks_error = figures["se"] == 0
-    error = (shown["effect_upper"] - shown["effect_lower"]).fillna(0) / (2 * ndtri((1 + found.level_of_rows) / 2))
+    error = (shown["effect_upper"] - shown["effect_lower"]).fillna(0) / (
+        2 * scipy.special.ndtri((1 + found.level_of_rows) / 2)
+    )
     estimate = shown["effect"].where(rows["effect"].notna() & (~lacks_error | (error > 0)))
     estimate = estimate.astype(object).mask(figures["effect"].isna(), rows["effect"])  # text is refused by its row
     return rows.assign(
