@@ -97,7 +97,7 @@ def prior_predictive(model: Model) -> tuple[Draws, Variables, dict[str, xr.Datas
         draws = model.completed(draws, rng)
         estimates, replicates = model.estimates(draws, rng), model.replicate(draws, rng)
     drawn = {"prior": named(dims_of(model), draws) | estimates, "prior_predictive": replicates}
-    groups = {name: dataset(all_coords(model), model.kept(each, draws), PRIOR_CHAINS) for name, each in drawn.items()}
+    groups = {name: dataset(all_coords(model), model.kept(each, ()), PRIOR_CHAINS) for name, each in drawn.items()}
     return draws, replicates, groups
 
 

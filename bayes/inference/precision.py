@@ -6,8 +6,8 @@ saved. The summary is made before any rounding.
 
 import numpy as np
 
-SINGLE, SHORT = 23, 15
-"""Binary places: about seven significant digits, and about five."""
+SINGLE, SHORT = 23, 14
+"""Binary places: about seven significant digits, and between four and five."""
 _SAFE = 0.002
 """The most that rounding may move a draw, as a share of the SD of that element's draws."""
 

@@ -197,9 +197,8 @@ def _tree(model: Model, posterior: Posterior, replicates: Variables) -> xr.DataT
         ),
         "posterior_predictive": replicates,
     }
-    parameters = {*posterior.draws, *posterior.log_likelihood, *posterior.log_prior}
     groups = {
-        name: dataset(all_coords(model), model.kept(each, parameters), posterior.plan.chains)
+        name: dataset(all_coords(model), model.kept(each, posterior.draws), posterior.plan.chains)
         for name, each in drawn.items()
     }
     return xr.DataTree.from_dict(groups | {"observed_data": dataset(model.coords, model.observed())})

@@ -189,10 +189,8 @@ class MetaAnalysis[F](Model[F]):
         found = dict(variables)
         for name, (dims, values) in variables.items():
             if dims and dims[0] in _BY_TRIAL:
-                found[name] = (
-                    dims,
-                    precision.rounded(values, precision.SINGLE if name in parameters else precision.SHORT),
-                )
+                places = precision.SINGLE if name in parameters and dims != ("figure",) else precision.SHORT
+                found[name] = dims, precision.rounded(values, places)
         return found
 
     def pointwise(self, log_likelihood: Draws) -> Variables:
