@@ -13,7 +13,6 @@ QUICK = {
         "histories/test_rules.py",
         "inference/test_priors.py",
         "inference/test_variants.py",
-        "meta/test_measure.py",
         "meta/test_missing.py",
         "meta/test_reviewers_files.py",
         "meta/test_trials.py",

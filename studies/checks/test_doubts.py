@@ -18,7 +18,7 @@ def test_a_risk_ratio_that_all_trials_share_is_found_or_doubted():
     summary = infer(model).summary
     rows = model.frequentist(np.random.default_rng(0))
     found = checks.far_from_conventional(
-        model.data, model.pooling, summary, rows, model.likelihood.conventional_sizes()
+        model.data, model.pooling, summary, rows, model.likelihood.conventional_sizes(), model.settings.scale
     )
     assert "far from Mantel-Haenszel's 0.50" in found[0].text and found[0].is_doubt
 
