@@ -133,7 +133,7 @@ class Fit[M: Model](Results):
         from bayes.report import bundle
 
         chosen = self.chosen_outputs(outputs)
-        files = bundle.chosen(self.page, chosen) | self.files(chosen)
+        files = self.files(chosen) | bundle.chosen(self.page, chosen)
         if "word" in chosen:
             files["tables.xlsx"] = workbook(self.exports())
         bundle.write(Path(folder), files, self.model.inputs)

@@ -65,7 +65,7 @@ class EventLikelihood(Likelihood):
         return risk / -np.log1p(-risk) if risk > 0 and not self.r_hyp.any() else 1.0
 
     def scaled(self, priors: Priors) -> Priors:
-        return measure.priors_for(self.scale, self.data, priors)
+        return measure.priors_for(self.scale, self.data, self.r_hyp, priors)
 
     def used(self, priors: Priors) -> Priors:
         with_baseline, varied = ~self.data.without_baseline, self.r_hyp > 0

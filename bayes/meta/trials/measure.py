@@ -17,7 +17,10 @@ from bayes.tables.problems import refuse
 
 _ON_THE_SCALE = ("tau", "moderator", "class_sd", "inconsistency")
 _SHORTEST = 28 / 365.25
-"""The priors are on yearly hazards. They treat a follow-up that is shorter than this as if it had been this long."""
+"""The priors are on yearly hazards. Where people do not differ, they treat a shorter follow-up as if it were this long.
+
+An r_hyp above 0 is a correlation between whole years, so there the length of follow-up has to count as it is.
+"""
 _ALIKE = 1.1
 """Lengths of follow-up within this factor count as equal, as "12 weeks" and "3 months" should."""
 _CLEARLY_BETTER = 10.0
@@ -67,7 +70,7 @@ def typical_risk(data: TrialData) -> float:
     return float(min(data.crude_risks.mean(), 0.95))
 
 
-def priors_for(measure: str, data: TrialData, priors: Priors) -> Priors:
+def priors_for(measure: str, data: TrialData, r_hyp: np.ndarray, priors: Priors) -> Priors:
     """Return the priors under the names of this measure, and on its scale.
 
     The bundled priors describe log rate ratios, and are converted at the typical risk so that they state the same
@@ -79,7 +82,7 @@ def priors_for(measure: str, data: TrialData, priors: Priors) -> Priors:
             raise refuse(f"there is a prior on {name}, but the {words(measure)} is pooled", "Set `measure` to match.")
     if measure == RATE:
         hazard, shift = found["log_typical_hazard"], np.log(_SHORTEST / np.median(data.years))
-        if shift > 0 and is_default("trials", hazard):
+        if shift > 0 and not r_hyp.any() and is_default("trials", hazard):
             found[hazard.name] = replace(hazard, mean=hazard.mean + float(shift))
         return found
 

@@ -71,8 +71,9 @@ def pooled(data: TrialData, measure: str, draws: Draws, new_trial: np.ndarray, b
         logs = now.log_ratio(other)
         values |= {other: np.exp(logs), f"log_{other}": logs}
     for other in (other for other in scales.MEASURES if other != measure):
-        logs = new.log_ratio(other)
-        values |= {f"{other}_new_trial": np.exp(logs), f"log_{other}_new_trial": logs}
+        values[f"{other}_new_trial"] = np.exp(new.log_ratio(other))
+    if measure != RATE:
+        values["log_rate_ratio_new_trial"] = new.log_ratio(RATE)
     values["pooled_risk_control"], values["pooled_risk_treated"] = now.control @ now.weights, now.treated @ now.weights
     values["pooled_risk_difference"] = benefit * (now.treated - now.control) @ now.weights
     return {name: ((), array) for name, array in values.items()}
