@@ -116,6 +116,13 @@ def named(dims: Dims, arrays: Draws, prefix: str = "") -> Variables:
     }
 
 
+def free_parameters(model: Model, posterior: Posterior) -> list[str]:
+    """Return the parameters from which PyMC can work out the others. Quadrature has no graph to ask, so it gives all."""
+    if posterior.diagnostics.method == "quadrature":
+        return list(posterior.draws)
+    return [each.name for each in (model.pymc if model.edited else model.built).free_RVs]
+
+
 def dims_of(model: Model) -> Dims:
     return quadrature.dims if (quadrature := model.quadrature) else _dims_in_pymc(model)
 

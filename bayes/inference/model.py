@@ -388,8 +388,8 @@ class Model[F](ABC):
     def replicate(self, draws: Draws, rng: np.random.Generator) -> Variables:
         """Return one new data set for each draw."""
 
-    def kept(self, variables: Variables, parameters: Container[str]) -> Variables:
-        """Return variables as the fit holds them. Those that are not ``parameters`` are derived from the rest."""
+    def kept(self, variables: Variables, exact: Container[str]) -> Variables:
+        """Return variables as the fit holds them. A model may round any but those named as ``exact``."""
         return variables
 
     def pointwise(self, log_likelihood: Draws) -> Variables:

@@ -6,14 +6,14 @@ saved. The summary is made before any rounding.
 
 import numpy as np
 
-SINGLE, SHORT = 23, 14
-"""Binary places: about seven significant digits, and between four and five."""
+_SINGLE, _LEAST = 23, 12
+"""Binary places: all that single precision has, and the fewest that we keep, which are about four significant digits."""
 _SAFE = 0.002
 """The most that rounding may move a draw, as a share of the SD of that element's draws."""
 
 
-def rounded(draws: np.ndarray, places: int) -> np.ndarray:
-    """Return the draws in single precision, to so many binary places, or with as many more as their spread needs."""
+def rounded(draws: np.ndarray) -> np.ndarray:
+    """Return the draws in single precision, to about four digits, or to as many more as their spread needs."""
     if draws.dtype != np.float64 or not draws.size:
         return draws
     some = draws[:: max(1, len(draws) // 200)]
@@ -21,10 +21,10 @@ def rounded(draws: np.ndarray, places: int) -> np.ndarray:
         spread, size = some.std(axis=0), np.abs(some).mean(axis=0)
         needed = np.log2(np.max((size / (2 * _SAFE * spread + (spread == 0)))[spread > 1e-12 * size], initial=1))
         single = draws.astype(np.float32, order="C")
-    if needed > SINGLE or ((single == 0) != (draws == 0)).any() or (np.isinf(single) != np.isinf(draws)).any():
+    if needed > _SINGLE or ((single == 0) != (draws == 0)).any() or (np.isinf(single) != np.isinf(draws)).any():
         return draws
-    if needed <= places < SINGLE:
-        bits, unit = single.view(np.uint32), np.uint32(1 << (SINGLE - places))
+    if (places := max(_LEAST, int(np.ceil(needed)))) < _SINGLE:
+        bits, unit = single.view(np.uint32), np.uint32(1 << (_SINGLE - places))
         bits += unit // 2
         bits &= ~(unit - 1)
     return single

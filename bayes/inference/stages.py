@@ -14,7 +14,7 @@ import xarray as xr
 from bayes import remarks
 from bayes.inference import sensitivity
 from bayes.inference.export import FORMAT, plain, with_wald_limits
-from bayes.inference.infer import all_coords, infer, named
+from bayes.inference.infer import all_coords, free_parameters, infer, named
 from bayes.inference.model import Model
 from bayes.inference.posterior import Draws, Findings, Posterior, dataset, stream
 from bayes.inference.priors import LOG_PRIOR
@@ -197,8 +197,10 @@ def _tree(model: Model, posterior: Posterior, replicates: Variables) -> xr.DataT
         ),
         "posterior_predictive": replicates,
     }
+    # PyMC and ArviZ work from the free parameters and the log-likelihood, so those are never rounded.
+    exact = {*free_parameters(model, posterior), *drawn["log_likelihood"]}
     groups = {
-        name: dataset(all_coords(model), model.kept(each, posterior.draws), posterior.plan.chains)
+        name: dataset(all_coords(model), model.kept(each, () if name == "log_prior" else exact), posterior.plan.chains)
         for name, each in drawn.items()
     }
     return xr.DataTree.from_dict(groups | {"observed_data": dataset(model.coords, model.observed())})

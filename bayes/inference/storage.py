@@ -4,7 +4,7 @@ That group's ``record`` variable is UTF-8 JSON with the results, settings, prior
 as modelled, whose arrays are the group's other variables. The root's ``bayes_format`` attribute is the format
 number. Nothing is pickled.
 
-From format 4, a meta-analysis holds its draws for each trial in single precision, and may be pooled on any measure. In
+From format 4, a meta-analysis may hold draws in single precision, and may be pooled on any measure. In
 format 1, levels have no ranks and are in natural order. A field that a later format added to a model's data has a
 default, which earlier files get. A model whose equations have changed since a format says so in its ``outdated``.
 """
@@ -32,6 +32,7 @@ from bayes.tables.problems import InputError, refuse
 
 FORMAT = 4
 _GROUP = "bayes"
+_LARGE = 1_000_000
 
 
 def encode(model: Model, idata: xr.DataTree, results: dict[str, Any]) -> bytes:
@@ -69,15 +70,12 @@ def encode(model: Model, idata: xr.DataTree, results: dict[str, Any]) -> bytes:
 
 
 def _compression(variable: xr.DataArray) -> dict[str, Any]:
-    """Counts and rounded draws compress well. Other draws hardly do, and would only take time."""
-    if variable.dtype == np.float64:
+    """Counts and rounded draws compress well. Other draws lose only a tenth, which a large array is slow to give."""
+    is_large = variable.ndim > 1 and variable.size > _LARGE
+    if is_large and variable.dtype == np.float64:
         return {}
-    return {
-        "zlib": True,
-        "complevel": 1,
-        "shuffle": True,
-        "chunksizes": (1, *variable.shape[1:]) if variable.ndim > 1 else variable.shape,
-    }
+    chunk = (1, *variable.shape[1:]) if is_large else variable.shape
+    return {"zlib": True, "complevel": 4, "shuffle": True, "chunksizes": chunk}
 
 
 def decode[M: Model](source: Any, model_named: Callable[[str], type[M]]) -> tuple[M, xr.DataTree, dict[str, Any]]:

@@ -184,14 +184,12 @@ class MetaAnalysis[F](Model[F]):
     def _engine(self) -> Engine:
         return Engine(self.likelihood.form, self.pooling, self.all_priors, self.effect)
 
-    def kept(self, variables: Variables, parameters: Container[str]) -> Variables:
-        """Nearly all of a fit is figures for each trial or arm. Those are rounded, and the pooled ones are not."""
-        found = dict(variables)
-        for name, (dims, values) in variables.items():
-            if dims and dims[0] in _BY_TRIAL:
-                places = precision.SINGLE if name in parameters and dims != ("figure",) else precision.SHORT
-                found[name] = dims, precision.rounded(values, places)
-        return found
+    def kept(self, variables: Variables, exact: Container[str]) -> Variables:
+        """Nearly all of a fit is figures derived for each trial or arm. Those are rounded, and pooled ones are not."""
+        return {
+            name: (dims, precision.rounded(values) if dims and dims[0] in _BY_TRIAL and name not in exact else values)
+            for name, (dims, values) in variables.items()
+        }
 
     def pointwise(self, log_likelihood: Draws) -> Variables:
         if self.quadrature:

@@ -49,4 +49,4 @@ def test_files_that_an_earlier_run_left_are_kept_and_named(tmp_path, capsys):
 @pytest.mark.parametrize(("mean", "sd"), [(0, 1), (1000, 1), (1000, 1e-6), (0, 1e-60), (0, 1e60)])
 def test_rounding_moves_no_draw_by_more_than_a_sliver_of_its_sd(mean, sd):
     draws = np.random.default_rng(0).normal(mean, sd, (1000, 3)) * [1, 1, np.nan]
-    np.testing.assert_allclose(precision.rounded(draws, precision.SHORT), draws, rtol=0, atol=0.005 * sd)
+    np.testing.assert_allclose(precision.rounded(draws), draws, rtol=0, atol=0.005 * sd)
