@@ -175,7 +175,8 @@ def _add(model: Model, results: Results, found: Findings, part: str) -> None:
         record["seconds"] |= {stage: record["seconds"][stage] + seconds for stage, seconds in each.seconds.items()}
         notes = remarks.placed(each.notes, part)
         found.warnings += [note for note in notes if note.text not in results.warnings and note not in found.warnings]
-    results.idata = results.idata.assign({name: xr.DataTree(group) for name, group in groups.items()})
+    if groups:
+        results.idata = results.idata.assign({name: xr.DataTree(group) for name, group in groups.items()})
     record["frequentist"] += plain([with_wald_limits(row) for row in found.frequentist])
     record["tables"] |= plain(found.tables)
     record["sensitivity"] += plain(found.sensitivity)

@@ -4,6 +4,7 @@ import base64
 import io
 import re
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.resources import files
 from itertools import count
 from numbers import Integral, Real
@@ -47,7 +48,7 @@ class Table:
         self.frame, self.caption = pd.DataFrame(columns), caption
 
     def rows(self) -> list[list[str]]:
-        return [[_cell(value) for value in row] for row in self.frame.head(MAX_ROWS).itertuples(index=False)]
+        return [[_cell(value) for value in row] for row in self.frame.astype(object).to_numpy()[:MAX_ROWS]]
 
     def numeric(self) -> list[bool]:
         """Say which columns hold figures, to be aligned right."""
@@ -110,13 +111,8 @@ class Page:
     folded: bool = True
 
     def html(self) -> str:
-        folder = files("bayes.report")
-        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        environment.filters["with_code"] = _with_code
-        template = environment.from_string((folder / "page.html").read_text(encoding="utf-8"))
-        style = (folder / "page.css").read_text(encoding="utf-8")
-        return template.render(
-            **vars(self), style=style, max_rows=MAX_ROWS, kind=lambda block: type(block).__name__, warned=_warned
+        return _template().render(
+            **vars(self), max_rows=MAX_ROWS, kind=lambda block: type(block).__name__, warned=_warned
         )
 
     def pictures(self) -> dict[str, Picture]:
@@ -128,6 +124,14 @@ class Page:
                 names = (stem if i == 1 else f"{stem}-{i}" for i in count(1))
                 found[next(name for name in names if name not in found)] = picture
         return found
+
+
+@cache
+def _template() -> Any:
+    source, style = (files("bayes.report").joinpath(name).read_text("utf-8") for name in ("page.html", "page.css"))
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["with_code"] = _with_code
+    return environment.from_string(source, {"style": style})
 
 
 def slug(text: str) -> str:

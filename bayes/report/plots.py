@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import matplotlib as mpl
@@ -156,9 +157,15 @@ def _rows(
 
 def _widest(texts: Sequence[str], *, bold: bool) -> float:
     """Return the width in inches of the widest line, which is sought among those with the most characters."""
-    font = FontProperties(weight="bold" if bold else "normal")
     lines = sorted({line for text in texts for line in text.split("\n")}, key=lambda line: (len(line), line))[-8:]
-    return max((text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines), default=0) / 72
+    return max((_width(line, bold) for line in lines), default=0)
+
+
+@lru_cache(4096)
+def _width(line: str, bold: bool) -> float:
+    """The same trials' names stand in many figures, and measuring text is slow."""
+    font = FontProperties(weight="bold" if bold else "normal")
+    return text_to_path.get_text_width_height_descent(line, font, False)[0] / 72
 
 
 def _label_axis(axes: Axes, label: str) -> None:

@@ -111,21 +111,21 @@ class Table:
 
     def filled(self, name: str) -> pd.Series:
         """Say which of a column's cells hold something, whether or not it can be read."""
-        if not self.has(name):
-            return pd.Series(False, self.frame.index)
-        codes, values = pd.factorize(self.raw(name))
-        present = np.array([*(cells.text(value) is not None for value in values), False])
-        return pd.Series(present[codes], self.frame.index)
+        return self.filled_any([name])
 
     def filled_any(self, names: Iterable[str]) -> pd.Series:
         """Say which rows hold something in at least one of these columns."""
-        return pd.DataFrame({name: self.filled(name) for name in names}, self.frame.index).any(axis=1)
+        found = np.zeros(len(self), bool)
+        for name in filter(self.has, names):
+            codes, values = pd.factorize(self.raw(name))
+            found |= np.array([*(cells.text(value) is not None for value in values.tolist()), False])[codes]
+        return pd.Series(found, self.frame.index)
 
     def parsed(
         self, name: str, parse: Callable[[Any], Any], *, required: bool = False, dtype: Any = object
     ) -> pd.Series:
         """Return a column with each distinct cell parsed once. Missing and faulty cells come back empty."""
-        codes, distinct = pd.factorize(self.raw(name))
+        codes, distinct = pd.factorize(self.raw(name)) if self.has(name) else (np.full(len(self), -1), np.empty(0))
         values = distinct.tolist()
         results = np.full(len(values) + 1, None, dtype=object)
         blank = np.r_[np.zeros(len(values), bool), True]
@@ -150,6 +150,8 @@ class Table:
 
     def labels(self, name: str) -> pd.Series:
         """Return names as written, so that an arm called "NA" keeps its name. Only a blank is missing."""
+        if not self.has(name):
+            return pd.Series(np.full(len(self), None), self.frame.index, object)
         codes, values = self._names(name)
         names = np.array([*(cells.tidy(value) or None for value in values.tolist()), None], object)
         return pd.Series(names[codes], self.frame.index, object)
@@ -298,7 +300,8 @@ class Table:
                 return Problem(message(row), remedy)
             return Problem(message.replace("{}", cells.tidy(self.raw(name)[row])), remedy)
 
-        self._list(wrong if isinstance(wrong, pd.Series) else pd.Series(wrong, self.frame.index), name, problem)
+        if np.asarray(wrong, bool).any():
+            self._list(wrong if isinstance(wrong, pd.Series) else pd.Series(wrong, self.frame.index), name, problem)
 
     def complete(self, columns: Iterable[pd.Series], drop: bool) -> np.ndarray:
         """Say which rows have a value in all these named columns. Unless ``drop`` is set, all must."""
