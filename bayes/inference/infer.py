@@ -117,7 +117,7 @@ def named(dims: Dims, arrays: Draws, prefix: str = "") -> Variables:
 
 
 def free_parameters(model: Model, posterior: Posterior) -> list[str]:
-    """Return the parameters from which PyMC can work out the others. Quadrature has no graph to ask, so it gives all."""
+    """Return the parameters from which PyMC works out the others. Quadrature has no graph to ask, so it gives all."""
     if posterior.diagnostics.method == "quadrature":
         return list(posterior.draws)
     return [each.name for each in (model.pymc if model.edited else model.built).free_RVs]

@@ -7,7 +7,7 @@ saved. The summary is made before any rounding.
 import numpy as np
 
 _SINGLE, _LEAST = 23, 12
-"""Binary places: all that single precision has, and the fewest that we keep, which are about four significant digits."""
+"""Binary places: all that single precision has, and the fewest that we keep, which make about four digits."""
 _SAFE = 0.002
 """The most that rounding may move a draw, as a share of the SD of that element's draws."""
 

@@ -25,9 +25,18 @@ def option(default: Any, help: str, **rules: Any) -> Any:
     """Declare an option; ``dataclasses.MISSING`` makes it required.
 
     The rules are ``least``, ``most``, ``above`` and ``below`` for numbers; ``path`` for a file name that a
-    model.toml gives relative to itself; and ``table`` where a DataFrame may stand for that file.
+    model.toml gives relative to itself; ``table`` where a DataFrame may stand for that file; and ``spelled``, a
+    function that turns a text as users write it into the form that the option's type takes.
     """
     return field(default=default, metadata={"help": help, **rules})
+
+
+def share(text: str) -> str | float:
+    """Return a percentage as a proportion, and any other text as it is."""
+    try:
+        return float(text.strip().removesuffix("%")) / 100 if text.strip().endswith("%") else text
+    except ValueError:
+        return text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,8 +61,9 @@ class Options:
             if item.metadata.get("table") and hasattr(values[name], "columns"):
                 converted[name] = values[name]
                 continue
+            spelled = item.metadata.get("spelled") if isinstance(values[name], str) else None
             try:
-                converted[name] = _convert(values[name], item.type)
+                converted[name] = _convert(spelled(values[name]) if spelled else values[name], item.type)
                 _check_range(converted[name], item.metadata)
             except ValueError as error:
                 problems.append(Problem(f"{name} must be {error}, not {values[name]!r}", remedy, source))

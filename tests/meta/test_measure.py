@@ -170,6 +170,22 @@ def test_a_measure_that_a_review_cannot_use_is_not_dropped_in_silence():
     assert not codes(bayes.Review(SHARED, measure="or"))
 
 
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [("OR", "odds_ratio"), ("Risk ratio", "risk_ratio"), ("rr", "risk_ratio"), ("IRR", "rate_ratio")],
+)
+def test_a_measure_and_a_risk_may_be_written_as_reviewers_write_them(written, meant):
+    settings = bayes.Trials(SHARED, measure=written, control_risk="20 %").settings
+    assert (settings.measure, settings.control_risk) == (meant, 0.2)
+
+
+@pytest.mark.parametrize("setting", [{"measure": "RD"}, {"control_risk": "120%"}, {"control_risk": "high%"}])
+def test_another_measure_or_an_impossible_risk_is_refused_as_it_was_written(setting):
+    ((name, text),) = setting.items()
+    with pytest.raises(bayes.InputError, match=f"{name} must be .*, not '{text}'"):
+        bayes.Trials(SHARED, **setting)
+
+
 @pytest.mark.parametrize("followup", ["24 hours", "10 min", "90 minutes"])
 def test_a_follow_up_of_hours_or_minutes_gives_what_one_of_weeks_does(followup):
     table = pd.read_csv(CASES / "one_day.csv")

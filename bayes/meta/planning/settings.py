@@ -1,6 +1,6 @@
 from dataclasses import dataclass
 
-from bayes.tables.options import Options, option
+from bayes.tables.options import Options, option, share
 
 MOST_PEOPLE = 100_000
 
@@ -19,7 +19,9 @@ class PlanSettings(Options):
     )
     followup: tuple[str, ...] = option((), "Candidate lengths of follow-up; else a year, or that trial's.")
     n: tuple[int, ...] = option((50, 100, 250, 500, 1000), "Candidate sizes of each arm.", least=2, most=MOST_PEOPLE)
-    target: float = option(0.8, "The chance of finding a benefit that the trial should reach.", above=0, below=1)
+    target: float = option(
+        0.8, "The chance of finding a benefit that the trial should reach.", above=0, below=1, spelled=share
+    )
     treatment: str | None = option(None, "In a network, the treatment to try; else the best ranked.")
     against: str | None = option(None, "In a network, the new trial's control; else the reference.")
     r_hyp: float | None = option(None, "The population's r, with `rate`; else the fit's.", least=0, most=0.95)

@@ -191,8 +191,7 @@ def _value(setting: str, outcome: str, table: Table, sheet: Sheet, settings: Set
         cells.meaning(named): value for named, _, value in (text.rpartition("=") for text in getattr(settings, setting))
     }
     if found := next(filter(None, map(given.get, [*_keys(outcome, sheet), ""])), None):
-        is_percent = setting == "control_risk" and found.endswith("%") and cells.is_number(found[:-1].strip())
-        return str(float(found[:-1]) / 100) if is_percent else found
+        return found
     if setting in ("events_are", "measure", "r_hyp"):  # the models read these columns themselves
         return None
     if setting == "control_risk":

@@ -2,7 +2,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 from bayes.meta.settings import MetaSettings
-from bayes.tables.options import option
+from bayes.tables.options import option, share
+
+_ABBREVIATED = {"rr": "risk_ratio", "relative_risk": "risk_ratio", "or": "odds_ratio", "irr": "rate_ratio"}
+
+
+def _measure(text: str) -> str:
+    words = "_".join(text.lower().replace("-", " ").split())
+    return _ABBREVIATED.get(words, words)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +21,7 @@ class Settings(MetaSettings):
         None,
         "The scale on which the trials are pooled, which then leads the answer. If it is not set, rate ratios are "
         "pooled and the answer gives the risk ratio that they imply.",
+        spelled=_measure,
     )
     r_hyp: float | str | None = option(
         None,
@@ -28,6 +36,7 @@ class Settings(MetaSettings):
         "The risk without treatment at which to give the absolute effect; else the trials' median.",
         above=0,
         below=1,
+        spelled=share,
     )
     imor: float = option(
         1.0, "With a column `missing`: the odds of the event in the missing over the observed.", above=0

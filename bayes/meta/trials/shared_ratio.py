@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,15 +21,19 @@ def _simulate(measure: str, rng: np.random.Generator, truth: Mapping[str, Any]) 
 
 
 def scenarios() -> dict[str, Scenario]:
+    kinds = (
+        ("varying", 0.15, "random", "differ a little in their {}"),
+        ("shared", 0.0, "random", "all have the same {}"),
+        ("common", 0.0, "common", "all have the same {}, and are pooled as a common effect"),
+    )
     found = {}
-    for measure in ("risk_ratio", "odds_ratio"):
-        name, words = f"log_{measure}", measure.replace("_", " ")
-        for kind, tau, how in (("shared", 0.0, "all have the same"), ("varying", 0.15, "differ a little in their")):
-            found[f"{kind}-{measure.replace('_', '-')}"] = Scenario(
-                f"Ten trials with control risks from 3% to 80%, which {how} {words}. Some allocate three to one.",
-                partial(_simulate, measure),
-                {"measure": measure, "bootstrap": 20},
-                {name: float(np.log(0.7)), "tau": tau},
-                (name,),
-            )
+    for measure, (kind, tau, pooling, how) in product(("risk_ratio", "odds_ratio"), kinds):
+        name, words = f"log_{measure}", how.format(measure.replace("_", " "))
+        found[f"{kind}-{measure.replace('_', '-')}"] = Scenario(
+            f"Ten trials with control risks from 3% to 80%, which {words}. Some allocate three to one.",
+            partial(_simulate, measure),
+            {"measure": measure, "pooling": pooling, "bootstrap": 20},
+            {name: float(np.log(0.7)), "tau": tau},
+            (name,),
+        )
     return found
