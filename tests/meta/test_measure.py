@@ -104,6 +104,10 @@ def test_a_network_gives_each_treatment_the_risk_ratio_of_its_own_trials():
     assert list(fit.summary().loc[["risk_ratio[A]", "risk_ratio[B]"], "median"]) == pytest.approx([0.6, 0.7], abs=0.02)
     assert fit.table("absolute_effect").set_index("treatment").loc["A", "median"] == pytest.approx(0.012, abs=0.0005)
     assert "of B" in doubted(fit)["absolute_extrapolated"]
+    # B's rate ratio is log(0.37) / log(0.1), or 0.43, so it ranks above A although its risk ratio is worse.
+    assert "B ranks first" in str(fit) and "The risk ratio favours A instead" in str(fit)
+    by_risk = str(fit.model.variant(measure="risk_ratio").fit(**QUICK))
+    assert "A ranks first" in by_risk and "instead" not in by_risk
 
 
 @pytest.mark.slow

@@ -78,7 +78,8 @@ def _forest(fit: Results, subject: Subject, others: list[str]) -> Picture:
         "the treatment)"
     )
     caption = (
-        f"Each treatment against {against}, from direct and indirect evidence: medians with 95% intervals, best first."
+        f"Each treatment against {against}, from direct and indirect evidence: medians with 95% intervals, in order "
+        "of rank."
     )
     return Picture(plots.forest(series, axis, log=True, reference=1), caption, "forest")
 

@@ -32,10 +32,29 @@ def sentence(fit: Results) -> str:
         f"{measure.replace('_', ' ')} for {settings.outcome or 'an event'} against {settings.against} was "
         f"{listing(ratios)}{some}. As events are {settings.events_are}, {best['treatment']} ranks first, with a SUCRA "
         f"of {percent(best['sucra'])}; its probability of being best is {chance(best['probability_best'])}, and its "
-        f"rank lies from {best['rank_lower']} to {best['rank_upper']}."
+        f"rank lies from {best['rank_lower']} to {best['rank_upper']}.{_other_order(fit)}"
     )
     return (
         text if settings.pooling == "random" else f"{text} All trials of a comparison are assumed to share one effect."
+    )
+
+
+def _other_order(fit: Results) -> str:
+    """Say so if the ratio that leads the answer favours a treatment other than the one that ranks first."""
+    settings, league = fit.about.settings, fit.table("league")
+    rows = league[league["against"] == settings.against]
+
+    def first(measure: str) -> str:
+        ratios = rows[rows["measure"] == measure].set_index("treatment")["median"].to_dict() | {settings.against: 1}
+        return (min if settings.events_are == "bad" else max)(ratios, key=ratios.__getitem__)
+
+    pooled, shown = fit.about.subject.shown, leading(fit)
+    if first(shown) in (first(pooled), fit.table("ranks")["treatment"].iloc[0]):
+        return ""
+    return (
+        f" Ranks follow the {pooled.replace('_', ' ')}, which was pooled. The {shown.replace('_', ' ')} favours "
+        f"{first(shown)} instead, as it depends on the risk of the people in whom each treatment was tried. "
+        f"To rank by it, set `measure` to {shown}."
     )
 
 
