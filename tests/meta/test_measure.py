@@ -209,3 +209,27 @@ def test_minutes_are_read_and_written():
         "90 minutes",
         "2 hours",
     ]
+
+
+def test_a_risk_ratio_that_would_pass_certainty_is_refused_or_doubted():
+    table = pd.DataFrame({"trial": list("ABCD"), "ai": [20, 30, 45, 12], "n1i": 100, "ci": [10, 20, 30, 5], "n2i": 100})
+    model = bayes.Trials(table.assign(followup="1 year"), measure="RR", events_are="good", control_risk=0.5)
+    fit = model.fit(**QUICK)
+    # The crude risk ratio is 107 / 65, or 1.65, which takes 20% to 33%, 50% to 82%, and 70% past 100%.
+    assert "risk_beyond_certainty" not in doubted(fit.plan(rate=-np.log(0.8), n=30))
+    assert "risk_beyond_certainty" in doubted(fit.plan(rate=-np.log(0.5), n=30))
+    (problem,) = problems(lambda: fit.plan(rate=-np.log(0.3), n=30))
+    assert "a control risk of 70% over 1 year past 100%" in problem.message
+    assert "would be 82% by the risk ratio" in doubted(fit)["absolute_from_odds"]
+
+
+@pytest.mark.slow
+def test_a_networks_absolute_risks_are_all_on_one_scale():
+    arms = [(f"{name} {i}", arm) for name in "XY" for i in range(3) for arm in ("Placebo", name)]
+    table = pd.DataFrame(arms, columns=["trial", "treatment"]).assign(n=5000)
+    table["events"] = table["treatment"].map({"Placebo": 250, "X": 450, "Y": 650})
+    found = bayes.Network(table, measure="RR", control_risk=0.4).fit(**QUICK).table("absolute_effect")
+    # Y's risk ratio of 2.6 would take 40% past 100%. The odds ratios of 1.879 and 2.839 take it to 55.6% and 65.4%.
+    assert dict(zip(found["treatment"], found["median"], strict=True)) == pytest.approx(
+        {"X": 0.556, "Y": 0.654}, abs=0.005
+    )

@@ -154,14 +154,14 @@ class Network(MetaAnalysis[NetworkFit]):
         observed = (arms["events"] / arms["n"])[arms["treatment"] == self.against].dropna()
         risk = self.settings.control_risk or (observed.median() if len(observed) else 0)
         risk = risk if 0 < risk < 1 else float(np.median(posterior["pooled_risk"][:, place]))
-        scale, logs, rows, found = self.settings.scale, posterior[self.effect], [], Findings()
+        scale, logs, found = self.settings.scale, posterior[self.effect], Findings()
         if not risks.is_hazard_ratio(self.data, self.likelihood.r_hyp):
             among_enrolled = estimates.compare(self.data, scale, posterior.draws, effects, [place], hazards=True)[1]
             logs = np.delete(among_enrolled[RATE][:, :, 0], place, axis=1)
+        table = risks.absolute(scale, logs, posterior["log_odds_ratio"], risk)
         for i, name in enumerate(self.coords["versus"]):
-            rows.append(risks.absolute(scale, logs[:, i], posterior["log_odds_ratio"][:, i], risk))
             own = {each: posterior[f"log_{each}"][:, i] for each in MEASURES}
             seen = self.data.arm_risks[arms["trial"].isin(arms["trial"][arms["treatment"] == name])]
-            found.warnings += risks.absolute_warnings(scale, rows[-1].iloc[0], own, seen, f" of {name}")
-        found.tables["absolute_effect"] = pd.concat(rows).assign(treatment=self.coords["versus"])
+            found.warnings += risks.absolute_warnings(scale, table.iloc[i], own, seen, f" of {name}")
+        found.tables["absolute_effect"] = table.assign(treatment=self.coords["versus"])
         return found

@@ -35,6 +35,8 @@ class Candidate:
         self.control, self.treated = (self._risk(own[0], own[1], own[2], each) for each in (0.0, true))
         if not np.isfinite([self.control, self.treated]).all():
             raise refuse(f"the risk cannot be computed for the rule ({rules.words(entry)})", "Try a simpler rule.")
+        self.beyond_certainty = float(np.mean(self.treated >= 1)) if effect.measure == scales.RISK else 0.0
+        """The share of runs in which the risk ratio would take the risk past 1, where it is held."""
         self.ceiling = float(np.mean(effect.benefit * true > 0))
 
     @property

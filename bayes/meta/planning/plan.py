@@ -23,6 +23,8 @@ from bayes.tables import durations
 from bayes.tables.problems import refuse
 
 _MOST_DESIGNS, _MOST_SIZES = 24, 20
+_SELDOM = 0.05
+"""A risk ratio may take the risk past 1 in this share of the runs without a doubt."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -116,10 +118,11 @@ def make(fit: Results, settings: PlanSettings) -> Plan:
             "there are no candidates, or too many",
             f"Give up to {_MOST_DESIGNS} pairs of rule and follow-up, and {_MOST_SIZES} sizes.",
         )
-    designs, candidates = [], []
+    designs, candidates, capped = [], [], []
     for text, entry in entries.items():
         for followup, years in lengths.items():
             trial = Candidate(people, effect, entry, years, settings.seed)
+            capped += _beyond_certainty(trial, followup)
             about = {"entry": text, "followup": followup, "control_risk": trial.control.mean()}
             about |= {"treated_risk": trial.treated.mean(), "screened_per_enrolled": trial.screened}
             more = {f"control_risk_{end}": float(band(trial.control)[end]) for end in ("lower", "upper")}
@@ -132,13 +135,28 @@ def make(fit: Results, settings: PlanSettings) -> Plan:
     table, selecting = pd.DataFrame(designs), any(entry != rules.ANYONE for entry in entries.values())
     answer = _answer(table, settings.target, trial.ceiling, effect, people)
     doubts = [each.after("The fit itself has a doubt. ") for each in fit.remarks if each.is_doubt]
-    doubts += _doubts(fit, settings, people, selecting=selecting)
+    doubts += _doubts(fit, settings, people, selecting=selecting) + list(dict.fromkeys(capped))
     notes = _notes(fit, settings, effect, people, max(lengths.values()), selecting=selecting)
     return Plan(table, pd.DataFrame(candidates), settings, answer, doubts + notes, fit.about.settings.caveat)
 
 
 def _rule(text: str) -> rules.Rule:
     return rules.ANYONE if text.strip().lower() == "anyone" else rules.parse(text)
+
+
+def _beyond_certainty(trial: Candidate, followup: str) -> list[Remark]:
+    """Refuse a candidate in which the pooled risk ratio cannot hold, and doubt one in which it often could not."""
+    if trial.beyond_certainty <= _SELDOM:
+        return []
+    at = f"a control risk of {percent(trial.control.mean())} over {followup}"
+    remedy = "Refit with `measure` set to odds_ratio, which holds at any risk, or plan for a lower risk."
+    if trial.beyond_certainty >= 0.5:
+        raise refuse(f"the pooled risk ratio would take {at} past 100%", remedy)
+    text = (
+        f"In {percent(trial.beyond_certainty)} of the simulated trials, the risk ratio takes {at} past 100%. The risk "
+        f"was held at 100% in those, so the chances may be wrong. {remedy}"
+    )
+    return [doubt("risk_beyond_certainty", text)]
 
 
 def _smallest(designs: pd.DataFrame) -> dict[str, Any] | None:

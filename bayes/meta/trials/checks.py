@@ -96,8 +96,9 @@ def pooled_risks(data: TrialData, summary: pd.DataFrame, r_hyp: np.ndarray, as_s
         observed, row = own / data.people.sum(), summary.loc["pooled_risk_control"]
         if abs(row["median"] - observed) > max(row["upper"] - row["median"], row["median"] - row["lower"]):
             text = (
-                f"The pooled risks suppose that every trial has the pooled effect, and the largest do not: the risk "
-                f"observed under control was {percent(observed)}. Do not rely on the risk difference or the NNT."
+                f"The pooled risk under control is far from the {percent(observed)} that was observed. Either the "
+                "largest trials do not have the pooled effect, or the counts conflict with the entry rules and priors. "
+                "Do not rely on the risk difference or the NNT."
             )
             found.append(doubt("pooled_risk_missed", text))
     return found

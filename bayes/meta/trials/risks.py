@@ -88,11 +88,13 @@ def absolute(measure: str, log_ratio: np.ndarray, log_odds_ratio: np.ndarray, co
     """Return the risk with treatment at a given risk without it, as a Summary of Findings does.
 
     The effect is applied on the pooled scale. Where a risk ratio would take the risk past 1, the odds ratio is used.
+    The draws may have a column for each treatment. All rows then use one scale, so that they can be compared.
     """
+    log_ratio, log_odds_ratio = (each.reshape(len(each), -1) for each in (log_ratio, log_odds_ratio))
     risks = band(scales.moved(measure, control_risk, log_ratio))
-    if measure == RISK and risks["upper"] >= 1:
+    if measure == RISK and np.max(risks["upper"]) >= 1:
         measure, risks = ODDS, band(scales.moved(ODDS, control_risk, log_odds_ratio))
-    return pd.DataFrame([{"control_risk": control_risk, **risks, "ratio": measure}])
+    return pd.DataFrame({"control_risk": control_risk, **risks, "ratio": measure})
 
 
 def absolute_warnings(
@@ -102,14 +104,17 @@ def absolute_warnings(
 
     ``logs`` has draws of each log ratio among the participants, and ``seen`` the risks in their trials' arms.
     """
-    if row["ratio"] != measure:
-        text = f"The absolute effect{named} comes from the odds ratio, as the risk ratio would give a risk over 100%."
-        return [Remark("absolute_from_odds", text)]
-    risk, other = row["control_risk"], ODDS if measure == RISK else RISK
-    if measure == RISK and seen.min() <= risk <= seen.max():
-        return []
+    risk, other = row["control_risk"], ODDS if row["ratio"] == RISK else RISK
     otherwise = float(scales.moved(other, risk, np.median(logs[other])))
-    if not abs(np.log(row["median"] / otherwise)) > max(_FAR_APART, logs[RISK].std()):
+    apart = abs(np.log(row["median"] / otherwise))
+    if row["ratio"] != measure:
+        text = (
+            f"The absolute effect{named} comes from the odds ratio, because at a control risk of {percent(risk)} a "
+            f"risk ratio could give a risk over 100%. The risk with treatment is {percent(row['median'])} by the odds "
+            f"ratio, and would be {percent(otherwise)} by the risk ratio."
+        )
+        return [(doubt if apart > _FAR_APART else Remark)("absolute_from_odds", text)]
+    if (measure == RISK and seen.min() <= risk <= seen.max()) or not apart > max(_FAR_APART, logs[RISK].std()):
         return []
     text = (
         f"The absolute effect{named} is for a control risk of {percent(risk)}, and many participants had a very "
