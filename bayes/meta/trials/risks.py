@@ -113,7 +113,7 @@ def absolute_warnings(
             f"risk ratio could give a risk over 100%. The risk with treatment is {percent(row['median'])} by the odds "
             f"ratio, and would be {percent(otherwise)} by the risk ratio."
         )
-        return [(doubt if apart > _FAR_APART else Remark)("absolute_from_odds", text)]
+        return [doubt("absolute_from_odds", text) if apart > _FAR_APART else Remark("absolute_from_odds", text)]
     if (measure == RISK and seen.min() <= risk <= seen.max()) or not apart > max(_FAR_APART, logs[RISK].std()):
         return []
     text = (
