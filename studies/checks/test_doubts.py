@@ -26,7 +26,7 @@ def test_a_risk_ratio_that_all_trials_share_is_found_or_doubted():
 @pytest.mark.parametrize(
     ("table", "words"),
     [
-        (wide(*[(2, 100, 10, 100)] * 8, (2000, 29000, 2000, 29000)), "observed under control was 7.0%"),
+        (wide(*[(2, 100, 10, 100)] * 8, (2000, 29000, 2000, 29000)), "far from the 7.0% that was observed"),
         (wide((0, 5305, 21, 5260), (0, 2241, 32, 2258)), "No treated arm has an event"),
         (
             pd.DataFrame({"trial": [1], "x1i": 9, "n1i": 335, "t1i": 413, "x2i": 19, "n2i": 336, "t2i": 398}),

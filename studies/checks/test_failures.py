@@ -72,7 +72,9 @@ def test_an_unwritable_folder_is_found_before_sampling(folder, capsys):
 def test_a_damaged_or_newer_fit_is_refused_by_name(folder, tmp_path, damage):
     path, whole = tmp_path / "mine.nc", bytearray((folder / "out/fit.nc").read_bytes())
     if damage == "one draw changed":
-        whole[whole.index(bayes.load(folder / "out/fit.nc").draws("tau")[0, :2].tobytes())] ^= 1
+        with h5py.File(folder / "out/fit.nc") as file:
+            stored = file["posterior/tau"].id.get_chunk_info(0)
+        whole[stored.byte_offset + stored.size // 2] ^= 1
     path.write_bytes(whole[: len(whole) // 2] if damage == "cut short" else whole)
     if damage == "newer":
         with h5py.File(path, "r+") as file:
