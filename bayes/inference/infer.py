@@ -120,7 +120,7 @@ def free_parameters(model: Model, posterior: Posterior) -> list[str]:
     """Return the parameters from which PyMC works out the others. Quadrature has no graph to ask, so it gives all."""
     if posterior.diagnostics.method == "quadrature":
         return list(posterior.draws)
-    return [each.name for each in (model.pymc if model.edited else model.built).free_RVs]
+    return [each.name for each in _in_use(model).free_RVs]
 
 
 def dims_of(model: Model) -> Dims:
@@ -130,11 +130,16 @@ def dims_of(model: Model) -> Dims:
 def all_coords(model: Model) -> dict[str, list]:
     if model.quadrature:
         return model.coords
-    return {**(model.pymc if model.edited else model.built).coords, **model.coords}
+    return {**_in_use(model).coords, **model.coords}
 
 
 def _dims_in_pymc(model: Model) -> Dims:
-    return (model.pymc if model.edited else model.built).named_vars_to_dims | model.built.named_vars_to_dims
+    return _in_use(model).named_vars_to_dims | model.built.named_vars_to_dims
+
+
+def _in_use(model: Model) -> PymcModel:
+    """Return the user's PyMC model if they have edited it, and otherwise the model as it was built."""
+    return model.pymc if model.edited else model.built
 
 
 def _to_sample(model: Model) -> tuple[PymcModel, dict, list[str]]:

@@ -389,7 +389,7 @@ class Model[F](ABC):
         """Return one new data set for each draw."""
 
     def kept(self, variables: Variables, exact: Container[str]) -> Variables:
-        """Return variables as the fit holds them. A model may round any but those named as ``exact``."""
+        """Return variables as the fit holds them. A model may round those that are not named in ``exact``."""
         return variables
 
     def pointwise(self, log_likelihood: Draws) -> Variables:

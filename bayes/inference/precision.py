@@ -7,7 +7,7 @@ saved. The summary is made before any rounding.
 import numpy as np
 
 _SINGLE, _LEAST = 23, 12
-"""Binary places: all that single precision has, and the fewest that we keep, which make about four digits."""
+"""Single precision has 23 binary places. We keep at least 12 of them, which is about four significant digits."""
 _SAFE = 0.002
 """The most that rounding may move a draw, as a share of the SD of that element's draws."""
 

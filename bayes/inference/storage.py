@@ -33,6 +33,7 @@ from bayes.tables.problems import InputError, refuse
 FORMAT = 4
 _GROUP = "bayes"
 _LARGE = 1_000_000
+"""An array of draws is large if it has more values than this."""
 
 
 def encode(model: Model, idata: xr.DataTree, results: dict[str, Any]) -> bytes:
@@ -70,7 +71,7 @@ def encode(model: Model, idata: xr.DataTree, results: dict[str, Any]) -> bytes:
 
 
 def _compression(variable: xr.DataArray) -> dict[str, Any]:
-    """Counts and rounded draws compress well. Other draws lose only a tenth, which a large array is slow to give."""
+    """Compress all but large arrays of unrounded draws, which are slow to compress and shrink by only a tenth."""
     is_large = variable.ndim > 1 and variable.size > _LARGE
     if is_large and variable.dtype == np.float64:
         return {}

@@ -10,8 +10,10 @@ from bayes.tables import cells
 from bayes.tables.problems import InputError, refuse
 
 MD, SMD = "mean_difference", "standardized_mean_difference"
-_SHORT = {"md": MD, "wmd": MD, "rd": "risk_difference", "rr": "risk_ratio", "relativerisk": "risk_ratio"}
-_SHORT |= {"or": "odds_ratio", "petoor": "odds_ratio", "hr": "hazard_ratio", "irr": "rate_ratio"}
+OF_EVENTS = {"rr": "risk_ratio", "relative_risk": "risk_ratio", "or": "odds_ratio", "irr": "rate_ratio"}
+"""Other names for the three measures on which counts of events can be pooled."""
+_SHORT = {cells.key(name): measure for name, measure in OF_EVENTS.items()}
+_SHORT |= {"md": MD, "wmd": MD, "rd": "risk_difference", "petoor": "odds_ratio", "hr": "hazard_ratio"}
 _SHORT |= dict.fromkeys(("smd", "g", "hedgesg", "stdmeandifference", "standardisedmeandifference"), SMD)
 HEADERS = ("hr", "or", "rr", "irr", "md", "smd", "hazard_ratio", "odds_ratio", "risk_ratio", "rate_ratio", MD, SMD)
 """A column with one of these names holds the estimate, and names its measure."""

@@ -6,6 +6,7 @@ from bayes.inference import Results
 from bayes.meta.network.data import NetworkData
 from bayes.meta.network.settings import Settings
 from bayes.meta.trials import wording
+from bayes.meta.trials.measure import words
 from bayes.report.words import chance, listing, percent, plural, with_interval
 from bayes.tables.problems import refuse, suggest
 
@@ -29,7 +30,7 @@ def sentence(fit: Results) -> str:
     best = ranks.iloc[0]
     text = (
         f"Across {plural(len(data.trials), 'trial')} of {len(data.treatments)} treatments{average}, the "
-        f"{measure.replace('_', ' ')} for {settings.outcome or 'an event'} against {settings.against} was "
+        f"{words(measure)} for {settings.outcome or 'an event'} against {settings.against} was "
         f"{listing(ratios)}{some}. As events are {settings.events_are}, {best['treatment']} ranks first, with a SUCRA "
         f"of {percent(best['sucra'])}; its probability of being best is {chance(best['probability_best'])}, and its "
         f"rank lies from {best['rank_lower']} to {best['rank_upper']}.{_other_order(fit)}"
@@ -52,7 +53,7 @@ def _other_order(fit: Results) -> str:
     if first(shown) in (first(pooled), fit.table("ranks")["treatment"].iloc[0]):
         return ""
     return (
-        f" Ranks follow the {pooled.replace('_', ' ')}, which was pooled. The {shown.replace('_', ' ')} favours "
+        f" Ranks follow the {words(pooled)}, which was pooled. The {words(shown)} favours "
         f"{first(shown)} instead, as it depends on the risk of the people in whom each treatment was tried. "
         f"To rank by it, set `measure` to {shown}."
     )

@@ -24,7 +24,7 @@ from bayes.tables.problems import refuse
 
 _MOST_DESIGNS, _MOST_SIZES = 24, 20
 _SELDOM = 0.05
-"""A risk ratio may take the risk past 1 in this share of the runs without a doubt."""
+"""A plan has a doubt if the risk ratio takes the risk past 1 in more than this share of the runs."""
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,15 +1,14 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from bayes.meta.measures import OF_EVENTS
 from bayes.meta.settings import MetaSettings
 from bayes.tables.options import option, share
-
-_ABBREVIATED = {"rr": "risk_ratio", "relative_risk": "risk_ratio", "or": "odds_ratio", "irr": "rate_ratio"}
 
 
 def _measure(text: str) -> str:
     words = "_".join(text.lower().replace("-", " ").split())
-    return _ABBREVIATED.get(words, words)
+    return OF_EVENTS.get(words, words)
 
 
 @dataclass(frozen=True, kw_only=True)
