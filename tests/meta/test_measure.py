@@ -108,6 +108,14 @@ def test_a_network_gives_each_treatment_the_risk_ratio_of_its_own_trials():
     assert "B ranks first" in str(fit) and "The risk ratio favours A instead" in str(fit)
     by_risk = str(fit.model.variant(measure="risk_ratio").fit(**QUICK))
     assert "A ranks first" in by_risk and "instead" not in by_risk
+    assert "set `measure` to risk_ratio" in str(fit)
+
+
+@pytest.mark.slow
+def test_a_network_does_not_advise_a_measure_that_it_would_refuse():
+    table = pd.read_csv(CASES / "network_unlike_risks.csv").assign(followup=["1 year"] * 4 + ["2 years"] * 4)
+    answer = bayes.Network(table).fit(**QUICK).sentence()
+    assert "The risk ratio favours A instead" in answer and "set `measure`" not in answer
 
 
 @pytest.mark.slow
