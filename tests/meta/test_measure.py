@@ -108,7 +108,6 @@ def test_a_network_gives_each_treatment_the_risk_ratio_of_its_own_trials():
     assert "B ranks first" in str(fit) and "The risk ratio favours A instead" in str(fit)
     by_risk = str(fit.model.variant(measure="risk_ratio").fit(**QUICK))
     assert "A ranks first" in by_risk and "instead" not in by_risk
-    assert "set `measure` to risk_ratio" in str(fit)
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ from bayes.inference import Results
 from bayes.meta.network.data import NetworkData
 from bayes.meta.network.settings import Settings
 from bayes.meta.trials import wording
-from bayes.meta.trials.measure import why_only_rates, words
+from bayes.meta.trials.measure import words
 from bayes.report.words import chance, listing, percent, plural, with_interval
 from bayes.tables.problems import refuse, suggest
 
@@ -42,7 +42,7 @@ def sentence(fit: Results) -> str:
 
 def _other_order(fit: Results) -> str:
     """Say so if the ratio that leads the answer favours a treatment other than the one that ranks first."""
-    data, settings, league = fit.about.data, fit.about.settings, fit.table("league")
+    settings, league = fit.about.settings, fit.table("league")
     rows = league[league["against"] == settings.against]
 
     def first(measure: str) -> str:
@@ -52,13 +52,10 @@ def _other_order(fit: Results) -> str:
     pooled, shown = fit.about.subject.shown, leading(fit)
     if first(shown) in (first(pooled), fit.table("ranks")["treatment"].iloc[0]):
         return ""
-    text = (
+    return (
         f" Ranks follow the {words(pooled)}, which was pooled. The {words(shown)} favours {first(shown)} instead, "
         f"because a {words(shown)} depends on the risk of the people in whom each treatment was tried."
     )
-    if why_only_rates(data, data.r_hyp(settings.r_hyp)):
-        return text
-    return f"{text} To rank by the {words(shown)}, set `measure` to {shown}."
 
 
 def league_table(fit: Results, measure: str | None) -> pd.DataFrame:
