@@ -41,7 +41,10 @@ class Ages:
             raise refuse(f"age_mean ({self.mean:g}) is not inside the age range", "Correct one of them.")
         if min(high, np.inf if self.mean is None else self.mean) <= self.onset:
             remedy = "Set onset_age to the age at which these events can begin."
-            raise refuse(f"the ages are not above the onset age of {self.onset:g}", remedy)
+            raise refuse(
+                f"the participants' ages are not above the age at which events can begin, which is {self.onset:g}",
+                remedy,
+            )
 
     def words(self) -> str:
         figures = {"from": self.minimum, "up to": self.maximum, "mean": self.mean, "SD": self.sd}

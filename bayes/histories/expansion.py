@@ -104,14 +104,20 @@ def expand(
 def _truth(rule: Rule, cuts: tuple[float, ...], extra: tuple[int, ...]) -> np.ndarray:
     """Tabulate the rule over each piece's count. An axis's last entry means "this many or more"."""
     if sum(0 < cut < math.inf for cut in edges(rule)) > MAX_EDGES:
-        raise refuse(f"the entry rule and baseline fact use more than {MAX_EDGES} lengths of time", "Use fewer.")
+        raise refuse(
+            f"the entry rule and the baseline together use more than {MAX_EDGES} different lengths of time",
+            "Use fewer lengths of time.",
+        )
     caps = [0] * (len(cuts) - 1)
     for count in rules.counts(rule):
         for piece in covered(count.window, cuts):
             caps[piece] = max(caps[piece], count.least if count.most is None else count.most + 1)
     shape = [cap + 1 for cap in caps]
     if math.prod(shape) > MAX_CELLS or sum(caps) >= SERIES_TERMS:
-        raise refuse("the rule has too many large counts in overlapping windows", "Use fewer windows.")
+        raise refuse(
+            "the rule is too complex to compute, because it has large counts in periods that overlap",
+            "Use fewer periods.",
+        )
     grids = np.indices(shape, sparse=True)
     index = rules.has_index_event(rule)
 

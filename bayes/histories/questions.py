@@ -125,7 +125,8 @@ class Enrolled:
         if not kept:
             raise refuse(
                 f"nobody can meet the rule ({rules.words(self.entry)})",
-                "Look for parts that contradict each other or the ages; an index event counts as an event.",
+                "Look for parts of the rule that contradict each other, or the participants' ages. An index event "
+                "counts as an event.",
             )
         return [(float(lives[i]), weights[i] / weights[kept].sum(), expansions[i]) for i in kept]
 

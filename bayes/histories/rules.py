@@ -90,8 +90,8 @@ def parse(text: str) -> Rule:
     parser.finish()
     if sum(isinstance(leaf, IndexEvent) for leaf in leaves(rule)) > _required(rule).count(IndexEvent()):
         raise refuse(
-            "'index event' stands under 'or' or 'not', where an event at one instant has no probability",
-            "Join it to the rest with 'and', or write a short window such as '>=1 in 1 week'.",
+            "'index event' cannot be used with 'or' or 'not'",
+            "Join it to the rest of the rule with 'and', or write a short period instead, such as '>=1 in 1 week'.",
         )
     return rule
 
@@ -183,6 +183,26 @@ def words(rule: Rule) -> str:
             texts = [f"({words(part)})" if isinstance(part, Join) else words(part) for part in parts]
             return f" {word} ".join(texts) or "no rule on past events"
     return "an event at enrolment"
+
+
+def in_brief(rule: Rule) -> str:
+    """Return the rule in the few words that fit beside a forest plot."""
+    match rule:
+        case Count(window, least, most):
+            amount = (
+                "none" if most == 0 else f"≥{least}" if most is None else f"{least}" if least == most else f"≤{most}"
+            )
+            if window.near > 0:
+                return f"{amount} before the last {durations.in_words(window.near)}"
+            return (
+                f"{amount} in lifetime" if math.isinf(window.far) else f"{amount} in {durations.in_words(window.far)}"
+            )
+        case Not(part):
+            return f"not ({in_brief(part)})"
+        case Join(word, parts):
+            texts = [f"({in_brief(part)})" if isinstance(part, Join) else in_brief(part) for part in parts]
+            return (", " if word == "and" else " or ").join(texts) or "anyone"
+    return "event at entry"
 
 
 def _required(rule: Rule) -> list[Rule]:

@@ -16,7 +16,7 @@ MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "nan", "<na>", "nr", "null", ".", "-", "--", "–", "—", "−", "\\n"]
 )
 ERROR, NOT_AVAILABLE, UNCOMPUTED, NESTED = "#ERROR!", "#N/A!", "#FORMULA!", "#LIST!"
-_MEND = "Mend it, or name it in `missing_values` if it means that the value is not known."
+_MEND = "Correct it, or name it in `missing_values` if it means that the value is not known."
 _ERRORS = (ERROR, NOT_AVAILABLE, "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
 UNREADABLE = {
     **{error: (f"the cell holds the spreadsheet error {error.replace('N/A!', 'N/A')}", _MEND) for error in _ERRORS},
@@ -181,7 +181,7 @@ def count_of(cell: Any, total: float, read: Callable[..., float]) -> float:
     if match["total"] and read(match["total"], True) != total:
         raise refuse(
             f"'{cell}' is not out of the {total:.0f} people given",
-            "As their number, give those whose outcome is known, not all who were randomized.",
+            "Give the number of people whose outcome is known, and not the number who were randomized.",
         )
     if match["percent"] is None:
         return read(match["count"], True)
@@ -191,7 +191,10 @@ def count_of(cell: Any, total: float, read: Callable[..., float]) -> float:
     if match["count"] and read(match["count"], True) in fits:
         return read(match["count"], True)
     if match["count"] or not fits:
-        raise refuse(f"'{cell}' fits no count out of {total:.0f}", "Check the denominator, and give the count itself.")
+        raise refuse(
+            f"'{cell}' does not match any whole number of people out of {total:.0f}",
+            "Check the denominator, and give the count itself.",
+        )
     if len(fits) > 1:
         message = f"'{cell}' of {total:.0f} may be any count from {fits[0]} to {fits[-1]}"
         raise refuse(message, "Give the count, or more decimals.")

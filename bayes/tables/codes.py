@@ -41,7 +41,10 @@ class MissingCodes:
         found: list[Remark] = []
         for code, (column, value) in self._codes.items():
             if code not in self._met:
-                text = f"`missing_values` has '{code}', which the table never holds. Write each as 999 or COLUMN=999."
+                text = (
+                    f"A code that you gave for missing values does not occur in the table. The code is '{code}'. Check "
+                    "how it is written. In `missing_values`, write each code as 999 or as COLUMN=999."
+                )
                 is_slip = re.search("[,;: ]", value) or (column and not table.has(column))
                 found.append(Remark("value_never_met", text).doubt_if(is_slip))
         return found

@@ -3,8 +3,9 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,10 @@ class Design:
                 continue
             levels = in_order(rows[label].unique())
             if not 1 < len(levels) <= MAX_LEVELS:
-                remedy = f"A categorical covariate needs 2 to {MAX_LEVELS}; take it out, or group its levels."
+                remedy = (
+                    f"A categorical covariate needs from 2 to {MAX_LEVELS} levels. Take it out of the formula, or "
+                    "group its levels."
+                )
                 raise refuse(f"'{label}' has {len(levels)} level{'s' * (len(levels) > 1)}", remedy)
             self.levels[label] = with_reference(levels, factor.reference or reference.get(label), label)
         self.counts = np.ones(len(rows)) if counts is None else counts
@@ -74,6 +78,16 @@ class Design:
         if width > MAX_COLUMNS:
             raise refuse(f"the formula makes {width} columns", f"The limit is {MAX_COLUMNS}; use fewer interactions.")
         self.matrix, self.names, self.terms = self._build(rows)
+
+    def over(self, rows: pd.DataFrame) -> Self:
+        """Return the design of another imputed copy's rows, with the same levels and knots."""
+        for label, levels in self.levels.items():
+            if odd := sorted(set(in_order(rows[label].unique())) ^ set(levels)):
+                message = f"the level '{odd[0]}' of '{label}' is in some imputed copies and not in others"
+                raise refuse(message, "Merge it with another level, or check how the copies were made.")
+        other = copy(self)
+        other.rows, other.matrix = rows, self.matrix_for(rows)
+        return other
 
     def at(self, values: Mapping[str, Any]) -> np.ndarray:
         """Return the row of the matrix for one set of covariate values."""

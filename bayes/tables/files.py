@@ -32,7 +32,7 @@ def existing(source: Any, *, folders: bool = False) -> Path:
     if not (path.is_file() or (folders and path.is_dir())):
         raise refuse("there is no such file", "Check the name and the folder.", str(path))
     if not os.access(path, os.R_OK):
-        raise refuse("the file may not be read", "Check its permissions.", str(path))
+        raise refuse("you do not have permission to read the file", "Check its permissions.", str(path))
     return path
 
 

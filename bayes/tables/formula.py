@@ -109,6 +109,7 @@ def parse_formula(text: str | None) -> Formula:
     """Return the terms on the right of any "~". The intercept is always the model's own."""
     text = (text or "").strip().removeprefix("~").strip() or "1"
     _check_size(text)
+    _refuse_random_effects(text)
     code, quoted = _for_python(text)
     try:
         parsed = formulaic.Formula(code)
@@ -141,6 +142,19 @@ def parse_formula(text: str | None) -> Formula:
     return Formula(factors, terms)
 
 
+def _refuse_random_effects(text: str) -> None:
+    """Refuse a term in the notation of R's lme4, such as (1|region)."""
+    bare = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", lambda quoted: quoted[0].replace("|", " "), text)
+    if term := re.search(r"\(([^()|]*)\|+([^()|]*)\)|(?<![\w.])(1)\s*\|+\s*([\w.]+)", bare):
+        effects, column = (term[1] or term[3] or "").strip(), (term[2] or term[4] or "").strip(" `")
+        remedy = (
+            f"Take it out, and set `cluster` to '{column}', which gives each group its own level in rates and frailty."
+        )
+        if effects != "1":
+            remedy += " An effect that varies between the groups cannot be fitted."
+        raise refuse(f"a formula cannot hold the random effect '{term[0]}'", remedy)
+
+
 def _for_python(text: str) -> tuple[str, dict[str, str]]:
     """Rewrite what R allows and Python does not: ^ for a power, and names such as lambda, case.id or `a b`.
 
@@ -165,7 +179,10 @@ def _check_size(text: str) -> None:
         raise refuse(f"the formula has {len(text)} characters", f"Keep it to {MAX_LENGTH}.")
     bare = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"|\w\((?:[^()]|\([^()]*\))*\)", "x", text)
     if re.search(r"\w\s*(\*\*|\^)", bare):
-        raise refuse("a power outside I() crosses terms, and squares nothing", "Write I(age^2), or ns(age, 3).")
+        raise refuse(
+            "in a formula, a power outside I() means interactions, and does not square a covariate",
+            "Write I(age^2), or ns(age, 3).",
+        )
     sizes: list[list[int]] = [[0, 1]]  # for each open parenthesis: terms so far, and the present product
     for token in re.findall(r"(?:\*\*|\^)[\s(+]*\d*|[()+*:]|[\w.]+", bare):
         done, product = sizes[-1]

@@ -84,7 +84,7 @@ class Layout:
         if not self.wonder:
             return frame
         if (totals := frame.iloc[:, 0].isin(["Total"])).any():
-            notes.append(Remark("not_data", "CDC WONDER's rows of totals were left out."))
+            notes.append(Remark("not_data", "The rows of totals in this CDC WONDER export were left out."))
         return frame[~totals].mask(frame.isin(_WONDER_MISSING), "")
 
     def _remove_foot(self, rows: Rows) -> list[Remark]:

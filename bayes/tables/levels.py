@@ -82,6 +82,9 @@ def near_duplicates(columns: Mapping[Any, Iterable[Any]]) -> list[Remark]:
         for level in sorted(value for value in set(values) if isinstance(value, str)):
             spellings.setdefault(level.casefold().rstrip("."), []).append(level)
         if alike := next((levels for levels in spellings.values() if len(levels) > 1), None):
-            text = f"Column '{name}' has both '{alike[0]}' and '{alike[1]}', which were kept apart."
+            text = (
+                f"The column '{name}' has both '{alike[0]}' and '{alike[1]}', which were treated as different groups. "
+                "If they mean the same, spell them alike."
+            )
             warnings.append(Remark("names_alike", text))
     return warnings

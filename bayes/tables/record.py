@@ -8,12 +8,26 @@ import pandas as pd
 
 from bayes.remarks import Remark
 
-type Topic = Literal["control", "direction", "scale", "grouping", "converted", "left_out", "not_data", "check"]
+type Topic = Literal[
+    "control",
+    "treatment_name",
+    "control_name",
+    "direction",
+    "scale",
+    "grouping",
+    "converted",
+    "left_out",
+    "not_data",
+    "check",
+    "result",
+]
 type Basis = Literal["file", "user", "inferred"]
 type Saved = list[dict[str, Any]]
 
 TOPICS: dict[str, str] = {
     "control": "Control arm",
+    "treatment_name": "Name of the treatment",
+    "control_name": "Name of the control",
     "direction": "Direction of benefit",
     "scale": "Scale",
     "grouping": "What is pooled",
@@ -21,6 +35,7 @@ TOPICS: dict[str, str] = {
     "left_out": "Left out",
     "not_data": "Not data",
     "check": "Check",
+    "result": "The file's own result",
 }
 BASES: dict[str, str] = {"file": "stated by the file", "user": "set by you", "inferred": "inferred"}
 

@@ -17,6 +17,7 @@ _MARKED = re.compile(
     rb"""\bt=["']e["']|\bhidden=["'](?:1|true)"""
     rb"""|f(?:>| [^<>]*/>)\s*(?:<(?:\w+:)?v ?/>|<(?:\w+:)?v></(?:\w+:)?v>)?\s*</(?:\w+:)?c>"""
 )
+ODS_CONTENT = "content.xml"
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _MAX_REPEATS = 10_000
 
@@ -36,11 +37,14 @@ def of(path: Path, sheet: str) -> Marks:
         return _xls(path, sheet)
     with zipfile.ZipFile(path) as archive:
         names = archive.namelist()
-        if "content.xml" in names:
-            return _ods(ElementTree.fromstring(archive.read("content.xml")), sheet)
+        if ODS_CONTENT in names:
+            return _ods(ElementTree.fromstring(archive.read(ODS_CONTENT)), sheet)
         sheets = [name for name in names if re.fullmatch(r"xl/worksheets/[^/]*\.xml", name)]
         if not sheets:
-            note = "In an xlsb file, error cells read as blank and hidden rows are not seen. Save it as xlsx."
+            note = (
+                "In an xlsb file, cells with errors are read as blank, and hidden rows cannot be told from the rest. "
+                "Save the file as xlsx so that both can be checked."
+            )
             return Marks(notes=[Remark("hidden_rows", note)])
         return _xlsx(path, sheet) if any(_MARKED.search(archive.read(name)) for name in sheets) else Marks()
 

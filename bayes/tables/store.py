@@ -66,16 +66,20 @@ class Store:
         if dropped:
             counts = pd.concat(rows["lacked"] for rows in self.dropped).value_counts()
             lacked = ", ".join(f"{count:,} lacked {name}" for name, count in counts.items())
-            text = f"{dropped:,} rows with a missing value were left out of every fit: {lacked}."
+            text = (
+                f"Rows with a missing value were left out. This concerns {dropped:,} row{'s' if dropped > 1 else ''}: "
+                f"{lacked}."
+            )
             self.notes.append(Remark("rows_left_out", text))
         self.notes = list(dict.fromkeys(self.notes)) + near_duplicates(self._codes)
 
-    def groups(self) -> pd.DataFrame:
+    def groups(self, apart: Iterable[str] = ()) -> pd.DataFrame:
         """Number the distinct combinations of the user's columns, and return them, indexed by their numbers.
 
-        The view ``grouped`` is then ``rows`` with that number, ``g``.
+        The view ``grouped`` is then ``rows`` with that number, ``g``. Rows are also kept ``apart`` by these fixed
+        columns, whose values are in the table ``groups``.
         """
-        keys = ", ".join(self.sql_names.values())
+        keys = ", ".join([*self.sql_names.values(), *apart])
         if not keys:
             self.connection.execute("CREATE VIEW grouped AS SELECT *, 0 AS g FROM rows")
             return pd.DataFrame(index=pd.RangeIndex(1))

@@ -101,7 +101,10 @@ class Table:
             starts = [known for known in absent if len(known) > 4 and key.startswith(known)]
             alike = [known for known in absent if len(own := _words(keys[known])) > 1 and own <= _words(column)]
             for close in (alike or get_close_matches(key, absent, n=1, cutoff=0.8) or starts)[:1]:
-                text = f"Column '{column}' is not used. If it means '{keys[close]}', rename it."
+                text = (
+                    "A column was not used, although its name is close to one that the analysis reads. The column is "
+                    f"'{column}'. If it means '{keys[close]}', rename it."
+                )
                 self.notes.append(Remark("column_unused", text).doubt_if(keys[close] in decisive))
         return others
 
@@ -226,7 +229,9 @@ class Table:
         texts = [text and cells.Ranked(text, rank) for text, rank in zip(texts, ranks, strict=True)] if ranks else texts
         for text in (text for text in texts if text and text.lower() in cells.MISSING):
             remedy = "If it marks a missing value, name it in `missing_values`."
-            self.warn("missing_marker_kept", f"'{text}' is a level of '{name}'. {remedy}")
+            self.warn(
+                "missing_marker_kept", f"In the column '{name}', '{text}' was treated as a group of its own. {remedy}"
+            )
         recoded, levels = pd.factorize(np.array([*(text or None for text in texts), None], object))
         categories = pd.Categorical.from_codes(recoded[codes], pd.Index(levels, object))
         return pd.Series(categories, self.frame.index, name=name)
@@ -244,7 +249,12 @@ class Table:
             self.flag(codes == texts.get_loc(text), name, *cells.UNREADABLE[text])
         rounded = np.r_[texts.str.fullmatch(_ROUNDED), False][codes]
         remedy = "Store the column as text, or as whole numbers, at its source."
-        self.flag(rounded, name, "{} has lost digits, so different names may have become one", remedy)
+        self.flag(
+            rounded,
+            name,
+            "{} is too long to be stored exactly as a number, so different identifiers may have become the same",
+            remedy,
+        )
         return codes, values
 
     def identities(self, name: str) -> pd.Series:

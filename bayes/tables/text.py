@@ -61,7 +61,9 @@ class Text:
         self._unfinished = "".join(lines[done:])
         if last and self._unfinished:
             if any(line.strip() for line in lines[done + 1 :]):
-                raise self._refusal("a quotation mark is never closed, and would swallow the rest of the file")
+                raise self._refusal(
+                    "a quotation mark is never closed, so the rest of the file would be read as one cell"
+                )
             found[self.row] = next(csv.reader([lines[done]], delimiter=self.delimiter, skipinitialspace=True))
         return found
 

@@ -46,8 +46,9 @@ def flag_totals(table: Table, name: str, amounts: pd.DataFrame, *, unnamed: bool
     exact = unnamed & (len(sums) > 2) & (abs(excess) < 1e-4).all(axis=1) & ~found
     if len(labels) <= _FEW_ROWS and (sums.iloc[:, 0] % 10 == 0).all():
         text = (
-            "'{}' equals the other levels of '{}' together. If it is their total, people count twice: remove it. If "
-            "not, set `keep_totals`."
+            "One group may be the total of the others, in which case people are counted twice. The figures for '{}' "
+            "equal those of the other levels of '{}' together. If that group is a total, remove it. If it is not, set "
+            "`keep_totals`."
         )
         table.notes += [doubt("total_kept", text.format(label, name)) for label in sums.index[exact]]
     else:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes.remarks import Remark, doubt
 from bayes.tables import cells, dates
-from bayes.tables.problems import refuse, suggest
+from bayes.tables.problems import near_miss, refuse, suggest
 from bayes.tables.table import Table
 
 MAX_LENGTH = 2000
@@ -26,6 +26,12 @@ _JUDGEMENT = re.compile(r"(low|high|unclear|moderate|serious|critical) risk(?: o
 _WORDS = {"and", "or", "not", "in"}
 
 type _Test = Callable[[Table], np.ndarray]
+
+
+def _instead(value: str, known: list[str]) -> str:
+    """Return a sentence on what a value that a column lacks may have been meant for."""
+    held = ", ".join(f"'{each}'" for each in known[:5]) or "only blanks"
+    return near_miss(value, known).rstrip() or f"It holds {held}{' and others' if known[5:] else ''}."
 
 
 def _spelling(cell: Any) -> str:
@@ -66,22 +72,29 @@ class Where:
     def notes(self, source: str) -> list[Remark]:
         """Say what was kept, once every piece has been seen. A value that is never met may be a slip."""
         absent = [
-            f"'{name}' is never '{value}'. {suggest(cells.meaning(value), sorted(self._values[name] - {''}))}"
+            (f"The column '{name}' is never '{value}'.", cells.meaning(value), sorted(self._values[name] - {""}))
             for name, value in self._asked
             if isinstance(value, str) and _spelling(value) not in self._values[name]
         ]
-        near = [
-            f"'{value}' does not match '{other}' in '{name}'. If they mean the same, name both, or spell them alike."
+        if not self._kept:
+            remedy = " ".join(f"{fact} {suggest(value, known)}" for fact, value, known in absent)
+            raise refuse(f"`where` keeps none of the {self._rows:,} rows", remedy or "Check the condition.", source)
+        texts = [
+            f"The condition that selects rows names a value that is not in the table. {fact} {_instead(value, known)} "
+            "Check the spelling."
+            for fact, value, known in absent
+        ]
+        texts += [
+            f"The condition that selects rows may miss some that you meant. In the column '{name}', '{value}' does "
+            f"not match '{other}'. If they mean the same, spell them alike, or name both."
             for name, value in self._asked
             for other in self._near(name, value)
         ]
-        if not self._kept:
-            raise refuse(f"`where` keeps none of the {self._rows:,} rows", " ".join(absent) or "Check it.", source)
-        blank = f", {self._blank:,} of them with a blank in its columns" if self._blank else ""
-        kept = f"`where` kept {self._kept:,} of {self._rows:,} rows{blank}."
+        blank = f" In {self._blank:,} of them, a column that the condition uses is blank." if self._blank else ""
+        kept = f"The condition in `where` kept {self._kept:,} of {self._rows:,} rows.{blank}"
         return [
             Remark("rows_selected", kept),
-            *(doubt("value_never_met", f"In `where`, {text}") for text in [*absent, *near]),
+            *(doubt("value_never_met", f"{text} The condition is set by `where`.") for text in texts),
         ]
 
     def _near(self, name: str, value: Any) -> list[str]:

@@ -2,7 +2,8 @@
 
 import re
 import zipfile
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from bayes.tables.files import unreadable
 from bayes.tables.problems import refuse, suggest
 
 _openpyxl = Deferred("openpyxl")
+_xlrd = Deferred("xlrd")
 _PERCENT_FORMAT = re.compile(rb'numFmtId="(9|10)"|formatCode="[^"]*%')
 
 
@@ -31,37 +33,62 @@ class Sheet:
 
 
 def read_sheet(path: Path, sheet: str | None) -> Sheet:
-    try:
+    is_ods = False
+    with _refusing_damage(path):
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
                 archives.check_size(archive, path.name)
+                is_ods = sheet_marks.ODS_CONTENT in archive.namelist()
         book = CalamineWorkbook.from_path(str(path))
         if sheet is not None and sheet not in book.sheet_names:
             raise refuse(f"there is no sheet '{sheet}'", suggest(sheet, book.sheet_names), path.name)
         visible = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
-        sheets = {name: book.get_sheet_by_name(name) for name in ([sheet] if sheet else visible)}
+        wanted = [sheet] if sheet else visible
+        sheets = {name: book.get_sheet_by_name(name, load_merged_cells=not is_ods) for name in wanted}
         filled = {name: rows for name, each in sheets.items() if (rows := each.to_python(skip_empty_area=False))}
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise unreadable(path, error) from None
     if len(filled) > 1:
         remedy = f"Choose one with the `sheet` option: {', '.join(filled)}."
         raise refuse(f"the workbook has {len(filled)} sheets with data", remedy, path.name)
     if not filled:
         return Sheet({}, [], [], [])
     ((name, rows),) = filled.items()
-    if _has_percentages(path):
-        _mark_percentages(path, name, rows)
+    with _refusing_damage(path):
+        if _has_percentages(path):
+            _mark_percentages(path, name, rows)
+        marks = sheet_marks.of(path, name)
 
-    marks, merged = sheet_marks.of(path, name), []
     for (row, column), text in marks.unreadable.items():
         rows += [[] for _ in range(row + 1 - len(rows))]
         rows[row] += [""] * (column + 1 - len(rows[row]))
         rows[row][column] = text
-    for (top, left), (bottom, _) in [*(sheets[name].merged_cell_ranges or ()), *marks.merged]:
+    # Calamine cannot read the merged cells of an ODS file, so they are found with the other marks.
+    merged_ranges = marks.merged if is_ods else sheets[name].merged_cell_ranges
+    merged = []
+    for (top, left), (bottom, _) in merged_ranges:
         for row in (row for row in range(top + 1, min(bottom + 1, len(rows))) if left < len(rows[row])):
             rows[row][left] = rows[top][left]
             merged.append((row + 1, left))
     return Sheet(dict(enumerate(rows, start=1)), [row + 1 for row in marks.hidden], merged, marks.notes)
+
+
+@contextmanager
+def _refusing_damage(path: Path) -> Iterator[None]:
+    """Several libraries read the same workbook, and each finds damage that the others pass over.
+
+    Broken XML raises a ``SyntaxError``, and openpyxl raises a ``LookupError`` when a part of the file is missing.
+    """
+    try:
+        yield
+    except (
+        CalamineError,
+        OSError,
+        zipfile.BadZipFile,
+        SyntaxError,
+        LookupError,
+        _xlrd.XLRDError,
+        _xlrd.compdoc.CompDocError,
+    ) as error:
+        raise unreadable(path, error) from None
 
 
 def _has_percentages(path: Path) -> bool:

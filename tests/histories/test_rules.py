@@ -41,7 +41,7 @@ def test_rules_in_words(text, words):
         (">=2 in 12 and 0 in 1 week", "no unit"),
         (">=1.5 in lifetime", "whole number"),
         ("(>=1 in lifetime", r"expected '\)'"),
-        ("index event or >=2 in lifetime", "one instant"),
+        ("index event or >=2 in lifetime", "cannot be used with 'or' or 'not'"),
         ("__import__('os')", "cannot read"),
         (">=1 in 3 fortnights", "not a unit"),
         ("(" * 30 + "0 in lifetime" + ")" * 30, "nested"),

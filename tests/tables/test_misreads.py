@@ -107,6 +107,73 @@ def test_hidden_rows_are_named_and_hidden_sheets_passed_over(tmp_path):
     assert "rows were included (3)" in bayes.Trials(tmp_path / "t.xlsx").notes[0]
 
 
+def ods_cell(text, more=""):
+    return f'<table:table-cell office:value-type="string" {more}><text:p>{text}</text:p></table:table-cell>'
+
+
+def write_ods(path, rows):
+    """Each row is XML without its closing tag."""
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text", "calc")
+    )
+    table = f"<table:table table:name='a'>{'</table:table-row>'.join([*rows, ''])}</table:table>"
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            "<office:document-content "
+            f"{spaces}><office:body><office:spreadsheet>{table}</office:spreadsheet></office:body></office:document-content>",
+        )
+
+
+def test_a_merged_label_reaches_each_row_in_older_and_open_workbooks(tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("a")
+    for row, values in enumerate([["events", "person_years"], [1, 5], [2, 6]]):
+        for column, value in enumerate(values, start=1):
+            sheet.write(row, column, value)
+    sheet.write(0, 0, "group")
+    sheet.write_merge(1, 2, 0, 0, "north")
+    book.save(tmp_path / "t.xls")
+
+    rows = [
+        f"<table:table-row>{ods_cell('group')}{ods_cell('events')}{ods_cell('person_years')}",
+        f"<table:table-row>{ods_cell('north', 'table:number-rows-spanned="2"')}{ods_cell(1)}{ods_cell(5)}",
+        f"<table:table-row><table:covered-table-cell/>{ods_cell(2)}{ods_cell(6)}",
+    ]
+    write_ods(tmp_path / "t.ods", rows)
+    for path in (tmp_path / "t.xls", tmp_path / "t.ods"):
+        assert "group=north: 3 events in 11 person-years" in str(bayes.Rates(path, by="group"))
+
+
+def test_an_older_workbook_with_a_damaged_header_is_refused_by_name(tmp_path):
+    path, book = tmp_path / "t.xls", xlwt.Workbook()
+    book.add_sheet("a").write(0, 0, "events")
+    book.save(path)
+    whole = path.read_bytes()
+    # These bytes are unused entries in the file's list of sectors. Only one of the two readers checks them.
+    path.write_bytes(whole[:332] + bytes(40) + whole[372:])
+    with pytest.raises(bayes.InputError, match=r"t\.xls: the file cannot be read"):
+        bayes.Rates(path)
+
+
+@pytest.mark.parametrize("damage", ["cut short", "missing"])
+def test_a_workbook_with_a_damaged_part_is_refused_by_name(tmp_path, damage):
+    book = openpyxl.load_workbook(CASES / "merged_entry.xlsx")
+    book.active.row_dimensions[3].hidden = True  # A hidden row makes the second reader open the file.
+    book.save(tmp_path / "whole.xlsx")
+    with zipfile.ZipFile(tmp_path / "whole.xlsx") as whole, zipfile.ZipFile(tmp_path / "t.xlsx", "w") as damaged:
+        for name in whole.namelist():
+            if name != "[Content_Types].xml":
+                damaged.writestr(name, whole.read(name))
+            elif damage == "cut short":
+                damaged.writestr(name, whole.read(name)[:-12])
+    with pytest.raises(bayes.InputError, match=r"t\.xlsx: the file cannot be read"):
+        bayes.Trials(tmp_path / "t.xlsx")
+
+
 def test_older_and_open_workbooks(tmp_path):
     book = xlwt.Workbook()
     sheet = book.add_sheet("a")
@@ -116,28 +183,13 @@ def test_older_and_open_workbooks(tmp_path):
     sheet.row(1).hidden = True
     book.save(tmp_path / "t.xls")
 
-    def cell(text, more=""):
-        return f'<table:table-cell office:value-type="string" {more}><text:p>{text}</text:p></table:table-cell>'
-
     error = 'calc:value-type="error"'
-    spaces = " ".join(
-        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
-        for name in ("office", "table", "text", "calc")
-    )
     rows = [
-        f"<table:table-row>{cell('group')}{cell('events')}{cell('person_years')}",
-        f"<table:table-row table:visibility='collapse'>{cell('a')}{cell(1)}{cell(5)}",
-        f"<table:table-row>{cell('', error)}{cell(2)}{cell(6)}",
+        f"<table:table-row>{ods_cell('group')}{ods_cell('events')}{ods_cell('person_years')}",
+        f"<table:table-row table:visibility='collapse'>{ods_cell('a')}{ods_cell(1)}{ods_cell(5)}",
+        f"<table:table-row>{ods_cell('', error)}{ods_cell(2)}{ods_cell(6)}",
     ]
-    table = f"<table:table table:name='a'>{'</table:table-row>'.join([*rows, ''])}</table:table>"
-    with zipfile.ZipFile(tmp_path / "t.ods", "w") as archive:
-        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
-        archive.writestr("META-INF/manifest.xml", "<manifest/>")
-        archive.writestr(
-            "content.xml",
-            "<office:document-content "
-            f"{spaces}><office:body><office:spreadsheet>{table}</office:spreadsheet></office:body></office:document-content>",
-        )
+    write_ods(tmp_path / "t.ods", rows)
     for path in (tmp_path / "t.xls", tmp_path / "t.ods"):
         assert places(problems(bayes.Rates, path, by="group")) == {(3, "group")}
         assert "rows were included (2)" in bayes.Rates(path).notes[0]
@@ -156,7 +208,7 @@ def test_totals_are_no_trials(name, size, form):
         )
         table = pd.concat(sides).sort_index(kind="stable").drop(columns=["ai", "n1i", "ci", "n2i"])
     model = bayes.Trials(table[::-1] if form == "reversed" else table)
-    assert model.describe().startswith(size) and "Left out as totals" in model.notes[0]
+    assert model.describe().startswith(size) and "appear to be totals" in model.notes[0]
     assert len(bayes.Trials(table, keep_totals=True).data.trials) == table["trial"].nunique()
 
 
@@ -245,7 +297,10 @@ def test_a_categorical_of_numbers_is_no_number_and_its_order_is_saved(tmp_path):
 def test_long_ids_stay_apart():
     settings = {"formula": "x", "cluster": "site", "drop_missing": True, **COHORT}
     assert len(bayes.Frailty(CASES / "long_ids.parquet", **settings).data.clusters) == 100
-    assert "lost digits" in problems(bayes.Frailty, pd.read_parquet(CASES / "long_ids.parquet"), **settings)[0].message
+    assert (
+        "too long to be stored exactly"
+        in problems(bayes.Frailty, pd.read_parquet(CASES / "long_ids.parquet"), **settings)[0].message
+    )
 
 
 @pytest.mark.parametrize(
@@ -297,7 +352,7 @@ def test_a_wonder_export(tmp_path):
         assert model.data.groups["events"].tolist() == [54, 14, 40]
         assert (
             sum("footnote" in each for each in model.notes)
-            == sum("for being small" in each for each in model.notes)
+            == sum("because they are small" in each for each in model.notes)
             == 1
         )
 
