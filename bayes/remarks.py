@@ -1,5 +1,6 @@
 """Warnings as values. Each has a code for programs, a text for readers, and the part of the report that it concerns."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NoReturn, Self
@@ -8,6 +9,11 @@ ANSWER = "answer"
 """The part of a doubt."""
 UNCODED = "uncoded"
 """The code of a warning that was saved before warnings had codes."""
+_BETWEEN_SENTENCES = re.compile(r"(?<=[.?!])\s+(?=[A-Z`“'])")
+
+
+def sentences(text: str) -> list[str]:
+    return _BETWEEN_SENTENCES.split(text)
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,11 @@ class Remark:
     def is_doubt(self) -> bool:
         return self.part == ANSWER
 
+    @property
+    def plain(self) -> str:
+        """The text for a clinician, which leaves out each sentence that names a `setting`."""
+        return " ".join(each for each in sentences(self.text) if "`" not in each) or self.text
+
     def doubt_if(self, serious: Any) -> Self:
         return replace(self, part=ANSWER) if serious else self
 
@@ -37,7 +48,11 @@ class Remark:
 
 
 def doubt(code: str, text: str) -> Remark:
-    """Return a warning that bears on the main answer: a failed check, or an assumption that decides it."""
+    """Return a warning that bears on the main answer: a failed check, or an assumption that decides it.
+
+    A doubt stands on the first screen of a report. Its first sentence says what is wrong, and a later one says in plain
+    words what to do. Settings are named only in a last sentence, which the first screen leaves out.
+    """
     return Remark(code, text, ANSWER)
 
 

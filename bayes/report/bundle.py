@@ -1,16 +1,18 @@
-"""A page as the files that a paper needs: the report, its Word file, and each figure."""
+"""A page as the files that a paper needs: the report, its Word files, and each figure."""
 
 import csv
 import io
+import logging
 from collections.abc import Callable, Container, Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from bayes.deferred import Deferred
-from bayes.report import plots
+from bayes.report import fonts, plots
 from bayes.report.files import write_files
 from bayes.report.page import Page
 
+log = logging.getLogger("bayes")
 _word = Deferred("bayes.report.word")
 _INDEX = "figures/captions.csv"
 _FORMS = ("svg", "pdf")
@@ -39,7 +41,10 @@ def chosen(make_page: Callable[[], Page], outputs: Container[str]) -> dict[str, 
         files["report.html"] = html(page)
     if "word" in outputs:
         with plots.style():
-            files["report.docx"] = _word.document(page)
+            files |= {"report.docx": _word.paper(page), "supplement.docx": _word.supplement(page)}
+    lacking = {each for picture in page.pictures().values() for each in picture.lacking_characters}
+    if lacking and ("word" in outputs or "figures" in outputs):
+        log.warning("Warning: %s", fonts.advice(lacking))
     return files
 
 

@@ -21,17 +21,19 @@ class Labels:
         return name if label is None or isinstance(label, Mapping) else str(label)
 
     def level(self, column: str, level: Any) -> str:
+        return self._given_for(column, level) or cells.tidy(level)
+
+    def _given_for(self, column: str, level: Any) -> str | None:
         level, nested = cells.tidy(level), self.given.get(column)
         found = (
             [label for key, label in nested.items() if cells.tidy(key) == level] if isinstance(nested, Mapping) else []
         )
         found += [self.given[key] for join in _JOINS if (key := column + join + level) in self.given]
-        return str(found[0]) if found else level
+        return str(found[0]) if found else None
 
     def group(self, column: str, level: Any) -> str:
         """Return a level with its column, unless the level has a label, which is taken to stand alone."""
-        label = self.level(column, level)
-        return label if label != cells.tidy(level) else f"{self.column(column)} {label}".strip()
+        return self._given_for(column, level) or f"{self.column(column)} {cells.tidy(level)}".strip()
 
     def unused(self, columns: Iterable[str | None]) -> list[Remark]:
         """Warn of labels for columns that the analysis does not have."""

@@ -1,6 +1,7 @@
 """Plots that several models share."""
 
 import textwrap
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,14 +18,16 @@ from matplotlib.rcsetup import cycler
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from bayes.report.paging import RowFigure, Rows
 from bayes.report.words import figure, with_interval
 
 BLUE, ORANGE, GREY, INK = "#1b6ca8", "#d9730d", "#8a949f", "#1c2430"
 COLOURS = [BLUE, ORANGE, "#2a9d6f", "#8e5aa8", "#b3261e", GREY]
 WIDTH = 8.6
 MOST_CHECKS = 100
+_FONT_SIZE = 9.5
 _STYLE = {
-    "font.size": 9.5,
+    "font.size": _FONT_SIZE,
     "axes.titlesize": 10,
     "axes.titley": 1.0,  # a title that finds its own place lays out the whole axes again
     "axes.spines.top": False,
@@ -42,7 +45,9 @@ _STYLE = {
 @contextmanager
 def style() -> Iterator[None]:
     """Draw in the report's style, whatever the user's own Matplotlib settings."""
-    with mpl.rc_context():
+    with mpl.rc_context(), warnings.catch_warnings():
+        # Matplotlib warns of each character in turn. `fonts.advice` gives one warning, which names the font to install.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)  # type: ignore[arg-type]
         yield
@@ -67,7 +72,7 @@ def short(label: Any, most: int = 46) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def _two_lines(label: Any) -> str:
+def two_lines(label: Any) -> str:
     return textwrap.fill(str(label), 40, max_lines=2, placeholder="…")
 
 
@@ -77,7 +82,8 @@ def log_axis(axes: Axes, which: str = "x") -> None:
     axis = getattr(axes, f"{which}axis")
     decades = np.ptp(np.log10(axis.get_view_interval()))
     steps = (1,) if decades > 3 else (1, 2, 5) if decades > 0.9 else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 7, 8)
-    axis.set_major_locator(LogLocator(subs=steps, numticks=9 if decades > 3 else 30))
+    by_decade = LogLocator(subs=steps, numticks=9 if decades > 3 else 30)
+    axis.set_major_locator(by_decade if decades > 0.15 else MaxNLocator(5))  # a narrow axis may hold only the tick at 1
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axis.set_minor_locator(NullLocator())
 
@@ -105,11 +111,11 @@ def forest(
     """Draw intervals row by row. The first series that has a row gives the figures printed beside it."""
     labels = list(dict.fromkeys(row for each in series for row in each.rows.index))
     named = any(each.name for each in series)
-    tall = len(series) > 1 or any("\n" in _two_lines(row) for row in labels)
+    tall = len(series) > 1 or any("\n" in two_lines(row) for row in labels)
     sharing = {row: [i for i, each in enumerate(series) if row in each.rows.index] for row in labels}
     figures = [each.rows.to_dict("index") for each in series]
     beside = [with_interval(figures[sharing[row][0]][row], show) for row in labels] if show else []
-    left, places = [_two_lines(row) for row in labels], {row: place for place, row in enumerate(labels)}
+    left, places = [two_lines(row) for row in labels], {row: place for place, row in enumerate(labels)}
     picture, axes = _rows(left, beside, 0.35 if tall else 0.27, 0.3 * named, [row in bold for row in labels])
     for i, each in enumerate(series):
         shifts = [
@@ -142,8 +148,10 @@ def _rows(
     The margins are measured here, since a layout engine would draw the whole figure several times over.
     """
     height = 0.95 + top + pitch * len(left)
-    picture = Figure(figsize=(WIDTH, height))
-    before, after = _widest(left, bold=any(bold)) + 0.15, _widest(right, bold=False) + 0.25
+    picture = RowFigure(figsize=(WIDTH, height))
+    step = (height - 0.63 - top) / (len(left) + 0.2)  # the axis leaves a tenth of a row free at each end
+    picture.rows = Rows(0.08 + top + 0.1 * step, step, len(left))
+    before, after = widest(left, bold=any(bold)) + 0.15, widest(right, bold=False) + 0.25
     box = before / WIDTH, 0.55 / height, 1 - (before + after) / WIDTH, 1 - (0.63 + top) / height
     axes = picture.add_axes(box)
     label_rows(axes, left, str)
@@ -155,10 +163,12 @@ def _rows(
     return picture, axes
 
 
-def _widest(texts: Sequence[str], *, bold: bool) -> float:
-    """Return the width in inches of the widest line, which is sought among those with the most characters."""
-    lines = sorted({line for text in texts for line in text.split("\n")}, key=lambda line: (len(line), line))[-8:]
-    return max((_width(line, bold) for line in lines), default=0)
+def widest(texts: Sequence[str], *, bold: bool, size: float = _FONT_SIZE) -> float:
+    """Return the width in inches of the widest line, which is sought among those with the most bytes."""
+    lines = sorted({line for text in texts for line in text.split("\n")}, key=lambda line: (len(line.encode()), line))[
+        -8:
+    ]
+    return max((_width(line, bold) for line in lines), default=0) * size / _FONT_SIZE
 
 
 @lru_cache(4096)
@@ -173,7 +183,7 @@ def _label_axis(axes: Axes, label: str) -> None:
     axes.set_xlabel(textwrap.shorten(label, 120, placeholder="…"))
     figure_height = axes.figure.get_figheight()  # type: ignore[union-attr]
     left, width = axes.get_position().x0, axes.get_position().width
-    half = _widest([axes.get_xlabel()], bold=False) / WIDTH / 2
+    half = widest([axes.get_xlabel()], bold=False) / WIDTH / 2
     axes.xaxis.set_label_coords(
         min(left + width / 2, max(0.99 - half, 0.5)), 0.27 / figure_height, axes.figure.transFigure
     )

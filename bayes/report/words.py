@@ -1,6 +1,7 @@
 """Numbers as a reader sees them. Rounding happens here and nowhere else."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -33,7 +34,7 @@ def percent(share: float) -> str:
 
 
 def per_thousand(share: float) -> str:
-    return f"{1000 * share:,.0f}" if share >= 0.01 else f"{1000 * share:.2g}"
+    return f"{1000 * share:,.0f}" if share >= 0.01 else f"{1000 * share:{'.1f' if share >= 0.001 else '.2g'}}"
 
 
 def chance(probability: float) -> str:
@@ -48,23 +49,90 @@ def with_interval(row: Any, show: Callable[[float], str] = figure, *, spelled: b
     width = row["upper"] - row["lower"]
     if width <= 1e-12 * abs(row["median"]):  # the model fixes it
         return show(row["median"])
-    if show is figure and 0 < width < 0.1 <= abs(row["median"]):  # a narrow interval needs more places
-        show = f"{{:z.{min(6, 1 - math.floor(math.log10(width)))}f}}".format
+    show = figures_like(row) if show is figure else show
     lower = "−∞" if math.isnan(row["lower"]) else show(row["lower"])
     upper = "∞" if math.isnan(row["upper"]) else show(row["upper"])
-    return f"{show(row['median'])} ({'95% interval ' if spelled else ''}{lower} to {upper})".replace("-", "−")
+    return f"{show(row['median'])} ({'95% credible interval ' if spelled else ''}{lower} to {upper})".replace("-", "−")
+
+
+def figures_like(row: Any) -> Callable[[float], str]:
+    """Return the rounding that suits the width of an interval. It never shows a limit as 0 if that would mislead."""
+    width = row["upper"] - row["lower"]
+    narrow = 0.1 if abs(row["median"] - 1) < 0.05 else 0.03  # two places say too little of a ratio that is near 1
+    if 0 < width < narrow and abs(row["median"]) >= 0.1:
+        return f"{{:z.{min(6, 1 - math.floor(math.log10(width)))}f}}".format
+
+    def show(value: float) -> str:
+        is_noise = (
+            abs(value) == abs(row["median"])
+            and row["lower"] < 0 < row["upper"]
+            and abs(value) < min(width / 100, 0.005)
+        )
+        if is_noise or (width >= 0.1 and 0.005 <= abs(value) < 0.1):
+            return f"{value:z.2f}".replace("-", "−")
+        return figure(value)
+
+    return show
 
 
 def nnt(difference: Any) -> str:
-    """Return the number needed to treat, from the summary row of a risk difference that is positive for benefit."""
-    if math.isnan(difference["median"]):
-        return "–"
-    sides = [difference[name] for name in ("median", "upper", "lower")]
-    middle, best, worst = (figure(1 / abs(each) if each else math.inf) for each in sides)
-    lead = f"{middle} for {'benefit' if sides[0] >= 0 else 'harm'}"
-    if sides[2] < 0 < sides[1]:
-        return f"{lead} ({best} for benefit to {worst} for harm)"
-    return f"{lead} ({best} to {worst})" if sides[0] >= 0 else f"{lead} ({worst} to {best})"
+    """Return the number needed to treat in words, given a risk difference that is positive for a benefit.
+
+    It is rounded up to a whole number, as the Cochrane Handbook advises.
+    """
+    middle, best, worst = (_people_for_one(difference[name]) for name in ("median", "upper", "lower"))
+    helps = difference["median"] >= 0
+    text = f"The number needed to treat for one person to {'benefit' if helps else 'be harmed'} is {middle}"
+    if difference["lower"] < 0 < difference["upper"]:
+        return f"{text}. The interval runs from one person in {best} benefiting to one person in {worst} being harmed."
+    return f"{text} ({best} to {worst})." if helps else f"{text} ({worst} to {best})."
+
+
+def _people_for_one(difference: float) -> str:
+    return f"{math.ceil(1 / abs(difference) - 1e-9):,}" if abs(difference) > 1e-6 else "over a million"
+
+
+def a_probability(probability: float) -> str:
+    """Return words such as "an 89% probability"."""
+    if probability > 0.99 or probability < 0.01:
+        return f"a probability of {chance(probability)}"
+    return f"{_with_article(chance(probability))} probability"
+
+
+def _with_article(number: str) -> str:
+    leading = re.split(r"\D", number)[0]
+    return f"{'an' if leading.startswith('8') or leading in ('11', '18') else 'a'} {number}"
+
+
+def change_by(ratio: float) -> str:
+    """Return a ratio in words such as "a 39% reduction"."""
+    if ratio >= 2:
+        return f"{_with_article(f'{ratio:,.{int(ratio < 10)}f}')}-fold increase"
+    size = 100 * abs(ratio - 1)
+    if size > 99 and ratio < 1:
+        return "a reduction of over 99%"
+    amount = f"{size:.0f}%" if size >= 0.95 else f"{size:.1f}%"
+    return "no change" if size < 0.05 else f"{_with_article(amount)} {'reduction' if ratio < 1 else 'increase'}"
+
+
+def directed(value: float, show: Callable[[float], str], less: str, more: str) -> str:
+    """Return a difference in words such as "23 fewer"."""
+    return f"{show(abs(value))} {less if value < 0 else more}"
+
+
+def spaced(name: object) -> str:
+    """Return a name with spaces in place of its underscores."""
+    return str(name).replace("_", " ")
+
+
+def quoted(label: object) -> str:
+    """Return a user's label as it stands in a sentence, into which it cannot be bent."""
+    return f"“{spaced(label).strip('“”')}”"
+
+
+def side_of(row: Any, no_effect: float = 0) -> int:
+    """Return 1 if an interval lies above no effect, -1 if it lies below, and 0 if it includes no effect."""
+    return int(row["lower"] > no_effect) - int(row["upper"] < no_effect)
 
 
 def span(lower: float, upper: float, *, whole: bool = False) -> str:

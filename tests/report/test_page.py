@@ -62,6 +62,6 @@ def test_a_browser_loads_it_with_no_error_and_no_request(out, tmp_path):
         address = f"http://127.0.0.1:{server.server_port}/report.html"
         done = subprocess.run([BROWSER, *flags, address], capture_output=True, text=True, timeout=120)
         server.shutdown()
-    assert "Across 4 trials" in done.stdout
+    assert "4 trials, 640 participants" in done.stdout
     assert "CONSOLE" not in done.stderr
     assert requests == ["/report.html"]
