@@ -1,12 +1,16 @@
 """The settings that every model has."""
 
 import os
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, get_args
 
 from bayes.sampler.plan import Plan
 from bayes.tables.options import ReadOptions, option
+from bayes.tables.problems import refuse
 
 SideName = Literal[
     "frequentist",
@@ -17,6 +21,7 @@ SideName = Literal[
     "small_studies",
     "subgroups",
     "cumulative",
+    "scenarios",
     "other_model",
     "other_priors",
     "prior_checks",
@@ -25,6 +30,8 @@ SideName = Literal[
 """The name of every side analysis. `skip` and --help need the list before any model has been imported."""
 Output = Literal["report", "word", "figures", "draws"]
 OUTPUTS: tuple[Output, ...] = get_args(Output)
+MAIN = "Main analysis"
+"""The name that stands beside those of the scenarios."""
 RUN_SETTINGS = (
     "seed",
     "draws",
@@ -41,7 +48,7 @@ RUN_SETTINGS = (
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(ReadOptions):
-    after_reading: ClassVar[tuple[str, ...]] = (*RUN_SETTINGS, "priors", "caveat")
+    after_reading: ClassVar[tuple[str, ...]] = (*RUN_SETTINGS, "priors", "caveat", "scenarios")
     """The settings that play no part in reading the table. Any other is taken to play one."""
     unseen_by_reader: ClassVar[tuple[str, ...]] = after_reading
     """Those of them that cannot even change a warning about the table, so that a variant need not read it again."""
@@ -77,6 +84,16 @@ class Settings(ReadOptions):
     )
     progress: bool = option(True, "Show a progress bar on a terminal.")
     caveat: str | None = option(None, "A remark on the data, shown with the answer wherever it appears.")
+    scenarios: dict[str, Any] | None = option(
+        None, "Named changes of settings, each fitted beside the main analysis, as in \"low_risk.where=rob != 'high'\"."
+    )
+
+    def __post_init__(self) -> None:
+        """Check each scenario now, so that a slip is found before anything is fitted."""
+        if self.scenarios:
+            object.__setattr__(self, "scenarios", _scenarios(self.scenarios))
+            for name, changes in self.scenarios.items():
+                self.parse(self.to_dict() | changes | {"scenarios": None}, f"the scenario '{name}'")
 
     def inputs(self, data: Any) -> tuple[Path, ...]:
         """Return the paths of the data and of any file that a setting names."""
@@ -98,3 +115,22 @@ class Settings(ReadOptions):
     @property
     def allows_quadrature(self) -> bool:
         return self.sampler == "exact" or (self.sampler == "auto" and self.tune is None and self.target_accept is None)
+
+
+def _scenarios(given: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Return each scenario's changes. A flag gives them as NAME.SETTING=VALUE, or as NAME= and a table in TOML."""
+    found: dict[str, dict[str, Any]] = {}
+    for name, changes in given.items():
+        if isinstance(changes, str) and changes.lstrip().startswith("{"):
+            with suppress(tomllib.TOMLDecodeError):
+                changes = tomllib.loads(f"changes = {changes}")["changes"]
+        if not isinstance(changes, Mapping) and "." in name:
+            name, _, setting = name.rpartition(".")
+            changes = {setting.replace("-", "_"): changes}
+        if not isinstance(changes, Mapping) or not changes or "scenarios" in changes:
+            remedy = f'In model.toml, write {name} = {{ pooling = "common" }}. As a flag, write {name}.pooling=common.'
+            raise refuse(f"the scenario '{name}' is not a table of settings to change", remedy)
+        if name.replace("_", " ") == MAIN:
+            raise refuse(f"a scenario cannot be called '{name}'", "Give it another name.")
+        found[name] = found.get(name, {}) | dict(changes)
+    return found

@@ -25,6 +25,8 @@ QUICK = {
         "survival/test_episodes.py",
         "survival/test_frailty.py",
         "survival/test_rates.py",
+        "survival/test_rates_tables.py",
+        "survival/test_rates_variation.py",
         "tables/test_formula.py",
         "test_remarks.py",
         "test_structure.py",

@@ -24,7 +24,7 @@ def opened(number, name, folder):
     ("number", "name"),
     [
         each
-        for each in product([1, 2, "2-7cded8d", 3, 4], registry.MODELS)
+        for each in product([1, 2, "2-7cded8d", 3, 4, 5], registry.MODELS)
         if each not in ((1, "effects"), (1, "network"))
     ],
 )

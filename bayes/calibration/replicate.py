@@ -44,13 +44,11 @@ def _replicate(task: Task) -> dict[str, Any]:
     rng = np.random.default_rng([task.seed, zlib.crc32(task.kind.encode()), task.number])
     scenario, ranking = task.scenario, task.kind == RANK
     more = {"progress": False, **({"priors": scenario.priors} if ranking else {})}
-    model = _simulated(task, scenario.truth, rng, more)
-    truth = scenario.truth
+    model, truth = _simulated(task, scenario.truth, rng, more)
     if ranking:
         draw = {name: values[-1:] for name, values in draw_prior(model, draws=20).items()}
         names, values = flatten(model.estimates(draw, rng) | model.details(draw, rng), model.coords)
-        truth = dict(zip(names, values[0].tolist(), strict=True))
-        model = _simulated(task, truth, rng, more)
+        model, truth = _simulated(task, dict(zip(names, values[0].tolist(), strict=True)), rng, more)
 
     posterior = infer(model)
     names, draws = flatten(posterior.estimates, model.coords)
@@ -72,10 +70,14 @@ def _replicate(task: Task) -> dict[str, Any]:
     return {"rows": [row | {"truth": truth[row["name"]]} for row in rows], "converged": posterior.diagnostics.converged}
 
 
-def _simulated(task: Task, truth: Mapping[str, float], rng: np.random.Generator, more: dict[str, Any]) -> Model:
+def _simulated(
+    task: Task, truth: Mapping[str, float], rng: np.random.Generator, more: dict[str, Any]
+) -> tuple[Model, dict[str, float]]:
+    """Return the model of one simulated table, and the true values for that table."""
     made = task.scenario.simulate(rng, truth)
     made = made if isinstance(made, dict) else {"data": made}
-    return task.model(**{**task.scenario.settings, **made, **more, "seed": int(rng.integers(2**31))})
+    truth = {**truth, **made.pop("truth", {})}
+    return task.model(**{**task.scenario.settings, **made, **more, "seed": int(rng.integers(2**31))}), truth
 
 
 @contextmanager

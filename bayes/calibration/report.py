@@ -11,6 +11,7 @@ from bayes.calibration.run import BINS, Calibration
 from bayes.inference import export
 from bayes.report import page, plots
 from bayes.report.files import write_files
+from bayes.report.opening import Opening
 from bayes.report.page import Block, Picture, Table
 from bayes.report.words import p_is
 
@@ -37,14 +38,13 @@ def write(found: Calibration, folder: Path) -> None:
                 "inside the band."
             )
             sections["With true values drawn from the prior"] = [Picture(_rank_plots(ranks), caption)]
+        caveat = f"All data are simulated. {found.scenario.purpose}"
         html = page.Page(
-            title=f"Calibration: {found.model}",
-            caveat=f"All data are simulated. {found.scenario.purpose}",
-            answer=verdict(found),
+            opening=Opening(title=f"Calibration: {found.model}", finding=verdict(found), caveat=caveat),
             converged=not found.problems(),
             warnings=found.problems(),
             sections=sections,
-            folded=False,
+            unfolded=sections,
         ).html()
     as_json = export.to_json(export.plain(record))
     write_files({folder / "calibration.json": as_json.encode(), folder / "report.html": html.encode()})

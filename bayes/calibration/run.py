@@ -140,7 +140,9 @@ def _resume(folder: Path | None, header: dict[str, Any]) -> Iterator[dict[str, A
     try:
         stored, *records = map(json.loads, lines)
     except ValueError:
-        raise refuse("the log of replicates is damaged", "Delete it, or choose another --out.", str(log)) from None
+        raise refuse(
+            "the file that records the finished simulations is damaged", "Delete it, or choose another --out.", str(log)
+        ) from None
     if stored != header:
         raise refuse(f"the folder holds another calibration, {stored}", "Choose another --out.", str(folder))
     write_files({log: "".join(f"{line}\n" for line in lines).encode()})

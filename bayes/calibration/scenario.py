@@ -12,6 +12,8 @@ import pandas as pd
 class Scenario:
     """``simulate(rng, truth)`` returns a table, or a dict of the table (``data``) and further settings.
 
+    That dict may also hold a ``truth`` of its own, for true values that are drawn anew with each table.
+
     ``truth`` holds true values by estimate name, and ``judged`` names those whose intervals are scored.
     ``priors``, if given, are narrow enough to simulate from, and are used for rank calibration. It then passes
     the simulator every estimate of one draw from them, and ranks ``ranked``, by default those judged. They must be

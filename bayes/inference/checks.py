@@ -40,8 +40,10 @@ def misfit(check: pd.DataFrame, what: str, remedy: str = "") -> list[Remark]:
     chance = 0.05 * len(check) + 2.5 * np.sqrt(0.0475 * len(check))
     if len(outside) <= chance and not (outside["p_value"] < 0.02 / len(check)).any():
         return []
+    missed = listing((f"“{label}”" for label in outside["label"]), 3)
     text = (
-        f"The model predicts some {what} poorly: {len(outside)} of {len(check)} lie outside their 95% "
-        f"predictive intervals ({listing(outside['label'], 5)}). {remedy}"
+        f"The model predicts some {what} poorly. Of the {len(check)} that were checked, {len(outside)} fell outside "
+        f"the range that the model expects (the 95% predictive interval). These are: {missed}. Check the data for "
+        f"errors, and treat the estimates with caution if there are none. {remedy}"
     )
     return [doubt("poor_predictions", text.rstrip())]

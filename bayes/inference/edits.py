@@ -50,14 +50,17 @@ class AsBuilt:
             if name in priors and value.ndim == 0 and self.digests[data] == _digest(getattr(priors[name], figure)):
                 reason = "Set by the user, with pm.set_data."
                 priors[name] = replace(priors[name], **{figure: value.item()}, reason=reason)
-                text = f"pm.set_data changed the prior on {name} to {priors[name]}."
+                text = f"The prior on {name} was changed by hand, with pm.set_data. It is now {priors[name]}."
                 warnings.append(Remark("prior_edited", text, "data"))
             else:
                 others.append(data)
         if others:
+            changed = listing((f"'{name}'" for name in others), 4)
             text = (
-                f"The model's data were changed by hand, as with pm.set_data: {listing(others)}. The main posterior "
-                "uses the new values, while the report's data, priors and checks, and all refits, have the old."
+                "The model's data were changed by hand, so parts of this report describe different data. The change "
+                f"was to: {changed}. The main estimates use the new values, but the report's data, priors and checks, "
+                "and all refits, use the old values. Correct the table itself and run the analysis again. A call to "
+                "`pm.set_data` is the usual cause."
             )
             warnings.append(doubt("data_edited", text))
         if added := self.additions(model):

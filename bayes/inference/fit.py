@@ -18,12 +18,14 @@ from bayes.inference.posterior import dataset
 from bayes.inference.results import About, Results
 from bayes.remarks import as_results
 from bayes.report.files import write_files
+from bayes.report.opening import Opening
 from bayes.report.page import Page
 from bayes.report.workbook import workbook
 from bayes.settings import OUTPUTS, RUN_SETTINGS, Settings
 from bayes.tables.problems import refuse
 
-DOCUMENTS = ("report.html", "report.docx", "tables.xlsx", "results.json")
+DOCUMENTS = ("report.html", "report.docx", "supplement.docx", "tables.xlsx", "results.json")
+NOT_CONVERGED = "NOT CONVERGED: do not report this result."
 
 
 class Fit[M: Model](Results):
@@ -59,6 +61,8 @@ class Fit[M: Model](Results):
             _require_double_precision()
             _ = model.built  # so that every stage shares one graph
         found = stages.answer(model.for_run(**run), edits)
+        if other := model.instead(found):
+            model, found = other, stages.answer(other.for_run(**run), edits)
         fit = cls(model, found.idata, found.record)
         if on_answer:
             on_answer(fit)
@@ -86,14 +90,24 @@ class Fit[M: Model](Results):
         said = {name: as_results(self.remarks)[name] for name in ("doubts", "warning_codes")}
         return copy.deepcopy(self.record) | said | {"answer": self.sentence()}
 
+    def opening(self) -> Opening:
+        """Return the first screen of the report, apart from its figure."""
+        own = self.model.opening(self)
+        return replace(
+            own,
+            finding=own.finding if self.converged else f"{NOT_CONVERGED} {own.finding}",
+            paragraphs=list(filter(None, [*own.paragraphs, self.model.assumed()])),
+            doubts=[each.plain for each in self.remarks if each.is_doubt],
+            caveat=self.about.settings.caveat,
+        )
+
     def sentence(self) -> str:
-        """Return the answer in plain words, followed by any doubts."""
-        return " ".join([self.finding(), *(f"Doubt: {each}" for each in self.doubts)])
+        """Return the answer in plain words, followed by any doubts. It is the text of the report's first screen."""
+        return self.opening().text()
 
     def finding(self) -> str:
         """Return the answer without its doubts."""
-        warning = "" if self.converged else "NOT CONVERGED, do not report: "
-        return f"{warning}{self.model.sentence(self)} {self.model.assumed()}".rstrip()
+        return replace(self.opening(), doubts=[], caveat=None).text()
 
     def run(self, *sides: str) -> Self:
         """Run the side analyses named, or else all that were skipped or failed. They join the report and results."""
@@ -128,7 +142,8 @@ class Fit[M: Model](Results):
     def write(self, folder: str | os.PathLike[str], outputs: Sequence[str] | str | None = None) -> None:
         """Write results.json and the CSV tables, and the ``outputs``. By default those are as the fit's setting has it.
 
-        They are any of "report" (report.html), "word" (report.docx and tables.xlsx), "figures" and "draws" (fit.nc).
+        They are any of "report" (report.html), "word" (report.docx, supplement.docx and tables.xlsx), "figures" and
+        "draws" (fit.nc).
         """
         from bayes.report import bundle
 
@@ -163,7 +178,7 @@ class Fit[M: Model](Results):
     def page(self) -> Page:
         from bayes.inference.reporting import page_of
 
-        return page_of(self, self.finding(), self.model.content)
+        return page_of(self, self.opening(), self.model.content)
 
     def _repr_html_(self) -> str:
         from bayes.report import bundle

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from bayes.inference.mixture import mixed
 from bayes.inference.model import Model, PymcModel
 from bayes.inference.posterior import Dims, Draws, Posterior, dataset, stream
 from bayes.inference.priors import LOG_PRIOR
@@ -22,22 +23,49 @@ type _Estimate = Callable[[Draws, np.random.Generator], Variables]
 
 
 def infer(
-    model: Model, purpose: str = "the model", estimate: _Estimate | None = None, *, brief: bool = False
+    model: Model,
+    purpose: str = "the model",
+    estimate: _Estimate | None = None,
+    *,
+    brief: bool = False,
+    details: bool = False,
 ) -> Posterior:
     """Find the posterior, and derive the model's main estimates, or else those that ``estimate`` gives.
 
-    Set ``brief`` if those need only the parameters that all the units share. Quadrature then draws no others.
+    Set ``brief`` if those need only the parameters that all the units share. Quadrature then draws no others. Set
+    ``details`` for the model's further estimates too.
     """
+    if model.others:
+        return _mixed_over_copies(model, purpose, details)
+
+    def own(draws: Draws, rng: np.random.Generator) -> Variables:
+        return model.estimates(draws, rng) | (model.details(draws, rng) if details else {})
+
+    estimate = estimate or own
     if not (quadrature := model.quadrature):
-        return _sampled(model, purpose, estimate or model.estimates)
+        return _sampled(model, purpose, estimate)
     began, rng, plan = time.perf_counter(), stream(model.settings, purpose), model.settings.plan
     found = quadrature.posterior(plan.chains * plan.draws, rng, brief=brief)
     if found.error <= MAX_GRID_ERROR or model.settings.sampler == "exact":
         seconds = {"compile": 0.0, "sample": time.perf_counter() - began}
-        return _integrated(model, found, (estimate or model.estimates)(found.draws, rng), quadrature.dims, seconds)
-    text = f"Quadrature did not pass its own check for {purpose}, so the sampler was used."
-    posterior = _sampled(model, purpose, estimate or model.estimates)
+        return _integrated(model, found, estimate(found.draws, rng), quadrature.dims, seconds)
+    text = (
+        f"Numerical integration (quadrature) was not accurate enough for {purpose}, so the posterior was sampled "
+        "instead."
+    )
+    posterior = _sampled(model, purpose, estimate)
     return replace(posterior, notes=[Remark("quadrature_not_used", text), *posterior.notes])
+
+
+def _mixed_over_copies(model: Model, purpose: str, details: bool) -> Posterior:
+    count = len(model.copies)
+    if model.edited:
+        message = "`model.pymc` holds only the first imputed copy, so edits to it cannot reach the others"
+        raise refuse(message, "Fit the model without edits, or select one copy with `where`.")
+    if model.settings.draws < count:
+        raise refuse(f"each chain has fewer draws than the {count} imputed copies", f"Set `draws` to {count} or more.")
+    purposes = (f"{purpose}, in imputed copy {number} of {count}" for number in range(1, count + 1))
+    return mixed(model, [infer(*each, details=details) for each in zip(model.copies, purposes, strict=True)])
 
 
 def _integrated(

@@ -16,6 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes.deferred import Deferred
+from bayes.inference import named_priors
 from bayes.inference.edits import AsBuilt
 from bayes.inference.origin import Origin
 from bayes.inference.posterior import Draws, Evaluate, Findings, Posterior, stream
@@ -24,6 +25,7 @@ from bayes.inference.quadrature import Quadrature
 from bayes.inference.results import About, Results, Side
 from bayes.inference.summary import Variables
 from bayes.remarks import Remark
+from bayes.report.opening import Opening
 from bayes.report.page import Content
 from bayes.sampler.plan import Plan
 from bayes.settings import RUN_SETTINGS, Settings
@@ -72,6 +74,9 @@ class Model[F](ABC):
     derived_from: ClassVar[dict[str, str]] = {}
     """For a headline estimate with no prior of its own, the one whose prior it shares."""
 
+    takes_named_priors: ClassVar[bool] = False
+    """Whether the user may state a prior for one coefficient of ``regression``."""
+
     settings: Any
     data: Any
     priors: Priors
@@ -80,6 +85,9 @@ class Model[F](ABC):
     """Whatever else the report and the side analyses' sections need to know of the model."""
     remarks: list[Remark]
     """The warnings that arose in reading the data."""
+
+    others: tuple[Self, ...] = ()
+    """If the table holds several imputed copies, the models of all but the first. Only their data count."""
 
     inputs: tuple[Path, ...] = ()
     """The files that it was read from, which no output may overwrite."""
@@ -95,6 +103,7 @@ class Model[F](ABC):
         self.remarks, self.inputs = [], self.settings.inputs(data)
         self._origin = Origin.of(data, settings, self.inputs)
         self.prepare(self.read(data))
+        self._check_priors()
         self.read_seconds = time.perf_counter() - began
 
     def __init_subclass__(cls) -> None:
@@ -157,14 +166,19 @@ class Model[F](ABC):
         """
         settings, origin = self.settings.replace(**changes), self._origin if data is None else None
         if origin and origin.is_intact() and changes.keys() - self.settings.unseen_by_reader:
-            return type(self)(origin.table, **origin.settings | changes)
+            return type(self)(origin.source(), **origin.settings | changes)
         self._refuse_other_reading(settings)
         priors = load_priors(self.name, changes["priors"]) if "priors" in changes else self.priors
         model = self.but(data=data, settings=settings, priors=priors)
+        model._check_priors()
         # A warning that advises on a setting no longer holds once that setting has been changed.
         model.remarks = [each for each in self.remarks if not any(f"`{name}`" in each.text for name in changes)]
         model._origin = origin.under(changes) if origin else None
         return model
+
+    def scenario(self, **changes: Any) -> Self:
+        """Return a variant whose estimates can be set beside this model's."""
+        return self.variant(**changes, scenarios=None)
 
     def but(self, *, data: Any = None, settings: Settings | None = None, priors: Priors | None = None) -> Self:
         """Return a new model with other parts. All that follows from its parts is worked out again."""
@@ -178,11 +192,14 @@ class Model[F](ABC):
 
     def for_run(self, **settings: Any) -> Self:
         """Return the same model with other settings of the run. Nothing that it has worked out depends on those."""
-        model = self._copy()
+        model = self._copy(without=("copies",))
         model.settings = self.settings.replace(**settings)
         for name in settings.keys() - RUN_SETTINGS:
             raise refuse(f"'{name}' is a setting of the model", f"Pass it to {type(self).__name__}(...).")
         return model
+
+    def _check_priors(self) -> None:
+        named_priors.check(self.priors, self.regression if self.takes_named_priors else None)
 
     def _refuse_other_reading(self, settings: Settings) -> None:
         for name in self.settings.read_differently(settings):
@@ -197,10 +214,15 @@ class Model[F](ABC):
     def __getstate__(self) -> dict[str, Any]:
         """A PyMC model is built again, unless it has been edited. The user's own table is left behind."""
         edits = cloudpickle.dumps({"pymc": self.pymc, "as_built": self.as_built} if self.edited else {})
-        return vars(self._copy(without=("built", "pymc", "as_built", "_origin"))) | {"edits": edits}
+        return vars(self._copy(without=("built", "pymc", "as_built", "_origin", "copies"))) | {"edits": edits}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(cloudpickle.loads(state.pop("edits")) | state)
+
+    @cached_property
+    def copies(self) -> list[Self]:
+        """The model of each imputed copy of the data, under these settings and priors."""
+        return [self]
 
     @property
     def notes(self) -> list[str]:
@@ -222,6 +244,11 @@ class Model[F](ABC):
         return ""
 
     @property
+    def evidence(self) -> str:
+        """The amount of data in a few words, such as "15 trials, 13,355 participants"."""
+        return ""
+
+    @property
     def outdated(self) -> list[Remark]:
         """Why a fit loaded with this model should be run again, if it should."""
         return []
@@ -234,7 +261,7 @@ class Model[F](ABC):
     @property
     def about(self) -> About:
         labels, priors = {name: self.label(name) for name in self.headline}, self.all_priors
-        named = labels, self.effects, self.log_ratios, self.checked
+        named = labels, self.main_estimates, self.effects, self.log_ratios, self.checked
         parts = self.outdated, self.sides, self.regression, self.subject
         return About(self.title, self.data, self.settings, self.coords, priors, *named, *parts)
 
@@ -315,6 +342,11 @@ class Model[F](ABC):
         """Those of the headline estimates for which 0 means no effect."""
         return self.headline[:1]
 
+    @property
+    def main_estimates(self) -> dict[str, str]:
+        """The estimates by which two analyses are compared for a reader, each with its label."""
+        return {name: self.label(name) for name in self.effects or self.headline[:1]}
+
     def label(self, name: str) -> str:
         """Return a headline estimate's name in plain words."""
         variable, _, element = name.removesuffix("]").partition("[")
@@ -392,6 +424,10 @@ class Model[F](ABC):
         """Return variables as the fit holds them. A model may round those that are not named in ``exact``."""
         return variables
 
+    def left_out(self, draws: Draws, log_likelihood: Draws) -> Variables:
+        """Return ``pointwise``. A model whose sampler adds up the people's terms works them out from the draws."""
+        return self.pointwise(log_likelihood)
+
     def pointwise(self, log_likelihood: Draws) -> Variables:
         """Return the log-likelihood of each unit that LOO leaves out, as one variable."""
         ((name, values),) = log_likelihood.items()
@@ -405,13 +441,21 @@ class Model[F](ABC):
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         """Return the tables and checks that belong to the answer."""
 
+    def instead(self, results: Results) -> Self | None:
+        """Return another model, if these results show that it should give the answer in place of this one."""
+        return None
+
     def comparison(self, results: Results) -> Findings:
         """Run the frequentist check, and set it beside the posterior."""
         return Findings(self.frequentist(stream(self.settings, "bootstrap")))
 
     @abstractmethod
+    def opening(self, fit: Results) -> Opening:
+        """Return the first screen of the report, without its doubts. It must not depend on any side analysis."""
+
     def sentence(self, fit: Results) -> str:
-        """Return the answer in plain words."""
+        """Return the same as text."""
+        return self.opening(fit).text()
 
     def content(self, fit: Results) -> Content:
         """Return the model's parts of the report, from the report.py beside its settings. That imports Matplotlib."""

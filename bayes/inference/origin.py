@@ -23,8 +23,13 @@ class Origin:
         changed = {path: path.stat().st_mtime_ns for path in inputs if path.exists()}
         if isinstance(table, str | Path):
             return cls(inputs[0], settings, changed)
+        if hasattr(table, "afresh"):  # a table that is already read, such as one outcome of a review
+            return cls(table.afresh(), settings, changed)
         is_small = isinstance(table, pd.DataFrame) and table.size <= _MOST_CELLS
         return cls(table.copy(), settings, changed) if is_small else None
+
+    def source(self) -> Any:
+        return self.table.afresh() if hasattr(self.table, "afresh") else self.table
 
     def is_intact(self) -> bool:
         return all(path.exists() and path.stat().st_mtime_ns == then for path, then in self.changed.items())

@@ -60,7 +60,10 @@ def _observe(model: pm.Model, potential: Tensor, figures: np.ndarray, draw: Call
 
     def logp(value: Tensor, density: Tensor, *_: Tensor) -> Tensor:
         if figures[fixed].size and not np.array_equal(extract_obs_data(value)[fixed], figures[fixed]):
-            message = f"the likelihood was built for the table's own values of '{name}', and cannot take these others"
+            message = (
+                f"the values of '{name}' cannot be replaced, because the model was built for those in the original "
+                "table"
+            )
             raise refuse(message, "Make a new model from the other table.")
         if observed is None:
             return density

@@ -38,6 +38,8 @@ class Posterior:
     notes: list[Remark]
     seconds: dict[str, float]
     dims: Dims
+    by_unit: Variables | None = None
+    """For a mixture over imputed copies, the log-likelihood of each unit of LOO, in each draw's own copy."""
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.estimates[name][1] if name in self.estimates else self.draws[name]

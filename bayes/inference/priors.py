@@ -1,6 +1,7 @@
 """Priors: named sets in TOML, and the user's overrides of single entries."""
 
 import math
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ from bayes.tables.toml import read_toml
 
 LOG_PRIOR = "log_prior_of_"
 """Starts the name of a deterministic that holds the prior density of a parameter sampled on another scale."""
+_COEFFICIENT = re.compile(r"(coef|hazard_ratio|odds_ratio|(?:adjusted_)?rate_ratio)(?:_average)?\[(.+)\]")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +42,7 @@ class Prior:
     def __str__(self) -> str:
         if self.distribution == "half-normal":
             return f"HalfNormal({self.sd:g})"
-        return f"{'Normal' if self.distribution == 'normal' else 'LogNormal'}({self.mean:.3g}, {self.sd:g})"
+        return f"{'Normal' if self.distribution == 'normal' else 'LogNormal'}({self.mean:.3g}, {self.sd:.4g})"
 
     def implies(self) -> str:
         """Return what the prior says in the user's terms."""
@@ -87,13 +89,14 @@ class Prior:
         pm.Potential(PART_OF_PRIOR + self.name, density, dims=dims)
         pm.Deterministic(LOG_PRIOR + self.name, density.copy(), dims=dims)
 
-    def correlated(self, dims: Any, covariance: Any) -> Any:
+    def correlated(self, dims: Any, covariance: Any, mean: Any = None) -> Any:
         """Add a vector of normal variables with this covariance, in units of the prior's variance."""
         import pymc as pm
 
         from bayes.sampler.sparse import times
 
-        mean, sd = pm.Data(f"{self.name}_prior_mean", self.mean), pm.Data(f"{self.name}_prior_sd", self.sd)
+        mean = pm.Data(f"{self.name}_prior_mean", self.mean if mean is None else mean)
+        sd = pm.Data(f"{self.name}_prior_sd", self.sd)
         value = pm.Normal(self.name, mean, sd, dims=dims)
         scores = (value - mean) / sd
         independent = times(f"{self.name}_whitener", whitener(covariance), scores)
@@ -139,6 +142,11 @@ def load_priors(model: str, choice: str | Mapping[str, Any]) -> Priors:
     return _override(priors, model, read_toml(choice), Path(choice).name)
 
 
+def term_of(name: str) -> str | None:
+    """Return the term of a prior that is named like one coefficient or its ratio, as in ``coef[age]``."""
+    return found[2] if (found := _COEFFICIENT.fullmatch(name)) else None
+
+
 def is_default(model: str, prior: Prior) -> bool:
     """Say whether a prior has the figures of the default set."""
     default = _entries(model, bundled()["default"])[prior.name]
@@ -172,6 +180,9 @@ def _override(priors: Priors, model: str, changes: Mapping[str, Any], source: st
     priors = dict(priors)
     for name, entry in entries.items():
         try:
+            if term := term_of(name):
+                priors[f"coef[{term}]"] = _of_coefficient(name, term, entry)
+                continue
             if name not in priors:
                 raise refuse(f"{model} has no prior named '{name}'", suggest(name, priors))
             priors[name] = _changed(priors[name], entry)
@@ -182,9 +193,31 @@ def _override(priors: Priors, model: str, changes: Mapping[str, Any], source: st
     return priors
 
 
+def _of_coefficient(name: str, term: str, entry: Any) -> Prior:
+    """Return the prior on one coefficient. A ratio is given by its 95% limits, and a log ratio by its mean and SD."""
+    describes = f"ratios for {term}"
+    prior = Prior(name=f"coef[{term}]", distribution="normal", sd=1.0, scale="log", describes=describes, reason="")
+    needed = {"mean", "sd"} if name.startswith("coef") else {"lower", "upper"}
+    if not isinstance(entry, Mapping) or entry.keys() - {"reason"} != needed:
+        ratio = "hazard_ratio" if name.startswith("coef") else name.partition("[")[0]
+        remedy = (
+            f"Give '{ratio}[{term}]' the limits lower and upper, between which you are 95% sure that the ratio lies. "
+            f"Or give 'coef[{term}]' the mean and sd of its logarithm."
+        )
+        raise refuse(f"the prior '{name}' needs {' and '.join(sorted(needed))}, and takes no other figure", remedy)
+    reason = {"reason": entry.get("reason", "Set by the user.")}
+    if "sd" in needed:
+        return _changed(prior, {**entry, **reason})
+    lower, upper = (_figure(replace(prior, name=name), key, entry[key]) for key in ("lower", "upper"))
+    if not 0 < lower < upper:
+        message = f"the limits of the prior '{name}' are {lower:g} and {upper:g}"
+        raise refuse(message, "A ratio's limits must be above 0, and the lower one must be the smaller.")
+    return _changed(prior, {"mean": math.log(lower * upper) / 2, "sd": math.log(upper / lower) / (2 * Z), **reason})
+
+
 def _changed(prior: Prior, entry: Any) -> Prior:
     allowed = ["sd", "reason"] if prior.distribution == "half-normal" else ["mean", "sd", "reason"]
-    remedy = f"It is {prior.distribution}; set any of: {', '.join(allowed)}."
+    remedy = f"This prior's distribution is {prior.distribution}. You can set any of: {', '.join(allowed)}."
     if not isinstance(entry, Mapping):
         raise refuse(f"the prior '{prior.name}' is not a table of values", remedy)
     changes: dict[str, Any] = {}

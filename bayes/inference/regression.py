@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -40,9 +41,18 @@ class Regression:
         self.scaled_centre = self.centre / self.scale
         amounts = np.diag([np.prod([amount(self.asked, label) for label in each]) for each in design.factors_of])
         self.weights = dict(zip(design.names, amounts, strict=True)) | design.omitted
+        self.exposure = _exposure(self.asked.focus, design)
+        """The terms that hold the exposure, its own first. There are none unless the user has named it."""
         self.contrasts = {name: self.combination(text) for name, text in self.asked.contrasts.items()}
         self.tests = {term: self.hypothesis([term]) for term, columns in design.terms.items() if len(columns) > 1}
         self.tests |= {name: self.hypothesis(text.split(";")) for name, text in self.asked.tests.items()}
+
+    def over(self, rows: pd.DataFrame) -> Self:
+        """Return the same columns and prior for other rows, so that an effect means the same in both."""
+        other = copy(self)
+        other.design, other.prior_covariance = self.design.over(rows), self.prior_covariance
+        other.scaled = (other.design.matrix - self.centre) / self.scale
+        return other
 
     @cached_property
     def scaled(self) -> np.ndarray:
@@ -72,7 +82,13 @@ class Regression:
 
     @property
     def headline(self) -> list[str]:
-        return [f"coef[{name}]" for name in self.weights]
+        return [f"coef[{name}]" for name in self.findings]
+
+    @property
+    def findings(self) -> list[str]:
+        """The coefficients that answer the question: those of the exposure if it is named, and otherwise all."""
+        columns = [column for term in self.exposure for column in self.design.terms[term]]
+        return [name for name, weights in self.weights.items() if not columns or weights[columns].any()]
 
     @property
     def readable(self) -> list[str]:
@@ -108,7 +124,10 @@ class Regression:
             weights += float(sign[1] + (sign[2] or "1")) * self.weights[name]
             rest = rest[len(name) :].strip()
         if not weights.any():
-            raise refuse(f"the contrast '{text}' is always 0", f"Use any of: {listing(self.weights)}.")
+            raise refuse(
+                f"the contrast '{text}' is always 0",
+                f"Build it from any of these coefficients: {listing(self.weights)}.",
+            )
         return weights
 
     def hypothesis(self, parts: Iterable[str]) -> np.ndarray:
@@ -183,15 +202,22 @@ class Regression:
         ]
         found = []
         if np.isinf(estimate.beta).any() or empty:
-            cause = f"There are no events{where} with {listing(empty)}. " if empty else ""
-            infinite = names[np.isinf(estimate.beta)]
-            which = f"of {listing(infinite)}{where} is infinite" if len(infinite) else "there is missing"
-            text = f"{cause}The frequentist estimate {which}, and the posterior is driven by the prior."
+            groups = listing((f"“{each}”" for each in empty), 4)
+            cause = f"There are no events{where} in these groups: {groups}. " if empty else ""
+            infinite = listing((f"“{name}”" for name in names[np.isinf(estimate.beta)]), 4)
+            which = f"is infinite{where} for: {infinite}" if infinite else "is missing for those groups"
+            text = (
+                "The data cannot estimate the effect of some covariates, so the prior decides their estimates. "
+                f"{cause}The frequentist estimate {which}. Do not report those estimates. Consider merging small "
+                "groups."
+            )
             found.append(Remark("estimate_infinite", text))
         if np.isnan(estimate.beta).any():
+            aliased = listing((f"“{name}”" for name in names[np.isnan(estimate.beta)]), 4)
             text = (
-                f"Collinear with other columns or with time{where}: {listing(names[np.isnan(estimate.beta)])}. The "
-                "frequentist fit leaves these out, and the prior decides how the posterior shares their effect."
+                "The effects of some covariates cannot be told apart, so the prior decides how the effect is shared "
+                f"between them. These are collinear with other covariates or with time{where}: {aliased}. The "
+                "frequentist fit leaves them out. Remove the covariates that repeat others, and run the analysis again."
             )
             found.append(Remark("collinear", text))
         return [each.doubt_if(not where) for each in found]
@@ -201,8 +227,8 @@ class Regression:
         if laplace or max(len(self.design.rows) * 5, cells / 2) < _MANY_CELLS:
             return []
         text = (
-            f"The rows collapse only to {cells:,} cells, so exact sampling is slow. Grouping continuous covariates, or "
-            "setting `laplace`, is much quicker."
+            f"Sampling will be slow, because the data have {cells:,} distinct combinations of covariates and time. It "
+            "is much quicker to group the continuous covariates, or to use an approximation by setting `laplace`."
         )
         return [Remark("slow_to_sample", text)]
 
@@ -232,6 +258,24 @@ class Regression:
             columns = {"column": column, "value": values, "against": middle, "upper_quartile": values == high}
             tables.append(pd.DataFrame(columns | band(ratios)))
         return pd.concat(tables) if tables else pd.DataFrame()
+
+
+def _exposure(focus: str | None, design: Design) -> list[str]:
+    """Return the terms in which a column appears. The user may name the column, or any factor that is made from it."""
+    if focus is None:
+        return []
+    factors, wanted = design.formula.factors, re.sub(r"^(?:as\.factor|factor|C)\((.*)\)$", r"\1", focus.strip())
+    named = [factor.columns for label, factor in factors.items() if label == wanted]
+    columns = set(map(cells.key, named[0] if named else wanted.split(":")))
+    terms = [
+        ":".join(term)
+        for term in sorted(design.formula.terms, key=len)
+        if columns <= {cells.key(column) for label in term for column in factors[label].columns}
+    ]
+    if not terms:
+        remedy = suggest(focus, design.formula.columns) if factors else "Add it to the formula."
+        raise refuse(f"`focus` names '{focus}', which is not in the formula", remedy)
+    return terms
 
 
 def _scale(column: np.ndarray, sd: float) -> float:

@@ -1,94 +1,105 @@
 """The parts of the report that every fit shares, put round the model's own."""
 
 from collections.abc import Callable
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bayes.inference import checks, sensitivity_report
+from bayes.inference import checks, diagnostics_report, methods, sensitivity_report
+from bayes.inference.methods import METHODS
 from bayes.inference.results import Results
 from bayes.inference.summary import finite_exp
 from bayes.remarks import as_results
 from bayes.report import page, plots
-from bayes.report.page import Block, Picture, Table, Text
+from bayes.report.opening import Opening, joined
+from bayes.report.page import Block, Table, Text
 from bayes.report.words import span, with_interval
-from bayes.sampler.plan import MAX_GRID_ERROR, MAX_K_HAT, MAX_R_HAT, MIN_ESS
 from bayes.tables import record
 
-_POWER_SCALING = (
-    "Kallioinen N, Paananen T, Bürkner P-C, Vehtari A (2023). Detecting and diagnosing prior and likelihood "
-    "sensitivity with power-scaling. Statistics and Computing 34:57."
-)
-_OF_SAMPLING = [
-    "Abril-Pla O et al. (2023). PyMC: a modern, and comprehensive probabilistic programming framework in "
-    "Python. PeerJ Computer Science 9:e1516.",
-    "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner P-C (2021). Rank-normalization, folding, and "
-    "localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis 16:667-718.",
-]
+_LIMITS = ["median", "lower", "upper"]
 
 
-def page_of(fit: Results, answer: str, content_of: Callable[[Results], page.Content]) -> page.Page:
+def page_of(fit: Results, opening: Opening, content_of: Callable[[Results], page.Content]) -> page.Page:
     with plots.style():
         content, sides = content_of(fit), fit.about.sides
-        compared = not any(fit.lacks(side.name) for side in sides if side.part == "comparison")
-        parts: dict[str, tuple[str, list[Block]]] = {
-            "reading": ("How the table was read", _reading(fit)),
-            "data": ("More on the answer", content.main[1:]),
-            "estimates": ("Estimates", content.estimates),
-            **{side.part: (side.heading, []) for side in sides if side.heading},
-            "comparison": ("Frequentist comparison", content.comparison if compared else []),
-            "checks": ("Predictive checks", content.checks),
-            "sensitivity": ("Sensitivity to the priors", sensitivity_report.section(fit)),
-            "diagnostics": ("Diagnostics", _diagnostics(fit)),
-            "methods": ("Methods", _methods(fit, content)),
-        }
+        described, parts = methods.of(fit, content), _parts(fit, content)
+        parts["methods"] = METHODS, methods.section(described)
         for side in sides:
             parts[side.part][1].extend(side.section(fit))
             if fit.record.get("stages", {}).get(side.name) == "skipped":
-                text = f'{side.title} was skipped. To add it, call bayes.load("fit.nc").run("{side.name}").'
+                text = f'{side.title} was skipped. To add it, call `bayes.load("fit.nc").run("{side.name}")`.'
                 parts[side.part][1].append(Text(text))
-        beside = as_results(fit.remarks)["warnings_by_part"]
-        return page.Page(
-            title=fit.about.title,
-            caveat=fit.about.settings.caveat,
-            answer=answer,
-            doubts=fit.doubts,
-            lead=[*content.lead, *content.main[:1]],
-            converged=fit.converged,
-            warnings=[each.text for each in fit.remarks if not each.part],  # format 1 gave them no part
-            sections={
-                title: [page.Warnings(beside[part]), *blocks] if part in beside else blocks
-                for part, (title, blocks) in parts.items()
-            },
-        )
+    beside = as_results(fit.remarks)["warnings_by_part"]
+    for_paper = [*content.sections, *(side.part for side in sides if side.for_paper(fit) and not fit.lacks(side.name))]
+    for_paper += ["methods"] if content.technical else ["data", "estimates", "methods"]
+    return page.Page(
+        opening=opening,
+        lead=content.main[:1],
+        converged=fit.converged,
+        warnings=[each.text for each in fit.remarks if not each.part],  # format 1 gave them no part
+        sections={
+            title: [page.Warnings(beside[part]), *blocks] if part in beside else blocks
+            for part, (title, blocks) in parts.items()
+        },
+        unfolded=[side.heading for side in sides if side.beside_answer and not fit.lacks(side.name)],
+        for_paper=[parts[part][0] for part in for_paper],
+        methods=described,
+    )
+
+
+def _parts(fit: Results, content: page.Content) -> dict[str, tuple[str, list[Block]]]:
+    """Return each section's heading and blocks in order, by the name of its part. The side analyses' are empty."""
+    sides = [side for side in fit.about.sides if side.heading]
+    compared = not any(fit.lacks(side.name) for side in fit.about.sides if side.part == "comparison")
+    return {
+        **{side.part: (side.heading, []) for side in sides if side.beside_answer},
+        "doubts": ("How to act on the doubts", _doubts_in_full(fit)),
+        **{heading: (heading, blocks) for heading, blocks in content.sections.items()},
+        **{side.part: (side.heading, []) for side in sides if side.for_paper(fit)},
+        "methods": (METHODS, []),
+        "reading": ("How the table was read", _reading(fit)),
+        "data": ("More on the answer", content.main[1:]),
+        "estimates": ("Estimates", content.estimates),
+        **{side.part: (side.heading, []) for side in sides},
+        "comparison": ("Frequentist comparison", content.comparison if compared else []),
+        "checks": ("Predictive checks", content.checks),
+        "priors": ("Priors", methods.table_of_priors(fit)),
+        "sensitivity": ("Sensitivity to the priors", sensitivity_report.section(fit)),
+        "diagnostics": ("Diagnostics", diagnostics_report.section(fit)),
+    }
+
+
+def _doubts_in_full(fit: Results) -> list[Block]:
+    return [Text(each.text) for each in fit.remarks if each.is_doubt and each.plain != each.text]
 
 
 def _reading(fit: Results) -> list[Block]:
     entries = fit.record.get("reading")
-    caption = "What the table was taken to mean. Check each line whose source is 'inferred'."
+    caption = "What the table was taken to mean. Check each line that was inferred."
     return [Table(record.in_words(entries), caption)] if entries else []
 
 
 def estimates_table(fit: Results, labels: dict[str, str], caption: str = "") -> Table:
     """Return a table of the named estimates, each under its label. Those of a side analysis may be absent."""
     rows = fit.summary().filter(items=list(labels), axis=0)
+    logged = rows.index.str.startswith(fit.about.log_ratios) if len(rows) else []
+    rows.loc[logged, _LIMITS] = finite_exp(rows.loc[logged, _LIMITS])
+    rows.loc[logged, ["mean", "sd"]] = None  # which are those of the logarithm
     columns = {
         "Quantity": [labels[name] for name in rows.index],
-        "Median (95% interval)": [with_interval(row) for _, row in rows.iterrows()],
+        "Median (95% credible interval)": [with_interval(row) for _, row in rows.iterrows()],
         "Mean": rows["mean"].to_numpy(),
         "SD": rows["sd"].to_numpy(),
     }
-    return Table(columns, caption)
+    return Table(pd.DataFrame(columns).dropna(axis=1, how="all"), caption)
 
 
-def comparison_table(fit: Results, labels: dict[str, str], methods: dict[str, str], caption: str = "") -> Table:
-    """Return a table of the named estimates: the posterior, then each frequentist method."""
+def comparison_table(fit: Results, labels: dict[str, str], titles: dict[str, str], caption: str = "") -> Table:
+    """Return a table of the named estimates: the posterior, then each frequentist method by its title."""
     summary, compared = fit.summary(), fit.compare()
     rows = []
     for name, label in labels.items():
         found = [
-            (methods.get(row["method"], row["method"]), row["estimate"], row["se"], row)
+            (titles.get(row["method"], row["method"]), row["estimate"], row["se"], row)
             for _, row in compared[compared["name"] == name].iterrows()
         ]
         if name in summary.index:
@@ -102,9 +113,7 @@ def comparison_table(fit: Results, labels: dict[str, str], methods: dict[str, st
             rows.append([label if position == 0 else "", method, estimate, error, limits, note])
     table = pd.DataFrame(rows, columns=["Quantity", "Method", "Estimate", "SD or SE", "95% interval", "Note"])
     if any(name.startswith(fit.about.log_ratios) for name in labels):
-        caption = (
-            f"{caption} A ratio's mean, SD and SE are those of its logarithm, the mean turned back to a ratio.".strip()
-        )
+        caption = joined(caption, "For a ratio, the posterior mean is geometric, and an SD or SE is of its logarithm.")
     return Table(table if table["Note"].any() else table.drop(columns="Note"), caption)
 
 
@@ -112,88 +121,3 @@ def check_table(check: pd.DataFrame, caption: str) -> Table:
     """Return a table made by ``checks.compare``, for figures on different scales."""
     columns = {"Figure": check["label"], "Observed": check["observed"], "Predicted": check["predicted"]}
     return Table(columns | {"95% interval": checks.limits(check), "Inside it": ~check["outside"]}, caption)
-
-
-def _diagnostics(fit: Results) -> list[Block]:
-    found = fit.record["diagnostics"]
-    if found.get("method") == "quadrature":
-        return _of_quadrature(found)
-    rows = [
-        ("Divergent transitions", str(found["divergences"]), "0"),
-        ("Largest R-hat", f"{found['max_r_hat'] or np.nan:.3f}", f"at most {MAX_R_HAT}"),
-        ("Smallest bulk ESS", f"{found['min_ess_bulk'] or np.nan:,.0f}", f"at least {MIN_ESS}"),
-        ("Smallest tail ESS", f"{found['min_ess_tail'] or np.nan:,.0f}", f"at least {MIN_ESS}"),
-    ]
-    if "k_hat" in found:
-        rows = [("Pareto k-hat", f"{found['k_hat']:.2f}", f"at most {MAX_K_HAT}"), ("ESS of the weights", *rows[2][1:])]
-        verdict = "reliable" if fit.converged else "not reliable"
-        return [
-            Text(f"The draws are a Laplace approximation corrected by importance sampling, which here is {verdict}."),
-            Table(pd.DataFrame(rows, columns=["Check", "Found", "Required"])),
-        ]
-    verdict = "The sampler converged." if fit.converged else "The sampler did not converge."
-    draws = {fit.about.label(name): fit.about.shown(name, fit.draws(name)) for name in [*fit.about.labels][:3]}
-    caption = "Each chain's draws in order, and their distribution. Chains that agree lie on top of each other."
-    return [
-        Text(
-            f"{verdict} A divergent transition is a step at which the sampler lost its way, R-hat compares the chains "
-            "with each other, and ESS is how many independent draws they are worth. Each is as ArviZ defines it, at "
-            "its worst over all parameters and estimates."
-        ),
-        Table(pd.DataFrame(rows, columns=["Check", "Found", "Required"])),
-        Picture(plots.traces(draws), caption),
-    ]
-
-
-def _of_quadrature(found: dict[str, Any]) -> list[Block]:
-    error = "too large to measure" if found["grid_error"] is None else f"{found['grid_error']:.4f}"
-    rows = [
-        ("Largest change on a finer grid, in posterior SDs", error, f"at most {MAX_GRID_ERROR}"),
-        ("Independent draws", f"{found['min_ess_bulk']:,.0f}", f"at least {MIN_ESS}"),
-    ]
-    text = (
-        "The posterior was found by numerical integration (quadrature), so no sampler was needed. As a check, the "
-        "integration was repeated on a finer grid, and the pooled effect and tau were compared."
-    )
-    return [Text(text), Table(pd.DataFrame(rows, columns=["Check", "Found", "Required"]))]
-
-
-def _how_it_was_found(found: dict[str, Any], versions: dict[str, str]) -> str:
-    size, ours = found["chains"] * found["draws"], f"bayes-events {versions['bayes-events']}"
-    if found.get("method") == "quadrature":
-        return (
-            "We found the posterior by numerical integration (quadrature), checked it against a finer grid, and "
-            f"made {size:,} independent draws from it, using {ours}"
-        )
-    using = f"using {ours}, PyMC {versions['pymc']} (Abril-Pla et al. 2023) and ArviZ {versions['arviz']}"
-    if "k_hat" in found:
-        return (
-            f"We drew {size:,} times from a Laplace approximation, and corrected the draws by Pareto-smoothed "
-            f"importance sampling (k-hat {found['k_hat']:.2f}), {using}"
-        )
-    return (
-        f"We drew {found['chains']} chains of {found['draws']:,} draws with the No-U-Turn sampler in nutpie "
-        f"{versions['nutpie']}, and judged convergence by R-hat and effective sample size (Vehtari et al. 2021), "
-        f"{using}"
-    )
-
-
-def _methods(fit: Results, content: page.Content) -> list[Block]:
-    results = fit.record
-    versions, found = results["versions"], results["diagnostics"]
-    priors = [fit.about.priors[prior["name"]] for prior in results["priors"]]
-    how, of_sampling = _how_it_was_found(found, versions), [] if found.get("method") == "quadrature" else _OF_SAMPLING
-    kept = f"We used the rows where {fit.about.settings.where}. " if fit.about.settings.where else ""
-    sampling = (
-        f"The priors were {'; '.join(f'{prior.name} ~ {prior}' for prior in priors)}. {how}, "
-        f"with seed {results['settings']['seed']}. Intervals are 95% equal-tailed."
-    )
-    rows = [
-        (prior.name, str(prior).replace(" ", "\N{NO-BREAK SPACE}"), prior.implies(), prior.reason) for prior in priors
-    ]
-    return [
-        Text(f"{kept}{content.methods} {sampling}"),
-        Table(pd.DataFrame(rows, columns=["Parameter", "Prior", "It implies", "Reason"]), "Priors."),
-        page.Heading("References"),
-        page.References(sorted([*content.references, *of_sampling, _POWER_SCALING])),
-    ]

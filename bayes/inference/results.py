@@ -23,7 +23,7 @@ class Side:
     """A side analysis. It takes the results so far and returns findings, so it runs as well on a loaded fit.
 
     ``title`` names it at the start of a sentence. Its warnings and its ``section`` go to one ``part`` of the report.
-    If it has a ``heading``, that part is a section of its own.
+    If it has a ``heading``, that part is a section of its own. Its ``methods`` join the methods paragraph.
     """
 
     name: str
@@ -35,11 +35,20 @@ class Side:
     suits: Callable[[Any], bool] = lambda model: True
     run: "Callable[[Any, Results], Findings]"
     section: "Callable[[Results], list[Block]]" = lambda results: []
+    for_paper: "Callable[[Results], bool]" = lambda results: False
+    """Whether its own section goes into the Word file for a paper, and not into the supplement."""
+    beside_answer: bool = False
+    """Whether that section stands open, directly under the first screen."""
+    methods: str = ""
+    references: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class About:
-    """What was analysed, and what the estimates are called. ``labels`` are the headline's, in its order."""
+    """What was analysed, and what the estimates are called. ``labels`` are the headline's, in its order.
+
+    ``main`` has the labels of the estimates that a reader is given.
+    """
 
     title: str
     data: Any
@@ -47,6 +56,7 @@ class About:
     coords: dict[str, list[Any]]
     priors: Priors
     labels: dict[str, str]
+    main: dict[str, str]
     effects: list[str]
     log_ratios: tuple[str, ...]
     checked: str

@@ -1,7 +1,5 @@
 """Refits under other priors and assumptions, and whether the conclusion survives them."""
 
-from typing import Any
-
 import pandas as pd
 
 from bayes.inference.infer import infer
@@ -9,7 +7,7 @@ from bayes.inference.model import Model
 from bayes.inference.posterior import Findings
 from bayes.inference.results import Results
 from bayes.remarks import Remark, doubt
-from bayes.report.words import figure, listing, span
+from bayes.report.words import figure, listing, side_of, span
 
 _MOST = 30
 
@@ -32,11 +30,19 @@ def refit(model: Model, others: dict[str, Model], fit: Results) -> Findings:
         ]
         unconverged += [] if converged else [label]
     if unconverged:
-        text = f"The refit did not converge under {listing(unconverged)}; do not rely on it."
+        text = f"Do not rely on the refits under these settings, which did not converge: {listing(unconverged)}."
         found.warnings.append(Remark("refit_not_converged", text, "sensitivity"))
     holds, text = conclusion(fit, pd.DataFrame(fit.record["sensitivity"] + found.sensitivity))
     found.warnings += [] if holds else [doubt("conclusion_depends_on_assumptions", text)]
     return found
+
+
+def in_words(setting: str) -> str:
+    """Return the label of a refit, such as "priors=vague", for a reader."""
+    name, _, value = setting.partition("=")
+    if name == "r_hyp":
+        return f"an assumed correlation of {value}"
+    return f"the {value} priors" if name == "priors" else f"{name.replace('_', ' ')} {value}".strip()
 
 
 def movement(fit: Results, refits: pd.DataFrame) -> str:
@@ -46,41 +52,31 @@ def movement(fit: Results, refits: pd.DataFrame) -> str:
         rows, fitted = refits[refits["name"] == name], summary.loc[name]
         moves = (rows["median"] - fitted["median"]).abs()
         parts.append(
-            f"{_quoted(fit, name)}, fitted at {figure(fit.about.shown(name, fitted['median']))}, runs from "
-            f"{span(*fit.about.shown(name, rows['median'].agg(['min', 'max'])))}; it moves furthest under "
-            f"{rows['setting'].iloc[moves.argmax()]}, by {moves.max() / fitted['sd']:.1f} SD."
+            f"The estimate for {_quoted(fit, name)} is {figure(fit.about.shown(name, fitted['median']))}, and in the "
+            f"refits it runs from {span(*fit.about.shown(name, rows['median'].agg(['min', 'max'])))}. It moves most "
+            f"under {in_words(rows['setting'].iloc[moves.argmax()])}, by {moves.max() / fitted['sd']:.1f} of its "
+            "standard deviation."
         )
     return " ".join(parts)
 
 
 def conclusion(fit: Results, refits: pd.DataFrame) -> tuple[bool, str]:
     """Say whether each effect's interval stays on the same side of no effect under every setting."""
-
-    def side(row: Any) -> str:
-        return "lies below" if row["upper"] < 0 else "lies above" if row["lower"] > 0 else "includes"
-
     summary, effects = fit.summary(), fit.about.effects
     refits = refits[refits["name"].isin(effects)]
     if refits.empty:
         return True, "There is no comparison here whose conclusion could change."
-    changed = [
-        f"{_quoted(fit, row['name'])} under {row['setting']}"
-        for _, row in refits.iterrows()
-        if side(row) != side(summary.loc[row["name"]])
-    ]
-    if changed:
-        return (
-            False,
-            "Whether the interval excludes no effect depends on the assumptions: it changes for "
-            f"{listing(changed, 4)}.",
+    changed = refits[[side_of(row) != side_of(summary.loc[row["name"]]) for _, row in refits.iterrows()]]
+    if len(changed):
+        return False, (
+            "The conclusion depends on the assumptions. Whether the credible interval includes no effect changes under "
+            f"{listing(map(in_words, changed['setting'].unique()), 3)}. This concerns "
+            f"{listing((_quoted(fit, name) for name in changed['name'].unique()), 2)}. Report those results too."
         )
-    what = (
-        f"the interval for {_quoted(fit, effects[0])} {side(summary.loc[effects[0]])} "
-        f"{fit.about.shown(effects[0], 0):g}"
-        if len(effects) == 1
-        else "each effect's interval stays on its side of no effect, or across it"
+    return True, (
+        f"The conclusion holds under all {refits['setting'].nunique()} settings that were tried. None of them changes "
+        "whether a credible interval includes no effect."
     )
-    return True, f"The conclusion holds: under all {refits['setting'].nunique()} settings, {what}."
 
 
 def _quoted(fit: Results, name: str) -> str:

@@ -14,7 +14,7 @@ def section(fit: Results) -> list[Block]:
     refits = pd.DataFrame(fit.record["sensitivity"])
     if refits.empty:
         return [Text("The model was not refitted under other priors. Set `sensitivity` to do so.")]
-    name = next(iter(fit.about.labels))
+    name = next(name for name in (*fit.about.main, *fit.about.labels) if name in set(refits["name"]))
     rows = refits[refits["name"] == name]
     labels = rows["setting"].str.replace("=", ": ") + rows["converged"].map({True: "", False: " (not converged)"})
     fitted, others = (
@@ -28,6 +28,6 @@ def section(fit: Results) -> list[Block]:
         reference=fit.about.shown(name, 0) if name in fit.about.effects else None,
         bold=[_AS_FITTED],
     )
-    caption = "The headline estimate, refitted under each setting: medians with 95% intervals."
+    caption = "The main estimate with its 95% credible interval, when the model is fitted again under each setting."
     text = f"{sensitivity.conclusion(fit, refits)[1]} {sensitivity.movement(fit, refits)}"
     return [Text(text.strip()), Picture(picture, caption, "sensitivity")]

@@ -16,11 +16,12 @@ from bayes.inference import sensitivity
 from bayes.inference.export import FORMAT, plain, with_wald_limits
 from bayes.inference.infer import all_coords, free_parameters, infer, named
 from bayes.inference.model import Model
-from bayes.inference.posterior import Draws, Findings, Posterior, dataset, stream
+from bayes.inference.posterior import Findings, Posterior, dataset, stream
 from bayes.inference.priors import LOG_PRIOR
 from bayes.inference.results import Results, Side
 from bayes.inference.summary import Variables
 from bayes.remarks import Remark
+from bayes.report.words import listing
 from bayes.sampler.plan import MAX_GRID_ERROR, Diagnostics
 from bayes.settings import RUN_SETTINGS, SideName
 from bayes.tables.problems import refuse, suggest
@@ -32,11 +33,7 @@ _LIBRARIES = ("bayes-events", "pymc", "pytensor", "nutpie", "arviz", "numpy", "s
 def answer(model: Model, warnings: list[Remark]) -> Results:
     """Find the posterior, estimate and check. Every side analysis stands as skipped."""
     began, settings = time.perf_counter(), model.settings
-
-    def everything(draws: Draws, rng: np.random.Generator) -> Variables:
-        return model.estimates(draws, rng) | model.details(draws, rng)
-
-    posterior = infer(model, estimate=everything)
+    posterior = infer(model, details=True)
     method, plan = posterior.diagnostics.method, settings.plan
     if method != "quadrature":  # the record states what the sampler used, and the side analyses then use it too
         model = model.for_run(tune=plan.tune, target_accept=plan.target_accept)
@@ -49,10 +46,15 @@ def answer(model: Model, warnings: list[Remark]) -> Results:
         *remarks.placed(posterior.notes, "diagnostics"),
     ]
     if not diagnostics.converged:
-        faults = " and ".join(diagnostics.faults())
-        remedy = "Try more draws." if diagnostics.k_hat is None else "Sample exactly, without `laplace`."
-        remedy = "Set `sampler` to fast." if (diagnostics.grid_error or 0) > MAX_GRID_ERROR else remedy
-        text = f"NOT CONVERGED: {faults}. Do not report these estimates. {remedy}"
+        faults, remedy = listing(diagnostics.faults()), "Run the analysis again with more draws."
+        if (diagnostics.grid_error or 0) > MAX_GRID_ERROR:
+            remedy = "Run the analysis again by sampling. To do so, set `sampler` to fast."
+        elif diagnostics.k_hat is not None:
+            remedy = "Run the analysis again without the quick approximation. To do so, turn off `laplace`."
+        text = (
+            f"NOT CONVERGED: the computation did not reach a reliable answer. Its checks found {faults}. Do not report "
+            f"these estimates. {remedy}"
+        )
         found.warnings.insert(0, remarks.doubt("not_converged", text))
     record = {
         "format": FORMAT,
@@ -96,7 +98,8 @@ def survived(results: Results, name: str, title: str, part: str) -> Iterator[Non
     except Exception as error:
         log.debug("%s failed", title, exc_info=True)
         cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:200]}"
-        _warn(results, [Remark(f"{name}_failed", f"{title} failed ({cause}). The answer was found without it.", part)])
+        text = f"{title} failed ({cause}). The main result does not depend on it."
+        _warn(results, [Remark(f"{name}_failed", text, part)])
 
 
 def wanting(results: Results, names: Sequence[str]) -> list[Side]:
@@ -192,7 +195,7 @@ def _tree(model: Model, posterior: Posterior, replicates: Variables) -> xr.DataT
     drawn: dict[str, Any] = {
         "posterior": named(dims, posterior.draws) | posterior.estimates,
         "sample_stats": {name: ((), values.ravel()) for name, values in posterior.stats.items()},
-        "log_likelihood": model.pointwise(own) | named(dims, added),
+        "log_likelihood": (posterior.by_unit or model.left_out(posterior.draws, own)) | named(dims, added),
         "log_prior": named(
             dims, {name: logp for name, logp in posterior.log_prior.items() if name in top_level}, LOG_PRIOR
         ),

@@ -6,12 +6,13 @@ import numpy as np
 
 from bayes.asked import Asked
 from bayes.report.labels import Labels
-from bayes.report.words import listing
+from bayes.report.words import a_probability, listing, quoted
 from bayes.tables import cells
 from bayes.tables.design import Design
 from bayes.tables.problems import refuse, suggest
 
 _NO_UNIT = re.compile(r"(?i)(s\.?d|std|standard|iqr|inter.?quartile|hundred|thousand|million|k\b)")
+_ANSWERS = ("yes", "no", "y", "n", "true", "false")
 
 
 def amount(asked: Asked, label: str) -> float:
@@ -74,3 +75,26 @@ def _held(label: str, design: Design, labels: Labels) -> str:
         if not design.formula.factors[other].effect_coded
     ]
     return f" (at {listing(held)})" if held else ""
+
+
+def association(label: str, log_ratios: np.ndarray, quantity: str) -> str:
+    """Return a sentence on the more likely direction of a term's effect, given its label from ``in_words``."""
+    rises = float(np.mean(log_ratios > 0))
+    return f"There is {a_probability(max(rises, 1 - rises))} that {direction(label, quantity, rises=rises > 0.5)}."
+
+
+def direction(label: str, quantity: str, *, rises: bool) -> str:
+    """Return a clause such as "the rate is lower for “women” than for “men”"."""
+    label, _, held = label.partition(" (at ")
+    where = f", for the combination {quoted(held.removesuffix(')'))}" if held else ""
+    first, against, second = label.rpartition(" against ")
+    if against:
+        column, colon, level = first.partition(": ")
+        # "2" and "yes" mean nothing without their column.
+        join = " " if cells.is_number(level) else ": " if level.casefold() in _ANSWERS else ""
+        first, second = (
+            (f"{column}{join}{each}" for each in (level, second)) if colon and join else (level or first, second)
+        )
+        return f"{quantity} is {'higher' if rises else 'lower'} for {quoted(first)} than for {quoted(second)}{where}"
+    name = re.sub(r"^each unit of | \(per .*\)$", "", label)
+    return f"{quantity} {'rises' if rises else 'falls'} as {quoted(name)} increases{where}"

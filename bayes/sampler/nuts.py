@@ -62,7 +62,10 @@ def sample(kernel: Kernel, start: np.ndarray, plan: Plan, seed: int) -> Chains:
 
 def slower(library: str, error: BaseException) -> Remark:
     cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:150]}"
-    text = f"The fast sampler could not use {library} here ({cause}), so the slower, public route was used."
+    text = (
+        f"The fast sampler could not use {library} here ({cause}). A slower method was used, which samples the same "
+        "model."
+    )
     return Remark("public_route", text)
 
 

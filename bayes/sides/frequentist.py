@@ -1,7 +1,12 @@
 """The frequentist check. Each model has its own methods, in ``comparison``, and its own tables for the report."""
 
-from bayes.inference import Side
+from bayes.inference import Findings, Model, Results, Side, named_priors
 
-SIDE = Side(
-    name="frequentist", title="The frequentist check", part="comparison", run=lambda model, fit: model.comparison(fit)
-)
+
+def run(model: Model, results: Results) -> Findings:
+    found = model.comparison(results)
+    found.warnings += named_priors.conflicts(model.priors, model.regression, found.frequentist)
+    return found
+
+
+SIDE = Side(name="frequentist", title="The frequentist check", part="comparison", run=run)

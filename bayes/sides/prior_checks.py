@@ -84,10 +84,18 @@ def prior_warnings(table: pd.DataFrame, about: About) -> list[Remark]:
     driven = names[table["diagnosis"] == PRIOR_DRIVEN]
     warnings: list[Remark] = []
     if len(conflict):
-        text = f"The priors and the data may conflict over {listing(conflict)}: the estimate depends on both."
+        text = (
+            "The priors and the data may conflict, so some estimates depend on both. This concerns "
+            f"{listing(conflict, 3)}. Check that the priors suit your question, and compare the results under wider "
+            "priors."
+        )
         warnings.append(Remark("prior_conflict", text, "sensitivity").doubt_if(table["prior"].max() > _DECISIVE))
     if len(driven):
-        warnings.append(doubt("prior_decides", f"The priors, not the data, decide {listing(driven)}."))
+        text = (
+            f"The priors, not the data, decide some of the estimates. This concerns {listing(driven, 3)}. Do not "
+            "report those estimates as findings of the data."
+        )
+        warnings.append(doubt("prior_decides", text))
     return warnings
 
 
@@ -173,4 +181,15 @@ def _prior_predictive(check: pd.DataFrame, checked: str) -> list[Block]:
     return [Text(text), Table(columns, "The figures that they expected least.")]
 
 
-SIDE = Side(name="prior_checks", title="The check of the priors", part="sensitivity", run=check, section=section)
+SIDE = Side(
+    name="prior_checks",
+    title="The check of the priors",
+    part="sensitivity",
+    run=check,
+    section=section,
+    methods="We judged sensitivity to the priors by power-scaling (Kallioinen et al. 2023).",
+    references=(
+        "Kallioinen N, Paananen T, Bürkner P-C, Vehtari A (2023). Detecting and diagnosing prior and likelihood "
+        "sensitivity with power-scaling. Statistics and Computing 34:57.",
+    ),
+)

@@ -18,7 +18,7 @@ def test_a_prior_changed_by_set_data_is_the_one_reported(tmp_path):
     pm.set_data({"effect_prior_sd": 0.01}, model=model.pymc)
     fit = bayes.load(model.fit(seed=1).save(tmp_path / "fit.nc"))
     assert fit.summary().loc["log_rate_ratio[group=b]", "sd"] == pytest.approx(0.01, rel=0.1)
-    assert "effect ~ Normal(0, 0.01)" in fit.report(tmp_path / "report.html").read_text()
+    assert "The prior was normal (mean 0, SD 0.01)" in fit.report(tmp_path / "report.html").read_text()
     assert any("pm.set_data" in each for each in fit.warnings)
 
 

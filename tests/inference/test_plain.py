@@ -62,7 +62,7 @@ def test_a_cohort_refuses_other_totals_rather_than_ignore_them():
     model = bayes.Frailty(**KIDNEY, formula="age").pymc
     (variable,) = model.observed_RVs
     other = pm.observe(model, {variable: model.rvs_to_values[variable].eval() + 1})
-    assert "the table's own values" in problems(other.logp)[0].message
+    assert "built for those in the original table" in problems(other.logp)[0].message
 
 
 def test_a_fit_uses_what_was_observed_and_doubts_its_report():

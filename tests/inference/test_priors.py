@@ -48,7 +48,7 @@ def test_a_copy_of_a_released_prior_file_still_loads(model, name):
 def test_a_prior_that_conflicts_with_the_data_is_flagged(tmp_path):
     fit = bayes.Rates(COUNTS, by="group", priors={"effect": {"mean": 1, "sd": 0.2}}).fit(seed=1)
     report = fit.report(tmp_path / "report.html").read_text()
-    assert "may conflict over “Rate ratio, group=b”" in report.partition("The main picture")[0]
+    assert "depend on both. This concerns “Rate ratio, group: b”" in report.partition("<figure")[0]
     assert not bayes.Rates(COUNTS, by="group").fit(seed=1).warnings
 
 
@@ -61,7 +61,7 @@ def test_refits_show_a_conclusion_that_depends_on_the_prior(tmp_path, caplog):
         rows = fit.sensitivity().query("name == 'log_rate_ratio[group=b]'").set_index("setting")
     assert "Sampling" in caplog.text and "Compiling" not in caplog.text
     assert rows.loc["priors=vague", "upper"] < 0 < rows.loc["priors=sceptical", "upper"]
-    assert "changes for “Rate ratio, group=b” under priors=sceptical" in fit.warnings[-1]
+    assert "changes under the sceptical priors. This concerns “Rate ratio, group: b”" in fit.warnings[-1]
     assert len(fit.results()["sensitivity"]) == 6
 
 

@@ -55,7 +55,7 @@ def test_a_side_analysis_that_fails_costs_neither_the_answer_nor_the_report(
     assert results["answer"] == whole.sentence()
     assert (results["stages"]["influence"], results["stages"]["small_studies"]) == ("failed", "done")
     assert "influence_failed" in [each["code"] for each in results["warning_codes"]]
-    assert page.index("<h2>Leaving out each trial") < page.index("made to fail") < page.index("<h2>Small-study")
+    assert page.index("<h2>Leaving out each trial") < page.index("made to fail") < page.index("<h2>Frequentist")
     assert sorted(bayes.load(tmp_path / "fit.nc").run().warnings) == sorted(whole.warnings)
 
 

@@ -43,7 +43,7 @@ def test_a_fit_converges_without_a_private_name(name, tmp_path):
     env = os.environ | {"BAYES_CACHE_DIR": str(tmp_path)} if "numba" in name else None
     converged, moments, (warning,) = json.loads(python(SCRIPT.format(name=name), env=env))
     assert converged and moments == pytest.approx([400, 20], abs=2)  # the gamma posterior of 400 events
-    assert "public route" in warning
+    assert "A slower method was used" in warning
 
 
 def test_the_public_route_is_a_setting(monkeypatch):
