@@ -46,8 +46,8 @@ def fit_one(task: tuple[str, str, pd.DataFrame, pd.DataFrame]) -> dict[str, Any]
             "setting": setting,
             "trials": len(table),
             "converged": fit.converged,
-            "retried": [each for each in fit.warnings if "run again with" in each],
-            "doubts": fit.doubts,
+            "retried": [each.text for each in fit.remarks if each.code == "sampled_again"],
+            "doubts": sorted({each.code for each in fit.remarks if each.is_doubt}),
             "swap": ((own["mean"] + swapped["mean"]).abs() / own["sd"]).max(),
             "mean": mean,
             "sd": sd,
@@ -59,18 +59,23 @@ def fit_one(task: tuple[str, str, pd.DataFrame, pd.DataFrame]) -> dict[str, Any]
 
 
 def summarize(fits: pd.DataFrame) -> None:
-    distances = fits[["mantel_haenszel", "reml"]].sub(fits["mean"], axis=0).abs().min(axis=1) / fits["sd"]
-    fits = fits.assign(distance=distances, near=distances <= 1)
+    distances = fits[["mantel_haenszel", "reml"]].sub(fits["mean"], axis=0).abs().div(fits["sd"], axis=0)
+    fits = fits.assign(distance=distances.min(axis=1), near=distances.min(axis=1) <= 1).join(
+        (distances <= 1).add_prefix("near_")
+    )
     table = fits.groupby("setting").agg(
         analyses=("analysis", "size"),
         converged=("converged", "sum"),
         retried=("retried", lambda each: each.map(bool).sum()),
         doubted=("doubts", lambda each: each.map(bool).sum()),
-        within_one_sd=("near", "sum"),
+        within_one_sd_of_reml=("near_reml", "sum"),
+        within_one_sd_of_mantel_haenszel=("near_mantel_haenszel", "sum"),
+        within_one_sd_of_the_nearer=("near", "sum"),
         median_distance=("distance", "median"),
         worst_swap=("swap", "max"),
         worst_frequentist=("frequentist_difference", "max"),
     )
+    print(fits.explode("doubts").groupby(["setting", "doubts"]).size().to_string(), "\n")
     print(table.T.to_string(), "\n\nMore than one SD from both of metafor's figures:")
     columns = ["analysis", "setting", "trials", "mean", "sd", "tau", "mantel_haenszel", "reml", "distance"]
     print(fits.loc[~fits["near"], columns].to_string(index=False, float_format="{:.2f}".format))
@@ -81,6 +86,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("out", type=Path)
     parser.add_argument("--workers", type=int)
+    parser.add_argument("--settings", nargs="+", choices=SETTINGS, default=list(SETTINGS))
     arguments = parser.parse_args()
     trials, reference = (pd.read_csv(arguments.folder / f"cochrane_{name}.csv") for name in ("binary", "reference"))
     arguments.out.mkdir(parents=True, exist_ok=True)
@@ -89,7 +95,7 @@ def main() -> None:
     done = {(each["analysis"], each["setting"]) for each in fits}
     tasks = [
         (analysis, setting, table[["trial", *SWAP]], reference[reference["analysis"] == analysis])
-        for (analysis, table), setting in product(trials.groupby("analysis"), SETTINGS)
+        for (analysis, table), setting in product(trials.groupby("analysis"), arguments.settings)
         if (analysis, setting) not in done
     ]
     for each in each_result(fit_one, tasks, arguments.workers, None):

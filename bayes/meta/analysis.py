@@ -23,18 +23,20 @@ from bayes.inference import (
     precision,
     stream,
 )
+from bayes.inference.results import About
 from bayes.meta.ellis import equations
 from bayes.meta.exact.engine import Engine
 from bayes.meta.likelihood import Likelihood
-from bayes.meta.pooling import comparison, estimates, turner
+from bayes.meta.pooling import comparison, contrary, estimates, turner
 from bayes.meta.pooling.gls import EffectSizes
-from bayes.meta.pooling.moderators import level_means, moderators
+from bayes.meta.pooling.moderators import SUBGROUP, level_means, moderators, renamed
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.pooling.subject import Subject
+from bayes.meta.reading import bias
 from bayes.meta.reading.direction import better
 from bayes.meta.settings import PoolingSettings
 from bayes.remarks import Remark
-from bayes.report.words import listing
+from bayes.report.words import listing, plural
 from bayes.tables import cells, record
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
@@ -92,7 +94,29 @@ class MetaAnalysis[F](Model[F]):
 
     @property
     def subject(self) -> Subject:
-        return Subject(self.data, self.settings, self.regression, self.effect, self.likelihood.quantity)
+        return Subject(self.data, self.settings, self.regression, self.effect, self.likelihood.quantity, self.leading)
+
+    @property
+    def leading(self) -> str:
+        """The measure that the report gives first."""
+        return self.effect.removeprefix("log_")
+
+    @property
+    def leading_effect(self) -> str:
+        """The same, on the scale on which 0 is no effect."""
+        return f"log_{self.leading}" if self.effect.startswith("log_") else self.leading
+
+    @property
+    def main_estimates(self) -> dict[str, str]:
+        return {self.leading_effect: self.label(self.leading_effect)}
+
+    @property
+    def evidence(self) -> str:
+        return self.data.evidence
+
+    @property
+    def about(self) -> About:
+        return replace(super().about, log_ratios=("log_", "coef") if self.subject.logged else ())
 
     @property
     def coords(self) -> dict[str, list[Any]]:
@@ -114,7 +138,7 @@ class MetaAnalysis[F](Model[F]):
         return [self.effect, *(self.regression.headline if self.regression else [])]
 
     def label(self, name: str) -> str:
-        return "SD between trials (tau)" if name == "tau" else super().label(name)
+        return "SD between trials (tau)" if name == "tau" else super().label(name.removeprefix("log_"))
 
     @property
     def reading(self) -> record.Saved:
@@ -136,6 +160,12 @@ class MetaAnalysis[F](Model[F]):
         others = sorted(map(cells.key, self.data.other_columns.columns))
         lines = ["", f"Pooling: {self.settings.pooling} effect{'s' * self.pooling.random}"]
         lines += self.regression.design.describe() if self.regression else []
+        grouped = renamed(self.data).other_columns
+        if SUBGROUP in grouped and not self.regression:
+            sizes = self.data.arms["trial"][self.data.treated].groupby(grouped[SUBGROUP].astype(str)).nunique()
+            lines.append(f"Subgroups: {'; '.join(f'{name}, {plural(size, "trial")}' for name, size in sizes.items())}")
+        domains = sorted(map(cells.key, bias.judgements(self.data)))
+        lines += [f"Judgements of the risk of bias: {listing(domains, 20)}"] if domains else []
         lines += [f"Other columns, which are copied to effect_sizes.csv: {listing(others, 20)}"] if others else []
         return lines
 
@@ -236,10 +266,13 @@ class MetaAnalysis[F](Model[F]):
         likelihood, predicted = self.likelihood, replicates["reported"][1]
         check = checks.compare(self.coords["figure"], likelihood.observed(), predicted)
         few = estimates.few(self.data, self.pooling.random, empirical=bool(self.settings.turner_outcome))
-        found = Findings([], {"predictive_check": check}, few + checks.misfit(check, "reported figures"))
+        covariates = self.regression.design.formula.columns if self.regression else ()
+        tables = {"arms": self.data.as_table(covariates), "predictive_check": check}
+        found = Findings([], tables, few + checks.misfit(check, "reported figures"))
         if not self.pooling.layout:  # in a network no one effect is pooled, so a trial has no one share in it
             covariance = likelihood.sampling_covariance(posterior.draws)
             found.tables["shares"] = estimates.shares(self.data, self.pooling, covariance, posterior["tau"])
+            found.warnings += contrary.in_the_file(self.subject, posterior.summary.loc[self.leading_effect])
         found.warnings += self.held_back(posterior.draws)
         likelihood.add_checks(found, posterior, predicted)
         return found
@@ -257,7 +290,20 @@ class MetaAnalysis[F](Model[F]):
             found.add(equations.each_trial(self.subject, self.likelihood.equations, sizes, results))
         if not self.pooling.random:
             found.warnings += estimates.disagreement(found.tables["heterogeneity"], self.effect)
+        reported = self.likelihood.reported_sizes() or sizes[self.effect]
+        moderated = self.pooling.moderated(results.arrays()).mean(axis=0)
+        found.warnings += self._contrary_trials(reported, results.summary(), moderated, found.frequentist)
         return found
+
+    def _contrary_trials(
+        self, sizes: EffectSizes, summary: pd.DataFrame, moderated: np.ndarray, rows: list[dict[str, Any]]
+    ) -> list[Remark]:
+        return contrary.largest_trial(self.subject, sizes, summary, moderated, rows)
+
+    def sizes_as_reported(self) -> EffectSizes:
+        """Return each comparison's frequentist estimate on the measure that is reported, or else on that pooled."""
+        likelihood = self.likelihood
+        return likelihood.reported_sizes() or likelihood.pooled_sizes(self.subject, stream(self.settings, "bootstrap"))
 
     def _measures(self, sizes: dict[str, EffectSizes], *more: str) -> list[EffectSizes]:
         """Return the effect sizes to pool, each once, with those of the pooled effect first."""

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,15 @@ from bayes.tables import cells, record
 from bayes.tables.table import Table
 
 MAX_ARMS = 2000
+MIXED_SCALES = "mixed scales"
+"""The value of the record's entry that says that some trials were reversed, so that all run the same way."""
 _ABOUT_ENTRY = re.compile(
     "entry|inclu|eligib|criteri|enrol|recruit|select|history|cutoff|threshold|population|participants"
 )
 _RULE = re.compile(r"(?i)index event|[<>=≥≤]* ?[0-9]+\+? (in|before) ")
 REPEATED = (
-    "If the rows are other outcomes or times for the same people, keep one with `where`. Only if they are other "
-    "people, give each its own name."
+    "If the rows are other outcomes or time points for the same people, keep one of them with `where`. If they "
+    "describe different people, give each row its own name."
 )
 _BY_NAME = (
     "Add a column `control` that marks one, or leave the trial out with `where`. For several treatments, use `network`."
@@ -93,6 +95,11 @@ class ArmData:
         """Mark the arms whose figures were worked out from others, such as a median and quartiles."""
         return self.arms["converted"].notna().to_numpy() if "converted" in self.arms else np.zeros(len(self.arms), bool)
 
+    @cached_property
+    def people(self) -> np.ndarray:
+        """Each trial's size, or NaN where an arm has no n."""
+        return np.bincount(self.trial_of_arm, self.arms["n"].to_numpy(float))
+
     def by_trial(self, values: np.ndarray) -> np.ndarray:
         """Return a matrix with a row for each trial, which holds its own arms' values and else 0."""
         return np.where(np.arange(len(self.trials))[:, None] == self.trial_of_arm, values, 0.0)
@@ -124,6 +131,36 @@ class ArmData:
         """Return each comparison's two texts, given one for each arm."""
         own = np.array(texts, object)
         return pd.DataFrame({"treated": own[self.treated], "control": own[self.control[self.trial_of_comparison]]})
+
+    def only(self, comparisons: np.ndarray) -> Self:
+        """Return the data of the comparisons that are marked, each with its control."""
+        trials = np.unique(self.trial_of_comparison[comparisons])
+        arms = np.union1d(self.treated[comparisons], self.control[trials])
+        parts = {"trials": self.trials.iloc[trials], "arms": self.arms.iloc[arms]}
+        parts["other_columns"] = self.other_columns.iloc[arms]
+        return replace(self, **{name: part.reset_index(drop=True) for name, part in parts.items()})
+
+    @property
+    def evidence(self) -> str:
+        n, trials = self.participants, plural(len(self.trials), "trial")
+        return trials if n.isna().all() else f"{trials}, {'over ' if n.isna().any() else ''}{n.sum():,.0f} participants"
+
+    @property
+    def has_reversed_scales(self) -> bool:
+        return any(entry["value"] == MIXED_SCALES for entry in self.reading)
+
+    @property
+    def has_no_events(self) -> bool:
+        return "events" in self.arms and bool((self.arms["events"] == 0).all())
+
+    def as_table(self, covariates: Iterable[str] = ()) -> pd.DataFrame:
+        """Return each arm's figures as they were analysed, by which two versions of a review can be compared."""
+        figures = self.arms.drop(columns=["converted", "untimed"], errors="ignore")
+        of_trial = (
+            self.trials.drop(columns=list(figures), errors="ignore").iloc[self.trial_of_arm].set_axis(figures.index)
+        )
+        moderators = self.other_columns[list(covariates)].add_prefix("covariate: ")
+        return figures.join([of_trial, moderators]).dropna(axis=1, how="all").assign(participants=self.participants)
 
     def size(self) -> str:
         n = self.participants
@@ -158,13 +195,19 @@ def read_arms(table: Table, n_needed: Any = True) -> pd.DataFrame:
         if control.isna().any():
             continue
         if not control.any():
-            remedy = _BY_NAME if record.find(table.record, "control") else "Mark one arm with yes."
+            remedy = (
+                _BY_NAME
+                if record.find(table.record, "control")
+                else "Write yes in the column `control` for one of its arms."
+            )
             table.fault(control.index[0], "control", f"'{name}' has no control arm", remedy)
         elif len(control) == 1:
             table.fault(control.index[0], "control", f"'{name}' has no treated arm", "Add its treated arm.")
         for row in control.index[control == 1][1:]:
             message = f"'{name}' has a second control arm"
-            table.fault(row, "control", message, "Mark one, or add the control arms together.")
+            table.fault(
+                row, "control", message, "Mark only one arm as the control, or combine the control arms into one row."
+            )
     return arms
 
 
@@ -180,10 +223,13 @@ def no_entry_column(table: Table, name: str, known: Iterable[str]) -> list[Remar
     likely = [column for column in unused if _ABOUT_ENTRY.search(cells.key(column))]
     if table.has(name) or not likely:
         return []
-    headers = listing(f"'{column}'" for column in likely)
-    text = f"There is no column '{name}', so anyone was taken to be eligible, whatever {headers} says."
+    headers = listing((f"'{column}'" for column in likely), 4)
+    text = (
+        "The analysis assumes that anyone could enrol, although the table may say otherwise. There is no column "
+        f"'{name}', and these columns were not used: {headers}."
+    )
     has_rule = any(table.labels(column).fillna("").str.match(_RULE).any() for column in likely)
-    advice = " If it holds the entry rule, rename it." if has_rule else ""
+    advice = f" If one of them says who could enrol, rename it '{name}'." if has_rule else ""
     return [Remark("entry_column_missing", text + advice).doubt_if(has_rule)]
 
 

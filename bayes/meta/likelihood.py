@@ -117,6 +117,10 @@ class Likelihood(ABC):
         """Return those of the pooled effect alone."""
         return self.effect_sizes(subject, rng)[self.effect]
 
+    def reported_sizes(self) -> EffectSizes | None:
+        """Return every comparison's conventional estimate on the measure that is reported, if all of them have one."""
+        return None
+
     def conventional_sizes(self) -> list[EffectSizes]:
         """Return any effect sizes of a conventional meta-analysis, to set beside Ellis's."""
         return []

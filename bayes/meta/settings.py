@@ -6,6 +6,8 @@ from typing import Literal, Self
 from bayes.settings import Settings
 from bayes.tables.options import option
 
+_NAMES = ("intervention", "comparator")
+
 
 @dataclass(frozen=True, kw_only=True)
 class PoolingSettings(Settings):
@@ -16,13 +18,16 @@ class PoolingSettings(Settings):
         "turner_outcome",
         "turner_comparison",
         "reference",
+        *_NAMES,
     )
-    unseen_by_reader = (*Settings.unseen_by_reader, "pooling", "turner_outcome", "turner_comparison")
+    unseen_by_reader = (*Settings.unseen_by_reader, *_NAMES, "pooling", "turner_outcome", "turner_comparison")
     usual_target_accept = 0.9
 
     outcome: str | None = option(
         None, "The outcome's name, as in 'self-harm'. It picks the rows, if the file has several."
     )
+    intervention: str | None = option(None, "The name of the treatment, for the report's headings.")
+    comparator: str | None = option(None, "The name of the control, for the report's headings.")
     columns: dict[str, str] | None = option(
         None, "Your header for each of ours, as in events=Deaths. With no header, as in mean=, that column is not read."
     )

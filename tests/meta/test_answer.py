@@ -28,7 +28,9 @@ def test_deaths_give_the_hazard_ratio_and_a_yearly_nnt(tmp_path):
     assert summary.loc["odds_ratio", "median"] == pytest.approx(176 / 4824 / (250 / 4750), abs=0.01)
     assert summary.loc[["alpha[T1]", "baseline_rate[T1]"], "mean"].isna().all()
     assert fit.results()["settings"]["r_hyp"] == 0 and not fit.doubts
-    assert not any("baseline" in each or "extrapolate" in each for each in fit.warnings)
+    assert not any(
+        each.code == "no_baseline" or "baseline" in each.text or "extrapolate" in each.text for each in fit.remarks
+    )
     assert "r_hyp is 0" in fit.report(tmp_path / "report.html").read_text()
 
 
@@ -43,7 +45,7 @@ def test_good_events_turn_every_sign_and_word(tmp_path):
     signed = summary.filter(regex="^(arm_risk_difference|cohen_d|risk_difference|nnt)", axis=0)
     assert (signed["median"] > 0).all()
     assert (fit.compare().query("name == 'cohen_d'")["estimate"] > 0).all()
-    assert sentence.index("risk ratio for response") < sentence.index("raises") < sentence.index("rate ratio")
+    assert sentence.index("Response:") < sentence.index("raises the chance") < sentence.index("Risk ratio: 1.1")
     forest, rates = (each.figure.axes[0] for each in fit.model.content(fit).main[:2])
     places = {text.get_text(): text.get_position()[0] for text in forest.texts}
     assert places["Favours control"] < places["Favours treatment"] and "Outcome: response." in places
@@ -121,9 +123,10 @@ def test_mantel_haenszel_peto_and_hartung_knapp_match_metafor():
 def test_a_prior_that_overrules_the_counts_is_doubted_in_the_answer(tmp_path):
     priors = {"log_typical_hazard": {"mean": 0, "sd": 0.01}, "trial_hazard": {"sd": 0.1}}
     fit = case("ten_days", priors=priors | {"log_rate_ratio": {"mean": 1, "sd": 0.05}}, pooling="common").fit()
-    for words in ("people with an event in all control arms: there were 16,", "far from Mantel-Haenszel's 0.31"):
+    for words in ("people with an event in all control arms was 16,", "0.31 by Mantel-Haenszel"):
         assert any(words in each for each in fit.doubts)
-    assert set(fit.doubts) <= set(fit.warnings) and all(each in fit.sentence() for each in fit.results()["doubts"])
+    assert set(fit.doubts) <= set(fit.warnings) and len(fit.doubts) == fit.sentence().count("Doubt: ")
+    assert all(each.plain in fit.sentence() for each in fit.remarks if each.is_doubt)
     assert "all control arms" in fit.report(tmp_path / "report.html").read_text().partition("<nav")[0]
 
 

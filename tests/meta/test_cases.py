@@ -162,7 +162,9 @@ def test_metans_ratios():
 def test_columns_that_change_a_standard_error(name, error):
     model = bayes.Effects(FILES / name)
     assert model.data.errors[0] == pytest.approx(error, abs=0.001)
-    assert ["no ICC or design effect: D" in each for each in doubts(model)] == [True] * (name == "crossover.csv")
+    assert ["too much weight. The trials are: D" in each for each in doubts(model)] == [True] * (
+        name == "crossover.csv"
+    )
 
 
 @pytest.mark.parametrize("events_are", [None, "bad", "good"])

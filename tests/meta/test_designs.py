@@ -33,13 +33,13 @@ def test_a_reported_sd_sets_the_precision_of_a_mean():
         ({"entry": HAZELL, "baseline": "1 year", "baseline_mean": 1.6}, (1, "baseline_mean"), "at least 2"),
         ({"entry": "<=1 in 2 years", "baseline": "1 year", "baseline_mean": 1.6}, (1, "baseline_mean"), "at most 1"),
         ({"events": [None, 3], "mean": [1.0, None], "sd": [0, None]}, (1, "sd"), "not above 0"),
-        ({"mean": [None, 1.0]}, (2, "mean"), "two kinds"),
+        ({"mean": [None, 1.0]}, (2, "mean"), "two different forms"),
         (
             {"baseline": ">=1 in 1 year", "baseline_events": 3, "baseline_n": 9, "baseline_mean": 2},
             (1, "baseline_mean"),
             "both as",
         ),
-        ({"baseline": ">=1 in 1 year", "baseline_mean": 2}, (1, "baseline"), "window alone"),
+        ({"baseline": ">=1 in 1 year", "baseline_mean": 2}, (1, "baseline"), "only the period of time"),
         (
             {"events": [None, 3], "total_events": [9, None], "person_time": [240, None]},
             (1, "person_time"),

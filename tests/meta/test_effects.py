@@ -48,8 +48,8 @@ def test_another_unit_swapped_arms_and_reversed_rows_change_nothing_else():
     first, second = (each.summary().loc["mean_difference"] for each in (one, two))
     assert abs(first["mean"] + second["mean"] / 1000) < 0.1 * first["sd"]
     assert second["sd"] / 1000 == pytest.approx(first["sd"], rel=0.08)
-    assert two.summary().loc["probability_of_benefit", "mean"] > 0.9 and "treatment raises" in two.finding()
-    assert "scales or units may differ" in one.doubts[0]
+    assert two.summary().loc["probability_of_benefit", "mean"] > 0.9 and "higher with treatment" in two.finding()
+    assert "scales or units may not be the same" in one.doubts[0]
 
 
 def test_final_scores_are_for_effects():
@@ -103,8 +103,8 @@ def test_bad_estimates_are_refused_by_row(change, place):
 
 def test_ratios_given_as_differences_are_refused_or_doubted():
     unnamed = HAZARDS.rename(columns={"hr": "estimate"})
-    assert "they are ratios" in problems(bayes.Effects, unnamed)[0].message
-    assert "should be a ratio" in bayes.Effects(unnamed, measure="difference").notes[-1]
+    assert "appear to be ratios" in problems(bayes.Effects, unnamed)[0].message
+    assert bayes.Effects(unnamed, measure="difference").notes[-1].endswith("ratios, set `measure`.")
 
 
 def test_turners_prior_is_for_tau_squared_on_log_odds_ratios():
@@ -116,4 +116,4 @@ def test_turners_prior_is_for_tau_squared_on_log_odds_ratios():
     assert np.exp(scores.mean) == pytest.approx(np.exp(-2.56) ** 0.5 / 1.8138, rel=1e-4)
     one = bayes.Effects(odds[:1], turner_outcome="any", priors={"effect": {"sd": 50}}, **QUICK).fit()
     assert np.quantile(one.draws("tau") ** 2, [0.16, 0.5]) == pytest.approx(np.exp([-2.56 - 1.74, -2.56]), rel=0.2)
-    assert "no one kind" in problems(bayes.Effects, odds, turner_outcome="outcomes")[0].message
+    assert "does not match exactly one" in problems(bayes.Effects, odds, turner_outcome="outcomes")[0].message

@@ -37,7 +37,7 @@ def test_trials_that_share_a_risk_ratio_are_doubted_on_other_scales_and_agree_on
 @pytest.mark.parametrize("measure", scales.MEASURES)
 def test_the_measure_leads_the_answer_and_gives_the_absolute_effect(measure):
     fit = bayes.Trials(SHARED, measure=measure, control_risk=0.2).fit(**QUICK)
-    assert fit.sentence().startswith(f"Across 6 trials, the {measure.replace('_', ' ')} ")
+    assert next(iter(fit.opening().figures[0])) == measure.replace("_", " ").capitalize()
     ratio = fit.summary().loc[measure, LIMITS].to_numpy(float)
     expected = {"rate_ratio": 1 - 0.8**ratio, "risk_ratio": 0.2 * ratio, "odds_ratio": ratio / (4 + ratio)}[measure]
     assert list(fit.table("absolute_effect").loc[0, LIMITS]) == pytest.approx(expected, rel=1e-4)
@@ -103,18 +103,18 @@ def test_a_network_gives_each_treatment_the_risk_ratio_of_its_own_trials():
     fit = bayes.Network(CASES / "network_unlike_risks.csv", control_risk=0.02).fit(**QUICK)
     assert list(fit.summary().loc[["risk_ratio[A]", "risk_ratio[B]"], "median"]) == pytest.approx([0.6, 0.7], abs=0.02)
     assert fit.table("absolute_effect").set_index("treatment").loc["A", "median"] == pytest.approx(0.012, abs=0.0005)
-    assert "of B" in doubted(fit)["absolute_extrapolated"]
+    assert "with 'B'" in doubted(fit)["absolute_extrapolated"]
     # B's rate ratio is log(0.37) / log(0.1), or 0.43, so it ranks above A although its risk ratio is worse.
-    assert "B ranks first" in str(fit) and "The risk ratio favours A instead" in str(fit)
+    assert "ranks first is “B”" in str(fit) and "The risk ratio favours “A” instead" in str(fit)
     by_risk = str(fit.model.variant(measure="risk_ratio").fit(**QUICK))
-    assert "A ranks first" in by_risk and "instead" not in by_risk
+    assert "ranks first is “A”" in by_risk and "instead" not in by_risk
 
 
 @pytest.mark.slow
 def test_a_network_does_not_advise_a_measure_that_it_would_refuse():
     table = pd.read_csv(CASES / "network_unlike_risks.csv").assign(followup=["1 year"] * 4 + ["2 years"] * 4)
     answer = bayes.Network(table).fit(**QUICK).sentence()
-    assert "The risk ratio favours A instead" in answer and "set `measure`" not in answer
+    assert "The risk ratio favours “A” instead" in answer and "set `measure`" not in answer
 
 
 @pytest.mark.slow

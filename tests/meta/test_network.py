@@ -32,7 +32,8 @@ def test_smoking_matches_the_published_odds_ratios_and_has_no_inconsistency(smok
     for name, (mean, sd) in published.items():
         assert smoking.summary().loc[f"log_odds_ratio[{name}]", "mean"] == pytest.approx(mean, abs=sd / 2)
     assert len(splits := smoking.table("node_splits")) == 6 and not splits["inconsistent"].any()
-    assert smoking.converged and not smoking.doubts
+    doubts = [each.code for each in smoking.remarks if each.is_doubt]
+    assert smoking.converged and doubts == ["small_study_effects"]  # metafor finds the asymmetry too, with p = 0.038
     assert list(smoking.ranks().index) == ["grp_counseling", "ind_counseling", "self_help", "no_contact"]
 
 
@@ -125,7 +126,7 @@ def test_rows_of_pairs_count_each_arm_once():
 def test_bad_networks_are_refused_with_their_cause():
     (problem,) = problems(bayes.Network, table({"A": 1, "B": 2}, {"C": 1, "D": 2}))
     assert "(A and B; C and D)" in str(problem)
-    assert "no treatment" in str(problems(bayes.Network, LOOP, against="Z")[0])
+    assert "not one of the treatments" in str(problems(bayes.Network, LOOP, against="Z")[0])
     assert "2 to 50" in str(problems(bayes.Network, table(*({"A": 1, f"B{i}": 2} for i in range(50))))[0])
     assert [column for _, column in places(problems(bayes.Network, LOOP[1:]))] == ["trial"]
     assert [column for _, column in places(problems(bayes.Network, pd.concat([LOOP, LOOP[:1]])))] == ["treatment"]
@@ -159,7 +160,7 @@ def test_a_review_uses_a_network_only_where_there_are_more_than_two_treatments(t
     assert [each.model.name for each in review.outcomes] == ["network", "trials"]
     fit = review.fit(**SURE)
     assert list(fit.summary()["comparison"].fillna("")) == ["B against A", "C against A", ""]
-    assert "Relapse: C against A" in fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "\nC against A" in fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_treatment_is_not_credited_with_the_benefit_of_others():
@@ -183,6 +184,18 @@ def test_rows_of_pairs_lose_no_arm_and_have_no_order():
     pairs = pairs.assign(event2=[20, 10], n1=100, n2=100)
     assert bayes.Network(pairs.assign(treat3="B", event3=5, n3=100)).data.size() == "2 trials, 6 arms, 600 people"
     assert "third arm" in str(problems(bayes.Network, pairs.assign(event3=5))[0])
-    assert "first in some rows" in " ".join(bayes.Trials(pairs).notes)
+    assert "first in one row and second in another" in " ".join(bayes.Trials(pairs).notes)
     assert bayes.Review(pairs, network=True, against="P").outcomes[0].model.name == "network"
     assert list(bayes.Network(pairs[:1].assign(**{"class": "SSRI"})).data.classes) == ["SSRI", "P"]
+
+
+def test_the_league_table_has_direct_estimates_above_its_diagonal():
+    fit = bayes.from_toml(bayes.examples()["smoking"] / "model.toml").fit(skip="all")
+    direct = fit.table("direct").set_index(["treatment", "against"])[["trials", "estimate", "lower", "upper"]]
+    # These are metafor's REML fits of the trials that have both treatments.
+    assert list(direct.loc["ind_counseling", "no_contact"]) == pytest.approx([15, 1.8128, 1.2655, 2.5967], abs=1e-3)
+    assert list(direct.loc["self_help", "no_contact"]) == pytest.approx([3, 1.2267, 0.8366, 1.7987], abs=1e-3)
+    ((grid,), order) = fit.page().sections["League table"], list(fit.ranks().index)
+    better, worse = order.index("ind_counseling"), order.index("no_contact")
+    assert grid.rows()[better][worse] == "1.81\n(1.27 to 2.60)" and grid.rows()[worse][worse] == "no contact"
+    assert grid.rows()[worse][better].replace("\n", " ") == fit.league().loc["ind_counseling", "no_contact"]

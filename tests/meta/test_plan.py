@@ -86,16 +86,16 @@ def test_a_trial_like_an_old_one_has_its_risk(fit):
 
 def test_a_plan_says_where_it_rests_on_r_hyp(fit):
     assert any("r_hyp of 0.3" in note for note in fit.plan(rate=RATE, entry="index event", n=N).notes)
-    assert "no entry rule raises the risk" in fit.plan(rate=RATE, entry="index event", n=N, r_hyp=0).sentence()
+    assert "The entry rule has no effect" in fit.plan(rate=RATE, entry="index event", n=N, r_hyp=0).sentence()
 
 
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({}, "one population"),
+        ({}, "exactly one description of the people"),
         ({"like": "Z"}, "not in this fit"),
         ({"rate": 0.1, "entry": ">=1 in lifetime"}, "ages"),
-        ({"rate": 0.1, "treatment": "B"}, "for a network"),
+        ({"rate": 0.1, "treatment": "B"}, "only to a network"),
         ({"rate": 0.1, "n": 0}, "at least 2"),
     ],
 )

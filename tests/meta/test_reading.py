@@ -88,7 +88,7 @@ def test_an_estimate_of_placebo_against_the_drug_is_turned_round():
 
 def test_a_control_that_its_name_or_the_ratios_contradict_is_a_doubt():
     assert "marks 'Placebo' as the treatment" in doubts(bayes.Effects(ARMS.assign(sd=4, control=[1, 0] * 2)))[0]
-    assert "other side of 1" in doubts(bayes.Trials(COUNTS.assign(RR=[2.2, 1.3, 1.7])))[0]
+    assert "the counts beside it favour different arms" in doubts(bayes.Trials(COUNTS.assign(RR=[2.2, 1.3, 1.7])))[0]
     assert not doubts(bayes.Trials(COUNTS.assign(RR=[0.46, 0.78, 0.59])))
 
 
@@ -151,7 +151,10 @@ def test_medians(columns, mean, sd):
 def test_summaries_that_cannot_be_right():
     medians = ARMS.drop(columns="mean").assign(median=10, q1=[7, 11, 7, 7], q3=16)
     assert places(problems(bayes.Effects, medians)) == {(2, "median")}
-    assert "size" in problems(bayes.Effects, ARMS.drop(columns="n").assign(se=1), measure="smd")[0].message
+    assert (
+        "number of participants"
+        in problems(bayes.Effects, ARMS.drop(columns="n").assign(se=1), measure="smd")[0].message
+    )
 
 
 def test_a_standardized_crossover_trial_and_its_people():
@@ -173,17 +176,17 @@ def test_a_given_design_effect_is_that_of_its_icc(model):
 @pytest.mark.parametrize(
     ("columns", "named"),
     [
-        ({"design": ["cluster RCT", "RCT"]}, "no ICC"),
-        ({"Cluster": ["yes", "no"]}, "no ICC"),
+        ({"design": ["cluster RCT", "RCT"]}, "no intracluster correlation"),
+        ({"Cluster": ["yes", "no"]}, "no intracluster correlation"),
         ({"design": ["crossover", "parallel"]}, "crossover trials were analysed as if"),
         ({"Reported ICC": [0.05, None]}, "Reported ICC"),
         ({"Design effect (DE)": [2, None]}, "Design effect (DE)"),
-        ({"Unit of randomisation": ["school", "pupil"]}, "no ICC"),
-        ({"endpoint": ["OS", "PFS"]}, "OS and PFS"),
-        ({"outcome": ["Death", "Rash"]}, "2 outcomes were pooled"),
-        ({"exclude": ["yes", "no"]}, "marks A as excluded"),
-        ({"direction": [1, -1]}, "'direction' was not used"),
-        ({"reversed": ["no", "yes"]}, "marks B as reversed"),
+        ({"Unit of randomisation": ["school", "pupil"]}, "no intracluster correlation"),
+        ({"endpoint": ["OS", "PFS"]}, "'OS' and 'PFS'"),
+        ({"outcome": ["Death", "Rash"]}, "The 2 outcomes are"),
+        ({"exclude": ["yes", "no"]}, "excluded, but they were pooled. The column is 'exclude'. The trials are: A."),
+        ({"direction": [1, -1]}, "was not used. In the column 'direction'"),
+        ({"reversed": ["no", "yes"]}, "The trials are: B. Check whether their scales still run the other way"),
     ],
 )
 @pytest.mark.parametrize(("model", "table"), [(bayes.Effects, MEANS), (bayes.Trials, COUNTS[:2])])
@@ -201,8 +204,11 @@ def test_an_outcome_that_sounds_good(outcome, doubted):
 def test_the_means_show_the_sign_of_any_estimate():
     table = pd.concat([MEANS, MEANS.assign(trial=[*"CD"])]).assign(yi=[0.87, 0.43, 0.87, -0.43], vi=0.09)
     model = bayes.Effects(table)
-    assert list(model.data.sizes[0]) == [-0.87, -0.43, -0.87, 0.43] and doubts(model)[0].startswith("In D, 'yi' and")
-    assert "If higher scores are better" in doubts(bayes.Effects(table[:3]))[0]
+    assert (
+        list(model.data.sizes[0]) == [-0.87, -0.43, -0.87, 0.43]
+        and "The trials are: D. This assumes that the sign of 'yi'" in doubts(model)[0]
+    )
+    assert "lower scores were assumed to be better" in doubts(bayes.Effects(table[:3]))[0]
     assert not doubts(bayes.Effects(table[:3].assign(higher_is_better="yes")))
 
 
@@ -212,7 +218,9 @@ def test_two_controls_of_one_treatment_are_averaged():
     model = bayes.Effects(table.assign(**{".g_se": 0.2, "n_arm1": 50, "n_arm2": 50}))
     assert (*model.data.sizes[0], *model.data.errors**2) == pytest.approx((-0.6, 0.03))
     assert "150 people" in model.data.size()
-    assert "Most values of g are positive" in doubts(bayes.Effects(table.assign(**{".g": 0.5, ".g_se": 0.2})))[0]
+    assert (
+        "Most values of Hedges' g are positive" in doubts(bayes.Effects(table.assign(**{".g": 0.5, ".g_se": 0.2})))[0]
+    )
 
 
 def test_one_author_in_two_years_by_arm():
@@ -345,7 +353,7 @@ def test_where_sees_a_database_as_the_file_has_it(where):
 
 
 def test_estimates_that_their_means_do_not_give_are_a_doubt():
-    assert "Set `measure`" in doubts(bayes.Effects(MEANS.assign(yi=np.log([10 / 14, 12 / 14]), vi=0.01)))[0]
+    assert "set `measure`" in doubts(bayes.Effects(MEANS.assign(yi=np.log([10 / 14, 12 / 14]), vi=0.01)))[0]
 
 
 def test_a_review_keeps_the_doubts_of_its_where():

@@ -41,7 +41,7 @@ def test_the_summary_of_findings(out):
     assert (events["control_per_1000"], events["treated_per_1000"]) == pytest.approx((200, 1000 * (1 - 0.8**ratio)))
     assert "row 22, column 'ai'" in visits["reason"]
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert page.index("Summary of Findings") < page.index("visits could not be fitted") < page.index("<details")
+    assert page.index("could not be fitted: “visits”") < page.index("Summary of Findings") < page.index("row 22")
     assert all(domain in page for domain in ("at high risk in some domain", "Inconsistency", "Indirectness", "Egger"))
 
 
@@ -56,16 +56,18 @@ def test_the_forest_plot_is_a_file_whose_labels_are_text(out):
 
 def test_the_word_file(out):
     word = docx.Document(out / "report.docx")
-    assert [cell.text for cell in word.tables[0].rows[1].cells][:2] == ["any days off work", "732 (7)"]
-    assert any(cell.text == LABEL for table in word.tables for cell in table.columns[0].cells)
-    assert len(word.inline_shapes) > 8 and any("Hedges' g" in each.text for each in word.paragraphs)
+    assert [cell.text for cell in word.tables[0].rows[1].cells][::5] == ["Any days off work", "732\n(7 trials)"]
+    supplement = docx.Document(out / "supplement.docx")
+    assert any(cell.text == LABEL for table in supplement.tables for cell in table.columns[0].cells)
+    assert (len(word.inline_shapes), len(supplement.inline_shapes) > 8) == (4, True)
+    assert any("Hedges' g" in each.text for each in word.paragraphs)
 
 
 def test_python_has_the_figures_and_a_notebook_the_answer(out, tmp_path):
     fit = bayes.load(out / "2-days-off-work" / "fit.nc")
     assert isinstance(fit.figures()["forest"], Figure)
     shown = fit._repr_html_(), fit.model._repr_html_()
-    assert "Across 13 trials" in shown[0] and "<img" in shown[0] and "HalfNormal" in shown[1]
+    assert "13 trials, 1,728 participants" in shown[0] and "<img" in shown[0] and "HalfNormal" in shown[1]
     assert not any(LABEL in each or "<style" in each for each in shown)
 
 

@@ -58,7 +58,7 @@ def test_spellings_of_one_outcome_are_one():
 
 
 def test_pooling_two_outcomes_is_doubted():
-    assert "2 outcomes were pooled" in " ".join(bayes.Trials(COUNTS.assign(outcome=["Death", "Relapse"] * 2)).notes)
+    assert "The 2 outcomes are" in " ".join(bayes.Trials(COUNTS.assign(outcome=["Death", "Relapse"] * 2)).notes)
 
 
 def test_estimates_beside_their_means_keep_their_measure():

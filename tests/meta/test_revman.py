@@ -87,7 +87,7 @@ def test_observed_less_expected(rm5):
 
 def test_a_ratio_that_is_not_on_the_log_scale_is_a_doubt(rm5):
     inside = '<EFFECT_MEASURE>Hazard Ratio</EFFECT_MEASURE><IV_DATA STUDY_ID="A" ESTIMATE="0.8" SE="0.1"/>'
-    assert "should be entered as its logarithm" in doubts(bayes.Effects(rm5('LOG_DATA="NO"', inside, "IV")))[0]
+    assert "stores the estimates as differences" in doubts(bayes.Effects(rm5('LOG_DATA="NO"', inside, "IV")))[0]
 
 
 def test_with_no_totals_each_trial_stands_alone(rm5):
@@ -100,7 +100,11 @@ def test_with_no_totals_each_trial_stands_alone(rm5):
 def test_a_setting_for_an_analysis_reaches_its_parts():
     found = models(FILES / "totals_off.rm5", events_are={"Adverse events": "good", "Adverse events: Rash": "bad"})
     assert [each.settings.events_are for each in found.values()] == ["good", "good", "bad"]
-    assert ["but `events_are` is good" in " ".join(doubts(each)) for each in found.values()] == [True, True, False]
+    assert ["`events_are`, which is now good" in " ".join(doubts(each)) for each in found.values()] == [
+        True,
+        True,
+        False,
+    ]
 
 
 @pytest.mark.parametrize(("control", "doubted"), [((5, 25), False), ((10, 50), True)])
@@ -187,3 +191,18 @@ def test_a_last_heading_with_no_trials_is_not_reported_as_a_footnote(tmp_path):
     text = (FILES / "revman5_subgroups.csv").read_text()
     (tmp_path / "a.csv").write_text(f"{text},,,Side effects\n")
     assert "not_data" not in codes(bayes.Trials(tmp_path / "a.csv", outcome="Relapse"))
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_conclusion_that_is_not_revmans_is_a_doubt(rm5, turned):
+    stored, inside = STORED, LABELS + counts(ASPIRIN)
+    if turned:
+        stored = 'RANDOM="NO" METHOD="MH" EFFECT_MEASURE="OR" EFFECT_SIZE="1.1150" CI_START="1.0449" CI_END="1.1898"'
+        inside = "<GROUP_LABEL_1>Placebo</GROUP_LABEL_1><GROUP_LABEL_2>Aspirin</GROUP_LABEL_2>"
+        inside += counts([(c, n2, a, n1) for a, n1, c, n2 in ASPIRIN])
+    path, quick = rm5(stored, inside), {"measure": "odds_ratio", "seed": 1, "skip": "all"}
+    (doubt,) = bayes.Trials(path, priors={"tau": {"sd": 1}}, **quick).fit().doubts
+    assert "fixed effect is 0.90 (0.84 to 0.96)" in doubt
+    assert "That interval favours treatment, whereas the interval here includes no effect" in doubt
+    assert not bayes.Trials(path, pooling="common", **quick).fit().doubts
+    assert "differs_from_revman" not in codes(bayes.Trials(path, where="trial != 'G'", **quick).fit())

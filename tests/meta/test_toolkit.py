@@ -90,8 +90,8 @@ def test_a_trial_that_decides_the_answer_is_refitted():
     fit = bayes.Trials(table, pooling="common", bootstrap=50).fit(seed=1)
     row = fit.table("influence").set_index("trial").loc["D"]
     assert row["refitted"] and row["lower"] < 0 < row["upper"]
-    assert any("differ more than one common effect" in warning for warning in fit.warnings)
-    assert any("leaving out any one of: D" in warning for warning in fit.warnings)
+    assert any(each.code == "common_effect_rejected" for each in fit.remarks)
+    assert any("any one of these is left out: D" in warning for warning in fit.warnings)
 
 
 def test_the_adjustment_removes_an_effect_that_only_small_trials_show():

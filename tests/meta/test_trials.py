@@ -136,7 +136,7 @@ def test_with_many_people_the_posterior_closes_on_the_four_equations():
     # Had the predictive SE counted the uncertainty twice, it would be 1.41 times these.
     assert rows["predictive_se"].to_numpy() == pytest.approx(rows["posterior_sd"], rel=0.1)
     assert rows["predictive_se"].to_numpy() == pytest.approx(rows["se"], rel=0.1)
-    assert any("the prior decides tau" in warning for warning in fit.warnings)
+    assert any(each.code == "few_trials" for each in fit.remarks)
 
 
 @pytest.mark.slow

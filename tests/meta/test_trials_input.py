@@ -52,7 +52,7 @@ def test_r_hyp_is_one_value_or_a_column():
         ({"entry": "index event and 0 in 1 year"}, (1, "entry"), "nobody can meet"),
         ({"entry": ">=1 in lifetime"}, (1, "entry"), "needs the ages"),
         ({"age_min": 18, "age_max": 12}, (1, "age_min"), "above age_max"),
-        ({"age_min": 5, "age_max": 9, "entry": "0 in lifetime"}, (1, "age_min"), "onset age"),
+        ({"age_min": 5, "age_max": 9, "entry": "0 in lifetime"}, (1, "age_min"), "age at which events can begin"),
         ({"baseline": ">=1 in 1 year", "baseline_events": 5}, (1, "baseline_n"), "incomplete"),
         (
             {"entry": "0 in 1 year", "baseline": ">=1 in 1 year", "baseline_events": 5, "baseline_n": 99},

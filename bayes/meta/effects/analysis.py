@@ -1,7 +1,13 @@
 """``bayes.Effects``: the parts of the analysis of means and given estimates, put together."""
 
-from bayes.inference import Results
+from dataclasses import replace
+from typing import Any, Self
+
+import pandas as pd
+
+from bayes.inference import Findings, Posterior, Results, Variables
 from bayes.meta.analysis import MetaAnalysis
+from bayes.meta.effects import restated
 from bayes.meta.effects.data import EffectData
 from bayes.meta.effects.likelihood import NormalLikelihood
 from bayes.meta.effects.reading import read_effects
@@ -10,6 +16,7 @@ from bayes.meta.fit import MetaFit
 from bayes.meta.report import wording
 from bayes.meta.sides import PAIRWISE
 from bayes.remarks import Remark, doubt
+from bayes.report.opening import Opening
 from bayes.tables.read import Source
 
 
@@ -58,13 +65,32 @@ class Effects(MetaAnalysis[MetaFit]):
         if not is_old or data.has_own_unit or self.settings.prior_unit:
             return []
         text = (
-            "This fit was saved by a release that took the priors' unit from the standard errors, which here made the "
-            "priors too narrow. Run it again before you use its estimates: fit.model.fit() does so from this file."
+            "This fit was saved by an earlier release, whose priors were too narrow for these data. That release took "
+            "the scale of the priors from the standard errors. Run it again before you use its estimates. To do so "
+            "from this file, call `fit.model.fit()`."
         )
         is_narrow = max(data.unit, data.unit_of_differences / 2) > 1.5 * data.sd_at_fifty_an_arm
         return [doubt("run_again", text)] if is_narrow else []
 
-    def sentence(self, fit: Results) -> str:
-        outcome = f" in {self.settings.outcome}" if self.settings.outcome else ""
-        effect = f"{self.data.measure.replace('_', ' ')}{outcome}, treatment against control,"
-        return wording.sentence(fit.summary(), self.subject, effect, "the outcome")
+    def scenario(self, **changes: Any) -> Self:
+        """Where the scales run both ways, a selection may hold one kind alone. It must still run the same way."""
+        if not self.data.has_reversed_scales:
+            return super().scenario(**changes)
+        other = super().scenario(**{"measure": self.data.measure} | changes)
+        if other.data.has_reversed_scales:
+            return other
+        own, theirs = (pd.Series(each.data.sizes[0], each.data.comparisons) for each in (self, other))
+        if not (own * theirs).sum() < 0:
+            return other
+        arms = other.data.arms.assign(mean=-other.data.arms["mean"], yi=-other.data.arms["yi"])
+        settings = other.settings.replace(events_are=self.settings.events_are)
+        turned = other.but(data=replace(other.data, arms=arms), settings=settings)
+        turned.remarks = [each for each in other.remarks if each.code != "directions_differ"]
+        return turned
+
+    def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
+        in_other_terms = restated.findings(self.data.measure, posterior[self.effect], self.settings)
+        return super().findings(posterior, replicates).add(in_other_terms)
+
+    def opening(self, fit: Results) -> Opening:
+        return wording.opening(fit)

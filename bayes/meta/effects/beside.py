@@ -32,8 +32,9 @@ def implied_measure(table: Table, column: str | None, own: pd.DataFrame, setting
     found = next((name for name in own if np.allclose(sizes, abs(own[name]), rtol=0.05, atol=0.01)), None)
     if not found and not settings.measure:
         text = (
-            "The estimates are neither the mean differences nor the standardized differences of the means beside them. "
-            "They were pooled as mean differences. Set `measure` to say what they are."
+            "The table does not say what kind of effect its estimates are, and they were pooled as mean differences. "
+            "They match neither the mean differences nor the standardized differences of the means beside them. Check "
+            "how the estimates were calculated. To say what they are, set `measure`."
         )
         table.notes.append(doubt("measure_assumed", text))
     return found

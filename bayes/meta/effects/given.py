@@ -14,15 +14,18 @@ from bayes.tables.table import Table
 def unnamed_measure(rows: Table, column: str) -> tuple[str, str]:
     """Return the measure of estimates that nothing names, with the reason for it. Refuse them if it is in doubt."""
     if not look_like_ratios(rows, column):
-        return "difference", "Nothing names it. If the estimates are ratios, or their logarithms, set `measure`."
+        return (
+            "difference",
+            "The table does not name the measure. If the estimates are ratios, or logarithms of ratios, set `measure`.",
+        )
     lenient = rows.lenient()
     by_interval = np.log(lenient.positive("upper") / lenient.positive("lower")) / (2 * _quantiles(lenient))
     if column != "yi" and (abs(lenient.positive("se") / by_interval - 1) < 0.1).all():
         text = "The limits and the standard errors both show that the estimates are ratios. Set `measure` to name them."
         return "ratio", text
     raise rows.refusal(
-        "the limits of these estimates are symmetric on the log scale, which shows that they are ratios",
-        "Set `measure` to say which, as in hazard_ratio, odds_ratio or risk_ratio"
+        "these estimates appear to be ratios, because their limits are symmetric on the log scale",
+        "Set `measure` to say which ratio they are, such as hazard_ratio, odds_ratio or risk_ratio"
         + (", and name the column `estimate`, since `yi` holds logarithms." if column == "yi" else ".")
         + " If they really are differences, set it to difference.",
     )
@@ -48,7 +51,7 @@ def estimates(rows: Table, column: str, measure: str) -> pd.DataFrame:
     estimate, lower, upper = (values[name] for name in values)
     rows.flag(lower >= upper, "upper", "{} is not above the lower limit", "Correct the interval.")
     outside = (lower < upper) & ~estimate.between(lower, upper) & estimate.notna()
-    rows.flag(outside, column, "{} lies outside its interval", "Correct one of them.")
+    rows.flag(outside, column, "{} lies outside its interval", "Correct the estimate or the interval.")
     if as_ratio:
         remedy = f"If these are logarithms, set `measure` to log_{measure}."
         for name in values:
@@ -57,20 +60,36 @@ def estimates(rows: Table, column: str, measure: str) -> pd.DataFrame:
     by_interval = ((upper - lower) / (2 * _quantiles(rows))) ** 2
     stated = rows.positive("vi").fillna(rows.positive("se") ** 2)
     lacking = ~(rows.filled("vi") | rows.filled("se") | (rows.filled("lower") & rows.filled("upper")))
-    rows.flag(lacking, column, "it has no SE, variance or interval", "Give `se`, `vi`, or `lower` and `upper`.")
+    rows.flag(
+        lacking,
+        column,
+        "the estimate has no standard error, variance or confidence interval",
+        "Give `se`, `vi`, or `lower` and `upper`.",
+    )
 
     trial = rows.labels("trial")
     if (lopsided := abs(estimate - (lower + upper) / 2) > 0.15 * (upper - lower)).any():
-        text = f"The estimate is far from the middle of its interval in {listing(trial[lopsided])}."
-        rows.doubt("interval_lopsided", f"{text} Check the figures, and whether `measure` should be a ratio.")
+        text = (
+            "Some estimates lie far from the middle of their confidence intervals. The trials are: "
+            f"{listing(trial[lopsided], 4)}. Check their figures, and whether the estimates are ratios."
+        )
+        rows.doubt("interval_lopsided", f"{text} To read them as ratios, set `measure`.")
     elif not as_ratio and look_like_ratios(rows, column):
-        text = "The limits are symmetric on the log scale, as a ratio's are, yet the estimates were not read as ratios."
-        rows.doubt("scale_doubtful", f"{text} Check whether `measure` should be a ratio.")
+        text = (
+            "The estimates look like ratios, but they were not read as ratios. Each upper limit is as many times above "
+            "its estimate as the lower limit is below it. Check what kind of effect the trials report."
+        )
+        rows.doubt("scale_doubtful", f"{text} To read the estimates as ratios, set `measure`.")
     if (at_odds := abs(np.log(stated / by_interval.where(by_interval > 0))) > 0.7).any():
-        text = f"The SE, which was used, does not fit the interval in {listing(trial[at_odds])}."
+        text = (
+            "Some standard errors do not agree with the confidence intervals beside them. The standard error was used "
+            f"in these trials: {listing(trial[at_odds], 4)}. Check both figures against the trial reports."
+        )
         rows.doubt("se_contradicts_interval", text)
     elif as_ratio and (rows.filled("se") & by_interval.isna()).any():
-        rows.warn("scale_assumed", "Each SE was taken to be that of the ratio's logarithm.")
+        rows.warn(
+            "scale_assumed", "Each standard error was taken to be that of the logarithm of the ratio, as is usual."
+        )
     level = levels(rows)
     for share, own in trial[stated.isna() & (level != 0.95)].groupby(level):
         text = f"The limits in {listing(own.unique(), 40)} were read as a {100 * share:g}% interval."

@@ -27,7 +27,11 @@ def choose(
     elif named := headed or next(iter(stated), None):
         measure, basis = named, "file"
     elif implied:
-        measure, basis, reason = implied, "inferred", "The estimates match those that the means beside them give."
+        measure, basis, reason = (
+            implied,
+            "inferred",
+            "The estimates match those that can be calculated from the means beside them.",
+        )
     elif given.any() and not (table.filled("mean") | table.filled("median")).any():
         measure, reason = given_estimates.unnamed_measure(replace(table, frame=table.frame[given]), str(column))
         basis = "inferred"
@@ -36,8 +40,8 @@ def choose(
     else:
         measure, basis, reason = MD, "inferred", f"If the trials used different scales, set `measure` to {SMD}."
     if headed and headed != measure.removeprefix("log_"):
-        message = f"`measure` is {measure}, and the column is '{table.header(str(column))}'"
-        raise refuse(message, "Leave it out.", table.source)
+        message = f"`measure` is {measure}, but the column '{table.header(str(column))}' holds another measure"
+        raise refuse(message, "Leave `measure` out.", table.source)
     other = stated.map(lambda name: not measures.can_be(name, measure)).astype(bool)
     differs = other.reindex(given.index, fill_value=False) & (given | (not settings.measure))
     table.flag(differs, "measure", f"'{{}}' cannot be pooled with {measure}", "Keep one measure, with `where`.")

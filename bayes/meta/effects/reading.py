@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayes.meta import arms as arm_table
 from bayes.meta import measures
+from bayes.meta.arms import MIXED_SCALES
 from bayes.meta.effects import beside, summaries
 from bayes.meta.effects import given as given_estimates
 from bayes.meta.effects.data import EffectData
@@ -40,11 +41,17 @@ def _prepared(sheet: Sheet, settings: Settings) -> Table:
     if counts and not table.has_any("mean", "median", "m1i", "median1i", *GIVEN):
         header = sheet.written.get(counts[0], counts[0])
         message = f"the table counts events, in '{header}', and has no means or estimates"
-        raise table.refusal(message, "Use `trials` for it, or name your columns with `columns`.")
+        raise table.refusal(
+            message, "Analyse it with the command `trials`, or name the columns of means or estimates with `columns`."
+        )
     if sheet.form == "metapsy":
         return instruments.combined(table, settings.rho)
     if settings.rho is not None:
-        table.warn("setting_unused", "`rho` was not used, since only a Metapsy database has its instruments combined.")
+        table.warn(
+            "setting_unused",
+            "The setting `rho` was not used. It applies only to a Metapsy database, in which a trial's instruments "
+            "are combined.",
+        )
     return table
 
 
@@ -57,19 +64,35 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> EffectData:
     implied = beside.implied_measure(table, column, own, settings)
     if implied and settings.measure and measures.named(settings.measure) != implied:  # the means give the other one
         alone, given = given & ~table.filled("mean"), given & False
-        table.flag(alone, str(column), f"it is a {implied}, and has no means beside it", "Leave the trial out.")
+        table.flag(
+            alone,
+            str(column),
+            f"this estimate is a {implied}, and the row has no means from which to calculate the measure that you "
+            "chose",
+            "Leave the trial out.",
+        )
     by_means = _needing_means(table, arms, given, column)
     arms = arms.join(summaries.means_and_sds(table.only(by_means), arms["n"][by_means]))
-    table.flag(by_means & (arms["n"] < 2), "n", "{} person has no SD", "An arm needs at least 2.")
+    table.flag(
+        by_means & (arms["n"] < 2),
+        "n",
+        "a standard deviation cannot come from {} person",
+        "An arm needs at least 2 participants.",
+    )
 
     rows = table.only(given)
     backwards = table.raw(wide.TURNED).eq(True) != beside.is_reversed(rows, column, own[SMD], settings)
     opposite = direction.settle(table, settings, "values")
     measure = choose(table, settings, column, given, implied, mixed=bool(opposite.any()))
     if by_means.any() and measure not in (MD, SMD):
-        raise table.refusal(f"means give no {measure}", f"Set `measure` to {MD} or {SMD}.")
+        raise table.refusal(f"the {measure} cannot be calculated from means", f"Set `measure` to {MD} or {SMD}.")
     if measure == SMD:
-        table.flag(arms["mean_se"].notna(), "n", "a standardized difference needs the arm's size", "Fill it in.")
+        table.flag(
+            arms["mean_se"].notna(),
+            "n",
+            "a standardized mean difference needs the number of participants in the arm",
+            "Fill it in.",
+        )
     arms = arms.join(given_estimates.estimates(rows, column or "yi", measure))
     arms = _one_way(table, arms.assign(yi=arms["yi"].mask(backwards, -arms["yi"])), opposite, measure)
 
@@ -80,8 +103,10 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> EffectData:
     data = EffectData(**fields, measure=measure.removeprefix("log_"))
     if data.mixed_scales:
         text = (
-            f"The trials' SDs run from {data.sds.min():.3g} to {data.sds.max():.3g}, so their scales or units may "
-            f"differ, or an SD may be an SE. If the scales differ, set `measure` to {SMD}."
+            "The trials' standard deviations differ so much that their scales or units may not be the same. They run "
+            f"from {data.sds.min():.3g} to {data.sds.max():.3g}. Check that no standard error was entered as a "
+            "standard deviation. If the scales differ, pool standardized mean differences. To do so, set `measure` to "
+            f"{SMD}."
         )
         notes.append(doubt("scales_differ", text))
     return data
@@ -109,8 +134,12 @@ def _needing_means(table: Table, arms: pd.DataFrame, given: pd.Series, column: s
 
 def _doubt_unused(table: Table, measure: str) -> None:
     if table.filled("missing").any():
-        text = "The column of missing people was not used, since only `trials` allows for them."
-        table.doubt("column_unused", f"{text} The result assumes that they resemble the people who were measured.")
+        text = (
+            "The analysis does not allow for the participants whose outcome is missing. The table counts them, but the "
+            "result assumes that they resemble the participants who were measured. Consider this when you judge the "
+            "risk of bias."
+        )
+        table.doubt("column_unused", f"{text} Only the command `trials` allows for missing participants.")
     if measure == MD:
         unused.doubt_several_scales(table)
 
@@ -121,7 +150,9 @@ def _column_of_estimates(table: Table) -> str | None:
         headers = listing(f"'{table.header(name)}'" for name in columns)
         example = f"--columns {columns[0]}={table.header(columns[0])}"
         remedy = f"Keep one measure with `where`, or name the column to use, as in: {example}"
-        raise table.refusal(f"estimates stand in {headers}, which cannot be pooled", remedy)
+        raise table.refusal(
+            f"the table has estimates of different kinds, in {headers}, and they cannot be pooled together", remedy
+        )
     return next(iter(columns), None)
 
 
@@ -133,7 +164,10 @@ def _one_way(table: Table, arms: pd.DataFrame, opposite: pd.Series, measure: str
     if measure == MD:
         message = f"the scales in {trials} run the other way, so these trials cannot be pooled as mean differences"
         raise table.refusal(message, f"Set `measure` to {SMD}, or keep one scale with `where`.")
-    text = f"The scales in {trials} run the other way, so their effects were reversed."
-    table.record.append(Entry("converted", text, "file", warning="signs_reversed"))
+    text = (
+        "The scales of these trials run in the opposite direction to the rest, so their effects were reversed: "
+        f"{trials}."
+    )
+    table.record.append(Entry("converted", text, "file", MIXED_SCALES, warning="signs_reversed"))
     converted = (arms["converted"].fillna("") + ", a reversed scale").str.removeprefix(", ")
     return arms.mask(opposite, arms.assign(mean=-arms["mean"], yi=-arms["yi"], converted=converted), axis=0)

@@ -10,9 +10,12 @@ from bayes.meta.effects.data import EffectData
 from bayes.meta.effects.summaries import WAN
 from bayes.meta.measures import SMD
 from bayes.meta.pooling.subject import Subject
-from bayes.meta.report import figures, sections
+from bayes.meta.report import methods, sections
+from bayes.meta.report.forest_rows import Trials
 from bayes.report import plots
+from bayes.report.opening import joined
 from bayes.report.page import Content, Picture
+from bayes.report.words import percent, quoted, spaced
 
 _HEDGES = (
     "Hedges LV (1981). Distribution theory for Glass's estimator of effect size and related estimators. Journal of "
@@ -28,32 +31,46 @@ def content(fit: Results) -> Content:
     subject, data = fit.about.subject, fit.about.data
     with_means, sized = data.arms["mean"].notna().any(), data.arms["n"].notna().any()
     heads = sections.MEANS if with_means else ("Treated, n", "Control, n") if sized else ("", "")
-    shrunk = figures.shrinkage(fit, subject.shown, subject.axis, log=subject.logged)
-    text = (
-        f"We took each comparison's {sections.words(subject.effect)} to be normal about its true value, with a known "
-        "variance, and counted a shared control once. "
-    )
-    computed = with_means and data.measure == SMD
-    text += "The standardized difference was Hedges' g (Hedges 1981). " if computed else ""
-    by_wan = any(WAN in entry["text"] for entry in data.reading)
-    text += f"Where a trial gave medians, we estimated its means and SDs as in {WAN}. " if by_wan else ""
-    text += "Crossover trials with a known correlation were analysed as paired. " if data.paired.any() else ""
+    computed, by_wan = with_means and data.measure == SMD, any(WAN in entry["text"] for entry in data.reading)
+    check = plots.predictive(fit.table("predictive_check"), spaced(subject.effect).capitalize())
     return Content(
         main=[
-            *sections.main_picture(fit, subject, subject.shown, _observed(data, subject), heads),
-            Picture(shrunk, "Posterior medians with 95% intervals.", "shrinkage"),
+            *sections.main_picture(fit, subject.shown, Trials(_observed(data, subject), heads)),
+            sections.shrinkage(fit, subject),
         ],
+        sections=sections.for_paper(fit, subject),
         estimates=sections.pooled(fit, subject),
+        technical=True,
         comparison=[] if fit.lacks("frequentist") else sections.pooled_comparison(fit, subject),
-        checks=[
-            Picture(
-                plots.predictive(fit.table("predictive_check"), sections.words(subject.effect).capitalize()),
-                "Each estimate against what the model predicts for a repeat of its trial.",
-            )
-        ],
-        methods=text + sections.pooling_methods(subject),
-        references=[*([_HEDGES] if computed else ()), *([_WAN] if by_wan else ()), *sections.references(subject)],
+        checks=[Picture(check, "Each estimate, against what the model predicts for a repeat of its trial.")],
+        methods=joined(
+            methods.design(subject),
+            f"We took each trial's {spaced(subject.effect)} to be normally distributed about its true value, with a "
+            "known variance.",
+            "A control group that several arms shared was counted once."
+            if len(data.treated) > len(data.trials)
+            else "",
+            "The standardized difference was Hedges' g (Hedges 1981)." if computed else "",
+            f"Where a trial gave medians, we estimated its means and SDs as in {WAN}." if by_wan else "",
+            "Trials whose scales ran the other way were reversed." if data.has_reversed_scales else "",
+            "Crossover trials with a known correlation were analysed as paired." if data.paired.any() else "",
+            methods.pooling(subject),
+            _restating(fit),
+        ),
+        priors=methods.priors(subject),
+        references=[*([_HEDGES] if computed else ()), *([_WAN] if by_wan else ()), *methods.references(subject)],
     )
+
+
+def _restating(fit: Results) -> str:
+    settings = fit.about.settings
+    if fit.has_table("restated"):
+        return (
+            f"We restated the result on the scale {quoted(settings.scale_name)}, with an SD of {settings.scale_sd:g}."
+        )
+    if fit.has_table("absolute_effect"):
+        return f"We gave the absolute effect at a control risk of {percent(settings.control_risk)}."
+    return ""
 
 
 def _observed(data: EffectData, subject: Subject) -> pd.DataFrame:

@@ -1,13 +1,16 @@
 from dataclasses import dataclass
 
 from bayes.meta.settings import InstrumentSettings
-from bayes.tables.options import option
+from bayes.tables.options import option, share
+from bayes.tables.problems import refuse
+
+_FOR_THE_REPORT = ("control_risk", "scale_name", "scale_sd")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(InstrumentSettings):
-    after_reading = (*InstrumentSettings.after_reading, "prior_unit")
-    unseen_by_reader = (*InstrumentSettings.unseen_by_reader, "prior_unit")
+    after_reading = (*InstrumentSettings.after_reading, *_FOR_THE_REPORT, "prior_unit")
+    unseen_by_reader = (*InstrumentSettings.unseen_by_reader, *_FOR_THE_REPORT, "prior_unit")
 
     measure: str | None = option(
         None,
@@ -17,3 +20,19 @@ class Settings(InstrumentSettings):
     prior_unit: float | None = option(
         None, "The unit of the priors on a difference; else the SD between people in a typical trial.", above=0
     )
+    control_risk: float | None = option(
+        None,
+        "For a ratio of risks, odds, rates or hazards: the risk without treatment at which to give the absolute "
+        "effect.",
+        above=0,
+        below=1,
+        spelled=share,
+    )
+    scale_name: str | None = option(None, "A familiar scale on which to restate a standardized difference.")
+    scale_sd: float | None = option(None, "The standard deviation between people on that scale.", above=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if bool(self.scale_name) != bool(self.scale_sd):
+            remedy = "Give both, as in scale_name = 'Beck Depression Inventory' and scale_sd = 9."
+            raise refuse("only one of `scale_name` and `scale_sd` is set", remedy)

@@ -15,7 +15,7 @@ from bayes.tables.table import Table
 COLUMNS = ("arm_se", "arm_lower", "arm_upper", "median", "q1", "q3", "min", "max")
 WAN = "Wan et al. (2014)"
 _ORDER = ("min", "q1", "median", "q3", "max")
-_OUT_OF_ORDER = "The minimum, lower quartile, median, upper quartile and maximum must not fall."
+_OUT_OF_ORDER = "The minimum, lower quartile, median, upper quartile and maximum must be in rising order."
 
 
 def levels(rows: Table) -> pd.Series:
@@ -24,7 +24,9 @@ def levels(rows: Table) -> pd.Series:
     def level(cell: object) -> float:
         value = rows.number(cells.tidy(cell).rstrip("% "))
         if not 0.5 <= (share := value / 100 if value > 1 else value) < 1:
-            raise refuse(f"'{cells.tidy(cell)}' is not the level of an interval", "Write 95 or 90, for example.")
+            raise refuse(
+                f"'{cells.tidy(cell)}' is not the level of an interval", "Write the confidence level, such as 95 or 90."
+            )
         return share
 
     stated = rows.parsed("ci_level", level, dtype=float)
@@ -74,7 +76,10 @@ def _error_of_interval(rows: Table, mean: pd.Series, n: pd.Series) -> pd.Series:
     mean, n, tail = mean[lower.index], n[lower.index], (1 + levels(rows)) / 2
     rows.flag(lower >= upper, names[1], "{} is not above the lower limit", "Correct the interval.")
     lopsided = (lower < upper) & (abs(mean - (lower + upper) / 2) > 0.15 * (upper - lower))
-    remedy = "Correct one of them. If these are quartiles or a range, name them q1 and q3, or min and max."
+    remedy = (
+        "Correct the mean or the interval. If the limits are quartiles or a range, name their columns q1 and q3, or "
+        "min and max."
+    )
     rows.flag(lopsided, "mean", "{} is far from the middle of its confidence interval", remedy)
     return ((upper - lower) / (2 * scipy.special.stdtrit(n - 1, tail).fillna(scipy.special.ndtri(tail)))).where(
         lower < upper

@@ -109,8 +109,9 @@ def each_trial(
     found.tables[method] = solutions
     if not solutions["solved"].all():
         text = (
-            f"The frequentist check is approximate for {listing(solutions['trial'][~solutions['solved']])}: its "
-            f"{method.replace('_', ' ')} have no root there, so the nearest point was used."
+            "The frequentist check is only approximate for these trials: "
+            f"{listing(solutions['trial'][~solutions['solved']])}. Its {method.replace('_', ' ')} have no exact "
+            "solution for them, so the closest values were used."
         )
         found.warnings.append(Remark("equations_without_root", text, "comparison"))
     return found

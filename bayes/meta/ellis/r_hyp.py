@@ -20,6 +20,9 @@ def check(data: ArmData, settings: MetaSettings, r: np.ndarray) -> Findings:
     far = ((median < low) | (median > high)) & (np.abs(median - r_hyp) > 0.05)
     columns = {"r_hyp": r_hyp, "median": median, "lower": lower, "upper": upper, "far": far}
     table = pd.DataFrame({"trial": data.trials["trial"], **columns})
-    named = [f"{row.trial} ({row.median:.2f} against {row.r_hyp:.2f})" for row in table[far].itertuples()]
-    text = f"The data keep r far from r_hyp in {listing(named)}: that correlation does not fit there."
+    named = [f"{row.trial} (estimated {row.median:.2f}, assumed {row.r_hyp:.2f})" for row in table[far].itertuples()]
+    text = (
+        "In some trials, the data contradict the assumption about how much people differ in risk. The test-retest "
+        f"correlation is far from r_hyp in these trials: {listing(named)}."
+    )
     return Findings([], {"correlation": table}, [Remark("r_hyp_contradicted", text, "checks")] if named else [])

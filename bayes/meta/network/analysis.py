@@ -10,13 +10,13 @@ import pandas as pd
 
 from bayes.inference import Draws, Findings, Posterior, Priors, Results, Variables
 from bayes.meta.analysis import MetaAnalysis
-from bayes.meta.network import checks, estimates, wording
+from bayes.meta.network import checks, contrary, direct, estimates, wording
 from bayes.meta.network.data import NetworkData, spread_over
 from bayes.meta.network.fit import NetworkFit
 from bayes.meta.network.frequentist import far_from_posterior, pool_all
 from bayes.meta.network.reading import read_network
 from bayes.meta.network.settings import Settings
-from bayes.meta.network.sides import influence, splits, unrelated
+from bayes.meta.network.sides import influence, small_studies, splits, unrelated
 from bayes.meta.pooling.estimates import coefficients
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.scales import MEASURES, RATE
@@ -26,7 +26,9 @@ from bayes.meta.trials import measure, risks
 from bayes.meta.trials.checks import from_rates
 from bayes.meta.trials.estimates import number_needed_to_treat
 from bayes.meta.trials.likelihood import CONSTRAINTS, EventLikelihood
-from bayes.sides import frequentist, prior_checks
+from bayes.remarks import Remark
+from bayes.report.opening import Opening
+from bayes.sides import frequentist, prior_checks, scenarios
 from bayes.tables.read import Source
 
 
@@ -49,7 +51,16 @@ class Network(MetaAnalysis[NetworkFit]):
     fit_type = NetworkFit
     likelihood_type = EventLikelihood
     constraints = CONSTRAINTS
-    sides = (frequentist.SIDE, trials_alone.SIDE, splits.SIDE, unrelated.SIDE, influence.SIDE, prior_checks.SIDE)
+    sides = (
+        frequentist.SIDE,
+        trials_alone.SIDE,
+        splits.SIDE,
+        unrelated.SIDE,
+        influence.SIDE,
+        small_studies.SIDE,
+        scenarios.SIDE,
+        prior_checks.SIDE,
+    )
     data: NetworkData
     settings: Settings
 
@@ -71,6 +82,15 @@ class Network(MetaAnalysis[NetworkFit]):
     @property
     def effects(self) -> list[str]:
         return [f"{self.effect}[{name}]" for name in self.data.others(self.against)]
+
+    @property
+    def leading(self) -> str:
+        return measure.leading(self.data, self.settings)
+
+    @property
+    def main_estimates(self) -> dict[str, str]:
+        names = (f"{self.leading_effect}[{name}]" for name in self.data.others(self.against))
+        return {name: f"{self.label(name)} against {self.against}" for name in names}
 
     def label(self, name: str) -> str:
         return super().label(name).replace("ratio, ", "ratio of ", 1)
@@ -123,8 +143,9 @@ class Network(MetaAnalysis[NetworkFit]):
         found, data = super().findings(posterior, replicates), self.data
         effects = estimates.with_reference(data, self.against, posterior[self.effect])
         logs = estimates.compare(data, self.settings.scale, posterior.draws, effects, list(range(effects.shape[1])))[1]
-        shown = [measure.leading(data, self.settings), *(MEASURES if data.has_people else ())]
+        shown = [self.leading, *(MEASURES if data.has_people else ())]
         found.tables["league"] = estimates.league(data.treatments, {name: logs[name] for name in shown})
+        found.tables["direct"] = direct.estimates(data, self.leading, self.pooling.conventional_method)
         found.tables["ranks"], found.tables["rank_probabilities"] = self._ranking(posterior)
         found.tables["transitivity"] = checks.transitivity(data)
         found.tables["residual_deviance"] = arms = checks.deviance(data, self.likelihood, posterior.draws)
@@ -138,12 +159,17 @@ class Network(MetaAnalysis[NetworkFit]):
         return pool_all(self.data, self.against, self.pooling, self._measures(sizes))
 
     def comparison(self, results: Results) -> Findings:
-        found, method = super().comparison(results), "reml" if self.pooling.random else "fixed"
+        found, method = super().comparison(results), self.pooling.conventional_method
         found.warnings += far_from_posterior(results.summary(), found.frequentist, method, self.effect)
         return found
 
-    def sentence(self, fit: Results) -> str:
-        return wording.sentence(fit)
+    def _contrary_trials(
+        self, sizes: EffectSizes, summary: pd.DataFrame, moderated: np.ndarray, rows: list[dict[str, Any]]
+    ) -> list[Remark]:
+        return contrary.largest_trials(self.subject, sizes, summary, moderated)
+
+    def opening(self, fit: Results) -> Opening:
+        return wording.opening(fit)
 
     def _ranking(self, posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:
         effects = estimates.with_reference(self.data, self.against, posterior[self.effect])
@@ -162,6 +188,6 @@ class Network(MetaAnalysis[NetworkFit]):
         for i, name in enumerate(self.coords["versus"]):
             own = {each: posterior[f"log_{each}"][:, i] for each in MEASURES}
             seen = self.data.arm_risks[arms["trial"].isin(arms["trial"][arms["treatment"] == name])]
-            found.warnings += risks.absolute_warnings(scale, table.iloc[i], own, seen, f" of {name}")
+            found.warnings += risks.absolute_warnings(scale, table.iloc[i], own, seen, f"'{name}'")
         found.tables["absolute_effect"] = table.assign(treatment=self.coords["versus"])
         return found

@@ -28,13 +28,19 @@ def deviance(data: NetworkData, likelihood: EventLikelihood, draws: Draws) -> pd
 
 def poor_fit(arms: pd.DataFrame) -> list[Remark]:
     total, count = arms["deviance"].sum(), len(arms)
-    text = f"The network fits poorly: its residual deviance is {total:.1f}, where about {count} is expected."
+    text = (
+        f"The network model fits the trials' results poorly. Its residual deviance is {total:.1f}, where about {count} "
+        "is expected. Check the arms that fit worst for errors in the data, and for trials that differ from the rest."
+    )
     return [] if total < count + 2.5 * np.sqrt(2 * count) else [doubt("poor_fit", text)]
 
 
 def without_events(data: NetworkData) -> list[Remark]:
     none = np.array(data.treatments)[np.bincount(data.treatment_of_arm, data.events) == 0]
-    text = f"No arm of {listing(none)} has an event, so the prior decides how far from 1 its ratios are, and its rank."
+    text = (
+        "Some treatments have no events in any arm, so the prior decides the size of their effects and their ranks. "
+        f"The treatments are: {listing(none, 4)}. Do not rely on their ratios or their ranks."
+    )
     return [doubt("no_events", text)] if len(none) else []
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bayes.inference import Z
 from bayes.meta.network.data import NetworkData
 from bayes.report import plots
 
@@ -77,4 +78,18 @@ def deviances(arms: pd.DataFrame, unrelated: pd.DataFrame) -> Figure:
         label, point = f"{arms['trial'][row]}: {arms['arm'][row]}", (arms["deviance"][row], unrelated["deviance"][row])
         axes.annotate(plots.short(label, 30), point, (-4, 4), textcoords="offset points", size=8, ha="right")
     axes.set(xlabel="Residual deviance in the network", ylabel="With unrelated effects")
+    return picture
+
+
+def funnel(points: pd.DataFrame, axis: str) -> Figure:
+    """Draw each trial's ratio over the ratio that is expected for its treatments, against its standard error."""
+    picture, (axes,) = plots.canvas(4)
+    errors = np.array([0, 1.08 * points["se"].max()])
+    lower, upper, label = np.exp(-Z * errors), np.exp(Z * errors), "95% range from chance alone"
+    axes.fill_betweenx(errors, lower, upper, color=plots.GREY, alpha=0.15, linewidth=0, label=label)
+    axes.plot(np.exp(points["estimate"]), points["se"], "o", markersize=5, color=plots.BLUE, label="Trials")
+    axes.axvline(1, color=plots.INK, linewidth=0.9, linestyle="--")
+    axes.set(xlabel=axis, ylabel="Standard error", ylim=errors[::-1])
+    plots.log_axis(axes)
+    plots.legend(axes)
     return picture

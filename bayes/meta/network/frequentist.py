@@ -56,7 +56,8 @@ def far_from_posterior(summary: pd.DataFrame, rows: list[dict[str, Any]], method
         and abs(row["estimate"] - summary.loc[row["name"], "mean"]) > max(row["se"], summary.loc[row["name"], "sd"])
     ]
     text = (
-        f"The posterior lies over one SD from the GLS estimate for {listing(far)}. Priors and classes draw in a "
-        "treatment with little evidence, and GLS is biased where arms have few events."
+        "For some treatments, the Bayesian and frequentist (GLS) estimates are more than one standard error apart: "
+        f"{listing(far)}. The priors and any treatment classes pull in the estimate of a treatment with little "
+        "evidence. The frequentist estimate is itself biased where arms have few events."
     )
     return [Remark("far_from_frequentist", text, "comparison")] if far else []

@@ -43,11 +43,14 @@ def _reference(treatment: pd.Series, trial: pd.Series, against: str | None, *, n
     if against is not None:
         alike = [name for name in treatments if cells.meaning(name) == cells.meaning(against)]
         if not alike:
-            raise refuse(f"`against` is '{against}', which is no treatment", suggest(against, treatments))
+            raise refuse(f"`against` is '{against}', which is not one of the treatments", suggest(against, treatments))
         chosen = against if against in alike else alike[0]
-        return Entry("control", f"The reference is {chosen}.", "user", chosen)
+        return Entry("control", f"The reference treatment is {chosen}.", "user", chosen)
     chosen = max(treatments, key=lambda name: (numbered and name == "1", names.is_usual_control(name), trials[name]))
-    text = f"The reference is {chosen}. Set `against` for another; no comparison depends on it."
+    text = (
+        f"The reference treatment is {chosen}. This choice does not change any comparison. To choose another, set "
+        "`against`."
+    )
     return Entry("control", text, "inferred", chosen, warning="reference_assumed")
 
 
@@ -69,13 +72,15 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> NetworkData:
         classes.notna() & first.notna() & (classes != first),
         "class",
         "'{}' is a second class for this treatment",
-        "Give it one.",
+        "Give each treatment only one class.",
     )
     for name in parse_formula(settings.formula).columns if settings.formula else ():
         once_a_trial(table, trial, name, table.labels(name))  # a covariate of one arm would hang on which is the base
     table.check()
     if not 2 <= treatment.nunique() <= MAX_TREATMENTS:
-        remedy = f"A network takes from 2 to {MAX_TREATMENTS}. Arms of one treatment must share its name."
+        remedy = (
+            f"A network needs from 2 to {MAX_TREATMENTS} treatments. Use the same name for a treatment in every trial."
+        )
         raise table.refusal(f"the number of treatments is {treatment.nunique()}", remedy)
 
     trials_of = treatment.map(trial.groupby(treatment).nunique())
@@ -102,7 +107,11 @@ def _without_lone_arms(table: Table) -> Table:
     trial = table.labels("trial")
     lone = trial.notna() & ~trial.duplicated(keep=False)
     if lone.any():
-        table.warn("rows_left_out", f"Left out, as `where` leaves them one arm: {listing(trial[lone])}.")
+        text = (
+            "These trials were left out, because only one of their arms meets the condition in `where`: "
+            f"{listing(trial[lone])}."
+        )
+        table.warn("rows_left_out", text)
     return table.only(~lone)
 
 
@@ -113,8 +122,8 @@ def _alike(what: str, names: pd.Series) -> list[Remark]:
         a, b = (re.findall(r"[^\W_]+", name.casefold()) for name in pair)
         left, right = "".join(a), "".join(b)
         text = (
-            f"The {what} '{pair[0]}' and '{pair[1]}' look alike, and were kept apart. If they are one, spell them "
-            "alike."
+            f"Two {what} have names that look alike, and were kept apart. The names are '{pair[0]}' and '{pair[1]}'. "
+            "If they mean the same, spell them alike."
         )
         same_doses = re.findall(r"\d+", " ".join(a)) == re.findall(r"\d+", " ".join(b))
         if same_doses and (left == right or sorted(a) == sorted(b)):

@@ -2,34 +2,33 @@
 
 import pandas as pd
 
-from bayes.histories import ELLIS
 from bayes.inference import Results
 from bayes.inference.reporting import comparison_table, estimates_table
-from bayes.meta.network import figures
+from bayes.meta.network import direct, figures
 from bayes.meta.network.wording import leading, league_table
 from bayes.meta.pooling import gls
 from bayes.meta.pooling.estimates import by_comparison
 from bayes.meta.pooling.scales import MEASURES
 from bayes.meta.pooling.subject import Subject
+from bayes.meta.reading import bias
 from bayes.meta.report import sections
-from bayes.meta.trials import missing, wording
-from bayes.meta.trials.report import likelihood_methods, predictive_checks
+from bayes.meta.report.methods import priors
+from bayes.meta.trials import methods, wording
+from bayes.meta.trials.report import predictive_checks
 from bayes.report import plots
+from bayes.report.opening import joined
 from bayes.report.page import Block, Content, Heading, Picture, Table, Text
-from bayes.report.words import chance, figure, per_thousand, percent, with_interval
+from bayes.report.words import chance, figure, percent, quoted, spaced, with_interval
 
 _REFERENCES = [
-    "Dias S, Welton NJ, Caldwell DM, Ades AE (2010). Checking consistency in mixed treatment comparison meta-analysis. "
-    "Statistics in Medicine 29:932-944.",
     "Salanti G, Ades AE, Ioannidis JPA (2011). Graphical methods and numerical summaries for presenting results from "
     "multiple-treatment meta-analysis: an overview and tutorial. Journal of Clinical Epidemiology 64:163-171.",
 ]
 _ABSOLUTE: sections.Columns = {
     "Risk": ("pooled_risk", percent),
     "Benefit, as a risk difference": ("pooled_risk_difference", percent),
-    "NNT": ("pooled_nnt", figure),
 }
-_ACROSS = 5  # the columns of a league table that fit a page
+_UPRIGHT, _MOST_IN_LEAGUE = 6, 18  # the treatments that fit across a page, and across one that is turned on its side
 
 
 def content(fit: Results) -> Content:
@@ -37,49 +36,42 @@ def content(fit: Results) -> Content:
     varied = bool(data.r_hyp(subject.settings.r_hyp).any())
     others = [name for name in fit.table("ranks")["treatment"] if name != subject.settings.against]
     return Content(
-        lead=_absolute(fit, subject, others),
-        main=[_forest(fit, subject, others), *_network(fit, subject), *([] if varied else [Text(wording.ALIKE)])],
-        estimates=[*_against_reference(fit, subject, others), *_league(fit), *_ranks(fit)],
+        main=[
+            _forest(fit, subject, others),
+            Table(wording.designs(data), "How each trial was understood."),
+            *([] if varied else [Text(wording.ALIKE)]),
+        ],
+        sections={
+            "The network": _network(fit, subject),
+            "League table": [_league(fit, subject)],
+            "Ranks": _ranks(fit),
+            **sections.risk_of_bias(bias.by_trial(data)),
+        },
+        estimates=_against_reference(fit, subject, others),
+        technical=True,
         comparison=[] if fit.lacks("frequentist") else _comparison(fit, others),
         checks=predictive_checks(fit, varied=varied),
         methods=_methods(fit, subject),
-        references=[
-            ELLIS,
-            *_REFERENCES,
-            *sections.references(subject),
-            *([missing.REFERENCE] if data.missing.any() else ()),
-        ],
+        priors=priors(subject),
+        references=[*_REFERENCES, *methods.references(subject)],
     )
-
-
-def _absolute(fit: Results, subject: Subject, others: list[str]) -> list[Block]:
-    if not fit.has_table("absolute_effect"):
-        return []
-    rows = fit.table("absolute_effect").set_index("treatment")
-    at = "the risk given" if subject.settings.control_risk else "its trials' typical risk"
-    return [
-        Text(
-            f"With {subject.settings.against}, at {at}, {per_thousand(rows['control_risk'].iloc[0])} in 1,000 people "
-            f"have {subject.settings.outcome or 'the event'}; with {others[0]}, "
-            f"{with_interval(rows.loc[others[0]], per_thousand)} would."
-        )
-    ]
 
 
 def _forest(fit: Results, subject: Subject, others: list[str]) -> Picture:
     measure, against = leading(fit), subject.settings.against
-    series = [plots.Series(by_comparison(fit, measure, others), "On average")]
+    labels = list(map(spaced, others))
+    labels = labels if len(set(labels)) == len(labels) else others
+    series = [plots.Series(by_comparison(fit, measure, others).set_axis(labels), "On average")]
     if subject.settings.pooling == "random":
-        series.append(
-            plots.Series(by_comparison(fit, f"{measure}_new_trial", others), "In a new trial", plots.GREY, "|")
-        )
+        new = by_comparison(fit, f"{measure}_new_trial", others).set_axis(labels)
+        series.append(plots.Series(new, "In a new setting", plots.GREY, "|"))
     axis = (
-        f"{sections.words(measure).capitalize()} against {plots.short(against, 30)} ({subject.favouring} favours "
-        "the treatment)"
+        f"{spaced(measure).capitalize()} against {quoted(plots.short(against, 30))} ({subject.favouring} favours the "
+        "treatment)"
     )
     caption = (
-        f"Each treatment against {against}, from direct and indirect evidence: medians with 95% intervals, in order "
-        "of rank."
+        f"Each treatment against {quoted(against)}, with its 95% credible interval. The treatments are in order of "
+        "their average rank, which allows for uncertainty, so the ratios themselves may be out of order."
     )
     return Picture(plots.forest(series, axis, log=True, reference=1), caption, "forest")
 
@@ -89,14 +81,14 @@ def _network(fit: Results, subject: Subject) -> list[Block]:
     table = {
         "Comparison": rows["treatment"] + " against " + rows["against"],
         "Trials": rows["trials"],
-        "People": rows["people"].map(lambda people: "–" if pd.isna(people) else f"{people:,.0f}"),
+        "Participants": rows["people"].map(lambda people: "–" if pd.isna(people) else f"{people:,.0f}"),
         "Entry rules (trials)": rows["entry"],
         "Follow-up": rows["followup"],
         "Risk": rows["risk"],
     }
     drawn = (
-        "The network. A line joins treatments that trials compared, thicker for more trials, and a circle's area grows "
-        "with its people."
+        "The network. A line joins two treatments that were compared, and its number counts the trials. The area of a "
+        "circle grows with the number of participants."
     )
     drawn += "" if subject.data.classes.is_unique else " Neighbours in a colour other than blue share a class."
     judge = (
@@ -107,17 +99,16 @@ def _network(fit: Results, subject: Subject) -> list[Block]:
     return [
         Picture(figures.graph(subject.data), drawn, "network"),
         Table(table, judge),
-        Table(wording.designs(subject.data), "How each trial was understood."),
     ]
 
 
 def _against_reference(fit: Results, subject: Subject, others: list[str]) -> list[Block]:
     summary, settings = fit.summary(), subject.settings
-    has_risks, scale = subject.data.has_people, sections.words(subject.shown)
-    columns = {sections.words(name).capitalize(): (name, figure) for name in (MEASURES if has_risks else MEASURES[-1:])}
-    caption = f"Against {settings.against}. A rate ratio compares a person with themselves, and rests on r_hyp."
+    has_risks, scale = subject.data.has_people, spaced(subject.shown)
+    columns = {spaced(name).capitalize(): (name, figure) for name in (MEASURES if has_risks else MEASURES[-1:])}
+    caption = f"Each treatment against {quoted(settings.against)}."
     if has_risks:
-        caption += f" The {scale} was pooled. The others apply it to the people in whom each pair was tried."
+        caption += f" The {scale} was pooled. The other ratios apply it to the people in whom each pair was tried."
     tables = [sections.arm_table(fit, others, columns, "", caption)]
     tables[0].frame["Chance of benefit"] = (
         by_comparison(fit, "probability_of_benefit", others)["mean"].map(chance).to_numpy()
@@ -129,7 +120,8 @@ def _against_reference(fit: Results, subject: Subject, others: list[str]) -> lis
         )
         tables.append(sections.arm_table(fit, others, _ABSOLUTE, "", caption))
     blocks: list[Block] = [Table(each.frame.rename(columns={"Arm": "Treatment"}), each.caption) for each in tables]
-    labels = {"tau": f"SD of log {scale}s between trials (tau)"} if settings.pooling == "random" else {}
+    spread = "Residual SD" if subject.regression else "SD"
+    labels = {"tau": f"{spread} of log {scale}s between trials (tau)"} if settings.pooling == "random" else {}
     labels["class_sd"] = "SD between the treatments of a class"
     labels |= {
         f"class_{subject.shown}[{name}]": f"{scale.capitalize()} of the class {name}"
@@ -142,20 +134,37 @@ def _against_reference(fit: Results, subject: Subject, others: list[str]) -> lis
             for name in others
             for term in regression.readable
         }
-        caption = f"Differences in each treatment's log {scale}. They show association only."
+        caption = f"The factor by which each term multiplies each treatment's {scale}. The relation need not be causal."
         blocks += [Heading("Meta-regression"), estimates_table(fit, terms, caption)]
     return blocks
 
 
-def _league(fit: Results) -> list[Block]:
-    cells = league_table(fit, None).map(lambda text: text.replace(" (", "\n("))
+def _league(fit: Results, subject: Subject) -> Table:
+    """Return one grid. Both of its triangles set the treatment that ranks higher against the one that ranks lower."""
+    network, measure = league_table(fit, None), leading(fit)
+    method = "reml" if subject.settings.pooling == "random" else "fixed"
+    rows = direct.estimates(subject.data, measure, method).rename(columns={"estimate": "median"}).to_dict("records")
+    alone = {(row["treatment"], row["against"]): with_interval(row) for row in rows}
+    names = [
+        name for place, name in enumerate(network) if place < _MOST_IN_LEAGUE - 1 or name == subject.settings.against
+    ]
+    names = list(network) if len(network) <= _MOST_IN_LEAGUE else names
+
+    def cell(row: int, column: int) -> str:
+        pair = names[min(row, column)], names[max(row, column)]
+        text = network.loc[pair] if row > column else alone.get(pair, "–")
+        return spaced(names[row]) if row == column else text.replace(" (", "\n(")
+
     caption = (
-        f"The {sections.words(leading(fit))} of each row's treatment against each column's. "
-        "league.csv has every measure."
+        f"The league table of {spaced(measure)}s, with the treatments in order of rank. Each cell compares the "
+        f"higher-ranked treatment with the lower-ranked one, so a ratio {subject.favouring} favours the higher-ranked. "
+        "Below the diagonal are the network's estimates, with 95% credible intervals. Above it are conventional "
+        "estimates from the direct trials alone, with 95% confidence intervals."
     )
-    parts = [cells.iloc[:, first : first + _ACROSS] for first in range(0, len(cells), _ACROSS)]
-    tables = [Table(part.rename_axis(index=" ", columns=None).reset_index(), caption) for part in parts]
-    return [Heading("League table"), *tables]
+    more = ["Only the highest-ranked treatments and the reference are shown. The file league.csv has them all."]
+    grid = {name: [cell(row, column) for row in range(len(names))] for column, name in enumerate(names)}
+    below = more if len(names) < len(network) else []
+    return Table(grid, caption, below=below, wide=len(names) > _UPRIGHT, league=True)
 
 
 def _ranks(fit: Results) -> list[Block]:
@@ -167,12 +176,11 @@ def _ranks(fit: Results) -> list[Block]:
         "Chance of being best": [chance(row["probability_best"]) for row in rows],
     }
     caption = (
-        "SUCRA is the share of its rivals that a treatment beats. A rank says nothing of the size of a difference, and "
-        "a treatment with little evidence can come first by chance."
+        "SUCRA is the share of the other treatments that a treatment is expected to beat. A rank says nothing of the "
+        "size of a difference, and a treatment with little evidence can come first by chance."
     )
     picture = figures.rank_probabilities(fit.table("rank_probabilities"))
     return [
-        Heading("Ranks"),
         Table(table, caption),
         Picture(picture, "The chance of each rank, in percent.", "ranks"),
     ]
@@ -181,26 +189,27 @@ def _ranks(fit: Results) -> list[Block]:
 def _comparison(fit: Results, others: list[str]) -> list[Block]:
     test = fit.table("heterogeneity").query("method == 'reml'").iloc[0]
     effect = fit.about.subject.effect
-    labels = {f"{effect}[{name}]": f"{sections.words(effect).capitalize()}, {name}" for name in others} | {"tau": "Tau"}
+    labels = {f"{effect}[{name}]": f"{spaced(fit.about.subject.shown).capitalize()}, {name}" for name in others} | {
+        "tau": "Tau"
+    }
     source = "Ellis's four equations and bootstrap" if effect == "log_rate_ratio" else "its counts"
     return [
         Text(
-            f"Each trial's {sections.words(effect)}s come from {source}, and the network is fitted to them by "
+            f"Each trial's {spaced(effect)}s come from {source}, and the network is fitted to them by "
             "generalized least squares (GLS), without classes. results.json has the same fits of the other "
-            f"ratios. Q is {figure(test['q'])} on {test['df']} df, and I-squared {percent(test['i2'] / 100)}."
+            f"ratios. {'The residual ' if fit.about.regression else ''}Q is {figure(test['q'])} on {test['df']} df, "
+            f"and I² is {percent(test['i2'] / 100)}."
         ),
         comparison_table(fit, labels, gls.METHODS),
     ]
 
 
 def _methods(fit: Results, subject: Subject) -> str:
-    text = likelihood_methods(fit, subject) + (
-        " Each comparison's mean was the difference of two treatments' effects, under a prior on each direct "
-        "comparison, and all comparisons shared one SD."
+    return joined(
+        methods.paragraph(fit),
+        "In the network, the mean effect of each comparison was the difference between the effects of its two "
+        "treatments.",
+        "All comparisons had the same tau." if subject.settings.pooling == "random" else "",
+        "" if subject.data.classes.is_unique else "The treatments in a class were normally distributed about its mean.",
+        "We ranked the treatments by SUCRA (Salanti et al. 2011).",
     )
-    if not subject.data.classes.is_unique:
-        text += " The effects of a class's treatments were normally distributed about its mean."
-    text += " We ranked treatments by SUCRA (Salanti et al. 2011)."
-    if fit.has_table("node_splits"):
-        text += " We checked consistency by splitting direct from indirect evidence (Dias et al. 2010)."
-    return text

@@ -5,12 +5,11 @@ import pandas as pd
 from bayes.inference import Results
 from bayes.meta.network.data import NetworkData
 from bayes.meta.network.settings import Settings
+from bayes.meta.report import wording as pairwise
 from bayes.meta.trials import wording
-from bayes.meta.trials.measure import words
-from bayes.report.words import chance, listing, percent, plural, with_interval
+from bayes.report.opening import UNCLEAR, Opening, capitalized, joined, titled
+from bayes.report.words import a_probability, nnt, plural, quoted, side_of, spaced, span, with_interval
 from bayes.tables.problems import refuse, suggest
-
-_NAMED = 4
 
 
 def leading(fit: Results) -> str:
@@ -18,25 +17,77 @@ def leading(fit: Results) -> str:
     return fit.table("league")["measure"].iloc[0]
 
 
-def sentence(fit: Results) -> str:
-    data, settings, summary, ranks = fit.about.data, fit.about.settings, fit.summary(), fit.table("ranks")
-    measure, others = leading(fit), [name for name in ranks["treatment"] if name != settings.against]
-    ratios = [
-        f"{with_interval(summary.loc[f'{measure}[{name}]'], spelled=i == 0)} with {name}"
-        for i, name in enumerate(others[:_NAMED])
-    ]
-    average = ", at their average covariates" if settings.formula else ""
-    some = f" ({len(others) - _NAMED} more rank lower)" if len(others) > _NAMED else ""
-    best = ranks.iloc[0]
-    text = (
-        f"Across {plural(len(data.trials), 'trial')} of {len(data.treatments)} treatments{average}, the "
-        f"{words(measure)} for {settings.outcome or 'an event'} against {settings.against} was "
-        f"{listing(ratios)}{some}. As events are {settings.events_are}, {best['treatment']} ranks first, with a SUCRA "
-        f"of {percent(best['sucra'])}; its probability of being best is {chance(best['probability_best'])}, and its "
-        f"rank lies from {best['rank_lower']} to {best['rank_upper']}.{_other_order(fit)}"
+def opening(fit: Results) -> Opening:
+    """Lead with the treatment that ranks highest, set against the reference. The figure has all the others."""
+    subject, summary, ranks = fit.about.subject, fit.summary(), fit.table("ranks")
+    against, name, measure = subject.settings.against, _highest(fit), leading(fit)
+    effect = summary.loc[f"{measure}[{name}]"]
+    figures = {capitalized(spaced(measure)): with_interval(effect, spelled=True)}
+    treated = ""
+    if fit.has_table("absolute_effect"):
+        absolute = fit.table("absolute_effect").set_index("treatment").loc[name]
+        figures |= dict(
+            zip((f"With {quoted(each)}" for each in (against, name)), pairwise.risks(absolute), strict=True)
+        )
+        source = f"is {pairwise.source_of_risk(absolute, subject)}"
+        treated = f"{nnt(pairwise.risk_difference(absolute, subject))} The risk with {quoted(against)} {source}."
+        treated = joined(treated, pairwise.other_ratio(absolute, effect, subject))
+    return Opening(
+        title=titled(pairwise.outcome_name(subject), f"a network of {len(ranks)} treatments"),
+        finding=finding(fit),
+        figures=[figures | {"Evidence in the whole network": subject.data.evidence}],
+        paragraphs=[
+            joined(pairwise.compatible(effect, subject), _variation(fit, name), _direction(fit)),
+            treated,
+            joined(_certainty_of_rank(fit), _other_order(fit)),
+            "The figures are for trials with average covariates." if subject.regression else "",
+            wording.who_was_enrolled(fit),
+        ],
     )
+
+
+def _highest(fit: Results) -> str:
+    return next(name for name in fit.table("ranks")["treatment"] if name != fit.about.settings.against)
+
+
+def finding(fit: Results) -> str:
+    subject, summary, name, best = fit.about.subject, fit.summary(), _highest(fit), fit.table("ranks").iloc[0]
+    against, of_benefit = quoted(subject.settings.against), summary.loc[f"probability_of_benefit[{name}]", "mean"]
+    verb = "raises" if (subject.benefit > 0) == (of_benefit >= 0.5) else "lowers"
+    is_any_better = any(side_of(summary.loc[each]) == subject.benefit for each in fit.about.main)
+    return joined(
+        "" if is_any_better else f"No treatment is clearly better than {against}.",
+        f"The treatment that ranks first is {quoted(best['treatment'])}, with "
+        f"{a_probability(best['probability_best'])} of being the best.",
+        f"There is {a_probability(max(of_benefit, 1 - of_benefit))} that "
+        f"{'it' if name == best['treatment'] else quoted(name)} {verb} {pairwise.what_changes(subject)}, compared with "
+        f"{against}.",
+        UNCLEAR if is_any_better and not side_of(summary.loc[f"{leading(fit)}[{name}]"], 1) else "",
+    )
+
+
+def _variation(fit: Results, name: str) -> str:
+    if fit.about.settings.pooling == "common":
+        return "The analysis assumes that all trials of a comparison share one true effect."
+    new = fit.summary().loc[f"{leading(fit)}_new_trial[{name}]"]
     return (
-        text if settings.pooling == "random" else f"{text} All trials of a comparison are assumed to share one effect."
+        f"In a new setting, the true {spaced(leading(fit))} could be anywhere from {span(new['lower'], new['upper'])}."
+    )
+
+
+def _direction(fit: Results) -> str:
+    return "The outcome is a good one, so a ratio above 1 is a benefit." if fit.about.subject.benefit > 0 else ""
+
+
+def _certainty_of_rank(fit: Results) -> str:
+    best, second = (fit.table("ranks").iloc[place] for place in (0, 1))
+    pairs = fit.table("league").set_index(["measure", "treatment", "against"])
+    is_clear = side_of(pairs.loc[leading(fit), best["treatment"], second["treatment"]], 1)
+    return joined(
+        "" if is_clear else f"The first in rank is not clearly better than the second, {quoted(second['treatment'])}.",
+        "The results combine direct and indirect comparisons, which assumes that the trials are comparable."
+        if len(fit.table("ranks")) > 2
+        else "",
     )
 
 
@@ -53,8 +104,8 @@ def _other_order(fit: Results) -> str:
     if first(shown) in (first(pooled), fit.table("ranks")["treatment"].iloc[0]):
         return ""
     return (
-        f" Ranks follow the {words(pooled)}, which was pooled. The {words(shown)} favours {first(shown)} instead, "
-        f"because a {words(shown)} depends on the risk of the people in whom each treatment was tried."
+        f"The ranks follow the {spaced(pooled)}, which was pooled. The {spaced(shown)} favours {quoted(first(shown))} "
+        f"instead, because it depends on the risk of the people in whom each treatment was tried."
     )
 
 

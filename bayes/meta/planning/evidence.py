@@ -47,7 +47,7 @@ def effect(fit: Results, settings: PlanSettings) -> Effect:
     posterior, pooled = fit.arrays(), (fit.about.settings.benefit, fit.about.settings.scale)
     if not (treatments := fit.about.coords.get("treatment")):
         if settings.treatment or settings.against:
-            raise refuse("`treatment` and `against` are for a network", "Leave them out.")
+            raise refuse("`treatment` and `against` apply only to a network meta-analysis", "Leave them out.")
         return Effect("treatment", "control", _pooled(fit, settings.like)[:, 0], posterior["tau"], *pooled)
     against = _named(settings.against or fit.about.settings.against, treatments, "`against`")
     best = next(name for name in fit.table("ranks")["treatment"] if name != against)
@@ -59,7 +59,10 @@ def effect(fit: Results, settings: PlanSettings) -> Effect:
 
 def population(fit: Results, settings: PlanSettings, against: str) -> Population:
     if (settings.rate is None) == (settings.like is None):
-        raise refuse("a plan needs one population", "Give its yearly `rate`, or name a trial that it is `like`.")
+        raise refuse(
+            "a plan needs exactly one description of the people to be enrolled",
+            "Either give their yearly event `rate`, or name a trial with similar participants in `like`.",
+        )
     found = _at_rate(fit, settings.rate, settings.r_hyp) if settings.rate else _like(fit, settings, against)
     if (settings.age_min, settings.age_max) != (None, None):
         found = replace(found, ages=Ages(settings.age_min, settings.age_max, onset=found.ages.onset))
@@ -70,10 +73,15 @@ def population(fit: Results, settings: PlanSettings, against: str) -> Population
 def _at_rate(fit: Results, rate: float, r_hyp: float | None) -> Population:
     data, log_rate = fit.about.data, np.log([rate])
     if r_hyp and fit.about.settings.scale != scales.RATE:
-        raise refuse("`r_hyp` describes rates of events, and this fit did not pool rate ratios", "Leave it out.")
+        raise refuse(
+            "`r_hyp` applies only when rate ratios are pooled, and this fit pooled another measure", "Leave it out."
+        )
     if r_hyp is None:
         if len(used := np.unique(data.r_hyp(fit.about.settings.r_hyp))) > 1:
-            raise refuse(f"the fit has several values of r_hyp: {listing(used)}", "Give the population's, as `r_hyp`.")
+            raise refuse(
+                f"the fit has several values of r_hyp: {listing(used)}",
+                "Set `r_hyp` to the value for the people whom you plan to enrol.",
+            )
         r_hyp = float(used[0])
 
     def miss(log_alpha: float) -> float:
@@ -89,9 +97,15 @@ def _like(fit: Results, settings: PlanSettings, against: str) -> Population:
     names = list(data.trials["trial"])
     trial = names.index(_named(str(settings.like), names, "`like`"))
     if settings.r_hyp is not None:
-        raise refuse("`r_hyp` cannot be changed for a trial that was fitted with its own", "Give a `rate`, or refit.")
+        raise refuse(
+            "`r_hyp` cannot be changed for a trial that was fitted with its own",
+            "Describe the population with `rate` instead, or fit the model again with the new value.",
+        )
     if not data.timed[trial]:
-        raise refuse(f"'{names[trial]}' has no follow-up, and so no yearly rate", "Give a `rate`.")
+        raise refuse(
+            f"the length of follow-up in '{names[trial]}' is not known, so its yearly event rate is not known either",
+            "Give a `rate`.",
+        )
     log_before = posterior["log_baseline_rate"][:, trial]
     log_control = log_before + posterior["control_change"][:, trial]
     if "treatment" in data.arms and (base := data.sides[data.control[trial]]) != against:

@@ -1,7 +1,7 @@
 """The plan for a next trial: its candidates, the smallest that will do, and what that rests on."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,9 @@ from bayes.meta.planning.evidence import Effect, Population
 from bayes.meta.planning.settings import MOST_PEOPLE, PlanSettings
 from bayes.remarks import Remark, as_results, doubt
 from bayes.report.files import write_files
-from bayes.report.page import Page
-from bayes.report.words import chance, figure, listing, percent
+from bayes.report.opening import Opening
+from bayes.report.page import Block, Page, Text
+from bayes.report.words import a_probability, figure, listing, percent
 from bayes.report.workbook import workbook
 from bayes.tables import durations
 from bayes.tables.problems import refuse
@@ -42,7 +43,7 @@ class Plan:
     designs: pd.DataFrame
     candidates: pd.DataFrame
     settings: PlanSettings
-    answer: str
+    opening: Opening
     remarks: list[Remark]
     caveat: str | None
     inputs: tuple[Path, ...] = ()
@@ -58,8 +59,16 @@ class Plan:
     def notes(self) -> list[str]:
         return [each.text for each in self.remarks if not each.is_doubt]
 
+    @property
+    def answer(self) -> str:
+        """The answer without its doubts."""
+        return self.opening.text()
+
     def sentence(self) -> str:
-        return " ".join([self.answer, *(f"Doubt: {each}" for each in self.doubts)])
+        return self._with_doubts().text()
+
+    def _with_doubts(self) -> Opening:
+        return replace(self.opening, doubts=[each.plain for each in self.remarks if each.is_doubt], caveat=self.caveat)
 
     def summary(self) -> pd.DataFrame:
         """Return the candidates: each one's risks, number to screen, and three chances."""
@@ -87,7 +96,7 @@ class Plan:
         from bayes.report import bundle
 
         drawn = bundle.chosen(self._page, ("report", "word", "figures"))
-        files = {Path(name).suffix: content for name, content in drawn.items()}
+        files = {Path(name).suffix: content for name, content in drawn.items() if name != "supplement.docx"}
         files |= {".csv": export.to_csv(self.candidates).encode(), ".json": export.to_json(self.results()).encode()}
         files[".xlsx"] = workbook({"plan": self.candidates})
         write_files({Path(folder, f"plan{suffix}"): content for suffix, content in files.items()}, self.inputs)
@@ -101,8 +110,12 @@ class Plan:
         from bayes.meta.planning.report import blocks
 
         lead, sections = blocks(self.designs, self.candidates, self.settings.target, self.notes)
-        said: dict[str, Any] = {"answer": self.answer, "doubts": self.doubts, "caveat": self.caveat}
-        return Page(title="The next trial", converged=True, lead=lead, sections=sections, folded=False, **said)
+        in_full: list[Block] = [Text(each.text) for each in self.remarks if each.is_doubt and each.plain != each.text]
+        sections["How to act on the doubts"] = in_full
+        opening = self._with_doubts()
+        return Page(
+            opening=opening, converged=True, lead=lead, sections=sections, unfolded=sections, for_paper=sections
+        )
 
 
 def make(fit: Results, settings: PlanSettings) -> Plan:
@@ -115,8 +128,9 @@ def make(fit: Results, settings: PlanSettings) -> Plan:
     lengths = lengths or {durations.in_words(people.followup): people.followup}
     if not (0 < len(entries) * len(lengths) <= _MOST_DESIGNS and 0 < len(sizes) <= _MOST_SIZES):
         raise refuse(
-            "there are no candidates, or too many",
-            f"Give up to {_MOST_DESIGNS} pairs of rule and follow-up, and {_MOST_SIZES} sizes.",
+            "there are no trial designs to compare, or too many",
+            f"Give up to {_MOST_DESIGNS} combinations of entry rule and follow-up, and up to {_MOST_SIZES} sample "
+            "sizes.",
         )
     designs, candidates, capped = [], [], []
     for text, entry in entries.items():
@@ -134,7 +148,9 @@ def make(fit: Results, settings: PlanSettings) -> Plan:
             candidates += [about | {"n": n} | trial.chances(n) for n in sizes]
     table, selecting = pd.DataFrame(designs), any(entry != rules.ANYONE for entry in entries.values())
     answer = _answer(table, settings.target, trial.ceiling, effect, people)
-    doubts = [each.after("The fit itself has a doubt. ") for each in fit.remarks if each.is_doubt]
+    doubts = [
+        each.after("The analysis behind this plan has a problem of its own. ") for each in fit.remarks if each.is_doubt
+    ]
     doubts += _doubts(fit, settings, people, selecting=selecting) + list(dict.fromkeys(capped))
     notes = _notes(fit, settings, effect, people, max(lengths.values()), selecting=selecting)
     return Plan(table, pd.DataFrame(candidates), settings, answer, doubts + notes, fit.about.settings.caveat)
@@ -149,12 +165,16 @@ def _beyond_certainty(trial: Candidate, followup: str) -> list[Remark]:
     if trial.beyond_certainty <= _SELDOM:
         return []
     at = f"a control risk of {percent(trial.control.mean())} over {followup}"
-    remedy = "Refit with `measure` set to odds_ratio, which holds at any risk, or plan for a lower risk."
+    remedy = (
+        "Run the analysis again with the odds ratio, which holds at any risk, or plan for a lower risk. To pool the "
+        "odds ratio, set `measure` to odds_ratio."
+    )
     if trial.beyond_certainty >= 0.5:
         raise refuse(f"the pooled risk ratio would take {at} past 100%", remedy)
     text = (
-        f"In {percent(trial.beyond_certainty)} of the simulated trials, the risk ratio takes {at} past 100%. The risk "
-        f"was held at 100% in those, so the chances may be wrong. {remedy}"
+        "The pooled risk ratio cannot always hold at the risk that you are planning for. In "
+        f"{percent(trial.beyond_certainty)} of the simulated trials, it takes {at} past 100%. The risk was held at "
+        f"100% in those trials, so the chances of success may be wrong. {remedy}"
     )
     return [doubt("risk_beyond_certainty", text)]
 
@@ -164,39 +184,51 @@ def _smallest(designs: pd.DataFrame) -> dict[str, Any] | None:
     return None if reaching.empty else dict(reaching.iloc[0]) | {"smallest_n": int(reaching["smallest_n"].iloc[0])}
 
 
-def _answer(designs: pd.DataFrame, target: float, ceiling: float, effect: Effect, people: Population) -> str:
-    trial = f"trial of {effect.treatment} against {effect.against}"
-    goal = f"{target * 100:g}% chance of finding a benefit"
-    limit = f"the chance that a new trial's true effect is a benefit at all is {chance(ceiling)}"
+def _answer(designs: pd.DataFrame, target: float, ceiling: float, effect: Effect, people: Population) -> Opening:
+    title = f"The next trial: {effect.treatment} compared with {effect.against}".replace("_", " ")
+    goal = f"a chance of {target * 100:g}% of finding a benefit"
+    paragraphs = [
+        f"The plan is for {people.words}. Unlike ordinary power, the chance allows for what is still unknown about the "
+        "effect.",
+        f"There is {a_probability(ceiling)} that the true effect in a new trial is a benefit at all. No trial, however "
+        "large, has a better chance than that.",
+    ]
     if not (best := _smallest(designs)):
-        size = "of any size" if ceiling <= target else f"of up to {MOST_PEOPLE:,} an arm"
-        return f"In {people.words}, no {trial}, {size}, reaches the stated {goal}: {limit}."
-    screening = ""
+        size = "of any size" if ceiling <= target else f"of up to {MOST_PEOPLE:,} people in each arm"
+        return Opening(title=title, finding=f"No trial {size} has {goal}.", paragraphs=paragraphs)
+    figures = {
+        "Who can enrol": "Anyone" if best["entry"] == "anyone" else f"People with {rules.words(_rule(best['entry']))}",
+        "Follow-up": best["followup"],
+        "Expected risk with control": percent(best["control_risk"]),
+    }
     if best["entry"] != "anyone":
-        needed = "person-years must be watched" if best["index_event"] else "people must be screened"
-        screening = f", and {figure(best['screened_per_enrolled'])} {needed} for each one enrolled"
-    return (
-        f"In {people.words}, the smallest {trial} that reaches the stated {goal} has {best['smallest_n']:,} people an "
-        f"arm (entry: {best['entry']}; follow-up: {best['followup']}). Its expected control risk is "
-        f"{percent(best['control_risk'])}{screening}. However large the trial, {limit}."
-    )
+        needed = "Person-years to watch" if best["index_event"] else "People to screen"
+        figures[f"{needed} for each one enrolled"] = figure(best["screened_per_enrolled"])
+    finding = f"The smallest trial with {goal} has {best['smallest_n']:,} people in each arm."
+    return Opening(title=title, finding=finding, figures=[figures], paragraphs=paragraphs)
 
 
 def _doubts(fit: Results, settings: PlanSettings, people: Population, *, selecting: bool) -> list[Remark]:
     found, fitted = [], np.unique(fit.about.data.r_hyp(fit.about.settings.r_hyp))
     if selecting and people.r_hyp == 0:
         text = (
-            "With an r_hyp of 0 people do not differ, so no entry rule raises the risk. If events recur, refit with "
-            "`r_hyp`."
+            "The entry rule has no effect in this plan, because the analysis assumes that people do not differ in "
+            "risk. If some people are more prone to events than others, run the analysis again with that assumption. "
+            "To do so, set `r_hyp` above 0."
         )
         found.append(doubt("entry_rule_idle", text))
     if fit.about.settings.formula and not settings.like:
-        text = "The effect is that at the trials' average covariates. For those of one trial, name it with `like`."
+        text = (
+            "The plan assumes the effect that is expected at the average of the trials' covariates. If the new trial "
+            "will resemble one earlier trial, plan with that trial's covariates. To do so, name the trial with `like`."
+        )
         found.append(doubt("plan_assumption", text))
     if not fitted.min() <= people.r_hyp <= fitted.max():
         text = (
-            f"The rate ratio was fitted with an r_hyp of {listing(map('{:g}'.format, fitted))}, and is applied at "
-            f"{people.r_hyp:g}. Where events are common it changes with r_hyp: refit with the same value."
+            "The plan and the analysis make different assumptions about how much people differ in risk. The analysis "
+            f"assumed a test-retest correlation of {listing(map('{:g}'.format, fitted), 4)}, and the plan assumes "
+            f"{people.r_hyp:g}. Where events are common, the rate ratio depends on this assumption. Run the analysis "
+            f"again with the plan's value. To do so, set `r_hyp` to {people.r_hyp:g}."
         )
         found.append(doubt("r_hyp_changed", text))
     return found
@@ -207,22 +239,33 @@ def _notes(
 ) -> list[Remark]:
     now = {0: "includes no effect", effect.benefit: "shows a benefit", -effect.benefit: "shows a harm"}
     notes = [
-        "The review's conclusion is taken to be that its pooled 95% interval "
+        "The plan takes the review's present conclusion to be that its pooled 95% interval "
         f"{now[int(side(np.mean(effect.pooled < 0)))]}."
     ]
     if people.r_hyp > 0:
         what = (
-            "How far an entry rule raises the risk, the number to screen, and so every chance, rest"
+            "The risk among those enrolled, the number to screen and the chances of success"
             if selecting
-            else "The risks rest"
+            else "The risks"
         )
-        notes.append(f"{what} on an r_hyp of {people.r_hyp:g}. Plan again from fits with other values.")
+        notes.append(
+            f"{what} rest on the assumption about how much people differ in risk (an r_hyp of {people.r_hyp:g}). Fit "
+            "the model with other values, and plan again from each fit."
+        )
     if settings.rate:
-        notes.append("The rate is taken to be known, and the same before enrolment as under control.")
+        notes.append(
+            "The event rate that you gave is treated as known exactly. It is assumed to be the same before enrolment "
+            "as in the control arm."
+        )
     if (timed := fit.about.data.timed).any() and years > 1.01 * fit.about.data.years[timed].max():
-        notes.append("A follow-up is longer than any trial's so far. The rate and the effect are assumed to last.")
+        notes.append(
+            "A planned follow-up is longer than that of any trial so far. The plan assumes that the event rate and "
+            "the effect stay the same for that long."
+        )
     if fit.about.settings.formula and settings.like:
-        notes.append("The effect, and the conclusion, are those at that trial's covariates.")
+        notes.append("The effect and the review's conclusion are those for the covariates of the trial that you named.")
     if fit.about.settings.pooling == "common":
-        notes.append("The fit allows no difference between trials, so a new one is expected to have the same effect.")
+        notes.append(
+            "The analysis assumes one common effect, so the plan expects a new trial to have exactly that effect."
+        )
     return [Remark("plan_assumption", text) for text in notes]

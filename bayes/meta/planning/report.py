@@ -33,12 +33,13 @@ def blocks(
     by_design["Control risk"] = designs["control_risk"].map(percent)
     unit = designs["index_event"].map({True: " person-years", False: ""})
     by_design["Screened for each enrolled"] = designs["screened_per_enrolled"].map(figure) + unit
-    by_design["Smallest arm"] = designs["smallest_n"].map(lambda n: "none" if pd.isna(n) else f"{n:,.0f}")
-    by_size = candidates[[*named, "n"]].rename(columns=named | {"n": "People an arm"})
+    by_design["Fewest people in each arm"] = designs["smallest_n"].map(lambda n: "none" if pd.isna(n) else f"{n:,.0f}")
+    by_size = candidates[[*named, "n"]].rename(columns=named | {"n": "People in each arm"})
     by_size = by_size.join(candidates[list(_CHANCES)].map("{:.0%}".format).rename(columns=_CHANCES))
     with plots.style():
         caption = (
-            "Solid lines allow for all that is unknown; dotted ones are ordinary power. The grey line is the target."
+            "The solid lines allow for all that is unknown. The dotted lines are ordinary power, and the grey line is "
+            "the target."
         )
         lead: list[Block] = [Picture(_chances(candidates, target), caption, "plan"), Table(by_design)]
     return lead, {"Each candidate": [Table(by_size)], "What this rests on": [*map(Text, notes), Text(_METHOD)]}
@@ -57,6 +58,6 @@ def _chances(candidates: pd.DataFrame, target: float) -> Figure:
     changes.set(title="It changes the review's conclusion")
     for axes in (finds, changes):
         plots.log_axis(axes)
-        axes.set_xlabel("People an arm")
+        axes.set_xlabel("People in each arm")
     picture.legend(loc="outside upper center", ncols=2)
     return picture

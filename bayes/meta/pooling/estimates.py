@@ -64,8 +64,9 @@ def few(data: ArmData, random: bool, empirical: bool) -> list[Remark]:
     if not random or len(data.trials) > FEW_TRIALS:
         return []
     text = (
-        f"With {plural(len(data.trials), 'trial')}, the prior decides tau, and with it the width of the pooled and "
-        "predicted intervals."
+        "There are too few trials to show how much the effect varies between them. With "
+        f"{plural(len(data.trials), 'trial')}, the prior decides the heterogeneity, and so the width of the credible "
+        "and prediction intervals. Check whether the conclusion holds under other priors for the heterogeneity."
     )
     return [Remark("few_trials", text).doubt_if(len(data.trials) < FEW_TRIALS and not empirical)]
 
@@ -87,7 +88,9 @@ def held_back(draws: Draws, pooling: Pooling, priors: Priors, effect: str, treat
     """Doubt an effect, a slope or a heterogeneity that is clearly larger than its prior allows."""
     own, slope, shown = priors[effect], priors["moderator"], []
     if (held := np.atleast_1d(is_held_back(draws[effect], own.mean, own.sd))).any():
-        shown.append(f"a larger effect for {listing(compress(treatments, held))}" if treatments else "a larger effect")
+        shown.append(
+            f"a larger effect (for {listing(compress(treatments, held), 3)})" if treatments else "a larger effect"
+        )
     sds = slope.sd * np.sqrt(np.diag(pooling.moderator_covariance))
     if pooling.columns and is_held_back(draws["moderator"], slope.mean, sds).any():
         shown.append("larger differences between their subgroups or covariates")
@@ -96,8 +99,8 @@ def held_back(draws: Draws, pooling: Pooling, priors: Priors, effect: str, treat
     if not shown:
         return []
     text = (
-        f"The trials show {listing(shown)} than the priors expect, so the priors are holding the estimates back. Run "
-        "the analysis again with wider `priors`, such as the vague set, and report both results."
+        f"The priors are holding the estimates back. The trials show {listing(shown)} than the priors expect. Run the "
+        "analysis again with wider priors, and report both results. To do so, set `priors` to vague."
     )
     return [doubt("prior_holds_back", text)]
 
@@ -107,7 +110,10 @@ def disagreement(heterogeneity: pd.DataFrame, measure: str) -> list[Remark]:
     row = heterogeneity[heterogeneity["measure"] == measure].iloc[0]
     if not row["p_value"] < 0.01:
         return []
-    text = f"The trials differ more than one common effect allows (Q = {row['q']:.1f}). Use random effects."
+    text = (
+        "The trials differ more than chance explains, but the analysis assumes that they share one common effect. "
+        f"Cochran's Q is {row['q']:.1f}. Run the analysis again with random effects."
+    )
     return [doubt("common_effect_rejected", text)]
 
 
@@ -120,5 +126,5 @@ def by_comparison(fit: Results, name: str, labels: list[str] | None = None) -> p
 def cohen_d(fit: Results) -> pd.DataFrame:
     """Return each comparison's d, from that trial alone and with the entry rule removed."""
     if fit.lacks("trials_alone"):
-        raise refuse("this fit lacks each trial alone", 'Call run("trials_alone") on it.')
+        raise refuse("this fit does not yet have each trial's own estimate", 'Call run("trials_alone") on it.')
     return by_comparison(fit, "cohen_d_alone")[["median", "lower", "upper"]].rename_axis("comparison").reset_index()

@@ -117,6 +117,13 @@ def pool(
     return Pooled(projection @ y, inverse, tau2, q, df, i2, projection[0] @ basis, squares)
 
 
+def one_a_trial(sizes: EffectSizes, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Combine each trial's arms, so that its control counts once."""
+    members = (sizes.used & (trial == each) for each in np.unique(trial[sizes.used]))
+    fits = [pool(sizes.estimates[arms], sizes.covariance[arms][:, arms], "fixed") for arms in members]
+    return np.array([fit.coefficients[0] for fit in fits]), np.array([fit.errors[0] ** 2 for fit in fits])
+
+
 def _restricted_maximum(y: np.ndarray, x: np.ndarray, variances: np.ndarray, grid: np.ndarray) -> float:
     """Return the REML estimate of tau squared, by closing in on the best point of a grid that starts at 0."""
 

@@ -17,6 +17,7 @@ from bayes.tables.problems import refuse
 from bayes.tables.table import Table
 
 SUBGROUP = "subgroup"
+NO_SUBGROUP = "Subgroup not stated"
 BY_SUBGROUP = f"factor({SUBGROUP})"
 _OUTCOMES = ("events", "total_events", "mean", "sd", "post_mean", "post_sd", "yi", "estimate", "lower", "upper")
 
@@ -26,7 +27,9 @@ def read_moderators(table: Table, arms: pd.DataFrame, settings: PoolingSettings)
     if not settings.formula:
         return pd.DataFrame(index=arms.index)
     formula = parse_formula(settings.formula)
-    formula.refuse_outcomes(_OUTCOMES, "Its sampling error is shared with the effect, and would invent a relation.")
+    formula.refuse_outcomes(
+        _OUTCOMES, "It has the same sampling error as the effect, so the two would seem related even if they were not."
+    )
     covariates = Covariates(formula)
     table.require(*covariates.kinds)
     treated, columns = replace(table, frame=table.frame[arms["control"] == 0]), {}
@@ -59,7 +62,10 @@ def moderators(data: ArmData, settings: PoolingSettings) -> Regression | None:
     kept = independent_columns(regression.scaled.T @ regression.scaled)
     if not kept.all():
         names = listing(np.array(regression.design.names)[~kept])
-        raise refuse(f"these trials cannot tell {names} from the other terms", "Use fewer terms.")
+        raise refuse(
+            f"in these trials, the effect of {names} cannot be told apart from the other terms of the formula",
+            "Use fewer terms in the formula.",
+        )
     return regression
 
 
@@ -79,9 +85,16 @@ def level_means(regression: Regression) -> dict[str, np.ndarray]:
 
 
 def renamed[Data: ArmData](data: Data) -> Data:
-    """Return the data with the column of subgroups under the name that the formula gives it."""
-    headers = [name for name in data.other_columns if cells.key(name) == SUBGROUP]
-    return replace(data, other_columns=data.other_columns.rename(columns=dict.fromkeys(headers[:1], SUBGROUP)))
+    """Return the data with the column of subgroups under the name that the formula gives it, and with no blank in it.
+
+    Names that differ only in their case or spacing are one subgroup.
+    """
+    if not (header := next((name for name in data.other_columns if cells.key(name) == SUBGROUP), None)):
+        return data
+    given = across_trial(data.other_columns[header], data.arms["trial"]).astype(object)
+    spellings = {cells.meaning(each): each for each in given.dropna()[::-1]}
+    levels = given.map(lambda each: NO_SUBGROUP if pd.isna(each) else spellings[cells.meaning(each)]).astype(object)
+    return replace(data, other_columns=data.other_columns.drop(columns=header).assign(**{SUBGROUP: levels}))
 
 
 def subgroups_of(fit: Results) -> Regression | None:

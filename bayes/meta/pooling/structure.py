@@ -64,6 +64,11 @@ class Pooling:
         return {"column": self.columns} | {name: list(range(each.shape[1])) for name, each in parts.items()}
 
     @property
+    def conventional_method(self) -> str:
+        """The frequentist method that makes the same assumption about heterogeneity."""
+        return "reml" if self.random else "fixed"
+
+    @property
     def design(self) -> np.ndarray:
         """The matrix that takes the pooled effect, or each treatment's, and the slopes to the comparisons' means."""
         return np.c_[self.layout.contrasts if self.layout else np.ones(len(self.trial)), self.moderators]

@@ -8,13 +8,17 @@ from bayes.inference import Regression, finite_exp
 
 @dataclass(frozen=True)
 class Subject:
-    """``effect`` names the pooled estimate on the scale on which it is pooled. ``quantity`` is its name on an axis."""
+    """``effect`` names the pooled estimate on the scale on which it is pooled. ``quantity`` is its name on an axis.
+
+    ``leading`` names the measure that the report gives first, which may be another than the one that is pooled.
+    """
 
     data: Any
     settings: Any
     regression: Regression | None
     effect: str
     quantity: str
+    leading: str
 
     @property
     def shown(self) -> str:

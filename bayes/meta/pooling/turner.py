@@ -27,7 +27,10 @@ def prior(default: Prior, outcome: str, comparison: str, per_log_odds: float) ->
     outcome = _named(outcome, list(table.index.unique("outcome")), "turner_outcome")
     comparison = _named(comparison, list(table.index.unique("comparison")), "turner_comparison")
     if (outcome, comparison) not in table.index:
-        raise refuse(f"Turner gives no prior for {outcome} with {comparison}", "Name both kinds, or 'any' for both.")
+        raise refuse(
+            f"Turner gives no prior for {outcome} with {comparison}",
+            "Name both the type of outcome and the type of comparison, or write 'any' for both.",
+        )
     mean, sd = table.loc[outcome, comparison]
     reason = f"Turner et al. (2015); outcome: {outcome}; comparison: {comparison}."
     reason += "" if per_log_odds == 1 else f" Their SD of log odds ratios is multiplied by {per_log_odds:.3g}."
@@ -39,4 +42,7 @@ def _named(text: str, known: list[str], setting: str) -> str:
     for test in (str.__eq__, str.startswith, str.__contains__):
         if len(found := [name for name in known if test(cells.key(name), cells.key(text))]) == 1:
             return found[0]
-    raise refuse(f"`{setting}` is '{text}', which names no one kind", f"Choose from: {'; '.join(known)}.")
+    raise refuse(
+        f"`{setting}` is '{text}', which does not match exactly one of Turner's categories",
+        f"Choose from: {'; '.join(known)}.",
+    )

@@ -7,6 +7,7 @@ import pandas as pd
 from bayes.meta.reading import names, wide
 from bayes.meta.reading.headers import GIVEN
 from bayes.meta.reading.sheet import ARM_STEP, Sheet, with_columns
+from bayes.remarks import sentences
 from bayes.report.words import listing
 from bayes.tables import cells, record
 from bayes.tables.problems import suggest
@@ -31,14 +32,17 @@ def marked(sheet: Sheet, against: str | None) -> Table:
         control = (rank > 0) & (rank == rank.groupby(trial).transform("max"))
         entry = Entry(
             "control",
-            "It was chosen by its name. If that is wrong, set `against`.",
+            "It was chosen because its name suggests a control. If that is wrong, name the control with `against`.",
             "inferred",
             warning="control_assumed",
         )
     first = arms[arms.index < ARM_STEP]
     if not control.any() and not against and sheet.written_by_arm and first.nunique() == 1:
         control = arms == first.iloc[0]
-        text = "It was chosen only because it comes first in every row. Confirm it, or name another, with `against`."
+        text = (
+            "The control arm was chosen only because it comes first in every row. If it is the wrong arm, the effect "
+            "is reversed. Check that it is the control. To confirm it, or to name another arm, set `against`."
+        )
         entry = Entry("control", text, "inferred", doubt="control_assumed")
     if not control.any():
         remedy = f"Add a column `control`, or name that arm with `against`. {suggest(against or '', arms.unique())}"
@@ -59,16 +63,23 @@ def second_in_each_row(table: Table, written: dict[str, str], against: str | Non
         is_first, is_second = (lead > 0) & (second != ""), lead < 0
         if (alone := (second == "") & first.str.contains(r"(?i)^(?:placebo|sham)$")).any():
             text = (
-                f"In {listing(table.labels('trial')[alone].unique())}, the treated arm is named as a control. If it is "
-                "the control, the effect is reversed there: name it with `against`."
+                "An arm that is named like a control was analysed as the treatment. The trials are: "
+                f"{listing(table.labels('trial')[alone].unique(), 4)}. If that arm is the control, the effect is "
+                "reversed in those trials. Check which arm is the control. To name it, set `against`."
             )
             table.record.append(Entry("check", text, "file", "differs", doubt="control_contradicted"))
     if against and not (is_first | is_second).any():
-        text = "`against` was not used, since no row names that arm. Each row's second arm is its control."
+        text = (
+            "The setting `against` was not used, because no row names that arm. The second arm of each row was taken "
+            "as its control."
+        )
         table.warn("setting_unused", text)
         return second_in_each_row(table, written, None)
     if (turned := is_first & ~is_second).any():
-        text = f"It stands first in {listing(table.labels('trial')[turned].unique())}, so those rows were turned round."
+        text = (
+            "It was the first arm in the rows of these trials, so their two arms were swapped: "
+            f"{listing(table.labels('trial')[turned].unique())}."
+        )
         record.put(table.record, Entry("control", text, "user" if against else "inferred", warning="rows_turned"))
         return _turned(table, turned, headers)
     numbered = [written[name] for name in ("ai", "x1i", "m1i") if "1" in written.get(name, "")]
@@ -99,7 +110,12 @@ def describe(table: Table, arms: pd.DataFrame, against: str | None) -> None:
         return
     is_control, own = arms["control"] == 1, arms["arm"].dropna()
     control, treated = (sorted(own[side].unique()) for side in (is_control, ~is_control))
-    text = f"The control is {_any_of(control)}, and the treatment is {_any_of(treated)}. {entry.text}".strip()
+    named = f"The control is {_any_of(control)}, and the treatment is {_any_of(treated)}."
+    if entry.doubt:  # a doubt opens with what is wrong
+        wrong_first, *rest = sentences(entry.text)
+        text = " ".join([wrong_first, named, *rest])
+    else:
+        text = f"{named} {entry.text}".strip()
     if (control, treated) == (["control"], ["treated"]):  # these names are ours
         if "yi" in arms and arms["mean"].isna().all():
             text = "Each estimate is taken to compare the treatment with the control."
@@ -111,12 +127,17 @@ def describe(table: Table, arms: pd.DataFrame, against: str | None) -> None:
     wrong = like & ~is_control & ~arms["trial"].isin(arms["trial"][like & is_control])
     if wrong.any() and entry.basis != "user":
         text = (
-            f"In {listing(arms['trial'][wrong].unique())}, the table marks {_any_of(sorted(own[wrong].unique()))} as "
-            "the treatment. If that is the control, the effect is reversed there: correct the column `control`."
+            "An arm that is named like a control was analysed as the treatment. The table marks "
+            f"{_any_of(sorted(own[wrong].unique()))} as the treatment. The trials are: "
+            f"{listing(arms['trial'][wrong].unique(), 4)}. If that arm is the control, the effect is reversed in those "
+            "trials. Check which arm is the control. To change it, correct the column `control`."
         )
         table.record.append(Entry("check", text, "file", "differs", doubt="control_contradicted"))
     if against and entry.basis != "user" and cells.meaning(against) not in map(cells.meaning, control):
-        text = f"`against` is '{against}', but it was not used, because the table marks another arm as the control."
+        text = (
+            f"The arm that you named as the control was not used as the control. You named '{against}', but the table "
+            "marks another arm. Check which arm is the control. Then correct the table, or leave out `against`."
+        )
         table.record.append(Entry("check", text, "user", "differs", doubt="setting_unused"))
 
 

@@ -41,9 +41,10 @@ def clusters(table: Table, trial: pd.Series) -> pd.DataFrame:
         table.record.append(Entry("converted", text, "file"))
     if unadjusted := [name for name in _of_design(table, trial, "cluster") if trials.loc[name].isna().all()]:
         text = (
-            f"These are cluster trials with no ICC or design effect: {listing(unadjusted)}. Unless their figures "
-            "already allow for clustering, they have too much weight. Give `icc` and `cluster_size`, or "
-            "`design_effect`, which is 1 for figures that allow for it."
+            "Some cluster trials have no intracluster correlation (ICC) or design effect, so they may have too much "
+            f"weight. The trials are: {listing(unadjusted, 4)}. Add each trial's ICC and cluster size, or its design "
+            "effect, which is 1 if its figures already allow for clustering. The columns for these are `icc`, "
+            "`cluster_size` and `design_effect`."
         )
         table.record.append(Entry("check", text, "file", doubt="clustering_ignored"))
     return trials
@@ -63,12 +64,17 @@ def crossovers(table: Table, arms: pd.DataFrame, with_means: pd.Series) -> pd.Da
     if paired.any():
         text = "These crossover trials were analysed as paired, with the correlations that the table gives: "
         table.record.append(Entry("converted", f"{text}{listing(trial[paired].unique(), 40)}.", "file"))
-    _doubt_unpaired(table, trial[crossed & with_means & ~paired], "Give the correlation in a column `correlation`.")
+    _doubt_unpaired(
+        table,
+        trial[crossed & with_means & ~paired],
+        "Give the correlation between a participant's two scores. It belongs in a column named `correlation`.",
+    )
     has_design = any(re.search("design|crossover", cells.key(header)) for header in table.frame.columns)
     if not has_design and not crossed.any() and (table.filled(name) & with_means).any():
         text = (
-            f"The column '{table.header(name)}' was not used. If it is the correlation within crossover trials, mark "
-            "them as crossover in a column `design`."
+            "A column of correlations was not used, because no trial is marked as a crossover trial. The column is "
+            f"'{table.header(name)}'. If it holds the correlation within crossover trials, say in the table which "
+            "trials those are. To do so, write crossover in a column named `design`."
         )
         table.record.append(Entry("check", text, "file", doubt="column_unused"))
     return pd.DataFrame({"crossover": crossed.groupby(trial, sort=False).any(), "correlation": correlation})
@@ -76,15 +82,18 @@ def crossovers(table: Table, arms: pd.DataFrame, with_means: pd.Series) -> pd.Da
 
 def doubt_crossovers(table: Table, trial: pd.Series) -> None:
     """Doubt any crossover trial in a model that knows only parallel groups."""
-    remedy = "Give each such trial's paired estimate and standard error to `effects`, or use its first period alone."
+    remedy = (
+        "Use each such trial's paired estimate and standard error, or its first period alone. To pool paired "
+        "estimates, use the command `effects`."
+    )
     _doubt_unpaired(table, trial[trial.isin(_of_design(table, trial, "crossover"))], remedy)
 
 
 def _doubt_unpaired(table: Table, trials: pd.Series, remedy: str) -> None:
     if len(trials):
         text = (
-            f"These crossover trials were analysed as if their groups held different people: "
-            f"{listing(trials.unique())}. That usually gives them too little weight. {remedy}"
+            "Some crossover trials were analysed as if their groups held different people, which usually gives them "
+            f"too little weight. The trials are: {listing(trials.unique(), 4)}. {remedy}"
         )
         table.record.append(Entry("check", text, "file", doubt="crossover_unpaired"))
 

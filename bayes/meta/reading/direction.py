@@ -48,15 +48,16 @@ def settle(table: Table, settings: PoolingSettings, figures: Figures) -> pd.Seri
     elif found:
         entry = replace(found, text=f"{stated} {found.text}", outcome=None)
     else:
-        text = f"{stated} The table does not say so, and this was assumed. If it is wrong, set `events_are`."
+        text = f"{stated} This was assumed, because the table does not say. If it is wrong, set `events_are`."
         entry = Entry("direction", text, "inferred", value)
     record.put(table.record, entry)
     texts = _contradictions(table, entry, found, settings, figures)
     if opposite.any() and figures == "events":
-        trials = listing(table.labels("trial")[opposite].unique())
+        trials = listing(table.labels("trial")[opposite].unique(), 4)
         texts.append(
-            f"The column '{header}' says that events are {_OTHER[value]} in {trials}, and they were pooled with events "
-            f"that are {value}. Count the same kind of event in every trial."
+            "Trials that count good events were pooled with trials that count bad events. The analysis takes events "
+            f"to be {value}, but the column '{header}' says that they are {_OTHER[value]} in some trials. Those "
+            f"trials are: {trials}. Correct the table so that every trial counts the same kind of event."
         )
     table.record += [Entry("check", text, "file", "differs", doubt="directions_differ") for text in texts]
     return opposite
@@ -75,26 +76,31 @@ def _contradictions(
     if found and found.value != entry.value:
         says = "says" if found.basis == "file" else "suggests"
         texts.append(
-            f"The file {says} that {better(str(found.value), figures)}, but `events_are` is {entry.value}. "
-            "Every statement of benefit rests on this, so check the setting."
+            f"Your setting and the file disagree about which direction is a benefit. The file {says} that "
+            f"{better(str(found.value), figures)}, but the analysis was told that {used}. Every statement of benefit "
+            "or harm rests on this. Check which is right. If the file is right, change `events_are`, which is now "
+            f"{entry.value}."
         )
     outcome = settings.outcome or next(iter(table.labels("outcome").dropna()), "")
     if entry.basis != "user" and entry.value == "bad" and names.sounds_good(outcome) and "(non-event)" not in outcome:
         texts.append(
-            f"The name of the outcome suggests a benefit, but the analysis takes it that {used}. Every statement of "
-            "benefit rests on this. Set `events_are` to good, or to bad to confirm it."
+            f"The name of the outcome suggests something good, but the analysis assumes that {used}. Every statement "
+            "of benefit or harm rests on this. Check which direction is a benefit. Then set `events_are` to good, or "
+            "to bad to confirm the assumption."
         )
     values = {each.value: each for each in table.record}
     if signs.REVERSED in values and settings.events_are == "good":
         texts.append(
-            "The estimates were reversed to agree with the means, and `events_are` says that higher scores are better. "
-            "If it was set only because positive estimates show a benefit, leave it out."
+            "The direction of benefit may have been reversed twice. The estimates were reversed to agree with the "
+            "means, and the analysis was also told that higher scores are better. Check that higher scores really are "
+            "better. If you set `events_are` only because positive estimates show a benefit, leave it out."
         )
     # Metapsy's scales are of symptoms. Elsewhere a reviewer may have reversed a scale on which higher is better.
     if signs.REVERSED in values and entry.basis == "inferred" and not metapsy.is_database(table):
         texts.append(
-            "The estimates were reversed to agree with the means, and lower scores were assumed to be better. If "
-            "higher scores are better, the benefit is reported as a harm. Say which with a column `higher_is_better`."
+            "A benefit may be reported here as a harm. The estimates were reversed to agree with the means, and lower "
+            "scores were assumed to be better. Check whether higher or lower scores are better. To say which, add a "
+            "column named `higher_is_better`."
         )
     if signs.UNKNOWN in values:
         table.record.remove(values[signs.UNKNOWN])
@@ -118,8 +124,9 @@ def _by_row(table: Table) -> tuple[str | None, pd.Series]:
             values = attempt.parsed(name, partial(_in_words, names_the_better=names_the_better))
         if attempt.problems:
             text = (
-                f"The column '{table.header(name)}' was not used, because {attempt.problems[0].message}. If it says "
-                "which way each scale runs, name it `higher_is_better` and write yes or no in it."
+                "A column that may give the direction of benefit could not be read, and was not used. In the column "
+                f"'{table.header(name)}', {attempt.problems[0].message}. If the column says which way each scale runs, "
+                "correct it and run the analysis again. To do so, name it `higher_is_better` and write yes or no in it."
             )
             table.record.append(Entry("check", text, "file", doubt="column_unused"))
             continue

@@ -64,7 +64,7 @@ def _of_comparisons(sheet: Sheet, settings: PoolingSettings) -> Sheet:
         return sheet.holding(table)
     for third in (name for name in ("event3", "event_arm3", "mean3", "mean_arm3") if table.filled(name).any()):
         remedy = "Add columns treat1, treat2 and treat3 that name the arms, or give every arm a row."
-        raise table.refusal(f"the column '{table.header(third)}' is of a third arm", remedy)
+        raise table.refusal(f"the column '{table.header(third)}' describes a third arm", remedy)
     if sheet.form == "metapsy":
         with sheet.as_written():
             table = metapsy.read(table, written)

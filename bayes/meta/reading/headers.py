@@ -84,7 +84,7 @@ def as_the_user_says(table: Table, columns: Mapping[str, str], known: Iterable[s
             ours, theirs = theirs, ours
         if not table.has(theirs):
             remedy = near_miss(theirs, table.frame.columns) + columns_in_words(table.frame.columns)
-            raise table.refusal(f"`columns` names '{theirs}', which is no column", remedy)
+            raise table.refusal(f"`columns` names '{theirs}', which is not a column of the table", remedy)
         if table.header(ours) != table.header(theirs):
             table = set_aside(table, [ours])
         table = renamed(table, ours, theirs, written)

@@ -66,7 +66,7 @@ def explained(
         advice = f"The table can be read as follows. Check that each pair is right{check}: --columns {_written(found)}"
     else:
         blank = " ".join(f"{name}=HEADER" for name in lacking)
-        advice = f"Add what is lacking, or give your header for each of ours, as in: --columns {blank}"
+        advice = f"Add the missing columns, or say which of your columns holds each figure, as in: --columns {blank}"
     message = "there is no column " + ", and no column ".join(f"'{name}'" for name in lacking)
     others = (problem for problem in error.problems if not problem.lacking)
     return InputError(Problem(message, f"{columns_in_words(sheet.columns)} {advice}", sheet.table.source), *others)

@@ -66,7 +66,8 @@ def _without_head_to_head(table: Table) -> Table:
     between &= trial.isin(trial[~between])
     if between.any():
         text = (
-            f"Rows that compare two treated arms with each other were left out of {listing(trial[between].unique())}."
+            "Rows that compare two treated arms with each other were left out, because each arm is already compared "
+            f"with a control. The trials are: {listing(trial[between].unique())}."
         )
         table.record.append(Entry("left_out", text, "inferred", warning="rows_left_out"))
     return table.only(~between)

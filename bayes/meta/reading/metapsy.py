@@ -51,7 +51,7 @@ def read(table: Table, written: dict[str, str]) -> Table:
     table.record.append(Entry("control", "", "file"))
     for outcome in table.labels("outcome")[counted].dropna().unique():
         if names.sounds_good(outcome):
-            text = f"The outcome is named '{outcome}', and Metapsy counts the people who improved under such names."
+            text = f"The outcome is named '{outcome}'. Under such a name, Metapsy counts the people who improved."
             table.record.append(Entry("direction", text, "inferred", "good", outcome))
     return _with_outcomes_on_record(with_columns(table, columns | as_given))
 
@@ -86,8 +86,9 @@ def _with_g(table: Table, written: dict[str, str]) -> Table:
     table.record += entries
     if g.notna().any() and not (g * evidence).any() and (g > 0).sum() > (g < 0).sum():
         text = (
-            "Most values of g are positive, and no means stand beside them to show what that means. Some of Metapsy's "
-            "databases give a benefit a positive sign. If this one does, set `events_are` to good."
+            "A benefit may be reported here as a harm. Most values of Hedges' g are positive, and the table has no "
+            "means to show which arm that favours. Some of Metapsy's databases give a benefit a positive sign. Check "
+            "the documentation of this database. If a positive sign is a benefit, set `events_are` to good."
         )
         table.record.append(Entry("check", text, "inferred", signs.UNKNOWN))
     if (computed := g.isna() & own.notna()).any():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes.meta.arms import across_trial
-from bayes.meta.reading import wide
+from bayes.meta.reading import bias, wide
 from bayes.meta.reading.sheet import Sheet, with_columns
 from bayes.meta.reading.totals import AMOUNTS
 from bayes.meta.settings import PoolingSettings
@@ -34,10 +34,15 @@ def kept_rows(sheet: Sheet, condition: str | None) -> Table:
     if condition:
         where = Where(condition)
         as_written = {theirs: table.raw(ours) for ours, theirs in sheet.written.items() if not table.has(theirs)}
-        both = with_columns(table, as_written)
+        both = with_columns(table, as_written | bias.overall(table))
         kept = where.holds(with_columns(both, {name: _spread(both, name) for name in where.columns if both.has(name)}))
-        table.notes += where.notes(table.source)
-        table.record += _left_out_by(condition, table, kept)
+        table.notes += [each for each in where.notes(table.source) if not (sheet.is_part and each.is_doubt)]
+        left_out = _left_out_by(condition, table, kept)
+        changed = {entry.outcome for entry in left_out}  # for which the file's own result is of other trials
+        table.record[:] = [
+            each for each in table.record if each.topic != "result" or not changed & {each.outcome, None}
+        ]
+        table.record += left_out
         table = _keep(table, kept)
     return table
 
@@ -165,8 +170,12 @@ def one_outcome(sheet: Sheet, settings: PoolingSettings, wanted: Sequence[str]) 
         raise table.refusal(f"the trials report {len(known)} outcomes, and {cause}", remedy)
     described = bool(outcome) and len(known) > trial.nunique() / 2
     if len(known) > 1 and not described and "outcome" not in (settings.formula or "").lower():
-        text = f"Trials of {len(known)} outcomes were pooled as one: {listing(known)}."
-        table.doubt("outcomes_mixed", f"{text} Pick one with `outcome`, or compare them with `formula`.")
+        pooled = listing((f"'{name}'" for name in known), 4)
+        text = (
+            f"Trials of different outcomes were pooled as if they had one outcome. The {len(known)} outcomes are: "
+            f"{pooled}. Choose one outcome, or compare the outcomes as subgroups."
+        )
+        table.doubt("outcomes_mixed", f"{text} To choose one, set `outcome`; to compare them, set `formula`.")
     return table
 
 
@@ -178,9 +187,11 @@ def _whole_analysis(table: Table, parts: list[str]) -> Table:
     if rows["trial"].duplicated().any():
         remedy = f"Choose one part with `outcome`. {suggest('', parts)}"
         raise table.refusal("the file does not total this analysis, and its people would count twice", remedy)
+    titles = listing((f"'{part}'" for part in parts), 3)
     text = (
-        "The file does not total this analysis, and it was pooled only because `outcome` names it. Its parts may not "
-        f"belong together: {listing(parts)}."
+        "The file does not total this analysis, so its parts may not belong together. The parts are: "
+        f"{titles}. They were pooled only because you asked for the whole analysis. Check that they measure the "
+        "same outcome. To analyse one part, name it with `outcome`."
     )
     record = [entry for entry in table.record if entry.topic != "grouping" and entry.value != "agrees"]
     return replace(table, frame=rows, record=[*record, Entry("grouping", text, "user", doubt="outcomes_mixed")])

@@ -28,6 +28,8 @@ class Sheet:
     """Whether the column `control` is ours and marks no arm, as in a network."""
     wholes: dict[str, str] = field(default_factory=dict)
     """For each outcome that is a part of an analysis which the file does not total, the name of that analysis."""
+    is_part: bool = False
+    """Whether it is one outcome of a review. A value that a condition names may then be in another outcome's rows."""
 
     @property
     def named(self) -> bool:
@@ -36,6 +38,10 @@ class Sheet:
 
     def holding(self, table: Table) -> Self:
         return replace(self, table=table)
+
+    def afresh(self) -> Self:
+        """Return a copy that can be read again, since reading adds notes to a table."""
+        return self.holding(fresh(self.table))
 
     @contextmanager
     def as_written(self) -> Iterator[None]:

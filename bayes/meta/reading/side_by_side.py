@@ -191,7 +191,9 @@ def _check_number_of_arms(table: Table, frame: pd.DataFrame) -> None:
         table.flag(
             abs(table.counts("na[]") - found) > 0,
             "na[]",
-            lambda row: f"the row has figures for {found[row]} arms, and not the number given here",
+            lambda row: (
+                f"the row has figures for {found[row]} arms, which is not the number of arms that this cell gives"
+            ),
             "Correct the number, or fill in the missing arm.",
         )
         table.check()

@@ -22,19 +22,22 @@ def against_means(given: pd.Series, own: pd.Series, trial: pd.Series, header: st
     reverse = opposite.sum() > same.sum()
     if reverse:
         text = (
-            f"In {opposite.sum():,} of {plural(len(product), 'row')}, '{header}' has the opposite sign to the treated "
-            "mean less the control mean. Every estimate was reversed, so that a negative one means lower scores with "
-            "treatment."
+            "Every estimate was reversed, so that a negative estimate means lower scores with treatment. In "
+            f"{opposite.sum():,} of {plural(len(product), 'row')}, '{header}' had the opposite sign to the treated "
+            "mean minus the control mean."
         )
         entries = [Entry("converted", text, "inferred", REVERSED, warning="signs_reversed")]
     else:
-        text = f"In {same.sum():,} of {plural(len(product), 'row')}, '{header}' has the sign of treated less control."
+        text = (
+            f"In {same.sum():,} of {plural(len(product), 'row')}, '{header}' has the same sign as the treated mean "
+            "minus the control mean."
+        )
         entries = [Entry("check", text, "file", "agrees")]
     if (odd := same if reverse else opposite).any():
         text = (
-            f"In {listing(trial[odd.index[odd]].unique())}, '{header}' and the arms' own figures favour different "
-            "arms, if its sign means what it does in the other trials. Check whether the scale runs the other way "
-            "there, or a sign is wrong."
+            "In some trials, the estimate and the arms' own figures favour different arms. The trials are: "
+            f"{listing(trial[odd.index[odd]].unique(), 4)}. This assumes that the sign of '{header}' means the same as "
+            "in the other trials. Check whether those trials' scales run the other way, or a sign is wrong."
         )
         entries.append(Entry("check", text, "file", "differs", doubt="file_contradicted"))
     return bool(reverse), entries

@@ -48,7 +48,10 @@ def without_totals(table: Table) -> Table:
     if not dropped.any() or dropped.all():
         return table
     rows = listing(f"'{name}' (row {row})" for row, name in trial[dropped].drop_duplicates().items())
-    text = f"Left out as totals of other rows: {rows}. If that is chance, set `keep_totals`."
+    text = (
+        f"These rows were left out, because they appear to be totals of other rows: {rows}. If they are real data, set "
+        "`keep_totals`."
+    )
     table.record.append(Entry("not_data", text, "inferred", warning="not_data"))
     return table.only(~dropped)
 

@@ -74,10 +74,11 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
         again = pd.concat([trial, *names], axis=1).duplicated()
     elif either := set(table.labels("treat1").dropna()) & set(table.labels("treat2").dropna()):
         text = (
-            f"Every second arm was taken as the control, yet {listing(sorted(either))} is first in some rows and "
-            "second in others."
+            "The second arm of every row was taken as the control, but some arms come first in one row and second in "
+            f"another. Those arms are: {listing(sorted(either), 4)}. Correct the table so that the control is always "
+            "second, or run a network meta-analysis."
         )
-        table.doubt("control_contradicted", f"{text} Put the control second in every row, or use `network`.")
+        table.doubt("control_contradicted", f"{text} The command for that is `network`.")
     table.flag(trial.isna(), "trial", "the name is missing", "Fill it in.")
     remedy = f"{REPEATED} If they share a control, repeat its figures and name the treated arms in a column `arm`."
     table.flag(again & trial.notna(), "trial", "'{}' appears twice", remedy)

@@ -50,7 +50,10 @@ def with_our_names(table: Table, time_unit: str) -> Table:
     if "time[]" in frame and not table.has("followup"):
         lengths = [text and f"{text} {time_unit}" for text in map(cells.text, frame["time[]"])]
         frame = frame.drop(columns="time[]").assign(followup=lengths)
-        text = f"The column 'time[]' was read as each trial's follow-up in {time_unit}. If it is not, set `time_unit`."
+        text = (
+            f"The column 'time[]' was read as each trial's follow-up in {time_unit}. If the unit is different, set "
+            "`time_unit`."
+        )
         table.record.append(Entry("converted", text, "inferred"))
     return replace(table, frame=frame)
 

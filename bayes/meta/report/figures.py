@@ -3,22 +3,28 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import scipy
 from matplotlib.figure import Figure
 
-from bayes.inference import Regression, Results, Z, band
+from bayes.inference import Regression, Results, band
 from bayes.meta.pooling.estimates import by_comparison
 from bayes.meta.pooling.subject import Subject
+from bayes.meta.reading import bias
 from bayes.report import plots
 from bayes.report.plots import Series
+from bayes.report.words import spaced
 from bayes.tables.levels import levels_of
 
 POOLED, NEW = "Pooled", "Predicted for a new trial"
+BIAS_MARKS = {"low": ("+", "#7fc8a0"), "unclear": ("?", "#f3d36b"), "high": ("−", "#e58f86")}
+_CONTOURS = {0.1: ("0.05 < p < 0.10", "#b9c0c8"), 0.05: ("0.01 < p < 0.05", "#d5dae0"), 0.01: ("p < 0.01", "#edf0f3")}
 
 
 def shrinkage(fit: Results, ratio: str, label: str, *, log: bool = True) -> Figure:
     overall = fit.summary().loc[[ratio, f"{ratio}_new_trial"]].set_axis([POOLED, NEW])
     series = [
-        Series(by_comparison(fit, f"arm_{ratio}"), "Pooled toward the mean"),
+        Series(by_comparison(fit, f"arm_{ratio}"), "Drawn toward the pooled result"),
         Series(overall, "All trials", plots.ORANGE, "D"),
     ]
     if not fit.lacks("trials_alone"):
@@ -37,26 +43,47 @@ def correlations(fit: Results) -> Figure:
 
 
 def funnel(fit: Results, effect: str) -> Figure:
-    table, centre = fit.table("funnel"), fit.summary().loc[effect, "median"]
-    picture, (axes,) = plots.canvas(3.4)
-    errors = np.array([0, 1.08 * table["se"].max()])
-    axes.fill_betweenx(
-        errors,
-        centre - Z * errors,
-        centre + Z * errors,
-        color=plots.GREY,
-        alpha=0.18,
-        linewidth=0,
-        label="Expected without heterogeneity",
-    )
+    """Draw each trial against its standard error, over contours of significance (Peters et al. 2008)."""
+    table, subject, centre = fit.table("funnel"), fit.about.subject, fit.summary().loc[effect, "median"]
+    picture, (axes,) = plots.canvas(4)
+    errors = np.linspace(0, 1.08 * table["se"].max(), 2)
+    reach = 1.08 * max(table["estimate"].abs().max(), 2.2 * errors[-1], abs(centre))
+    for p_value, (label, colour) in _CONTOURS.items():
+        for sign in (-1, 1):
+            edge = np.array([*(scipy.special.ndtri(1 - p_value / 2) * errors), 3 * reach, 3 * reach])
+            heights = [*errors, *errors[::-1]]
+            axes.fill(
+                subject.natural(sign * edge), heights, color=colour, linewidth=0, label=label if sign > 0 else None
+            )
     for filled, rows in table.groupby("filled"):
         style: dict[str, Any] = (
-            {"mfc": "white", "color": plots.ORANGE, "label": "Filled in"} if filled else {"label": "Trials"}
+            {"mfc": "white", "color": plots.ORANGE, "label": "Added by trim and fill"}
+            if filled
+            else {"color": plots.BLUE, "label": "Trials"}
         )
-        axes.plot(rows["estimate"], rows["se"], "o", markersize=5, **style)
-    axes.axvline(0, color=plots.INK, linewidth=0.7)
-    axes.set(xlabel=effect.replace("_", " ").capitalize(), ylabel="Standard error", ylim=errors[::-1])
+        axes.plot(subject.natural(rows["estimate"]), rows["se"], "o", markersize=5, **style)
+    axes.axvline(subject.natural(centre), color=plots.INK, linewidth=0.9, linestyle="--", label="Pooled result")
+    axis = f"{spaced(effect.removeprefix('log_')).capitalize()} ({subject.favouring} favours treatment)"
+    axes.set(xlabel=axis, ylabel="Standard error", ylim=errors[::-1], xlim=subject.natural(np.array([-reach, reach])))
+    if subject.logged:
+        plots.log_axis(axes)
     plots.legend(axes)
+    return picture
+
+
+def risk_of_bias(marks: pd.DataFrame) -> Figure:
+    """Draw, for each domain, the share of the trials that have each judgement. ``marks`` has a row for each trial."""
+    picture, (axes,) = plots.canvas(1.1 + 0.36 * marks.shape[1])
+    kinds = {f"{name.capitalize()} risk": (marks == name, colour) for name, (_, colour) in BIAS_MARKS.items()}
+    kinds |= {"Not judged": (marks.isna(), "#e3e7ec")} if marks.isna().any(axis=None) else {}
+    start = np.zeros(marks.shape[1])
+    for label, (marked, colour) in kinds.items():
+        bars = axes.barh(range(len(start)), 100 * marked.mean(), 0.72, start, color=colour, label=label)
+        axes.bar_label(bars, [str(count or "") for count in marked.sum()], label_type="center", size=8)
+        start = start + 100 * marked.mean().to_numpy()
+    plots.label_rows(axes, list(map(bias.domain, marks)), plots.two_lines)
+    axes.set(xlabel="Share of the trials (%)", xlim=(0, 100))
+    picture.legend(loc="outside upper center", ncols=4)
     return picture
 
 

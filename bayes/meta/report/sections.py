@@ -1,26 +1,29 @@
 """Parts of the report that the meta-analyses share."""
 
-import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import replace
 
 import pandas as pd
 
 from bayes.inference import Results
 from bayes.inference.reporting import comparison_table, estimates_table
-from bayes.meta.pooling import gls, turner
+from bayes.meta.pooling import gls
 from bayes.meta.pooling.estimates import by_comparison
 from bayes.meta.pooling.subject import Subject
+from bayes.meta.reading import bias
 from bayes.meta.report import figures, forest
-from bayes.report.page import Block, Heading, Picture, Table, Text
-from bayes.report.words import chance, nnt, p_value, percent, with_interval
+from bayes.meta.report.forest_rows import LIMITS, Trials
+from bayes.meta.report.wording import numeric_covariates
+from bayes.report.opening import capitalized
+from bayes.report.page import Block, Picture, Table, Text
+from bayes.report.words import chance, p_value, percent, spaced, with_interval
 
 _MEASURES = {
-    "log_rate_ratio": "Log rate ratio",
-    "log_risk_ratio": "Log risk ratio",
-    "log_odds_ratio": "Log odds ratio",
-    "log_risk_ratio_with_missing": "Log risk ratio, allowing for the missing",
-    "cohen_d": "Cohen's d, entry rule removed",
+    "log_rate_ratio": "Rate ratio",
+    "log_risk_ratio": "Risk ratio",
+    "log_odds_ratio": "Odds ratio",
+    "log_risk_ratio_with_missing": "Risk ratio, allowing for missing participants",
+    "cohen_d": "Cohen's d, with the entry rule removed",
 }
 
 MEANS = ("Treated: mean (SD), n", "Control: mean (SD), n")
@@ -28,12 +31,8 @@ MEANS = ("Treated: mean (SD), n", "Control: mean (SD), n")
 type Columns = Mapping[str, tuple[str, Callable[[float], str]]]
 
 
-def words(name: str) -> str:
-    return name.replace("_", " ")
-
-
 def _measures(subject: Subject) -> dict[str, str]:
-    own = {subject.effect: words(subject.effect).capitalize(), "tau": "Tau"}
+    own = {subject.effect: spaced(subject.shown).capitalize(), "tau": "Residual tau" if subject.regression else "Tau"}
     return own | {name: label for name, label in _MEASURES.items() if name not in own}
 
 
@@ -42,63 +41,97 @@ def terms(subject: Subject) -> dict[str, str]:
     return {f"coef[{term}]": regression.words(term) for term in regression.readable} if regression else {}
 
 
-def main_picture(
-    fit: Results, subject: Subject, name: str, observed: pd.DataFrame, heads: tuple[str, str]
-) -> list[Block]:
-    """Return the forest plot of the estimate named. ``observed`` is as ``forest.draw`` takes it."""
+def main_picture(fit: Results, name: str, trials: Trials) -> list[Block]:
+    """Return the forest plot of the estimate named. Trials with no observed estimates show their posteriors."""
     if not fit.has_table("shares"):  # saved in format 1
         return []
-    own = "as observed, with its 95% confidence interval"
-    if "median" not in observed:
-        own = "as its posterior median, with its 95% interval"
-        rows = by_comparison(fit, f"arm_{name}" + ("" if fit.lacks("trials_alone") else "_alone"))
-        observed = observed.join(rows[["median", "lower", "upper"]].reset_index(drop=True))
-    caption = (
-        f"Each trial's {words(name)}, {own}. A diamond is the posterior median with its 95% interval. Weights are "
-        "approximate."
+    covariates = {capitalized(spaced(name)): values for name, values in numeric_covariates(fit.about.subject).items()}
+    trials = replace(
+        trials, about={name: [f"{each:.4g}" for each in values] for name, values in covariates.items()} | trials.about
     )
-    return [Picture(forest.draw(fit, subject, name, observed, heads), caption, "forest")]
+    own = "as it was observed, with its 95% confidence interval"
+    if "median" not in trials.observed:
+        own = "as the model estimates it, with its 95% credible interval"
+        rows = by_comparison(fit, f"arm_{name}" + ("" if fit.lacks("trials_alone") else "_alone"))
+        trials = replace(trials, observed=trials.observed.join(rows[LIMITS].reset_index(drop=True)))
+    caption = (
+        f"Each square is one trial's {spaced(name)} {own}. The solid diamond is the pooled result with its 95% "
+        "credible interval. The weights are approximate."
+    )
+    if fit.about.settings.pooling == "random":
+        caption += " The prediction interval is where the true effect in a new trial is expected to lie."
+    if len(fit.about.data.treated) > len(fit.about.data.trials):
+        caption += " A trial with several treated arms has a row for each, and its control group was counted once."
+    if fit.about.regression:
+        caption += " The pooled figures are for a trial with average covariates."
+    return [Picture(forest.draw(fit, name, trials), caption, "forest")]
+
+
+def shrinkage(fit: Results, subject: Subject) -> Picture:
+    caption = (
+        f"Each trial's {spaced(subject.shown)} from that trial alone, and after the model has drawn it toward the "
+        "pooled result. The lines are 95% credible intervals."
+    )
+    return Picture(figures.shrinkage(fit, subject.shown, subject.axis, log=subject.logged), caption, "shrinkage")
+
+
+def for_paper(fit: Results, subject: Subject) -> dict[str, list[Block]]:
+    """Return the sections that any pairwise analysis gives to a paper."""
+    return {
+        "Meta-regression": _regression(fit, subject) if subject.regression else [],
+        **risk_of_bias(bias.by_trial(subject.data)),
+    }
+
+
+def risk_of_bias(marks: pd.DataFrame) -> dict[str, list[Block]]:
+    """``marks`` has a row for each trial, and a column for each domain."""
+    if not marks.shape[1]:
+        return {}
+    caption = "The reviewers' judgements of the risk of bias in each domain. The numbers count the trials."
+    return {bias.RISK_OF_BIAS: [Picture(figures.risk_of_bias(marks), caption, "risk-of-bias")]}
+
+
+def _regression(fit: Results, subject: Subject) -> list[Block]:
+    assert subject.regression
+    shown = spaced(subject.shown)
+    groups = {
+        f"subgroup_{subject.shown}[{each}]": f"The {shown} where {each.replace('=', ' is ', 1)}"
+        for each in fit.about.coords["subgroup"]
+    }
+    caption = (
+        "Each circle is a comparison, and is larger if it is more precise. The fitted relation is shown with its 95% "
+        "credible interval. Trials are not randomized to their covariates, so the relation need not be causal."
+    )
+    on_terms = (
+        f"The factor by which each term multiplies the {shown}."
+        if subject.logged
+        else f"How far each term changes the {shown}."
+    )
+    return [
+        Picture(figures.bubbles(fit, subject.regression, subject), caption, "meta-regression"),
+        estimates_table(fit, terms(subject), on_terms),
+        estimates_table(fit, groups, "The effect at each level."),
+    ]
 
 
 def pooled(fit: Results, subject: Subject) -> list[Block]:
-    shown, scale = words(subject.shown), words(subject.effect)
-    labels = {subject.effect: "Its logarithm"} if subject.logged else {}
-    labels = {subject.shown: f"Pooled {shown}"} | labels
+    shown, labels = spaced(subject.shown), {subject.shown: f"Pooled {spaced(subject.shown)}"}
     if subject.settings.pooling == "random":
-        labels["tau"] = f"SD of {scale}s between trials (tau)"
+        labels["tau"] = (
+            f"{'Residual SD' if subject.regression else 'SD'} of {spaced(subject.effect)}s between trials (tau)"
+        )
         labels[f"{subject.shown}_new_trial"] = f"The {shown} in a new trial"
     benefit = chance(fit.summary().loc["probability_of_benefit", "mean"])
-    blocks: list[Block] = [
-        estimates_table(fit, labels),
-        Text(f"The probability that the pooled {shown} is {subject.favouring}, a benefit, is {benefit}."),
+    return [
+        estimates_table(fit, labels, "The effect on the scale on which the trials were pooled."),
+        Text(f"The probability that the pooled {shown} is {subject.favouring}, which is a benefit, is {benefit}."),
     ]
-    if subject.regression:
-        groups = {
-            f"subgroup_{subject.shown}[{each}]": f"The {shown} where {each}" for each in fit.about.coords["subgroup"]
-        }
-        caption = (
-            "Each comparison, larger if more precise, with the fitted relation and its 95% interval. "
-            "Trials were not randomized to their covariates, so this shows association only."
-        )
-        blocks += [
-            Heading("Meta-regression"),
-            Picture(figures.bubbles(fit, subject.regression, subject), caption, "meta-regression"),
-            estimates_table(fit, terms(subject) | groups, f"Differences in the {scale}, then any subgroups."),
-        ]
-    return blocks
-
-
-def cell(rows: Mapping[Any, Any], name: str, show: Callable[[float], str]) -> str:
-    """Return an estimate with its interval, given the summary by name. An NNT is worded from its risk difference."""
-    if re.match("(pooled_|arm_)?nnt", name):
-        return nnt(rows[name.replace("nnt", "risk_difference", 1)])
-    return with_interval(rows[name], show)
 
 
 def arm_table(fit: Results, labels: list[str], columns: Columns, suffix: str, caption: str) -> Table:
     summary = fit.summary().to_dict("index")
     cells = {
-        title: [cell(summary, f"{name}{suffix}[{label}]", show).replace(" (", "\n(") for label in labels]
+        title: [with_interval(summary[f"{name}{suffix}[{label}]"], show).replace(" (", "\n(") for label in labels]
         for title, (name, show) in columns.items()
     }
     return Table({"Arm": labels, **cells}, caption)
@@ -112,11 +145,12 @@ def pooled_comparison(fit: Results, subject: Subject, methods: Mapping[str, str]
         "Q": tests["q"],
         "df": tests["df"],
         "p": tests["p_value"].map(p_value),
-        "I-squared, REML": (tests["i2"] / 100).map(percent),
+        "Residual I²" if subject.regression else "I²": (tests["i2"] / 100).map(percent),
     }
+    kind = "The heterogeneity that the covariates leave unexplained" if subject.regression else "Heterogeneity"
     return [
         comparison_table(fit, measures | terms(subject), {**gls.METHODS, **gls.HARTUNG_KNAPP, **methods}),
-        Table(heterogeneity, "Heterogeneity. effect_sizes.csv has each comparison's yi and vi for metafor."),
+        Table(heterogeneity, f"{kind}, by REML. The file effect_sizes.csv has each comparison's figures for metafor."),
     ]
 
 
@@ -127,23 +161,24 @@ def comparison(
     solved = solved or subject.effect
     return [
         Text(
-            f"Ellis's method solves {method} for each trial, takes standard errors from "
-            f"{subject.settings.bootstrap:,} parametric bootstrap replicates, and pools by generalized least squares "
-            f"(GLS) with the covariance of shared controls. {corrections}"
+            f"The method of Ellis (2021) solves {method} for each trial. It takes standard errors from "
+            f"{subject.settings.bootstrap:,} parametric bootstrap replicates. It then pools the trials by generalized "
+            f"least squares (GLS), which allows for shared control groups. {corrections}"
         ),
         *pooled_comparison(fit, subject, methods),
         Text(
-            "The predictive SE replaces the bootstrap: it is the spread of Ellis's estimate about the truth, "
-            "over data sets replicated from the posterior, so it does not treat one fitted model as certain."
+            "The predictive SE is the Bayesian counterpart of the bootstrap SE. It is the spread of Ellis's estimate "
+            "about the truth, in data sets that are simulated from the posterior. Unlike the bootstrap, it does not "
+            "treat one fitted model as certain."
         ),
-        _each_arm(fit, subject, f"arm_{solved}", f"{words(solved).capitalize()}, from each trial alone."),
+        _each_arm(fit, subject, f"arm_{solved}", f"The {spaced(solved)} from each trial alone."),
         _each_arm(
             fit,
             subject,
             "cohen_d",
-            "Cohen's d with the entry rule removed. In a heavily selected trial d shrinks toward 0 with a tiny SE, "
-            "and can take most of the weight; that is why a ratio is the headline. A trial with no weight shown "
-            "ran to a boundary, where d means nothing.",
+            "Cohen's d with the entry rule removed. In a heavily selected trial, d shrinks toward 0 with a tiny SE, "
+            "and can take most of the weight. That is why the report leads with a ratio. Where no weight is shown, the "
+            "trial's solution lies on a boundary, and d means nothing.",
         ),
     ]
 
@@ -162,35 +197,3 @@ def _each_arm(fit: Results, subject: Subject, name: str, caption: str) -> Table:
     for method, title in (("fixed", "Weight, common effect"), ("reml", "Weight, REML")):
         table[title] = weights[f"{name.removeprefix('arm_')}_{method}"].map(percent)
     return Table(table, caption)
-
-
-def methods(subject: Subject, correlation: str) -> str:
-    """Return the methods paragraph's sentences on r_hyp and on pooling."""
-    settings, data = subject.settings, subject.data
-    assumed = ", ".join(f"{value:g}" for value in sorted(set(data.r_hyp(settings.r_hyp))))
-    text = (
-        f"The correlation between {correlation} had a prior centred on {assumed} (SD {settings.r_scale:g} on the "
-        "logit scale). "
-    )
-    if assumed == "0":
-        text = "People were taken not to differ in risk, as in a complementary log-log model. "
-    return text + pooling_methods(subject)
-
-
-def pooling_methods(subject: Subject) -> str:
-    settings, scale, text = subject.settings, words(subject.effect), ""
-    if (subject.data.design_effects > 1).any():
-        text += "The information from cluster-randomized trials was divided by their design effect. "
-    if subject.regression:
-        text += f"The {scale} depended linearly on {settings.formula}. "
-    if settings.pooling == "common":
-        return text + "We allowed no further difference between trials' effects."
-    text += (
-        f"{scale.capitalize()}s were normally distributed across trials, with correlation 0.5 between arms that share "
-        "a control."
-    )
-    return text + (" The prior on their SD was that of Turner et al. (2015)." if settings.turner_outcome else "")
-
-
-def references(subject: Subject) -> list[str]:
-    return [turner.REFERENCE] if subject.settings.turner_outcome else []

@@ -27,8 +27,9 @@ class Review:
     data : path or DataFrame
         A RevMan or Metapsy file, or any table of trials with a column ``outcome``.
     **settings
-        Those that the meta-analyses share. ``certainty``, ``control_risk``, ``events_are``, ``measure``, ``r_hyp`` and
-        ``turner_outcome`` each take one value, or a dict by outcome.
+        Those that the meta-analyses share. ``certainty``, ``reasons``, ``followup``, ``control_risk``, ``events_are``,
+        ``measure``, ``r_hyp``, ``scale_name``, ``scale_sd`` and ``turner_outcome`` each take one value, or a dict by
+        outcome.
     """
 
     def __init__(self, data: Source, **settings: Any) -> None:
@@ -64,7 +65,7 @@ class Review:
             except SamplingError as error:
                 outcome = replace(outcome, error=error)
             outcomes.append(outcome)
-        return ReviewFit(outcomes, fits, self.remarks, self.settings.caveat, self.inputs)
+        return ReviewFit(outcomes, fits, self.remarks, self.settings, self.inputs)
 
 
 def _described(outcome: Outcome) -> str:

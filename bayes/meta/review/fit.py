@@ -10,12 +10,14 @@ from typing import Any
 import pandas as pd
 
 from bayes.inference import Fit, export
-from bayes.meta.review import findings
+from bayes.meta.report.wording import follow_up
+from bayes.meta.review import findings, grade, report, table
 from bayes.meta.review.outcomes import Outcome
+from bayes.meta.review.settings import Settings
 from bayes.remarks import Remark, as_results, doubt
 from bayes.report.files import write_files
-from bayes.report.page import Block, Heading, Page, Table, Text, Warnings, slug
-from bayes.report.words import listing, plural
+from bayes.report.opening import Opening
+from bayes.report.page import Page, slug
 from bayes.report.workbook import workbook
 from bayes.settings import OUTPUTS
 
@@ -32,11 +34,11 @@ class ReviewFit:
     outcomes: list[Outcome]
     fits: dict[str, Fit]
     reading_remarks: list[Remark]
-    caveat: str | None
+    settings: Settings
     inputs: tuple[Path, ...] = ()
 
     def __repr__(self) -> str:
-        return "\n".join([self.sentence(), *(f"{name}: {fit.sentence()}" for name, fit in self.fits.items())])
+        return "\n".join([self.sentence(), *(f"\n{fit.sentence()}" for fit in self.fits.values())])
 
     @property
     def converged(self) -> bool:
@@ -61,31 +63,34 @@ class ReviewFit:
     def notes(self) -> list[str]:
         return [each.text for each in self.reading_remarks]
 
+    @property
+    def caveat(self) -> str | None:
+        return self.settings.caveat
+
+    def opening(self) -> Opening:
+        """Return the first screen of the report, apart from its Summary of Findings."""
+        unfitted = [each.name for each in self.outcomes if each.error]
+        return report.opening(self.fits, unfitted, self.reading_remarks, self.caveat)
+
     def sentence(self) -> str:
-        unfitted = len(self.outcomes) - len(self.fits)
-        text = f"The review has {plural(len(self.outcomes), 'outcome')}"
-        text += f", of which {unfitted} could not be fitted." if unfitted else "."
-        assumed: dict[str, list[str]] = {}
-        for name, fit in self.fits.items():
-            assumed.setdefault(fit.model.assumed(), []).append(name)
-        assumed.pop("", None)
-        return " ".join(
-            [text, *(f"{sentence} This applies to: {listing(names, 5)}." for sentence, names in assumed.items())]
-        )
+        """Return the answer in plain words, followed by any doubts."""
+        return self.opening().text()
 
     def summary(self) -> pd.DataFrame:
         """Return the Summary of Findings, one row an outcome. One that could not be fitted has its ``reason``."""
-        rows = [
-            {"outcome": each.name, "certainty": each.certainty or findings.NOT_RATED} | row
-            for each in self.outcomes
-            for row in ([{"reason": str(each.error)}] if each.error else findings.rows(self.fits[each.name]))
-        ]
+        rows = []
+        for each in self.outcomes:
+            fit = self.fits.get(each.name)
+            about = {"outcome": each.name, "certainty": each.certainty or findings.NOT_RATED}
+            followup = each.followup or (follow_up(fit.about.data) if fit else None)
+            words = {"followup": followup or None, "certainty_reasons": " ".join(each.reasons) or None}
+            rows += [about | words | row for row in (findings.rows(fit) if fit else [{"reason": str(each.error)}])]
         return pd.DataFrame(rows, columns=findings.COLUMNS)
 
     def results(self) -> dict[str, Any]:
         """Return what results.json holds."""
         outcomes = [
-            {"outcome": name, "folder": folder, "grade": findings.grade_facts(fit), **fit.results()}
+            {"outcome": name, "folder": folder, "grade": grade.facts(fit), **fit.results()}
             for (name, fit), folder in zip(self.fits.items(), folders(self.fits), strict=True)
         ]
         said = {**as_results(self.remarks), "diagnostics": {"converged": self.converged}}
@@ -93,6 +98,7 @@ class ReviewFit:
             {
                 "format": export.FORMAT,
                 "model": "review",
+                "answer": self.sentence(),
                 "summary_of_findings": self.summary(),
                 **said,
                 "outcomes": outcomes,
@@ -140,33 +146,12 @@ class ReviewFit:
         """Return each kind of table with the rows of all the outcomes, whose names stand in its first column."""
         kinds: dict[str, dict[str, pd.DataFrame]] = {}
         for outcome, fit in self.fits.items():
-            for name, table in fit.exports().items():
-                kinds.setdefault(name, {})[outcome] = table.drop(columns="outcome", errors="ignore")
+            for name, rows in fit.exports().items():
+                kinds.setdefault(name, {})[outcome] = rows.drop(columns="outcome", errors="ignore")
         return {name: pd.concat(tables, names=["outcome", None]).reset_index(0) for name, tables in kinds.items()}
 
     def _page(self, pages: list[Page]) -> Page:
-        caption = (
-            "Summary of Findings. Effects are posterior medians. The risk with control is the one given, or else the "
-            "trials' median. Certainty is the reviewer's own rating. † marks an outcome with a doubt, given below."
-        )
-        if self.summary()["comparison"].notna().any():
-            caption += " In a network, the people and trials are those that had the treatment."
-        lead: list[Block] = [
-            Table(findings.in_words(self.summary()), caption),
-            Warnings(list(dict.fromkeys(self.doubts + self.notes))),
-        ]
-        sections: dict[str, list[Block]] = {}
-        for (name, fit), page in zip(self.fits.items(), pages, strict=False):
-            grade = Table(findings.grade_facts(fit), "Facts for a GRADE rating.")
-            sections[name] = [Text(page.answer), Warnings(page.doubts), *page.lead, grade]
-            sections[f"{name}: checks and methods"] = [
-                block for heading, blocks in page.sections.items() if blocks for block in (Heading(heading), *blocks)
-            ]
-        return Page(
-            title="Systematic review",
-            answer=self.sentence(),
-            converged=self.converged,
-            caveat=self.caveat,
-            lead=lead,
-            sections=sections,
-        )
+        summary = table.summaries_of_findings(self.summary(), self.outcomes, dict(self.fits), self.settings)
+        errors = [each.text for each in self.remarks if each.code == "outcome_not_fitted"]
+        notes = [each.text for each in self.reading_remarks if each.plain != each.text or not each.is_doubt]
+        return report.page(self.opening(), summary, list(dict.fromkeys(errors + notes)), self.fits, pages)

@@ -1,11 +1,14 @@
 """A review's file cut into outcomes, each with the model that suits it."""
 
+import re
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import pandas as pd
 
 from bayes.inference import Model
 from bayes.meta import measures
+from bayes.meta.effects import restated
 from bayes.meta.effects.analysis import Effects
 from bayes.meta.network.analysis import Network
 from bayes.meta.pooling.scales import MEASURES, RATE
@@ -26,7 +29,17 @@ from bayes.tables.read import Source
 from bayes.tables.table import Table
 
 RATINGS = ("high", "moderate", "low", "very low")
-_BY_OUTCOME = ("certainty", "control_risk", "events_are", "measure", "r_hyp", "turner_outcome")
+_BY_OUTCOME = (
+    "certainty",
+    "control_risk",
+    "events_are",
+    "measure",
+    "r_hyp",
+    "turner_outcome",
+    "scale_name",
+    "scale_sd",
+)
+_ONLY_IN_REVIEWS = ("outcome", "certainty", "control_risk", "scale_name", "scale_sd")
 _EVENTS = ("events", "total_events", "ai", "ci", "x1i", "x2i")
 _SCORES = ("mean", "sd", "m1i", "m2i", "sd1i", "sd2i", "median", "median1i", "median2i")
 _LAYOUTS = (hints.EVENTS, hints.MEANS, *hints.ESTIMATES)
@@ -40,6 +53,8 @@ class Outcome:
     certainty: str | None = None
     model: Model | None = None
     error: Exception | None = None
+    reasons: tuple[str, ...] = ()
+    followup: str | None = None
 
 
 def read_outcomes(source: Source, settings: Settings, notes: list[Remark]) -> list[Outcome]:
@@ -56,23 +71,61 @@ def _outcomes(sheet: Sheet, settings: Settings, notes: list[Remark]) -> list[Out
         lenient = table.lenient()
         selection.flag_unnamed(lenient, names)
         lenient.check()
-    notes += table.notes
+        conditions = (changes.get("where") for changes in (settings.scenarios or {}).values())
+        selections = [selection.kept_rows(sheet.holding(fresh(table)), each) for each in conditions if each]
+    notes += table.notes + _side_by_side(table, sheet)
+    notes += [each for kept in selections for each in kept.notes if each.is_doubt and each not in table.notes]
     parts: dict[str, tuple[type[Model], Table]] = {}
     unnamed = "Outcome" if table.has("outcome") else settings.outcome or "The outcome"
     for name, rows in table.frame.groupby(names.replace("", unnamed), sort=False):
         parts |= _by_kind(str(name), selection.with_own_record(replace(table, frame=rows, notes=[], problems=[])))
-    for setting in _BY_OUTCOME:
+    for setting in (*_BY_OUTCOME, "followup"):
         for named in (text.rpartition("=")[0] for text in getattr(settings, setting)):
             _require_outcome(named, list(parts), sheet, f"`{setting}`")
     _require_outcome(settings.outcome or "", list(parts), sheet, "`outcome`")
     chosen = (name for name in parts if not settings.outcome or cells.meaning(settings.outcome) in _keys(name, sheet))
-    outcomes = [_outcome(name, *parts[name], sheet, settings) for name in chosen]
+    reasons = [_reason(text, list(parts), sheet) for text in settings.reasons]
+    outcomes = [
+        replace(
+            _outcome(name, *parts[name], sheet, settings),
+            reasons=tuple(text for key, text in reasons if key in ("", *_keys(name, sheet))),
+            followup=_given("followup", name, sheet, settings),
+        )
+        for name in chosen
+    ]
     errors = [each.error for each in outcomes if isinstance(each.error, InputError)]
     if len(errors) == len(outcomes):
         raise InputError(*dict.fromkeys(problem for error in errors for problem in error.problems))
     if settings.measure and not any(each.error or _has_set_measure(each, settings) for each in outcomes):
         notes.append(Remark("setting_unused", "`measure` was not used, since it suits none of the outcomes."))
     return outcomes
+
+
+def _side_by_side(table: Table, sheet: Sheet) -> list[Remark]:
+    """Warn of further columns that are named after the two arms as the sizes are, since they may be other outcomes."""
+    treated, control = (set(re.findall(r"[^\W_]+", sheet.written.get(name, "").lower())) for name in ("n1i", "n2i"))
+    arms = treated - control, control - treated
+    spare = [
+        name for name in table.frame if any(arm and arm <= set(re.findall(r"[^\W_]+", name.lower())) for arm in arms)
+    ]
+    if table.has("outcome") or len(spare) < 2:
+        return []
+    text = (
+        f"Only one outcome was analysed, and these columns were not used: {listing(spare)}. If they hold further "
+        "outcomes, give each outcome its own rows, and name it in a column `outcome`."
+    )
+    return [Remark("column_unused", text)]
+
+
+def _reason(text: str, known: list[str], sheet: Sheet) -> tuple[str, str]:
+    """Return the key of a reason's outcome, which is empty for all, and the reason. Either may hold an = sign."""
+    keys = {key for name in known for key in _keys(name, sheet)}
+    for place in (place for place, character in enumerate(text) if character == "="):
+        if (key := cells.meaning(text[:place])) in keys:
+            return key, text[place + 1 :].strip()
+    if "=" in text and len(known) > 1:
+        _require_outcome(text.partition("=")[0], known, sheet, "`reasons`")
+    return "", text.removeprefix("=").strip()
 
 
 def _has_set_measure(outcome: Outcome, settings: Settings) -> bool:
@@ -129,8 +182,8 @@ def _outcome(name: str, kind: type[Model], table: Table, sheet: Sheet, settings:
     certainty = own.pop("certainty")
     if certainty and (certainty := cells.tidy(certainty.replace("_", " ")).lower()) not in RATINGS:
         raise refuse(f"the certainty of '{name}' is '{certainty}'", f"Write one of: {', '.join(RATINGS)}.")
-    outcome = f"“{name}”" if name != "The outcome" else None
-    values = settings.to_dict() | own | {"where": None, "outcome": outcome}
+    values = settings.to_dict() | own | {"where": None, "outcome": name if name != "The outcome" else None}
+    values["scenarios"] = _scenarios(name, kind, table, sheet, settings)
     values = {item.name: values.get(item.name) for item in fields(kind.settings_type)}
     is_of_events, measure = kind in (Trials, Network), own["measure"]
     if measure and kind is not Scores:
@@ -140,19 +193,45 @@ def _outcome(name: str, kind: type[Model], table: Table, sheet: Sheet, settings:
             values["measure"] = measures.named(measure)
     kind.settings_type.parse(values)  # a bad setting is the user's to mend, and no fault of one outcome
     try:
-        table = without_columns(table, ("outcome", "certainty", "control_risk"))
+        table = without_columns(table, _ONLY_IN_REVIEWS)
         if sheet.unmarked and kind is not Network:
             table = controls.marked(sheet.holding(without_columns(table, ["control"])), settings.against)
-        model = kind(replace(sheet, table=table, wholes={}), **values)
+        model = kind(replace(sheet, table=table, wholes={}, is_part=True), **values)
+        if isinstance(model, Effects):  # a value for all outcomes was meant for those that it suits
+            unsuited = restated.unsuited(model.data.measure, model.settings)
+            spare = [each for each in unsuited if not _given(each, name, sheet, settings, for_all=False)]
+            model = model.variant(**dict.fromkeys(spare)) if spare else model
         return Outcome(name, certainty, _as_in_the_file(model, table) if is_of_events else model)
     except InputError as error:
         return Outcome(name, certainty, error=error)
 
 
+def _scenarios(name: str, kind: type[Model], table: Table, sheet: Sheet, settings: Settings) -> dict[str, Any] | None:
+    """Return each scenario with those of its changes that concern this outcome, if any do."""
+    known, found = {item.name for item in fields(kind.settings_type)} - {"outcome"}, dict[str, Any]()
+    for scenario, changes in (settings.scenarios or {}).items():
+        changed, own = settings.replace(**changes, scenarios=None), {}
+        for setting in (each for each in changes if each in known):
+            value = _given(setting, name, sheet, changed) if setting in _BY_OUTCOME else changes[setting]
+            if value is not None and (setting != "measure" or _suits(value, kind in (Trials, Network), table)):
+                own[setting] = value
+        found |= {scenario: own} if own else {}
+    return found or None
+
+
 def _suits(measure: str, is_of_events: bool, table: Table) -> bool:
-    """Say whether a measure can be that of this outcome: one of three ratios for events, and none of them for means."""
+    """Say whether a measure can be that of this outcome.
+
+    Events take one of three ratios, and means take none of them. Given estimates take only the measure that they name.
+    """
     of_events = measures.is_measure(measure) and measures.named(measure) in MEASURES
-    return of_events if is_of_events else not (of_events and table.filled_any(_SCORES).any())
+    if is_of_events or table.filled_any(_SCORES).any():
+        return of_events == is_of_events
+    stated = [*(name for name in measures.HEADERS if table.filled(name).any()), *table.texts("measure").dropna()]
+    known = [measures.named(name) for name in stated if measures.is_measure(name)]
+    return not (known and measures.is_measure(measure)) or any(
+        measures.can_be(each, measures.named(measure)) for each in known
+    )
 
 
 def _is_for_all(outcome: str, sheet: Sheet, settings: Settings) -> bool:
@@ -185,19 +264,25 @@ def _treatments(table: Table) -> int:
     return pd.concat(map(table.labels, columns)).nunique()
 
 
-def _value(setting: str, outcome: str, table: Table, sheet: Sheet, settings: Settings) -> str | None:
-    """Return an outcome's own value of a setting, or else the one for all, or else its column's."""
+def _given(setting: str, outcome: str, sheet: Sheet, settings: Settings, *, for_all: bool = True) -> str | None:
+    """Return an outcome's own value of a setting, or else the one for all outcomes."""
     given = {
         cells.meaning(named): value for named, _, value in (text.rpartition("=") for text in getattr(settings, setting))
     }
-    if found := next(filter(None, map(given.get, [*_keys(outcome, sheet), ""])), None):
+    return next(filter(None, map(given.get, [*_keys(outcome, sheet), *([""] if for_all else [])])), None)
+
+
+def _value(setting: str, outcome: str, table: Table, sheet: Sheet, settings: Settings) -> str | None:
+    """Return the value that the settings give an outcome, or else the one in its column."""
+    if found := _given(setting, outcome, sheet, settings):
         return found
     if setting in ("events_are", "measure", "r_hyp"):  # the models read these columns themselves
         return None
-    if setting == "control_risk":
+    if setting in ("control_risk", "scale_sd"):
         values = list(map(str, table.numbers(setting).dropna().unique()))
     else:
-        values = list(table.texts(setting).dropna().str.lower().unique())
+        texts = table.texts(setting).dropna()
+        values = list((texts if setting == "scale_name" else texts.str.lower()).unique())
     table.check()
     if len(values) > 1:
         raise table.refusal(f"'{outcome}' has more than one {setting}: {listing(values)}", "Give it one.")

@@ -3,11 +3,12 @@
 from bayes.inference import Results
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.fit import MetaFit
-from bayes.meta.report.wording import ratio_sentence
+from bayes.meta.report import wording
 from bayes.meta.scores.data import ScoreData, read_scores
 from bayes.meta.scores.likelihood import ScoreLikelihood
 from bayes.meta.scores.settings import Settings
 from bayes.meta.sides import PAIRWISE
+from bayes.report.opening import Opening, joined
 from bayes.tables.read import Source
 
 
@@ -49,5 +50,15 @@ class Scores(MetaAnalysis[MetaFit]):
             ]
         return "\n".join(lines + self._describe_pooling())
 
-    def sentence(self, fit: Results) -> str:
-        return ratio_sentence(fit.summary(), self.subject, "mean score")
+    def opening(self, fit: Results) -> Opening:
+        r_hyp = self.data.r_hyp(self.settings.r_hyp)
+        assumed = [f"{r_hyp.min():g}", f"{r_hyp.max():g}"]
+        note = joined(
+            "The ratio is the mean score with treatment divided by the mean score with control.",
+            "Some trials enrolled only people with high scores, which is allowed for."
+            if (self.data.trials["entry_min"] > 0).any()
+            else "",
+            "The analysis assumes that a person's scores before and after have a correlation of about "
+            f"{' to '.join(dict.fromkeys(assumed))}.",
+        )
+        return wording.opening(fit, note, quantity="scores", measure="ratio of mean scores")

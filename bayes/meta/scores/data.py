@@ -76,7 +76,7 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> ScoreData:
     trials["r_hyp"] = arm_table.read_r_hyp(table, arms["trial"], settings.r_hyp)
     trials["entry_min"] = arm_table.once_a_trial(table, arms["trial"], "entry_min", minimum)
     impossible = arms["pre_mean"] <= arms["trial"].map(trials["entry_min"])
-    table.flag(impossible, "pre_mean", "{} is not above the minimum entry score", "Correct one of them.")
+    table.flag(impossible, "pre_mean", "{} is not above the minimum entry score", "Correct the mean or the minimum.")
     table.notes += arm_table.no_entry_column(table, "entry_min", COLUMNS)
     designs.doubt_crossovers(table, arms["trial"])
     if direction.settle(table, settings, "values").any() or direction.settled(table) == "good":

@@ -6,11 +6,13 @@ from bayes.histories import ELLIS
 from bayes.inference import Results
 from bayes.meta.pooling.estimates import cohen_d
 from bayes.meta.pooling.subject import Subject
-from bayes.meta.report import sections
-from bayes.meta.report.figures import correlations, shrinkage
+from bayes.meta.report import methods, sections
+from bayes.meta.report.figures import correlations
+from bayes.meta.report.forest_rows import Trials
 from bayes.meta.report.outcomes import both_outcomes
 from bayes.meta.scores import figures
 from bayes.meta.scores.data import ScoreData
+from bayes.report.opening import joined
 from bayes.report.page import Block, Content, Heading, Picture, Table
 from bayes.report.words import figure
 
@@ -23,40 +25,49 @@ _EFFECTS: sections.Columns = {
 
 def content(fit: Results) -> Content:
     subject, data = fit.about.subject, fit.about.data
-    meaning = "Cohen's d is the mean of a person's own fall under treatment over its SD, as for events."
+    meaning = (
+        "Each arm's effect, drawn toward the pooled result. A positive figure is a benefit. Cohen's d is the mean of a "
+        "person's own fall under treatment, divided by its SD."
+    )
     caption = "Cohen's d from each trial alone, with the entry rule removed."
     alone = [] if fit.lacks("trials_alone") else [Picture(both_outcomes(data.event_d, cohen_d(fit)), caption)]
-    better = "Higher" if subject.benefit > 0 else "Lower"
-    caption = f"Ratios of mean scores, as posterior medians with 95% intervals. {better} scores are taken to be better."
-    shrunk = Picture(shrinkage(fit, "ratio", subject.axis), caption, "shrinkage")
+    least = data.trials["entry_min"].to_numpy()[data.trial_of_comparison]
+    about = {"Score to enrol": [f"≥{each:g}" if each > 0 else "Any" for each in least]} if (least > 0).any() else {}
+    trials = Trials(_observed(data), sections.MEANS, about)
     return Content(
-        main=[*sections.main_picture(fit, subject, "ratio", _observed(data), sections.MEANS), shrunk],
+        main=[*sections.main_picture(fit, "ratio", trials), sections.shrinkage(fit, subject)],
+        sections=sections.for_paper(fit, subject),
+        technical=True,
         estimates=[
             *sections.pooled(fit, subject),
             Heading("Each arm"),
-            sections.arm_table(
-                fit, data.comparisons, _EFFECTS, "", f"Pooled toward the mean; positive is a benefit. {meaning}"
-            ),
+            sections.arm_table(fit, data.comparisons, _EFFECTS, "", meaning),
             *alone,
         ],
         comparison=[] if fit.lacks("frequentist") else _comparison(fit, subject),
         checks=[
             Picture(
                 figures.summaries(fit, data.arm_labels),
-                "Every reported mean and SD against those predicted; orange ones lie outside.",
+                "Each reported mean and SD, against what the model predicts. Orange points lie outside their "
+                "intervals.",
             ),
             Picture(
                 correlations(fit),
-                "The correlation of scores before and after under control. The orange mark is the assumed r_hyp.",
+                "The correlation of scores before and after under control. The orange mark is the assumed value, "
+                "`r_hyp`.",
             ),
         ],
-        methods=(
-            "We modelled each person's scores as lognormal with a shared personal component (Ellis 2021), "
-            "conditioned on the trial's minimum entry score. Each reported mean and SD had a joint likelihood. "
-            "Priors on means were relative to the trial's own mean baseline. "
-            + sections.methods(subject, "scores before enrolment and under control")
+        methods=joined(
+            methods.design(subject),
+            "We modelled each participant's scores before and after as lognormal, with a personal component that both "
+            "shared (Ellis 2021), and pooled the ratio of mean scores.",
+            "The likelihood was conditioned on each trial's minimum score for entry." if about else "",
+            "Each reported mean and SD had a joint likelihood.",
+            methods.correlation(subject, "the scores before enrolment and under control"),
+            methods.pooling(subject),
         ),
-        references=[ELLIS],
+        priors=methods.priors(subject),
+        references=[ELLIS, *methods.references(subject)],
     )
 
 

@@ -1,15 +1,16 @@
 """The side analyses of a pairwise meta-analysis, each in a file of its own."""
 
 from bayes.meta.sides import cumulative, influence, small_studies, subgroups, trials_alone
-from bayes.sides import frequentist, other_priors, prior_checks
+from bayes.sides import frequentist, other_priors, prior_checks, scenarios
 
 PAIRWISE = (
     frequentist.SIDE,
     trials_alone.SIDE,
     influence.SIDE,
-    small_studies.SIDE,
     subgroups.SIDE,
+    small_studies.SIDE,
     cumulative.SIDE,
+    scenarios.SIDE,
     other_priors.SIDE,
     prior_checks.SIDE,
 )

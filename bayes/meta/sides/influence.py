@@ -32,8 +32,8 @@ def leave_one_out(model: MetaAnalysis, results: Results) -> Findings:
     turning = ((table["upper"] < 0) != (whole["upper"] < 0)) | ((table["lower"] > 0) != (whole["lower"] > 0))
     if turning.any():
         text = (
-            "Whether the pooled interval excludes no effect changes on leaving out any one of: "
-            f"{listing(table['trial'][turning])}."
+            "The conclusion rests on single trials. Whether the credible interval includes no effect changes if any "
+            f"one of these is left out: {listing(table['trial'][turning])}."
         )
         found.warnings.append(Remark("one_trial_decides", text))
     return found
@@ -137,8 +137,9 @@ def section(fit: Results) -> list[Block]:
     scale = {"log": subject.logged, "reference": subject.natural(0)}
     figure = plots.forest([whole, plots.Series(without)], subject.axis, bold=["All trials"], **scale)
     refitted = table["trial"][table["refitted"]]
-    how = "By importance sampling" + (f", or by refitting for {listing(refitted)}." if len(refitted) else ".")
-    how = "Each is a refit." if table["refitted"].all() else how
+    how = "The results come from importance sampling."
+    how += f" The model was fitted again without these trials: {listing(refitted)}." if len(refitted) else ""
+    how = "The model was fitted again for each row." if table["refitted"].all() else how
     return [Picture(figure, f"The pooled effect without each trial in turn. {how}", "influence")]
 
 
@@ -151,4 +152,5 @@ SIDE = Side(
     suits=lambda model: len(model.data.trials) >= FEW_TRIALS,
     run=leave_one_out,
     section=section,
+    methods="We judged each trial's influence by leaving it out.",
 )

@@ -1,34 +1,85 @@
 """The comparison of subgroups, which stands beside the overall result and does not change it."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayes.inference import Draws, Findings, Results, Side, Variables, stream
+from bayes.inference import Draws, Findings, Results, Side, Variables, Z, stream
 from bayes.inference.infer import infer
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.arms import ArmData
-from bayes.meta.pooling.moderators import BY_SUBGROUP, SUBGROUP, renamed, subgroups_of
-from bayes.report.page import Block, Heading
+from bayes.meta.pooling.gls import EffectSizes, pool
+from bayes.meta.pooling.moderators import BY_SUBGROUP, NO_SUBGROUP, SUBGROUP, renamed, subgroups_of
+from bayes.remarks import Remark
+from bayes.report.page import Block, Table, Text
+from bayes.report.words import p_is, quoted, spaced, with_interval
+
+_DIFFER, _CLEARLY = 0.05, 0.01
+_LIMITS = ["median", "lower", "upper"]
 
 
 def can_be_compared(data: ArmData) -> bool:
-    """Say whether every comparison has a subgroup, and the subgroups average at least two trials each."""
+    """Say whether there are at least two subgroups, and fewer subgroups than trials."""
     columns = renamed(data).other_columns
     if SUBGROUP not in columns:
         return False
     levels = columns.loc[data.treated, SUBGROUP]
-    return bool(levels.notna().all() and 1 < levels.nunique() <= len(data.trials) / 2)
+    return levels[levels != NO_SUBGROUP].nunique() > 1 and levels.nunique() < len(data.trials)
 
 
 def run(model: MetaAnalysis, results: Results) -> Findings:
     grouped = model.but(data=renamed(model.data), settings=model.settings.replace(formula=BY_SUBGROUP))
     grouped.likelihood = model.likelihood  # which holds the trials' curves
+    assert grouped.regression
+    design, found = grouped.regression.design, _with_one_heterogeneity(grouped)
+    sizes = model.sizes_as_reported()
+    rows = [_alone(model, level, design.labels(SUBGROUP) == level, sizes) for level in design.levels[SUBGROUP]]
+    table = found.tables["subgroups"] = pd.DataFrame(rows)
+    for level in table["subgroup"][~table["converged"]]:
+        text = f"The fit of the subgroup {quoted(level)} did not converge. Do not report its estimate."
+        found.warnings.append(Remark("refit_not_converged", text))
+    if len(usable := table[table["se"].notna() & (table["subgroup"] != NO_SUBGROUP)]) > 1:
+        test = pool(usable["estimate"].to_numpy(), np.diag(usable["se"] ** 2), "fixed")
+        found.tables["subgroup_test"] = pd.DataFrame([{"q": test.q, "df": test.df, "p_value": test.p_value}])
+        found.warnings += _difference(usable, test.p_value, model.leading)
+    return found
+
+
+def _alone(model: MetaAnalysis, level: str, among: np.ndarray, sizes: EffectSizes) -> dict[str, Any]:
+    """Fit one subgroup as if the table held no other, both by our model and by the conventional method."""
+    own = model.but(data=model.data.only(among))
+    posterior = infer(own, f"the subgroup {level}")
+    row = {"subgroup": level, "trials": len(own.data.trials), "participants": own.data.participants.sum(skipna=False)}
+    effect = posterior.summary.loc[model.leading, _LIMITS]
+    row |= {"measure": model.leading, **(effect * np.nan if own.data.has_no_events else effect)}
+    row |= {"tau": posterior.summary.loc["tau", "median"], "converged": posterior.diagnostics.converged}
+    if own.data.has_no_events or not (used := sizes.used & among).any():
+        return row | dict.fromkeys(("estimate", "se", "i2"), np.nan)
+    fitted = model.pooling.gls(replace(sizes, used=used), model.pooling.conventional_method)
+    return row | {"estimate": fitted.coefficients[0], "se": fitted.errors[0], "i2": fitted.i2}
+
+
+def _difference(table: pd.DataFrame, p_value: float, measure: str) -> list[Remark]:
+    if not p_value < _DIFFER:
+        return []
+    low, high = (table.loc[each] for each in (table["estimate"].idxmin(), table["estimate"].idxmax()))
+    text = (
+        f"The effect differs between the subgroups, so one average describes them poorly. The test of that difference "
+        f"gives {p_is(p_value)}. In {quoted(low['subgroup'])}, the {spaced(measure)} is {with_interval(low)}. In "
+        f"{quoted(high['subgroup'])}, it is {with_interval(high)}. Report each subgroup's own result."
+    )
+    return [Remark("subgroups_differ", text).doubt_if(p_value < _CLEARLY)]
+
+
+def _with_one_heterogeneity(grouped: MetaAnalysis) -> Findings:
+    """Fit the meta-regression on the subgroups, which gives the differences between them."""
 
     def own(draws: Draws, rng: np.random.Generator) -> Variables:
         return {name: each for name, each in grouped.estimates(draws, rng).items() if _is_about_them(name)}
 
-    rows = [row for row in grouped.frequentist(stream(model.settings, "bootstrap")) if _is_about_them(row["name"])]
+    rows = [row for row in grouped.frequentist(stream(grouped.settings, "bootstrap")) if _is_about_them(row["name"])]
     posterior = infer(grouped, "the subgroups", own)
     held = [
         replace(each.after("This concerns the comparison of subgroups. "), part=None)
@@ -46,23 +97,52 @@ def section(fit: Results) -> list[Block]:
     if not (regression := subgroups_of(fit)):
         return []
     from bayes.inference.reporting import estimates_table
-    from bayes.meta.report.sections import terms, words
+    from bayes.meta.report.sections import terms
 
     subject = fit.about.subject
-    levels = regression.design.levels[SUBGROUP]
-    own = {f"subgroup_{subject.shown}[{SUBGROUP}={level}]": f"The {words(subject.shown)}: {level}" for level in levels}
     caption = (
-        f"Each subgroup's effect, and then the differences in the {words(subject.effect)}. They come from a "
-        "second model, in which the subgroups share one heterogeneity. The overall result does not depend on them."
+        f"{f'Ratios of the {spaced(subject.shown)}s' if subject.logged else 'Differences'} between the subgroups, "
+        "from a meta-regression in which all subgroups have the same heterogeneity."
     )
-    return [Heading("Subgroups"), estimates_table(fit, own | terms(replace(subject, regression=regression)), caption)]
+    differences = estimates_table(fit, terms(replace(subject, regression=regression)), caption)
+    return [*(_own_fits(fit) if fit.has_table("subgroups") else ()), differences]
+
+
+def _own_fits(fit: Results) -> list[Block]:
+    from bayes.meta.report.forest_rows import q_test
+
+    rows, subject = fit.table("subgroups"), fit.about.subject
+    limits = subject.natural(rows["estimate"].to_numpy()[:, None] + np.outer(rows["se"], [0, -Z, Z]))
+    table = {
+        "Subgroup": rows["subgroup"],
+        "Trials": rows["trials"],
+        "Participants": rows["participants"].map(lambda people: "–" if pd.isna(people) else f"{people:,.0f}"),
+        f"{spaced(subject.leading).capitalize()} (95% credible interval)": rows.apply(with_interval, axis=1),
+        "Conventional estimate (95% confidence interval)": [
+            with_interval(dict(zip(_LIMITS, each, strict=True))) for each in limits
+        ],
+        "I²": (rows["i2"] / 100).map(lambda share: "–" if np.isnan(share) else f"{share:.0%}"),
+    }
+    blocks: list[Block] = [
+        Table(table, "Each subgroup, fitted on its own. The overall result does not depend on these.")
+    ]
+    if fit.has_table("subgroup_test"):
+        text = (
+            f"The test for differences between the subgroups gives {q_test(fit.table('subgroup_test').iloc[0])}. "
+            "Trials are not randomized to subgroups, so a difference can have other causes than the grouping."
+        )
+        blocks.append(Text(text))
+    return blocks
 
 
 SIDE = Side(
     name="subgroups",
     title="The comparison of subgroups",
-    part="estimates",
+    part="subgroups",
+    heading="Subgroups",
     suits=lambda model: not model.regression and can_be_compared(model.data),
     run=run,
     section=section,
+    for_paper=lambda fit: True,
+    methods="We fitted each subgroup on its own, and compared their conventional estimates by Cochran's Q.",
 )

@@ -10,10 +10,9 @@ from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.moderators import members
 from bayes.meta.pooling.scales import MEASURES, RATE
-from bayes.meta.report.wording import ratio_sentence
+from bayes.meta.report.wording import opening
 from bayes.meta.sides import PAIRWISE
-from bayes.meta.trials import checks, measure, missing, risks, wording
-from bayes.meta.trials.conventional import stratified
+from bayes.meta.trials import checks, conventional, measure, missing, risks, wording
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.estimates import against_baseline, number_needed_to_treat
 from bayes.meta.trials.fit import EventFit
@@ -21,6 +20,7 @@ from bayes.meta.trials.likelihood import CONSTRAINTS, EventLikelihood
 from bayes.meta.trials.reading import read_trials
 from bayes.meta.trials.settings import Settings
 from bayes.remarks import Remark, doubt
+from bayes.report.opening import Opening
 from bayes.tables.read import Source
 
 
@@ -64,11 +64,15 @@ class Trials(MetaAnalysis[EventFit]):
         return 0 if self.data.without_baseline.all() and not self.regression else 100
 
     def _pool(self, sizes: dict[str, EffectSizes]) -> Findings:
-        return super()._pool(sizes).add(Findings(stratified(self.data)))
+        return super()._pool(sizes).add(Findings(conventional.stratified(self.data)))
 
     @property
     def outdated(self) -> list[Remark]:
         return [doubt("run_again", wording.RUN_AGAIN)] if self.saved_format == 1 else []
+
+    @property
+    def leading(self) -> str:
+        return RATE if self.outdated else measure.leading(self.data, self.settings)
 
     @property
     def effects(self) -> list[str]:
@@ -103,6 +107,8 @@ class Trials(MetaAnalysis[EventFit]):
         found.warnings += measure.better_scale(data, self.settings, self.pooling.design)
         if data.has_people:
             found.add(self._absolute(posterior))
+        if data.with_rule.any() and self.likelihood.r_hyp.any() and (sizes := self.likelihood.reported_sizes()):
+            found.tables["conventional"] = conventional.pooled(sizes, self.pooling)
         if data.missing.any():
             assumed = self.settings.imor, self.settings.imor_sd
             found.tables["missing_sensitivity"] = table = missing.sensitivity(
@@ -130,7 +136,5 @@ class Trials(MetaAnalysis[EventFit]):
             )
         return found
 
-    def sentence(self, fit: Results) -> str:
-        if self.outdated:
-            return ratio_sentence(fit.summary(), self.subject, "event rate")
-        return wording.sentence(fit.summary(), self.subject)
+    def opening(self, fit: Results) -> Opening:
+        return opening(fit, wording.who_was_enrolled(fit))

@@ -33,7 +33,10 @@ def check_design(table: Table, row: int, trial: pd.Series, onset_age: float) -> 
             table.fault(row, column, error.problems[0].message, error.problems[0].remedy)
             break
     if pd.notna(trial["baseline"]) and pd.notna(trial["baseline_rate"]):
-        text = f"{trial.name} reports a baseline, so its baseline_rate is not used."
+        text = (
+            "The column 'baseline_rate' was not used for this trial, because the trial reports its own baseline "
+            f"figures: {trial.name}."
+        )
         table.notes.append(Remark("column_unused", text))
 
 
@@ -50,15 +53,25 @@ def _check_cells(table: Table, row: int, trial: pd.Series, design: Design) -> bo
         for name in (name for name in needed if pd.isna(trial[name])):
             table.fault(row, name, "the baseline is incomplete", f"For {kind}, give {', '.join(needed)}.")
         if kind == "a count of people" and design.window:
-            table.fault(row, "baseline", "a count of people needs a fact", f"Write, say, '>=1 in {trial['baseline']}'.")
+            table.fault(
+                row,
+                "baseline",
+                "a count of people needs a statement of what was counted",
+                f"Write, say, '>=1 in {trial['baseline']}'.",
+            )
         if kind != "a count of people" and design.fact:
             remedy = "Write, say, 'lifetime' or '12 months'."
-            table.fault(row, "baseline", f"for {kind}, this names the window alone", remedy)
+            table.fault(row, "baseline", f"for {kind}, this cell must give only the period of time", remedy)
         if kind != "a mean" and pd.notna(trial["baseline_sd"]):
             table.fault(row, "baseline_sd", "it has no baseline_mean beside it", "Give both, or neither.")
     if trial["baseline_events"] > trial["baseline_n"]:
         message = f"{trial['baseline_events']:.0f} is more than baseline_n ({trial['baseline_n']:.0f})"
-        table.fault(row, "baseline_events", message, "Count the people of whom the baseline fact is true.")
+        table.fault(
+            row,
+            "baseline_events",
+            message,
+            "Give the number of people who fit the description in the column 'baseline'.",
+        )
     lower, median, upper = trial[list(QUARTILES)]
     if lower > median or median > upper:
         message = f"the quartiles {lower:g}, {median:g} and {upper:g} are out of order"
@@ -72,14 +85,16 @@ def _check_baseline(design: Design) -> None:
     if design.window:
         floor, ceiling = design.counted_among.count_limits(design.window)
         if floor == ceiling:
-            raise refuse(f"the entry rule fixes this count at {floor}, so it says nothing", remedy)
+            raise refuse(
+                f"the entry rule already fixes this count at {floor}, so the baseline adds no information", remedy
+            )
     if design.fact is None:
         return
     if rules.has_index_event(design.fact):
-        raise refuse("'index event' is not a baseline fact", "Put it in the entry column.")
+        raise refuse("'index event' cannot be used as a baseline", "Put it in the entry column.")
     for fact, who in ((design.fact, "nobody"), (rules.Not(design.fact), "everybody")):
         if not design.counted_among.can_have(fact):
-            raise refuse(f"{who} counted has {rules.words(design.fact)}, so the count says nothing", remedy)
+            raise refuse(f"{who} counted has {rules.words(design.fact)}, so the count adds no information", remedy)
 
 
 def _check_count(design: Design, value: float) -> None:
@@ -91,7 +106,7 @@ def _check_count(design: Design, value: float) -> None:
         limit = f"at least {floor}" if value < floor else f"at most {ceiling}"
         raise refuse(
             f"{value:g} is impossible, since everyone counted has {limit} events in that window",
-            "Check the entry rule and the window; an index event counts.",
+            "Check the entry rule and the period of the baseline. An index event counts as an event.",
         )
     at_most = rules.Count(design.window, 0, min(rules.MAX_COUNT, math.ceil(value)))
     design.counted_among.can_have(at_most)  # within limits?

@@ -38,8 +38,10 @@ def failed_totals(check: pd.DataFrame) -> list[Remark]:
     return [
         doubt(
             "totals_missed",
-            f"The model does not reproduce the {row.label[0].lower()}{row.label[1:]}: there were {row.observed:,}, and "
-            f"it predicts {span(row.lower, row.upper, whole=True)}.",
+            "The model does not reproduce the totals that the trials observed. The number of "
+            f"{row.label[0].lower()}{row.label[1:]} was {row.observed:,}, but the model predicts "
+            f"{span(row.lower, row.upper, whole=True)}. Check the table for errors, and do not rely on the absolute "
+            "risks until this is explained.",
         )
         for row in check[failed].itertuples()
     ]
@@ -72,10 +74,12 @@ def far_from_conventional(
         gap = abs(posterior["mean"] - np.clip(posterior["mean"], min(explained), max(explained)))
         if gap > max(posterior["sd"], common["se"]):
             text = (
-                f"The {measure.name[4:].replace('_', ' ')} of {figure(np.exp(posterior['median']))} is far from "
-                f"Mantel-Haenszel's {figure(np.exp(common['estimate']))}, and heterogeneity does not explain it. The "
-                f"{scale.replace('_', ' ')} was pooled, and trials of very different risk may agree on another "
-                "`measure`. `sensitivity` shows whether the priors or r_hyp are the cause."
+                "The result is far from the Mantel-Haenszel estimate, and heterogeneity does not explain the gap. The "
+                f"{measure.name[4:].replace('_', ' ')} is {figure(np.exp(posterior['median']))} here, and "
+                f"{figure(np.exp(common['estimate']))} by Mantel-Haenszel. The {scale.replace('_', ' ')} was pooled, "
+                "and trials of very different risk may agree better on another measure. Run the analysis again with "
+                "another measure, and check whether the priors or other assumptions are the cause. To do so, set "
+                "`measure` and `sensitivity`."
             )
             found.append(Remark("far_from_frequentist", text, "comparison").doubt_if(measure.name == leading))
     return found
@@ -86,8 +90,8 @@ def pooled_risks(data: TrialData, summary: pd.DataFrame, r_hyp: np.ndarray, as_s
     found, control = [], data.arms["control"].to_numpy(bool)
     if empty := [name for name, side in (("control", control), ("treated", ~control)) if not data.events[side].any()]:
         text = (
-            f"No {' or '.join(empty)} arm has an event, so the prior decides how far from 1 the ratios can be, and "
-            "their intervals are not to be taken at face value."
+            f"No {' or '.join(empty)} arm has an event, so the prior decides how far from 1 the ratios can be. Report "
+            "the counts themselves, and do not take the intervals at face value."
         )
         found.append(doubt("no_events", text))
     found += from_rates(data, r_hyp)
@@ -96,19 +100,20 @@ def pooled_risks(data: TrialData, summary: pd.DataFrame, r_hyp: np.ndarray, as_s
         observed, row = own / data.people.sum(), summary.loc["pooled_risk_control"]
         if abs(row["median"] - observed) > max(row["upper"] - row["median"], row["median"] - row["lower"]):
             text = (
-                f"The pooled risk under control is far from the {percent(observed)} that was observed. Either the "
-                "largest trials do not have the pooled effect, or the counts conflict with the entry rules and priors. "
-                "Do not rely on the risk difference or the NNT."
+                f"Over all participants, the model's risk with control is far from the {percent(observed)} that was "
+                "observed. Either the largest trials do not have the pooled effect, or the counts conflict with the "
+                "entry rules and the priors. Do not rely on the risks in the table for all participants."
             )
-            found.append(doubt("pooled_risk_missed", text))
+            found.append(Remark("pooled_risk_missed", text))
     return found
 
 
 def from_rates(data: TrialData, r_hyp: np.ndarray) -> list[Remark]:
     derived = (~data.counts_people & np.isfinite(data.people) & (r_hyp > 0))[data.trial_of_arm]
     text = (
-        "The table mostly counts events and not people, so the risks, their ratio and the NNT rest on r_hyp. If "
-        "nobody has the event twice, set `r_hyp` to 0."
+        "The risks, the risk ratio and the NNT rest on the assumption about how much people differ in risk. That is "
+        "because the table mostly counts events, and not the people who had them. Check whether one person can have "
+        "the event twice. If nobody can, set `r_hyp` to 0."
     )
     return [doubt("risks_rest_on_r_hyp", text)] if data.events[derived].sum() > data.events.sum() / 2 else []
 
@@ -122,8 +127,8 @@ def follow_up(data: TrialData) -> pd.DataFrame:
 def extrapolated(follow_up: pd.DataFrame) -> list[Remark]:
     short = follow_up["trial"][follow_up["extrapolated"]]
     text = (
-        f"Yearly risks and NNTs extrapolate for {listing(short)}, where people are not known to have been followed for "
-        "a year. They assume that the rate stays the same."
+        "The yearly risks and NNTs are extrapolated for trials that are not known to have followed people for a year: "
+        f"{listing(short)}. They assume that the event rate stays the same."
     )
     return [Remark("extrapolated", text)] if len(short) else []
 
@@ -134,25 +139,31 @@ def assumptions(data: TrialData, r_hyp: np.ndarray, shift: np.ndarray, r_scale: 
     found: list[Remark] = []
     if (lacking := data.without_baseline & data.with_past(r_hyp)).any():
         text = (
-            f"There is an entry rule but no baseline for {listing(names[lacking])}. There the earlier rate "
-            "rests on the prior, and the frequentist check sets it equal to the control rate. Figures with the "
-            "entry rule removed depend on this; the pooled risk ratio hardly does."
+            "These trials have an entry rule, but do not report their participants' events before the trial: "
+            f"{listing(names[lacking])}. Their event rate before enrolment therefore rests on the prior, and the "
+            "frequentist check sets it equal to the rate in the control arm. Estimates for people who were not "
+            "selected by the rule depend on this, but the pooled risk ratio hardly does."
         )
         found.append(Remark("no_baseline", text))
     if (idle := data.with_rule & (r_hyp == 0)).any():
-        text = f"With an r_hyp of 0 people do not differ, so the entry rule selects nobody in {listing(names[idle])}."
+        text = (
+            "The analysis assumes that people do not differ in risk (an r_hyp of 0). The entry rule therefore does not "
+            f"select people at higher risk in these trials: {listing(names[idle])}."
+        )
         found.append(Remark("entry_rule_idle", text))
     if (repeated := (data.trials["at_least"] > 1) & (r_hyp == 0)).any():
         text = (
-            f"Events recur in {listing(names[repeated])}, yet with an r_hyp of 0 people do not differ. The rate "
-            "ratio rests on that: set `r_hyp`."
+            "The analysis assumes that people do not differ in risk, although these trials count people with repeated "
+            f"events: {listing(names[repeated])}. The rate ratio depends on that assumption. To let people differ, set "
+            "`r_hyp` above 0."
         )
         found.append(Remark("recurrence_ignored", text))
     lower, upper = interval(shift).round(2) + 0.0
     if np.median(shift) < -r_scale and (data.shares_offset & (r_hyp > 0)).any():
         text = (
-            "The trials with a baseline together speak against r_hyp, and moved its logit by "
-            f"{figure(np.median(shift))} ({span(lower, upper)})."
+            "The trials that report events before enrolment suggest that people differ less in risk than r_hyp "
+            f"assumes. Together they lowered the test-retest correlation, by a shift of {figure(np.median(shift))} "
+            f"({span(lower, upper)}) on the logit scale."
         )
         found.append(Remark("r_hyp_contradicted", text, "checks"))
     return found

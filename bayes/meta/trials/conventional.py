@@ -8,6 +8,7 @@ import pandas as pd
 from bayes.inference import Z
 from bayes.meta.pooling import mantel_haenszel
 from bayes.meta.pooling.gls import EffectSizes
+from bayes.meta.pooling.structure import Pooling
 from bayes.meta.trials.data import TrialData
 
 METHODS = {"mantel_haenszel": "Mantel-Haenszel", "peto": "Peto"}
@@ -36,6 +37,15 @@ def observed_ratios(data: TrialData, measure: str) -> pd.DataFrame:
     none = data.events[data.treated] + data.events[data.control[data.trial_of_comparison]] == 0
     centre, margin = np.where(none, np.nan, sizes.estimates), Z * np.sqrt(np.diag(sizes.covariance))
     return np.exp(pd.DataFrame({"median": centre, "lower": centre - margin, "upper": centre + margin}))
+
+
+def pooled(sizes: EffectSizes, pooling: Pooling) -> pd.DataFrame:
+    """Return the inverse-variance estimate as a ratio, with the same heterogeneity and covariates as the model has."""
+    fitted = pooling.gls(sizes, pooling.conventional_method, pooling.design)
+    median, lower, upper = np.exp(fitted.coefficients[0] + np.array([0, -Z, Z]) * fitted.errors[0])
+    return pd.DataFrame(
+        [{"measure": sizes.name.removeprefix("log_"), "median": median, "lower": lower, "upper": upper}]
+    )
 
 
 def stratified(data: TrialData) -> list[dict[str, Any]]:

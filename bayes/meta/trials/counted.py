@@ -21,7 +21,7 @@ _SCORE = re.compile(r"(?i)\b(scores?|scales?|inventory|questionnaire|severity|ra
 _SUMMARIES = {
     "events": "people with an event",
     "total_events": "events over person-time",
-    "mean": "the mean number of events a person",
+    "mean": "the mean number of events per person",
 }
 
 
@@ -43,7 +43,9 @@ def only_events(sheet: Sheet, settings: Settings) -> Table:
         if not {"events", "ai"} & {*(settings.columns or {}), *(settings.columns or {}).values()}:
             return sheet.table  # to be refused, since nothing says which is the outcome
         columns = (name for figure in ("mean", "sd") for name in (figure, *wide.PAIRS[figure]))
-        text = "The means and SDs were not used, since `columns` names the events."
+        text = (
+            "The means and standard deviations were not used, because the setting `columns` names a column of events."
+        )
         sheet.table.notes.append(Remark("column_unused", text))
         return without_columns(sheet.table, columns)
     confirm = "If they are mean numbers of events a person, set `means_are_counts`."
@@ -51,8 +53,9 @@ def only_events(sheet: Sheet, settings: Settings) -> Table:
         message = "the table's means look like scores, which cannot be fitted as counts of events"
         raise refuse(message, f"{_other_command(settings, 'effects')} {confirm}", table.source)
     text = (
-        "The means were fitted as mean numbers of events a person, although the table does not say that they are. If "
-        f"they are scores, this result is wrong: use `effects`. {confirm}"
+        "The means were analysed as mean numbers of events per person, although the table does not say that they are. "
+        "If they are scores, this result is wrong. Check what the means measure. For scores, use the command "
+        "`effects`; to confirm that they count events, set `means_are_counts`."
     )
     sheet.table.record.append(Entry("check", text, "inferred", doubt="means_read_as_counts"))
     return sheet.table
@@ -114,7 +117,8 @@ def _check_against_ratios(table: Table) -> None:
     stated = np.log(lenient.positive(column))
     if (odd := (gain * stated < 0) & (stated.abs() > 0.1) & (gain.abs() > 0.005)).any():
         text = (
-            f"In {listing(table.labels('trial')[odd].unique())}, the table's own ratio lies on the other side of 1 "
-            "from the one that its counts give. Check which arm is the control, and which event was counted."
+            "In some trials, the ratio in the table and the counts beside it favour different arms. The trials are: "
+            f"{listing(table.labels('trial')[odd].unique(), 4)}. Check which arm is the control, and which event was "
+            "counted."
         )
         table.record.append(Entry("check", text, "file", "differs", doubt="file_contradicted"))

@@ -170,11 +170,6 @@ class TrialData(ArmData):
         return arms, self.time_shares[arms] * (place < counts)
 
     @cached_property
-    def people(self) -> np.ndarray:
-        """Each trial's size, or NaN where an arm has no n."""
-        return np.bincount(self.trial_of_arm, self.arms["n"].to_numpy(float))
-
-    @cached_property
     def years(self) -> np.ndarray:
         """Each trial's follow-up a person, or 1 where that is unknown."""
         return np.nan_to_num(np.bincount(self.trial_of_arm, self.person_years) / self.people, nan=1.0)
@@ -184,6 +179,11 @@ class TrialData(ArmData):
         """Mark the trials that give a follow-up or person-time. Only they have rates a year."""
         untimed = self.arms.get("untimed", np.zeros(len(self.arms)))
         return np.bincount(self.trial_of_arm, untimed) == 0
+
+    @property
+    def lengths_differ(self) -> bool:
+        """Lengths of follow-up within a tenth count as equal, as "12 weeks" and "3 months" should."""
+        return bool(self.years.max() > 1.1 * self.years.min())
 
     def settled(self, settings: Any) -> dict[str, Any]:
         """By default r_hyp is 0 for plain counts of people, where nothing says that events recur, and else 0.3."""

@@ -200,6 +200,10 @@ class EventLikelihood(Likelihood):
             return super().pooled_sizes(subject, rng)
         return next(each for each in self.conventional_sizes() if each.name == self.effect)
 
+    def reported_sizes(self) -> EffectSizes | None:
+        name = f"log_{measure.leading(self.data, self.settings)}"
+        return next((each for each in self.conventional_sizes() if each.name == name and each.used.all()), None)
+
     def conventional_sizes(self) -> list[EffectSizes]:
         sizes, settings = conventional.effect_sizes(self.data), self.settings
         if self.data.missing.any():

@@ -21,8 +21,6 @@ _SHORTEST = 28 / 365.25
 
 An r_hyp above 0 is a correlation between whole years, so there the length of follow-up has to count as it is.
 """
-_ALIKE = 1.1
-"""Lengths of follow-up within this factor count as equal, as "12 weeks" and "3 months" should."""
 _CLEARLY_BETTER = 10.0
 """The fall in Cochran's Q, in units of the heterogeneity that is left, from which another scale fits clearly better."""
 
@@ -48,7 +46,7 @@ def why_only_rates(data: TrialData, r_hyp: np.ndarray) -> str:
         return f"repeated events are counted in {listing(names[counted], 3)}, and only a rate describes those"
     if r_hyp.any():
         return "`r_hyp` is above 0, and it describes how people differ in their rates of events"
-    if data.years.max() > _ALIKE * data.years.min():
+    if data.lengths_differ:
         shortest, longest = (durations.in_words(each) for each in (data.years.min(), data.years.max()))
         return (
             f"the follow-up runs from {shortest} to {longest}. A ratio of risks or of odds changes with the length of "
@@ -116,11 +114,13 @@ def better_scale(data: TrialData, settings: Settings, design: np.ndarray) -> lis
     if gain < _CLEARLY_BETTER or q[pooled] < 1.5 * q[best] or scipy.special.chdtrc(df, q[pooled]) > 0.01:
         return []
     text = (
-        f"These trials agree more closely on the {words(best)} than on the {words(pooled)}, which was pooled "
-        f"(Q is {figure(q[best])} against {figure(q[pooled])}). Run the analysis again with `measure` set to {best}."
+        f"These trials agree more closely on the {words(best)} than on the {words(pooled)}, which was pooled. "
+        f"Cochran's Q is {figure(q[best])} for the {words(best)}, against {figure(q[pooled])}. Run the analysis again "
+        f"with the {words(best)}."
     )
     if why_only_rates(data, r_hyp):
-        text += " That ignores follow-up and entry rules, so first remove those columns from the table."
+        text += " That measure ignores follow-up and entry rules, so first remove those columns from the table."
+    text += f" To pool it, run the analysis with `measure` set to {best}."
     return [doubt("other_scale_fits_better", text)]
 
 

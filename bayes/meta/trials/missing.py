@@ -91,11 +91,16 @@ def sensitivity(data: TrialData, pooling: Pooling, log_risk_ratio: np.ndarray, i
 def tipping_point(table: pd.DataFrame) -> Remark:
     """Say how unlike the people seen the missing must be to change the conclusion. Twofold or less is a doubt."""
     if not table["changes"].any():
-        text = "No assumption about the missing, up to a hundredfold in their odds, changes the conclusion."
+        text = (
+            "The conclusion holds even if the participants with missing outcomes had up to a hundred times higher or "
+            "lower odds of the event than those who were observed."
+        )
         return Remark("missing_outcomes", text)
     row = table[table["changes"]].iloc[0]
     text = (
-        f"Whether the interval excludes no effect changes if the missing had {figure(row['imor_treated'])} times the "
-        f"odds of those seen under treatment, and {figure(row['imor_control'])} times under control."
+        "The conclusion could change if the participants with missing outcomes differed from those who were observed. "
+        f"It changes if their odds of the event were {figure(row['imor_treated'])} times those of the observed with "
+        f"treatment, and {figure(row['imor_control'])} times with control. The conclusion here is whether the 95% "
+        "interval includes 1. Consider whether such a difference is plausible when you judge the risk of bias."
     )
     return Remark("missing_outcomes", text).doubt_if(row["departure"] < 2.01)

@@ -48,7 +48,7 @@ COLUMNS = (
     *QUARTILES,
     *_AGES,
 )
-_KEEP_ONE = f"Keep one of: {', '.join(_OUTCOMES)}. To pass over a whole column, write, for example, --columns mean="
+_KEEP_ONE = f"Keep only one of: {', '.join(_OUTCOMES)}. To ignore a whole column, write, for example, --columns mean="
 NEEDS = Needs(COLUMNS, (*_OUTCOMES, "sd"), [hints.EVENTS], wanted=("ai", "x1i"), prepare=counted.only_events)
 
 
@@ -99,9 +99,16 @@ def read_table(table: Table, settings: Settings, notes: list[Remark], more: pd.D
         if name not in unread:
             check_design(table, row, trials.loc[name], settings.onset_age)
     if (settings.imor, settings.imor_sd) != (1, 1) and not arms["missing"].any():
-        table.warn("setting_unused", "`imor` and `imor_sd` were not used, since no column `missing` counts anyone.")
+        text = (
+            "The settings `imor` and `imor_sd` were not used, because no participant is counted in a column `missing`."
+        )
+        table.warn("setting_unused", text)
     if table.filled("control_risk").any() and not settings.control_risk:
-        text = "The column 'control_risk' was not used, since only `review` reads it. Here, set `control_risk`."
+        text = (
+            "The risks with control that the table gives were not used for the absolute effect. They are in the column "
+            "'control_risk', which only the analysis of a whole review reads. Give the risk that you want as a "
+            "setting. To do so, set `control_risk`, or use the command `review`."
+        )
         table.doubt("column_unused", text)
     table.notes += arm_table.no_entry_column(table, "entry", COLUMNS)
     designs.doubt_crossovers(table, arms["trial"])
@@ -118,7 +125,7 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
     table.flag(~given.any(axis=1), first, "the value is missing", "Fill it in.")
     for name in _OUTCOMES[1:]:
         twice = given[name] & given.loc[:, :name].iloc[:, :-1].any(axis=1)
-        table.flag(twice, name, "the row has two kinds of summary", _KEEP_ONE)
+        table.flag(twice, name, "the row gives the outcome in two different forms", _KEEP_ONE)
     for name, partner in (("sd", "mean"), ("person_time", "total_events"), ("total_events", "person_time")):
         table.flag(
             table.filled(name) & ~table.filled(partner),
@@ -133,15 +140,17 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
         events > arms["n"],
         "events",
         lambda row: f"{events[row]:.0f} is more than the arm's {arms['n'][row]:.0f} people",
-        "Count the people who had an event; a total of events goes in total_events, with person_time.",
+        "Give the number of people who had an event. A total number of events belongs in total_events, with "
+        "person_time.",
     )
     table.flag(mean < 0, "mean", "{} is below 0", "Give the mean number of events a person.")
     sd = table.positive("sd")
     table.flag((mean == 0) & (sd > 0), "sd", "counts with a mean of 0 cannot vary", "Leave it blank.")
     if (narrow := sd**2 < mean).any():
         text = (
-            f"In {listing(arms['trial'][narrow].unique())} an SD is smaller than Poisson counts would have, "
-            "so theirs was used. Check that it is not an SE."
+            "In these trials, a standard deviation is smaller than is expected of counts of events: "
+            f"{listing(arms['trial'][narrow].unique())}. The standard deviation of Poisson counts was used instead. "
+            "Check that the figure is not a standard error."
         )
         table.warn("sd_below_poisson", text)
     if table.filled("followup").any():
@@ -155,20 +164,28 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
         time > 1.05 * arms["n"] * years,
         "person_time",
         f"{{}} {unit}s is more than n times the follow-up",
-        "Set `time_unit`; or if the follow-up is only typical, leave it blank.",
+        "If the person-time is in another unit, set `time_unit`. If the follow-up is only an average, leave it blank.",
     )
     if (unsized & years.isna()).any():
         text = (
-            f"In {listing(arms['trial'][unsized & years.isna()].unique())} there is person-time but neither n nor "
-            "followup, so events are taken to be independent. If the same people had many of them, the intervals are "
-            "too narrow."
+            "These trials give person-time, but neither the number of participants nor the length of follow-up: "
+            f"{listing(arms['trial'][unsized & years.isna()].unique())}. Their events were therefore treated as "
+            "independent. If the same people had many of the events, the intervals are too narrow."
         )
         table.warn("recurrence_ignored", text)
     untimed = years.isna() & time.isna()
     timed_too = untimed & arms["trial"].isin(arms["trial"][time.notna()])
-    table.flag(timed_too, "followup", "the trial's other arms have person-time, and this has none", "Give a followup.")
+    table.flag(
+        timed_too,
+        "followup",
+        "the trial's other arms have person-time, and this has none",
+        "Give the length of follow-up.",
+    )
     if untimed.any():
-        text = "No followup is given, so the trials are taken to be alike in it, and have no yearly figures."
+        text = (
+            "The table does not give the length of follow-up, so the analysis assumes that it was the same in every "
+            "trial. Yearly risks and rates cannot be reported. To allow for it, add a column named 'followup'."
+        )
         table.warn("followup_missing", text)
     missing = table.counts("missing").fillna(0)
     _flag_without_events(table, missing > 0, "missing")
@@ -211,8 +228,9 @@ def _trial_cells(table: Table, trial: pd.Series, settings: Settings) -> pd.DataF
         trials[name] = table.texts(name).groupby(trial, sort=False).first()
         if bare := [each for each, text in trials[name].dropna().items() if rules.has_bare_count(text)]:
             text = (
-                f"A number with no sign in the {name} of {listing(bare)} was read as exactly that many events. "
-                "Write >= before it for at least so many, or = to confirm."
+                f"In the column '{name}', a number with no sign was read as exactly that many events. The trials are: "
+                f"{listing(bare)}. Write >= before the number if it means at least that many, or = to confirm that it "
+                "is exact."
             )
             table.warn("rule_assumed", text)
     r_hyp = arm_table.read_r_hyp(table, trial, settings.r_hyp, allow_zero=True)

@@ -3,39 +3,43 @@
 import numpy as np
 import pandas as pd
 
-from bayes.histories import ELLIS
+from bayes.histories import rules
 from bayes.inference import Results
 from bayes.inference.reporting import check_table
+from bayes.meta.pooling.estimates import by_comparison
 from bayes.meta.pooling.scales import RATE
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.report import sections
-from bayes.meta.report.figures import correlations, shrinkage
-from bayes.meta.trials import checks, conventional, figures, measure, missing, wording
+from bayes.meta.report.figures import correlations
+from bayes.meta.report.forest_rows import Trials
+from bayes.meta.report.methods import priors
+from bayes.meta.trials import checks, conventional, figures, methods, wording
+from bayes.meta.trials.data import TrialData
+from bayes.report import plots
+from bayes.report.opening import capitalized
 from bayes.report.page import Block, Content, Heading, Picture, Table, Text
 from bayes.report.words import figure, percent, with_interval
+from bayes.tables import durations
 
 _OBSERVED: sections.Columns = {
-    "Risk, control": ("arm_risk_control", percent),
-    "Risk, treated": ("arm_risk_treated", percent),
+    "Risk with control": ("arm_risk_control", percent),
+    "Risk with treatment": ("arm_risk_treated", percent),
     "Risk difference": ("arm_risk_difference", percent),
-    "NNT": ("arm_nnt", figure),
 }
 _POOLED: sections.Columns = {
     "Risk ratio": ("risk_ratio", figure),
     "Odds ratio": ("odds_ratio", figure),
-    "Risk under control": ("pooled_risk_control", percent),
-    "Risk under treatment": ("pooled_risk_treated", percent),
+    "Risk with control": ("pooled_risk_control", percent),
+    "Risk with treatment": ("pooled_risk_treated", percent),
     "Risk difference (positive is a benefit)": ("pooled_risk_difference", percent),
-    "Number needed to treat (NNT)": ("pooled_nnt", figure),
 }
 _RISKS: sections.Columns = {
-    "Risk, control": ("annual_risk_control", percent),
-    "Risk, treated": ("annual_risk_treated", percent),
+    "Risk with control": ("annual_risk_control", percent),
+    "Risk with treatment": ("annual_risk_treated", percent),
     "Risk difference": ("risk_difference", percent),
-    "NNT": ("nnt", figure),
 }
 _RATIOS: sections.Columns = {
-    "Risk, control": ("annual_risk_control", percent),
+    "Risk with control": ("annual_risk_control", percent),
     "Marginal risk ratio": ("marginal_rr", figure),
     "Neyman-Rubin ratio": ("neyman_rubin_rr", figure),
     "Cohen's d": ("cohen_d", figure),
@@ -47,47 +51,42 @@ _CHANGES: sections.Columns = {
     "Rate over own earlier rate": ("rate_ratio_to_baseline", figure),
 }
 _CORRECTIONS = (
-    "Where an arm has no events, or only events, that trial's arms gain 0.5 on average, in proportion to their size, "
-    "and with under ten events in an arm the SE is the delta method's instead. The risk and odds ratios ignore entry "
-    "rules and follow-up. For GLS they add 0.5 to each cell of such a trial, as metafor does, which biases sparse "
-    "trials with unequal arms; Mantel-Haenszel, Peto and the posterior use no correction."
+    "If an arm has no events, or only events, its trial's arms gain half an event on average, in proportion to their "
+    "sizes. If an arm has fewer than ten events, the SE comes from the delta method. The conventional risk and odds "
+    "ratios ignore entry rules and follow-up. For GLS they add 0.5 to each cell of a trial with an empty cell, as "
+    "metafor does, which biases sparse trials with unequal arms. Mantel-Haenszel, Peto and the posterior need no "
+    "correction."
 )
 
 
 def content(fit: Results) -> Content:
     subject, data = fit.about.subject, fit.about.data
     varied = bool(data.r_hyp(subject.settings.r_hyp).any())
-    caption = (
-        "Rate ratios, as posterior medians with 95% intervals. A rate ratio compares the same person's rate of events "
-        "under treatment and under control. From counts of people it rests on r_hyp, more so for common events."
-    )
-    if subject.shown != RATE:
-        caption = f"{measure.words(subject.shown).capitalize()}s, as posterior medians with 95% intervals."
-    leading = measure.leading(data, subject.settings)
-    observed, shown = data.side_by_side([wording.in_brief(arm) for arm in data.arms.itertuples()]), RATE
-    if _has_risks(fit) and data.counts_people.all() and leading != RATE:
-        observed, shown = observed.join(conventional.observed_ratios(data, leading)), leading
-    main = sections.main_picture(fit, subject, shown, observed, ("Treated", "Control"))
-    main.append(Picture(shrinkage(fit, subject.shown, subject.axis), caption, "shrinkage"))
     understood = wording.designs(data)
     understood.insert(3, "Treated against control", wording.outcomes(data))
-    main.append(Table(understood, "How each trial was understood."))
-    if not varied:
-        main.append(Text(wording.ALIKE))
-    absolute = fit.table("absolute_effect").to_dict("records") if fit.has_table("absolute_effect") else []
     return Content(
-        lead=[Text(wording.absolute(row, subject.settings)) for row in absolute],
-        main=main,
+        main=[
+            *_forest(fit, subject),
+            sections.shrinkage(fit, subject),
+            Table(understood, "How each trial was understood."),
+            *([] if varied else [Text(wording.ALIKE)]),
+        ],
+        sections={
+            "What the entry rules change": _entry_rules(fit) if varied and data.with_rule.any() else [],
+            **sections.for_paper(fit, subject),
+        },
         estimates=[
             *_pooled_risks(fit, subject),
             *sections.pooled(fit, subject),
             *_missing(fit),
             *_each_arm(fit, subject),
         ],
+        technical=True,
         comparison=[] if fit.lacks("frequentist") else _comparison(fit, subject),
         checks=predictive_checks(fit, varied=varied),
-        methods=_methods(fit, subject),
-        references=[ELLIS, *sections.references(subject), *([missing.REFERENCE] if data.missing.any() else ())],
+        methods=methods.paragraph(fit),
+        priors=priors(subject),
+        references=methods.references(subject),
     )
 
 
@@ -95,54 +94,75 @@ def _has_risks(fit: Results) -> bool:
     return fit.about.data.has_people and not fit.about.outdated
 
 
-def _methods(fit: Results, subject: Subject) -> str:
-    risks = " The risk ratio applies the pooled rate ratio in every trial, and sums the risks of the people enrolled."
-    return likelihood_methods(fit, subject) + (risks if _has_risks(fit) and subject.shown == RATE else "")
-
-
-def likelihood_methods(fit: Results, subject: Subject) -> str:
-    text = _of_rates(fit, subject) if subject.shown == RATE else _of_risks(subject)
-    if subject.data.missing.any():
-        text += (
-            " Risks were for everyone randomized: each arm's missing people had an odds ratio of their own against "
-            "those seen (White et al. 2008)."
+def _forest(fit: Results, subject: Subject) -> list[Block]:
+    data, shown = subject.data, RATE
+    observed = data.side_by_side([wording.in_brief(arm) for arm in data.arms.itertuples()])
+    if data.counts_people.all() and subject.leading != RATE:
+        observed, shown = observed.join(conventional.observed_ratios(data, subject.leading)), subject.leading
+    about = {name: [texts[trial] for trial in data.trial_of_comparison] for name, texts in _enrolled(data).items()}
+    repeated = data.trials["at_least"].to_numpy()[data.trial_of_comparison] > 1
+    observed["treated"] = np.where(repeated, "† ", "") + observed["treated"]
+    notes = ["† This trial counted only the people who had more than one event."] if repeated.any() else []
+    if shown != RATE and _totals_mislead(data):
+        notes.append(
+            "The totals add up trials with unequal arms and different risks, so their ratio is not the pooled result."
         )
-    return text
+    if fit.has_table("conventional"):
+        notes.append("The conventional analysis pools the observed ratios, and ignores entry rules and follow-up.")
+    return sections.main_picture(fit, shown, Trials(observed, ("Treated", "Control"), about, notes))
 
 
-def _of_risks(subject: Subject) -> str:
-    return (
-        f"We modelled the number of people with an event in each arm as binomial, and pooled the "
-        f"{measure.words(subject.shown)}. The prior on a trial's level of risk applied to the mean odds over its arms, "
-        f"so that only their own figures compared them. {sections.pooling_methods(subject)}"
-    )
+def _totals_mislead(data: TrialData) -> bool:
+    """Say whether the ratio of the totals is far from Mantel and Haenszel's, which keeps the trials apart."""
+    treated, control = (data.events[rows].sum() / data.arms["n"][rows].sum() for rows in (data.treated, data.control))
+    stratified = np.exp(conventional.stratified(data)[0]["estimate"])
+    return bool(treated and control and abs(np.log(treated / control / stratified)) > 0.2)
 
 
-def _of_rates(fit: Results, subject: Subject) -> str:
+def _enrolled(data: TrialData) -> dict[str, list[str]]:
+    """Return whom each trial enrolled and for how long, wherever the trials differ in that."""
+    columns = {}
+    if data.with_rule.any():
+        texts = (capitalized(rules.in_brief(design.enrolled.entry)) for design in data.designs)
+        columns["Who could enrol, by past events"] = [plots.short(text, 36) for text in texts]
+    if data.trials["followup"].notna().any() and (data.with_rule.any() or data.lengths_differ):
+        columns["Follow-up"] = list(data.trials["followup"].map(durations.in_words, na_action="ignore").fillna(""))
+    return columns
+
+
+def _entry_rules(fit: Results) -> list[Block]:
+    data = fit.about.data
+    if not _has_risks(fit) or not data.timed.all():
+        return []
+    first = np.unique(data.trial_of_comparison, return_index=True)[1]
+
+    def yearly(name: str) -> list[str]:
+        return [with_interval(row, percent) for _, row in by_comparison(fit, name).iloc[first].iterrows()]
+
+    table = pd.DataFrame({"Trial": data.trials["trial"], **_enrolled(data)})
+    table["Observed, over that follow-up"] = list(map(percent, data.arm_risks[data.control]))
+    table["In a year, among those enrolled"] = yearly("annual_risk_control_enrolled")
+    table["In a year, with no entry rule"] = yearly("annual_risk_control")
     text = (
-        "We modelled each person's events as a Poisson process whose rate is multiplied by a gamma-distributed "
-        "personal risk (Ellis 2021), with rates and a gamma shape for each trial. "
+        "A trial that enrols people for their past events selects those whose risk is high, and a longer trial sees "
+        "more events. In both cases the same effect on each person's rate gives a risk ratio that is nearer to 1. The "
+        "model therefore compares the trials by that effect on the rate. The last column estimates the risk in the "
+        "population from which each trial recruited. It depends strongly on the assumed differences between people "
+        "(`r_hyp`)."
     )
-    if subject.data.with_rule.any() or not subject.data.without_baseline.all():
-        text += (
-            "Each reported figure was conditioned on its trial's entry rule and averaged over its ages; "
-            f"lifetime windows began at age {subject.data.onset_age:g}. "
-        )
-    if fit.about.outdated:
-        return text + sections.methods(subject, "any event in the year before enrolment and in a year under control")
-    text += "Priors on a trial's rate applied to the mean over its arms, so that only their own figures compared them. "
-    if not subject.data.timed.all():
-        text += "Lengths of follow-up were taken to be alike. "
-    return text + sections.methods(subject, "any event in the year before enrolment and in a year after it")
+    return [Text(text), Table(table, "The risk with control in each trial. Estimates have 95% credible intervals.")]
 
 
 def _pooled_risks(fit: Results, subject: Subject) -> list[Block]:
     if not _has_risks(fit):
         return []
     summary = fit.summary().to_dict("index")
-    cells = [sections.cell(summary, name, show) for name, show in _POOLED.values()]
-    caption = "All trials, among the people enrolled and over the trials' own follow-up."
-    return [Table({"Quantity": list(_POOLED), "Median (95% interval)": cells}, caption)]
+    cells = [with_interval(summary[name], show) for name, show in _POOLED.values()]
+    caption = (
+        "The result for all participants together, over the trials' own follow-up. These risks are averages in which "
+        "large trials count most, so they differ from the risks at the top of the report."
+    )
+    return [Table({"Quantity": list(_POOLED), "Median (95% credible interval)": cells}, caption)]
 
 
 def _missing(fit: Results) -> list[Block]:
@@ -160,8 +180,9 @@ def _missing(fit: Results) -> list[Block]:
         "Changes the conclusion": rows["changes"],
     }
     caption = (
-        "The risk ratio if the odds of the event in the missing were so many times those in the people seen (IMOR). "
-        "The posterior is moved as the frequentist estimate moves, and is not refitted."
+        "The risk ratio under other assumptions about the missing participants. The IMOR is their odds of the outcome, "
+        "divided by the odds among those who were seen. The posterior is shifted as the frequentist estimate shifts, "
+        "and is not fitted again."
     )
     return [Heading("People lost to follow-up"), Table(table, caption)]
 
@@ -172,9 +193,9 @@ def _each_arm(fit: Results, subject: Subject) -> list[Block]:
     blocks: list[Block] = [
         Heading("Each arm"),
         Text(
-            "Medians with 95% intervals, pooled toward the mean. A positive risk difference or Cohen's d is a "
-            "benefit. NNT is the number needed to treat for one person to benefit, or to be harmed. "
-            "estimates.csv gives every effect, and each from its trial alone."
+            "These are medians with 95% credible intervals, after the model has drawn each trial toward the pooled "
+            "result. A positive risk difference or Cohen's d is a benefit. The file estimates.csv gives every effect, "
+            "and also each effect from its trial alone."
         ),
     ]
     if _has_risks(fit):
@@ -195,8 +216,8 @@ def _each_arm(fit: Results, subject: Subject) -> list[Block]:
         blocks.append(table)
     if fit.about.coords["arm"]:
         caption = (
-            "The change in events a person-year from the year before enrolment, in trials with a baseline. It leans on "
-            "r_hyp, and on events being found as readily before as during the trial."
+            "The change in events a person-year from the year before enrolment, in trials with a baseline. It depends "
+            "on `r_hyp`. It also assumes that events were found as readily before the trial as during it."
         )
         blocks += [
             Heading("Each arm against its own baseline"),
@@ -220,7 +241,10 @@ def _comparison(fit: Results, subject: Subject) -> list[Block]:
         [" / ".join(map(figure, row)) for row in residuals.to_numpy()]
     ).mask(solutions["solved"], "–")
     table["Corrected"] = solutions["continuity_correction"]
-    caption = "The four-equation solutions, with rates a year. Residuals, as logits, are shown where there is no root."
+    caption = (
+        "The solutions of the four equations, with rates per year. Where the equations have no exact solution, the "
+        "residuals are shown as logits."
+    )
     return [
         *sections.comparison(fit, subject, "four equations", _CORRECTIONS, conventional.METHODS, "log_rate_ratio"),
         Table(table, caption),
@@ -231,8 +255,8 @@ def predictive_checks(fit: Results, *, varied: bool) -> list[Block]:
     check = fit.table("predictive_check")
     shares = check["n"].notna()
     text = (
-        "Each trial has rates of its own, so agreement is expected. A miss points to a misread rule or an unsuitable "
-        "r_hyp."
+        "These checks compare the reported figures with figures that are simulated from the fit. Each trial has rates "
+        "of its own, so they should agree. A miss points to a misread entry rule or an unsuitable `r_hyp`."
     )
     blocks: list[Block] = [Text(text)]
     if fit.has_table("total_check"):
@@ -242,6 +266,6 @@ def predictive_checks(fit: Results, *, varied: bool) -> list[Block]:
         blocks.append(Picture(figures.counts(check[shares]), "Reported counts against those that the model predicts."))
     caption = (
         "The correlation between having an event in the year before enrolment and in a year after it, before the "
-        "entry rule is applied. The orange mark is the assumed r_hyp."
+        "entry rule is applied. The orange mark is the assumed value, `r_hyp`."
     )
     return [*blocks, Picture(correlations(fit), caption)] if varied else blocks

@@ -98,7 +98,7 @@ def absolute(measure: str, log_ratio: np.ndarray, log_odds_ratio: np.ndarray, co
 
 
 def absolute_warnings(
-    measure: str, row: pd.Series, logs: Mapping[str, np.ndarray], seen: np.ndarray, named: str = ""
+    measure: str, row: pd.Series, logs: Mapping[str, np.ndarray], seen: np.ndarray, treatment: str = "treatment"
 ) -> list[Remark]:
     """Warn of a row of ``absolute`` that is not on the pooled scale, or that rests on the choice of scale.
 
@@ -109,18 +109,20 @@ def absolute_warnings(
     apart = abs(np.log(row["median"] / otherwise))
     if row["ratio"] != measure:
         text = (
-            f"The absolute effect{named} comes from the odds ratio, because at a control risk of {percent(risk)} a "
-            f"risk ratio could give a risk over 100%. The risk with treatment is {percent(row['median'])} by the odds "
-            f"ratio, and would be {percent(otherwise)} by the risk ratio."
+            "The absolute effect comes from the odds ratio, because a risk ratio could give a risk over 100%. At a "
+            f"control risk of {percent(risk)}, the risk with {treatment} is {percent(row['median'])} by the odds "
+            f"ratio, and would be {percent(otherwise)} by the risk ratio. Say which ratio was used when you report the "
+            "absolute effect."
         )
         return [doubt("absolute_from_odds", text) if apart > _FAR_APART else Remark("absolute_from_odds", text)]
     if (measure == RISK and seen.min() <= risk <= seen.max()) or not apart > max(_FAR_APART, logs[RISK].std()):
         return []
     text = (
-        f"The absolute effect{named} is for a control risk of {percent(risk)}, and many participants had a very "
-        f"different risk. It assumes that the {measure.replace('_', ' ')} is the same at every risk, which gives "
-        f"{percent(row['median'])} with treatment. Their {other.replace('_', ' ')} would give {percent(otherwise)}. "
-        "Check that `control_risk` and `measure` suit your question."
+        "The absolute effect is given for a control risk that is very different from that of many participants. It "
+        f"assumes that the {measure.replace('_', ' ')} is the same at every risk. At a control risk of "
+        f"{percent(risk)}, that gives {percent(row['median'])} with {treatment}, whereas the {other.replace('_', ' ')} "
+        f"would give {percent(otherwise)}. Check that the control risk and the measure suit your question. To change "
+        "them, set `control_risk` and `measure`."
     )
     return [doubt("absolute_extrapolated", text)]
 

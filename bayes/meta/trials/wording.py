@@ -6,59 +6,49 @@ import numpy as np
 import pandas as pd
 
 from bayes.histories import rules
-from bayes.meta.pooling.subject import Subject
-from bayes.meta.report.wording import across, benefit
+from bayes.inference import Results
 from bayes.meta.trials.data import Design, TrialData
-from bayes.meta.trials.measure import leading
 from bayes.meta.trials.settings import Settings
-from bayes.report.words import figure, nnt, per_thousand, percent, plural, with_interval
+from bayes.report.opening import joined
+from bayes.report.words import figure, plural, with_interval
 from bayes.tables import durations
 
 ALIKE = (
-    "People are taken not to differ in risk (r_hyp is 0), as suits an event that happens once, such as death. This is "
-    "the default for counts of people with no entry rule or baseline. If the event can recur, set `r_hyp`."
+    "The analysis assumes that people in the same arm do not differ in risk (r_hyp is 0). That suits an event that "
+    "happens once, such as death, and is the default for counts of people with no entry rule or baseline. If the event "
+    "can recur, set `r_hyp`."
 )
 RUN_AGAIN = (
-    "This fit was saved by a release whose priors and r_hyp pulled on the control arm alone, which can invent or hide "
-    "an effect. Run it again before you use its estimates: fit.model.fit() does so from this file."
+    "This fit was saved by an earlier release, with a fault that can invent or hide an effect. Its priors, and its "
+    "assumption about how much people differ in risk, acted on the control arm alone. Run it again before you use its "
+    "estimates. To do so from this file, call `fit.model.fit()`."
 )
 
 
-def sentence(summary: pd.DataFrame, subject: Subject) -> str:
-    """Return the answer: the leading ratio, the chance of benefit, and then the pooled ratio if that is another."""
-    data, settings = subject.data, subject.settings
-    event, r_hyp = settings.outcome or "an event", data.r_hyp(settings.r_hyp)
-    if (least := data.trials["at_least"]).max() > 1:
-        event += f" at least {least.max():.0f} times" if least.nunique() == 1 else " as often as each trial counted"
-    rests = "rests on r_hyp" if r_hyp.any() else "rests on an r_hyp of 0 (that people do not differ)"
-    ratio = leading(data, settings)
-    main = f"{across(subject)}, the {ratio.replace('_', ' ')} for {event}, treatment against control, was "
-    main += with_interval(summary.loc[ratio], spelled=True)
-    if data.has_people:
-        treated, control = (percent(summary.loc[f"pooled_risk_{arm}", "median"]) for arm in ("treated", "control"))
-        main += f", which amounts to {treated} against {control} of the people enrolled"
-        if not (sized := np.isfinite(data.people)).all():
-            main += f" in the {plural(sized.sum(), 'trial')} with a known size"
-        main += ", over the trials' own follow-up"
-    direction = "raises" if settings.events_are == "good" else "lowers"
-    text = f"{main}. The probability of benefit, that treatment {direction} it on average, is "
-    text += benefit(summary, subject, ratio)
-    if ratio == settings.scale:
-        return f"{text} The rate ratio {rests}." if ratio == "rate_ratio" and r_hyp.any() else text
-    rate_ratio = with_interval(summary.loc["rate_ratio"])
-    return f"{text} The rate ratio, which compares a person with themselves and {rests}, was {rate_ratio}."
-
-
-def absolute(risks: dict[Any, Any], settings: Settings) -> str:
-    """Return the absolute effect per 1,000 people, and the NNT, from a row of ``risks.absolute``."""
-    control, sign = risks["control_risk"], 1 if settings.events_are == "good" else -1
-    ends = sorted(sign * (risks[end] - control) for end in ("lower", "upper"))
-    difference = {"median": sign * (risks["median"] - control), "lower": ends[0], "upper": ends[1]}
-    at = "the risk given" if settings.control_risk else "the trials' typical risk"
-    return (
-        f"At {at}, {per_thousand(control)} in 1,000 people have {settings.outcome or 'the event'} without treatment, "
-        f"and {with_interval(risks, per_thousand)} with it. The number needed to treat is {nnt(difference)}."
+def who_was_enrolled(fit: Results) -> str:
+    """Return the first screen's paragraph on entry rules and follow-up, and on what allowing for them changed."""
+    data, subject = fit.about.data, fit.about.subject
+    is_selected = data.with_rule.any() and data.r_hyp(subject.settings.r_hyp).any()
+    text, differ = "", data.lengths_differ and data.timed.all() and np.isfinite(data.people).all()
+    if is_selected and differ:
+        text = (
+            "Some trials enrolled people for their history of events, and the trials followed people for different "
+            "times. The analysis allows for both."
+        )
+    elif is_selected:
+        text = "Some trials enrolled people for their history of events, and the analysis allows for that."
+    elif differ:
+        text = "The trials followed people for different times, and the analysis allows for that."
+    if fit.has_table("conventional"):
+        usual = with_interval(fit.table("conventional").iloc[0])
+        text += f" A conventional analysis, which does not, gives {usual}."
+    least = data.trials["at_least"]
+    counted = f"The outcome is having at least {least.max():.0f} events." if least.nunique() == 1 < least.max() else ""
+    is_assumed = (
+        subject.leading == "rate_ratio" and data.r_hyp(subject.settings.r_hyp).any() and data.counts_people.any()
     )
+    assumed = "The rate ratio depends on an assumption about how much people differ in risk." if is_assumed else ""
+    return joined(text, counted, assumed)
 
 
 def designs(data: TrialData) -> pd.DataFrame:
@@ -121,7 +111,8 @@ def in_brief(arm: Any) -> str:
 
 def describe(data: TrialData, settings: Settings, sides: list[str]) -> str:
     """``sides`` say what each arm is."""
-    lines = [f"{data.size()}. Lifetime starts at age {data.onset_age:g}."]
+    has_past = data.with_rule.any() or not data.without_baseline.all()
+    lines = [joined(f"{data.size()}.", f"A lifetime history starts at age {data.onset_age:g}." if has_past else "")]
     lines.append(f"Events{f' ({settings.outcome})' if settings.outcome else ''} are {settings.events_are}.")
     lines.append(f"The {settings.scale.replace('_', ' ')} is pooled.")
     if not data.r_hyp(settings.r_hyp).any():

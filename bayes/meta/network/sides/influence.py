@@ -38,7 +38,7 @@ def section(fit: Results) -> list[Block]:
         "By, in SDs": rows["shift"],
         "Cuts off a treatment": rows["disconnects"],
     }
-    return [Table(table, "By a two-stage approximation, which takes each trial's likelihood to be normal.")]
+    return [Table(table, "The influence of each trial, by an approximation in which its likelihood is normal.")]
 
 
 SIDE = replace(pairwise.SIDE, run=run, section=section)

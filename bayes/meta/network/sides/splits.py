@@ -14,7 +14,7 @@ from bayes.meta.network.two_stage import TwoStage
 from bayes.meta.trials.measure import words
 from bayes.remarks import Remark
 from bayes.report.page import Block, Picture, Table
-from bayes.report.words import figure, p_is, p_value, with_interval
+from bayes.report.words import figure, p_is, p_value, plural, with_interval
 
 _SUSPECT, _INCONSISTENT, _CLEARLY = 0.1, 0.05, 0.01
 _DRAWS = 20_000
@@ -53,15 +53,20 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
             if posterior.diagnostics.converged:
                 rows[i] |= _split(effects[:, b] - effects[:, a], gap) | {"method": "sampled"}
             else:
-                text = f"The refit that splits {_pair(rows[i])} did not converge, so its row is approximate."
+                text = (
+                    f"The separate direct and indirect estimates for {_pair(rows[i])} are approximate, because the "
+                    "model that separates them did not converge."
+                )
                 found.warnings.append(Remark("refit_not_converged", text))
     found.tables["node_splits"] = table = pd.DataFrame(rows)
     table["inconsistent"] = table["p_value"] < _INCONSISTENT
     for row in table[table["inconsistent"]].to_dict("records"):
         text = (
-            f"Direct and indirect evidence disagree on {_pair(row)}: {words(model.settings.scale)}s of "
-            f"{figure(np.exp(row['direct']))} and {figure(np.exp(row['indirect']))} ({p_is(row['p_value'])}; "
-            f"comparisons split: {len(table)}). The network assumes that they agree."
+            "Direct and indirect evidence disagree, although the network assumes that they agree. The comparison is: "
+            f"{_pair(row)}. The {words(model.settings.scale)} is {figure(np.exp(row['direct']))} from direct evidence "
+            f"and {figure(np.exp(row['indirect']))} from indirect evidence ({p_is(row['p_value'])}; "
+            f"{plural(len(table), 'comparison')} tested). Check these trials for errors in the data, and for "
+            "differences in their participants or methods."
         )
         is_clear = row["p_value"] < max(_CLEARLY, _INCONSISTENT / len(table))
         found.warnings.append(Remark("inconsistency", text).doubt_if(is_clear))
@@ -115,4 +120,10 @@ SIDE = Side(
     needs=("trials_alone",),
     run=run,
     section=section,
+    for_paper=lambda fit: True,
+    methods="Where a comparison had both, we checked its direct against its indirect evidence (Dias et al. 2010).",
+    references=(
+        "Dias S, Welton NJ, Caldwell DM, Ades AE (2010). Checking consistency in mixed treatment comparison "
+        "meta-analysis. Statistics in Medicine 29:932-944.",
+    ),
 )

@@ -66,7 +66,9 @@ def analyses(table: Table) -> list[Analysis]:
             place = row.number("comparison") or comparisons or 1, row.number("outcome") or outcomes
             found.append(_settings(row, ".".join(map(str, place)), comparison))
         elif not outcomes:
-            raise InputError(Problem(f"'{name}' stands under no outcome", _EXPORT_AGAIN, table.source, number))
+            raise InputError(
+                Problem(f"the row for '{name}' is not listed under any outcome", _EXPORT_AGAIN, table.source, number)
+            )
         elif role == "subgroup":
             found[-1].subgroups[group := number] = name, row.stored
         elif found[-1].kind:

@@ -12,7 +12,7 @@ from bayes.meta.reading.sheet import Sheet
 from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables.problems import refuse
-from bayes.tables.record import Entry
+from bayes.tables.record import Entry, Topic
 from bayes.tables.table import Table
 
 _NEEDED = {"events": ["n1i", "n2i"], "means": ["sd1i", "sd2i", "n1i", "n2i"], "estimates": ["se"], "o_e": ["se"]}
@@ -62,7 +62,7 @@ def _outcomes(found: Analysis, whole: str) -> Iterator[tuple[str, pd.DataFrame, 
     figures = numbers(rows)
     sized = (figures[_NEEDED[kind]] != 0).all(axis=1)
     switched_off = sized & _has_no_result(rows, figures, kind)
-    shared = [about_scale, _direction(found), _control(found), _swap(found)]
+    shared = [about_scale, _direction(found), _control(found), *_names(found), _swap(found)]
     for part in parts.of(found, rows, f"{whole} (non-event)" if found.swapped else whole):
         own = part.rows.index
         usable = (sized & ~switched_off)[own]
@@ -70,7 +70,7 @@ def _outcomes(found: Analysis, whole: str) -> Iterator[tuple[str, pd.DataFrame, 
             continue
         kept, repeats = parts.told_apart(part.rows[usable])
         check = reconcile.check(figures.loc[own], usable, found, measure, part.stored)
-        entries = [*shared, part.reason, repeats, check]
+        entries = [*shared, part.reason, repeats, check, reconcile.result(found, measure, part.stored)]
         entries.append(_left_out(part.rows["trial"][~sized[own]], "have a size, SD or standard error of 0"))
         entries.append(_left_out(part.rows["trial"][switched_off[own]], "are switched off in this analysis"))
         yield part.name, _our_columns(kept, found, measure), list(filter(None, entries))
@@ -100,6 +100,16 @@ def _control(found: Analysis) -> Entry:
     if first and second:
         return Entry("control", f"The control is '{second}', and the treatment is '{first}'.", "file", second)
     return Entry("control", "The control is RevMan's second group.", "file", "control")
+
+
+def _names(found: Analysis) -> list[Entry]:
+    names = [found.labels.treated, found.labels.control][:: -1 if labels.control_is_first(found.labels) else 1]
+    topics: tuple[Topic, ...] = ("treatment_name", "control_name")
+    return [
+        Entry(topic, f"The report calls it '{name}'.", "file", name)
+        for topic, name in zip(topics, names, strict=True)
+        if name and name.lower() not in ("treatment", "experimental", "intervention", "control")
+    ]
 
 
 def _direction(found: Analysis) -> Entry | None:

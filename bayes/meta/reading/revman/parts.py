@@ -30,12 +30,23 @@ def of(found: Analysis, rows: pd.DataFrame, name: str) -> list[Part]:
         return [Part(name, overall, found.stored, _unknown_totals(found, groups))]
 
     if found.totals in ("all", None):
-        text = "A trial stands in several subgroups, which may hold the same people, so each subgroup is an outcome."
+        text = (
+            "A trial appears in several subgroups, which may hold the same people, so each subgroup was analysed as a "
+            "separate outcome."
+        )
         reason = Entry("grouping", text, "inferred")
     elif found.totals == "subgroups" and groups:
-        reason = Entry("grouping", "The file pools each subgroup alone, so each subgroup is an outcome.", "file")
+        reason = Entry(
+            "grouping",
+            "The file pools each subgroup separately, so each subgroup was analysed as a separate outcome.",
+            "file",
+        )
     else:
-        reason = Entry("grouping", "The file does not pool this analysis, so each trial is an outcome.", "file")
+        reason = Entry(
+            "grouping",
+            "The file does not pool this analysis, so each trial was analysed as a separate outcome.",
+            "file",
+        )
     titles = _numbered(pd.Series([found.subgroups[key][0] for key in groups], dtype=object))
     parts = [
         Part(f"{name}: {title}", own.assign(subgroup=None), found.subgroups[key][1], reason)
@@ -70,8 +81,9 @@ def _unknown_totals(found: Analysis, groups: dict) -> Entry | None:
     if found.totals or len(groups) < 2:
         return None
     text = (
-        "The file does not say whether RevMan totals these subgroups, and they were pooled as one outcome. If they are "
-        "different outcomes, give the whole data package or the .rm5 file, or keep one subgroup with `where`."
+        "The subgroups were pooled as one outcome, although the file does not say whether RevMan totals them. Check "
+        "that they are not different outcomes. If they are, use the whole data package or the .rm5 file, or analyse "
+        "one subgroup at a time. To keep one subgroup, set `where`."
     )
     return Entry("grouping", text, "inferred", doubt="outcomes_mixed")
 
@@ -88,8 +100,8 @@ def told_apart(rows: pd.DataFrame) -> tuple[pd.DataFrame, Entry | None]:
     if not repeated.any():
         return rows, None
     text = (
-        f"These trials are entered more than once: {listing(rows['trial'][repeated].unique())}. As in RevMan, each "
-        "row was pooled as a trial with its own control group."
+        f"Some trials are entered more than once. The trials are: {listing(rows['trial'][repeated].unique(), 4)}. As "
+        "in RevMan, each row was pooled as a trial with its own control group."
     )
     entry = Entry("grouping", text, "file", warning="trial_repeated")
     # A control group that was divided between the rows is smaller than the arms beside it.
@@ -97,8 +109,9 @@ def told_apart(rows: pd.DataFrame) -> tuple[pd.DataFrame, Entry | None]:
     undivided = sizes.duplicated(["trial", "n2i"], keep=False) & (sizes["n2i"] > 0.75 * sizes["n1i"])
     if len(suspect := [trial for trial, count in Counter(rows["trial"][undivided]).items() if count > 1]):
         text += (
-            f" In {listing(suspect)}, the rows have control groups of the same size, so the same people may be counted "
-            "more than once. If they are, the interval is too narrow: keep one row of each trial with `where`."
+            f" The rows have control groups of the same size in: {listing(suspect, 4)}. If the same people are counted "
+            "more than once, the interval is too narrow. Check those trials, and keep one row of each if they share a "
+            "control group. To do so, set `where`."
         )
         entry = replace(entry, text=text, doubt="trial_repeated")
     return rows.assign(trial=_numbered(rows["trial"])), entry

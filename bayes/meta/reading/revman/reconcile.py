@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes.meta.measures import is_ratio
-from bayes.meta.reading.revman import arithmetic
+from bayes.meta.reading.revman import arithmetic, labels
 from bayes.meta.reading.revman.analysis import FIGURES, Analysis, Stored
 from bayes.report.words import figure, listing, span
 from bayes.tables.record import Entry
@@ -18,14 +18,31 @@ def check(rows: pd.DataFrame, estimable: pd.Series, found: Analysis, measure: st
     outcomes += _sides(rows[estimable], found, measure)
     if differing := [text for agrees, text in outcomes if not agrees]:
         text = (
-            f"The rows that were read do not agree with the file's own summary: {'; and '.join(differing)}. The file "
-            "may have been edited or misread, so compare the trials with RevMan's forest plot."
+            "The rows that were read do not agree with the file's own summary. "
+            f"{' '.join(f'{each[0].upper()}{each[1:]}.' for each in differing)} The file may have been edited or "
+            "misread. Compare the trials with RevMan's forest plot."
         )
         return Entry("check", text, "file", "differs", doubt="file_contradicted")
     if not outcomes:
         return None
     agreeing = listing(text for _, text in outcomes)
     return Entry("check", f"The rows agree with the file's own summary: {agreeing}.", "file", "agrees")
+
+
+def result(found: Analysis, measure: str, stored: Stored) -> Entry | None:
+    """Record RevMan's own result. Its value says on which side of no effect the interval lies, with our control."""
+    if stored.effect is None or stored.lower is None or stored.upper is None or not measure:
+        return None
+    limits, no_effect = np.array([stored.effect, stored.lower, stored.upper]), float(is_ratio(measure))
+    if is_turned := labels.control_is_first(found.labels):
+        with np.errstate(divide="ignore"):
+            limits = (1 / limits if is_ratio(measure) else -limits)[[0, 2, 1]]
+    side = "above" if limits[1] > no_effect else "below" if limits[2] < no_effect else "includes"
+    model = {True: " with random effects", False: " with a fixed effect", None: ""}[found.method.random]
+    level = "" if found.method.level == 0.95 else f", at a confidence level of {found.method.level:.0%}"
+    name = measure.removeprefix("log_").replace("_", " ")
+    text = f"RevMan's {name}{model} is {_shown(list(limits))}{level}{', once its groups are exchanged' * is_turned}."
+    return Entry("result", text, "file", side)
 
 
 def _totals(rows: pd.DataFrame, estimable: pd.Series, found: Analysis, stored: Stored) -> list[tuple[bool, str]]:

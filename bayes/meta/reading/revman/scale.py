@@ -64,10 +64,14 @@ def _of_estimates(found: Analysis, named: str, figures: pd.DataFrame) -> tuple[s
     if logged:
         text = f"The file says that its estimates are logarithms, so they were pooled as ratios.{called}"
         return measure, Entry("scale", text, "file", measure)
-    text = f"The file says that its estimates are not logarithms, so they were pooled as differences.{called}"
     if not is_ratio(named):
+        text = f"The file says that its estimates are not logarithms, so they were pooled as differences.{called}"
         return measure, Entry("scale", text, "file", measure)
-    text += " A ratio should be entered as its logarithm, so check this analysis in RevMan."
+    text = (
+        "The file names a ratio as its measure, but stores the estimates as differences, so they were pooled as "
+        f"differences.{called} Check in RevMan that the estimates were entered in the form that it requires for a "
+        "ratio."
+    )
     return measure, Entry("scale", text, "file", measure, doubt="scale_doubtful")
 
 

@@ -1,0 +1,139 @@
+"""What the forest plot says: its rows and its notes."""
+
+from dataclasses import dataclass, field
+from string import ascii_uppercase
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bayes.inference import Results
+from bayes.meta.pooling.moderators import subgroups_of
+from bayes.meta.pooling.subject import Subject
+from bayes.meta.reading import bias
+from bayes.meta.reading.years import with_years
+from bayes.meta.report.wording import outcome_name
+from bayes.report import plots
+from bayes.report.opening import capitalized
+from bayes.report.words import figure, p_is, percent, spaced, span, with_interval
+
+LIMITS = ["median", "lower", "upper"]
+
+
+@dataclass(frozen=True)
+class Trials:
+    """``observed`` has a row for each comparison: the texts ``treated`` and ``control``, and its estimate's ``LIMITS``.
+
+    ``heads`` name those two texts. ``about`` has further columns by their headings, and ``notes`` explain them.
+    """
+
+    observed: pd.DataFrame
+    heads: tuple[str, str]
+    about: dict[str, list[str]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Row:
+    """``kind`` says what is drawn. A row of the kind "remark" is a label that may run across the columns."""
+
+    label: str
+    kind: Literal["heading", "remark", "square", "diamond", "open diamond", "bar"] = "heading"
+    about: tuple[str, ...] = ()
+    arms: tuple[str, str] = ("", "")
+    share: str = ""
+    estimate: str = ""
+    interval: pd.Series | None = None
+    weight: float = 0.0
+    comparison: int | None = None
+
+
+def rows(fit: Results, name: str, trials: Trials) -> list[Row]:
+    """Return the headings, each comparison, any subtotals, and the totals of the estimate named."""
+    subject, summary, weights = fit.about.subject, fit.summary(), fit.table("shares")["weight"].to_numpy()
+    data, trial = subject.data, subject.data.trial_of_comparison
+    names, arms = np.array(with_years(data), object)[trial], data.arms["arm"].to_numpy(object)[data.treated]
+    labels = np.where(np.bincount(trial)[trial] > 1, names + ": " + arms, names)
+
+    def own(i: Any) -> Row:
+        row, about = trials.observed.iloc[i], tuple(column[i] for column in trials.about.values())
+        cells = about, (row["treated"], row["control"]), percent(weights[i]), _written(row)
+        return Row(plots.short(labels[i], 34 if about else 40), "square", *cells, row[LIMITS], weights[i], i)
+
+    def total(label: str, estimate: pd.Series, among: np.ndarray) -> Row:
+        treated, control = (_sum(data.arms.loc[np.unique(arms[among])]) for arms in (data.treated, data.control[trial]))
+        cells = (treated, control), percent(weights[among].sum()), _written(estimate)
+        return Row(label, "diamond", (), *cells, estimate[LIMITS].astype(float))
+
+    title = capitalized(spaced(name.replace("standardized_mean_difference", "SMD")))
+    found = [Row("Trial", "heading", tuple(trials.about), trials.heads, "Weight", f"{title} (95%)")]
+    everyone, groups = np.arange(len(trial)), _groups(fit, name)
+    for heading, among, estimate, remark in groups:
+        found += [Row(plots.short(heading, 70)), *map(own, among), total("Subtotal", estimate, among)]
+        found += [Row(remark, "remark"), Row("", "remark")] if remark else [Row("", "remark")]
+    found += [] if groups else map(own, everyone)
+    found.append(total("All trials", summary.loc[name] * (np.nan if data.has_no_events else 1), everyone))
+    if subject.settings.pooling == "random" and not data.has_no_events:
+        new = summary.loc[f"{name}_new_trial", LIMITS]
+        found.append(Row("Prediction interval", "bar", estimate=f"({span(*new[1:])})", interval=new))
+    if fit.has_table("conventional"):
+        usual = fit.table("conventional").loc[0, LIMITS]
+        found.append(Row("Conventional analysis", "open diamond", estimate=with_interval(usual), interval=usual))
+    return found
+
+
+def _written(estimate: pd.Series) -> str:
+    return "Not estimable" if np.isnan(estimate["median"]) else with_interval(estimate)
+
+
+def _groups(fit: Results, name: str) -> list[tuple[str, np.ndarray, pd.Series, str]]:
+    """Return each subgroup's heading, comparisons, estimate and remark."""
+    regression = fit.about.regression or subgroups_of(fit)
+    if not regression or not regression.design.levels:
+        return []
+    (column, levels), found = next(iter(regression.design.levels.items())), []
+    alone = fit.table("subgroups").set_index("subgroup") if fit.has_table("subgroups") else None
+    for level in levels:
+        among = np.flatnonzero(regression.design.labels(column) == level)
+        if alone is None:
+            found.append((f"{column}: {level}", among, fit.summary().loc[f"subgroup_{name}[{column}={level}]"], ""))
+        else:
+            own = alone.loc[level]
+            found.append((level, among, own, "" if np.isnan(own["i2"]) else f"I² = {own['i2']:.0f}%"))
+    return found
+
+
+def _sum(arms: pd.DataFrame) -> str:
+    if arms["n"].isna().any():
+        return ""
+    counted = "events" in arms and arms["events"].notna().all()
+    return f"{arms['events'].sum():,.0f}/{arms['n'].sum():,.0f}" if counted else f"{arms['n'].sum():,.0f}"
+
+
+def notes(fit: Results, name: str, trials: Trials, domains: list[str]) -> list[str]:
+    """Return the lines under the plot. ``domains`` are those of the risk of bias."""
+    subject: Subject = fit.about.subject
+    found = [f"Outcome: {outcome}."] if (outcome := outcome_name(subject)) else []
+    if (test := heterogeneity(fit, name)) and not subject.data.has_no_events:
+        found.append(f"{'Residual heterogeneity' if subject.regression else 'Heterogeneity'}: {test}.")
+    if fit.has_table("subgroup_test"):
+        found.append(f"Test for differences between the subgroups: {q_test(fit.table('subgroup_test').iloc[0])}.")
+    if subject.data.converted.any():
+        how = "reversed so that all scales run the same way, or " if subject.data.has_reversed_scales else ""
+        found.append(f"* These figures were {how}converted from those that the trial reported.")
+    left_out = (each for each in subject.data.reading if each["topic"] == "left_out" and ":" in each["text"])
+    found += [each["text"].replace("`", "") for each in left_out]
+    if domains:
+        key = (f"{letter}, {bias.domain(each)}" for letter, each in zip(ascii_uppercase, domains, strict=False))
+        found.append(f"Risk of bias (+ low, ? unclear, − high): {'; '.join(key)}.")
+    return [*found, *trials.notes]
+
+
+def heterogeneity(fit: Results, name: str) -> str:
+    tests = fit.table("heterogeneity").query("method == 'reml' and df > 0") if fit.has_table("heterogeneity") else None
+    rows = [] if tests is None else tests[tests["measure"].isin([name, f"log_{name}"])].to_dict("records")
+    return "".join(f"I² = {test['i2']:.0f}% ({q_test(test)})" for test in rows)
+
+
+def q_test(test: Any) -> str:
+    return f"Q = {figure(test['q'])} on {test['df']:.0f} df, {p_is(test['p_value'])}"
