@@ -23,7 +23,9 @@ def tied_events(ties: np.ndarray, efron: bool) -> tuple[np.ndarray, np.ndarray]:
 class PartialLikelihood:
     """The log partial likelihood at one point, and what its derivatives are made of.
 
-    Under Efron's rule the l-th of d tied events sees a risk set that has lost l/d of each of them.
+    Under Efron's rule the l-th of d tied events sees a risk set that has lost l/d of each of them. With sampling
+    weights, ``relative`` includes the group's weight, and each event has the mean weight of those tied with it as its
+    ``mass``.
     """
 
     risk: RiskSets
@@ -31,6 +33,7 @@ class PartialLikelihood:
     relative: np.ndarray
     step: np.ndarray
     lost: np.ndarray
+    mass: np.ndarray
     total: np.ndarray
     means: np.ndarray
     value: float
@@ -39,34 +42,40 @@ class PartialLikelihood:
     def at(cls, risk: RiskSets, x: np.ndarray, beta: np.ndarray, efron: bool) -> "PartialLikelihood":
         linear = x @ beta
         linear -= linear.max()
-        relative = np.exp(linear)
+        relative = risk.weight * np.exp(linear)
         weighted = np.c_[relative, relative[:, None] * x]
         step, lost = tied_events(risk.by_step, efron)
         sums = risk.at_risk(weighted)[step] - lost[:, None] * (risk.events.T @ weighted)[step]
         total = np.maximum(sums[:, 0], 1e-300)
-        value = risk.by_group @ linear - np.log(total).sum() if (sums[:, 0] > 0).all() else -np.inf
-        return cls(risk, x, relative, step, lost, total, sums[:, 1:] / total[:, None], value)
+        mass = (risk.weight @ risk.events)[step] / risk.by_step[step]
+        value = (risk.weight * risk.by_group) @ linear - mass @ np.log(total) if (sums[:, 0] > 0).all() else -np.inf
+        return cls(risk, x, relative, step, lost, mass, total, sums[:, 1:] / total[:, None], value)
 
     def expected(self, values: np.ndarray) -> np.ndarray:
         """Return, for each group, the sum of the events' values times the group's chance of each event."""
-        by_step = summing(self.step, len(self.risk.by_step), 1 / self.total)
+        by_step = summing(self.step, len(self.risk.by_step), self.mass / self.total)
         whole = self.risk.while_at_risk(by_step @ values) - self.risk.events @ (by_step @ (values.T * self.lost).T)
         return (whole.T * self.relative).T
 
-    def score(self, weights: np.ndarray | None = None) -> np.ndarray:
-        weights = np.ones(len(self.risk.by_step)) if weights is None else weights
-        return (self.risk.events @ weights) @ self.x - weights[self.step] @ self.means
+    def score(self, by_step: np.ndarray | None = None) -> np.ndarray:
+        """Return the score. Here and below, each step's part is multiplied by any ``by_step``."""
+        by_step = np.ones(len(self.risk.by_step)) if by_step is None else by_step
+        return (self.risk.weight * (self.risk.events @ by_step)) @ self.x - (
+            self.mass * by_step[self.step]
+        ) @ self.means
 
-    def information(self, weights: np.ndarray | None = None) -> np.ndarray:
-        each = np.ones(len(self.step)) if weights is None else weights[self.step]
-        return (self.x.T * self.expected(each)) @ self.x - (self.means.T * each) @ self.means
+    def information(self, by_step: np.ndarray | None = None) -> np.ndarray:
+        each = np.ones(len(self.step)) if by_step is None else by_step[self.step]
+        return (self.x.T * self.expected(each)) @ self.x - (self.means.T * self.mass * each) @ self.means
 
-    def residuals(self) -> np.ndarray:
+    def residuals(self, by_step: np.ndarray | None = None) -> np.ndarray:
         """Return each group's share of the score."""
-        ties = self.risk.by_step
-        centres = summing(self.step, len(ties), 1 / ties[self.step]) @ self.means
-        surplus = self.risk.by_group - self.expected(np.ones(len(self.step)))
-        return surplus[:, None] * self.x - self.risk.events @ centres + self.expected(self.means)
+        risk, ties = self.risk, self.risk.by_step
+        by_step = np.ones(len(ties)) if by_step is None else by_step
+        means = self.means * by_step[self.step, None]
+        centres = summing(self.step, len(ties), 1 / ties[self.step]) @ means
+        surplus = risk.weight * (risk.events @ by_step) - self.expected(by_step[self.step])
+        return surplus[:, None] * self.x - risk.weight[:, None] * (risk.events @ centres) + self.expected(means)
 
 
 @dataclass(frozen=True)
@@ -86,14 +95,21 @@ class CoxFit:
         influence = summing(cluster) @ self.likelihood.residuals() @ self.covariance
         return self.estimate().with_covariance(influence.T @ influence)
 
-    def proportionality(self, weights: np.ndarray, terms: dict[str, list[int]]) -> list[dict[str, object]]:
-        """Score tests that terms' effects do not change with ``weights``, a function of time.
+    def proportionality(
+        self, scale: np.ndarray, terms: dict[str, list[int]], cluster: np.ndarray | None = None
+    ) -> list[dict[str, object]]:
+        """Score tests that terms' effects do not change with ``scale``, a function of time.
 
-        This is the test of Grambsch and Therneau (1994), with the exact information.
+        This is the test of Grambsch and Therneau (1994), with the exact information. Given each group's ``cluster``,
+        the score's variance is the sandwich one, as sampling weights require.
         """
-        weights = weights - np.average(weights, weights=self.likelihood.risk.by_step)
-        score, cross = self.likelihood.score(weights), self.likelihood.information(weights)
-        variance = self.likelihood.information(weights**2) - cross @ self.covariance @ cross
+        at = self.likelihood
+        scale = scale - np.average(scale, weights=at.risk.by_step)
+        score, cross = at.score(scale), at.information(scale)
+        variance = at.information(scale**2) - cross @ self.covariance @ cross
+        if cluster is not None:
+            shares = summing(cluster) @ (at.residuals(scale) - at.residuals() @ self.covariance @ cross)
+            variance = shares.T @ shares
         finite = np.isfinite(self.estimate().beta)[self.kept]
         rows = []
         for term, columns in (terms | {"all terms": list(chain(*terms.values()))}).items():

@@ -71,7 +71,10 @@ def split_at_episodes(
     known = Table(spells, "the episodes")
     dated = table.holds_dates(stop)
     if len(spells) and known.holds_dates("start") != dated:
-        raise refuse("one of the rows and the episodes has dates, and the other numbers", "Use the same kind in both.")
+        raise refuse(
+            "the follow-up and the episodes give time differently, one as dates and the other as numbers",
+            "Use the same kind in both.",
+        )
     own = pd.DataFrame(
         {"id": table.texts(id, required=True), "from": _times(table, start, dated), "to": _times(table, stop, dated)}
     )

@@ -57,7 +57,12 @@ class FollowUp:
         rounding = TOLERANCE * np.maximum(abs(stop), abs(start))
         table.flag(stop - start < -rounding, settings.stop, "the row stops at {}, before it starts", "Correct it.")
         if settings.no_followup == "refuse":
-            table.flag(abs(stop - start) <= rounding, settings.stop, "the row stops at {}, as it starts", _NO_FOLLOW_UP)
+            table.flag(
+                abs(stop - start) <= rounding,
+                settings.stop,
+                "the row stops at {}, which is also when it starts",
+                _NO_FOLLOW_UP,
+            )
         event, other = self.outcomes.read(table, settings.drop_missing)
         columns = {"start": start, "stop": stop, "event": event, "other": other}
         if settings.id:
@@ -118,7 +123,10 @@ def _people_sorted(store: Store, settings: FollowUpSettings, tolerance: float) -
         people += int(found["people"][0])
         if found["overlaps"].notna()[0]:
             pairs = pd.DataFrame(sorted(map(list, found["overlaps"][0]))[:50], columns=["line", "other"])
-            remedy = "Correct the times. For several units of one person at once, use `cluster` and not `id`."
+            remedy = (
+                "Correct the times. If one person has several units at risk at once, such as two eyes, use `cluster` "
+                "and not `id`."
+            )
             message = "the row overlaps row {other} of the same person"
             store.refuse_rows(pairs, str(settings.start or settings.stop), message, remedy)
     return people
@@ -130,24 +138,30 @@ def _settle_empty_rows(store: Store, settings: FollowUpSettings, tolerance: floa
         store.refuse_rows(empty[:50], str(settings.stop), "the row's length is 0, to within rounding", _NO_FOLLOW_UP)
     if empty.empty:
         return
-    rows = f"{plural(len(empty), 'row')} with no follow-up, and {plural(empty['event'].sum(), 'event')} among them"
+    rows = f"{plural(len(empty), 'row')}, with {plural(empty['event'].sum(), 'event')}"
     if settings.no_followup == "extend":
         shortest = store.query("SELECT min(stop - start) FROM rows WHERE stop - start > ?", tolerance).iloc[0, 0]
         length = max(shortest / 2, 2 * tolerance)
         store.connection.execute("UPDATE rows SET stop = start + ? WHERE stop - start <= ?", [length, tolerance])
-        store.notes.append(Remark("zero_followup", f"Given a follow-up of {length:.3g}: {rows}."))
+        text = f"Rows with no follow-up time were given a follow-up of {length:.3g}. This concerns {rows}."
+        store.notes.append(Remark("zero_followup", text))
         return
     many = empty["event"].sum() > 0.05 * store.query("SELECT sum(event) FROM rows").iloc[0, 0]
     store.connection.execute("DELETE FROM rows WHERE stop - start <= ?", [tolerance])
     store.rows -= len(empty)
-    text = f"Left out: {rows}."
-    text += " That understates the risk; set `no_followup` to extend." if many else ""
+    text = f"Rows with no follow-up time were left out. This concerns {rows}."
+    if many:
+        text += (
+            " Leaving out so many events understates the risk. Run the analysis again with a short follow-up for those "
+            "rows. To do so, set `no_followup` to extend."
+        )
     store.notes.append(Remark("zero_followup", text).doubt_if(many))
 
 
 def repeats_ignored(repeaters: int, remedy: str) -> list[Remark]:
     text = (
-        f"{repeaters:,} of the people had the event more than once, and their events were taken to be independent, so "
-        f"the intervals are probably too narrow. {remedy}"
+        "Repeated events in the same person were treated as independent, so the intervals are likely to be too narrow. "
+        f"In all, {repeaters:,} of the people had the event more than once. Run the analysis again with each person as "
+        f"a cluster. {remedy}"
     )
     return [doubt("recurrence_ignored", text)] if repeaters else []

@@ -4,7 +4,7 @@ import pandas as pd
 import scipy
 
 from bayes.remarks import Remark, doubt
-from bayes.report.words import figure
+from bayes.report.words import figure, plural
 from bayes.tables.store import Store
 
 _UNTESTABLE = 0.05  # the share of rows whose outcome may be unknown before that is a doubt
@@ -23,14 +23,16 @@ def dropped_by_outcome(store: Store, *, counted: bool = False) -> list[Remark]:
         if rows["event"].isna().all():
             if counted:
                 text = (
-                    "The rows left out have no count of events. Counts are often suppressed for being small, and then "
-                    "the rates that remain are too high."
+                    "Rows with no count of events were left out, which may make the rates too high. Counts are often "
+                    "suppressed because they are small. Check why the counts are missing, and use broader groups if "
+                    "they were suppressed."
                 )
                 found.append(doubt("missing_not_at_random", text))
             elif len(rows) > _UNTESTABLE * (len(rows) + store.rows) or events == store.rows:
                 text = (
-                    f"{len(rows):,} rows were left out because the outcome, '{name}', is blank. If blank means no "
-                    "event, the estimates are wrong: set `censored` to blank."
+                    f"Rows with a blank outcome were left out. The column '{name}' is blank in "
+                    f"{plural(len(rows), 'row')}. If a blank means that there was no event, the estimates are wrong. "
+                    "Check what a blank means. If it means no event, set `censored` to blank."
                 )
                 found.append(doubt("missing_not_at_random", text))
             continue
@@ -43,8 +45,9 @@ def dropped_by_outcome(store: Store, *, counted: bool = False) -> list[Remark]:
             continue
         if scipy.stats.binomtest(observed, observed + int(events), own / (own + kept)).pvalue < 0.01:
             text = (
-                f"Whether '{name}' is missing depends on the outcome: the {len(rows):,} rows left out for it had "
-                f"{figure(observed / expected)} times the event rate of the rest. That can bias every estimate."
+                "The rows that were left out for a missing value differ in their outcome, which can bias every "
+                f"estimate. The {len(rows):,} rows that lack '{name}' had {figure(observed / expected)} times the "
+                "event rate of the rest. Check why the values are missing, and consider imputing them."
             )
             found.append(doubt("missing_not_at_random", text))
     return list(dict.fromkeys(found))

@@ -28,7 +28,7 @@ class Outcomes:
         self.name = settings.event
         self._events, self._censored = (_listed(each) for each in (settings.event_value, settings.censored))
         if both := set(self._events) & set(self._censored):
-            raise refuse(f"'{both.pop()}' is both an `event_value` and `censored`", "Keep it in one.")
+            raise refuse(f"'{both.pop()}' is both an `event_value` and `censored`", "Name it in only one of the two.")
         self._met: set[str] = set()
         self._others: dict[str, str] = {}
 
@@ -72,11 +72,19 @@ class Outcomes:
         found: list[Remark] = []
         for setting, values in (("event_value", self._events), ("censored", self._censored)):
             if absent := [value or "blank" for value in values if value not in (*self._met, "none")]:
-                text = f"`{setting}` names {listing(absent)}, which '{self.name}' never holds. Check the spelling."
+                meaning = "the event" if setting == "event_value" else "censoring"
+                unmet = listing((f"'{value}'" for value in absent), 4, joined_by="or")
+                text = (
+                    f"A value that you named for {meaning} does not occur in the data. The column '{self.name}' never "
+                    f"holds {unmet}. Check the spelling. The value was given in `{setting}`."
+                )
                 harmless = setting == "censored" and len(absent) < len(values)
                 found.append(Remark("value_never_met", text).doubt_if(not harmless))
         if self._censored and not self._events and len(self._met - {*self._censored, ""}) > 1:
-            text = f"With no `event_value`, every value of '{self.name}' that is not censored is the event."
+            text = (
+                f"Every value of '{self.name}' that does not mean censoring was counted as the event. To count only "
+                "some of them, set `event_value`."
+            )
             found.append(Remark("censoring_assumed", text))
         return found
 

@@ -6,30 +6,45 @@ from bayes.inference import Results
 from bayes.inference.reporting import estimates_table
 from bayes.report import plots
 from bayes.report.page import Block, Picture, Table
-from bayes.report.words import p_value
+from bayes.report.words import p_value, spaced
+from bayes.survival import phrases
 
 
 def ratio_pictures(fit: Results, labels: dict[str, str], ratio: str) -> list[Block]:
-    """Return a forest plot of these ratios, and the curve of each spline."""
+    """Return a forest plot of these ratios, and the curve of each spline. Mere adjustments are left out."""
     blocks: list[Block] = []
+    labels, splines = phrases.findings(fit.about.regression, labels), phrases.spline_curves(fit, fit.about.regression)
     if labels:
-        rows = fit.summary().loc[list(labels)].set_axis(list(labels.values()))
+        rows = fit.summary().loc[list(labels)].set_axis(list(map(spaced, labels.values())))
         series = [plots.Series(rows[~rows.index.duplicated()])]
         picture = plots.forest(series, ratio.capitalize(), log=True, reference=1, limits=(1e-3, 1e3))
-        blocks.append(Picture(picture, f"Each {ratio}, adjusted for the other terms: medians with 95% intervals."))
-    if fit.has_table("splines"):
-        curves = list(fit.table("splines").groupby("column", sort=False))
+        blocks.append(Picture(picture, f"Each {ratio} with its 95% credible interval, adjusted for the other terms."))
+    if len(splines):
+        curves = list(splines.groupby("column", sort=False))
         picture, panels = plots.grid(len(curves), 2, 2.8)
         for axes, (column, curve) in zip(panels, curves, strict=True):
             plots.ratio_curve(axes, curve["value"], curve)
             axes.set(xlabel=fit.about.settings.asked.labels.column(column), ylabel=ratio.capitalize())
-        caption = f"The {ratio} along each spline, against the median and with other covariates at typical values."
-        blocks.append(Picture(picture, f"{caption} The band is the 95% interval."))
+        caption = f"The {ratio} at each value of the covariate, compared with its median. Others are at typical values."
+        blocks.append(Picture(picture, f"{caption} The band is the 95% credible interval."))
+    return blocks
+
+
+def ratio_tables(fit: Results, labels: dict[str, str], ratio: str) -> list[Block]:
+    """Return the table of these ratios. If an exposure is named, the other covariates' ratios stand apart."""
+    own = phrases.findings(fit.about.regression, labels)
+    blocks: list[Block] = [estimates_table(fit, own, f"{ratio.capitalize()}s.")]
+    if others := {name: label for name, label in labels.items() if name not in own}:
+        caption = (
+            "The covariates that were included to adjust the exposure's effect. These figures are not findings, "
+            "because the model was not chosen to remove confounding from them (Westreich and Greenland 2013)."
+        )
+        blocks.append(estimates_table(fit, others, caption))
     return blocks
 
 
 def coefficient_tables(fit: Results, labels: dict[str, str], ratio: str, methods: dict[str, str]) -> list[Block]:
-    blocks: list[Block] = [estimates_table(fit, labels, f"{ratio.capitalize()}s.")]
+    blocks = ratio_tables(fit, labels, ratio)
     if fit.has_table("joint_tests"):
         tests = fit.table("joint_tests")
         tests["method"] = tests["method"].map(methods | {"posterior": "Posterior"})

@@ -13,11 +13,17 @@ class RiskSets:
 
     For a piecewise baseline the steps are intervals, and ``matrix`` is exposure. For Cox's they are event times
     and ``matrix`` holds *differences*: -1 at the first step of each row of data, and +1 just after its last.
+    Both count rows. A sampled cohort also has the ``weights`` of the groups, which no method here applies.
     """
 
     matrix: sparse.csr_array
     events: sparse.csr_array
     differences: bool = False
+    weights: np.ndarray | None = None
+
+    @cached_property
+    def weight(self) -> np.ndarray:
+        return np.ones(self.matrix.shape[0]) if self.weights is None else self.weights
 
     @cached_property
     def by_step(self) -> np.ndarray:
@@ -60,7 +66,9 @@ class RiskSets:
         matrix.eliminate_zeros()
         of_event = events.row.astype(np.int64) * pieces + np.searchsorted(ends, events.col, "right")
         counts = sparse.csr_array((events.data, (np.searchsorted(keys, of_event), events.col)), (len(keys), len(piece)))
-        return RiskSets(matrix, counts, differences=True), np.array([keys // pieces, firsts[keys % pieces]])
+        return RiskSets(matrix, counts, True, self.weight[keys // pieces]), np.array(
+            [keys // pieces, firsts[keys % pieces]]
+        )
 
 
 def tied(times: np.ndarray, tolerance: float) -> np.ndarray:

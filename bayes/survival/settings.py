@@ -12,19 +12,24 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class CohortSettings(Settings):
-    after_reading = (*Settings.after_reading, "labels", "per")
+    after_reading = (*Settings.after_reading, "outcome", "population", "labels", "per", "focus")
 
     formula: str = option("1", "The covariates, as in 'ns(age, 3) + sex * treatment'; 1 for none.")
     reference: dict[str, str] | None = option(
         None, "The reference level of each column named; else the first in order."
     )
+    focus: str | None = option(
+        None, "The exposure: the covariate whose effect is the answer. The others are then shown only as adjustments."
+    )
+    outcome: str | None = option(None, "The outcome's name, for the report's heading and sentences.")
+    population: str | None = option(None, "Who the people are, for the report, as in 'adults with cystic fibrosis'.")
     labels: dict[str, Any] | None = option(None, "Names for the report, as in sex=Sex and sex.M=men.")
     per: dict[str, str] | None = option(None, "The amount that a number's effect is for, as in age='10 years'.")
     drop_missing: bool = option(False, "Leave out rows with a missing value, and report how many.")
 
     @property
     def asked(self) -> Asked:
-        return Asked(labels=Labels(self.labels or {}), per=self.per or {})
+        return Asked(labels=Labels(self.labels or {}), per=self.per or {}, focus=self.focus)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +55,9 @@ class FollowUpSettings(OutcomeSettings):
 class RegressionSettings(OutcomeSettings):
     after_reading = (*CohortSettings.after_reading, "contrasts", "tests", "laplace", "reference")
 
+    imputation: str | None = option(
+        None, "The column that numbers multiply imputed copies of the data, such as .imp in mice or _mi_m in Stata."
+    )
     contrasts: dict[str, str] | None = option(
         None, "Named sums of coefficients, as in 'mood[T.first] - mood[T.later]'."
     )

@@ -10,6 +10,7 @@ from helpers import DATA, at, doubts, problems
 import bayes
 from bayes.cli.main import main
 from bayes.inference.infer import infer
+from bayes.survival import phrases
 
 R = json.loads((DATA / "cohorts.json").read_text())
 FLCHAIN, NAFLD, VETERAN = (pd.read_csv(DATA / name) for name in ("flchain.csv.gz", "nafld.csv.gz", "veteran.csv"))
@@ -46,14 +47,14 @@ def test_the_posterior_lies_within_a_third_of_an_se_of_r(name, table, settings):
 
 def test_a_baseline_too_coarse_for_cox_is_doubted():
     coarse, fine = (bayes.Frailty(FLCHAIN, **AGES, intervals=count).fit(seed=1) for count in (12, None))
-    assert any("each unit of age lies" in each and "from Cox's" in each for each in coarse.doubts)
-    assert not any("from Cox's" in each for each in fine.doubts)
+    assert any("each unit of age”" in each and "far from those of a Cox model" in each for each in coarse.doubts)
+    assert not any("a Cox model" in each for each in fine.doubts)
     assert "time scale was exit" in (methods := fine.model.content(fine).methods) and "late entry" in methods
 
 
 def test_a_prior_may_explain_a_gap_from_cox():
     fit = bayes.Frailty(VETERAN, formula="karno", **LUNG, priors={"effect": {"sd": 0.2}}).fit()
-    assert fit.summary().loc["coef[karno]", "mean"] > -0.022 and not any("from Cox's" in each for each in fit.doubts)
+    assert fit.summary().loc["coef[karno]", "mean"] > -0.022 and not any("a Cox model" in each for each in fit.doubts)
 
 
 def test_a_spline_matches_r_and_is_drawn(tmp_path):
@@ -66,9 +67,11 @@ def test_a_spline_matches_r_and_is_drawn(tmp_path):
     assert (abs(rows["posterior_mean"] - rows["estimate"]) < 0.3 * rows["se"]).all()
     curve = fit.table("splines").set_index("value")["median"]
     assert curve[63] == 1 and curve.is_monotonic_increasing
-    assert fit.finding().index("Age in years 72 against 63") < fit.finding().index("Sex men against F")
+    assert "is higher for “men” than for “F”" in fit.finding()  # sex is the formula's first term
+    by_age = phrases.first_term(fit, fit.about.regression, {}, "ns(age, 3)").finding("the rate")
+    assert by_age == "The data show that the rate is higher for “Age in years 72” than for “Age in years 63”."
     page = fit.report(tmp_path / "report.html").read_text()
-    assert "along each spline" in page and "log scale" not in page and "numbers at 0" not in page
+    assert "at each value of the covariate" in page and "log scale" not in page and "numbers at 0" not in page
 
 
 @pytest.mark.parametrize("formula", ["1", "age + sex"])
@@ -126,7 +129,7 @@ def test_a_drop_that_depends_on_the_outcome_is_doubted(kind):
     model = kind(table, **settings, drop_missing=True)
     assert any("5,705 lacked chapter" in each for each in model.notes) and "is blank" in doubts(model)[0]
     settings |= {"censored": "", "formula": "creatinine", "drop_missing": True}
-    assert "'creatinine' is missing depends on the outcome" in doubts(kind(table, **settings))[0]
+    assert "rows that lack 'creatinine' had" in doubts(kind(table, **settings))[0]
     at_random = table.assign(creatinine=table["age"].where(table.index % 3 > 0))
     assert not doubts(kind(at_random, **settings))
 
@@ -229,7 +232,7 @@ def test_direct_standardization_by_hand(tmp_path):
     )
     assert fit.summary().loc["standardized_rate_ratio[town=b]", "median"] == pytest.approx(1.5, rel=0.02)
     assert "standard population" in bayes.load(fit.save(tmp_path / "fit.nc")).report(tmp_path / "a.html").read_text()
-    assert "no group for 65" in problems(bayes.Rates, table[3:], standard=standard[:1])[0].message
+    assert "no age group for 65" in problems(bayes.Rates, table[3:], standard=standard[:1])[0].message
 
 
 def test_a_lone_other_outcome_is_not_taken_for_censoring():

@@ -82,7 +82,7 @@ def test_a_variance_at_zero_is_the_cox_fit_and_the_boundary_is_named(fits):
     breslow = frequentist(REAL["heart"][0], **REAL["heart"][1], ties="breslow").loc["cox"]
     assert list(frailty["estimate"]) == pytest.approx([*breslow["estimate"], 0])
     assert "boundary" in frailty["note"].iloc[-1]
-    assert any("barely identified" in warning for warning in fits["heart"].warnings)
+    assert any(each.code == "frailty_unidentified" for each in fits["heart"].remarks)
 
 
 @pytest.mark.slow
@@ -251,7 +251,7 @@ def test_a_level_without_events_and_a_collinear_column_are_named():
     for _, notes in fit.compare().query("name != 'frailty_variance'").groupby("method")["note"]:
         assert list(notes) == ["", "not estimable: collinear", "infinite"]
     assert any("ward = b" in warning and "prior" in warning for warning in fit.warnings)
-    assert any("Collinear" in warning and "months" in warning for warning in fit.warnings)
+    assert any(each.code == "collinear" and "months" in each.text for each in fit.remarks)
 
 
 @pytest.mark.slow
@@ -270,7 +270,7 @@ def test_bad_rows_are_refused():
     assert places(problems(bayes.Frailty, changed("tstop", 2, 219), **SPELLS)) == {(2, "tstop")}
     assert places(problems(bayes.Frailty, changed("tstart", 3, 300), **SPELLS)) == {(3, "tstart")}
     assert places(problems(bayes.Frailty, changed("age", 5, np.nan), **SPELLS)) == {(5, "age")}
-    assert "1 rows with a missing" in bayes.Frailty(changed("age", 5, np.nan), **SPELLS, drop_missing=True).notes[0]
+    assert "1 row: 1 lacked age" in bayes.Frailty(changed("age", 5, np.nan), **SPELLS, drop_missing=True).notes[0]
     for coded in (CGD["status"] + 1, CGD["status"].map({0: "alive", 1: "dead"})):
         assert "event_value" in problems(bayes.Frailty, CGD.assign(status=coded), **SPELLS)[0].remedy
 
@@ -309,6 +309,6 @@ def test_a_stratum_that_enters_late_has_a_curve_from_its_own_start():
     fit = bayes.Frailty(
         rows, formula="1", start="start", stop="stop", event="event", strata="wave", cuts=[2.5, 5, 7.5]
     ).fit(seed=1)
-    assert any("Nobody was at risk in 5: 0 to 2.5 and 5: 2.5 to 5" in warning for warning in fit.warnings)
+    assert any("The intervals of time are: 5: 0 to 2.5 and 5: 2.5 to 5" in warning for warning in fit.warnings)
     assert fit.survival({}, [5, 7], 5)["median"].tolist() == pytest.approx([1, np.exp(-0.6)], abs=0.04)
     assert "from 5 to 10" in problems(fit.survival, {}, [1], 5)[0].remedy

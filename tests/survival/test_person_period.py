@@ -139,7 +139,7 @@ def test_time_in_service_is_composition_and_is_said_to_be():
     rows = ROWS.assign(service=(ROWS["month"] + ROWS["person"]) % 30)
     model = bayes.PersonPeriod(rows, formula="sex", event="event", time="service", period="years")
     assert "service" in model.by_period().regression.design.names
-    assert any("part of their composition" in note for note in model.notes)
+    assert any(each.code == "time_is_composition" for each in model.remarks)
 
 
 def test_sampling_by_a_column_that_a_fit_leaves_out():

@@ -64,7 +64,7 @@ def test_rows_give_the_table_of_counts():
     assert str(model) == str(bayes.Rates(counts, by="sex", reference={"sex": "m"}))
     assert rows(model).loc[("exact", "rate_ratio[sex=f]"), "upper"] == pytest.approx(1.5 * (0.025**-0.5 - 1))
     assert "taken to be in years" in bayes.Rates(people, stop="to").notes[0]
-    assert places(problems(bayes.Rates, counts.assign(events=[1.5, 0], person_years=[3, 0]))) == {
+    assert places(problems(bayes.Rates, counts.assign(events=[1.5, 1], person_years=[3, 0]))) == {
         (1, "events"),
         (2, "person_years"),
     }

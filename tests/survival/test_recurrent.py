@@ -80,7 +80,7 @@ def test_a_census_counts_each_person_once(made):
     assert "same people" in problems(bayes.Recurrent, visits, **SETTINGS, census=revised)[0].message
     model = bayes.Recurrent(visits, **SETTINGS, census=pd.concat([*parts[:2], parts[0][:1].assign(age="90+")]))
     assert model.data.exposure == pytest.approx(3 * bayes.Recurrent(visits, **SETTINGS, census=census).data.exposure)
-    assert any("added up over: region" in note for note in model.notes)
+    assert any("added together: region" in note for note in model.notes)
 
 
 def test_a_visit_on_a_birthday_has_the_new_age():
@@ -141,7 +141,7 @@ def test_windows_are_censored_on_both_sides_by_hand():
     model = bayes.Recurrent(visits, birthdate="born", formula="1", windows={"all": "2001-01-01,2004-12-31"}, max_age=5)
     assert model.data.by_year(model.data.exposure).ravel() == pytest.approx([1, 1, 2, 1, 1], abs=0.01)
     assert list(model.observed()["visits"][1]) == [1, 0, 1, 0, 1]
-    assert "do not describe the population" in model.notes[0]
+    assert model.remarks[0].code == "no_census"
 
 
 def test_an_effect_that_changes_sign_is_recovered_and_a_constant_one_is_not_called_varying():
@@ -171,7 +171,7 @@ def test_bad_input(made):
     late = visits.assign(date=visits["date"].mask(visits.index == 4, pd.Timestamp("2019-01-01")))
     assert places(problems(bayes.Recurrent, late, **SETTINGS)) == {(5, "date")}
     older = pd.concat([visits, visits[:1].assign(age=(visits["age"][0] + 5) % 18)])
-    assert "no birthdate fits" in problems(bayes.Recurrent, older, **SETTINGS)[0].message
+    assert "no date of birth fits" in problems(bayes.Recurrent, older, **SETTINGS)[0].message
     first = visits.iloc[0]
     cell = (census["year"] == first["date"].year) & (census["age"] == first["age"]) & (census["z"] == first["z"])
     (problem,) = problems(bayes.Recurrent, visits, **SETTINGS, census=census[~cell])

@@ -28,7 +28,7 @@ def first_edges(events: np.ndarray, span: np.ndarray, tolerance: float, settings
     else:
         cuts = np.array(settings.cuts)
         if len(cuts) > MAX_INTERVALS or (np.diff(cuts) <= 0).any():
-            message = f"the cuts do not increase, or number over {MAX_INTERVALS}"
+            message = f"the cuts are not in rising order, or there are more than {MAX_INTERVALS}"
             raise refuse(message, f"Give up to {MAX_INTERVALS} times, in order.")
         if len(cuts) and not ((cuts >= first) & (cuts <= last)).any():
             remedy = "Give cuts in the unit of `stop`, or in years if that holds dates."
@@ -74,7 +74,7 @@ def _gaps(cox: CoxFit, times: EventTimes, edges: np.ndarray, exposure: sparse.cs
     at, count = cox.likelihood, len(edges) - 1
     interval = interval_of(times.time, edges, times.tolerance)[at.step]
     sums = (exposure.T @ np.c_[at.relative, at.relative[:, None] * at.x])[times.stratum[at.step] * count + interval]
-    scores = summing(interval, count) @ (at.means - sums[:, 1:] / np.maximum(sums[:, :1], 1e-300))
+    scores = summing(interval, count, at.mass) @ (at.means - sums[:, 1:] / np.maximum(sums[:, :1], 1e-300))
     finite = np.isfinite(cox.estimate().beta)[cox.kept]
     gaps = scores[:, finite] @ cox.covariance[finite][:, finite] / np.sqrt(np.diag(cox.covariance)[finite])
     return np.c_[gaps, np.zeros(count)]

@@ -52,7 +52,7 @@ def split_by(hazards: Hazards) -> str:
     return next((str(name) for name in patterns if 1 < patterns[name].nunique() <= _MAX_CURVES), "")
 
 
-def _named(column: str, level: str) -> dict[str, str]:
+def named(column: str, level: str) -> dict[str, str]:
     return {"group": f"{column} {level}".strip(), "column": column, "level": level}
 
 
@@ -63,7 +63,7 @@ def typical_curves(hazards: Hazards, causes: list[Cause]) -> pd.DataFrame:
     times = times_to_draw(hazards, hazards.data.opens(0))
     return pd.concat(
         survival(hazards, causes, typical | ({column: level} if column else {}), 0, times).assign(
-            **_named(column, level), others=others
+            **named(column, level), others=others
         )
         for level in groups_by(hazards, column)
     )
@@ -71,7 +71,7 @@ def typical_curves(hazards: Hazards, causes: list[Cause]) -> pd.DataFrame:
 
 def cohort_curve(hazards: Hazards, causes: list[Cause], rng: np.random.Generator) -> pd.DataFrame:
     times = times_to_draw(hazards, hazards.data.edges[0])
-    return pd.DataFrame({"time": times} | band(risks.of_cohort(hazards, causes, times, rng)) | _named("", EVERYONE))
+    return pd.DataFrame({"time": times} | band(risks.of_cohort(hazards, causes, times, rng)) | named("", EVERYONE))
 
 
 def standardized_curves(
@@ -80,17 +80,17 @@ def standardized_curves(
     times = times_to_draw(hazards, hazards.data.edges[0])
     risk = risks.standardized(hazards, causes, column, levels, times, rng).risk
     return pd.concat(
-        pd.DataFrame({"time": times} | band(risk[:, i]) | _named(column, level)) for i, level in enumerate(levels)
+        pd.DataFrame({"time": times} | band(risk[:, i]) | named(column, level)) for i, level in enumerate(levels)
     )
 
 
 def aalen_johansen(table: LifeTable, first: float) -> pd.DataFrame:
-    return _steps(table.time[table.events > 0], table.risk()[table.events > 0], first, 0.0, "risk")
+    return steps(table.time[table.events > 0], table.risk()[table.events > 0], first, 0.0, "risk")
 
 
 def numbers_at_risk(hazards: Hazards, exact: ExactTimes, columns: list[str]) -> pd.DataFrame:
     return pd.concat(
-        pd.DataFrame({"time": exact.ticks, "at_risk": exact.at_risk[members].sum(axis=0)} | _named(column, level))
+        pd.DataFrame({"time": exact.ticks, "at_risk": exact.at_risk[members].sum(axis=0)} | named(column, level))
         for column in dict.fromkeys(columns)
         for level, members in list(groups_by(hazards, column).items())[: 2 * _MAX_CURVES]
     )
@@ -102,19 +102,19 @@ def against_kaplan_meier(
     """Return observed curves by a column's levels, and those of replicated events in the same risk sets."""
     data, risk, observed, bands = hazards.data, exact.sets.by_cause[0], [], []
     for level, members in list(groups_by(hazards, column).items())[:_MAX_CURVES]:
-        exposure = data.by_interval(data.cells["exposure"] * members[data.cells["group"]])
+        exposure = data.by_interval(data.weighted("exposure") * members[data.cells["group"]])
         rate = rng.poisson(hazards.expected(cause, 0, members, rng)) / np.maximum(exposure, 1e-300)
         predicted = np.exp(-np.cumsum(np.c_[np.zeros(len(rate)), rate * np.diff(data.edges)], axis=1))
-        bands.append(pd.DataFrame({"time": data.edges} | band(predicted) | _named(column, level)))
+        bands.append(pd.DataFrame({"time": data.edges} | band(predicted) | named(column, level)))
 
-        events = members.astype(float) @ risk.events
-        steps = np.flatnonzero(events)
-        values = np.cumprod(1 - events[steps] / np.maximum(risk.at_risk(members.astype(float))[steps], 1))
-        curve = _steps(exact.time[steps], values, data.edges[0], 1.0, "survival")
-        observed.append(curve.assign(**_named(column, level)))
+        events = (members * risk.weight) @ risk.events
+        own = np.flatnonzero(events)
+        values = np.cumprod(1 - events[own] / np.maximum(risk.at_risk(members * risk.weight)[own], events[own]))
+        curve = steps(exact.time[own], values, data.edges[0], 1.0, "survival")
+        observed.append(curve.assign(**named(column, level)))
     return {"kaplan_meier": pd.concat(observed), "predicted_survival": pd.concat(bands)}
 
 
-def _steps(time: np.ndarray, values: np.ndarray, first: float, start: float, name: str) -> pd.DataFrame:
+def steps(time: np.ndarray, values: np.ndarray, first: float, start: float, name: str) -> pd.DataFrame:
     shown = np.unique(np.linspace(0, len(time) - 1, min(len(time), _POINTS)).astype(int))
     return pd.DataFrame({"time": np.r_[first, time[shown]], name: np.r_[start, values[shown]]})

@@ -1,6 +1,6 @@
 """A cohort as events and exposure by cluster, interval and covariates."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -52,6 +52,11 @@ class FrailtyData:
     has a group, interval, each cause's events, exposure and ``unseen``: the time survived before a late entry, where
     that conditions the frailty. Where the strata are conditioned out, ``risk_sets`` and ``event_steps`` hold a
     ``CoxSets``. With ``open_entry``, people enter late or change their covariates.
+
+    In a sampled cohort, each group is the rows of one ``sampled`` unit (a cluster, or else a person) that share a
+    ``weight``. Those are two more columns of ``groups``, and the cells hold the sample's own counts. ``counted_by``
+    are the times by which recurrent events are counted, and ``has_gaps`` says that such people leave the risk set and
+    return to it.
     """
 
     patterns: pd.DataFrame
@@ -69,6 +74,31 @@ class FrailtyData:
     repeaters: int = 0
     risk_sets: pd.DataFrame | None = None
     event_steps: pd.DataFrame | None = None
+    counted_by: list[float] = field(default_factory=list)
+    has_gaps: bool = False
+
+    @property
+    def is_sampled(self) -> bool:
+        return "weight" in self.groups
+
+    @property
+    def gives_risks(self) -> bool:
+        """The risk of a first event rests on how much people differ, and a sampled cohort has no frailty to say so."""
+        return not (self.is_sampled and self.repeaters)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Each group's weight, scaled so that the events add up to their effective number."""
+        return self.groups["weight"].to_numpy() if self.is_sampled else np.ones(len(self.groups))
+
+    def weighted(self, column: str) -> np.ndarray:
+        """Return a column of the cells, with any sampling weights applied."""
+        values = self.cells[column].to_numpy()
+        return values * self.of_cells("weight") if self.is_sampled else values
+
+    def count(self, cause: int = 0) -> int:
+        """Return the number of events that were observed."""
+        return int(self.cells[events_of(cause)].sum())
 
     @property
     def causes(self) -> int:
@@ -102,7 +132,7 @@ class FrailtyData:
     def step_of_cells(self) -> np.ndarray:
         return self.of_cells("stratum") * self.intervals + self.cells["interval"].to_numpy()
 
-    def by_interval(self, values: pd.Series) -> np.ndarray:
+    def by_interval(self, values: np.ndarray) -> np.ndarray:
         """Add up the cells' values in each interval."""
         return np.bincount(self.cells["interval"], values, self.intervals)
 
@@ -128,6 +158,7 @@ class ExactTimes:
     """What needs the event times themselves, which a saved fit does not keep.
 
     ``time`` is that of each step of ``sets``, and ``at_risk`` counts each group at a few round ``ticks``.
+    ``by_people`` is the same cohort with a ``block`` of people for each group, and ``blocks`` has their labels.
     """
 
     sets: CoxSets
@@ -135,6 +166,14 @@ class ExactTimes:
     life_table: LifeTable
     ticks: np.ndarray
     at_risk: np.ndarray
+    by_people: FrailtyData | None = None
+    blocks: list[str] = field(default_factory=list)
+
+    def life_table_of(self, members: np.ndarray) -> LifeTable:
+        """Return the life table of some groups. Only a sampled cohort, or one with repeated events, can give it."""
+        sample = self.life_table.sample
+        assert sample is not None
+        return LifeTable.of(self.life_table.time, replace(sample, weight=sample.weight * members))
 
 
 def distinct_labels(times: np.ndarray) -> list[str]:

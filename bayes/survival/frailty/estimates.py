@@ -52,6 +52,10 @@ def varying_curves(hazards: Hazards, cause: Cause, cox: Estimate | None, waves: 
     return pd.concat(tables) if tables else pd.DataFrame()
 
 
+def observed(hazards: Hazards) -> np.ndarray:
+    return np.rint(blocks(hazards.units) @ hazards.events()).astype(int)
+
+
 def replicate(hazards: Hazards, cause: Cause, rng: np.random.Generator) -> np.ndarray:
     """Draw events for new units with the same covariates and time at risk, in blocks."""
     dealt, runs = blocks(hazards.units), []

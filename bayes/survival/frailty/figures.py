@@ -60,6 +60,19 @@ def bands(
     return picture
 
 
+def expected_events(fit: Results, time: str, labels: Labels) -> Figure:
+    curves = fit.table("expected_events")
+    picture, axes = _canvas(fit, list(curves["group"].unique()), time, labels)
+    for colour, (name, curve) in zip(plots.COLOURS * 2, curves.groupby("group", sort=False), strict=False):
+        plots.band(axes, curve["time"], curve, color=colour, label=_name(curve, labels))
+        if fit.has_table("nelson_aalen"):
+            steps = fit.table("nelson_aalen").loc[lambda table, name=name: table["group"] == name]
+            axes.step(steps["time"], steps["events"], where="post", color=colour, linewidth=0.8)
+    axes.set_ylabel("Events per person")
+    plots.legend(axes)
+    return picture
+
+
 def kaplan_meier(fit: Results, time: str, labels: Labels, *, as_hazard: bool) -> Figure:
     """With competing causes the curves are no chances, and are drawn ``as_hazard``."""
     observed, predicted = fit.table("kaplan_meier"), fit.table("predicted_survival")

@@ -30,7 +30,10 @@ class FrailtyFit(RegressionFit):
         """
         data = self.model.data
         if not data.has_baseline:
-            raise refuse("the strata were conditioned out, and are too many for curves", "Leave `strata` out.")
+            raise refuse("there are too many strata to estimate a survival curve for each", "Leave `strata` out.")
+        if not data.gives_risks:
+            message = "with sampling weights and repeated events, the model does not give the chance of a first event"
+            raise refuse(message, "Fit each person's follow-up until their first event alone.")
         label = "" if stratum is None else str(stratum)
         if label not in data.strata:
             raise refuse(f"'{label}' is not a stratum", suggest(label, data.strata))

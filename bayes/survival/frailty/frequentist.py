@@ -16,6 +16,7 @@ METHODS = {
     "cox_robust": "Cox, cluster sandwich",
     "cox_frailty": "Cox, gamma frailty",
     "aalen_johansen": "Aalen-Johansen",
+    "nelson_aalen": "Nelson-Aalen",
 }
 
 

@@ -45,14 +45,14 @@ class Hazards:
     """A hazard is the product of a group's relative hazard and that of a *kind*: a step of the baseline, with one
     set of values of the covariates whose effects vary.
 
-    A *unit* is a cluster, or a group where there is no frailty: units are independent.
+    A *unit* is a cluster or a block of people, or else a group. Units are independent.
     """
 
     def __init__(self, data: FrailtyData, regression: Regression, varying: np.ndarray, clustered: bool) -> None:
         self.data, self.regression, self.clustered = data, regression, clustered
-        self.varying = Varying(regression, varying, data.edges, data.by_interval(data.cells["events"]))
+        self.varying = Varying(regression, varying, data.edges, data.by_interval(data.weighted("events")))
         self.pattern = data.groups["pattern"].to_numpy()
-        self.unit = data.groups["cluster"].to_numpy() if clustered else np.arange(len(data.groups))
+        self.unit = _units(data, clustered)
         self.units, self.steps = int(self.unit.max()) + 1, len(data.strata) * data.intervals
 
     @cached_property
@@ -61,6 +61,10 @@ class Hazards:
         profile = np.unique(self.regression.scaled[:, self.varying.marked], axis=0, return_inverse=True)[1]
         keys = profile[self.data.of_cells("pattern")] * self.steps + self.data.step_of_cells
         return np.unique(keys, return_index=True, return_inverse=True)[1:]
+
+    @property
+    def kind_of_cells(self) -> np.ndarray:
+        return self._kinds[1]
 
     @cached_property
     def step_of_kinds(self) -> np.ndarray:
@@ -72,17 +76,17 @@ class Hazards:
         return self.varying.columns(x, self.step_of_kinds % self.data.intervals)
 
     def of_cells(self, *columns: str) -> sparse.csr_array:
-        """Return the sum of these columns of the cells, by group and kind."""
+        """Return the sum of these columns of the cells, by group and kind, with any sampling weights."""
         cells, shape = self.data.cells, (len(self.pattern), len(self._kinds[0]))
-        totals = cells[list(columns)].sum(axis=1).to_numpy(float)
+        totals = np.sum([self.data.weighted(name) for name in columns], axis=0, dtype=float)
         matrix = sparse.csr_array((totals, (cells["group"], self._kinds[1])), shape)
         matrix.eliminate_zeros()
         return matrix
 
     def events(self, cause: int = 0) -> np.ndarray:
-        """Return each unit's events."""
-        cells = self.data.cells
-        return np.bincount(self.unit[cells["group"]], cells[events_of(cause)], self.units).astype(int)
+        """Return each unit's events, which are whole numbers unless they have sampling weights."""
+        totals = np.bincount(self.unit[self.data.cells["group"]], self.data.weighted(events_of(cause)), self.units)
+        return totals if self.data.is_sampled else totals.astype(int)
 
     def causes(self, draws: Draws) -> list[Cause]:
         """Return each cause's own draws, the event's first."""
@@ -110,6 +114,19 @@ class Hazards:
             return ((run, np.zeros((self.units, len(cause[run])))) for run in self._runs(cause))
         return ((run, of_unit @ (relative * (time @ kinds))) for run, relative, kinds in self.in_runs(cause))
 
+    def log_likelihood(self, causes: list[Cause]) -> np.ndarray:
+        """Return the log-likelihood by draw and unit, in a model with no frailty."""
+        of_unit, total = summing(self.unit), np.zeros((len(causes[0]), self.units))
+        for number, cause in enumerate(causes):
+            events = self.of_cells(events_of(number))
+            by_kind, by_group = of_unit @ events, summing(self.unit, weights=events.sum(axis=1))
+            total += cause.effect @ (by_group @ self.regression.scaled[self.pattern]).T
+            total += cause.log_hazard @ (by_kind @ summing(self.step_of_kinds, self.steps).T).T
+            total += cause.wave @ (by_kind @ self.waves_of_kinds).T
+            for run, cumulative in self.cumulative(cause, "exposure"):
+                total[run] -= cumulative.T
+        return total
+
     def frailties(self, cause: Cause, number: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Yield, in the same runs, each unit's frailty drawn from its conjugate gamma."""
         events = self.events(number)[:, None]
@@ -132,7 +149,7 @@ class Hazards:
         data, time, by_step = self.data, self.of_cells("exposure").T, summing(self.step_of_kinds, self.steps)
         flat = Cause(cause.effect, cause.wave, np.zeros((len(cause), self.steps)), None)
         weight = np.hstack([by_step @ (kinds * (time @ relative)) for _, relative, kinds in self.in_runs(flat)]).T
-        events = np.bincount(data.step_of_cells, data.cells[events_of(number)], self.steps)
+        events = np.bincount(data.step_of_cells, data.weighted(events_of(number)), self.steps)
         if rng is None:
             return np.log(np.maximum(events / np.maximum(weight, 1e-300), 1e-300))
         by_interval = summing(np.arange(self.steps) % data.intervals)
@@ -151,7 +168,8 @@ class Hazards:
         )
         if not self.varying.marked.any():
             group = interval = np.arange(row.max() + 1)
-        return self._rows(RiskSets(exposure, events), group, interval % self.data.intervals, waves)
+        risk = RiskSets(exposure, events, weights=self.data.weights[group])
+        return self._rows(risk, group, interval % self.data.intervals, waves)
 
     def cox_rows(self, sets: CoxSets, cause: int, waves: int | None) -> Rows:
         """Return the risk sets at each event time, likewise."""
@@ -164,6 +182,13 @@ class Hazards:
     def _rows(self, risk: RiskSets, group: np.ndarray, interval: np.ndarray, waves: int | None) -> Rows:
         x = self.regression.scaled[self.pattern[group]]
         return Rows(risk, np.c_[x, self.varying.columns(x, interval, waves)], group)
+
+
+def _units(data: FrailtyData, clustered: bool) -> np.ndarray:
+    if "block" in data.groups:
+        return data.groups["block"].to_numpy()
+    has_clusters = clustered or (data.is_sampled and len(data.clusters) > 1)
+    return data.groups["cluster"].to_numpy() if has_clusters else np.arange(len(data.groups))
 
 
 def bounded_exp(logs: np.ndarray) -> np.ndarray:

@@ -14,6 +14,9 @@ figures in priors/default.toml. The effects of one factor's levels are correlate
 strata, waves or priors, and treat a competing cause as censoring. If the strata are small matched sets, `conditional`
 takes the place of all this: it is Cox's partial likelihood within each set, with no baseline hazard and no frailty.
 
+In a sampled cohort there is no frailty. Each person's terms are multiplied by their weight, and the likelihood is
+stretched to the width that the sampling implies: see sampling.py.
+
 The covariates are centred and scaled, so ``effect`` is not in their own units. The variable ``coef``, which analysis.py
 adds to ``model.pymc``, is. Each cause has its own parameters, apart from baseline_level, and every vector below runs
 over the causes, one after another. sums.py adds up the people's terms.
@@ -26,21 +29,22 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import sparse
 
-from bayes.inference import Priors, blocks
+from bayes.inference import Priors, blocks, named_priors
 from bayes.sampler import GUIDE, Tensor
 from bayes.sampler.sparse import times
 from bayes.sampler.transforms import Softplus, guided_normal, shifted_normal
 from bayes.survival.frailty.data import CoxSets, events_of
 from bayes.survival.frailty.hazards import Hazards
+from bayes.survival.frailty.sampling import Correction
 from bayes.survival.frailty.sums import CellSums, for_each_cause, over_risk_sets
 
 
-def piecewise(hazards: Hazards, priors: Priors, coords: dict) -> pm.Model:
+def piecewise(hazards: Hazards, correction: Correction | None, priors: Priors, coords: dict) -> pm.Model:
     """Return the model. A cluster's likelihood is the product of the hazards at its events, times its survival."""
     events = np.array([hazards.events(cause) for cause in range(hazards.data.causes)])
     with pm.Model(coords=coords, check_bounds=False) as model:
-        effect, wave = _effects(hazards, priors)
-        sums = CellSums(hazards, effect, wave, _log_baseline_hazard(hazards, priors, events))
+        parameters = *_effects(hazards, priors), _log_baseline_hazard(hazards, priors, events)
+        sums = CellSums(hazards, *(_stretched(correction, parameters) if correction else parameters))
         # Unseen time is that which a cluster had to survive before its late entry. Without clusters there is none.
         cumulative = sums.cumulative_hazard("exposure", "unseen")
         if hazards.clustered:
@@ -61,6 +65,16 @@ def conditional(hazards: Hazards, sets: CoxSets, efron: bool, priors: Priors, co
         log_hazards, log_totals_at_risk = over_risk_sets(hazards, sets, efron, *_effects(hazards, priors))
         pm.Potential("events", log_hazards - log_totals_at_risk, dims="stratum")
     return model
+
+
+def _stretched(correction: Correction, parameters: tuple[Tensor, ...]) -> list[Tensor]:
+    """Return the effects, waves and log baseline hazards at which a weighted likelihood is evaluated."""
+    departure = pt.concatenate(parameters) - pm.Data("weighted_fit", correction.fit)
+    fits, stretches = (np.split(each, correction.ends) for each in (correction.fit, correction.stretch))
+    return [
+        pm.Data(f"fitted_{name}", fit) + times(f"stretch_{name}", stretch, departure)
+        for name, fit, stretch in zip(("effect", "wave", "log_hazard"), fits, stretches, strict=True)
+    ]
 
 
 def _gamma_frailty(priors: Priors, events: np.ndarray, cumulative: Tensor, before_entry: Tensor) -> Tensor:
@@ -97,7 +111,7 @@ def _log_baseline_hazard(hazards: Hazards, priors: Priors, events: np.ndarray) -
 def _effects(hazards: Hazards, priors: Priors) -> tuple[Tensor, Tensor]:
     """Return each column's average effect, and the weights of the waves, which are Normal(0, variation) by term."""
     regression, varying, causes = hazards.regression, hazards.varying, range(hazards.data.causes)
-    effect = priors["effect"].correlated("column", np.kron(np.eye(len(causes)), regression.prior_covariance))
+    effect = named_priors.effects(priors, "effect", regression, others=len(causes) - 1)
     sizes = [len(columns) * varying.waves.shape[1] for columns in varying.terms.values()]
     term = np.repeat(np.arange(len(varying.terms)), sizes) + len(varying.terms) * np.c_[causes]
     sd = priors["variation"].variable("varied")[pm.Data("term_of_wave", term.ravel())]

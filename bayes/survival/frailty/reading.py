@@ -8,10 +8,13 @@ import pandas as pd
 
 from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
-from bayes.survival.followup import Checked, FollowUp, check_rows, repeats_ignored
-from bayes.survival.frailty.collapse import Collapser
+from bayes.survival import weights
+from bayes.survival.followup import Checked, FollowUp, check_rows
+from bayes.survival.frailty import clusters
+from bayes.survival.frailty.collapse import EVENTS, Collapser
 from bayes.survival.frailty.data import FrailtyData
 from bayes.survival.frailty.settings import Settings
+from bayes.survival.imputation import Copy, pieces
 from bayes.survival.missing import dropped_by_outcome
 from bayes.survival.outcomes import Outcomes
 from bayes.tables import cells
@@ -19,11 +22,12 @@ from bayes.tables.design import Covariates
 from bayes.tables.formula import Formula, parse_formula
 from bayes.tables.levels import MAX_LEVELS, distinct_rows, in_order, levels_of
 from bayes.tables.problems import refuse
-from bayes.tables.read import Source, read_chunks
+from bayes.tables.read import Source
 from bayes.tables.store import Store, open_store
 from bayes.tables.table import Table
 
 _MAX_CAUSES, _RARE_CAUSE = 8, 10
+_MAX_STRATA_TO_COUNT = 20
 
 
 @dataclass(frozen=True)
@@ -38,30 +42,44 @@ class Cohort:
     entries: str | None
     store: ExitStack = field(default_factory=ExitStack)
 
+    @property
+    def units(self) -> np.ndarray | None:
+        """Each group's independent unit, where the cohort's own curves need robust standard errors."""
+        if self.data.is_sampled:
+            return self.data.groups["sampled"].to_numpy()
+        return self.data.groups["cluster"].to_numpy() if self.data.counted_by else None
 
-def read_cohort(source: Source, settings: Settings, notes: list[Remark]) -> Cohort:
+
+def read_cohort(source: Source, settings: Settings, notes: list[Remark], copy: Copy | None = None) -> Cohort:
     formula, follow_up = _formula(settings), FollowUp(settings, settings.origin)
     covariates = Covariates(formula, [settings.strata, settings.cluster])
-    needed = [*follow_up.columns, *covariates.kinds]
+    needed = [*follow_up.columns, *covariates.kinds, *filter(None, [settings.weights])]
 
     def typed(table: Table) -> tuple[dict, dict]:
         table.require(*needed)
-        return follow_up.read(table), covariates.read(table)
+        fixed = follow_up.read(table)
+        if settings.weights:
+            fixed["weight"] = weights.read_weights(table, settings.weights)
+        else:
+            table.notes += weights.ignored(table, fixed["event"], needed)
+        return fixed, covariates.read(table)
 
     with ExitStack() as stack:
         store = stack.enter_context(open_store())
-        store.fill(read_chunks(source, needed, settings, optional=[settings.origin]), typed, settings.drop_missing)
+        tables = pieces(source, needed, settings, copy, [settings.origin, *weights.USUAL_NAMES])
+        store.fill(tables, typed, settings.drop_missing)
         dropped, checked = dropped_by_outcome(store), check_rows(store, settings)
+        checked = clusters.as_people(store, settings, checked)
         if follow_up.dated and not settings.origin:
             store.connection.execute(
                 "UPDATE rows SET start = start - first, stop = stop - first FROM (SELECT min(start) AS first FROM rows)"
             )
-            text = "No origin was given, so time is in years since the earliest start date."
+            text = "Time is measured in years since the earliest start date, because no origin was given."
             notes.append(Remark("origin_assumed", text))
         notes += store.notes + dropped + follow_up.outcomes.remarks() + settings.asked.labels.unused(needed)
         notes += _copies_of_time(store, [name for name, kind in covariates.kinds.items() if kind == "number"])
         cohort = _grouped(store, formula, follow_up, checked, settings, notes)
-        notes += _cluster_remarks(store, settings, len(cohort.data.clusters), checked)
+        notes += clusters.remarks(store, settings, len(cohort.data.clusters), checked)
         return replace(cohort, store=stack.pop_all())
 
 
@@ -72,57 +90,99 @@ def _formula(settings: Settings) -> Formula:
     for name, column in (("strata", settings.strata), ("cluster", settings.cluster)):
         if column and cells.key(column) in map(cells.key, (settings.stop, settings.event)):
             raise refuse(f"`{name}` names '{column}', which is part of the outcome", "Name a column known at entry.")
+    if settings.weights and cells.key(settings.weights) in map(cells.key, (settings.stop, settings.event)):
+        raise refuse(
+            f"`weights` names '{settings.weights}', which is part of the outcome", "Name the column of weights."
+        )
+    if settings.weights and settings.late_entry == "survivors":
+        message = "`late_entry` = survivors concerns the frailty, and an analysis with `weights` has none"
+        raise refuse(message, "Leave out `late_entry`.")
     return formula
 
 
 def _grouped(
     store: Store, formula: Formula, follow_up: FollowUp, checked: Checked, settings: Settings, notes: list[Remark]
 ) -> Cohort:
-    named = store.groups()
+    of_people = [] if settings.cluster else ["person" if checked.people else "line"]
+    named = store.groups(["weight", *of_people] if settings.weights else ())
     patterns, pattern = distinct_rows(named[formula.columns])
     stratum, strata = _coded(named, settings.strata, settings)
-    cluster, clusters = _coded(named, settings.cluster, settings)
+    cluster, cluster_names = _coded(named, settings.cluster, settings)
     groups = pd.DataFrame({"pattern": pattern, "stratum": stratum, "cluster": cluster, "entrants": 0})
-    earliest = "QUALIFY start = min(start) OVER (PARTITION BY person)" if settings.id else ""
+    if settings.weights:
+        apart = store.query("FROM groups ORDER BY g")
+        sampled = np.unique(apart[of_people[0]], return_inverse=True)[1] if of_people else cluster
+        groups = groups.assign(weight=apart["weight"].to_numpy(), sampled=sampled)
+    earliest = "QUALIFY start = min(start) OVER (PARTITION BY person)" if checked.people else ""
     entries = f"(SELECT * FROM grouped {earliest})"
-    firsts = "(SELECT arg_min(g, start) AS g FROM grouped GROUP BY person)" if settings.id else "grouped"
+    firsts = "(SELECT arg_min(g, start) AS g FROM grouped GROUP BY person)" if checked.people else "grouped"
     entrants = store.query(f"SELECT g, count(*) AS n FROM {firsts} GROUP BY g")
     groups.loc[entrants["g"], "entrants"] = entrants["n"].to_numpy()
-    groups = groups.sort_values(["cluster", "stratum", "pattern"])
+    groups = groups.sort_values(["cluster", "stratum", "pattern"], kind="stable")
     number = np.argsort(groups.index.to_numpy())
     groups = groups.reset_index(drop=True)
 
-    events = store.query(
-        "SELECT g, stop AS time, other, count(*) AS n FROM grouped WHERE event + other > 0 GROUP BY ALL"
-    )
+    events = store.query(EVENTS.format("grouped"))
     cause, competing = _causes(events, follow_up.outcomes, settings, notes)
     events = events.assign(group=number[events["g"]], cause=events["other"].map(cause)).dropna()
     collapser = Collapser(store, number, groups["stratum"].to_numpy(), events, 1 + len(competing), checked.tolerance)
+    if settings.weights:
+        groups["weight"] = _scaled_weights(groups, patterns, events.query("cause == 0"), notes)
+        collapser = replace(collapser, weights=groups["weight"].to_numpy())
 
     first, latest_entry, last = store.query("SELECT min(start), max(start), max(stop) FROM rows").iloc[0]
     survivors = settings.late_entry == "survivors" and settings.cluster is not None
-    if survivors:
+    if survivors and not checked.people:
         _check_entrants(store, settings)
     span = min(first, 0) if survivors else first, last
     risk_alone = not (formula.terms or checked.repeaters or len(strata) > MAX_LEVELS)
     wanted = bool(settings.standardize) or (risk_alone and follow_up.outcomes.competing() is not None)
-    times = _times(store, settings, span, default=wanted)
+    counted = checked.repeaters and (settings.cluster or settings.weights) and len(strata) <= _MAX_STRATA_TO_COUNT
+    counted = counted and _stay_in_strata(store, settings)
     data = FrailtyData(
         patterns,
         groups,
         pd.DataFrame(),
         np.array(span),
         strata,
-        clusters,
+        cluster_names,
         store.rows,
         checked.people,
         dated=bool(follow_up.dated),
         competing=competing,
-        times=times,
+        times=[] if settings.weights and checked.repeaters else _times(store, settings, span, default=wanted),
         open_entry=bool(latest_entry > first + checked.tolerance),
         repeaters=checked.repeaters,
+        counted_by=_times(store, settings, span, default=True) if counted else [],
+        has_gaps=bool(counted) and _has_gaps(store, checked.tolerance),
     )
     return Cohort(data, collapser, entries if survivors else None)
+
+
+def _scaled_weights(
+    groups: pd.DataFrame, patterns: pd.DataFrame, events: pd.DataFrame, notes: list[Remark]
+) -> np.ndarray:
+    """Return weights under which the events add up to their effective number, so that their unit does not matter."""
+    relative = (groups["weight"] / groups["weight"].max()).to_numpy()
+    of_events, counts = relative[events["group"]], events["n"].to_numpy()
+    effective = weights.effective_number(of_events, counts)
+    notes += weights.too_little(effective, groups["sampled"].nunique())
+    is_case = np.isin(np.arange(len(groups)), events["group"])
+    notes += weights.sampled_by_outcome(groups["weight"].to_numpy(), is_case, patterns.iloc[groups["pattern"]])
+    return relative * effective / (counts @ of_events)
+
+
+def _has_gaps(store: Store, tolerance: float) -> bool:
+    gaps = "SELECT 1 FROM rows GROUP BY person HAVING max(stop) - min(start) - sum(stop - start) > ? * count(*) LIMIT 1"
+    return not store.query(gaps, tolerance).empty
+
+
+def _stay_in_strata(store: Store, settings: Settings) -> bool:
+    """Events cannot be counted from the stratum of entry if people move on, as when each event has its own stratum."""
+    if not settings.strata:
+        return True
+    moved = f"SELECT 1 FROM rows GROUP BY person HAVING count(DISTINCT {store.sql_names[settings.strata]}) > 1 LIMIT 1"
+    return store.query(moved).empty
 
 
 def _coded(named: pd.DataFrame, column: str | None, settings: Settings) -> tuple[np.ndarray, list[str]]:
@@ -142,19 +202,20 @@ def _causes(
     named = outcomes.competing()
     if named is None:
         values = listing(in_order(outcomes.others.values()))
-        text = f"Which of {values} in '{settings.event}' mean no event is not known"
         if settings.times or settings.standardize:
-            raise refuse(text[0].lower() + text[1:], "Name them with `censored`; the rest are competing causes.")
-        text += (
-            ", so all censor. Hazard ratios are not affected, but if any prevents the event, as death does, "
-            "the curves overstate its chance. Set `censored`."
+            message = f"it is not known which of {values} in '{settings.event}' mean no event"
+            raise refuse(message, "Name them with `censored`. The rest are then treated as competing causes.")
+        text = (
+            f"It is not known which of {values} in '{settings.event}' mean no event, so all were treated as censoring. "
+            "This does not affect the hazard ratios. But if one of them prevents the event, as death does, the curves "
+            "overstate the risk. Name the values that mean no event with `censored`."
         )
         notes.append(Remark("censoring_assumed", text, "estimates"))
     if named and not settings.censored:
         censored = in_order(set(outcomes.others.values()) - set(named.values()))
         text = (
-            f"In '{settings.event}', {listing(censored)} was taken to mean no event, and "
-            f"{listing(in_order(named.values()))} to compete with it. If not, set `censored`."
+            f"In the column '{settings.event}', {listing(censored)} was taken to mean no event. These values were "
+            f"treated as competing events: {listing(in_order(named.values()))}. If that is wrong, set `censored`."
         )
         notes.append(Remark("censoring_assumed", text))
     totals = events.groupby("other")["n"].sum()
@@ -164,7 +225,7 @@ def _causes(
     own = ranked if len(ranked) <= len(own) + 1 else own
     labels = [outcomes.others[code] for code in own]
     if rare := [outcomes.others[code] for code in ranked[len(own) :]]:
-        text = f"The rarest competing causes share one hazard, as 'other causes': {listing(rare)}."
+        text = f"The rarest competing causes were analysed together, under the name 'other causes': {listing(rare)}."
         notes.append(Remark("causes_merged", text))
         labels.append("other causes")
     return {0: 0} | {code: min(place, len(labels)) for place, code in enumerate(ranked, start=1)}, labels
@@ -187,15 +248,16 @@ def _times(store: Store, settings: Settings, span: tuple[float, float], *, defau
 
 def _check_entrants(store: Store, settings: Settings) -> None:
     """Without ids each row is an entrant, so a person's later rows would count as time survived unseen."""
-    if settings.id:
-        return
     cluster = store.sql_names[str(settings.cluster)]
     found = store.query(
         f"SELECT line FROM rows SEMI JOIN (SELECT {cluster}, stop AS start FROM rows WHERE event = 0) "
         f"USING ({cluster}, start) ORDER BY line LIMIT 1"
     )
-    message = "the row starts where another of its cluster stops, so it may continue that row or be a late entrant"
-    store.refuse_rows(found, str(settings.start), message, "Name the column that tells people apart with `id`.")
+    message = (
+        "the row starts when another row of its cluster stops, so it could be the same person or someone who entered "
+        "late"
+    )
+    store.refuse_rows(found, str(settings.start), message, "Name the column that identifies each person with `id`.")
 
 
 def _copies_of_time(store: Store, numbers: list[str]) -> list[Remark]:
@@ -205,32 +267,9 @@ def _copies_of_time(store: Store, numbers: list[str]) -> list[Remark]:
         column = store.sql_names[name]
         likeness = store.query(f"SELECT corr({column}, stop - start), corr({column}, ln(stop - start)) FROM rows")
         if store.rows > 10 and (likeness.abs() > 0.999).any(axis=None):
-            text = f"'{name}' is the length of follow-up, and so part of the outcome, which makes every estimate wrong."
+            text = (
+                "A covariate is the length of follow-up, and so is part of the outcome, which makes every estimate "
+                f"wrong. The covariate is '{name}'. Remove it from the formula."
+            )
             found.append(doubt("covariate_is_outcome", f"{text} For an effect that changes with time, use `varying`."))
     return found
-
-
-def _cluster_remarks(store: Store, settings: Settings, clusters: int, checked: Checked) -> list[Remark]:
-    if not settings.cluster:
-        return repeats_ignored(checked.repeaters, f"Set `cluster` to {settings.id}.")
-    remarks: list[Remark] = []
-    if checked.repeaters and checked.people and clusters < checked.people / 2:
-        remedy = f"A person's events share only the frailty of their {settings.cluster}."
-        remarks += repeats_ignored(checked.repeaters, remedy)
-    if store.rows < 1.5 * clusters or (checked.people == clusters and not checked.repeaters):
-        text = "Most clusters are one person with at most one event, so the frailty is barely identified."
-        remarks.append(Remark("frailty_unidentified", text))
-    if clusters < 5:
-        text = f"With {clusters} clusters the prior decides the frailty variance, and sandwich SEs are unsound."
-        remarks.append(Remark("few_clusters", text))
-    if settings.start and settings.late_entry is None:
-        first = "(SELECT min(start) AS start FROM rows GROUP BY person)" if settings.id else "rows"
-        late = store.query(f"SELECT count(*) FROM {first} WHERE start > ?", checked.tolerance).iloc[0, 0]
-        if late:
-            text = (
-                f"{late:,} {'people' if settings.id else 'rows'} start after time 0, and their clusters were taken to "
-                "be seen whatever happened before. If clusters are seen only because their members survived to "
-                "entry, set `late_entry` to survivors; if not, set it to observed."
-            )
-            remarks.append(Remark("late_entry_assumed", text))
-    return remarks

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes.calibration.scenario import Scenario, unordered
+from bayes.survival.frailty import simulate_designs
 
 SETTINGS = {
     "formula": "sex + age + marital + mood",
@@ -175,4 +176,5 @@ SCENARIOS = {
         {"coef[treated]": -0.9},
         ("coef[treated]",),
     ),
+    **simulate_designs.SCENARIOS,
 }

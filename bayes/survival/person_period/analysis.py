@@ -9,16 +9,20 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from bayes.inference import Draws, Findings, Model, Posterior, PymcModel, Regression, Results, Variables, checks
+from bayes.asked import Asked
+from bayes.inference import Draws, Findings, Posterior, PymcModel, Regression, Results, Variables, checks
 from bayes.inference.infer import infer
 from bayes.inference.units import block_labels
 from bayes.remarks import Remark
+from bayes.report.opening import Opening
 from bayes.report.page import Content
-from bayes.report.words import plural, with_interval
+from bayes.report.words import plural
 from bayes.sides import USUAL
-from bayes.survival import phrases
+from bayes.survival.cohort import CohortModel
 from bayes.survival.fit import RegressionFit, effects_in
-from bayes.survival.person_period import comparison
+from bayes.survival.imputation import Copy
+from bayes.survival.person_period import comparison, extra_variation, wording
+from bayes.survival.person_period.blocks import Blocks
 from bayes.survival.person_period.data import Cells, formulas, read_cells
 from bayes.survival.person_period.logistic import Logistic
 from bayes.survival.person_period.screening import screen
@@ -26,6 +30,7 @@ from bayes.survival.person_period.settings import Settings
 from bayes.survival.person_period.standardize import posterior_rates
 from bayes.tables import durations
 from bayes.tables.design import Design
+from bayes.tables.formula import Formula
 from bayes.tables.levels import in_order, levels_of, phase, with_reference
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
@@ -34,7 +39,7 @@ _MAX_PERIODS = 20
 _MOST_UNREACHED = 0.25
 
 
-class PersonPeriod(Model[RegressionFit]):
+class PersonPeriod(CohortModel[RegressionFit]):
     """Logistic hazards per person-period, with screening and standardized rates (Schoenbaum et al. 2014).
 
     Parameters
@@ -50,9 +55,12 @@ class PersonPeriod(Model[RegressionFit]):
     log_ratios = ("coef", "contrast[")
     data: Cells
     settings: Settings
+    blocks: Blocks | None = None
+    """The rows of each block of people, which a saved fit does not keep."""
 
-    def read(self, source: Source) -> Cells:
-        return read_cells(source, self.settings, self.remarks)
+    def read_copy(self, source: Source, copy: Copy | None) -> Cells:
+        cells, self.blocks = read_cells(source, self.settings, self.remarks, copy)
+        return cells
 
     def prepare(self, data: Any) -> None:
         self.data = data
@@ -66,15 +74,16 @@ class PersonPeriod(Model[RegressionFit]):
             self.remarks.append(Remark("reference_assumed", text))
         if self.periods and self.settings.time and not self.calendar_time:
             text = (
-                f"The periods cover much the same values of {self.settings.time}, so it counts as part of their "
-                "composition, as time in service would. If it is calendar time, leave `time` out to standardize."
+                f"The periods cover much the same values of '{self.settings.time}'. It was therefore treated as a "
+                "characteristic of the people in each period, as time in service would be, and the periods were "
+                "standardized for it. If it is calendar time, leave out `time` when you standardize."
             )
             self.remarks.append(Remark("time_is_composition", text))
         if not self.data.offset_serves(formulas(self.settings)[0].columns):
             text = (
-                "The sampling fraction depends on more than the formula's groups, so rows without an event were "
-                "reweighted, and the intervals are approximate. For exact ones, put the columns by which rows were "
-                "sampled in the formula."
+                "The intervals are approximate, because rows without an event had to be reweighted. The fraction of "
+                "rows that was sampled depends on columns that are not in the formula. For exact intervals, add those "
+                "columns to the formula."
             )
             self.remarks.append(Remark("sampling_reweighted", text))
         self.remarks += self.regression.slow(len(self.logistic.block), bool(self.settings.laplace))
@@ -106,15 +115,22 @@ class PersonPeriod(Model[RegressionFit]):
     def logistic(self) -> Logistic:
         formula, asked = formulas(self.settings)[0], self.settings.asked
         cells = self.data.to_fit(formula.columns)
+        return Logistic(cells, self._regression(formula, cells, asked), np.zeros(len(cells.counts), int))
+
+    def _regression(self, formula: Formula, cells: Cells, asked: Asked) -> Regression:
+        if self._first:
+            return self._first.regression.over(cells.covariates)
         design = Design(formula, cells.covariates, self.settings.reference, cells.periods)
-        return Logistic(cells, Regression(design, cells.periods, asked), np.zeros(len(cells.counts), int))
+        return Regression(design, cells.periods, asked)
 
     @property
     def regression(self) -> Regression:
         return self.logistic.regression
 
     def by_period(self) -> "_ByPeriod":
-        return _ByPeriod.restore(self.data, self.settings, self.priors, [])
+        model = _ByPeriod.restore(self.data, self.settings, self.priors, [])
+        model.others = tuple(model.but(data=each.data) for each in self.others)
+        return model
 
     def size(self) -> str:
         years = self.data.periods.sum() * durations.years(self.settings.row_length)
@@ -128,8 +144,12 @@ class PersonPeriod(Model[RegressionFit]):
 
     @cached_property
     def coords(self) -> dict[str, list[Any]]:
-        coords = self.regression.coords | {"unit": block_labels(list(range(1, len(self.logistic.block) + 1)))}
+        coords = self.regression.coords | {"unit": self.blocks.labels if self.blocks else self._units_in_pymc}
         return coords | {"period": ["all"], "group": self.data.groups[0]}
+
+    @property
+    def _units_in_pymc(self) -> list[Any]:
+        return block_labels(list(range(1, len(self.logistic.block) + 1)))
 
     @property
     def headline(self) -> list[str]:
@@ -142,7 +162,7 @@ class PersonPeriod(Model[RegressionFit]):
     def build(self) -> PymcModel:
         from bayes.survival.person_period.model import build
 
-        return build(self.logistic, self.priors, self.coords)
+        return build(self.logistic, self.priors, self.coords | {"unit": self._units_in_pymc})
 
     def start(self) -> dict[str, Any]:
         return {"intercept": logit(self.data.counts["events"].sum() / self.data.periods.sum())}
@@ -166,32 +186,40 @@ class PersonPeriod(Model[RegressionFit]):
         runs = [rng.binomial(rows, chance) @ self.data.groups[1].T for chance in chances]
         return {"events": (("group",), np.vstack(runs).astype(int))}
 
-    def frequentist(self, rng: np.random.Generator) -> list[dict[str, Any]]:
+    def left_out(self, draws: Draws, log_likelihood: Draws) -> Variables:
+        if not self.blocks:
+            return self.pointwise(log_likelihood)
+        cells = self.logistic.cells
+        position, others = self.data.position_in(cells), (cells.counts["rows"] - cells.counts["events"]).to_numpy()
+        found = self.blocks.log_likelihood(draws, self.regression.scaled, cells.offset, position, others)
+        return {"events": (("unit",), found)}
+
+    def frequentist_of_copy(self) -> list[dict[str, Any]]:
         return self.regression.rows("logit", comparison.fit_block(self.logistic).slopes)
 
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         check = checks.compare(self.coords["group"], self.observed()["events"][1], replicates["events"][1])
         tables = {"predictive_check": check, "splines": self.regression.spline_curves(posterior["effect"])}
         posteriors = {"posterior_by_period": infer(self.by_period(), "each period")} if self.periods else {}
-        return Findings([], tables, checks.misfit(check, "groups' events"), posteriors)
+        varying = extra_variation.doubts(self.data, self.logistic, posterior.draws, self.settings)
+        return Findings([], tables, checks.misfit(check, "counts of events by group") + varying, posteriors)
 
     def comparison(self, results: Results) -> Findings:
-        found = comparison.overall(self.logistic, effects_in(results))
-        found.tables |= screen(self.data, self.settings)
+        found = comparison.overall([copy.logistic for copy in self.copies], effects_in(results))
+        if not self.others:  # likelihood-ratio tests of one imputed copy would be too sure
+            found.tables |= screen(self.data, self.settings)
         if self.periods:
-            found.add(comparison.by_period(self.by_period().logistic, self.periods, results))
+            found.add(comparison.by_period([copy.logistic for copy in self.by_period().copies], self.periods, results))
         return found
 
-    def sentence(self, fit: Results) -> str:
-        if not self.periods:
-            labels = phrases.ratio_labels(self.regression, "odds_ratio")
-            return f"In {self.size()}, {phrases.ratio_sentence(fit, labels, 'odds ratio')}."
-        summary, first, last = fit.summary(), self.periods[0], self.periods[-1]
-        return (
-            f"The rate per 100,000 person-years was {with_interval(summary.loc[f'rate[{first}]'], spelled=True)} in "
-            f"{first} and {with_interval(summary.loc[f'rate[{last}]'])} in {last}; with the composition of {first}, "
-            f"the rate in {last} would have been {with_interval(summary.loc[f'standardized_rate[{last}]'])}."
-        )
+    @property
+    def evidence(self) -> str:
+        return self.size()
+
+    def opening(self, fit: Results) -> Opening:
+        if self.periods:
+            return wording.opening_by_period(fit, self.regression, self.evidence, self.periods[0], self.periods[-1])
+        return wording.opening(fit, self.regression, self.evidence)
 
     def content(self, fit: Results) -> Content:
         from bayes.survival.person_period.report import content
@@ -212,8 +240,8 @@ class _ByPeriod(PersonPeriod):
         period = str(self.settings.period)
         per = {name: amount for name, amount in self.settings.asked.per.items() if name in formula.factors}
         cells = self.data.to_fit([*formula.columns, period])
-        design = Design(formula, cells.covariates, self.settings.reference, cells.periods)
-        regression = Regression(design, cells.periods, replace(self.settings.asked, contrasts={}, tests={}, per=per))
+        asked = replace(self.settings.asked, contrasts={}, tests={}, per=per, focus=None)
+        regression = self._regression(formula, cells, asked)
         return Logistic(cells, regression, levels_of(cells.covariates[period], self.periods)[0])
 
     @cached_property

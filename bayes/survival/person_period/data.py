@@ -10,16 +10,18 @@ from scipy import sparse
 
 from bayes.inference import summing
 from bayes.remarks import Remark
+from bayes.survival.imputation import Copy, pieces
 from bayes.survival.missing import dropped_by_outcome
 from bayes.survival.outcomes import Outcomes
+from bayes.survival.person_period.blocks import Blocks
 from bayes.survival.person_period.settings import Settings
 from bayes.tables import cells, durations
 from bayes.tables.design import Covariates
 from bayes.tables.formula import Formula, parse_formula
 from bayes.tables.levels import distinct_rows, levels_of
 from bayes.tables.problems import refuse
-from bayes.tables.read import Source, read_chunks
-from bayes.tables.store import open_store
+from bayes.tables.read import Source
+from bayes.tables.store import Store, open_store
 from bayes.tables.table import Table
 
 
@@ -114,7 +116,9 @@ def formulas(settings: Settings) -> tuple[Formula, list[tuple[str, ...]]]:
     return parse_formula(f"{settings.formula} + {time}"), parse_formula(time).terms
 
 
-def read_cells(source: Source, settings: Settings, notes: list[Remark]) -> Cells:
+def read_cells(
+    source: Source, settings: Settings, notes: list[Remark], copy: Copy | None = None
+) -> tuple[Cells, Blocks]:
     durations.years(settings.row_length)
     formula, time_terms = formulas(settings)
     predictors = formula.only([term for term in formula.terms if term not in time_terms])
@@ -124,6 +128,7 @@ def read_cells(source: Source, settings: Settings, notes: list[Remark]) -> Cells
     covariates, outcomes = Covariates(formula, [settings.period, settings.strata]), Outcomes(settings)
     sampled = settings.sampling_fraction
     needed = [settings.event, *covariates.kinds, *([sampled] if isinstance(sampled, str) else [])]
+    needed += [settings.id] if settings.id else []
 
     def typed(table: Table) -> tuple[dict[str, Any], dict[str, Any]]:
         table.require(*needed)
@@ -131,16 +136,25 @@ def read_cells(source: Source, settings: Settings, notes: list[Remark]) -> Cells
         if isinstance(sampled, str):
             fraction = table.positive(sampled)
             table.flag(fraction > 1, sampled, "{} is above 1", "Give the share of rows that were kept.")
-        return {"event": event, "fraction": fraction}, covariates.read(table)
+        person = {"person": table.identities(settings.id)} if settings.id else {}
+        return {"event": event, "fraction": fraction, **person}, covariates.read(table)
 
     with open_store() as store:
-        store.fill(read_chunks(source, needed, settings), typed, settings.drop_missing)
+        store.fill(pieces(source, needed, settings, copy), typed, settings.drop_missing)
         named = store.groups()
         counts = store.query(
             "SELECT g, count(*) AS rows, sum(event) AS events, min(fraction) FILTER (event = 0) AS fraction, "
             "max(fraction) FILTER (event = 0) AS most, min(fraction) AS of_events FROM grouped GROUP BY g ORDER BY g"
         )
         notes += store.notes + dropped_by_outcome(store) + outcomes.remarks() + settings.asked.labels.unused(needed)
+        whole = _checked(Cells(named, counts), store, settings)
+        collapsed = whole.over(sorted(named))
+        return collapsed, Blocks.of(store, whole.position_in(collapsed), has_ids=bool(settings.id))
+
+
+def _checked(found: Cells, store: Store, settings: Settings) -> Cells:
+    """Return the cells with one sampling fraction each, and refuse any that have none or several."""
+    counts, sampled = found.counts.copy(), settings.sampling_fraction
     if (counts["most"] > counts["fraction"]).any():
         remedy = "Add the columns by which rows were sampled to the formula, or to `strata`."
         raise refuse(f"'{sampled}' differs between rows with the same covariates", remedy, store.source)
@@ -150,6 +164,10 @@ def read_cells(source: Source, settings: Settings, notes: list[Remark]) -> Cells
     counts["fraction"] = counts["fraction"].fillna(counts["of_events"])
     of_lone_events = counts["fraction"][counts["most"].isna()]
     if isinstance(sampled, str) and set(of_lone_events) == {1} and (counts["most"] < 1).any():
-        remedy = "Give event rows the share at which rows like them without an event were kept."
-        raise refuse(f"'{sampled}' is 1 for events whose covariates no other row shares", remedy, store.source)
-    return Cells(named, counts[["rows", "events", "fraction"]]).over(sorted(named))
+        remedy = "For a row with an event, give the fraction that was kept of similar rows without an event."
+        raise refuse(
+            f"'{sampled}' is 1 for some rows with an event, and no other row has the same covariates",
+            remedy,
+            store.source,
+        )
+    return Cells(found.covariates, counts[["rows", "events", "fraction"]])

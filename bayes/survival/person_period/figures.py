@@ -10,8 +10,8 @@ from bayes.report import plots
 def standardized(fit: Results, periods: list[str]) -> Figure:
     picture, (axes,) = plots.canvas(3.5)
     lines = {
-        "rate": ("As it was", -0.04, "o-"),
-        "standardized_rate": (f"With the composition of {periods[0]}", 0.04, "s--"),
+        "rate": ("Rate in each period", -0.04, "o-"),
+        "standardized_rate": (f"Standardized to {periods[0]}", 0.04, "s--"),
     }
     for name, (label, shift, style) in lines.items():
         rows = fit.summary().loc[[f"{name}[{period}]" for period in periods]]

@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes.inference import Priors, blocks
+from bayes.inference import Priors, blocks, named_priors
 from bayes.sampler.sparse import times
 from bayes.survival.person_period.logistic import Logistic
 
@@ -13,7 +13,7 @@ def build(logistic: Logistic, priors: Priors, coords: dict) -> pm.Model:
     regression, counts = logistic.regression, logistic.cells.counts
     with pm.Model(coords=coords, check_bounds=False) as model:
         intercept = priors["intercept"].variable("period")
-        effect = priors["effect"].correlated("column", np.kron(np.eye(logistic.blocks), regression.prior_covariance))
+        effect = named_priors.effects(priors, "effect", regression, repeats=logistic.blocks)
 
         at_centre = times("centre", np.kron(np.eye(logistic.blocks), regression.scaled_centre), effect)
         logit = (intercept - at_centre)[pm.Data("period_of_cell", logistic.block)]

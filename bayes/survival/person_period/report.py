@@ -1,6 +1,6 @@
 """The person-period model's parts of the report."""
 
-from bayes.inference import Regression, Results, finite_exp
+from bayes.inference import Regression, Results, finite_exp, rubin
 from bayes.inference.reporting import comparison_table, estimates_table
 from bayes.report.page import Block, Content, Heading, Picture, Table
 from bayes.report.words import figure, with_interval
@@ -24,7 +24,9 @@ def content(
     compared = report.on_log_scale(ratios, "odds_ratio")
     comparison: list[Block] = [comparison_table(fit, compared, METHODS, "Odds ratios.")]
     if by_period:
-        caption = "Rates with 95% intervals. The gap between the lines is what the change in composition explains."
+        caption = (
+            "Rates with 95% credible intervals. The change in the mix of people explains the gap between the lines."
+        )
         main.insert(0, Picture(figures.standardized(fit, periods), caption))
         labels = {f"rate[{period}]": f"Rate in {period}" for period in periods}
         for period in periods[1:]:
@@ -35,7 +37,7 @@ def content(
             }
         estimates += [
             Heading("By period"),
-            estimates_table(fit, labels, "Per 100,000 person-years."),
+            estimates_table(fit, labels, "Rates and their changes, per 100,000 person-years."),
             *_by_period(fit, by_period, periods),
         ]
         comparison.append(comparison_table(fit, labels, METHODS, "Rates per 100,000 person-years."))
@@ -49,7 +51,8 @@ def content(
         comparison=comparison + _screening(fit),
         checks=[Picture(figures.events(fit), caption)],
         methods=_methods(fit.about.settings, periods, calendar_time),
-        references=[SCHOENBAUM],
+        priors=phrases.EFFECT_PRIOR if regression.weights else {},
+        references=[SCHOENBAUM, *([rubin.REFERENCE] if fit.about.settings.imputation else [])],
     )
 
 
@@ -108,4 +111,4 @@ def _methods(settings: Settings, periods: list[str], calendar_time: bool) -> str
             f"We then fitted each period separately{', without the control for time' * calendar_time}, and "
             f"standardized by predicting each period's model over the person-periods of {periods[0]}. "
         )
-    return text + phrases.EFFECT_SCALE
+    return text + phrases.imputation_methods(settings)

@@ -6,6 +6,7 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(RegressionSettings):
+    id: str | None = option(None, "The column that names the person, so that cross-validation leaves out whole people.")
     time: str | None = option(None, "The control for time: a column, or a term such as 'C(year)'.")
     period: str | None = option(None, "The column of eras to compare. Rates are standardized to the first.")
     strata: str | None = option(None, "The column within whose groups each predictor is screened again.")

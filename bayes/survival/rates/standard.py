@@ -29,11 +29,11 @@ def read_standard(source: Source, column: str | None, options: ReadOptions, note
     weight = next((table.header(name) for name in _WEIGHTS if table.has(name)), names[-1] if len(names) == 2 else None)
     if weight is None or len(names) < 2:
         remedy = "Give it two columns: age groups, and their sizes."
-        raise refuse("the standard has no column 'population'", remedy, table.source)
+        raise refuse("the standard population has no column 'population'", remedy, table.source)
     ages = table.header(column or "") or next(name for name in names if name != weight)
     levels, sizes = table.texts(ages, required=True), table.numbers(weight, required=True, whole=True)
     table.flag(sizes < 0, weight, "{} is below 0", "Give the number of people, or their share.")
-    table.flag(levels.duplicated() & levels.notna(), ages, "'{}' appears twice", "Keep one row an age group.")
+    table.flag(levels.duplicated() & levels.notna(), ages, "'{}' appears twice", "Keep one row for each age group.")
     flag_totals(table, ages, sizes.to_frame(), unnamed=False)
     table.check()
     notes += table.notes
@@ -46,13 +46,13 @@ def matched(ages: pd.Series, standard: pd.Series, notes: list[Remark]) -> tuple[
     found = {age: known.get(_spelling(age)) or _band_of(age, standard.index) for age in ages.unique()}
     if absent := [age for age, level in found.items() if level is None]:
         remedy = f"It has: {listing(standard.index, 25)}."
-        raise refuse(f"the standard has no group for {listing(absent)} in '{standard.name}'", remedy)
+        raise refuse(f"the standard population has no age group for {listing(absent)} in '{standard.name}'", remedy)
     used = standard[standard.index.isin(found.values())]
     if not used.sum():
-        raise refuse("the standard has nobody at these ages", "Check its column of sizes.")
+        raise refuse("the standard population has nobody at these ages", "Check its column of sizes.")
     if len(used) < len(standard):
         unused = listing(standard.index.difference(used.index, False))
-        text = f"The data have nobody aged {unused}, so the standard leaves them out."
+        text = f"The data have nobody aged {unused}, so those ages were left out of the standard population."
         notes.append(Remark("standard_incomplete", text))
     return used.index.get_indexer(ages.map(found).astype(object)), (used / used.sum()).to_numpy()
 
@@ -86,12 +86,20 @@ class ByAge:
         """What one event at each age adds to the standardized rate."""
         return PER * self.shares / np.where(self.years > 0, self.years, np.where(self.shares > 0, np.nan, 1))
 
-    def draws(self, size: int, reference: np.ndarray, compared: np.ndarray, rng: np.random.Generator) -> Variables:
-        """Draw each age's rate from its gamma posterior. The first group is everyone."""
+    def draws(
+        self, extra_variance: np.ndarray, reference: np.ndarray, compared: np.ndarray, rng: np.random.Generator
+    ) -> Variables:
+        """Draw each age's rate from its gamma posterior. The first group is everyone.
+
+        ``extra_variance`` is what rows and clusters add to the logarithm of the rate, by draw and group.
+        """
+        size = len(extra_variance)
         shapes = self.events + _PRIOR_EVENTS / len(self.shares)
         rates = np.column_stack(
             [rng.gamma(shape, size=(size, len(shape))) @ each for shape, each in zip(shapes, self.weights, strict=True)]
         )
+        if extra_variance.any():
+            rates *= np.exp(rng.normal(0, np.sqrt(extra_variance)))
         rates = np.maximum(rates, 1e-100)
         found: Variables = {"standardized_rate": (("group",), rates)}
         if len(compared):

@@ -25,6 +25,7 @@ from bayes.inference import (
 from bayes.inference.infer import infer
 from bayes.inference.units import block_labels, few_at_a_time, summing
 from bayes.remarks import Remark
+from bayes.report.opening import Opening
 from bayes.report.words import listing, plural
 from bayes.sides import USUAL
 from bayes.survival.phrases import estimate_name
@@ -56,6 +57,7 @@ class Recurrent(Model[Fit]):
     title = "Recurrent visits by age"
     fit_type = Fit
     sides = USUAL
+    takes_named_priors = True
     log_ratios = ("coef",)
     checked = "Age"
     data: RecurrentData
@@ -70,8 +72,9 @@ class Recurrent(Model[Fit]):
             raise refuse(f"{self.varying.sum()} columns would vary with age", f"The limit is {_MAX_VARYING}.")
         if not self.data.population:
             text = (
-                "With no census, these results describe only the people who visited. They do not describe "
-                "the population: rates are far too high, and ratios are drawn toward 1. Give `census` for that."
+                "These results describe only the people who visited, because no census was given. As estimates for the "
+                "whole population, the rates would be far too high and the ratios too close to 1. To describe the "
+                "population, set `census`."
             )
             self.remarks.insert(0, Remark("no_census", text))
 
@@ -126,7 +129,7 @@ class Recurrent(Model[Fit]):
 
     @property
     def effects(self) -> list[str]:
-        return [estimate_name("coef", term, self.coords["varying_term"]) for term in self.regression.weights]
+        return [estimate_name("coef", term, self.coords["varying_term"]) for term in self.regression.findings]
 
     @property
     def headline(self) -> list[str]:
@@ -201,7 +204,7 @@ class Recurrent(Model[Fit]):
                 curves.bands(term, self.data.ages, posterior["coef_at_age"][:, i], posterior["coef_average"][:, i])
                 for i, term in enumerate(self.coords["varying_term"])
             )
-        return Findings([], tables, checks.misfit(check, "ages' visits"))
+        return Findings([], tables, checks.misfit(check, "counts of visits by age"))
 
     def comparison(self, results: Results) -> Findings:
         fitted = self.solved()
@@ -225,5 +228,9 @@ class Recurrent(Model[Fit]):
     def _varying(self, terms: Any) -> Self:
         return self.but(settings=self.settings.replace(varying=terms))
 
-    def sentence(self, fit: Results) -> str:
-        return wording.sentence(fit, self.regression)
+    @property
+    def evidence(self) -> str:
+        return wording.evidence(self.data)
+
+    def opening(self, fit: Results) -> Opening:
+        return wording.opening(fit, self.regression)

@@ -68,5 +68,8 @@ def _check_counted_once(table: Table, population: pd.Series, needed: list[str], 
         flag_totals(table, name, population.to_frame(), unnamed=name not in used)
     table.check()
     if columns.duplicated(used).any():
-        text = f"The census's rows were added up over: {', '.join(columns.columns.drop(used))}."
+        text = (
+            "Rows of the census that differ only in these columns were added together: "
+            f"{', '.join(columns.columns.drop(used))}."
+        )
         table.notes.append(Remark("census_summed", text))

@@ -85,7 +85,11 @@ def models(candidates: dict[str, Candidate]) -> Findings:
     table = pd.DataFrame(rows).sort_values("elpd_loo", ascending=False, kind="stable")
     gaps = np.array([pointwise[name] - pointwise[table["model"].iloc[0]] for name in table["model"]])
     table = table.assign(elpd_difference=gaps.sum(axis=1), difference_se=gaps.std(axis=1) * np.sqrt(gaps.shape[1]))
-    warning = Remark("refit_not_converged", "Some of the models compared did not converge; their LOO is not reliable.")
+    text = (
+        "Some of the models that were compared did not converge, so their cross-validation scores (LOO) are not "
+        "reliable."
+    )
+    warning = Remark("refit_not_converged", text)
     return Findings([], {"models": table}, [] if len(table) == 1 or table["converged"].all() else [warning])
 
 

@@ -102,7 +102,10 @@ def read_registry(source: Source, settings: Settings, notes: list[Remark]) -> Re
     if census is None:
         own = pattern[first][np.searchsorted(key[first], key)]
         if changed := (own != pattern).sum():
-            text = f"Given the covariates of the person's first visit: {plural(changed, 'later visit')}."
+            text = (
+                "Some people's covariates changed between visits. The values from each person's first visit were used "
+                f"instead, for {plural(changed, 'later visit')}."
+            )
             notes.append(Remark("covariates_changed", text))
         pattern = own
 
@@ -201,8 +204,13 @@ def _check_counted(
     def message(row: int) -> str:
         named = [f"{name} {cells.tidy(value)}" for name, value in visits.covariates.loc[row].items() if name != PERIOD]
         parts = [f"year {cell.year[row]}", f"age {cell.age[row]}", *named]
-        return f"the census counts nobody for this visit's cell: {', '.join(parts)}"
+        return f"the census counts nobody in the group to which this visit belongs: {', '.join(parts)}"
 
     table = Table(rows, visits.source)
-    table.flag(uncounted, settings.date, message, "Add the cell to the census, or spell its levels as the visits do.")
+    table.flag(
+        uncounted,
+        settings.date,
+        message,
+        "Add that group to the census, or spell its values in the same way as in the table of visits.",
+    )
     table.check()

@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import gammaln
 
-from bayes.inference import Priors, blocks
+from bayes.inference import Priors, blocks, named_priors
 from bayes.sampler import GUIDE
 from bayes.sampler.sparse import times
 from bayes.sampler.transforms import guided_normal, shifted_normal
@@ -21,7 +21,7 @@ def build(rates: VisitRates, priors: Priors, coords: dict) -> pm.Model:
         level = priors["baseline_level"].variable()
         shape = priors["baseline_shape"].variable("age", form=partial(shifted_normal, shift=level))
         log_rate = pm.Deterministic("log_rate", level + shape, dims="age")
-        effect = priors["effect"].correlated("column", rates.regression.prior_covariance)
+        effect = named_priors.effects(priors, "effect", rates.regression)
 
         # Each varying effect is its average plus waves whose common SD shrinks toward 0, which is a constant.
         term = pm.Data("term_of_wave", np.repeat(np.arange(rates.varying.sum()), rates.waves.shape[1]))

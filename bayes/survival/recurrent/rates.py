@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from bayes.inference import Draws, Regression, summing
+from bayes.survival import sandwich
 from bayes.survival.recurrent.data import RecurrentData
 from bayes.survival.waves import waves
 
@@ -57,20 +58,9 @@ class VisitRates:
         Evaluated at fit + C (parameters - fit), its curvature is the inverse of the sandwich variance by person
         (Chandler and Bate 2007). No direction is made sharper than the Poisson.
         """
-        design, years = self.design.toarray(), self.data.max_age
+        design, years = self.design, self.data.max_age
         place = np.arange(design.shape[1])
         ridge = np.diag(np.where(place < years + len(self.varying), 0.02, 0.25))
         centre = np.where(place < years, np.log(self.visits.sum() / self.exposure.sum()), 0.0)
-        fit = centre.copy()
-        for _ in range(100):
-            expected = self.exposure * np.exp(design @ fit)
-            information = (design.T * expected) @ design + ridge
-            step = np.linalg.solve(information, (self.visits - expected) @ design - ridge @ (fit - centre))
-            fit += step / max(1, np.abs(step).max())
-            if np.abs(step).max() < 1e-9:
-                break
-        root = np.linalg.cholesky(information)
-        whiten = np.linalg.inv(root)
-        effects, directions = np.linalg.eigh(whiten @ (design.T @ (self.spread @ design) + ridge) @ whiten.T)
-        basis, effects = whiten.T @ directions, np.maximum(effects, 1)
-        return fit, (basis / np.sqrt(effects)) @ directions.T @ root.T, basis**2 @ effects
+        fit, information = sandwich.poisson_fit(design, self.visits, self.exposure, ridge, centre)
+        return fit, *sandwich.stretch(information, (design.T @ self.spread @ design).toarray() + ridge, 1)

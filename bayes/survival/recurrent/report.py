@@ -1,33 +1,37 @@
 """The recurrent-event model's parts of the report."""
 
 from bayes.inference import Results
-from bayes.inference.reporting import check_table, comparison_table, estimates_table
+from bayes.inference.reporting import check_table, comparison_table
 from bayes.report.page import Block, Content, Picture, Table, Text
 from bayes.report.words import figure, listing
-from bayes.survival.phrases import EFFECT_SCALE, terms
+from bayes.survival import sandwich
+from bayes.survival.phrases import EFFECT_PRIOR, terms
 from bayes.survival.recurrent import figures
 from bayes.survival.recurrent.frequentist import METHOD
 from bayes.survival.recurrent.wording import differences, ratio_labels
-from bayes.survival.report import ratio_pictures
+from bayes.survival.report import ratio_pictures, ratio_tables
 from bayes.tables.durations import in_words
 
 _REFERENCES = [
     "Xiong Y, Hu XJ, Rosychuk RJ (2024). Exploring differences between two decades of mental health related emergency "
     "department visits by youth via recurrent events analyses.",
-    "Chandler RE, Bate S (2007). Inference for clustered data using the independence loglikelihood. "
-    "Biometrika 94:167-183.",
+    sandwich.REFERENCE,
 ]
 
 
 def content(fit: Results) -> Content:
     regression = fit.about.regression
-    ratios, main = ratio_labels(fit, regression), []
+    ratios = ratio_labels(fit, regression)
+    main = ratio_pictures(fit, ratios, "rate ratio")
     if fit.about.coords["varying_term"]:
         caption = (
-            "Rate ratios by age. The darker band is the 95% interval at each age; the lighter holds 95% of whole "
-            "curves."
+            "Rate ratios by age. The darker band is the 95% credible interval at each age. The lighter band holds 95% "
+            "of the whole curves."
         )
-        main.append(Picture(figures.effects_by_age(fit, regression), caption))
+        # Users' scripts know the curves by the file name "main", although the ratios stand on the first screen.
+        for picture in (block for block in main if isinstance(block, Picture)):
+            picture.name = "more-on-the-answer"
+        main.append(Picture(figures.effects_by_age(fit, regression), caption, "main"))
     ages = {
         "Term": [regression.words(term) for term in differences(fit)],
         "The effect is": [text or "not shown to vary" for text in differences(fit).values()],
@@ -36,9 +40,9 @@ def content(fit: Results) -> Content:
     constant = {f"coef[{term}]": regression.words(term) for term in constant_terms}
     on_baseline = "The baseline, at reference levels and with numbers at 0, with 95% bands."
     return Content(
-        main=[*main, *ratio_pictures(fit, ratios, "rate ratio")],
+        main=main,
         estimates=[
-            estimates_table(fit, ratios, "Rate ratios."),
+            *ratio_tables(fit, ratios, "rate ratio"),
             Table(ages, "Where each effect differs from a constant, by its simultaneous band."),
             Picture(figures.baseline(fit, fit.about.data.ages), on_baseline),
         ],
@@ -54,6 +58,7 @@ def content(fit: Results) -> Content:
         ],
         checks=_checks(fit),
         methods=_methods(fit),
+        priors=EFFECT_PRIOR if regression.weights else {},
         references=_REFERENCES,
     )
 
@@ -103,5 +108,5 @@ def _methods(fit: Results) -> str:
         text += "An unknown birthdate was uniform over the dates that agreed with every recorded age. "
     return (
         f"{text}To allow for repeat visits, the Poisson likelihood's curvature was matched to the residual sandwich "
-        f"variance by person (Chandler and Bate 2007). {EFFECT_SCALE}"
+        f"variance by person (Chandler and Bate 2007)."
     )

@@ -86,7 +86,7 @@ def _alberta(rng: np.random.Generator, size: int) -> dict[str, Any]:
     def log_rate(who: pd.DataFrame, age: np.ndarray, late: np.ndarray) -> np.ndarray:
         teen = 1 / (1 + np.exp(-(age - 12.5) / 1.1))
         male = who["sex"].cat.codes.to_numpy() * (0.5 - 1.1 * teen)
-        of_region = np.array([0, -0.25, -0.35])[who["region"].cat.codes]
+        of_region = who["region"].map({"Other": 0, "Edmonton": -0.25, "Calgary": -0.35}).to_numpy(float)
         return np.log(0.0005 + 0.0262 * teen) + 0.55 * late + male + of_region
 
     made = registry(rng, people, log_rate, 7.0)

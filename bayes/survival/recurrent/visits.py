@@ -89,8 +89,11 @@ def read_visits(source: Source, formula: Formula, settings: Settings, notes: lis
     if rows.empty:
         raise refuse("no complete rows are left", "Check the columns that you named.", table.source)
     if dropped:  # only visits can be left out, and never time without one
-        which = ", ".join(f"{count:,} lacked {name}" for name, count in lacked.most_common())
-        text = f"Left out for a missing value, so that rates run low: {plural(dropped, 'visit')} ({which})."
+        which = ", ".join(f"{count:,} lacked '{name}'" for name, count in lacked.most_common())
+        text = (
+            "Visits with a missing value were left out, so the rates are too low. This concerns "
+            f"{plural(dropped, 'visit')}: {which}. Add the missing values if you can."
+        )
         notes.append(Remark("rows_left_out", text).doubt_if(dropped > 0.05 * len(rows)))
     notes += settings.asked.labels.unused([*needed, PERIOD])
     notes += near_duplicates({name: values.unique() for name, values in named_rows.items()})
@@ -132,7 +135,7 @@ def _settle_ages(rows: pd.DataFrame, table: Table, settings: Settings) -> int:
     table.flag(
         clash,
         column,
-        lambda row: f"no birthdate fits both this visit and the same person's in row {other[row]:.0f}",
+        lambda row: f"no date of birth fits both this visit and the same person's visit in row {other[row]:.0f}",
         "Correct the age or date. If two extracts reuse numbers for different people, make the ids differ.",
     )
     rows["earliest"], rows["latest"] = np.minimum(earliest, latest), np.maximum(earliest, latest)

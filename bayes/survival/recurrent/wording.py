@@ -1,9 +1,11 @@
 """The recurrent-event model's answer in words."""
 
 from bayes.inference import Regression, Results
-from bayes.report.words import listing, with_interval
+from bayes.report.opening import Opening, joined, titled
+from bayes.report.words import figure, listing, plural, quoted, with_interval
 from bayes.survival import phrases
 from bayes.survival.recurrent.curves import differing
+from bayes.survival.recurrent.data import RecurrentData
 
 
 def ratio_labels(fit: Results, regression: Regression) -> dict[str, str]:
@@ -15,16 +17,40 @@ def differences(fit: Results) -> dict[str, str]:
     return {term: differing(curve) for term, curve in curves}
 
 
-def sentence(fit: Results, regression: Regression) -> str:
-    data = fit.about.data
-    who = "In the whole population" if data.population else "Among people who visited, who are not the population"
-    if not fit.about.effects:
-        visits = with_interval(fit.summary().loc[next(iter(fit.about.labels))], spelled=True)
-        return f"{who}, the mean number of visits from age {data.ages[0]} until {data.ages[-1] + 1} was {visits}."
-    text = f"{who}, the ratio of visit rates was {phrases.clearest(fit, ratio_labels(fit, regression), 2)}"
-    varied = [regression.words(term).replace(":", "") for term, ages in differences(fit).items() if ages]
+def evidence(data: RecurrentData) -> str:
+    return plural(data.visits.sum(), "visit")
+
+
+def opening(fit: Results, regression: Regression) -> Opening:
+    data, title = fit.about.data, titled(fit.about.settings.outcome, "rates of repeated visits")
+    who = "A census counted the whole population, so the results are not limited to the people who visited."
+    if not data.population:
+        who = "There is no census, so the results describe only the people who visited, and not the population."
+    who = joined(phrases.people(fit.about.settings), who)
+    if not (ratio := phrases.first_term(fit, regression, ratio_labels(fit, regression))):
+        visits, ages = (
+            fit.summary().loc[next(iter(fit.about.labels))],
+            f"from age {data.ages[0]} until {data.ages[-1] + 1}",
+        )
+        figures = {"Mean number of visits": with_interval(visits, spelled=True), "Evidence": evidence(data)}
+        finding = f"On average, a person made {figure(visits['median'])} visits {ages}."
+        return Opening(title=title, finding=finding, figures=[figures], paragraphs=[who])
+    return Opening(
+        title=title,
+        finding=ratio.finding("the rate of visits"),
+        figures=[ratio.figures("rate ratio") | {"Evidence": evidence(data)}],
+        paragraphs=[joined(ratio.compatible(), phrases.adjusted(regression)), joined(who, _by_age(fit, regression))],
+    )
+
+
+def _by_age(fit: Results, regression: Regression) -> str:
+    varied = [
+        quoted(regression.words(term))
+        for term, ages in differences(fit).items()
+        if ages and term in regression.findings
+    ]
     if varied:
-        text += f"; the ratio changes with age for {listing(varied, 3)}"
-    elif fit.about.coords["varying_term"]:
-        text += "; no ratio clearly changes with age"
-    return text + "."
+        return f"The ratio changes with age for {listing(varied, 2)}, so no single ratio describes it well."
+    return (
+        "No ratio clearly changes with age." if set(fit.about.coords["varying_term"]) & set(regression.findings) else ""
+    )
