@@ -5,7 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes.inference import Draws, Results, Variables, few_at_a_time
-from bayes.report.words import percent, with_interval
+from bayes.report.opening import Opening, joined, titled
+from bayes.report.words import figure
+from bayes.rtm import wording
 from bayes.rtm.base import PlainChange
 from bayes.rtm.threshold import Sample
 
@@ -21,11 +23,14 @@ FIGURES = [
     "Follow-up: SD",
     "Correlation of the two",
 ]
+OF_BASELINE = set(FIGURES[:3])
+OF_SPREAD = set(FIGURES[4:])
+SKEWNESS = FIGURES[2]
 
 
 def plain_change(sample: Sample, length_ratio: float = 1.0) -> PlainChange:
     """A later value exceeds the baseline by ``length_ratio`` for no other reason than a longer window."""
-    return PlainChange.of((sample.post - length_ratio * sample.pre)[sample.followed])
+    return PlainChange.of((sample.post - length_ratio * sample.pre)[sample.treated])
 
 
 def observed(sample: Sample) -> Variables:
@@ -42,22 +47,39 @@ def replicate(sample: Sample, new_people: NewPeople, draws: Draws, rng: np.rando
     return {"enrolled": (("figure",), np.vstack([_figures(pre, post) for pre, post in people]))}
 
 
-def sentence(fit: Results, measure: str) -> str:
-    summary, sample = fit.summary(), fit.about.data
-    share = summary.loc["share_due_to_study"]  # one with no mean is too unstable to lead with
-    clause = "" if np.isnan(share["mean"]) else f", which is {with_interval(share, percent)} of the change"
-    assumed = " The split rests on the distribution assumed for those not enrolled." if sample.truncated else ""
-    return (
-        f"Among the {sample.followed.sum():,} people enrolled and followed, the {measure} changed by "
-        f"{with_interval(summary.loc['change'], spelled=True)}: regression to the mean accounts for "
-        f"{with_interval(summary.loc['change_from_rtm'])}, and the study for "
-        f"{with_interval(summary.loc['change_from_study'])}{clause}.{assumed}"
+def evidence(sample: Sample) -> str:
+    return f"{sample.followed.sum():,} people enrolled and followed"
+
+
+def opening(fit: Results, measure: str, assumption: str) -> Opening:
+    """``assumption`` says what the model takes for granted about the later values."""
+    sample, settings = fit.about.data, fit.about.settings
+    value, beyond, included = (
+        (settings.above, "above", "more") if sample.side > 0 else (settings.below, "below", "less")
+    )
+    threshold = f"{value:g} or {included}" if value in sample.pre[sample.enrolled] else f"{beyond} {value:g}"
+    why = (
+        f"Only people whose first value was {threshold} were included, and their mean was "
+        f"{figure(sample.pre[sample.followed].mean())}. Such values tend to move back toward the "
+        "average without any treatment, which is called regression to the mean."
+    )
+    assumed = "Nothing is known of the people who were not enrolled, so the result depends on an assumed distribution."
+    return Opening(
+        title=titled(settings.outcome, "change in a study with no control group"),
+        finding=wording.finding(fit, "", f"the {measure}"),
+        figures=[wording.figures(fit, "") | {"Evidence": evidence(sample)}],
+        paragraphs=[why, joined(wording.remainder(fit, ""), assumption, assumed if sample.truncated else "")],
     )
 
 
+def standardized(values: np.ndarray) -> np.ndarray:
+    """Return each row in SDs from its mean, or as zeros if it does not vary."""
+    return (values - values.mean(axis=1, keepdims=True)) / np.maximum(values.std(axis=1, keepdims=True), 1e-300)
+
+
 def _figures(pre: np.ndarray, post: np.ndarray) -> np.ndarray:
-    pre_mean, post_mean = (values.mean(axis=1, keepdims=True) for values in (pre, post))
-    pre_sd, post_sd = (values.std(axis=1, keepdims=True) for values in (pre, post))
-    before, after = (pre - pre_mean) / np.maximum(pre_sd, 1e-300), (post - post_mean) / np.maximum(post_sd, 1e-300)
+    before, after = standardized(pre), standardized(post)
     skewness, correlation = (before * before * before).mean(axis=1), (before * after).mean(axis=1)
-    return np.column_stack([pre_mean, pre_sd, skewness, post_mean, post_sd, correlation])
+    return np.column_stack(
+        [pre.mean(axis=1), pre.std(axis=1), skewness, post.mean(axis=1), post.std(axis=1), correlation]
+    )

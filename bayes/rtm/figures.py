@@ -11,7 +11,7 @@ from bayes.report.words import figure
 
 
 def split(
-    fit: Results, outcomes: Mapping[str, str], label: str, whole: str = "Modelled change", scale: float = 1
+    fit: Results, outcomes: Mapping[str, str], label: str, whole: str = "Whole change", scale: float = 1
 ) -> Figure:
     """Draw each outcome's change and its two parts. ``outcomes`` maps name suffixes to row prefixes."""
     summary, limits = fit.summary(), ["median", "lower", "upper"]
@@ -20,7 +20,7 @@ def split(
         (plain, "change_from_study", "Observed change", plots.GREY),
         (summary, "change", whole, plots.INK),
         (summary, "change_from_rtm", "Regression to the mean", plots.ORANGE),
-        (summary, "change_from_study", "The study's effect", plots.BLUE),
+        (summary, "change_from_study", "Remaining change", plots.BLUE),
     ]
     series = [
         Series(scale * table.loc[[name + suffix], limits].set_axis([prefix + title]), colour=colour)

@@ -5,7 +5,7 @@ import pandas as pd
 from bayes.inference import Results
 from bayes.inference.reporting import check_table, comparison_table, estimates_table
 from bayes.report.page import Block, Content, Picture, Table, Text
-from bayes.rtm import figures
+from bayes.rtm import figures, leading
 
 WILSON = (
     "Wilson EA. A method for quantifying the regression to the mean effect applied to bivariate binary outcomes in the "
@@ -13,8 +13,9 @@ WILSON = (
 )
 METHODS = {"mle": "Maximum likelihood", "before_after": "Plain before-and-after difference"}
 SPLIT = (
-    "The change among the people enrolled, split into what selection alone would have produced and what is left, with "
-    "95% intervals. With no control group, “the study's effect” includes anything else that changed over the same time."
+    "The change among the people enrolled, divided into the part that selection alone would have produced and the part "
+    "that is left. The observed change is the plain difference, and the whole change is the model's estimate. The "
+    "lines are 95% intervals."
 )
 PARTS = {
     "change": "Change",
@@ -44,11 +45,15 @@ def comparison(fit: Results, labels: dict[str, str]) -> list[Block]:
 def before_and_after(fit: Results, labels: dict[str, str], axis: str, methods: str) -> Content:
     """Return the report on a sample that a threshold selected. ``axis`` names the change that is drawn."""
     on_check = "The enrolled people at each visit, against new samples drawn from the fitted model."
+    checks: list[Block] = [check_table(fit.table("predictive_check"), on_check)]
+    if fit.has_table(leading.TABLE):
+        tried = fit.table(leading.TABLE).set_axis(["Model with", "Passed its check"], axis=1)
+        checks.append(Table(tried, "The model in the first row failed this check, so the others were tried in turn."))
     return Content(
         main=[Picture(figures.split(fit, {"": ""}, axis), SPLIT)],
         estimates=[estimates_table(fit, labels)],
         comparison=comparison(fit, labels),
-        checks=[check_table(fit.table("predictive_check"), on_check)],
+        checks=checks,
         methods=methods,
         references=[WILSON],
     )

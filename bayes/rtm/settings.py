@@ -9,8 +9,9 @@ from bayes.tables.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class RtmSettings(Settings):
-    after_reading = (*Settings.after_reading, "bootstrap")
+    after_reading = (*Settings.after_reading, "outcome", "bootstrap")
 
+    outcome: str | None = option(None, "The outcome's name, for the report's heading.")
     bootstrap: int = option(
         200, "Bootstrap replicates of the maximum-likelihood fit; 0 for none.", least=0, most=100_000
     )
@@ -30,4 +31,6 @@ class ThresholdSettings(RtmSettings):
     screened: int | None = option(
         None, "In the censored design, how many were screened, the enrolled included.", least=1
     )
+    arm: str | None = option(None, "If there is a control group, the column that says which group each person is in.")
+    against: str | None = option(None, "The value in the column `arm` that marks the controls.")
     drop_missing: bool = option(False, "Use the baseline alone of people with no later value, and report how many.")

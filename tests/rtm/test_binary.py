@@ -195,7 +195,7 @@ def test_a_transition_from_an_impossible_state_is_left_out():
     model = bayes.RtmBinary(pd.DataFrame([*possible, (2, 0, 1, 1, 1, 7)], columns=columns), **settings)
     without = bayes.RtmBinary(pd.DataFrame(possible, columns=columns), **settings)
     assert at(model)["likelihood"]["histories"].sum() == pytest.approx(at(without)["likelihood"]["histories"].sum())
-    assert model.notes[0].startswith("7 visits had y without x")
+    assert model.notes[0].startswith("At 7 visits, 'y' was present without 'x'")
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import at, places, problems
+from helpers import DATA, at, places, problems
 from scipy import integrate, stats
 
 import bayes
@@ -54,8 +54,8 @@ def test_the_normal_likelihood_is_wilsons_equation_1(design, effect):
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.slow
 def test_the_count_likelihood_equals_integration_over_the_risk(design):
-    rows, model = model_of(bayes.RtmCount, counts, design, 40, pre_length="2 weeks", post_length="3 weeks")
-    found = at(model, log_alpha=0.4, log_mean_shifted=-0.3, study_effect=-0.5)
+    rows, model = model_of(bayes.RtmCount, counts, design, 40, pre_length="2 weeks", post_length="3 weeks", drift=False)
+    found = at(model, log_alpha=0.4, log_mean_shifted=-0.3, study_effect_shifted=-0.5)
     mean, risk = found["draw"]["population_mean"], stats.gamma(np.exp(0.4), scale=np.exp(-0.4))
     grid = np.linspace(0, 6, 6001) ** 2
 
@@ -88,7 +88,9 @@ def test_the_count_likelihood_equals_integration_over_the_risk(design):
 )
 @pytest.mark.slow
 def test_large_samples_recover_the_effect_and_agree_with_the_mle(kind, simulator, effect, design):
-    fit = model_of(kind, simulator, design, 6000, {"study_effect": effect})[1].fit(seed=1)
+    # With free drift the posterior is skewed even at this size, so its mean is not the maximum.
+    settings = {"drift": False} if kind is bayes.RtmCount else {}
+    fit = model_of(kind, simulator, design, 6000, {"study_effect": effect}, **settings)[1].fit(seed=1)
     found = fit.compare().query("method == 'mle'").set_index("name").loc[list(simulator.TRUTH)]
     assert fit.converged
     assert (
@@ -99,7 +101,7 @@ def test_large_samples_recover_the_effect_and_agree_with_the_mle(kind, simulator
     assert list(found["bootstrap_se"]) == pytest.approx(list(found["se"]), rel=0.2)
     plain = fit.compare().query("method == 'before_after'").iloc[0]
     assert plain["estimate"] < plain["posterior_mean"] - 8 * plain["se"]
-    assert not any("barely" in warning or "poorly" in warning for warning in fit.warnings)
+    assert not any(each.code in ("weak_design", "poor_predictions") for each in fit.remarks)
 
 
 @pytest.mark.slow
@@ -109,7 +111,7 @@ def test_the_unit_and_the_direction_do_not_matter_and_a_weak_design_is_named():
     fits = [each.fit(seed=1) for each in (model, mirrored)]
     own, other = (fit.summary().loc["study_effect"] for fit in fits)
     assert other["mean"] / -8 == pytest.approx(own["mean"], abs=0.15 * own["sd"])
-    assert "barely identifies" in fits[0].warnings[0]
+    assert fits[0].remarks[0].code == "weak_design"
 
 
 def test_whole_scores_are_cut_between_values():
@@ -138,11 +140,11 @@ def test_bad_input():
 
 @pytest.mark.slow
 def test_drifting_rates_fool_the_plain_model_and_are_named():
-    fit = model_of(bayes.RtmCount, counts, "selected", 6000, {"lasting": 0.6}, bootstrap=0)[1].fit(seed=1)
+    fit = model_of(bayes.RtmCount, counts, "selected", 6000, {"lasting": 0.6}, bootstrap=0, drift=False)[1].fit(seed=1)
     plain, drifting = (fit.summary().loc[name] for name in ("study_effect", "study_effect_drift"))
     assert plain["mean"] < -4 * plain["sd"]
     assert abs(drifting["mean"]) < 3 * drifting["sd"]
-    assert any("Set `drift`" in each for each in fit.doubts)
+    assert any(each.code == "rates_drift" and each.is_doubt for each in fit.remarks)
 
 
 @pytest.mark.parametrize(("step", "threshold", "cut"), [(0.1, 6.5, 6.45), (2, 140, 139), (1, 19.5, 19.5)])
@@ -151,6 +153,67 @@ def test_rounded_baselines_are_cut_between_two_values(step, threshold, cut):
     table = pd.DataFrame({"pre": pre.round(6), "post": pre[::-1]})
     assert bayes.RtmNormal(table, pre="pre", post="post", above=threshold).data.cut == pytest.approx(cut)
     assert bayes.RtmNormal(-table, pre="pre", post="post", below=-threshold).data.cut == pytest.approx(-cut)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_threshold_between_two_values_is_not_moved(side):
+    settings = {"above" if side > 0 else "below": 69 * side, "pre": "pre", "post": "post"}
+    galton = pd.read_csv(DATA / "galton.csv.gz").set_axis(["pre", "post"], axis=1)
+    for table in (pd.read_csv(DATA / "cases" / "answers" / "threshold.csv"), galton):
+        assert bayes.RtmNormal(side * table, **settings, design="selected").data.cut == 69 * side
+    assert bayes.RtmNormal(side * galton.dropna(), **settings).data.cut == 69 * side
+
+
+@pytest.mark.parametrize(
+    ("design", "effect", "equal"),
+    [
+        ("truncated", None, True),
+        ("censored", None, False),
+        ("selected", None, False),
+        ("selected", "multiplicative", True),
+        ("complete", "multiplicative", False),
+    ],
+)
+def test_the_sds_may_differ_only_where_the_design_shows_both(design, effect, equal):
+    model = model_of(bayes.RtmNormal, normal, design, 200, effect=effect)[1]
+    assert model.settings.equal_sds is equal
+    assert ("log_sd_ratio" in model.used_priors()) is not equal
+    assert model.variant(equal_sds=not equal).settings.equal_sds is not equal
+
+
+@pytest.mark.slow
+def test_with_unequal_sds_the_likelihood_is_bivariate_normal():
+    rows, model = model_of(bayes.RtmNormal, normal, "complete", 80)
+
+    def gap(**values):
+        found = at(model, **values)
+        estimates = model.derived({name: each[None] for name, each in found["draw"].items()})
+        mean, sd, ratio, rho, effect = (
+            estimates[name][1][0]
+            for name in ("population_mean", "population_sd", "sd_ratio", "correlation", "study_effect")
+        )
+        covariance = sd**2 * np.array([[1, rho * ratio], [rho * ratio, ratio**2]])
+        untreated = np.c_[rows["pre"], rows["post"] - effect * (rows["pre"] > 60)]
+        expected = stats.multivariate_normal([mean, mean], covariance).logpdf(untreated).sum()
+        return found["likelihood"]["enrolled"].sum() - expected
+
+    assert gap(selection=0.8, log_sd_ratio=0.4, shift_shifted=-0.9) == pytest.approx(gap(log_sd=0.2, log_sd_ratio=-0.3))
+
+
+@pytest.mark.parametrize("design", ["selected", "complete"])
+@pytest.mark.slow
+def test_with_drift_the_later_count_is_negative_binomial_about_a_line(design):
+    rows, model = model_of(bayes.RtmCount, counts, design, 60)
+    shapes = {"selected": [2.0], "complete": [2.0, 5.0]}[design]
+    found = at(model, log_alpha=np.log(5), logit_correlation=np.log(3), log_later_shape=np.log(shapes))
+    mean, pre, enrolled = found["draw"]["population_mean"], rows["pre"], rows["pre"] > 4
+    # A line through the population's mean, whose slope is the correlation of the two counts.
+    later = (mean + 0.75 * (pre - mean)) * np.exp(found["draw"]["study_effect"] * enrolled)
+    shape = np.where(enrolled, 2, 5)
+    expected = stats.nbinom.logpmf(pre, 5, 5 / (5 + mean)).sum()
+    expected += np.nansum(stats.nbinom.logpmf(rows["post"], shape, shape / (shape + later)))
+    assert found["draw"]["lasting"] > 1  # where the gamma form has no density
+    assert found["likelihood"]["enrolled"].sum() == pytest.approx(expected)
 
 
 def test_enrolled_people_with_no_baseline_do_not_change_the_share_enrolled():

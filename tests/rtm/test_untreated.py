@@ -20,7 +20,7 @@ def test_without_an_outside_correlation_the_answer_cannot_tell(tmp_path):
     assert fit.table("trait_profile")["change_from_study"].is_monotonic_decreasing
     (row,) = fit.table("effect_vanishes").itertuples()
     assert row.r == pytest.approx(OBESE[1].corr(OBESE[2]), abs=0.05)  # the whole cohort's, which the fit never saw
-    assert f"vanishes at an SD of {row.trait_sd:.1f}" in fit.report(tmp_path / "report.html").read_text()
+    assert f"vanishes at a standard deviation of {row.trait_sd:.1f}" in fit.report(tmp_path / "report.html").read_text()
 
 
 def test_with_one_the_effect_is_gone():
@@ -32,12 +32,15 @@ def test_with_one_the_effect_is_gone():
 def test_blood_pressure_is_doubted_twice():
     table = pd.read_csv(DATA / "blood_pressure.csv.gz").query("pre >= 140")
     fit = bayes.RtmNormal(table, pre="pre", post="post", above=140, bootstrap=0).fit(seed=1)
-    assert "predicts some figures poorly" in fit.doubts[0] and "Even its sign" in fit.doubts[1]
+    assert (
+        "predicts some figures poorly" in fit.doubts[0]
+        and "The direction of the study's effect depends" in fit.doubts[1]
+    )
 
 
 def test_skewed_scores_are_doubted_until_they_are_transformed(tmp_path):
     plain, transformed = (
-        bayes.RtmNormal(DATA / "cases" / "skewed_scores.csv", **SCORES, transform=name).fit(seed=1)
+        bayes.RtmNormal(DATA / "cases" / "skewed_scores.csv", **SCORES, transform=name, equal_sds=True).fit(seed=1)
         for name in ("none", "box-cox")
     )
     assert "`transform`" in plain.doubts[0] and not transformed.doubts

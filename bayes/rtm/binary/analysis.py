@@ -11,13 +11,18 @@ from scipy import sparse
 
 from bayes.inference import Draws, Findings, Posterior, Priors, PymcModel, Results, Variables, block_labels, deal
 from bayes.remarks import doubt
+from bayes.report.opening import Opening
 from bayes.rtm.base import PlainChange, RtmModel, split_change
 from bayes.rtm.binary import traits, wording
 from bayes.rtm.binary.data import UNKNOWN, Histories, read_histories
 from bayes.rtm.binary.paths import Paths, states
 from bayes.rtm.binary.settings import Settings
 from bayes.rtm.frequentist import Maximum
+from bayes.rtm.leading import Form
 from bayes.tables.read import Source
+
+_MARKOV = Form({"heterogeneity": False, "r_hyp": None}, "no lasting differences between people")
+_TRAIT = Form({"heterogeneity": True}, "lasting differences between people")
 
 
 class RtmBinary(RtmModel):
@@ -41,12 +46,19 @@ class RtmBinary(RtmModel):
             self.settings = self.settings.replace(heterogeneity=True)
         if self.settings.screened is None:
             text = (
-                "No representative sample was given, so the data cannot tell the study's effect on x from regression "
-                "to the mean, and the prior decides it. Set `screened` and `screened_positive`; if the people "
-                "enrolled were not selected on x, give their own baseline counts."
+                "Without a representative sample, the data cannot tell the study's effect from regression to the mean, "
+                "so the prior decides it. Give the number of people screened, and how many of them were positive. If "
+                "people were enrolled whatever their result, give their own counts at baseline. To do so, set "
+                "`screened` and `screened_positive`."
             )
             self.remarks.append(doubt("no_screening", text))
         return data
+
+    def usual_choices(self) -> dict[str, Any]:
+        return {"heterogeneity": bool(self.settings.r_hyp)}
+
+    def forms(self) -> list[Form]:
+        return [_MARKOV] if self.settings.count else [_MARKOV, _TRAIT]
 
     def describe(self) -> str:
         return wording.describe(self.data, self.settings.names, *self.screening)
@@ -75,8 +87,8 @@ class RtmBinary(RtmModel):
             "outcome": self.outcomes,
             "lag": lags,
             "term": [*(f"{letter}0" for letter in letters), *lags, *(f"{letter}2" for letter in letters)],
-            "trait": ["trait"] * settings.heterogeneity,
-            "y_trait": ["trait"] * (settings.heterogeneity and bool(settings.y)),
+            "trait": ["trait"] if settings.heterogeneity else [],
+            "y_trait": ["trait"] if settings.heterogeneity and settings.y else [],
             "last_state": ["00", "01", "10", "11"] if settings.odds_ratios == "four" else ["any"] * self.joint,
             "off_study": ["off study"] * (settings.odds_ratios == "off-on"),
             "path": list(range(len(self.paths.table) + 2)),
@@ -224,15 +236,22 @@ class RtmBinary(RtmModel):
         found = super().findings(posterior, replicates)
         found.tables["predictive_check"]["n"] = self._checked["seen"].to_numpy()
         if self.settings.count:
-            text = "Transition counts cannot show whether lasting differences between people explain the effect."
+            text = (
+                "Counts of transitions between visits cannot show whether lasting differences between people explain "
+                "the effect. If you can, give a table with one row for each person at each visit."
+            )
             found.warnings.append(doubt("trait_unidentified", text))
             return found
         found.tables |= {"trait_profile": self.trait_profile, "effect_vanishes": traits.vanishing(self.trait_profile)}
         if self.settings.r_hyp:
             found.warnings += wording.against_r_hyp(self.settings, posterior.summary.loc["r"])
         else:
-            found.warnings += traits.doubts(self.trait_profile, posterior.summary, self.settings.names)
+            found.warnings += traits.doubts(self.trait_profile, posterior.summary, self.settings.shown)
         return found
+
+    @property
+    def kind(self) -> str | None:
+        return wording.other_model(self.settings, flipped=False) if self.replacement else None
 
     def other_model(self, results: Results) -> Findings:
         if self.settings.count:
@@ -240,9 +259,13 @@ class RtmBinary(RtmModel):
         other = self._under(heterogeneity=not self.settings.heterogeneity, r_hyp=None)
         kind, summary = wording.other_model(self.settings), results.summary()
         beside = other.as_other_model(kind)
-        settled = self.settings.r_hyp or traits.doubts(results.table("trait_profile"), summary, self.settings.names)
-        warnings = [] if settled else wording.moved(self.settings, self.settings.names, summary, beside.summary)
+        settled = self.settings.r_hyp or traits.doubts(results.table("trait_profile"), summary, self.settings.shown)
+        warnings = [] if settled else wording.moved(self.settings, self.settings.shown, summary, beside.summary)
         return Findings(warnings=warnings, posteriors={f"posterior_{kind}": beside})
 
-    def sentence(self, fit: Results) -> str:
-        return wording.sentence(fit, self.settings.names)
+    @property
+    def evidence(self) -> str:
+        return wording.evidence(self.data)
+
+    def opening(self, fit: Results) -> Opening:
+        return wording.opening(fit, self.settings.shown)

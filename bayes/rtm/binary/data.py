@@ -56,8 +56,9 @@ def read_histories(source: Source, settings: Settings, notes: list[Remark]) -> H
     if settings.nested and (impossible := (values[0] == 0) & (values[1] == 1)).any():
         leaving = (np.arange(len(visits)) == begins[:, None]) & (begins[:, None] > 0)  # seen in another row too
         text = (
-            f"{counts @ (impossible & ~leaving).sum(axis=1):,} visits had y without x, and were treated as missing, "
-            "as Wilson does."
+            f"At {counts @ (impossible & ~leaving).sum(axis=1):,} visits, '{settings.y}' was present without "
+            f"'{settings.x}', which is impossible for nested outcomes. Those visits were treated as missing, as in "
+            "Wilson's method."
         )
         notes.append(Remark("impossible_visits", text))
         values[:, impossible] = UNKNOWN
@@ -76,6 +77,12 @@ def read_histories(source: Source, settings: Settings, notes: list[Remark]) -> H
 
 
 def _check_settings(settings: Settings) -> None:
+    if settings.arm or settings.against:
+        remedy = (
+            "Compare the groups directly: give `trials` the number with the outcome in each group at the last visit. "
+            "To study the change in one group, leave out `arm` and `against`, and choose its rows with `where`."
+        )
+        raise refuse("rtm-binary cannot use a control group, because it takes everyone to be treated", remedy)
     if (settings.screened is None) != (settings.screened_positive is None):
         raise refuse("only one of `screened` and `screened_positive` is set", "Give both.")
     if (settings.screened_positive or 0) > (settings.screened or 0):
@@ -86,8 +93,8 @@ def _check_settings(settings: Settings) -> None:
     if settings.nested and settings.odds_ratios != "one":
         raise refuse("the nested model has no odds ratio", "Leave `odds_ratios` unset.")
     if (settings.heterogeneity or settings.r_hyp) and settings.count:
-        remedy = "For `heterogeneity` or `r_hyp`, give a row a person and visit."
-        raise refuse("transition counts do not link a person's visits", remedy)
+        remedy = "To use `heterogeneity` or `r_hyp`, give a table with one row for each person at each visit."
+        raise refuse("counts of transitions do not show which visits belong to the same person", remedy)
 
 
 def _states(table: Table, name: str) -> np.ndarray:
@@ -97,7 +104,9 @@ def _states(table: Table, name: str) -> np.ndarray:
 def _from_rows(table: Table, visit: np.ndarray, visits: int, outcomes: list[str], settings: Settings) -> Any:
     person = pd.factorize(table.texts(settings.id, required=True))[0]
     repeated = pd.Series(person * visits + visit).duplicated().to_numpy() & (person >= 0)
-    table.flag(repeated, settings.visit, "this person already has visit {}", "Keep one row a person and visit.")
+    table.flag(
+        repeated, settings.visit, "this person already has visit {}", "Keep one row for each person at each visit."
+    )
     values = np.full((2, person.max() + 1, visits), UNKNOWN, np.int8)
     columns = [_states(table, name) for name in outcomes]
     table.check()
@@ -113,7 +122,7 @@ def _from_transitions(table: Table, visit: np.ndarray, visits: int, outcomes: li
         for step, end in enumerate(("from", "to")):
             values[i, np.arange(len(table)), visit + step] = _states(table, f"{end}_{name}")
         unknown = (visit > 0) & ~table.filled(f"from_{name}")
-        remedy = "Give a row a person and visit to sum over such gaps."
+        remedy = "To allow for missing states, give a table with one row for each person at each visit."
         table.flag(unknown, f"from_{name}", "the state is missing", remedy)
     table.check()
     return values, visit.astype(np.int8), counts.to_numpy(int)

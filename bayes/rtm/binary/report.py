@@ -25,7 +25,7 @@ _MEANINGS = {
 
 
 def content(fit: Results) -> Content:
-    settings, names = fit.about.settings, fit.about.settings.names
+    settings, names = fit.about.settings, fit.about.settings.shown
     labels = {
         f"{key}[{name}]": f"{column}: {text}" for name, column in names.items() for key, text in _ESTIMATES.items()
     }
@@ -41,7 +41,7 @@ def content(fit: Results) -> Content:
     terms |= {"trait_sd": "SD of the lasting trait, in log odds of x"} if settings.heterogeneity else {}
     terms |= {"r": "Correlation of x between two visits, off study"} if "r" in fit.summary().index else {}
     prefixes = {f"[{name}]": f"{column}: " * (len(names) > 1) for name, column in names.items()}
-    picture = split(fit, prefixes, "Change in prevalence, in percentage points", "Change once settled", 100)
+    picture = split(fit, prefixes, "Change in prevalence, in percentage points", "Whole change", 100)
     main: list[Block] = [Picture(picture, report.SPLIT)]
     if fit.has_table("trait_profile"):
         caption = (

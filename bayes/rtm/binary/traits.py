@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes.inference import Z
 from bayes.remarks import Remark, doubt
-from bayes.report.words import figure
+from bayes.report.words import quoted
 
 SDS = np.array([0.001, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 3.5, 4, 5])
 # How a trait shows in a few visits leans on the chain's own form, so an SD is ruled out only by a deviance that grows
@@ -65,20 +65,25 @@ def undecided(profile: pd.DataFrame, summary: pd.DataFrame, outcome: str) -> pd.
 def vanishes(profile: pd.DataFrame, outcome: str) -> str:
     row = crossing(profile[profile["outcome"] == outcome], "study_effect", 0)
     if row is None:
-        return f"It vanishes at no SD up to {profile['trait_sd'].max():g}."
-    return f"It vanishes at an SD of {row['trait_sd']:.1f}, where the test-retest correlation is {row['r']:.2f}."
+        return f"The effect does not vanish at any standard deviation up to {profile['trait_sd'].max():g}."
+    return (
+        f"The effect vanishes at a standard deviation of {row['trait_sd']:.1f}, where the test-retest correlation is "
+        f"{row['r']:.2f}."
+    )
 
 
 def doubts(profile: pd.DataFrame, summary: pd.DataFrame, names: dict[str, str]) -> list[Remark]:
     found = []
     for outcome, column in names.items():
         if (allowed := undecided(profile, summary, outcome)) is not None:
-            ends = (figure(100 * allowed["change_from_study"].iloc[i]) for i in (0, -1))
+            ends = (f"{end:z.1f}".replace("-", "−") for end in sorted(100 * allowed["change_from_study"].iloc[[0, -1]]))
+            role = ", by which people were selected" if outcome == "x" and len(names) > 1 else ""
             text = (
-                f"These data cannot tell the study's effect on {column} from lasting differences between people. As "
-                f"the SD of such a trait goes from {allowed['trait_sd'].min():g} to {allowed['trait_sd'].max():g}, "
-                f"the effect goes from {' to '.join(ends)} points. {vanishes(profile, outcome)} Give that correlation "
-                "from an outside sample as `r_hyp`."
+                f"For {quoted(column)}{role}, these data cannot tell whether the study had any effect. If some people "
+                "have a lasting tendency to say yes, their answers stay high with or without the study. Depending on "
+                f"how strong such tendencies are, the remaining change could be from about {' to '.join(ends)} "
+                "percentage points. Look for an outside sample that shows how stable the answers are. Give its "
+                "correlation as `r_hyp`."
             )
             found.append(doubt("trait_unidentified", text))
     return found

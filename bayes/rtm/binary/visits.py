@@ -52,5 +52,6 @@ def order_visits(table: Table, name: str) -> tuple[np.ndarray, list[str]]:
     times = labels.map(known).to_numpy(float)
     moments, first, visit = np.unique(times, return_index=True, return_inverse=True)
     if len(moments) > 2 and np.ptp(np.diff(moments)) > 0.2 * np.diff(moments).min():
-        table.notes.append(Remark("visits_uneven", "The visits are not equally spaced, which the model assumes."))
+        text = "The model assumes that the visits are equally spaced, but these visits are not."
+        table.notes.append(Remark("visits_uneven", text))
     return visit, list(labels.iloc[first])

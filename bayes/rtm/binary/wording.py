@@ -4,7 +4,10 @@ import pandas as pd
 
 from bayes.inference import Results
 from bayes.remarks import Remark, doubt
-from bayes.report.words import figure, with_interval
+from bayes.report.opening import Opening, joined, titled
+from bayes.report.words import figure, quoted, spaced, with_interval
+from bayes.rtm import wording as shared
+from bayes.rtm.base import as_ratio
 from bayes.rtm.binary import traits
 from bayes.rtm.binary.data import Histories
 from bayes.rtm.binary.settings import Settings
@@ -29,28 +32,36 @@ def points(share: float) -> str:
     return figure(100 * share)
 
 
-def sentence(fit: Results, names: dict[str, str]) -> str:
-    summary, settings = fit.summary(), fit.about.settings
-    parts: list[str] = []
-    for name in reversed(names):
-        change, rtm, study = (
-            summary.loc[f"{part}[{name}]"] for part in ("change", "change_from_rtm", "change_from_study")
-        )
-        text = f"the share with {names[name]} changes in the end by {points(change['median'])} percentage points"
-        split = (
-            f"regression to the mean accounts for {with_interval(rtm, points, spelled=not parts)} and the study for "
-            f"{with_interval(study, points)}"
-        )
-        profiled = fit.has_table("trait_profile") and not settings.r_hyp
-        if profiled and traits.undecided(fit.table("trait_profile"), summary, name) is not None:
-            assumed = "differ as the prior supposes" if settings.heterogeneity else "do not differ"
-            parts.append(
-                f"{text}, and the data cannot tell how much of that is the study's (if people {assumed}, {split})"
-            )
-        else:
-            parts.append(f"{text}, of which {split}")
-    given = f", given a test-retest correlation near {settings.r_hyp:g}" if settings.r_hyp else ""
-    return f"Among those enrolled{given}, {'; '.join(parts)}."
+def evidence(data: Histories) -> str:
+    return f"{data.counts[data.begins == 0].sum():,} people"
+
+
+def opening(fit: Results, names: dict[str, str]) -> Opening:
+    """Lead with the second outcome if there is one, since the first is the one on which people were selected."""
+    settings, (name, column) = fit.about.settings, list(names.items())[-1]
+    share, suffix = f"the share of people with {quoted(column)}", f"[{name}]"
+    finding, assumed = shared.finding(fit, suffix, share), ""
+    if settings.r_hyp:
+        assumed = f"The analysis assumes that two visits of one person have a correlation near {settings.r_hyp:g}."
+    elif (
+        fit.has_table("trait_profile") and traits.undecided(fit.table("trait_profile"), fit.summary(), name) is not None
+    ):
+        finding = f"These data cannot tell how much of the change in {share} is due to the study."
+        people = "differ, by about as much as the prior says," if settings.heterogeneity else "do not differ"
+        assumed = f"The figures assume that people {people} in lasting ways."
+    why = (
+        f"People were selected by their first answer on {quoted(names['x'])}. Answers that are selected in this way "
+        "tend to move back toward the average without any study, which is called regression to the mean. The changes "
+        "are those that the model expects in the long run."
+    )
+    return Opening(
+        title=titled(settings.outcome or spaced(column), "change in a study with no control group"),
+        finding=finding,
+        figures=[
+            shared.figures(fit, suffix, points, ", in percentage points") | {"Evidence": evidence(fit.about.data)}
+        ],
+        paragraphs=[why, joined(assumed, shared.remainder(fit, suffix))],
+    )
 
 
 def against_r_hyp(settings: Settings, r: pd.Series) -> list[Remark]:
@@ -59,8 +70,9 @@ def against_r_hyp(settings: Settings, r: pd.Series) -> list[Remark]:
     if abs(r["median"] - settings.r_hyp) < 2 * settings.r_scale * settings.r_hyp * (1 - settings.r_hyp):
         return []
     text = (
-        f"The visits on study put the test-retest correlation at {with_interval(r)}, against an r_hyp of "
-        f"{settings.r_hyp:g}. Check that it is for the same measure and the same gap between visits."
+        "The study's own visits contradict the test-retest correlation that you gave. They put it at "
+        f"{with_interval(r)}, and you gave {settings.r_hyp:g}. Check that your figure is for the same measure and the "
+        "same gap between visits."
     )
     return [doubt("r_hyp_contradicted", text)]
 
@@ -73,9 +85,9 @@ def moved(settings: Settings, names: dict[str, str], own: pd.DataFrame, beside: 
         markov, trait = rows[::-1] if settings.heterogeneity else rows
         if (markov["lower"] > 0, markov["upper"] < 0) != (trait["lower"] > 0, trait["upper"] < 0):
             text = (
-                f"The conclusion on {names[name]} depends on whether people differ in lasting ways: "
-                f"the study's log odds ratio is {with_interval(markov)} if they do not, and {with_interval(trait)} if "
-                "they do."
+                "The conclusion depends on whether people differ from each other in lasting ways. For "
+                f"'{names[name]}', the odds ratio for the study's effect is {as_ratio(markov)} if they do not, and "
+                f"{as_ratio(trait)} if they do. Report both results."
             )
             warnings.append(doubt("other_model_disagrees", text))
     return warnings

@@ -17,13 +17,15 @@ MAX_COUNT = 20_000
 def read_counts(source: Source, settings: Settings, notes: list[Remark]) -> Sample:
     def counts(table: Table, name: str) -> pd.Series:
         values = table.counts(name)
-        remedy = f"Above {MAX_COUNT:,}, use rtm-normal on the logarithm."
+        remedy = f"For counts above {MAX_COUNT:,}, analyse their logarithms with rtm-normal."
         table.flag(values > MAX_COUNT, name, "{} is too large", remedy)
         return values
 
     _ = settings.length_ratio  # so that a bad length is refused before the table is read
     sample = read_sample(source, settings, notes, counts, step=1)
-    if not 0 < sample.cut < rules.MAX_COUNT:
+    if settings.arm and not sample.post[sample.followed].any():
+        raise refuse("nobody in either group had an event at follow-up", "Check that `post` names the right column.")
+    if sample.has_threshold and not 0 < sample.cut < rules.MAX_COUNT:
         raise refuse(f"a threshold of {sample.cut:g} is out of range", f"Give one between 0 and {rules.MAX_COUNT}.")
     return sample
 
@@ -37,6 +39,10 @@ class Pairs:
         distinct, self._pair = np.unique(rows, axis=0, return_inverse=True)
         pre, post, enrolled = distinct.T
         self.fixed = {"pre": pre, "post": np.maximum(post, 0), "measured": 1.0 * (post >= 0), "treated": enrolled}
+
+    def later_groups(self, count: int) -> np.ndarray:
+        """Mark the enrolled in one column and the others in a second, and return the first ``count`` columns."""
+        return np.c_[self.fixed["treated"], 1 - self.fixed["treated"]][:, :count]
 
     @property
     def entry(self) -> rules.Rule:

@@ -38,7 +38,7 @@ class Transform:
             return cls({"log": 0.0, "sqrt": 0.5}[name] if isinstance(name, str) else name, shift)
         if sample.truncated:
             remedy = "Set `transform` to log, sqrt or a power, or give `screened`."
-            raise refuse("the enrolled alone cannot tell the best power", remedy)
+            raise refuse("the best Box-Cox power cannot be estimated from the enrolled people alone", remedy)
         found = scipy.optimize.minimize_scalar(lambda power: cls(power, shift)._deviance(sample), bounds=(-1, 3))
         return cls(round(found.x, 3), shift)
 
@@ -86,5 +86,9 @@ def skewed(sample: Sample, remedy: str) -> list[Remark]:
     skewness = scipy.stats.skew(sample.pre)
     if abs(skewness) < _SKEWED or scipy.stats.skewtest(sample.pre).pvalue > 0.01:
         return []
-    text = f"The baselines are not normal (skewness {figure(skewness)}), which alone can make a false effect."
+    text = (
+        "The baseline values are skewed, which can by itself produce a false effect. The model assumes a normal "
+        f"distribution, but the skewness is {figure(skewness)}. Run the analysis again with a transformation that "
+        "makes the values more symmetric."
+    )
     return [doubt("baseline_skewed", f"{text} {remedy}")]
