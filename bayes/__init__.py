@@ -10,7 +10,7 @@ from bayes import caches, registry
 from bayes.tables.problems import InputError
 
 if TYPE_CHECKING:
-    from bayes.api import calibrate, copy_example, examples, from_toml, load, review
+    from bayes.api import calibrate, compare, copy_example, examples, from_toml, load, review
     from bayes.inference.fit import Fit as Fit
     from bayes.meta.effects.analysis import Effects as Effects
     from bayes.meta.network.analysis import Network as Network
@@ -31,14 +31,14 @@ if TYPE_CHECKING:
 caches.redirect_if_homeless()
 
 _LAZY = {
-    **dict.fromkeys(("calibrate", "copy_example", "examples", "from_toml", "load", "review"), "api"),
+    **dict.fromkeys(("calibrate", "compare", "copy_example", "examples", "from_toml", "load", "review"), "api"),
     "Fit": "inference.fit",
     "plot_outcomes": "meta.report.outcomes",
     "episodes": "survival.episodes",
     "split_at_episodes": "survival.episodes",
     **{entry.class_name: f"{entry.package}.analysis" for entry in registry.COMMANDS.values()},
 }
-__all__ = ["InputError", "calibrate", "copy_example", "examples", "from_toml", "load", "review"]
+__all__ = ["InputError", "calibrate", "compare", "copy_example", "examples", "from_toml", "load", "review"]
 __all__ += [name for name in _LAZY if name not in __all__]
 
 

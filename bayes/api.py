@@ -4,6 +4,7 @@ import os
 import re
 from dataclasses import fields
 from importlib.resources import files
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -15,6 +16,8 @@ from bayes.calibration.settings import CalibrationSettings
 from bayes.inference import Fit, Model
 from bayes.inference.priors import bundled
 from bayes.inference.storage import decode
+from bayes.meta.update import versions
+from bayes.meta.update.changes import Update
 from bayes.report.files import write_files
 from bayes.tables.problems import refuse, suggest
 from bayes.tables.read import Source
@@ -25,7 +28,8 @@ if TYPE_CHECKING:
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit saved by ``Fit.save`` or by the command line."""
+    """Open a fit saved by ``Fit.save`` or by the command line. A folder stands for its fit.nc."""
+    path = Path(path) / "fit.nc" if isinstance(path, str | os.PathLike) and Path(path).is_dir() else path
     model, idata, record = decode(path, lambda name: registry.entry(name, Path(path).name).model())
     return model.fit_type(model, idata, record)
 
@@ -33,6 +37,14 @@ def load(path: str | os.PathLike[str]) -> Fit:
 def review(data: Source, **settings: Any) -> "ReviewFit":
     """Fit every outcome in a review's file, each by the model that suits it. See ``bayes.Review`` for the settings."""
     return cast("ReviewFit", registry.entry("review").model()(data, **settings).fit())
+
+
+def compare(old: Any, new: Any) -> Update:
+    """Return what changed between two versions of a meta-analysis or a review.
+
+    Each is a fit, or the path of an output folder, of a results.json or of a fit.nc.
+    """
+    return Update.between(*(versions.read(each, load) for each in (old, new)))
 
 
 def from_toml(path: str | os.PathLike[str], **overrides: Any) -> Model:
@@ -44,10 +56,11 @@ def from_toml(path: str | os.PathLike[str], **overrides: Any) -> Model:
         if not isinstance(values.get(key), str):
             raise refuse(f"the key '{key}' is missing, or is not text", f'Add {key} = "{example}".', path.name)
     entry = registry.entry(values.pop("model"), path.name)
-    for item in fields(entry.settings()):
-        value = values.get(item.name)
+    scenarios = values["scenarios"].values() if isinstance(values.get("scenarios"), dict) else ()
+    for settings, item in product([values, *scenarios], fields(entry.settings())):
+        value = settings.get(item.name) if isinstance(settings, dict) else None
         if item.metadata.get("path") and isinstance(value, str) and value not in bundled():
-            values[item.name] = str(path.parent / value)
+            settings[item.name] = str(path.parent / value)
     if simulated:
         tables = _simulate(entry, values.pop("simulate"), path.name)
         data, values = tables.pop("data"), {"caveat": "These data are simulated."} | values | tables

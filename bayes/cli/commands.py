@@ -14,11 +14,13 @@ from bayes.inference.model import Model
 from bayes.meta.planning.settings import ENDINGS
 from bayes.report.files import check_writable, refuse_inputs, watching
 from bayes.report.words import listing
+from bayes.sides import scenarios
 from bayes.tables.problems import refuse
 
 _OUTPUT_OF = {
     "report.html": "report",
     "report.docx": "word",
+    "supplement.docx": "word",
     "tables.xlsx": "word",
     "captions.csv": "figures",
     "fit.nc": "draws",
@@ -71,14 +73,23 @@ def plan(arguments: Namespace) -> int:
     refuse_inputs((out / f"plan.{ending}" for ending in ENDINGS), [arguments.file])
     print(found := fit.plan(**given(arguments)))
     found.write(out)
-    _remark(found.caveat, found.notes)
+    _remark(None, [each.text for each in found.remarks])
     print(f"Report: {out / 'plan.html'}")
     return 0 if fit.converged else 3
 
 
+def compare(arguments: Namespace) -> int:
+    print(update := api.compare(arguments.old, arguments.new))
+    if arguments.out:
+        _require_writable(arguments.out)
+        update.write(arguments.out)
+        print(f"Report: {arguments.out / 'comparison.html'}")
+    return 0
+
+
 def _run(model: Model, arguments: Namespace) -> int:
     if arguments.check:
-        print(model)
+        print(model, *(scenarios.describe(model) if isinstance(model, Model) else ()), sep="\n")
         _remark(model.settings.caveat, model.notes)
         return 0
     _require_writable(arguments.out)
@@ -86,12 +97,16 @@ def _run(model: Model, arguments: Namespace) -> int:
     said: list[str] = []
 
     def announce(fit: Fit) -> None:
-        print(fit.sentence(), flush=True)
-        said.extend(fit.doubts)
+        print(fit.sentence(), end="\n\n", flush=True)
+        said.extend(fit.opening().doubts)
 
     fit = model.fit(on_answer=announce)
-    for doubt in (each for each in fit.doubts if not each.endswith(tuple(said))):
-        print(f"Doubt: {doubt}")
+    for name, own in ({"": fit} if isinstance(fit, Fit) else fit.fits).items():
+        print("".join(f"{name}{': ' if name else ''}{line}\n" for line in scenarios.in_brief(own)), end="")
+    if isinstance(fit, Fit) or len(fit.outcomes) == 1:
+        print("".join(f"Doubt: {each}\n" for each in fit.opening().doubts if each not in said), end="")
+    else:  # a review, whose outcomes have each been announced
+        print(fit.sentence())
     earlier = [name for name in model.outputs if (arguments.out / name).exists()]
     try:
         fit.write(arguments.out)
@@ -103,7 +118,7 @@ def _run(model: Model, arguments: Namespace) -> int:
     if stale := [name for name in earlier if _OUTPUT_OF.get(Path(name).name) not in (None, *outputs)]:
         _remark(None, [f"These files in {arguments.out} are from an earlier run, and may differ: {listing(stale)}."])
     title, main = ("Report", "report.html") if "report" in outputs else ("Results", "results.json")
-    print("\n".join(filter(None, [model.settings.caveat, f"{title}: {arguments.out / main}"])))
+    print(f"{title}: {arguments.out / main}")
     return 0 if fit.converged else 3
 
 

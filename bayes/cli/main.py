@@ -63,6 +63,12 @@ def parser(words: Sequence[str] | None = None) -> argparse.ArgumentParser:
     plan.add_argument("file", type=Path, help="A fit.nc.")
     plan.add_argument("--out", type=Path, metavar="DIR", help="Default: the fit's folder.")
     add_flags(plan, fields(PlanSettings))
+    compare = command("compare", "Show what an update of a review has changed", "compare")
+    for name in ("old", "new"):
+        compare.add_argument(name, type=Path, help=f"The {name} analysis: its folder, its results.json or its fit.nc.")
+    compare.add_argument(
+        "--out", type=Path, metavar="DIR", help="A folder in which to write the comparison as a report."
+    )
     for name, entry in registry.COMMANDS.items():
         own = entry.settings() if words is None or name in words else None
         command(name, entry.purpose, "from_flags", own).add_argument("data", nargs="?", help="The table.")

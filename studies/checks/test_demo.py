@@ -6,6 +6,7 @@ import arviz as az
 import pandas as pd
 import pytest
 from helpers import SELF_HARM, python
+from plain_words import faults
 
 import bayes
 from bayes.cli.main import main
@@ -31,6 +32,7 @@ def test_the_demo_converges_near_the_prototype(out):
         "effect_sizes.csv",
         "fit.nc",
         "report.docx",
+        "supplement.docx",
         "tables.xlsx",
         "figures",
     }
@@ -43,8 +45,17 @@ def test_the_demo_converges_near_the_prototype(out):
     estimates = pd.read_csv(out / "estimates.csv", index_col="name")
     assert estimates.loc[["log_rate_ratio", "tau"], "mean"].tolist() == pytest.approx([-0.23, 0.48], abs=0.06)
     assert estimates.loc["log_rate_ratio", "sd"] == pytest.approx(0.19, abs=0.03)
-    assert not found["doubts"] and not any("run again" in warning for warning in found["warnings"])
+    # metafor's Egger test of the risk ratios gives p = 0.005.
+    assert [each["code"] for each in found["warning_codes"] if each["part"] == "answer"] == ["small_study_effects"]
+    assert not any("run again" in warning for warning in found["warnings"])
     assert "not clinical evidence" in (out / "report.html").read_text()
+
+
+def test_the_first_screen_shows_who_was_enrolled_and_what_allowing_for_it_changed(out):
+    answer, forest = results(out)["answer"], (out / "figures" / "forest.svg").read_text("utf-8")
+    assert not faults(answer) and answer.count("With control:") == 1
+    assert "A conventional analysis, which does not, gives 0.89 (0.68 to 1.17)" in answer
+    assert all(text in forest for text in ("≥2 in 1 year, ≥1 in 3 months", "18 months", "Conventional analysis"))
 
 
 def test_the_same_seed_gives_the_same_results_in_another_process(out, tmp_path):
@@ -52,7 +63,7 @@ def test_the_same_seed_gives_the_same_results_in_another_process(out, tmp_path):
     printed = python(code, tmp_path)
     for key in results(out).keys() - {"seconds", "sensitivity", "settings"}:
         assert results(tmp_path)[key] == results(out)[key], key
-    assert printed.startswith(results(out)["answer"])
+    assert set(results(out)["answer"].splitlines()) <= set(printed.splitlines())
 
 
 def test_a_saved_fit_gives_the_same_summary_and_report_in_a_new_process(out, tmp_path):
@@ -86,5 +97,5 @@ def test_the_demo_refits_under_each_setting(out):
     ]
     assert rows["converged"].all()
     assert rows.loc["priors=vague", "sd"] > rows.loc["priors=default", "sd"] > rows.loc["priors=sceptical", "sd"]
-    assert "moves furthest under" in (out / "report.html").read_text()
+    assert "It moves most under" in (out / "report.html").read_text()
     assert "The conclusion holds" in (out / "report.html").read_text()

@@ -20,7 +20,7 @@ def test_a_risk_ratio_that_all_trials_share_is_found_or_doubted():
     found = checks.far_from_conventional(
         model.data, model.pooling, summary, rows, model.likelihood.conventional_sizes(), model.settings.scale
     )
-    assert "far from Mantel-Haenszel's 0.50" in found[0].text and found[0].is_doubt
+    assert "0.50 by Mantel-Haenszel" in found[0].text and found[0].is_doubt
 
 
 @pytest.mark.parametrize(
@@ -30,7 +30,7 @@ def test_a_risk_ratio_that_all_trials_share_is_found_or_doubted():
         (wide((0, 5305, 21, 5260), (0, 2241, 32, 2258)), "No treated arm has an event"),
         (
             pd.DataFrame({"trial": [1], "x1i": 9, "n1i": 335, "t1i": 413, "x2i": 19, "n2i": 336, "t2i": 398}),
-            "rest on r_hyp",
+            "rest on the assumption about how much people differ",
         ),
     ],
 )

@@ -1,9 +1,13 @@
 """Every bundled example with no tests of its own: it converges, ArviZ accepts it, and it reloads."""
 
+import html
+import re
+
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from plain_words import faults
 
 import bayes
 
@@ -37,6 +41,29 @@ def test_it_converges_and_reloads_whole(fit, tmp_path):
     assert str(again.model) == str(fit.model)
     for name in ("report.html", "results.json", "estimates.csv"):
         assert (tmp_path / "first" / name).read_bytes() == (tmp_path / "second" / name).read_bytes(), name
+
+
+def test_its_first_screen_is_in_plain_words(fit, tmp_path):
+    assert_plain(fit, tmp_path)
+    (figures,) = fit.opening().figures
+    assert sum("95% credible interval" in cell for cell in figures.values()) == 1
+    assert any(heading.startswith("Evidence") for heading in figures)
+
+
+def test_so_is_a_reviews(tmp_path):
+    assert_plain(bayes.from_toml(bayes.examples()["asthma_review"] / "model.toml").fit(), tmp_path)
+
+
+def assert_plain(fit, tmp_path):
+    """The answer keeps the rules, and all its words stand in the report, above the first part that is folded."""
+    page = fit.report(tmp_path / "report.html").read_text("utf-8").partition("<main>")[2]
+    screen = re.split(r'<details id="part-\d+">', page)[0]
+    text, answer = html.unescape(re.sub("<[^>]*>", " ", screen)), fit.results()["answer"]
+    assert not faults(answer) and "<figure>" in screen and "<code>" not in screen
+    assert set(re.findall(r"\w+", answer)) <= set(re.findall(r"\w+", text))
+    assert not faults(
+        "\n".join(html.unescape(each) for each in re.findall("<figcaption>(.*)</figcaption>", screen)[:1])
+    )
 
 
 def test_arviz_accepts_it(fit):

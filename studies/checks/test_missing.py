@@ -29,5 +29,5 @@ def test_an_unknown_imor_widens_the_interval_and_a_near_tipping_point_is_a_doubt
     fit = bayes.Trials(TABLE, pooling="common", imor_sd=0.5).fit(seed=1, skip="all")
     # By the delta method, each trial's log ratio has a variance of 4/4000 + 3/4000 + (0.2 * 0.8 * 0.5) ** 2.
     assert fit.summary().loc["log_risk_ratio", "sd"] == pytest.approx(np.sqrt((7 / 4000 + 0.08**2) / 2), rel=0.1)
-    assert any("if the missing had 2.00 times the odds" in each for each in fit.doubts)
+    assert any("odds of the event were 2.00 times" in each for each in fit.doubts)
     assert "People lost to follow-up" in fit.report(tmp_path / "report.html").read_text(encoding="utf-8")

@@ -132,4 +132,4 @@ def test_ctrl_c_after_the_swap_names_the_files_that_changed(here, capsys, monkey
     assert "already written" in message and "unchanged" not in message
     written = {path.relative_to("out").as_posix() for path in Path("out").rglob("*.*")}
     assert {name for name in written if not name.endswith((".svg", ".pdf"))} == set(bayes.Effects("e.csv").outputs)
-    assert pd.read_excel("out/tables.xlsx", "effect_sizes")["trial"][0] == "Müller"
+    assert pd.read_excel("out/tables.xlsx", "effect_sizes", engine="openpyxl")["trial"][0] == "Müller"

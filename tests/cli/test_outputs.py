@@ -21,7 +21,7 @@ def names(folder):
     ("output", "files"),
     [
         ("report", {"report.html"}),
-        ("word", {"report.docx", "tables.xlsx"}),
+        ("word", {"report.docx", "supplement.docx", "tables.xlsx"}),
         ("figures", {"figures"}),
         ("draws", {"fit.nc"}),
     ],
