@@ -195,7 +195,26 @@ def test_a_column_that_would_change_the_analysis_is_a_doubt(model, table, column
     assert named in doubt
 
 
-@pytest.mark.parametrize(("outcome", "doubted"), [("Recovery", True), ("Time to recovery", False), ("Death", False)])
+@pytest.mark.parametrize(
+    ("outcome", "doubted"),
+    [
+        ("Recovery", True),
+        ("Recovery at 30 days", True),
+        ("Response after 8 weeks", True),
+        ("Pain-free at 12 weeks", True),
+        ("Relapse-free", True),
+        ("Stone-free rate", True),
+        ("Freedom from recurrence", True),
+        ("Time to recovery", False),
+        ("Days to recovery", False),
+        ("Relapse after remission", False),
+        ("Not pain-free at 2 hours", False),
+        ("Raised serum free thyroxine", False),
+        ("Progression-free survival", False),
+        ("Death", False),
+        ("Death at 30 days", False),
+    ],
+)
 def test_an_outcome_that_sounds_good(outcome, doubted):
     assert bool(doubts(bayes.Trials(COUNTS, outcome=outcome))) == doubted
     assert not doubts(bayes.Trials(COUNTS, outcome=outcome, events_are="bad"))

@@ -22,6 +22,12 @@ _BENEFIT = re.compile(
     r"|smoking cessation|heal(ing|ed)|improve(ment|d)|relief|live births?|satisfaction|satisfied|quality of life"
     r"|well ?being|adherence|eradication|resolution|alive)\b"
 )
+# "Pain-free" and "free of pain" are benefits. "Serum free thyroxine" and "disease-free survival" are not matched, and
+# the second is usually a hazard ratio, whose events are bad.
+_FREE_OF = re.compile(
+    r"\w+ free(?=$| ?[(,:]| (at|by|rate|status|patients|participants|people)\b)|\bfree(dom)? (of|from) \w+"
+)
+_TIME_POINT = re.compile(r"\b(at|by|on|within|after) (day \d+|\d+ (hour|day|week|month|year)s?)\b")
 _TURNED_ROUND = re.compile(
     r"\b(no|non|not|without|lack|loss|fail\w*|time|days?|duration|poor|incomplete|delayed|inadequate|adverse"
     r"|relapse\w*|recurrence|death|after)\b"
@@ -55,4 +61,6 @@ def sounds_like_treatment(name: Any) -> bool:
 
 def sounds_good(outcome: Any) -> bool:
     """Say whether more of this outcome sounds like a benefit, as "Recovery" does and "Time to recovery" does not."""
-    return bool(_BENEFIT.search(_plain(outcome))) and not _TURNED_ROUND.search(_plain(outcome))
+    name = _TIME_POINT.sub("", _plain(outcome)).strip()
+    is_benefit = bool(_BENEFIT.search(name) or _FREE_OF.search(name))
+    return is_benefit and not _TURNED_ROUND.search(_FREE_OF.sub("", name))
