@@ -111,7 +111,7 @@ def test_with_a_formula_the_heterogeneity_is_called_residual():
         review.results()["outcomes"][0]["grade"]
     )
     (forest,) = review.figures().values()
-    assert any(text.get_text().startswith("Residual heterogeneity: I² = 68%") for text in forest.axes[0].texts)
+    assert any(text.get_text().startswith("Residual heterogeneity: I² = 68% by REML") for text in forest.axes[0].texts)
     assert "the risk ratio falls as “latitude” increases" in review.sentence()
 
 

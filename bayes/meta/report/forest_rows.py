@@ -132,7 +132,7 @@ def notes(fit: Results, name: str, trials: Trials, domains: list[str]) -> list[s
 def heterogeneity(fit: Results, name: str) -> str:
     tests = fit.table("heterogeneity").query("method == 'reml' and df > 0") if fit.has_table("heterogeneity") else None
     rows = [] if tests is None else tests[tests["measure"].isin([name, f"log_{name}"])].to_dict("records")
-    return "".join(f"I² = {test['i2']:.0f}% ({q_test(test)})" for test in rows)
+    return "".join(f"I² = {test['i2']:.0f}% by REML ({q_test(test)})" for test in rows)
 
 
 def q_test(test: Any) -> str:
