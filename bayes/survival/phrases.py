@@ -50,7 +50,10 @@ class Ratio:
                 f"The estimate combines the data with a prior belief that the ratio lies between {low} and {high}. "
                 f"Together, they allow anything from {ends[0]} to {ends[1]}."
             )
-        other_groups = "In the figure, the rows with × show how many times larger the ratio is in other groups."
+        other_groups = (
+            "That ratio is for one group of people, since the model lets it differ between groups. In the figure, the "
+            "rows with × show how many times larger it is in the other groups, where 1 means no difference."
+        )
         picked = f"Of {self.rivals + 1} such comparisons with the same reference, this one was picked as the clearest."
         return joined(text, picked if self.rivals else "", other_groups if " (at " in self.label else "")
 

@@ -81,9 +81,9 @@ def doubts(profile: pd.DataFrame, summary: pd.DataFrame, names: dict[str, str]) 
             text = (
                 f"For {quoted(column)}{role}, these data cannot tell whether the study had any effect. If some people "
                 "have a lasting tendency to say yes, their answers stay high with or without the study. Depending on "
-                f"how strong such tendencies are, the remaining change could be from about {' to '.join(ends)} "
-                "percentage points. Look for an outside sample that shows how stable the answers are. Give its "
-                "correlation as `r_hyp`."
+                f"how strong such tendencies are, the remaining change in {quoted(column)} could be from about "
+                f"{' to '.join(ends)} percentage points. Look for an outside sample that shows how stable the answers "
+                "are. Give its correlation as `r_hyp`."
             )
             found.append(doubt("trait_unidentified", text))
     return found

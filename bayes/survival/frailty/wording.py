@@ -177,8 +177,8 @@ def _allowed_for(hazards: Hazards, settings: Settings) -> str:
     elif hazards.clustered:
         column = quoted(settings.asked.labels.column(str(settings.cluster)))
         text = (
-            f"The analysis allows for differences in risk between the {len(hazards.data.clusters):,} clusters in the "
-            f"column {column}."
+            f"The analysis allows for the risk being higher or lower in one {column} than in another, and the data "
+            f"include {len(hazards.data.clusters):,} of them."
         )
     if not hazards.data.competing:
         return text
