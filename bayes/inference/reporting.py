@@ -12,10 +12,8 @@ from bayes.remarks import as_results
 from bayes.report import page, plots
 from bayes.report.opening import Opening, joined
 from bayes.report.page import Block, Table, Text
-from bayes.report.words import span, with_interval
+from bayes.report.words import LIMITS, span, with_interval
 from bayes.tables import record
-
-_LIMITS = ["median", "lower", "upper"]
 
 
 def page_of(fit: Results, opening: Opening, content_of: Callable[[Results], page.Content]) -> page.Page:
@@ -82,7 +80,7 @@ def estimates_table(fit: Results, labels: dict[str, str], caption: str = "") -> 
     """Return a table of the named estimates, each under its label. Those of a side analysis may be absent."""
     rows = fit.summary().filter(items=list(labels), axis=0)
     logged = rows.index.str.startswith(fit.about.log_ratios) if len(rows) else []
-    rows.loc[logged, _LIMITS] = finite_exp(rows.loc[logged, _LIMITS])
+    rows.loc[logged, LIMITS] = finite_exp(rows.loc[logged, LIMITS])
     rows.loc[logged, ["mean", "sd"]] = None  # which are those of the logarithm
     columns = {
         "Quantity": [labels[name] for name in rows.index],

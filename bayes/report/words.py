@@ -5,6 +5,9 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
+LIMITS = ["median", "lower", "upper"]
+"""The columns that hold an estimate and its interval."""
+
 
 def figure(value: Any) -> str:
     """Return two decimals for ordinary numbers, two significant digits for small ones, and "–" for none."""

@@ -8,12 +8,11 @@ from bayes.inference import Findings, Model, Results, Side, stages
 from bayes.remarks import Remark, doubt
 from bayes.report.opening import joined
 from bayes.report.page import Block, Picture, Table
-from bayes.report.words import quoted, side_of, spaced, with_interval
+from bayes.report.words import LIMITS, quoted, side_of, spaced, with_interval
 from bayes.sampler import SamplingError
 from bayes.settings import MAIN, RUN_SETTINGS
 from bayes.tables.problems import InputError
 
-_LIMITS = ["median", "lower", "upper"]
 _MOST = 8
 """The most estimates that are shown for each scenario."""
 
@@ -90,7 +89,7 @@ def _rows(scenario: str, changes: dict[str, Any], model: Model, results: Results
     settings = "; ".join(f"{name}: {'not set' if value is None else value}" for name, value in changes.items())
     return [
         {"scenario": scenario, "changes": settings, "evidence": model.evidence, "quantity": label}
-        | dict(about.shown(name, summary.loc[name, _LIMITS].astype(float)))
+        | dict(about.shown(name, summary.loc[name, LIMITS].astype(float)))
         | {"is_ratio": name.startswith(about.log_ratios), "converged": results.converged}
         | {"side": side_of(summary.loc[name]) if about.effects else None}
         for name, label in list(about.main.items())[:_MOST]
@@ -125,7 +124,7 @@ def _picture(rows: pd.DataFrame, *, has_no_effect: bool) -> Picture:
     rows = rows[rows["converged"] & (rows["is_ratio"] if is_ratio else rows["quantity"].isin(own)) | (rows.index == 0)]
     quantities, labels = rows["quantity"].unique(), rows["scenario"].map(spaced)
     labels = labels if len(quantities) == 1 else labels + ": " + rows["quantity"]
-    drawn, is_main = rows[_LIMITS].set_axis(labels), (rows["scenario"] == MAIN).to_numpy()
+    drawn, is_main = rows[LIMITS].set_axis(labels), (rows["scenario"] == MAIN).to_numpy()
     kept = ~drawn.index.duplicated()
     series = [
         plots.Series(drawn[is_main & kept], colour=plots.ORANGE, marker="D"),

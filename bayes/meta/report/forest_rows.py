@@ -15,9 +15,7 @@ from bayes.meta.reading.years import with_years
 from bayes.meta.report.wording import outcome_name
 from bayes.report import plots
 from bayes.report.opening import capitalized
-from bayes.report.words import figure, p_is, percent, spaced, span, with_interval
-
-LIMITS = ["median", "lower", "upper"]
+from bayes.report.words import LIMITS, figure, p_is, percent, spaced, span, with_interval
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from bayes.meta.pooling.estimates import by_comparison
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.reading import bias
 from bayes.meta.report import figures, forest
-from bayes.meta.report.forest_rows import LIMITS, Trials
+from bayes.meta.report.forest_rows import Trials
 from bayes.meta.report.wording import numeric_covariates
 from bayes.report.opening import capitalized
 from bayes.report.page import Block, Picture, Table, Text
-from bayes.report.words import chance, p_value, percent, spaced, with_interval
+from bayes.report.words import LIMITS, chance, p_value, percent, spaced, with_interval
 
 _MEASURES = {
     "log_rate_ratio": "Rate ratio",

@@ -13,6 +13,7 @@ from bayes.meta.measures import SMD
 from bayes.meta.pooling.subject import Subject
 from bayes.report.opening import UNCLEAR, Opening, capitalized, joined, titled
 from bayes.report.words import (
+    LIMITS,
     a_probability,
     change_by,
     directed,
@@ -31,7 +32,6 @@ from bayes.tables import cells, durations
 
 _GENERIC = {"treated", "treatment", "intervention", "experimental", "control", "comparator", ""}
 _OF_EVENTS = ("risk_ratio", "odds_ratio", "rate_ratio", "hazard_ratio")
-_LIMITS = ("median", "lower", "upper")
 
 
 def opening(fit: Results, *notes: str, quantity: str = "", measure: str = "") -> Opening:
@@ -158,7 +158,7 @@ def risks(absolute: Any) -> tuple[str, str]:
 
 def risk_difference(absolute: Any, subject: Subject) -> dict[str, float]:
     """Return the difference in risk with its limits, with a positive sign for a benefit."""
-    middle, *ends = (subject.benefit * (absolute[each] - absolute["control_risk"]) for each in _LIMITS)
+    middle, *ends = (subject.benefit * (absolute[each] - absolute["control_risk"]) for each in LIMITS)
     return {"median": middle, "lower": min(ends), "upper": max(ends)}
 
 
@@ -214,7 +214,7 @@ def restated(fit: Results) -> str:
     """Return the difference in the points of a scale. If the trials' scales ran both ways, this one may run either."""
     subject, row = fit.about.subject, fit.table("restated").iloc[0]
     words = ("better", "worse")[:: -subject.benefit] if subject.data.has_reversed_scales else ("lower", "higher")
-    middle, lower, upper = (directed(row[each], figures_like(row), *words) for each in _LIMITS)
+    middle, lower, upper = (directed(row[each], figures_like(row), *words) for each in LIMITS)
     if subject.data.has_reversed_scales and subject.benefit < 0:  # so that it runs from the worse end to the better
         lower, upper = upper, lower
     return f"{middle.replace(' ', ' points ')} ({lower} to {upper})"

@@ -14,10 +14,9 @@ from bayes.meta.pooling.gls import EffectSizes, pool
 from bayes.meta.pooling.moderators import BY_SUBGROUP, NO_SUBGROUP, SUBGROUP, renamed, subgroups_of
 from bayes.remarks import Remark
 from bayes.report.page import Block, Table, Text
-from bayes.report.words import p_is, quoted, spaced, with_interval
+from bayes.report.words import LIMITS, p_is, quoted, spaced, with_interval
 
 _DIFFER, _CLEARLY = 0.05, 0.01
-_LIMITS = ["median", "lower", "upper"]
 
 
 def can_be_compared(data: ArmData) -> bool:
@@ -52,7 +51,7 @@ def _alone(model: MetaAnalysis, level: str, among: np.ndarray, sizes: EffectSize
     own = model.but(data=model.data.only(among))
     posterior = infer(own, f"the subgroup {level}")
     row = {"subgroup": level, "trials": len(own.data.trials), "participants": own.data.participants.sum(skipna=False)}
-    effect = posterior.summary.loc[model.leading, _LIMITS]
+    effect = posterior.summary.loc[model.leading, LIMITS]
     row |= {"measure": model.leading, **(effect * np.nan if own.data.has_no_events else effect)}
     row |= {"tau": posterior.summary.loc["tau", "median"], "converged": posterior.diagnostics.converged}
     if own.data.has_no_events or not (used := sizes.used & among).any():
@@ -119,7 +118,7 @@ def _own_fits(fit: Results) -> list[Block]:
         "Participants": rows["participants"].map(lambda people: "–" if pd.isna(people) else f"{people:,.0f}"),
         f"{spaced(subject.leading).capitalize()} (95% credible interval)": rows.apply(with_interval, axis=1),
         "Conventional estimate (95% confidence interval)": [
-            with_interval(dict(zip(_LIMITS, each, strict=True))) for each in limits
+            with_interval(dict(zip(LIMITS, each, strict=True))) for each in limits
         ],
         "I²": (rows["i2"] / 100).map(lambda share: "–" if np.isnan(share) else f"{share:.0%}"),
     }

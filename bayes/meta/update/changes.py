@@ -14,12 +14,11 @@ from bayes.meta.update.versions import Analysis, Version
 from bayes.report.files import write_files
 from bayes.report.opening import Opening, capitalized
 from bayes.report.page import Block, Page, Picture, Table, Text
-from bayes.report.words import listing, plural, quoted, spaced, with_interval
+from bayes.report.words import LIMITS, listing, plural, quoted, spaced, with_interval
 from bayes.tables import cells
 
-_LIMITS = ("median", "lower", "upper")
 _AGES = ("old", "new")
-_FIGURES = ("measure", *_LIMITS, "conclusion", "trials", "participants")
+_FIGURES = ("measure", *LIMITS, "conclusion", "trials", "participants")
 COLUMNS = ["outcome", "comparison", *(f"{age}_{name}" for age in _AGES for name in _FIGURES), "conclusion_changed"]
 
 
@@ -126,7 +125,7 @@ def _rows(old: Analysis | None, new: Analysis | None) -> list[dict[str, Any]]:
             people = analysis.arms["participants"].sum(skipna=False) if "participants" in analysis.arms else None
             own = {"measure": analysis.measure, "conclusion": analysis.conclusion(analysis.measure, estimate)}
             own |= {"trials": analysis.arms["trial"].nunique() or None, "participants": people}  # type: ignore[dict-item]
-            own |= {end: estimate[end] for end in _LIMITS}
+            own |= {end: estimate[end] for end in LIMITS}
             rows.setdefault(comparison, {"comparison": comparison}).update({f"{age}_{key}": own[key] for key in own})
     return [
         row | {"conclusion_changed": len({row.get(f"{age}_conclusion") for age in _AGES} - {None}) > 1}
@@ -221,7 +220,7 @@ def _pictures(table: pd.DataFrame) -> list[Picture]:
     for measure, rows in shared.groupby("new_measure"):
         name, is_ratio = spaced(measure), "ratio" in str(measure).split("_")
         series = [
-            plots.Series(rows[[f"{age}_{end}" for end in _LIMITS]].set_axis(_LIMITS, axis=1), label, colour, marker)
+            plots.Series(rows[[f"{age}_{end}" for end in LIMITS]].set_axis(LIMITS, axis=1), label, colour, marker)
             for age, label, colour, marker in (
                 ("new", "New (figures at right)", plots.BLUE, "o"),
                 ("old", "Old", plots.GREY, "s"),

@@ -11,8 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from bayes.inference import Regression, Results
 from bayes.report import plots
 from bayes.report.labels import Labels
-
-_LIMITS = ["median", "lower", "upper"]
+from bayes.report.words import LIMITS
 
 
 def _name(curve: pd.DataFrame, labels: Labels) -> str:
@@ -78,7 +77,7 @@ def kaplan_meier(fit: Results, time: str, labels: Labels, *, as_hazard: bool) ->
     observed, predicted = fit.table("kaplan_meier"), fit.table("predicted_survival")
     picture, axes = _canvas(fit, list(predicted["group"].unique()), time, labels)
     if as_hazard:
-        predicted[_LIMITS] = -np.log(predicted[_LIMITS].clip(lower=1e-9))
+        predicted[LIMITS] = -np.log(predicted[LIMITS].clip(lower=1e-9))
         observed["survival"] = -np.log(observed["survival"].where(observed["survival"] > 0))
     for colour, (name, curve) in zip(plots.COLOURS, predicted.groupby("group", sort=False), strict=False):
         plots.band(axes, curve["time"], curve, color=colour, linestyle=":")
@@ -95,7 +94,7 @@ def effects_over_time(fit: Results, regression: Regression, time: str) -> Figure
     picture, panels = plots.grid(len(curves), 2, 2.5, margin=0.5)
     for axes, (term, curve) in zip(panels, curves, strict=True):
         axes.plot(curve["time"], np.exp(curve["cox"]), ".", color=plots.ORANGE, label="Cox")
-        plots.ratio_curve(axes, curve["time"], np.exp(curve[_LIMITS]), color=plots.BLUE, label="Posterior")
+        plots.ratio_curve(axes, curve["time"], np.exp(curve[LIMITS]), color=plots.BLUE, label="Posterior")
         axes.set(xlabel=time, ylabel="Hazard ratio")
         axes.set_title(textwrap.fill(regression.words(term), 48 if len(curves) > 1 else 100, max_lines=2), loc="left")
     plots.legend(panels[0])
