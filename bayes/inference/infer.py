@@ -48,7 +48,7 @@ def infer(
     found = quadrature.posterior(plan.chains * plan.draws, rng, brief=brief)
     if found.error <= MAX_GRID_ERROR or model.settings.sampler == "exact":
         seconds = {"compile": 0.0, "sample": time.perf_counter() - began}
-        return _integrated(model, found, estimate(found.draws, rng), quadrature.dims, seconds)
+        return integrated(model, found, estimate(found.draws, rng), quadrature.dims, seconds)
     text = (
         f"Numerical integration (quadrature) was not accurate enough for {purpose}, so the posterior was sampled "
         "instead."
@@ -68,9 +68,10 @@ def _mixed_over_copies(model: Model, purpose: str, details: bool) -> Posterior:
     return mixed(model, [infer(*each, details=details) for each in zip(model.copies, purposes, strict=True)])
 
 
-def _integrated(
+def integrated(
     model: Model, found: Integrated, estimates: Variables, dims: Dims, seconds: dict[str, float]
 ) -> Posterior:
+    """Return the posterior that independent draws describe."""
     plan, summary = model.settings.plan, describe(estimates, model.coords)
     size, varies = float(plan.chains * plan.draws), summary["upper"] > summary["lower"]
     for name, value in (("ess_bulk", size), ("ess_tail", size), ("r_hat", 1.0)):
