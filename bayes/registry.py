@@ -32,7 +32,7 @@ class Entry:
 
 MODELS = {
     "trials": Entry("Trials", "meta.trials", "Meta-analyse event trials with different entry rules"),
-    "network": Entry("Network", "meta.network", "Compare and rank many treatments in a network of event trials"),
+    "network": Entry("Network", "meta.network", "Compare and rank many treatments in a network of events or scores"),
     "scores": Entry("Scores", "meta.scores", "Meta-analyse trials that report a score before and after"),
     "effects": Entry("Effects", "meta.effects", "Meta-analyse final or change scores, or given estimates"),
     "rates": Entry("Rates", "survival.rates", "Give events per 100,000 person-years, and rate ratios"),

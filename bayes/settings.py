@@ -21,6 +21,7 @@ SideName = Literal[
     "small_studies",
     "subgroups",
     "cumulative",
+    "bayes_factors",
     "scenarios",
     "other_model",
     "other_priors",

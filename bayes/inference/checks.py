@@ -38,12 +38,15 @@ def misfit(check: pd.DataFrame, what: str, remedy: str = "") -> list[Remark]:
     """Return a doubt if more figures miss their intervals, or by more, than chance explains."""
     outside = check[check["outside"]]
     chance = 0.05 * len(check) + 2.5 * np.sqrt(0.0475 * len(check))
-    if len(outside) <= chance and not (outside["p_value"] < 0.02 / len(check)).any():
+    where = "outside the range that the model expects (the 95% predictive interval)"
+    if len(outside) <= chance:  # which is no more than usual, so only those that are far outside count
+        outside, where = outside[outside["p_value"] < 0.02 / len(check)], "far outside the range that the model expects"
+    if outside.empty:
         return []
     missed = listing((f"“{label}”" for label in outside["label"]), 3)
     text = (
-        f"The model predicts some {what} poorly. Of the {len(check)} that were checked, {len(outside)} fell outside "
-        f"the range that the model expects (the 95% predictive interval). These are: {missed}. Check the data for "
-        f"errors, and treat the estimates with caution if there are none. {remedy}"
+        f"The model predicts some {what} poorly. Of the {len(check)} that were checked, {len(outside)} fell {where}. "
+        f"These are: {missed}. Check the data for errors, and treat the estimates with caution if there are none. "
+        f"{remedy}"
     )
     return [doubt("poor_predictions", text.rstrip())]

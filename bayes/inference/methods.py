@@ -67,6 +67,9 @@ def _priors(fit: Results) -> dict[str, Prior]:
 def _in_words(prior: Prior) -> str:
     if prior.distribution == "half-normal":
         return f"half-normal (scale {prior.sd:g})"
+    if prior.shape:
+        figures = ", ".join(f"{key} {value:.3g}" for key, value in prior.figures.items())
+        return f"{prior.distribution.replace('student', 'Student')} ({figures.replace('mean', 'location')})"
     of_log = " of its logarithm" if prior.distribution == "log-normal" else ""
     return f"{prior.distribution} (mean {prior.mean:.3g}, SD {prior.sd:.3g}{of_log})"
 

@@ -99,10 +99,11 @@ class Model[F](ABC):
     def __init__(self, data: Source, **settings: Any) -> None:
         began = time.perf_counter()
         self.settings = self.settings_type.parse(settings)
-        self.priors = load_priors(self.name, self.settings.priors)
         self.remarks, self.inputs = [], self.settings.inputs(data)
         self._origin = Origin.of(data, settings, self.inputs)
-        self.prepare(self.read(data))
+        table = self.read(data)
+        self.priors = load_priors(self.priors_name(table), self.settings.priors)
+        self.prepare(table)
         self._check_priors()
         self.read_seconds = time.perf_counter() - began
 
@@ -141,6 +142,16 @@ class Model[F](ABC):
         model.read_seconds = 0.0
         return model
 
+    @classmethod
+    def data_from(cls, saved: dict[str, Any]) -> Any:
+        """Return the data that a saved fit holds as these fields."""
+        return cls.data_type(**saved)
+
+    @classmethod
+    def priors_name(cls, data: Any) -> str:
+        """Return the name under which the bundled sets hold the priors for these data."""
+        return cls.name
+
     def fit(self, *, on_answer: Callable[[F], object] | None = None, **settings: Any) -> F:
         """Find the posterior, then run the side analyses.
 
@@ -168,7 +179,7 @@ class Model[F](ABC):
         if origin and origin.is_intact() and changes.keys() - self.settings.unseen_by_reader:
             return type(self)(origin.source(), **origin.settings | changes)
         self._refuse_other_reading(settings)
-        priors = load_priors(self.name, changes["priors"]) if "priors" in changes else self.priors
+        priors = load_priors(self.priors_name(self.data), changes["priors"]) if "priors" in changes else self.priors
         model = self.but(data=data, settings=settings, priors=priors)
         model._check_priors()
         # A warning that advises on a setting no longer holds once that setting has been changed.
@@ -362,10 +373,14 @@ class Model[F](ABC):
 
     def alternatives(self) -> dict[str, Self]:
         """Return the models under which sensitivity is judged, by label."""
-        return self.under_each_prior_set()
+        return self.under_each_prior_set() | self.under_other_assumptions()
+
+    def under_other_assumptions(self) -> dict[str, Self]:
+        """Return the models that differ in a figure which had to be assumed, and that are as quick to fit."""
+        return {}
 
     def under_each_prior_set(self) -> dict[str, Self]:
-        return {f"priors={name}": self.but(priors=load_priors(self.name, name)) for name in bundled()}
+        return {f"priors={name}": self.but(priors=load_priors(self.priors_name(self.data), name)) for name in bundled()}
 
     def used_priors(self) -> Priors:
         return self.priors

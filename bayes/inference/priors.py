@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from statistics import NormalDist
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
+from bayes.inference import distributions
+from bayes.inference.distributions import FAMILIES, FIGURES, Family, Role
 from bayes.inference.levels_alike import whitener
 from bayes.inference.summary import Z
 from bayes.sampler import PART_OF_PRIOR
@@ -26,38 +27,61 @@ _COEFFICIENT = re.compile(r"(coef|hazard_ratio|odds_ratio|(?:adjusted_)?rate_rat
 
 @dataclass(frozen=True, kw_only=True)
 class Prior:
-    """A normal, half-normal or log-normal prior.
+    """A prior on one parameter.
 
-    ``describes`` names, in the user's terms, what the parameter becomes once ``scale`` is undone.
+    ``describes`` names, in the user's terms, what the parameter becomes once ``scale`` is undone. In a Student-t or
+    inverse-gamma prior, ``sd`` holds the scale, and ``shape`` the degrees of freedom or the shape. Only a prior with a
+    ``role`` can be given another distribution.
     """
 
     name: str
-    distribution: Literal["normal", "half-normal", "log-normal"]
+    distribution: Family
     sd: float
     mean: float = 0.0
+    shape: float = 0.0
     scale: Literal["log", "logit", "linear"] = "linear"
+    role: Role = ""
     describes: str
     reason: str
 
     def __str__(self) -> str:
-        if self.distribution == "half-normal":
-            return f"HalfNormal({self.sd:g})"
-        return f"{'Normal' if self.distribution == 'normal' else 'LogNormal'}({self.mean:.3g}, {self.sd:.4g})"
+        return {
+            "normal": f"Normal({self.mean:.3g}, {self.sd:.4g})",
+            "log-normal": f"LogNormal({self.mean:.3g}, {self.sd:.4g})",
+            "half-normal": f"HalfNormal({self.sd:g})",
+            "student-t": f"StudentT({self.shape:g}, {self.mean:.3g}, {self.sd:.4g})",
+            "half-student-t": f"HalfStudentT({self.shape:g}, {self.sd:.4g})",
+            "inverse-gamma": f"InverseGamma({self.shape:g}, {self.sd:.4g})",
+        }[self.distribution]
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """The figures of the distribution, under the names that a prior file gives them."""
+        return {key: getattr(self, held_in) for key, held_in in FIGURES[self.distribution].items()}
+
+    @property
+    def reaches_zero(self) -> bool:
+        """Whether it is the positive half of a distribution that is centred on 0."""
+        return self.distribution.startswith("half-")
 
     def implies(self) -> str:
         """Return what the prior says in the user's terms."""
-        if self.distribution == "half-normal":
-            return f"95% of {self.describes} below {self._natural(Z * self.sd)}"
-        limits = (self.mean + z * self.sd for z in (-Z, Z))
-        low, high = map(self._natural, limits if self.distribution == "normal" else map(math.exp, limits))
+        if self.reaches_zero:
+            return f"95% of {self.describes} below {self._natural(float(self.quantile(0.95)))}"
+        low, high = (self._natural(float(self.quantile(share))) for share in (0.025, 0.975))
         return f"95% of {self.describes} between {low} and {high}"
 
     def quantile(self, share: Any) -> Any:
-        score = np.vectorize(NormalDist().inv_cdf)
-        if self.distribution == "half-normal":
-            return self.sd * score((1 + share) / 2)
-        normal = self.mean + self.sd * score(share)
-        return np.exp(normal) if self.distribution == "log-normal" else normal
+        return distributions.quantile(self.distribution, self.mean, self.sd, self.shape, share)
+
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        return distributions.log_density(self.distribution, self.mean, self.sd, self.shape, values)
+
+    def times(self, factor: float) -> "Prior":
+        """Return the prior on the parameter once it is multiplied by this factor. The SD keeps three digits."""
+        if self.distribution == "log-normal":
+            return replace(self, mean=self.mean + math.log(factor))
+        return replace(self, mean=self.mean * factor, sd=float(f"{self.sd * factor:.3g}"))
 
     def variable(self, dims: Any = None, *, mean: Any = None, sd: Any = None, form: Any = None) -> Any:
         """Add the random variable to the PyMC model. Its figures are data, so a change compiles nothing.
@@ -71,9 +95,15 @@ class Prior:
         sd = pm.Data(f"{self.name}_prior_sd", self.sd if sd is None else sd)
         if self.distribution == "half-normal":
             return pm.HalfNormal(self.name, sd, dims=dims, default_transform=Softplus())
+        if self.distribution == "half-student-t":
+            return pm.HalfStudentT(self.name, nu=self.shape, sigma=sd, dims=dims)
+        if self.distribution == "inverse-gamma":
+            return pm.InverseGamma(self.name, alpha=self.shape, beta=sd, dims=dims)
         mean = pm.Data(f"{self.name}_prior_mean", self.mean if mean is None else mean)
         if self.distribution == "log-normal":
             return pm.LogNormal(self.name, mean, sd, dims=dims)
+        if self.distribution == "student-t":
+            return pm.StudentT(self.name, nu=self.shape, mu=mean, sigma=sd, dims=dims)
         if form is None:
             return pm.Normal(self.name, mean, sd, dims=dims)
         value = form(self.name, mean, sd, dims)
@@ -150,7 +180,11 @@ def term_of(name: str) -> str | None:
 def is_default(model: str, prior: Prior) -> bool:
     """Say whether a prior has the figures of the default set."""
     default = _entries(model, bundled()["default"])[prior.name]
-    return (prior.mean, prior.sd) == (default.get("mean", 0), default["sd"])
+    return (prior.distribution, prior.mean, prior.sd) == (
+        default["distribution"],
+        default.get("mean", 0),
+        default["sd"],
+    )
 
 
 def is_bundled(model: str, prior: Prior) -> bool:
@@ -163,7 +197,11 @@ def is_bundled(model: str, prior: Prior) -> bool:
 def _entries(model: str, prior_set: Mapping[str, Any]) -> dict[str, Any]:
     """Return the entries under a model's name, on top of those of any model that it is ``like`` by default."""
     own, like = prior_set.get(model, {}), bundled()["default"][model].get("like")
-    own = {name: entry for name, entry in own.items() if name != "like"} if isinstance(own, Mapping) else {model: own}
+    own = (
+        {name: own[name] for name in own if name not in ("like", "command")}
+        if isinstance(own, Mapping)
+        else {model: own}
+    )
     return (_entries(like, prior_set) if like else {}) | own
 
 
@@ -176,6 +214,9 @@ def _override(priors: Priors, model: str, changes: Mapping[str, Any], source: st
         priors = load_priors(model, base)
     entries = {name: entry for name, entry in changes.items() if name not in (*bundled()["default"], "base")}
     entries |= _entries(model, changes)
+    command = bundled()["default"][model].get("command")
+    if command and model not in changes and isinstance(changes.get(command), Mapping):
+        entries |= changes[command]  # a user writes the name of the command, whichever kind of table it is given
     problems = []
     priors = dict(priors)
     for name, entry in entries.items():
@@ -184,7 +225,7 @@ def _override(priors: Priors, model: str, changes: Mapping[str, Any], source: st
                 priors[f"coef[{term}]"] = _of_coefficient(name, term, entry)
                 continue
             if name not in priors:
-                raise refuse(f"{model} has no prior named '{name}'", suggest(name, priors))
+                raise refuse(f"{command or model} has no prior named '{name}'", suggest(name, priors))
             priors[name] = _changed(priors[name], entry)
         except InputError as error:
             problems.append(replace(error.problems[0], source=source))
@@ -216,23 +257,48 @@ def _of_coefficient(name: str, term: str, entry: Any) -> Prior:
 
 
 def _changed(prior: Prior, entry: Any) -> Prior:
-    allowed = ["sd", "reason"] if prior.distribution == "half-normal" else ["mean", "sd", "reason"]
-    remedy = f"This prior's distribution is {prior.distribution}. You can set any of: {', '.join(allowed)}."
     if not isinstance(entry, Mapping):
-        raise refuse(f"the prior '{prior.name}' is not a table of values", remedy)
-    changes: dict[str, Any] = {}
-    for key, value in entry.items():
-        if key == "describes" or (key in ("distribution", "scale", "mean") and value == getattr(prior, key)):
+        raise refuse(f"the prior '{prior.name}' is not a table of values", _what_can_be_set(prior))
+    given, changes = dict(entry), dict[str, Any]()
+    if given.get("distribution", prior.distribution) != prior.distribution:
+        prior, changes = _redistributed(prior, given), {"reason": "Set by the user."}
+    figures = FIGURES[prior.distribution]
+    for key, value in given.items():
+        if key in ("describes", "role", "distribution") or (key in ("scale", "mean") and value == getattr(prior, key)):
             continue  # a copy of a bundled file repeats these, in the words of its own release
-        if key not in allowed:
-            raise refuse(f"'{key}' of the prior '{prior.name}' cannot be set", remedy)
-        changes[key] = str(value) if key == "reason" else _figure(prior, key, value)
+        if key == "reason":
+            changes[key] = str(value)
+        elif key in figures or key == "sd":
+            changes[figures.get(key, key)] = _figure(prior, key, value)
+        else:
+            raise refuse(f"'{key}' of the prior '{prior.name}' cannot be set", _what_can_be_set(prior))
     changed = replace(prior, **changes)
     return changed if not changes or "reason" in changes else replace(changed, reason="Set by the user.")
 
 
+def _redistributed(prior: Prior, entry: dict[str, Any]) -> Prior:
+    """Return the prior with the distribution that the entry names. None of its former figures would still apply."""
+    family = str(entry["distribution"]).lower().replace("_", "-").replace(" ", "-")
+    if family not in FAMILIES.get(prior.role, ()):
+        message = f"'distribution' of the prior '{prior.name}' cannot be set to {entry['distribution']!r}"
+        raise refuse(message, _what_can_be_set(prior))
+    figures = FIGURES[family]
+    stated = {figures.get(key, key) for key, value in entry.items() if (key, value) != ("scale", prior.scale)}
+    stated |= set() if family == "log-normal" else {"mean"}
+    if lacking := [key for key, held_in in figures.items() if held_in not in stated]:
+        message = f"the {family} prior '{prior.name}' has no {' and no '.join(lacking)}"
+        raise refuse(message, f"Give its figures, which are: {', '.join(figures)}.")
+    return replace(prior, distribution=cast(Family, family), mean=0.0, shape=0.0)
+
+
+def _what_can_be_set(prior: Prior) -> str:
+    allowed, others = ", ".join([*FIGURES[prior.distribution], "reason"]), FAMILIES.get(prior.role)
+    text = f"This prior's distribution is {prior.distribution}. You can set any of: {allowed}."
+    return text + (f" Its `distribution` can be any of: {', '.join(others)}." if others else "")
+
+
 def _figure(prior: Prior, key: str, value: Any) -> float:
-    low = 1e-6 if key == "sd" else -1e6
+    low = -1e6 if key in ("mean", "lower", "upper") else 1e-6
     if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= 1e6:
         remedy = f"Give a number from {low:g} to 1e+06."
         raise InputError(Problem(f"the {key} of the prior '{prior.name}' cannot be {value!r}", remedy))

@@ -42,6 +42,10 @@ def in_words(setting: str) -> str:
     name, _, value = setting.partition("=")
     if name == "r_hyp":
         return f"an assumed correlation of {value}"
+    if name == "rho":
+        return f"a correlation of {value} between a study's sampling errors"
+    if name == "icc":
+        return f"an intracluster correlation of {value}"
     return f"the {value} priors" if name == "priors" else f"{name.replace('_', ' ')} {value}".strip()
 
 

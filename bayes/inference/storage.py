@@ -4,6 +4,7 @@ That group's ``record`` variable is UTF-8 JSON with the results, settings, prior
 as modelled, whose arrays are the group's other variables. The root's ``bayes_format`` attribute is the format
 number. Nothing is pickled.
 
+From format 6, a prior names its distribution, estimates may be nested, and a network may be of scores or estimates.
 From format 5, a fit of imputed data holds every copy, a cohort may have sampling weights, and rates keep their rows.
 From format 4, a meta-analysis may hold draws in single precision, and may be pooled on any measure. In
 format 1, levels have no ranks and are in natural order. A field that a later format added to a model's data has a
@@ -31,7 +32,7 @@ from bayes.tables.files import existing
 from bayes.tables.levels import natural
 from bayes.tables.problems import InputError, refuse
 
-FORMAT = 5
+FORMAT = 6
 _GROUP = "bayes"
 _LARGE = 1_000_000
 """An array of draws is large if it has more values than this."""
@@ -55,7 +56,10 @@ def encode(model: Model, idata: xr.DataTree, results: dict[str, Any]) -> bytes:
     record = {
         "results": results,
         "notes": model.notes,
-        "priors": {name: {"mean": p.mean, "sd": p.sd, "reason": p.reason} for name, p in model.priors.items()},
+        "priors": {
+            name: {"distribution": prior.distribution, **prior.figures, "reason": prior.reason}
+            for name, prior in model.priors.items()
+        },
         "data": packed(model.data),
         "other_copies": [packed(other.data) for other in model.others],
     }
@@ -109,13 +113,13 @@ def _decode[M: Model](path: Path, model_named: Callable[[str], type[M]]) -> tupl
     results = record["results"]
     kind = model_named(results["model"])
     data, *others = (
-        kind.data_type(**{name: _unpack(packed, stored) for name, packed in each.items()})
+        kind.data_from({name: _unpack(packed, stored) for name, packed in each.items()})
         for each in (record["data"], *record.get("other_copies", ()))
     )
     settings = kind.settings_type.parse(results["settings"], path.name)
     known = {each.text: each for each in from_results(results)}
     remarks = [known.get(text, Remark(UNCODED, text)) for text in record["notes"]]
-    model = kind.restore(data, settings, load_priors(kind.name, record["priors"]), remarks)
+    model = kind.restore(data, settings, load_priors(kind.priors_name(data), record["priors"]), remarks)
     model.others = tuple(kind.restore(each, settings, model.priors, []) for each in others)
     model.saved_format = int(tree.attrs["bayes_format"])
     for reason in model.outdated:

@@ -26,11 +26,12 @@ from bayes.inference import (
 from bayes.inference.results import About
 from bayes.meta.ellis import equations
 from bayes.meta.exact.engine import Engine
+from bayes.meta.exact.linear_engine import LinearEngine
 from bayes.meta.likelihood import Likelihood
-from bayes.meta.pooling import comparison, contrary, estimates, turner
+from bayes.meta.pooling import clusters, comparison, contrary, estimates, turner
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.moderators import SUBGROUP, level_means, moderators, renamed
-from bayes.meta.pooling.structure import Pooling
+from bayes.meta.pooling.structure import Nesting, Pooling
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.reading import bias
 from bayes.meta.reading.direction import better
@@ -41,8 +42,9 @@ from bayes.tables import cells, record
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 
-_BY_TRIAL = ("trial", "comparison", "arm", "figure", "varied_trial", "trial_with_past", "arm_with_missing")
+_BY_TRIAL = ("trial", "of_study", "comparison", "arm", "figure", "varied_trial", "trial_with_past", "arm_with_missing")
 _MANY_ARMS, _FEWER_DRAWS = 500, 250
+_OTHER_RHO = (0.0, 0.3, 0.6, 0.9)
 
 
 class MetaAnalysis[F](Model[F]):
@@ -60,12 +62,17 @@ class MetaAnalysis[F](Model[F]):
             self.settings = self.settings.replace(draws=_FEWER_DRAWS)
 
     def prepare(self, data: Any) -> None:
-        self.data, self.settings = data, self.settings.replace(**data.settled(self.settings))
+        self.data, self.settings = self._with_icc(data), self.settings.replace(**data.settled(self.settings))
         _ = self.regression, self.used_priors()  # so that a bad formula or prior is refused at once
+
+    def _with_icc(self, data: Any) -> Any:
+        return clusters.assuming(data, clusters.mean(self.priors["icc"])) if data.lacks_icc.any() else data
 
     def variant(self, data: Any = None, **changes: Any) -> Self:
         model = super().variant(data, **changes)
-        if data is None and not changes.keys() - PoolingSettings.unseen_by_reader:
+        if model.data.lacks_icc.any():  # the prior on the ICC may have changed
+            model.data = model._with_icc(model.data)
+        elif data is None and not changes.keys() - PoolingSettings.unseen_by_reader:
             model.likelihood = self.likelihood  # which holds the trials' curves
         _ = model.used_priors()  # so that a measure which does not suit the table is refused at once
         return model
@@ -76,7 +83,9 @@ class MetaAnalysis[F](Model[F]):
 
     @cached_property
     def pooling(self) -> Pooling:
-        return Pooling.of(self.data.trial_of_comparison, self.regression, random=self.settings.pooling == "random")
+        study = self.data.study_of_comparison
+        pooling = Pooling.of(study, self.regression, random=self.settings.pooling == "random")
+        return replace(pooling, nesting=Nesting.by_study(study)) if self.data.is_nested else pooling
 
     def pooled_by(self, pooling: Pooling) -> Self:
         """Return the model that has the same likelihood and another pooling structure."""
@@ -131,14 +140,16 @@ class MetaAnalysis[F](Model[F]):
 
     @property
     def headline(self) -> list[str]:
-        return [*self.effects, "tau"] if self.pooling.random else self.effects
+        spreads = estimates.SPREADS if self.pooling.nesting else ("tau",)
+        return [*self.effects, *spreads] if self.pooling.random else self.effects
 
     @property
     def effects(self) -> list[str]:
         return [self.effect, *(self.regression.headline if self.regression else [])]
 
     def label(self, name: str) -> str:
-        return "SD between trials (tau)" if name == "tau" else super().label(name.removeprefix("log_"))
+        spreads = {"tau": "SD between trials (tau)", "tau_within": "SD within studies (tau_within)"}
+        return spreads.get(name) or super().label(name.removeprefix("log_"))
 
     @property
     def reading(self) -> record.Saved:
@@ -162,7 +173,8 @@ class MetaAnalysis[F](Model[F]):
         lines += self.regression.design.describe() if self.regression else []
         grouped = renamed(self.data).other_columns
         if SUBGROUP in grouped and not self.regression:
-            sizes = self.data.arms["trial"][self.data.treated].groupby(grouped[SUBGROUP].astype(str)).nunique()
+            studies = pd.Series(self.data.study_of_comparison, self.data.treated)
+            sizes = studies.groupby(grouped[SUBGROUP].astype(str)).nunique()
             lines.append(f"Subgroups: {'; '.join(f'{name}, {plural(size, "trial")}' for name, size in sizes.items())}")
         domains = sorted(map(cells.key, bias.judgements(self.data)))
         lines += [f"Judgements of the risk of bias: {listing(domains, 20)}"] if domains else []
@@ -171,8 +183,11 @@ class MetaAnalysis[F](Model[F]):
 
     def used_priors(self) -> Priors:
         priors, settings = self.likelihood.used(self.likelihood.scaled(self.priors)), self.settings
+        used = {"tau": self.pooling.random, "icc": self.data.lacks_icc.any()}
+        used["tau_within"] = self.pooling.random and self.data.is_nested
+        priors = {name: prior for name, prior in priors.items() if used.get(name, True)}
         if not self.pooling.random:
-            return {name: prior for name, prior in priors.items() if name != "tau"}
+            return priors
         if not settings.turner_outcome:
             if settings.turner_comparison != "any":
                 raise refuse("`turner_comparison` is set without `turner_outcome`", "Set that too, if only to 'any'.")
@@ -184,6 +199,15 @@ class MetaAnalysis[F](Model[F]):
         found = super().under_each_prior_set()
         for model in found.values():
             model.likelihood = self.likelihood  # which holds the trials' curves
+        return found
+
+    def under_other_assumptions(self) -> dict[str, Self]:
+        """Vary the correlation within studies, and any ICC that had to be assumed."""
+        found = {}
+        for rho in _OTHER_RHO if len(self.data.trials) > len(self.data.studies) else ():
+            found[f"rho={rho:g}"] = self.but(settings=self.settings.replace(rho=rho))
+        for icc in clusters.limits(self.priors["icc"]) if self.data.lacks_icc.any() else ():
+            found[f"icc={icc:g}"] = self.but(data=clusters.assuming(self.data, icc))
         return found
 
     def alternatives(self) -> dict[str, Self]:
@@ -205,14 +229,15 @@ class MetaAnalysis[F](Model[F]):
 
     @property
     def needs_sampler(self) -> str:
-        return super().needs_sampler if self.pooling.layout else self.likelihood.needs_sampler(self.all_priors)
+        return self.likelihood.needs_sampler(self.all_priors)
 
-    def integrator(self) -> Engine:
+    def integrator(self) -> Engine | LinearEngine:
         return self._engine
 
     @cached_property
-    def _engine(self) -> Engine:
-        return Engine(self.likelihood.form, self.pooling, self.all_priors, self.effect)
+    def _engine(self) -> Engine | LinearEngine:
+        kind = LinearEngine if self.pooling.layout or self.pooling.nesting else Engine
+        return kind(self.likelihood.form, self.pooling, self.all_priors, self.effect)
 
     def kept(self, variables: Variables, exact: Container[str]) -> Variables:
         """Nearly all of a fit is figures derived for each trial or arm. Those are rounded, and pooled ones are not."""
@@ -227,8 +252,10 @@ class MetaAnalysis[F](Model[F]):
         return super().pointwise(log_likelihood)
 
     def start(self) -> dict[str, Any]:
-        tau = self.used_priors().get("tau")
-        values = {"tau": tau.mean if tau.distribution == "log-normal" else 1.0} if tau else {}
+        spreads = (prior for name, prior in self.used_priors().items() if name in estimates.SPREADS)
+        values = {
+            each.name: 1.0 if each.distribution == "half-normal" else np.log(each.quantile(0.5)) for each in spreads
+        }
         values |= self.likelihood.start()
         return {name: value for name, value in values.items() if name in self.built.named_vars}
 
@@ -271,7 +298,7 @@ class MetaAnalysis[F](Model[F]):
         found = Findings([], tables, few + checks.misfit(check, "reported figures"))
         if not self.pooling.layout:  # in a network no one effect is pooled, so a trial has no one share in it
             covariance = likelihood.sampling_covariance(posterior.draws)
-            found.tables["shares"] = estimates.shares(self.data, self.pooling, covariance, posterior["tau"])
+            found.tables["shares"] = estimates.shares(self.data, self.pooling, covariance, posterior.draws)
             found.warnings += contrary.in_the_file(self.subject, posterior.summary.loc[self.leading_effect])
         found.warnings += self.held_back(posterior.draws)
         likelihood.add_checks(found, posterior, predicted)

@@ -14,16 +14,17 @@ from bayes.report.words import listing, plural
 from bayes.tables import cells, record
 from bayes.tables.table import Table
 
-MAX_ARMS = 2000
+MAX_ARMS, MAX_NESTED_ARMS = 2000, 5000
 MIXED_SCALES = "mixed scales"
 """The value of the record's entry that says that some trials were reversed, so that all run the same way."""
 _ABOUT_ENTRY = re.compile(
     "entry|inclu|eligib|criteri|enrol|recruit|select|history|cutoff|threshold|population|participants"
 )
 _RULE = re.compile(r"(?i)index event|[<>=≥≤]* ?[0-9]+\+? (in|before) ")
+NESTED = "To pool several scores or estimates from each trial, set `nested_in` to trial."
 REPEATED = (
     "If the rows are other outcomes or time points for the same people, keep one of them with `where`. If they "
-    "describe different people, give each row its own name."
+    f"describe different people, give each row its own name. {NESTED}"
 )
 _BY_NAME = (
     "Add a column `control` that marks one, or leave the trial out with `where`. For several treatments, use `network`."
@@ -35,7 +36,11 @@ COLUMNS = ("trial", "arm", "control", "n", "r_hyp", "icc", "cluster_size", "desi
 
 @dataclass(frozen=True)
 class ArmData:
-    """One row a trial, one row an arm, and each arm's cells in columns that the model does not know."""
+    """One row a trial, one row an arm, and each arm's cells in columns that the model does not know.
+
+    Where estimates are nested, each measurement has a trial of its own. That trial then names its ``study``, and in
+    ``source`` the trial as the table has it. Elsewhere each trial is a study.
+    """
 
     trials: pd.DataFrame
     arms: pd.DataFrame
@@ -70,6 +75,26 @@ class ArmData:
         return self.trial_of_arm[self.treated]
 
     @cached_property
+    def studies(self) -> list[str]:
+        return list(self.trials.get("study", self.trials["trial"]).unique())
+
+    @cached_property
+    def study_of_trial(self) -> np.ndarray:
+        return pd.factorize(self.trials.get("study", self.trials["trial"]))[0]
+
+    @cached_property
+    def study_of_comparison(self) -> np.ndarray:
+        return self.study_of_trial[self.trial_of_comparison]
+
+    @property
+    def is_nested(self) -> bool:
+        return "study" in self.trials and len(self.studies) < len(self.treated)
+
+    def count(self, trials: np.ndarray) -> int:
+        """Return the number of studies among these trials."""
+        return len(np.unique(self.study_of_trial[trials]))
+
+    @cached_property
     def arm_labels(self) -> list[str]:
         return [f"{trial}: {arm}" for trial, arm in zip(self.arms["trial"], self.arms["arm"], strict=True)]
 
@@ -80,15 +105,35 @@ class ArmData:
     @cached_property
     def design_effects(self) -> np.ndarray:
         """By trial; 1 where people were randomized one by one."""
-        implied = 1 + (self.trials["cluster_size"] - 1) * self.trials["icc"]
+        icc = self.trials["icc"].fillna(self.trials.get("assumed_icc", np.nan))
+        implied = 1 + (self.trials["cluster_size"] - 1) * icc
         return self.trials.get("design_effect", implied).fillna(implied).fillna(1).to_numpy(float)
 
     @cached_property
+    def lacks_icc(self) -> np.ndarray:
+        """Mark the trials that give the size of their clusters, but neither an ICC nor a design effect."""
+        given = self.trials.reindex(columns=["icc", "design_effect"]).notna().any(axis=1)
+        return ((self.trials["cluster_size"] > 1) & ~given).to_numpy(bool)
+
+    @cached_property
     def participants(self) -> pd.Series:
-        """Each arm's people. In a crossover trial all arms hold the same people, who count in the first alone."""
+        """Each arm's people. In a crossover trial all arms hold the same people, who count in the first alone.
+
+        An arm that was measured several times counts once, where it is largest.
+        """
         crossover = np.asarray(self.trials.get("crossover", np.zeros(len(self.trials))), bool)[self.trial_of_arm]
         same_size = self.arms["n"].groupby(self.trial_of_arm).transform("nunique") == 1
-        return self.arms["n"].mask(crossover & same_size & self.arms["trial"].duplicated(), 0)
+        n = self.arms["n"].mask(crossover & same_size & self.arms["trial"].duplicated(), 0)
+        if "source" not in self.trials:
+            return n
+        arms = self.arms[["arm"]].assign(source=self.trials["source"].to_numpy()[self.trial_of_arm])
+        again = arms.loc[n.sort_values(ascending=False, kind="stable").index].duplicated().sort_index()
+        return n.mask(again & n.groupby([arms["source"], arms["arm"]]).transform("max").notna(), 0)
+
+    @cached_property
+    def people_by_study(self) -> np.ndarray:
+        """Each study's size, or NaN where an arm has no n."""
+        return np.bincount(self.study_of_trial[self.trial_of_arm], self.participants.to_numpy(float))
 
     @cached_property
     def converted(self) -> np.ndarray:
@@ -142,8 +187,14 @@ class ArmData:
 
     @property
     def evidence(self) -> str:
-        n, trials = self.participants, plural(len(self.trials), "trial")
+        n, trials = self.participants, self._amount
         return trials if n.isna().all() else f"{trials}, {'over ' if n.isna().any() else ''}{n.sum():,.0f} participants"
+
+    @property
+    def _amount(self) -> str:
+        if not self.is_nested:
+            return plural(len(self.trials), "trial")
+        return f"{plural(len(self.studies), 'study')}, {plural(len(self.treated), 'estimate')}"
 
     @property
     def has_reversed_scales(self) -> bool:
@@ -164,7 +215,7 @@ class ArmData:
 
     def size(self) -> str:
         n = self.participants
-        text = f"{plural(len(self.trials), 'trial')}, {plural(len(self.arms), 'arm')}"
+        text = self._amount if self.is_nested else f"{self._amount}, {plural(len(self.arms), 'arm')}"
         if n.isna().all():
             return text
         return f"{text}, {n.sum():,.0f} people" + (" in the arms that give n" if n.isna().any() else "")
@@ -173,10 +224,10 @@ class ArmData:
         return self.trials["r_hyp"].fillna(setting if isinstance(setting, float) else np.nan).to_numpy(float)
 
 
-def read_arms(table: Table, n_needed: Any = True) -> pd.DataFrame:
+def read_arms(table: Table, n_needed: Any = True, most: int = MAX_ARMS) -> pd.DataFrame:
     """Return the trial, arm, control and n of each row, recording faults in the table."""
-    if len(table) > MAX_ARMS:
-        raise table.refusal(f"the table has {len(table):,} arms", f"The limit is {MAX_ARMS:,}.")
+    if len(table) > most:
+        raise table.refusal(f"the table has {len(table):,} arms", f"The limit is {most:,}.")
     trial = table.labels("trial")
     arms = pd.DataFrame(
         {

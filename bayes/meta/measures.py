@@ -51,10 +51,13 @@ def is_ratio(name: str) -> bool:
     return "ratio" in name.split("_")
 
 
+def small_sample_correction(df: np.ndarray) -> np.ndarray:
+    return np.exp(scipy.special.gammaln(df / 2) - scipy.special.gammaln((df - 1) / 2)) / np.sqrt(df / 2)
+
+
 def hedges_g(treated: np.ndarray, control: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return g and its large-sample variance (Hedges 1981), from rows of n, mean and SD."""
     (n1, mean1, sd1), (n0, mean0, sd0) = treated.T, control.T
     df = n1 + n0 - 2
-    correction = np.exp(scipy.special.gammaln(df / 2) - scipy.special.gammaln((df - 1) / 2)) / np.sqrt(df / 2)
-    g = correction * (mean1 - mean0) / np.sqrt(((n1 - 1) * sd1**2 + (n0 - 1) * sd0**2) / df)
+    g = small_sample_correction(df) * (mean1 - mean0) / np.sqrt(((n1 - 1) * sd1**2 + (n0 - 1) * sd0**2) / df)
     return g, 1 / n1 + 1 / n0 + g**2 / (2 * (n1 + n0))

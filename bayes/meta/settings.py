@@ -59,17 +59,36 @@ class PoolingSettings(Settings):
         """Whether arms are known by their treatment, as in a network, and not as treated or control."""
         return False
 
+    @property
+    def nests(self) -> bool:
+        """Whether the user has asked for several estimates from one study to be pooled."""
+        return False
+
 
 @dataclass(frozen=True, kw_only=True)
 class InstrumentSettings(PoolingSettings):
-    """The settings of the analyses that can average a trial's instruments."""
+    """The settings of the analyses that can take several estimates from one study."""
 
+    after_reading = (*PoolingSettings.after_reading, "rho")
+
+    nested_in: str | None = option(
+        None, "The column, such as trial, within whose values several estimates are nested in a three-level model."
+    )
     rho: float | None = option(
         None,
-        "In a Metapsy database, the assumed correlation between two instruments in one trial. It is 0.6 if not set.",
+        "For nested estimates, the assumed correlation between the sampling errors of two measurements in one study. "
+        "It is 0.6 if not set.",
         least=0,
         most=1,
     )
+
+    @property
+    def correlation(self) -> float:
+        return 0.6 if self.rho is None else self.rho
+
+    @property
+    def nests(self) -> bool:
+        return bool(self.nested_in)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -144,7 +144,8 @@ def span(lower: float, upper: float, *, whole: bool = False) -> str:
 
 
 def plural(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+    several = f"{noun[:-1]}ies" if noun.endswith(("dy", "py", "ry")) else f"{noun}s"
+    return f"{count:,.0f} {noun if count == 1 else several}"
 
 
 def listing(names: Iterable[Any], most: int = 8, *, joined_by: str = "and") -> str:

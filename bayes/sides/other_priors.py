@@ -1,4 +1,4 @@
-"""The answer under each bundled set of priors. Quadrature makes this so cheap that it is always shown."""
+"""The answer under other priors and assumptions. Quadrature makes this so cheap that it is always shown."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ def run(model: Model, results: Results) -> Findings:
     others = {
         label: other if other.priors == model.priors else other.for_run(chains=2, draws=_DRAWS // 2)
         for label, other in model.under_each_prior_set().items()
-    }
+    } | model.under_other_assumptions()
     found = sensitivity.refit(model, others, results)
     return replace(found, warnings=[replace(each, part="sensitivity") for each in found.warnings])
 

@@ -12,6 +12,7 @@ from bayes.meta.effects.data import EffectData
 from bayes.meta.effects.likelihood import NormalLikelihood
 from bayes.meta.effects.reading import read_effects
 from bayes.meta.effects.settings import Settings
+from bayes.meta.effects.wording import described
 from bayes.meta.fit import MetaFit
 from bayes.meta.report import wording
 from bayes.meta.sides import PAIRWISE
@@ -42,16 +43,7 @@ class Effects(MetaAnalysis[MetaFit]):
         return read_effects(source, self.settings, self.remarks)
 
     def describe(self) -> str:
-        data, subject = self.data, self.subject
-        lines = [
-            f"{data.size()}. The measure is the {data.measure.replace('_', ' ')}, and higher values are "
-            f"{self.settings.events_are}.",
-            "",
-        ]
-        for label, estimate, error in zip(data.comparisons, data.sizes[0], data.errors, strict=True):
-            lines.append(
-                f"{label}: {subject.natural(estimate):.4g} (SE {'of its log ' if subject.logged else ''}{error:.4g})"
-            )
+        lines = described(self.subject, self.data.comparisons)
         return "\n".join(lines + self._describe_pooling())
 
     @property
@@ -93,4 +85,4 @@ class Effects(MetaAnalysis[MetaFit]):
         return super().findings(posterior, replicates).add(in_other_terms)
 
     def opening(self, fit: Results) -> Opening:
-        return wording.opening(fit)
+        return wording.opening(fit, wording.on_nesting(self.data))

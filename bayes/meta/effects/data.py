@@ -2,32 +2,81 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes.meta.arms import ArmData
 from bayes.meta.measures import MD, SMD, hedges_g, is_ratio
+
+_HIGHEST_RHO = 0.999
+"""At 1, two measurements of one size could not differ at all."""
 
 
 @dataclass(frozen=True)
 class EffectData(ArmData):
     """A treated arm and its control have a ``mean`` and ``sd``; or else it has an estimate ``yi``, of variance ``vi``.
 
-    The estimate of a ratio is its logarithm.
+    The estimate of a ratio is its logarithm. A control's own ``vi`` is the covariance of its trial's estimates.
     """
 
     measure: str
 
+    def settled(self, settings: Any) -> dict[str, Any]:
+        """A Metapsy database is nested without being asked."""
+        nested = {"nested_in": settings.nested_in or "trial"} if "study" in self.trials else {}
+        return super().settled(settings) | nested
+
     @cached_property
     def sizes(self) -> tuple[np.ndarray, np.ndarray]:
         """Each comparison's estimate, and their covariance. Comparisons in one trial share their control's error."""
+        trial, (estimates, variances, shared) = self.trial_of_comparison, self._parts
+        of_control = np.sqrt(shared * variances)
+        covariance = np.equal.outer(trial, trial) * np.outer(of_control, of_control)
+        np.fill_diagonal(covariance, variances)
+        return estimates, covariance
+
+    def sizes_given(self, rho: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the same, where an arm's errors in two measurements of one study have the correlation rho."""
+        if len(self.studies) == len(self.trials):
+            return self.sizes
+        (estimates, variances, shared), trial = self._parts, self.trial_of_comparison
+        arm = (
+            self.arms.groupby([self.study_of_trial[self.trial_of_arm], self._known_by], sort=False).ngroup().to_numpy()
+        )
+        loadings, rows = np.zeros((len(trial), arm.max() + 1)), np.arange(len(trial))
+        loadings[rows, arm[self.treated]] = np.sqrt((1 - shared) * variances)
+        loadings[rows, arm[self.control[trial]]] -= np.sqrt(shared * variances)
+        across = min(rho, _HIGHEST_RHO) * loadings @ loadings.T
+        return estimates, np.where(np.equal.outer(trial, trial), self.sizes[1], across)
+
+    @property
+    def _known_by(self) -> np.ndarray:
+        """Return what identifies an arm across a study's measurements.
+
+        Where each measurement is one estimate and the study has no more than that, the arms' names play no part.
+        """
+        study, sizes = self.study_of_trial[self.trial_of_arm], np.bincount(self.trial_of_arm)[self.trial_of_arm]
+        sources = pd.Series(self.trials["source"].to_numpy()[self.trial_of_arm]).groupby(study).transform("nunique")
+        by_role = (
+            (pd.Series(sizes).groupby(study).transform("max") == 2) & (sources > 1) & ("treatment" not in self.arms)
+        )
+        return np.where(by_role, self.arms["control"].astype(str), self.arms["arm"])
+
+    def _standardized(self, treated: np.ndarray, control: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return hedges_g(treated, control)
+
+    @cached_property
+    def _parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each comparison's estimate and its variance, and the share of that variance which is its control's."""
         trial = self.trial_of_comparison
         treated, control = (
             self.arms[["n", "mean", "sd"]].to_numpy(float)[rows] for rows in (self.treated, self.control[trial])
         )
         shared = np.nan_to_num(treated[:, 0] / (treated[:, 0] + control[:, 0]), nan=0.5)
         if self.measure == SMD:
-            estimates, variances = hedges_g(treated, control)
+            estimates, variances = self._standardized(treated, control)
         else:
             of_control = self._variances_of_means[self.control[trial]]
             estimates, variances = treated[:, 1] - control[:, 1], self._variances_of_means[self.treated] + of_control
@@ -35,11 +84,8 @@ class EffectData(ArmData):
         variances = np.where(self.paired, self._paired_variances(treated, estimates), variances)
         given = self.arms[["yi", "vi"]].to_numpy(float)[self.treated].T
         estimates, variances = np.where(np.isnan(given), [estimates, variances], given)
-        variances = variances * self.design_effects[trial]
-        of_control = np.sqrt(shared * variances)
-        covariance = np.equal.outer(trial, trial) * np.outer(of_control, of_control)
-        np.fill_diagonal(covariance, variances)
-        return estimates, covariance
+        stated = self.arms["vi"].to_numpy(float)[self.control[trial]] / variances
+        return estimates, variances * self.design_effects[trial], np.where(np.isnan(stated), shared, stated)
 
     @cached_property
     def _variances_of_means(self) -> np.ndarray:

@@ -97,5 +97,19 @@ def estimates(rows: Table, column: str, measure: str) -> pd.DataFrame:
     return pd.DataFrame({"yi": estimate, "vi": stated.fillna(by_interval)})
 
 
+def of_base_arms(table: Table, arms: pd.DataFrame, column: str) -> pd.Series:
+    """Return the variance that a control with no estimate states. As in gemtc, it is its trial's covariance."""
+    least = arms["vi"].groupby(arms["trial"]).transform("min")
+    rows = table.only((arms["control"] == 1) & ~table.filled(column) & least.notna())
+    variances = rows.positive("vi").fillna(rows.positive("se") ** 2)
+    rows.flag(
+        variances >= least[variances.index],
+        "se" if rows.has("se") else "vi",
+        "{} is not below that of each comparison with this arm",
+        "Give the uncertainty of this arm's own mean, or leave the cell blank.",
+    )
+    return variances
+
+
 def _quantiles(rows: Table) -> pd.Series:
     return scipy.special.ndtri((1 + levels(rows)) / 2)

@@ -22,6 +22,11 @@ from bayes.tables.problems import refuse
 class NormalLikelihood(Likelihood):
     data: EffectData
 
+    @cached_property
+    def sizes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each comparison's estimate, and the covariance of their sampling errors."""
+        return self.data.sizes_given(self.settings.correlation)
+
     @property
     def effect(self) -> str:
         return f"log_{self.data.measure}" if is_ratio(self.data.measure) else self.data.measure
@@ -46,31 +51,30 @@ class NormalLikelihood(Likelihood):
         scaled = {}
         for prior in priors.values():
             unit = self.data.unit if prior.name.startswith("effect") else self.data.unit_of_differences
-            unit = self.settings.prior_unit or unit
-            name, sd = prior.name.replace("effect", self.effect), float(f"{prior.sd * unit:.3g}")
-            if is_ratio(self.data.measure) and is_default("effects", prior) and name in ("tau", self.effect):
-                sd /= 2
-            scaled[name] = replace(prior, name=name, mean=prior.mean * unit, sd=sd)
+            unit = 1.0 if prior.name == "icc" else self.settings.prior_unit or unit
+            is_halved = is_ratio(self.data.measure) and prior.role and is_default("effects", prior)
+            name, own = prior.name.replace("effect", self.effect), prior.times(unit)
+            scaled[name] = replace(own, name=name, sd=own.sd / 2 if is_halved else own.sd)
         return scaled
 
     def build(self, pooling: Pooling, priors: Priors, coords: dict[str, list[Any]]) -> PymcModel:
         from bayes.meta.effects.model import build
 
-        return build(*self.data.sizes, pooling, priors, self.effect, coords)
+        return build(*self.sizes, pooling, priors, self.effect, coords)
 
     def needs_sampler(self, priors: Priors) -> str:
         return ""
 
     @cached_property
     def form(self) -> NormalForm:
-        return NormalForm(Rough(*self.data.sizes), self.effect)
+        return NormalForm(Rough(*self.sizes), self.effect)
 
     def observed(self) -> np.ndarray:
-        return self.data.sizes[0]
+        return self.sizes[0]
 
     def replicate(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         own = draws[f"arm_{self.effect}"]
-        return own + rng.standard_normal(own.shape) @ np.linalg.cholesky(self.data.sizes[1]).T
+        return own + rng.standard_normal(own.shape) @ np.linalg.cholesky(self.sizes[1]).T
 
     def arm_effects(self, draws: Draws) -> Variables:
         own = draws[f"arm_{self.effect}"]
@@ -78,7 +82,7 @@ class NormalLikelihood(Likelihood):
         return {f"arm_{self.effect}": (("comparison",), own), f"arm_{self.data.measure}": (("comparison",), shown)}
 
     def sampling_covariance(self, draws: Draws) -> np.ndarray:
-        return self.data.sizes[1]
+        return self.sizes[1]
 
     def errors_by_size(self) -> np.ndarray:
         """The SE of a standardized difference grows with the difference itself, so the arms' sizes stand for it."""
@@ -86,4 +90,4 @@ class NormalLikelihood(Likelihood):
         return by_size if self.data.measure == SMD and np.isfinite(by_size).all() else self.data.errors
 
     def effect_sizes(self, subject: Subject, rng: np.random.Generator) -> dict[str, EffectSizes]:
-        return {self.effect: EffectSizes(self.effect, *self.data.sizes, np.ones(len(self.data.treated), bool))}
+        return {self.effect: EffectSizes(self.effect, *self.sizes, np.ones(len(self.data.treated), bool))}

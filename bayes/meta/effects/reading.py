@@ -12,7 +12,7 @@ from bayes.meta.effects.data import EffectData
 from bayes.meta.effects.measure import choose
 from bayes.meta.effects.settings import Settings
 from bayes.meta.measures import MD, SMD
-from bayes.meta.reading import designs, direction, hints, instruments, unused, wide
+from bayes.meta.reading import designs, direction, hints, metapsy, nesting, unused, wide
 from bayes.meta.reading.finish import finish
 from bayes.meta.reading.headers import GIVEN
 from bayes.meta.reading.pipeline import Needs, read_selected
@@ -29,13 +29,16 @@ _KNOWN = (*COLUMNS, *summaries.COLUMNS)
 
 
 def read_effects(source: Source, settings: Settings, notes: list[Remark]) -> EffectData:
+    return read_selected(source, needs(), settings, lambda table: read_table(table, settings, notes))
+
+
+def needs() -> Needs:
     layouts = [hints.MEANS, *hints.ESTIMATES]
-    needs = Needs(_KNOWN, (*_FIGURES, "median"), layouts, wanted=("m1i", *GIVEN), prepare=_prepared)
-    return read_selected(source, needs, settings, lambda table: _read(table, settings, notes))
+    return Needs(_KNOWN, (*_FIGURES, "median"), layouts, wanted=("m1i", *GIVEN), prepare=_prepared)
 
 
 def _prepared(sheet: Sheet, settings: Settings) -> Table:
-    """Refuse a table of counts, and average the instruments of a Metapsy database."""
+    """Refuse a table of counts, and give each of a study's measurements a trial of its own."""
     table = sheet.table
     counts = [name for name in ("events", "total_events", "ai", "x1i") if table.filled(name).any()]
     if counts and not table.has_any("mean", "median", "m1i", "median1i", *GIVEN):
@@ -45,20 +48,16 @@ def _prepared(sheet: Sheet, settings: Settings) -> Table:
             message, "Analyse it with the command `trials`, or name the columns of means or estimates with `columns`."
         )
     if sheet.form == "metapsy":
-        return instruments.combined(table, settings.rho)
-    if settings.rho is not None:
-        table.warn(
-            "setting_unused",
-            "The setting `rho` was not used. It applies only to a Metapsy database, in which a trial's instruments "
-            "are combined.",
-        )
-    return table
+        sheet = sheet.holding(metapsy.without_head_to_head(table))
+    return nesting.prepared(sheet, settings)
 
 
-def _read(table: Table, settings: Settings, notes: list[Remark]) -> EffectData:
+def read_table(table: Table, settings: Settings, notes: list[Remark], more: pd.DataFrame | None = None) -> EffectData:
+    """Read a table with one row an arm. ``more`` holds further columns that the arms are to keep."""
     column = _column_of_estimates(table)
     _require_columns(table, column)
-    arms = arm_table.read_arms(table, n_needed=False)
+    most = arm_table.MAX_NESTED_ARMS if table.has(nesting.STUDY) else arm_table.MAX_ARMS
+    arms = arm_table.read_arms(table, n_needed=False, most=most)
     given = table.filled(column or "yi") & (arms["control"] == 0)
     own = beside.from_means(table, arms, given)
     implied = beside.implied_measure(table, column, own, settings)
@@ -94,12 +93,15 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> EffectData:
             "Fill it in.",
         )
     arms = arms.join(given_estimates.estimates(rows, column or "yi", measure))
+    if settings.by_treatment and column:
+        arms["vi"] = arms["vi"].fillna(given_estimates.of_base_arms(table, arms, column))
     arms = _one_way(table, arms.assign(yi=arms["yi"].mask(backwards, -arms["yi"])), opposite, measure)
 
     _doubt_unused(table, measure)
     trials = designs.clusters(table, arms["trial"]).join(designs.crossovers(table, arms, by_means))
-    known = _KNOWN if _has_scores(table) else COLUMNS
-    fields = finish(table, trials.assign(r_hyp=np.nan), arms, known, settings, notes)
+    trials = trials.assign(r_hyp=np.nan).join(nesting.by_trial(table, arms["trial"]))
+    known = [*(_KNOWN if _has_scores(table) else COLUMNS), *nesting.COLUMNS, *(() if more is None else more)]
+    fields = finish(table, trials, pd.concat([arms, more], axis=1), known, settings, notes)
     data = EffectData(**fields, measure=measure.removeprefix("log_"))
     if data.mixed_scales:
         text = (

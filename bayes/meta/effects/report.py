@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference import Results, Z
+from bayes.meta.effects import wording
 from bayes.meta.effects.data import EffectData
-from bayes.meta.effects.summaries import WAN
-from bayes.meta.measures import SMD
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.report import methods, sections
 from bayes.meta.report.forest_rows import Trials
@@ -17,21 +16,11 @@ from bayes.report.opening import joined
 from bayes.report.page import Content, Picture
 from bayes.report.words import percent, quoted, spaced
 
-_HEDGES = (
-    "Hedges LV (1981). Distribution theory for Glass's estimator of effect size and related estimators. Journal of "
-    "Educational Statistics 6:107-128."
-)
-_WAN = (
-    "Wan X, Wang W, Liu J, Tong T (2014). Estimating the sample mean and standard deviation from the sample size, "
-    "median, range and/or interquartile range. BMC Medical Research Methodology 14:135."
-)
-
 
 def content(fit: Results) -> Content:
     subject, data = fit.about.subject, fit.about.data
     with_means, sized = data.arms["mean"].notna().any(), data.arms["n"].notna().any()
     heads = sections.MEANS if with_means else ("Treated, n", "Control, n") if sized else ("", "")
-    computed, by_wan = with_means and data.measure == SMD, any(WAN in entry["text"] for entry in data.reading)
     check = plots.predictive(fit.table("predictive_check"), spaced(subject.effect).capitalize())
     return Content(
         main=[
@@ -43,22 +32,9 @@ def content(fit: Results) -> Content:
         technical=True,
         comparison=[] if fit.lacks("frequentist") else sections.pooled_comparison(fit, subject),
         checks=[Picture(check, "Each estimate, against what the model predicts for a repeat of its trial.")],
-        methods=joined(
-            methods.design(subject),
-            f"We took each trial's {spaced(subject.effect)} to be normally distributed about its true value, with a "
-            "known variance.",
-            "A control group that several arms shared was counted once."
-            if len(data.treated) > len(data.trials)
-            else "",
-            "The standardized difference was Hedges' g (Hedges 1981)." if computed else "",
-            f"Where a trial gave medians, we estimated its means and SDs as in {WAN}." if by_wan else "",
-            "Trials whose scales ran the other way were reversed." if data.has_reversed_scales else "",
-            "Crossover trials with a known correlation were analysed as paired." if data.paired.any() else "",
-            methods.pooling(subject),
-            _restating(fit),
-        ),
+        methods=joined(wording.paragraph(subject), _restating(fit)),
         priors=methods.priors(subject),
-        references=[*([_HEDGES] if computed else ()), *([_WAN] if by_wan else ()), *methods.references(subject)],
+        references=wording.references(subject),
     )
 
 

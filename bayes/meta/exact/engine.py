@@ -14,7 +14,7 @@ from bayes.inference.quadrature import Integrated
 from bayes.meta.exact import lines
 from bayes.meta.exact.evidence import Evidence
 from bayes.meta.exact.grid import Grid
-from bayes.meta.exact.hierarchy import Hierarchy, log_density
+from bayes.meta.exact.hierarchy import Hierarchy
 from bayes.meta.pooling.guides import Rough
 from bayes.meta.pooling.structure import Pooling
 from bayes.sampler.plan import MAX_GRID_ERROR
@@ -92,10 +92,17 @@ class Engine:
         hierarchy = self.hierarchy
         tau = hierarchy.tau.quantile(rng.random(size)) if hierarchy.tau else np.zeros(size)
         coefficients = rng.multivariate_normal(hierarchy.mean, hierarchy.covariance, size, method="cholesky")
+        if hierarchy.effect.shape:
+            coefficients[:, 0] = hierarchy.effect.quantile(rng.random(size))
         means, sds = hierarchy.means_and_sds(coefficients, tau)
         effects = means + (sds * rng.standard_normal(means.shape)) @ self.pooling.root
         draws = self._with_effects(tau, coefficients, effects, guided=False)
         return draws | self.form.draw_prior(effects, self.priors, rng)
+
+    def log_evidence(self, fineness: float) -> float:
+        """Return the log marginal likelihood, less a constant that depends only on the data and the fineness."""
+        grid = self.form.evidence(self.pooling, self.priors, self.hierarchy, fineness).grid(self.hierarchy)
+        return grid.log_total - np.linalg.slogdet(self.hierarchy.covariance)[1] / 2
 
     @property
     def can_sum_subsets(self) -> bool:
@@ -130,9 +137,11 @@ class Engine:
         weights = hierarchy.pooled * precision / (1 + precision * tau[:, None] ** 2)
         unmoderated, total = estimate - coefficients[:, 1:] @ self.pooling.moderators.T, weights.sum(axis=1)
         average = (weights * unmoderated).sum(axis=1) / (total + 1e-9)
-        return self._named(tau, coefficients) | {
-            f"{self.effect}_score": _score(coefficients[:, 0], own.mean, own.sd, average, total),
-            "independent_effect_score": _score(independent, means, sds, estimate, precision),
+        of_effect = {f"{self.effect}_score": score(coefficients[:, 0], own.mean, own.sd, average, total)}
+        return {
+            **self._named(tau, coefficients),
+            **({} if own.shape else of_effect),  # a Student-t variable has no guide
+            "independent_effect_score": score(independent, means, sds, estimate, precision),
             "independent_effect": independent,
             f"arm_{self.effect}": effects,
         }
@@ -140,15 +149,18 @@ class Engine:
     def _log_prior(self, draws: Draws) -> Draws:
         """Return the density of each parameter that has a prior of its own, for power-scaling."""
         names = [name for name in self.priors if name in draws and (name != "tau" or self.pooling.random)]
-        found = {name: log_density(self.priors[name], draws[name]) for name in names}
-        if self.pooling.columns:
-            slope = self.priors["moderator"]
-            independent = (draws["moderator"] - slope.mean) @ whitener(self.pooling.moderator_covariance).T
-            found["moderator"] = lines.log_normal(independent, 0.0, slope.sd)
-        return found
+        found = {name: self.priors[name].log_density(draws[name]) for name in names}
+        return found | log_prior_of_slopes(draws, self.pooling, self.priors)
 
 
-def _score(
+def log_prior_of_slopes(draws: Draws, pooling: Pooling, priors: Priors) -> Draws:
+    if not pooling.columns:
+        return {}
+    independent = (draws["moderator"] - priors["moderator"].mean) @ whitener(pooling.moderator_covariance).T
+    return {"moderator": lines.log_normal(independent, 0.0, priors["moderator"].sd)}
+
+
+def score(
     value: np.ndarray, mean: np.ndarray | float, sd: np.ndarray | float, estimate: np.ndarray, precision: np.ndarray
 ) -> np.ndarray:
     """Undo ``guided_normal``. Where the SD is 0, every score gives the same value, and this returns 0."""

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes.inference import Prior
 from bayes.meta.exact import lines
 from bayes.meta.exact.grid import Approximation, Grid, TauAxis, scores
-from bayes.meta.exact.hierarchy import Hierarchy, log_density
+from bayes.meta.exact.hierarchy import Hierarchy
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Evidence(ABC):
         axis = self._tau_axis(hierarchy)
         rows, columns = self.approximate(axis.values, hierarchy), scores(lines.odd(23 * self.fineness))[0]
         density = self.log_density(axis.values, rows, columns, hierarchy)
+        density = density + hierarchy.tails(rows.along(columns)[..., 0])
         return Grid(axis, rows, density + log_prior_of_tau(axis, hierarchy)[:, None])
 
     def grids_of(self, subsets: np.ndarray, hierarchy: Hierarchy) -> Iterator[Grid]:
@@ -64,9 +66,7 @@ class Evidence(ABC):
     def _tau_axis(self, hierarchy: Hierarchy) -> TauAxis:
         if (prior := hierarchy.tau) is None:
             return TauAxis(1.0, np.zeros(1))
-        is_log_normal = prior.distribution == "log-normal"
-        knee = min(self.least_error, float(prior.quantile(1e-4 if is_log_normal else 0.3)))
-        lowest = float(prior.quantile(1e-9)) if is_log_normal else 0.0
+        knee, lowest = knee_and_lowest(prior, self.least_error)
 
         def height(places: np.ndarray) -> np.ndarray:
             axis = TauAxis(knee, places)
@@ -77,9 +77,19 @@ class Evidence(ABC):
         return TauAxis(knee, np.linspace(low, high, round(self.fineness * max(20, 3 * (high - low)))))
 
 
+def knee_and_lowest(prior: Prior, least_error: float) -> tuple[float, float]:
+    """Return the knee of the axis for an SD that has this prior, and the value at which the axis starts."""
+    knee = min(least_error, float(prior.quantile(0.3 if prior.reaches_zero else 1e-4)))
+    return knee, 0.0 if prior.reaches_zero else float(prior.quantile(1e-9))
+
+
 def log_prior_of_tau(axis: TauAxis, hierarchy: Hierarchy) -> np.ndarray:
-    return log_density(hierarchy.tau, axis.values) if hierarchy.tau else np.zeros(1)
+    return hierarchy.tau.log_density(axis.values) if hierarchy.tau else np.zeros(1)
 
 
 def largest_under_the_prior(hierarchy: Hierarchy) -> float:
-    return float(hierarchy.tau.quantile(1 - 1e-10)) if hierarchy.tau else 0.0
+    """A heavy tail has no end that matters, so it is followed for a few hundred times the prior's median."""
+    if (prior := hierarchy.tau) is None:
+        return 0.0
+    largest = float(prior.quantile(1 - 1e-10))
+    return min(largest, 300 * float(prior.quantile(0.5))) if prior.shape else largest

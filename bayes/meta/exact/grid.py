@@ -47,10 +47,20 @@ class TauAxis:
 
     @property
     def widths(self) -> np.ndarray:
-        """The weights of the trapezoid rule, in proportion."""
-        widths = np.cosh(self.places)
+        """The weights of the trapezoid rule. An axis of one value has the weight 1."""
+        if len(self.places) == 1:
+            return np.ones(1)
+        widths = self.knee * (self.places[1] - self.places[0]) * np.cosh(self.places)
         widths[[0, -1]] /= 2
         return widths
+
+    def margin(self, log_density: np.ndarray) -> "Margin":
+        """Return the distribution that has this log density at the axis's values."""
+        if len(self.places) == 1:
+            return Margin(np.zeros(2), np.arange(2.0))
+        finer = _finer(len(self.places))
+        places = finer @ self.places
+        return Margin(self.knee * np.sinh(places), _accumulated(finer @ log_density + np.log(np.cosh(places))))
 
 
 @dataclass(frozen=True)
@@ -128,13 +138,17 @@ class Grid:
 
     @cached_property
     def tau(self) -> Margin:
-        if len(self.axis.places) == 1:
-            return Margin(np.zeros(2), np.arange(2.0))
+        return self.axis.margin(self._log_density_of_tau)
+
+    @cached_property
+    def _log_density_of_tau(self) -> np.ndarray:
         by_row = lines.log_sum(lines.log_sum(self.log_density) + scores(self.log_density.shape[2])[1], axis=1)
-        finer = _finer(len(by_row))
-        places = finer @ self.axis.places
-        log_heights = finer @ (by_row + np.log(self.rows.spread)) + np.log(np.cosh(places))
-        return Margin(self.axis.knee * np.sinh(places), _accumulated(log_heights))
+        return by_row + np.log(self.rows.spread)
+
+    @property
+    def log_total(self) -> float:
+        """The logarithm of the density's integral."""
+        return float(lines.log_sum(self._log_density_of_tau + np.log(self.axis.widths)))
 
     def distance_from(self, other: "Grid") -> float:
         """Return the largest difference in a mean, SD, median or limit of the effect or tau, in posterior SDs."""

@@ -10,6 +10,8 @@ from bayes.inference import Prior, Priors
 from bayes.meta.exact.lines import log_normal
 from bayes.meta.pooling.structure import Pooling
 
+_WIDER = 2.5
+
 
 @dataclass(frozen=True)
 class Hierarchy:
@@ -17,11 +19,14 @@ class Hierarchy:
 
     A comparison that is ``pooled`` has an effect about ``design @ coefficients``, with the SD tau. Any other has the
     prior ``alone``. Under a common effect, ``tau`` has no prior and is 0.
+
+    If the prior on the ``effect`` is Student's t, a wider normal prior places the grid, and ``tails`` corrects it.
     """
 
     design: np.ndarray
     mean: np.ndarray
     covariance: np.ndarray
+    effect: Prior
     tau: Prior | None
     alone: Prior
     pooled: np.ndarray
@@ -30,11 +35,13 @@ class Hierarchy:
     def of(cls, pooling: Pooling, priors: Priors, effect: str) -> Self:
         own, slope, count = priors[effect], priors["moderator"], len(pooling.columns)
         covariance = np.zeros((count + 1, count + 1))
-        covariance[0, 0], covariance[1:, 1:] = own.sd**2, slope.sd**2 * pooling.moderator_covariance
+        sd = own.sd * (_WIDER if own.shape else 1)
+        covariance[0, 0], covariance[1:, 1:] = sd**2, slope.sd**2 * pooling.moderator_covariance
         return cls(
             design=pooling.design,
             mean=np.r_[own.mean, np.full(count, slope.mean)],
             covariance=covariance,
+            effect=own,
             tau=priors["tau"] if pooling.random else None,
             alone=priors[f"{effect}_alone"],
             pooled=pooling.pooled > 0,
@@ -56,6 +63,12 @@ class Hierarchy:
         gaps = coefficients - self.mean
         return -0.5 * (gaps @ self.precision * gaps).sum(axis=-1)
 
+    def tails(self, effect: np.ndarray) -> np.ndarray | float:
+        """Return the log of the effect's own prior density over that of the normal prior which stands in for it."""
+        if not self.effect.shape:
+            return 0.0
+        return self.effect.log_density(effect) - log_normal(effect, self.mean[0], np.sqrt(self.covariance[0, 0]))
+
     def means_and_sds(self, coefficients: np.ndarray, tau: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and SD of each comparison's effect, with a row for each draw."""
         means = np.where(self.pooled, coefficients @ self.design.T, self.alone.mean)
@@ -63,6 +76,4 @@ class Hierarchy:
 
 
 def log_density(prior: Prior, values: np.ndarray) -> np.ndarray:
-    if prior.distribution == "log-normal":
-        return log_normal(np.log(values), prior.mean, prior.sd) - np.log(values)
-    return log_normal(values, prior.mean, prior.sd) + (np.log(2) if prior.distribution == "half-normal" else 0)
+    return prior.log_density(values)

@@ -10,35 +10,38 @@ import pandas as pd
 
 from bayes.inference import Draws, Findings, Posterior, Priors, Results, Variables
 from bayes.meta.analysis import MetaAnalysis
-from bayes.meta.network import checks, contrary, direct, estimates, wording
-from bayes.meta.network.data import NetworkData, spread_over
+from bayes.meta.effects.likelihood import NormalLikelihood
+from bayes.meta.network import checks, contrary, estimates, wording
+from bayes.meta.network.data import EffectNetwork, NetworkData, spread_over
 from bayes.meta.network.fit import NetworkFit
 from bayes.meta.network.frequentist import far_from_posterior, pool_all
+from bayes.meta.network.of_effects import OfEffects
+from bayes.meta.network.of_events import OfEvents
 from bayes.meta.network.reading import read_network
 from bayes.meta.network.settings import Settings
 from bayes.meta.network.sides import influence, small_studies, splits, unrelated
 from bayes.meta.pooling.estimates import coefficients
 from bayes.meta.pooling.gls import EffectSizes
-from bayes.meta.pooling.scales import MEASURES, RATE
 from bayes.meta.pooling.structure import Pooling
-from bayes.meta.sides import trials_alone
-from bayes.meta.trials import measure, risks
-from bayes.meta.trials.checks import from_rates
+from bayes.meta.sides import bayes_factors, trials_alone
+from bayes.meta.trials import measure
 from bayes.meta.trials.estimates import number_needed_to_treat
 from bayes.meta.trials.likelihood import CONSTRAINTS, EventLikelihood
 from bayes.remarks import Remark
 from bayes.report.opening import Opening
-from bayes.sides import frequentist, prior_checks, scenarios
+from bayes.sides import frequentist, other_priors, prior_checks, scenarios
+from bayes.tables.problems import refuse
 from bayes.tables.read import Source
 
 
 class Network(MetaAnalysis[NetworkFit]):
-    """Network meta-analysis of event trials that differ in entry rule and follow-up.
+    """Network meta-analysis of events, of scores or of given estimates.
 
     Parameters
     ----------
     data : path or DataFrame
-        The table of ``Trials``, with a column ``treatment`` in place of ``control``, and perhaps one of its ``class``.
+        The table of ``Trials`` or of ``Effects``. A row for an arm names its ``treatment`` in place of ``control``, and
+        perhaps its ``class``. A row for a comparison names ``treat1`` and ``treat2``.
 
     Examples
     --------
@@ -47,9 +50,8 @@ class Network(MetaAnalysis[NetworkFit]):
     """
 
     name = "network"
-    title = "Network meta-analysis of event trials"
+    title = "Network meta-analysis"
     fit_type = NetworkFit
-    likelihood_type = EventLikelihood
     constraints = CONSTRAINTS
     sides = (
         frequentist.SIDE,
@@ -58,17 +60,47 @@ class Network(MetaAnalysis[NetworkFit]):
         unrelated.SIDE,
         influence.SIDE,
         small_studies.SIDE,
+        bayes_factors.SIDE,
         scenarios.SIDE,
+        other_priors.SIDE,
         prior_checks.SIDE,
     )
-    data: NetworkData
+    data: NetworkData | EffectNetwork
     settings: Settings
 
-    def read(self, source: Source) -> NetworkData:
+    def read(self, source: Source) -> NetworkData | EffectNetwork:
         return read_network(source, self.settings, self.remarks)
 
+    @classmethod
+    def data_from(cls, saved: dict[str, Any]) -> NetworkData | EffectNetwork:
+        return EffectNetwork(**saved) if "measure" in saved else NetworkData(**saved)
+
+    @classmethod
+    def priors_name(cls, data: Any) -> str:
+        return "network-of-effects" if isinstance(data, EffectNetwork) else cls.name
+
+    def _refuse_other_reading(self, settings: Any) -> None:
+        super()._refuse_other_reading(settings)
+        if isinstance(self.data, EffectNetwork) and settings.measure != self.settings.measure:
+            message = "`measure` decides how the table is read, and this model cannot read its table again"
+            raise refuse(message, "Pass the table and that setting to Network(...).")
+
+    @cached_property
+    def likelihood(self) -> Any:
+        return (NormalLikelihood if isinstance(self.data, EffectNetwork) else EventLikelihood)(self.data, self.settings)
+
+    @property
+    def outcome(self) -> OfEffects | OfEvents:
+        """The parts that depend on the kind of outcome."""
+        parts = self.likelihood, self.subject, self.pooling
+        return OfEffects(self.data, *parts) if isinstance(self.data, EffectNetwork) else OfEvents(self.data, *parts)
+
+    @property
+    def needs_sampler(self) -> str:
+        return "" if isinstance(self.data, EffectNetwork) else "only the sampler can fit a `network` of events"
+
     def describe(self) -> str:
-        return "\n".join([wording.describe(self.data, self.settings), *self._describe_pooling()])
+        return "\n".join([wording.describe(self.subject), *self._describe_pooling()])
 
     @property
     def against(self) -> str:
@@ -85,7 +117,7 @@ class Network(MetaAnalysis[NetworkFit]):
 
     @property
     def leading(self) -> str:
-        return measure.leading(self.data, self.settings)
+        return self.data.measure if isinstance(self.data, EffectNetwork) else measure.leading(self.data, self.settings)
 
     @property
     def main_estimates(self) -> dict[str, str]:
@@ -93,11 +125,14 @@ class Network(MetaAnalysis[NetworkFit]):
         return {name: f"{self.label(name)} against {self.against}" for name in names}
 
     def label(self, name: str) -> str:
-        return super().label(name).replace("ratio, ", "ratio of ", 1)
+        return super().label(name).replace("ratio, ", "ratio of ", 1).replace("ifference, ", "ifference of ", 1)
 
     def used_priors(self) -> Priors:
         unused = "class_sd" if self.data.classes.is_unique else ""
-        return {name: prior for name, prior in super().used_priors().items() if name != unused}
+        priors = {name: prior for name, prior in super().used_priors().items() if name != unused}
+        if priors[self.effect].distribution != "normal":
+            raise refuse("a network's prior on its effects must be normal", "Leave out that prior's `distribution`.")
+        return priors
 
     @cached_property
     def pooling(self) -> Pooling:
@@ -108,6 +143,7 @@ class Network(MetaAnalysis[NetworkFit]):
         return replace(
             pairwise,
             layout=layout,
+            nesting=self.data.nesting if self.data.is_nested else None,
             columns=[f"{name}: {each}" for name in self.data.others(self.against) for each in pairwise.columns],
             moderators=(versus[:, :, None] * pairwise.moderators[:, None, :]).reshape(len(versus), -1),
             moderator_covariance=np.kron(slopes @ slopes.T, pairwise.moderator_covariance),
@@ -116,12 +152,12 @@ class Network(MetaAnalysis[NetworkFit]):
     @property
     def low_rank_limit(self) -> int:
         """Baselines and moderators tie parameters together. Without them the guides leave little correlation."""
-        return 300 if self.regression else 0 if self.data.without_baseline.all() else 100
+        is_tied = self.data.is_nested if isinstance(self.data, EffectNetwork) else not self.data.without_baseline.all()
+        return 300 if self.regression else 100 if is_tied else 0
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
-        found = estimates.against_reference(self.data, self.settings, draws, self.pooling, rng)
-        found |= self.pymc_estimates(draws)
-        return found | (estimates.by_subgroup(draws, self.regression, self.settings.scale) if self.regression else {})
+        found = self.outcome.estimates(draws, rng) | self.pymc_estimates(draws)
+        return found | (estimates.by_subgroup(draws, self.regression, self.subject) if self.regression else {})
 
     def pymc_estimates(self, variables: Mapping[str, Any]) -> Variables:
         if not self.regression:
@@ -130,7 +166,7 @@ class Network(MetaAnalysis[NetworkFit]):
         return {"coef": (("versus", "term"), coefficients(variables[self.effect], slopes, self.regression))}
 
     def arm_effects(self, draws: Draws) -> Variables:
-        return {name: (("comparison",), draws[name]) for name in (f"arm_{self.effect}", "arm_log_rate_ratio")}
+        return self.outcome.arm_effects(draws)
 
     def refine(self, posterior: Posterior) -> pd.DataFrame:
         if self.effect not in posterior.estimates:
@@ -141,19 +177,12 @@ class Network(MetaAnalysis[NetworkFit]):
 
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         found, data = super().findings(posterior, replicates), self.data
-        effects = estimates.with_reference(data, self.against, posterior[self.effect])
-        logs = estimates.compare(data, self.settings.scale, posterior.draws, effects, list(range(effects.shape[1])))[1]
-        shown = [self.leading, *(MEASURES if data.has_people else ())]
-        found.tables["league"] = estimates.league(data.treatments, {name: logs[name] for name in shown})
-        found.tables["direct"] = direct.estimates(data, self.leading, self.pooling.conventional_method)
         found.tables["ranks"], found.tables["rank_probabilities"] = self._ranking(posterior)
-        found.tables["transitivity"] = checks.transitivity(data)
-        found.tables["residual_deviance"] = arms = checks.deviance(data, self.likelihood, posterior.draws)
-        found.warnings += checks.poor_fit(arms) + checks.without_events(data) + from_rates(data, self.likelihood.r_hyp)
-        found.warnings += measure.better_scale(data, self.settings, self.pooling.design)
-        if data.has_people:
-            found.add(self._absolute(posterior, effects))
-        return found
+        found.tables["residual_deviance"] = arms = self.outcome.deviance(posterior.draws)
+        found.warnings += checks.poor_fit(arms)
+        return found.add(
+            self.outcome.findings(posterior, estimates.with_reference(data, self.against, posterior[self.effect]))
+        )
 
     def _pool(self, sizes: dict[str, EffectSizes]) -> Findings:
         return pool_all(self.data, self.against, self.pooling, self._measures(sizes))
@@ -174,20 +203,3 @@ class Network(MetaAnalysis[NetworkFit]):
     def _ranking(self, posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:
         effects = estimates.with_reference(self.data, self.against, posterior[self.effect])
         return estimates.ranking(self.data.treatments, self.subject.benefit * effects)
-
-    def _absolute(self, posterior: Posterior, effects: np.ndarray) -> Findings:
-        arms, place = self.data.arms, self.data.treatments.index(self.against)
-        observed = (arms["events"] / arms["n"])[arms["treatment"] == self.against].dropna()
-        risk = self.settings.control_risk or (observed.median() if len(observed) else 0)
-        risk = risk if 0 < risk < 1 else float(np.median(posterior["pooled_risk"][:, place]))
-        scale, logs, found = self.settings.scale, posterior[self.effect], Findings()
-        if not risks.is_hazard_ratio(self.data, self.likelihood.r_hyp):
-            among_enrolled = estimates.compare(self.data, scale, posterior.draws, effects, [place], hazards=True)[1]
-            logs = np.delete(among_enrolled[RATE][:, :, 0], place, axis=1)
-        table = risks.absolute(scale, logs, posterior["log_odds_ratio"], risk)
-        for i, name in enumerate(self.coords["versus"]):
-            own = {each: posterior[f"log_{each}"][:, i] for each in MEASURES}
-            seen = self.data.arm_risks[arms["trial"].isin(arms["trial"][arms["treatment"] == name])]
-            found.warnings += risks.absolute_warnings(scale, table.iloc[i], own, seen, f"'{name}'")
-        found.tables["absolute_effect"] = table.assign(treatment=self.coords["versus"])
-        return found

@@ -1,4 +1,4 @@
-"""A network of event trials in its modelled form."""
+"""A network in its modelled form, whether of events or of scores and estimates."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,17 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components, laplacian
 
-from bayes.meta.pooling.structure import Layout
+from bayes.meta.arms import ArmData
+from bayes.meta.effects.data import EffectData
+from bayes.meta.measures import small_sample_correction
+from bayes.meta.pooling.structure import Layout, Nesting
 from bayes.meta.trials.data import TrialData
 from bayes.tables.levels import natural
 
 
 @dataclass(frozen=True)
-class NetworkData(TrialData):
+class Treatments(ArmData):
     """Each arm has a ``treatment``, and may have a ``class``.
 
-    A trial's ``control`` is only the arm from which the others are measured: that of its most tried treatment. No prior
-    sets it apart, and it does not change with the reference.
+    A trial's ``control`` is only the arm from which the others are measured: the one that its estimates name, or else
+    that of its most tried treatment. No prior sets it apart, and it does not change with the reference.
     """
 
     @cached_property
@@ -42,7 +45,9 @@ class NetworkData(TrialData):
     @cached_property
     def tried(self) -> np.ndarray:
         """Mark each trial's treatments, a row a trial."""
-        return self.by_trial(np.ones(len(self.arms))) @ np.eye(len(self.treatments))[self.treatment_of_arm] > 0
+        found = np.zeros((len(self.trials), len(self.treatments)), bool)
+        found[self.trial_of_arm, self.treatment_of_arm] = True
+        return found
 
     @cached_property
     def pairs(self) -> dict[tuple[int, int], np.ndarray]:
@@ -82,6 +87,17 @@ class NetworkData(TrialData):
             class_reading=each[members] - each[reference],
         )
 
+    @property
+    def nesting(self) -> Nesting:
+        arms = self.study_of_trial[self.trial_of_arm] * len(self.treatments) + self.treatment_of_arm
+        of_study = np.unique(arms, return_inverse=True)[1]
+        return Nesting.by_treatment(self.contrasts(np.eye(of_study.max() + 1)[of_study]), self.trial_of_comparison)
+
+    @property
+    def is_nested(self) -> bool:
+        """A trial with several arms is part of every network, and needs no further level."""
+        return len(self.studies) < len(self.trials)
+
     def unrelated(self, against: str) -> Layout:
         """Return the layout in which every pair of an arm's treatment and its control's has an effect of its own."""
         usual = self.layout(against)
@@ -90,6 +106,29 @@ class NetworkData(TrialData):
         count = contrasts.shape[1]
         unread = (np.zeros((len(each), count)) for each in (usual.reading, usual.class_reading))
         return Layout(contrasts, np.eye(count), np.zeros((count, 0)), np.zeros(count), *unread)
+
+
+@dataclass(frozen=True)
+class NetworkData(Treatments, TrialData):
+    """A network of event trials."""
+
+
+@dataclass(frozen=True)
+class EffectNetwork(Treatments, EffectData):
+    """A network of scores or of given estimates."""
+
+    def _standardized(self, treated: np.ndarray, control: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Use the SD of all a trial's arms, so that its differences add up. With two arms this is Hedges' g."""
+        n, mean, sd = self.arms[["n", "mean", "sd"]].to_numpy(float).T
+
+        def total(values: np.ndarray) -> np.ndarray:
+            return np.bincount(self.trial_of_arm, np.where(np.isnan(mean), 0, values))[self.trial_of_arm]
+
+        with np.errstate(invalid="ignore", divide="ignore"):  # in a trial that gives only estimates
+            df = total(n - 1)
+            scores = mean * small_sample_correction(df) / np.sqrt(total((n - 1) * sd**2) / df)
+            variances = (1 + total(n * (scores - total(n * scores) / total(n)) ** 2) / (2 * total(n))) / n
+        return self.contrasts(scores), np.diag(self.covariance_of_comparisons(variances))
 
 
 def spread_over(tried: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Each treatment against the reference, against every other, and in rank, derived from the draws."""
 
+from collections.abc import Callable
 from itertools import product
 from typing import Any
 
@@ -7,18 +8,19 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference import Draws, Regression, Variables, band, few_at_a_time, finite_exp
-from bayes.meta.network.data import NetworkData
+from bayes.meta.network.data import NetworkData, Treatments
 from bayes.meta.network.settings import Settings
 from bayes.meta.pooling import scales
 from bayes.meta.pooling.moderators import level_means
 from bayes.meta.pooling.scales import MEASURES, ODDS, RATE, RISK
 from bayes.meta.pooling.structure import Pooling
+from bayes.meta.pooling.subject import Subject
 from bayes.meta.trials.risks import risk_in, terms
 
 _HIGHEST_RISK = 0.99
 
 
-def with_reference(data: NetworkData, against: str, versus: np.ndarray) -> np.ndarray:
+def with_reference(data: Treatments, against: str, versus: np.ndarray) -> np.ndarray:
     """Return a column for every treatment, given one for each but the reference."""
     return np.insert(versus, data.treatments.index(against), 0.0, axis=1)
 
@@ -96,20 +98,22 @@ def slopes(moderator: Any, treatments: int, regression: Regression) -> Any:
     return moderator[..., np.arange(treatments * len(regression.scale)).reshape(treatments, -1)]
 
 
-def by_subgroup(draws: Draws, regression: Regression, scale: str) -> Variables:
+def by_subgroup(draws: Draws, regression: Regression, subject: Subject) -> Variables:
     """Return each treatment's effect against the reference at each level of each categorical covariate."""
     if not (groups := list(level_means(regression).values())):
         return {}
-    effect = draws[f"log_{scale}"]
+    effect = draws[subject.effect]
     own = effect[:, :, None] + slopes(draws["moderator"], effect.shape[1], regression) @ np.transpose(groups)
-    return {f"subgroup_{scale}": (("versus", "subgroup"), finite_exp(own))}
+    return {f"subgroup_{subject.shown}": (("versus", "subgroup"), subject.natural(own))}
 
 
-def league(treatments: list[str], logs: dict[str, np.ndarray]) -> pd.DataFrame:
-    """Return every ordered pair's ratio, given each measure's logs as ``compare`` gives them."""
+def league(
+    treatments: list[str], logs: dict[str, np.ndarray], natural: Callable[[np.ndarray], np.ndarray]
+) -> pd.DataFrame:
+    """Return every ordered pair's effect, given each measure on the pooled scale as ``compare`` gives it."""
     tables = [
         pd.DataFrame(
-            {"measure": measure, "treatment": treatments, "against": against} | band(finite_exp(values[:, :, i]))
+            {"measure": measure, "treatment": treatments, "against": against} | band(natural(values[:, :, i]))
         ).drop(index=i)
         for measure, values in logs.items()
         for i, against in enumerate(treatments)

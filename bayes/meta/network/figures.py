@@ -7,24 +7,26 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes.inference import Z
-from bayes.meta.network.data import NetworkData
+from bayes.meta.network.data import Treatments
+from bayes.meta.pooling.subject import Subject
 from bayes.report import plots
 
 
-def graph(data: NetworkData) -> Figure:
+def graph(data: Treatments) -> Figure:
     """Draw the treatments round a circle, each class together."""
     count, order = len(data.treatments), np.argsort(np.argsort(pd.factorize(data.classes)[0], kind="stable"))
     angles = np.pi / 2 - 2 * np.pi * (order + 0.5 * (count % 2 == 0)) / count
     points = np.c_[np.cos(angles), np.sin(angles)]
     picture, (axes,) = plots.canvas(min(3.2 + 0.2 * count, 9))
-    most = max(trials.sum() for trials in data.pairs.values())
-    for (a, b), trials in data.pairs.items():
-        axes.plot(*points[[a, b]].T, color=plots.GREY, linewidth=0.7 + 6 * (trials.sum() - 1) / max(most, 6), zorder=1)
+    counts = {pair: data.count(trials) for pair, trials in data.pairs.items()}
+    most = max(counts.values())
+    for (a, b), trials in counts.items():
+        axes.plot(*points[[a, b]].T, color=plots.GREY, linewidth=0.7 + 6 * (trials - 1) / max(most, 6), zorder=1)
         if len(data.pairs) <= 30:
             x, y = 0.57 * points[a] + 0.43 * points[b]
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            axes.text(x, y, str(trials.sum()), ha="center", va="center", size=8, bbox=box)
-    people = np.bincount(data.treatment_of_arm, data.arms["n"].fillna(data.arms["years"]))
+            axes.text(x, y, str(trials), ha="center", va="center", size=8, bbox=box)
+    people = np.bincount(data.treatment_of_arm, data.participants.fillna(data.arms.get("years", 1.0)))
     shared = data.classes.duplicated(keep=False)
     palette = dict(zip(data.classes[shared].unique(), plots.COLOURS[1:-1] * count, strict=False))
     colours = [palette.get(name, plots.BLUE) for name in data.classes]
@@ -53,11 +55,11 @@ def rank_probabilities(rows: pd.DataFrame) -> Figure:
     return picture
 
 
-def splits(table: pd.DataFrame, measure: str) -> Figure:
+def splits(table: pd.DataFrame, measure: str, subject: Subject) -> Figure:
     labels = table["treatment"] + " against " + table["against"]
     series = [
         plots.Series(
-            np.exp(table[[name, f"{name}_lower", f"{name}_upper"]])
+            subject.natural(table[[name, f"{name}_lower", f"{name}_upper"]])
             .set_axis(["median", "lower", "upper"], axis=1)
             .set_axis(labels),
             name.capitalize(),
@@ -67,7 +69,10 @@ def splits(table: pd.DataFrame, measure: str) -> Figure:
         for name, colour, marker in (("direct", plots.BLUE, "o"), ("indirect", plots.ORANGE, "s"))
     ]
     marked = list(labels[table["inconsistent"]])
-    return plots.forest(series, measure, log=True, reference=1, limits=(0.02, 50), show=None, bold=marked)
+    limits = (0.02, 50) if subject.logged else None
+    return plots.forest(
+        series, measure, log=subject.logged, reference=subject.natural(0), limits=limits, show=None, bold=marked
+    )
 
 
 def deviances(arms: pd.DataFrame, unrelated: pd.DataFrame) -> Figure:
@@ -81,15 +86,16 @@ def deviances(arms: pd.DataFrame, unrelated: pd.DataFrame) -> Figure:
     return picture
 
 
-def funnel(points: pd.DataFrame, axis: str) -> Figure:
-    """Draw each trial's ratio over the ratio that is expected for its treatments, against its standard error."""
+def funnel(points: pd.DataFrame, axis: str, subject: Subject) -> Figure:
+    """Draw each trial's effect relative to the one that is expected for its treatments, against its standard error."""
     picture, (axes,) = plots.canvas(4)
     errors = np.array([0, 1.08 * points["se"].max()])
-    lower, upper, label = np.exp(-Z * errors), np.exp(Z * errors), "95% range from chance alone"
+    lower, upper, label = subject.natural(-Z * errors), subject.natural(Z * errors), "95% range from chance alone"
     axes.fill_betweenx(errors, lower, upper, color=plots.GREY, alpha=0.15, linewidth=0, label=label)
-    axes.plot(np.exp(points["estimate"]), points["se"], "o", markersize=5, color=plots.BLUE, label="Trials")
-    axes.axvline(1, color=plots.INK, linewidth=0.9, linestyle="--")
+    axes.plot(subject.natural(points["estimate"]), points["se"], "o", markersize=5, color=plots.BLUE, label="Trials")
+    axes.axvline(subject.natural(0), color=plots.INK, linewidth=0.9, linestyle="--")
     axes.set(xlabel=axis, ylabel="Standard error", ylim=errors[::-1])
-    plots.log_axis(axes)
+    if subject.logged:
+        plots.log_axis(axes)
     plots.legend(axes)
     return picture

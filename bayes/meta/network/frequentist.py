@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference import Findings, independent_columns
-from bayes.meta.network.data import NetworkData
-from bayes.meta.pooling import gls
-from bayes.meta.pooling.comparison import exported
+from bayes.meta.network.data import Treatments
+from bayes.meta.pooling.comparison import exported, robust_rows
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.structure import Pooling
 from bayes.remarks import Remark
 from bayes.report.words import listing
 
 
-def pool_all(data: NetworkData, against: str, pooling: Pooling, measures: list[EffectSizes]) -> Findings:
+def pool_all(data: Treatments, against: str, pooling: Pooling, measures: list[EffectSizes]) -> Findings:
     """Fit each measure by each method. Classes play no part, and slopes that the trials cannot tell are left out."""
     others, found, heterogeneity = data.others(against), Findings(), []
     design = np.c_[
@@ -31,12 +30,16 @@ def pool_all(data: NetworkData, against: str, pooling: Pooling, measures: list[E
             "" if kept.all() else "some slopes held at 0",
         ]
         note = "; ".join(filter(None, notes))
-        for method in gls.METHODS:
+        for method in pooling.methods:
             fit = pooling.gls(measure, method, design[:, kept])
             found.frequentist += [
                 {"name": f"{measure.name}[{name}]", "method": method, "estimate": estimate, "se": error, "note": note}
                 for name, estimate, error in zip(others, fit.coefficients, fit.errors, strict=False)
             ]
+            if pooling.nesting and method == "reml":
+                names = (f"{measure.name}[{name}]" for name in others)
+                combinations = dict(zip(names, np.eye(kept.sum()), strict=False))
+                found.frequentist += robust_rows(pooling.three_level(measure, design[:, kept]), fit, combinations)
             found.frequentist += fit.tau_rows(method) if measure is measures[0] else []
             heterogeneity.append({"measure": measure.name, "method": method, **fit.heterogeneity})
     pairs = data.side_by_side(data.sides).set_axis(["treat1", "treat2"], axis=1).set_axis(data.treated)

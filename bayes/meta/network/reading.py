@@ -1,36 +1,125 @@
-"""Reading a network: the table of event trials, with a treatment for each arm."""
+"""Reading a network: a table of events, scores or estimates, with a treatment for each arm."""
 
 import re
 from dataclasses import replace
 from difflib import SequenceMatcher
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes.meta.arms import REPEATED, first_rows, once_a_trial
-from bayes.meta.network.data import NetworkData
+from bayes.meta.effects import reading as effects
+from bayes.meta.network import contrasts
+from bayes.meta.network.data import EffectNetwork, NetworkData, Treatments
 from bayes.meta.network.settings import Settings
-from bayes.meta.reading import names
+from bayes.meta.pooling.scales import MEASURES
+from bayes.meta.reading import forms, metapsy, names, nesting, selection, wide
+from bayes.meta.reading.headers import GIVEN
 from bayes.meta.reading.pipeline import read_selected
-from bayes.meta.reading.sheet import with_columns
-from bayes.meta.trials import reading
+from bayes.meta.reading.sheet import Sheet, with_columns
+from bayes.meta.trials import counted, reading
 from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables import cells, record
 from bayes.tables.formula import parse_formula
 from bayes.tables.levels import natural
-from bayes.tables.problems import refuse, suggest
+from bayes.tables.problems import InputError, refuse, suggest
 from bayes.tables.read import Source
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
 MAX_TREATMENTS = 50
-NEEDS = replace(reading.NEEDS, columns=(*reading.COLUMNS, "treatment", "class"))
+_OWN = ("treatment", "class")
 
 
-def read_network(source: Source, settings: Settings, notes: list[Remark]) -> NetworkData:
-    return read_selected(source, NEEDS, settings, lambda table: _read(table, settings, notes))
+def read_network(source: Source, settings: Settings, notes: list[Remark]) -> NetworkData | EffectNetwork:
+    if _holds_effects(source, settings):
+        needs = effects.needs()
+        needs = replace(needs, columns=(*needs.columns, *_OWN), prepare=_prepared)
+        return read_selected(source, needs, settings, lambda table: _read_effects(table, settings, notes))
+    if settings.measure and settings.measure not in MEASURES:
+        message = f"`measure` is '{settings.measure}', which cannot be pooled from counts of events"
+        raise refuse(message, f"Choose from: {', '.join(MEASURES)}.")
+    if settings.nested_in:
+        raise refuse("`nested_in` applies only to scores and estimates, and this table counts events", "Leave it out.")
+    needs = replace(reading.NEEDS, columns=(*reading.COLUMNS, *_OWN))
+    return read_selected(source, needs, settings, lambda table: _read_events(table, settings, notes))
+
+
+def _holds_effects(source: Source, settings: Settings) -> bool:
+    """Look at the rows that will be analysed. If they cannot be read, the reading itself will say why."""
+    try:
+        sheet = forms.load(source, (*reading.COLUMNS, *effects.needs().columns, *wide.COLUMNS, *_OWN), settings)
+        table = selection.kept_rows(sheet, settings.where)
+        chosen = selection.outcome_names(table).map(cells.meaning) == cells.meaning(settings.outcome)
+        return counted.holds_effects(sheet.holding(table.only(chosen) if chosen.any() else table), settings)
+    except InputError:
+        return bool(settings.measure) and settings.measure not in MEASURES
+
+
+def _prepared(sheet: Sheet, settings: Settings) -> Table:
+    """Name the treatments of a Metapsy database, nest any estimates, and keep each given comparison apart."""
+    table = sheet.table
+    if sheet.form == "metapsy":
+        table = with_columns(table, {each: table.labels(each).str.casefold() for each in ("treat1", "treat2")})
+    table = nesting.prepared(sheet.holding(table), settings)
+    return contrasts.apart(table) if forms.is_wide(table) and table.filled_any(GIVEN).any() else table
+
+
+def _read_events(table: Table, settings: Settings, notes: list[Remark]) -> NetworkData:
+    unused = [name for name in ("rho", "prior_unit") if getattr(settings, name) is not None]
+    for name in unused:
+        table.warn("setting_unused", f"The setting `{name}` was not used, because the table counts events.")
+    table, more = _with_treatments(table, settings)
+    read = reading.read_table(table, settings, notes, more)
+    return _connected(
+        NetworkData(read.trials, read.arms, read.other_columns, read.onset_age, reading=read.reading), table
+    )
+
+
+def _read_effects(table: Table, settings: Any, notes: list[Remark]) -> EffectNetwork:
+    by_pair, has_estimates = table.has(contrasts.WHOLE), table.filled_any(GIVEN)
+    table, more = _with_treatments(table if by_pair else _with_numbered_arms(table), settings)
+    if by_pair:
+        more = more.assign(**{contrasts.WHOLE: table.labels(contrasts.WHOLE), "row": table.frame.index})
+        table = with_columns(table, {"control": table.frame.index % 2 == 1})  # the second arm of each row
+    elif has_estimates.any():  # the arm that has no estimate is the one against which the others are given
+        trial, has_estimates = table.labels("trial"), has_estimates[table.frame.index]
+        table = with_columns(
+            table, {"control": table.raw("control").mask(trial.isin(trial[has_estimates]), ~has_estimates)}
+        )
+    read = effects.read_table(table, settings, notes, more)
+    parts = {"trials": read.trials, "arms": read.arms, "other_columns": read.other_columns}
+    if by_pair:
+        parts = contrasts.joined(read, table, notes, is_database=metapsy.is_database(table))
+        parts["arms"] = parts["arms"].drop(columns=[contrasts.WHOLE, "row"])
+        table.check()
+    return _connected(EffectNetwork(**parts, measure=read.measure, reading=read.reading), table)
+
+
+def _with_numbered_arms(table: Table) -> Table:
+    """Tell apart the arms of a trial that have one treatment, unless the rows may be measurements of the same people.
+
+    They may be if every treatment comes again, or if a column such as `instrument` differs.
+    """
+    if table.has_any(*wide.OF_NETWORK["treatment"]):  # these arms come from rows of comparisons, and should agree
+        return table
+    trial, arm = table.labels("trial"), table.labels("arm")
+    number, rows = trial.groupby([trial, arm]).cumcount() + 1, trial.groupby([trial, arm]).transform("size")
+    repeated = (number > 1) & (arm == table.labels("treatment")) & ~table.frame.map(cells.meaning).duplicated()
+    repeated &= (rows.groupby(trial).transform("min") == 1) | (arm.groupby(trial).transform("nunique") == 1)
+    for name in filter(table.has, nesting.MEASURED_BY):
+        repeated &= table.labels(name).groupby(trial).transform("nunique") < 2
+    if not repeated.any():
+        return table
+    text = (
+        f"In these trials, several rows have the same treatment: {listing(trial[repeated].unique())}. They were taken "
+        "to be separate arms, with different participants."
+    )
+    table.record.append(Entry("grouping", text, "inferred", warning="arms_repeated"))
+    return with_columns(table, {"arm": arm.mask(repeated, arm + " (" + number.astype("Int64").astype(str) + ")")})
 
 
 def _reference(treatment: pd.Series, trial: pd.Series, against: str | None, *, numbered: bool) -> Entry:
@@ -54,7 +143,8 @@ def _reference(treatment: pd.Series, trial: pd.Series, against: str | None, *, n
     return Entry("control", text, "inferred", chosen, warning="reference_assumed")
 
 
-def _read(table: Table, settings: Settings, notes: list[Remark]) -> NetworkData:
+def _with_treatments(table: Table, settings: Settings) -> tuple[Table, pd.DataFrame]:
+    """Return the table with each trial's base arm marked as its control, and each arm's treatment and class."""
     table.require("trial", "arm" if table.has("arm") else "treatment")
     if settings.where:
         table = _without_lone_arms(table)
@@ -88,10 +178,12 @@ def _read(table: Table, settings: Settings, notes: list[Remark]) -> NetworkData:
     base = ~trial[order].duplicated().reindex(trial.index)
     table = with_columns(table, {"control": base})
     table.notes += _alike("treatments", treatment) + _alike("classes", classes)
-    record.put(table.record, _reference(treatment, trial, settings.against, numbered=table.has("na[]")))
-    more = pd.DataFrame({"treatment": treatment, "class": first.astype(object)})
-    read = reading.read_table(table, settings, notes, more)
-    data = NetworkData(read.trials, read.arms, read.other_columns, read.onset_age, reading=read.reading)
+    study = table.labels(next(filter(table.has, (nesting.STUDY, contrasts.WHOLE)), "trial"))
+    record.put(table.record, _reference(treatment, study, settings.against, numbered=table.has("na[]")))
+    return table, pd.DataFrame({"treatment": treatment, "class": first.astype(object)})
+
+
+def _connected[Data: Treatments](data: Data, table: Table) -> Data:
     if (parts := data.parts()).any():
         named = "; ".join(
             listing(np.array(data.treatments)[parts == part], MAX_TREATMENTS) for part in np.unique(parts)

@@ -1,15 +1,20 @@
 """The network's parts of the report."""
 
+from typing import NamedTuple
+
 import pandas as pd
 
 from bayes.inference import Results
 from bayes.inference.reporting import comparison_table, estimates_table
+from bayes.meta.effects import wording as of_effects
 from bayes.meta.network import direct, figures
+from bayes.meta.network.data import NetworkData
 from bayes.meta.network.wording import leading, league_table
 from bayes.meta.pooling import gls
 from bayes.meta.pooling.estimates import by_comparison
 from bayes.meta.pooling.scales import MEASURES
 from bayes.meta.pooling.subject import Subject
+from bayes.meta.pooling.three_level import ROBUST
 from bayes.meta.reading import bias
 from bayes.meta.report import sections
 from bayes.meta.report.methods import priors
@@ -33,14 +38,10 @@ _UPRIGHT, _MOST_IN_LEAGUE = 6, 18  # the treatments that fit across a page, and 
 
 def content(fit: Results) -> Content:
     subject, data = fit.about.subject, fit.about.data
-    varied = bool(data.r_hyp(subject.settings.r_hyp).any())
+    own = _of_events(fit) if isinstance(data, NetworkData) else _of_effects(fit)
     others = [name for name in fit.table("ranks")["treatment"] if name != subject.settings.against]
     return Content(
-        main=[
-            _forest(fit, subject, others),
-            Table(wording.designs(data), "How each trial was understood."),
-            *([] if varied else [Text(wording.ALIKE)]),
-        ],
+        main=[_forest(fit, subject, others), *own.main],
         sections={
             "The network": _network(fit, subject),
             "League table": [_league(fit, subject)],
@@ -50,11 +51,35 @@ def content(fit: Results) -> Content:
         estimates=_against_reference(fit, subject, others),
         technical=True,
         comparison=[] if fit.lacks("frequentist") else _comparison(fit, others),
-        checks=predictive_checks(fit, varied=varied),
-        methods=_methods(fit, subject),
+        checks=own.checks,
+        methods=joined(own.methods, _methods(subject)),
         priors=priors(subject),
-        references=[*_REFERENCES, *methods.references(subject)],
+        references=[*_REFERENCES, *own.references],
     )
+
+
+class _OfOutcome(NamedTuple):
+    """The parts of the report that depend on the kind of outcome."""
+
+    main: list[Block]
+    checks: list[Block]
+    methods: str
+    references: list[str]
+
+
+def _of_events(fit: Results) -> _OfOutcome:
+    subject, data = fit.about.subject, fit.about.data
+    varied = bool(data.r_hyp(subject.settings.r_hyp).any())
+    main: list[Block] = [Table(wording.designs(data), "How each trial was understood.")]
+    main += [] if varied else [Text(wording.ALIKE)]
+    return _OfOutcome(main, predictive_checks(fit, varied=varied), methods.paragraph(fit), methods.references(subject))
+
+
+def _of_effects(fit: Results) -> _OfOutcome:
+    subject = fit.about.subject
+    check = plots.predictive(fit.table("predictive_check"), spaced(subject.effect).capitalize())
+    checks: list[Block] = [Picture(check, "Each estimate, against what the model predicts for a repeat of its trial.")]
+    return _OfOutcome([], checks, of_effects.paragraph(subject), of_effects.references(subject))
 
 
 def _forest(fit: Results, subject: Subject, others: list[str]) -> Picture:
@@ -71,9 +96,9 @@ def _forest(fit: Results, subject: Subject, others: list[str]) -> Picture:
     )
     caption = (
         f"Each treatment against {quoted(against)}, with its 95% credible interval. The treatments are in order of "
-        "their average rank, which allows for uncertainty, so the ratios themselves may be out of order."
+        "their average rank, which allows for uncertainty, so the estimates themselves may be out of order."
     )
-    return Picture(plots.forest(series, axis, log=True, reference=1), caption, "forest")
+    return Picture(plots.forest(series, axis, log=subject.logged, reference=subject.natural(0)), caption, "forest")
 
 
 def _network(fit: Results, subject: Subject) -> list[Block]:
@@ -82,10 +107,9 @@ def _network(fit: Results, subject: Subject) -> list[Block]:
         "Comparison": rows["treatment"] + " against " + rows["against"],
         "Trials": rows["trials"],
         "Participants": rows["people"].map(lambda people: "–" if pd.isna(people) else f"{people:,.0f}"),
-        "Entry rules (trials)": rows["entry"],
-        "Follow-up": rows["followup"],
-        "Risk": rows["risk"],
     }
+    of_events = {"entry": "Entry rules (trials)", "followup": "Follow-up", "risk": "Risk"}
+    table |= {title: rows[name] for name, title in of_events.items() if name in rows}
     drawn = (
         "The network. A line joins two treatments that were compared, and its number counts the trials. The area of a "
         "circle grows with the number of participants."
@@ -93,9 +117,13 @@ def _network(fit: Results, subject: Subject) -> list[Block]:
     drawn += "" if subject.data.classes.is_unique else " Neighbours in a colour other than blue share a class."
     judge = (
         "Who was in each comparison. Indirect evidence holds only if the comparisons are alike in whatever changes a "
-        "treatment's effect. The model allows for entry rules and follow-up in the risks, but not for an effect that "
-        "changes with them."
+        "treatment's effect."
     )
+    if "entry" in rows:
+        judge += (
+            " The model allows for entry rules and follow-up in the risks, but not for an effect that changes with "
+            "them."
+        )
     return [
         Picture(figures.graph(subject.data), drawn, "network"),
         Table(table, judge),
@@ -104,8 +132,8 @@ def _network(fit: Results, subject: Subject) -> list[Block]:
 
 def _against_reference(fit: Results, subject: Subject, others: list[str]) -> list[Block]:
     summary, settings = fit.summary(), subject.settings
-    has_risks, scale = subject.data.has_people, spaced(subject.shown)
-    columns = {spaced(name).capitalize(): (name, figure) for name in (MEASURES if has_risks else MEASURES[-1:])}
+    has_risks, scale = isinstance(subject.data, NetworkData) and subject.data.has_people, spaced(subject.shown)
+    columns = {spaced(name).capitalize(): (name, figure) for name in (MEASURES if has_risks else [subject.shown])}
     caption = f"Each treatment against {quoted(settings.against)}."
     if has_risks:
         caption += f" The {scale} was pooled. The other ratios apply it to the people in whom each pair was tried."
@@ -121,7 +149,11 @@ def _against_reference(fit: Results, subject: Subject, others: list[str]) -> lis
         tables.append(sections.arm_table(fit, others, _ABSOLUTE, "", caption))
     blocks: list[Block] = [Table(each.frame.rename(columns={"Arm": "Treatment"}), each.caption) for each in tables]
     spread = "Residual SD" if subject.regression else "SD"
-    labels = {"tau": f"{spread} of log {scale}s between trials (tau)"} if settings.pooling == "random" else {}
+    labels = {
+        "tau": f"{spread} of {spaced(subject.effect)}s between trials (tau)",
+        "tau_within": sections.WITHIN_STUDIES,
+    }
+    labels = labels if settings.pooling == "random" else {}
     labels["class_sd"] = "SD between the treatments of a class"
     labels |= {
         f"class_{subject.shown}[{name}]": f"{scale.capitalize()} of the class {name}"
@@ -134,7 +166,8 @@ def _against_reference(fit: Results, subject: Subject, others: list[str]) -> lis
             for name in others
             for term in regression.readable
         }
-        caption = f"The factor by which each term multiplies each treatment's {scale}. The relation need not be causal."
+        how = "The factor by which each term multiplies" if subject.logged else "How far each term changes"
+        caption = f"{how} each treatment's {scale}. The relation need not be causal."
         blocks += [Heading("Meta-regression"), estimates_table(fit, terms, caption)]
     return blocks
 
@@ -143,7 +176,8 @@ def _league(fit: Results, subject: Subject) -> Table:
     """Return one grid. Both of its triangles set the treatment that ranks higher against the one that ranks lower."""
     network, measure = league_table(fit, None), leading(fit)
     method = "reml" if subject.settings.pooling == "random" else "fixed"
-    rows = direct.estimates(subject.data, measure, method).rename(columns={"estimate": "median"}).to_dict("records")
+    table = fit.table("direct") if fit.has_table("direct") else direct.estimates(subject.data, measure, method)
+    rows = table.rename(columns={"estimate": "median"}).to_dict("records")
     alone = {(row["treatment"], row["against"]): with_interval(row) for row in rows}
     names = [
         name for place, name in enumerate(network) if place < _MOST_IN_LEAGUE - 1 or name == subject.settings.against
@@ -157,7 +191,7 @@ def _league(fit: Results, subject: Subject) -> Table:
 
     caption = (
         f"The league table of {spaced(measure)}s, with the treatments in order of rank. Each cell compares the "
-        f"higher-ranked treatment with the lower-ranked one, so a ratio {subject.favouring} favours the higher-ranked. "
+        f"higher-ranked treatment with the lower-ranked one, so a value {subject.favouring} favours the higher-ranked. "
         "Below the diagonal are the network's estimates, with 95% credible intervals. Above it are conventional "
         "estimates from the direct trials alone, with 95% confidence intervals."
     )
@@ -189,24 +223,23 @@ def _ranks(fit: Results) -> list[Block]:
 def _comparison(fit: Results, others: list[str]) -> list[Block]:
     test = fit.table("heterogeneity").query("method == 'reml'").iloc[0]
     effect = fit.about.subject.effect
-    labels = {f"{effect}[{name}]": f"{spaced(fit.about.subject.shown).capitalize()}, {name}" for name in others} | {
-        "tau": "Tau"
-    }
-    source = "Ellis's four equations and bootstrap" if effect == "log_rate_ratio" else "its counts"
+    labels = {f"{effect}[{name}]": f"{spaced(fit.about.subject.shown).capitalize()}, {name}" for name in others}
+    labels |= {"tau": "Tau", "tau_within": "Tau within studies"}
+    method = "The network is fitted to the trials' estimates by generalized least squares (GLS), without classes."
+    if isinstance(fit.about.data, NetworkData):
+        source = "Ellis's four equations and bootstrap" if effect == "log_rate_ratio" else "its counts"
+        method += f" Each trial's estimates come from {source}. results.json has the same fits of the other ratios."
     return [
         Text(
-            f"Each trial's {spaced(effect)}s come from {source}, and the network is fitted to them by "
-            "generalized least squares (GLS), without classes. results.json has the same fits of the other "
-            f"ratios. {'The residual ' if fit.about.regression else ''}Q is {figure(test['q'])} on {test['df']} df, "
+            f"{method} {'The residual ' if fit.about.regression else ''}Q is {figure(test['q'])} on {test['df']} df, "
             f"and I² is {percent(test['i2'] / 100)}."
         ),
-        comparison_table(fit, labels, gls.METHODS),
+        comparison_table(fit, labels, gls.METHODS | ROBUST),
     ]
 
 
-def _methods(fit: Results, subject: Subject) -> str:
+def _methods(subject: Subject) -> str:
     return joined(
-        methods.paragraph(fit),
         "In the network, the mean effect of each comparison was the difference between the effects of its two "
         "treatments.",
         "All comparisons had the same tau." if subject.settings.pooling == "random" else "",

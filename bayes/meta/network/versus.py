@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from bayes.meta.network.data import NetworkData
+from bayes.meta.network.data import Treatments
 from bayes.meta.pooling.gls import EffectSizes, pool
 
 
 @dataclass(frozen=True)
 class Versus:
-    """Each estimate is a weighted sum of its trial's comparisons. ``weights`` has a row for each of the ``trials``."""
+    """Each estimate is a weighted sum of its study's comparisons. ``trials`` numbers those studies, a row each."""
 
     trials: np.ndarray
     weights: np.ndarray
@@ -20,25 +20,23 @@ class Versus:
     variances: np.ndarray
 
     @classmethod
-    def of(cls, data: NetworkData, sizes: EffectSizes, treatments: Collection[str], against: str) -> Self:
+    def of(cls, data: Treatments, sizes: EffectSizes, treatments: Collection[str], against: str) -> Self:
         """Set these treatments' arms, taken together, against the reference. Any other arm has an effect of its own."""
         arms = data.arms["treatment"]
         others = [name for name in data.others(against) if name not in treatments]
         design = data.contrasts(np.column_stack([arms.isin(treatments), *(arms == name for name in others)]) * 1.0)
         trials, weights = [], []
-        for trial in range(len(data.trials)):
-            rows = sizes.used & (data.trial_of_comparison == trial)
-            present = design[rows].any(axis=0)
-            if present[0] and _has(data, trial, rows, against):
-                own, weight = design[np.ix_(rows, present)], np.zeros(len(rows))
-                weight[rows] = pool(sizes.estimates[rows], sizes.covariance[rows][:, rows], "fixed", design=own).weights
-                trials.append(trial)
-                weights.append(weight)
+        trial, is_reference = data.trial_of_comparison, (arms == against).to_numpy(bool)
+        has_reference = sizes.used & (is_reference[data.treated] | is_reference[data.control[trial]])
+        usable = sizes.used & np.isin(
+            trial, np.intersect1d(trial[has_reference], trial[sizes.used & (design[:, 0] != 0)])
+        )
+        for study in np.unique(data.study_of_comparison[usable]):
+            rows = usable & (data.study_of_comparison == study)
+            own, weight = design[np.ix_(rows, design[rows].any(axis=0))], np.zeros(len(rows))
+            weight[rows] = pool(sizes.estimates[rows], sizes.covariance[rows][:, rows], "fixed", design=own).weights
+            trials.append(study)
+            weights.append(weight)
         matrix, used = np.reshape(weights, (len(trials), len(sizes.used))), sizes.used
         variances = (matrix[:, used] @ sizes.covariance[used][:, used] * matrix[:, used]).sum(axis=1)
         return cls(np.array(trials, int), matrix, matrix[:, used] @ sizes.estimates[used], variances)
-
-
-def _has(data: NetworkData, trial: int, comparisons: np.ndarray, treatment: str) -> bool:
-    arms = [data.control[trial], *data.treated[comparisons]]
-    return treatment in set(data.arms["treatment"].iloc[arms])

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from bayes.inference import Results
+from bayes.meta.effects.wording import described
 from bayes.meta.network.data import NetworkData
-from bayes.meta.network.settings import Settings
+from bayes.meta.pooling.subject import Subject
 from bayes.meta.report import wording as pairwise
 from bayes.meta.trials import wording
 from bayes.report.opening import UNCLEAR, Opening, capitalized, joined, titled
@@ -41,9 +42,15 @@ def opening(fit: Results) -> Opening:
             treated,
             joined(_certainty_of_rank(fit), _other_order(fit)),
             "The figures are for trials with average covariates." if subject.regression else "",
-            wording.who_was_enrolled(fit),
+            *_about_the_data(fit),
         ],
     )
+
+
+def _about_the_data(fit: Results) -> list[str]:
+    if isinstance(fit.about.data, NetworkData):
+        return [wording.who_was_enrolled(fit)]
+    return [pairwise.on_unit(fit.about.subject, restated=False), pairwise.on_nesting(fit.about.data)]
 
 
 def _highest(fit: Results) -> str:
@@ -54,15 +61,17 @@ def finding(fit: Results) -> str:
     subject, summary, name, best = fit.about.subject, fit.summary(), _highest(fit), fit.table("ranks").iloc[0]
     against, of_benefit = quoted(subject.settings.against), summary.loc[f"probability_of_benefit[{name}]", "mean"]
     verb = "raises" if (subject.benefit > 0) == (of_benefit >= 0.5) else "lowers"
+    if subject.data.has_reversed_scales:
+        verb = "improves" if of_benefit >= 0.5 else "worsens"
     is_any_better = any(side_of(summary.loc[each]) == subject.benefit for each in fit.about.main)
     return joined(
         "" if is_any_better else f"No treatment is clearly better than {against}.",
         f"The treatment that ranks first is {quoted(best['treatment'])}, with "
         f"{a_probability(best['probability_best'])} of being the best.",
         f"There is {a_probability(max(of_benefit, 1 - of_benefit))} that "
-        f"{'it' if name == best['treatment'] else quoted(name)} {verb} {pairwise.what_changes(subject)}, compared with "
-        f"{against}.",
-        UNCLEAR if is_any_better and not side_of(summary.loc[f"{leading(fit)}[{name}]"], 1) else "",
+        f"{'it' if name == best['treatment'] else quoted(name)} {verb} "
+        f"{pairwise.what_changes(subject) or 'the outcome'}, compared with {against}.",
+        UNCLEAR if is_any_better and not side_of(summary.loc[f"{leading(fit)}[{name}]"], subject.natural(0)) else "",
     )
 
 
@@ -76,13 +85,16 @@ def _variation(fit: Results, name: str) -> str:
 
 
 def _direction(fit: Results) -> str:
-    return "The outcome is a good one, so a ratio above 1 is a benefit." if fit.about.subject.benefit > 0 else ""
+    subject = fit.about.subject
+    if not subject.logged:
+        return f"A difference {subject.favouring} is a benefit."
+    return "The outcome is a good one, so a ratio above 1 is a benefit." if subject.benefit > 0 else ""
 
 
 def _certainty_of_rank(fit: Results) -> str:
     best, second = (fit.table("ranks").iloc[place] for place in (0, 1))
     pairs = fit.table("league").set_index(["measure", "treatment", "against"])
-    is_clear = side_of(pairs.loc[leading(fit), best["treatment"], second["treatment"]], 1)
+    is_clear = side_of(pairs.loc[leading(fit), best["treatment"], second["treatment"]], fit.about.subject.natural(0))
     return joined(
         "" if is_clear else f"The first in rank is not clearly better than the second, {quoted(second['treatment'])}.",
         "The results combine direct and indirect comparisons, which assumes that the trials are comparable."
@@ -97,7 +109,9 @@ def _other_order(fit: Results) -> str:
     rows = league[league["against"] == settings.against]
 
     def first(measure: str) -> str:
-        ratios = rows[rows["measure"] == measure].set_index("treatment")["median"].to_dict() | {settings.against: 1}
+        ratios = rows[rows["measure"] == measure].set_index("treatment")["median"].to_dict() | {
+            settings.against: fit.about.subject.natural(0)
+        }
         return (min if settings.events_are == "bad" else max)(ratios, key=ratios.__getitem__)
 
     pooled, shown = fit.about.subject.shown, leading(fit)
@@ -118,8 +132,16 @@ def league_table(fit: Results, measure: str | None) -> pd.DataFrame:
     return cells.pivot(index="treatment", columns="against", values="text").loc[order, order].fillna("")
 
 
-def describe(data: NetworkData, settings: Settings) -> str:
-    lines = [wording.describe(data, settings, data.sides), "", f"Treatments, against {settings.against}"]
-    for (name, of_class), trials in zip(data.classes.items(), data.tried.sum(axis=0), strict=True):
+def describe(subject: Subject) -> str:
+    data, settings = subject.data, subject.settings
+    if isinstance(data, NetworkData):
+        lines = [wording.describe(data, settings, data.sides)]
+    else:
+        bases = data.arms["arm"].to_numpy()[data.control[data.trial_of_comparison]]
+        lines = described(
+            subject, [f"{label} against {base}" for label, base in zip(data.comparisons, bases, strict=True)]
+        )
+    lines += ["", f"Treatments, against {settings.against}"]
+    for (name, of_class), trials in zip(data.classes.items(), map(data.count, data.tried.T), strict=True):
         lines.append(f"  {name}: {plural(trials, 'trial')}" + ("" if of_class == name else f", class {of_class}"))
     return "\n".join(lines)

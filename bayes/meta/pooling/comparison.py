@@ -1,5 +1,7 @@
 """The frequentist meta-analysis of pairwise comparisons, to set beside the posterior."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,10 @@ from bayes.meta.pooling import gls
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.pooling.subject import Subject
+from bayes.meta.pooling.three_level import ThreeLevel
+
+_LEAST_DF = 4
+"""Below this, Satterthwaite's interval is unreliable (Tipton 2015)."""
 
 
 def pool_all(subject: Subject, pooling: Pooling, measures: list[EffectSizes]) -> Findings:
@@ -20,7 +26,7 @@ def pool_all(subject: Subject, pooling: Pooling, measures: list[EffectSizes]) ->
         regression = subject.regression if measure.name != "cohen_d" else None
         used, prefix = measure.used, "" if measure.name == main else f"{measure.name}_"
         design = np.c_[np.ones(len(used)), regression.scaled] if regression else np.ones((len(used), 1))
-        for method in gls.METHODS:
+        for method in pooling.methods:
             weights[f"{measure.name}_{method}"] = np.nan
             if np.linalg.matrix_rank(design[used]) < design.shape[1]:
                 continue
@@ -44,7 +50,9 @@ def pool_all(subject: Subject, pooling: Pooling, measures: list[EffectSizes]) ->
                 }
                 for name, each in combinations.items()
             ]
-            if method == "reml" and pooled.df > 0:
+            if method == "reml" and pooling.nesting:
+                found.frequentist += robust_rows(pooling.three_level(measure, design), pooled, combinations)
+            elif method == "reml" and pooled.df > 0:
                 remark = note if pooled.squares > 1e-6 else "the trials agree exactly, so this interval means nothing"
                 found.frequentist += [
                     {"name": name, "method": "hartung_knapp", **pooled.hartung_knapp(each), "note": remark}
@@ -60,15 +68,30 @@ def pool_all(subject: Subject, pooling: Pooling, measures: list[EffectSizes]) ->
     return found
 
 
+def robust_rows(model: ThreeLevel, fit: gls.Pooled, combinations: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    """Return the cluster-robust row of each named combination of the coefficients."""
+
+    def note(df: float) -> str:
+        if np.isnan(df):
+            return "it rests on one study, so it has no robust interval"
+        return f"{df:.1f} df" + (", too few to trust" if df < _LEAST_DF else "")
+
+    rows = zip(combinations, model.robust(fit, np.array(list(combinations.values()))), strict=True)
+    return [{"name": name, "method": "cr2", **row, "note": note(row["df"])} for name, row in rows]
+
+
 def exported(data: ArmData, measure: EffectSizes) -> pd.DataFrame:
-    variances = np.diag(measure.covariance)
-    siblings = np.bincount(data.trial_of_comparison)[data.trial_of_comparison] - 1
+    variances, trial = np.diag(measure.covariance), data.trial_of_comparison
+    in_trial = (measure.covariance * np.equal.outer(trial, trial)).sum(axis=1)
+    siblings = np.bincount(trial)[trial] - 1
     table = data.arms.loc[data.treated, ["trial", "arm"]].assign(
         measure=measure.name,
         yi=measure.estimates,
         vi=variances,
-        covariance_in_trial=(measure.covariance.sum(axis=1) - variances) / np.maximum(siblings, 1),
+        covariance_in_trial=(in_trial - variances) / np.maximum(siblings, 1),
     )
+    if data.is_nested:
+        table.insert(0, "study", np.array(data.studies, object)[data.study_of_comparison])
     if data.converted.any():
         sources = data.side_by_side(list(data.arms["converted"].fillna("")))
         table["converted"] = ["; ".join(dict.fromkeys(filter(None, pair))) for pair in sources.to_numpy()]

@@ -38,7 +38,7 @@ def contrary_trial(
     """Return the most precise of these trials, if it disagrees. Covariates have ``moved`` each trial's effect."""
     if len(trials) < FEW_TRIALS or subject.settings.pooling == "common":
         return None
-    best, people = variances.argmin(), subject.data.people[trials]
+    best, people = variances.argmin(), subject.data.people_by_study[trials]
     # A tiny trial in which nearly everyone has the event gives a risk ratio that only seems precise.
     if people[best] < np.median(people):
         return None
@@ -47,7 +47,7 @@ def contrary_trial(
     if share < _DOMINANT or side_of(own) == side_of(pooled) or abs(gap) < Z * np.hypot(own["se"], pooled["sd"]):
         return None
     kind = "largest" if people[best] == people.max() else "most precise"
-    return Contrary(subject.data.trials["trial"][trials[best]], kind, subject.natural(own))
+    return Contrary(subject.data.studies[trials[best]], kind, subject.natural(own))
 
 
 def largest_trial(
@@ -57,7 +57,7 @@ def largest_trial(
 
     ``moderated`` is how far covariates move each comparison's expected effect. ``rows`` are the frequentist results.
     """
-    trial = subject.data.trial_of_comparison
+    trial = subject.data.study_of_comparison
     estimates, variances = one_a_trial(sizes, trial)
     places = np.unique(trial[sizes.used])
     moved = np.array([moderated[trial == each].mean() for each in places])

@@ -16,22 +16,32 @@ from bayes.report.words import listing, plural
 from bayes.tables.problems import refuse
 
 FEW_TRIALS = 3
+SPREADS = ("tau", "tau_within")
 _HELD_BACK = 0.5
 """The pull of the prior on a clear effect, in posterior SDs, from which it is a doubt."""
 
 
 def pooled(draws: Draws, subject: Subject, rng: np.random.Generator) -> Variables:
     """Return the pooled effect, and the effect in a new trial."""
-    effect, tau = draws[subject.effect], draws["tau"]
-    new = effect + tau * rng.standard_normal(len(tau))
+    effect = draws[subject.effect]
+    new = effect + total_sd(draws) * rng.standard_normal(len(effect))
     scalars = {
         subject.effect: effect,
-        "tau": tau,
+        **spreads(draws),
         subject.shown: subject.natural(effect),
         f"{subject.effect}_new_trial": new,
         f"{subject.shown}_new_trial": subject.natural(new),
     }
     return {name: ((), values) for name, values in scalars.items()}
+
+
+def spreads(draws: Draws) -> Draws:
+    return {name: draws[name] for name in SPREADS if name in draws}
+
+
+def total_sd(draws: Draws) -> np.ndarray:
+    """Return the SD of a new estimate's true effect, which varies both between and within studies."""
+    return np.hypot(draws["tau"], draws["tau_within"]) if "tau_within" in draws else draws["tau"]
 
 
 def coefficients(effect: Any, slopes: Any, regression: Regression) -> Any:
@@ -48,9 +58,10 @@ def by_subgroup(draws: Draws, subject: Subject, regression: Regression) -> Varia
     return {f"subgroup_{subject.shown}": (("subgroup",), subject.natural(own))}
 
 
-def shares(data: ArmData, pooling: Pooling, covariance: np.ndarray, tau: np.ndarray) -> pd.DataFrame:
+def shares(data: ArmData, pooling: Pooling, covariance: np.ndarray, draws: Draws) -> pd.DataFrame:
     """Return each comparison's approximate weight in the posterior: its share in a GLS mean, at the median tau."""
-    weights = np.linalg.solve(covariance + np.median(tau) ** 2 * pooling.correlation, np.ones(len(covariance)))
+    tau, within = (float(np.median(draws.get(name, 0.0))) for name in SPREADS)
+    weights = np.linalg.solve(covariance + pooling.covariance(tau, within), np.ones(len(covariance)))
     return pd.DataFrame({"comparison": data.comparisons, "weight": weights / weights.sum()})
 
 
@@ -61,14 +72,14 @@ def with_probability_of_benefit(summary: pd.DataFrame, benefit: np.ndarray) -> p
 
 
 def few(data: ArmData, random: bool, empirical: bool) -> list[Remark]:
-    if not random or len(data.trials) > FEW_TRIALS:
+    if not random or len(data.studies) > FEW_TRIALS:
         return []
     text = (
         "There are too few trials to show how much the effect varies between them. With "
-        f"{plural(len(data.trials), 'trial')}, the prior decides the heterogeneity, and so the width of the credible "
+        f"{plural(len(data.studies), 'trial')}, the prior decides the heterogeneity, and so the width of the credible "
         "and prediction intervals. Check whether the conclusion holds under other priors for the heterogeneity."
     )
-    return [Remark("few_trials", text).doubt_if(len(data.trials) < FEW_TRIALS and not empirical)]
+    return [Remark("few_trials", text).doubt_if(len(data.studies) < FEW_TRIALS and not empirical)]
 
 
 def is_held_back(draws: np.ndarray, prior_mean: float, prior_sd: np.ndarray | float) -> np.ndarray:
@@ -87,14 +98,14 @@ def is_held_back(draws: np.ndarray, prior_mean: float, prior_sd: np.ndarray | fl
 def held_back(draws: Draws, pooling: Pooling, priors: Priors, effect: str, treatments: list[str]) -> list[Remark]:
     """Doubt an effect, a slope or a heterogeneity that is clearly larger than its prior allows."""
     own, slope, shown = priors[effect], priors["moderator"], []
-    if (held := np.atleast_1d(is_held_back(draws[effect], own.mean, own.sd))).any():
+    if not own.shape and (held := np.atleast_1d(is_held_back(draws[effect], own.mean, own.sd))).any():
         shown.append(
             f"a larger effect (for {listing(compress(treatments, held), 3)})" if treatments else "a larger effect"
         )
     sds = slope.sd * np.sqrt(np.diag(pooling.moderator_covariance))
     if pooling.columns and is_held_back(draws["moderator"], slope.mean, sds).any():
         shown.append("larger differences between their subgroups or covariates")
-    if pooling.random and np.median(draws["tau"]) > priors["tau"].quantile(0.99):
+    if pooling.random and any(np.median(each) > priors[name].quantile(0.99) for name, each in spreads(draws).items()):
         shown.append("more heterogeneity")
     if not shown:
         return []

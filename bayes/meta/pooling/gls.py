@@ -37,6 +37,8 @@ class Pooled:
     weights: np.ndarray
     squares: float
     """The weighted residual sum of squares at tau2; at 0 it is Q."""
+    tau2_within: float | None = None
+    """Where estimates are nested, the variance within studies."""
 
     @property
     def p_value(self) -> float:
@@ -45,13 +47,17 @@ class Pooled:
 
     @property
     def heterogeneity(self) -> dict[str, float]:
-        return {"tau2": self.tau2, "i2": self.i2, "q": self.q, "df": self.df, "p_value": self.p_value}
+        within = {} if self.tau2_within is None else {"tau2_within": self.tau2_within}
+        return {"tau2": self.tau2, **within, "i2": self.i2, "q": self.q, "df": self.df, "p_value": self.p_value}
 
     def tau_rows(self, method: str) -> list[dict[str, Any]]:
-        """Return tau as a frequentist row, unless the method takes it to be 0."""
-        note = "" if self.tau2 > 0 else "at the boundary, 0"
-        row = {"name": "tau", "method": method, "estimate": self.tau2**0.5, "se": np.nan, "note": note}
-        return [] if method == "fixed" else [row]
+        """Return tau and any tau_within as frequentist rows, unless the method takes them to be 0."""
+        return [
+            {"name": name, "method": method, "estimate": value**0.5, "se": np.nan}
+            | {"note": "" if value > 0 else "at the boundary, 0"}
+            for name, value in (("tau", self.tau2), ("tau_within", self.tau2_within))
+            if value is not None and method != "fixed"
+        ]
 
     def hartung_knapp(self, combination: np.ndarray) -> dict[str, float]:
         """Return a combination of coefficients with the SE and t limits of Knapp and Hartung (2003), not truncated."""

@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from bayes.inference import Draws, Regression
-from bayes.meta.pooling.gls import EffectSizes, Pooled, pool
+from bayes.meta.pooling.gls import METHODS, EffectSizes, Pooled, pool
+from bayes.meta.pooling.three_level import ThreeLevel
 
 _SHARED = 0.5
 """The correlation between the true effects of two arms that share a control.
@@ -34,6 +35,33 @@ class Layout:
 
 
 @dataclass(frozen=True)
+class Nesting:
+    """The second level of a three-level model.
+
+    ``loadings`` takes the studies' own effects, which are independent with the SD tau, to the comparisons. Comparisons
+    that have the same number in ``control`` also share their control's part of the variation within studies.
+    """
+
+    loadings: np.ndarray
+    control: np.ndarray
+
+    @classmethod
+    def by_study(cls, study: np.ndarray) -> Self:
+        """All of a study's estimates share its one effect, and nothing else."""
+        return cls(np.eye(study.max() + 1)[study], np.arange(len(study)))
+
+    @classmethod
+    def by_treatment(cls, contrasts: np.ndarray, trial: np.ndarray) -> Self:
+        """Each treatment has an effect in each study. ``contrasts`` takes those to the comparisons."""
+        return cls(np.sqrt(_SHARED) * contrasts, trial)
+
+    @property
+    def credited(self) -> np.ndarray:
+        """The loadings, divided by the number of effects among which each comparison's residual is shared."""
+        return self.loadings / np.maximum((self.loadings != 0).sum(axis=1), 1)[:, None]
+
+
+@dataclass(frozen=True)
 class Pooling:
     """How the comparisons are pooled, as arrays with a row for each comparison.
 
@@ -49,6 +77,8 @@ class Pooling:
     random: bool
     layout: Layout | None = None
     """In a network, the treatments take the place of the one pooled effect."""
+    nesting: Nesting | None = None
+    """Where estimates are nested, ``trial`` numbers their studies, and ``correlation`` goes with tau_within."""
 
     @classmethod
     def of(cls, trial: np.ndarray, regression: Regression | None = None, *, random: bool = True) -> Self:
@@ -61,6 +91,7 @@ class Pooling:
     @property
     def coords(self) -> dict[str, list[Any]]:
         parts = {"between": self.layout.between, "within": self.layout.within} if self.layout else {}
+        parts |= {"of_study": self.loadings} if self.nesting else {}
         return {"column": self.columns} | {name: list(range(each.shape[1])) for name, each in parts.items()}
 
     @property
@@ -75,9 +106,30 @@ class Pooling:
 
     @cached_property
     def correlation(self) -> np.ndarray:
-        return (1 - _SHARED) * np.eye(len(self.trial)) + _SHARED * np.equal.outer(self.trial, self.trial)
+        control = self.nesting.control if self.nesting else self.trial
+        return (1 - _SHARED) * np.eye(len(control)) + _SHARED * np.equal.outer(control, control)
 
     @property
+    def loadings(self) -> np.ndarray:
+        return self.nesting.loadings if self.nesting else np.zeros((len(self.trial), 0))
+
+    @property
+    def shares_of_study(self) -> np.ndarray:
+        """One over the number of estimates in each comparison's study."""
+        return 1 / np.bincount(self.trial)[self.trial]
+
+    @property
+    def methods(self) -> list[str]:
+        """The frequentist methods that apply. That of DerSimonian and Laird knows only one level."""
+        return [name for name in METHODS if name != "dl" or not self.nesting]
+
+    def covariance(self, tau: float, tau_within: float) -> np.ndarray:
+        """Return the covariance of the true effects."""
+        if not self.nesting:
+            return tau**2 * self.correlation
+        return tau**2 * self.loadings @ self.loadings.T + tau_within**2 * self.correlation
+
+    @cached_property
     def root(self) -> np.ndarray:
         """The symmetric square root of the correlation, which turns independent effects into correlated ones."""
         root = np.eye(len(self.trial))
@@ -108,8 +160,15 @@ class Pooling:
     def gls(self, sizes: EffectSizes, method: str, design: np.ndarray | None = None) -> Pooled:
         """Pool the estimates that are in use by generalized least squares, with this structure's correlation."""
         used = sizes.used
+        if self.nesting and method != "fixed":
+            return self.three_level(sizes, np.ones((len(used), 1)) if design is None else design).restricted()
         design = None if design is None else design[used]
         return pool(sizes.estimates[used], sizes.covariance[np.ix_(used, used)], method, self.among(used), design)
+
+    def three_level(self, sizes: EffectSizes, design: np.ndarray) -> ThreeLevel:
+        used = sizes.used
+        arrays = sizes.estimates[used], sizes.covariance[np.ix_(used, used)], design[used]
+        return ThreeLevel(*arrays, self.among(used), self.loadings[used], self.trial[used])
 
     def without(self, comparisons: np.ndarray | bool) -> Self:
         return replace(self, pooled=self.pooled * np.logical_not(comparisons))

@@ -44,3 +44,6 @@ class Subject:
     @property
     def axis(self) -> str:
         return f"{self.quantity} ({self.favouring} favours treatment)"
+
+    one_group = False
+    has_null = True

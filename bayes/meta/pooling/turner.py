@@ -34,7 +34,8 @@ def prior(default: Prior, outcome: str, comparison: str, per_log_odds: float) ->
     mean, sd = table.loc[outcome, comparison]
     reason = f"Turner et al. (2015); outcome: {outcome}; comparison: {comparison}."
     reason += "" if per_log_odds == 1 else f" Their SD of log odds ratios is multiplied by {per_log_odds:.3g}."
-    return replace(default, distribution="log-normal", mean=mean / 2 + math.log(per_log_odds), sd=sd / 2, reason=reason)
+    mean = mean / 2 + math.log(per_log_odds)
+    return replace(default, distribution="log-normal", mean=mean, sd=sd / 2, shape=0.0, reason=reason)
 
 
 def _named(text: str, known: list[str], setting: str) -> str:

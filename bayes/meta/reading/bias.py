@@ -27,7 +27,7 @@ def judgements(data: ArmData) -> pd.DataFrame:
 
 def by_trial(data: ArmData) -> pd.DataFrame:
     """Return the same for each trial. Where its comparisons differ, it has the worst of their judgements."""
-    return judgements(data).groupby(data.trial_of_comparison).agg(lambda marks: worst(marks.dropna()))
+    return judgements(data).groupby(data.study_of_comparison).agg(lambda marks: worst(marks.dropna()))
 
 
 def overall(table: Table) -> dict[str, pd.Series]:

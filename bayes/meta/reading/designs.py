@@ -24,8 +24,7 @@ def clusters(table: Table, trial: pd.Series) -> pd.DataFrame:
     table.flag(size < 1, "cluster_size", "{} is below 1", "Give the mean number of people in a cluster.")
     table.flag(given < 1, "design_effect", "{} is below 1", "Give 1 + (cluster size − 1) × ICC, or leave it blank.")
     lacks_effect = ~trial.isin(trial[given.notna()])
-    for name, partner in (("icc", "cluster_size"), ("cluster_size", "icc")):
-        require_in_trial(table, trial[table.filled(partner) & lacks_effect], name, trial)
+    require_in_trial(table, trial[table.filled("icc") & lacks_effect], "cluster_size", trial)
     trials = pd.DataFrame({name: once_a_trial(table, trial, name, values) for name, values in columns.items()})
     implied = trial.map(1 + (trials["cluster_size"] - 1) * trials["icc"])
     table.flag(
@@ -39,12 +38,18 @@ def clusters(table: Table, trial: pd.Series) -> pd.DataFrame:
     if len(adjusted := trials.index[trials[["icc", "design_effect"]].notna().any(axis=1)]):
         text = f"These cluster trials were given less weight, by their design effects: {listing(adjusted, 40)}."
         table.record.append(Entry("converted", text, "file"))
+    if len(assumed := trials.index[trials["cluster_size"] > 1].difference(adjusted, sort=False)):
+        text = (
+            f"These cluster trials report no intracluster correlation (ICC): {listing(assumed, 40)}. Their ICC was "
+            "given the prior `icc`, and their weight was reduced by the design effect that it implies."
+        )
+        table.record.append(Entry("converted", text, "inferred", warning="icc_assumed"))
     if unadjusted := [name for name in _of_design(table, trial, "cluster") if trials.loc[name].isna().all()]:
         text = (
-            "Some cluster trials have no intracluster correlation (ICC) or design effect, so they may have too much "
-            f"weight. The trials are: {listing(unadjusted, 4)}. Add each trial's ICC and cluster size, or its design "
-            "effect, which is 1 if its figures already allow for clustering. The columns for these are `icc`, "
-            "`cluster_size` and `design_effect`."
+            "Some cluster trials have no intracluster correlation (ICC), cluster size or design effect, so they may "
+            f"have too much weight. The trials are: {listing(unadjusted, 4)}. Add each trial's cluster size, with its "
+            "ICC if that is known. Or add its design effect, which is 1 if its figures already allow for clustering. "
+            "The columns for these are `cluster_size`, `icc` and `design_effect`."
         )
         table.record.append(Entry("check", text, "file", doubt="clustering_ignored"))
     return trials

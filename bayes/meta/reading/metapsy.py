@@ -56,6 +56,21 @@ def read(table: Table, written: dict[str, str]) -> Table:
     return _with_outcomes_on_record(with_columns(table, columns | as_given))
 
 
+def without_head_to_head(table: Table) -> Table:
+    """Leave out the comparison of two treatments that a trial also compares with a control. It adds no people."""
+    trial, arm, control = (table.labels(name).fillna("").str.casefold() for name in ("trial", "arm", "control_arm"))
+    treated = set(zip(trial, arm, strict=True))
+    between = pd.Series([pair in treated for pair in zip(trial, control, strict=True)], trial.index) & (arm != control)
+    between &= trial.isin(trial[~between])
+    if between.any():
+        text = (
+            "Rows that compare two treated arms with each other were left out, because each arm is already compared "
+            f"with a control. The trials are: {listing(table.labels('trial')[between].unique())}."
+        )
+        table.record.append(Entry("left_out", text, "inferred", warning="rows_left_out"))
+    return table.only(~between)
+
+
 def _first_filled(table: Table, columns: list[str]) -> pd.Series:
     values = pd.Series(None, table.frame.index, object)
     for name in reversed(columns):

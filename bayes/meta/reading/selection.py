@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes.meta.arms import across_trial
+from bayes.meta.arms import NESTED, across_trial
 from bayes.meta.reading import bias, wide
 from bayes.meta.reading.sheet import Sheet, with_columns
 from bayes.meta.reading.totals import AMOUNTS
@@ -153,6 +153,10 @@ def one_outcome(sheet: Sheet, settings: PoolingSettings, wanted: Sequence[str]) 
         fitting = names[table.filled_any(wanted)].unique()
         outcome = fitting[0] if len(fitting) == 1 else None
     chosen = (names.map(cells.meaning) == cells.meaning(outcome)).to_numpy(bool) & bool(outcome)
+    if settings.nests and not named and not chosen.any():  # all the times of an outcome, or else all the outcomes
+        chosen = (table.labels("outcome").fillna("").map(cells.meaning) == cells.meaning(outcome)).to_numpy(bool)
+        if not outcome or chosen.any():
+            return table.only(chosen) if outcome else table
     if chosen.any():
         flag_unnamed(table, names)
         if len(known) > 1:
@@ -167,6 +171,7 @@ def one_outcome(sheet: Sheet, settings: PoolingSettings, wanted: Sequence[str]) 
         raise table.refusal(f"the table has no outcome '{outcome}'", remedy)
     if overlap or (named and len(known) > 1):
         cause = "their people would count twice" if overlap else "they cannot be pooled"
+        remedy += f" {NESTED}" if "yi" in wanted and not named else ""
         raise table.refusal(f"the trials report {len(known)} outcomes, and {cause}", remedy)
     described = bool(outcome) and len(known) > trial.nunique() / 2
     if len(known) > 1 and not described and "outcome" not in (settings.formula or "").lower():

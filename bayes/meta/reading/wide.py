@@ -35,7 +35,7 @@ TWO_BY_TWO = (("ai", "bi", "n1i"), ("ci", "di", "n2i"))
 """Each arm's people with the event, without it, and in all."""
 OVER_TIME = (("x1i", "t1i"), ("x2i", "t2i"))
 """Each arm's total of events, and its person-time."""
-_OF_NETWORK = {"treatment": ("treat1", "treat2"), "class": ("class1", "class2")}
+OF_NETWORK = {"treatment": ("treat1", "treat2"), "class": ("class1", "class2")}
 COLUMNS = tuple(name for pair in PAIRS.values() for name in pair)
 TURNED = "arms turned round"
 """Our own column, which marks an estimate of the control against the treatment."""
@@ -70,7 +70,7 @@ def read_wide[Data](table: Table, read_arms: Callable[[Table], Data], *, all_pai
     )
     again = trial.duplicated() & ~shares
     if all_pairs:
-        pairs |= {name: pair for name, pair in _OF_NETWORK.items() if table.has(*pair)}
+        pairs |= {name: pair for name, pair in OF_NETWORK.items() if table.has(*pair)}
         again = pd.concat([trial, *names], axis=1).duplicated()
     elif either := set(table.labels("treat1").dropna()) & set(table.labels("treat2").dropna()):
         text = (

@@ -59,7 +59,9 @@ def rows(fit: Results, name: str, trials: Trials) -> list[Row]:
         return Row(plots.short(labels[i], 34 if about else 40), "square", *cells, row[LIMITS], weights[i], i)
 
     def total(label: str, estimate: pd.Series, among: np.ndarray) -> Row:
-        treated, control = (_sum(data.arms.loc[np.unique(arms[among])]) for arms in (data.treated, data.control[trial]))
+        part = data.only(np.isin(np.arange(len(trial)), among))
+        arms = part.arms.assign(n=part.participants) if "source" in part.trials else part.arms
+        treated, control = (_sum(arms.iloc[side]) for side in (part.treated, part.control))
         cells = (treated, control), percent(weights[among].sum()), _written(estimate)
         return Row(label, "diamond", (), *cells, estimate[LIMITS].astype(float))
 

@@ -1,6 +1,6 @@
 """The sentences of the methods paragraph that the meta-analyses share."""
 
-from bayes.meta.pooling import turner
+from bayes.meta.pooling import clusters, turner
 from bayes.meta.pooling.subject import Subject
 from bayes.report.opening import joined
 from bayes.report.words import listing, spaced
@@ -23,6 +23,11 @@ def correlation(subject: Subject, between: str) -> str:
 def pooling(subject: Subject) -> str:
     data, settings, scale = subject.data, subject.settings, spaced(subject.effect)
     clustered = "The information from each cluster-randomized trial was divided by its design effect."
+    if data.lacks_icc.any():
+        clustered += (
+            " Where a trial reported no intracluster correlation (ICC), we averaged its design effect over a prior for "
+            f"the ICC, whose mean was {data.trials['assumed_icc'].max():.2g}."
+        )
     if settings.pooling == "common":
         spread = (
             f"We assumed {'no residual heterogeneity' if subject.regression else 'one common effect in all trials'}."
@@ -30,18 +35,31 @@ def pooling(subject: Subject) -> str:
     else:
         about = " about that relation" if subject.regression else " across trials"
         spread = f"The true {scale}s were normally distributed{about}, with standard deviation tau."
-        if len(data.treated) > len(data.trials):
+        if data.is_nested:
+            spread = (
+                f"We used a three-level model, in which the true {scale}s were normally distributed"
+                f"{' about that relation' if subject.regression else ''}, with standard deviation tau between studies "
+                "and tau_within between the estimates of one study."
+            )
+        elif len(data.treated) > len(data.trials):
             spread += " The effects of arms that shared a control group had a correlation of 0.5."
         spread += " The prior for tau was that of Turner et al. (2015)." if settings.turner_outcome else ""
     relation = f"The {scale} depended on the terms {settings.formula} in a meta-regression."
+    if len(data.trials) > len(data.studies):
+        spread += (
+            " We assumed that the sampling errors of two measurements in one study had a correlation of "
+            f"{settings.correlation:g}."
+        )
     return joined(clustered if (data.design_effects > 1).any() else "", relation if subject.regression else "", spread)
 
 
 def priors(subject: Subject) -> dict[str, str]:
     """Return the words for the priors that a paper should state."""
     effect = "each direct comparison's" if subject.settings.by_treatment else "the pooled"
-    return {subject.effect: f"{effect} {spaced(subject.effect)}", "tau": "tau"}
+    others = {"tau": "tau", "tau_within": "tau_within", "icc": "the logit of an unreported ICC"}
+    return {subject.effect: f"{effect} {spaced(subject.effect)}", **others}
 
 
 def references(subject: Subject) -> list[str]:
-    return [turner.REFERENCE] if subject.settings.turner_outcome and subject.settings.pooling == "random" else []
+    by_turner = subject.settings.turner_outcome and subject.settings.pooling == "random"
+    return [*([turner.REFERENCE] if by_turner else []), *([clusters.REFERENCE] if subject.data.lacks_icc.any() else [])]

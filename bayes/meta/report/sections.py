@@ -10,6 +10,7 @@ from bayes.inference.reporting import comparison_table, estimates_table
 from bayes.meta.pooling import gls
 from bayes.meta.pooling.estimates import by_comparison
 from bayes.meta.pooling.subject import Subject
+from bayes.meta.pooling.three_level import ROBUST
 from bayes.meta.reading import bias
 from bayes.meta.report import figures, forest
 from bayes.meta.report.forest_rows import Trials
@@ -26,6 +27,7 @@ _MEASURES = {
     "cohen_d": "Cohen's d, with the entry rule removed",
 }
 
+WITHIN_STUDIES = "SD between the estimates of one study (tau_within)"
 MEANS = ("Treated: mean (SD), n", "Control: mean (SD), n")
 
 type Columns = Mapping[str, tuple[str, Callable[[float], str]]]
@@ -33,6 +35,7 @@ type Columns = Mapping[str, tuple[str, Callable[[float], str]]]
 
 def _measures(subject: Subject) -> dict[str, str]:
     own = {subject.effect: spaced(subject.shown).capitalize(), "tau": "Residual tau" if subject.regression else "Tau"}
+    own["tau_within"] = "Tau within studies"
     return own | {name: label for name, label in _MEASURES.items() if name not in own}
 
 
@@ -62,6 +65,8 @@ def main_picture(fit: Results, name: str, trials: Trials) -> list[Block]:
         caption += " The prediction interval is where the true effect in a new trial is expected to lie."
     if len(fit.about.data.treated) > len(fit.about.data.trials):
         caption += " A trial with several treated arms has a row for each, and its control group was counted once."
+    if fit.about.data.is_nested:
+        caption += " A study has a row for each of its estimates, and they share the study's weight."
     if fit.about.regression:
         caption += " The pooled figures are for a trial with average covariates."
     return [Picture(forest.draw(fit, name, trials), caption, "forest")]
@@ -120,6 +125,7 @@ def pooled(fit: Results, subject: Subject) -> list[Block]:
         labels["tau"] = (
             f"{'Residual SD' if subject.regression else 'SD'} of {spaced(subject.effect)}s between trials (tau)"
         )
+        labels["tau_within"] = WITHIN_STUDIES
         labels[f"{subject.shown}_new_trial"] = f"The {shown} in a new trial"
     benefit = chance(fit.summary().loc["probability_of_benefit", "mean"])
     return [
@@ -149,7 +155,7 @@ def pooled_comparison(fit: Results, subject: Subject, methods: Mapping[str, str]
     }
     kind = "The heterogeneity that the covariates leave unexplained" if subject.regression else "Heterogeneity"
     return [
-        comparison_table(fit, measures | terms(subject), {**gls.METHODS, **gls.HARTUNG_KNAPP, **methods}),
+        comparison_table(fit, measures | terms(subject), {**gls.METHODS, **gls.HARTUNG_KNAPP, **ROBUST, **methods}),
         Table(heterogeneity, f"{kind}, by REML. The file effect_sizes.csv has each comparison's figures for metafor."),
     ]
 

@@ -57,10 +57,15 @@ def opening(fit: Results, *notes: str, quantity: str = "", measure: str = "") ->
             _covariates(fit, subject),
             joined(compatible(effect, subject), _variation(summary, subject), _direction(fit)),
             "" if absolute is None else _on_risks(absolute, effect, subject),
-            _unit(subject, restated=fit.has_table("restated")),
+            on_unit(subject, restated=fit.has_table("restated")),
             *notes,
         ],
     )
+
+
+def on_nesting(data: ArmData) -> str:
+    text = "Some studies give several estimates. The analysis allows for that, so no participant counts twice."
+    return text if data.is_nested else ""
 
 
 def finding(fit: Results, quantity: str = "") -> str:
@@ -220,7 +225,7 @@ def restated(fit: Results) -> str:
     return f"{middle.replace(' ', ' points ')} ({lower} to {upper})"
 
 
-def _unit(subject: Subject, *, restated: bool) -> str:
+def on_unit(subject: Subject, *, restated: bool) -> str:
     if subject.leading != SMD:
         return ""
     text = "A standardized difference is in standard deviations. By a rule of thumb, 0.2 is small and 0.8 is large."

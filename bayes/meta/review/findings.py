@@ -25,9 +25,9 @@ def rows(fit: Results) -> list[dict[str, Any]]:
     """Return an outcome's figures, which in a network are a row a treatment. Risks are per 1,000."""
     data, name, found = fit.about.data, fit.about.subject.leading, []
     for i, treatment in enumerate(fit.about.coords.get("versus", [None])):
-        arms = data.arms[data.arms["treatment"] == treatment] if treatment else data.arms
-        people = arms["n"] if treatment else data.participants
-        row = {"people": people.sum(skipna=False), "trials": arms["trial"].nunique(), "measure": name}
+        arms = (data.arms["treatment"] == treatment).to_numpy(bool) if treatment else slice(None)
+        people, trials = data.participants[arms].sum(skipna=False), data.count(data.trial_of_arm[arms])
+        row = {"people": people, "trials": trials, "measure": name}
         row["comparison"] = treatment and f"{treatment} against {fit.about.settings.against}"
         effect = fit.summary().loc[f"{name}[{treatment}]" if treatment else name]
         row |= {column: effect[end] for end, column in _EFFECT.items()}

@@ -39,7 +39,8 @@ def _of_network(fit: Results) -> list[str]:
         high if marks.shape[1] else "The file holds no judgements of the risk of bias.",
         f"{'The residual tau' if fit.about.regression else 'Tau'} is {with_interval(summary.loc['tau'])}. {splits}",
         "The table of who was in each comparison bears on transitivity.",
-        f"Of {plural(len(effects), 'interval')} against the reference, {clear} lie wholly on one side of 1.",
+        f"Of {plural(len(effects), 'interval')} against the reference, {clear} lie wholly on one side of "
+        f"{fit.about.subject.natural(0):g}.",
         "Small-study effects were not tested.",
     ]
 
@@ -57,7 +58,7 @@ def _bias(fit: Results) -> str:
 
 def _inconsistency(fit: Results) -> str:
     name, parts = fit.about.subject.leading, []
-    if len(fit.about.data.trials) < 2:
+    if len(fit.about.data.studies) < 2:
         return "There is only one trial."
     if fit.has_table("heterogeneity"):
         tests = fit.table("heterogeneity").query("method == 'reml' and df > 0")
@@ -100,7 +101,7 @@ def _imprecision(fit: Results) -> str:
 
 
 def _publication(fit: Results) -> str:
-    if len(fit.about.data.trials) < 10:
+    if len(fit.about.data.studies) < 10:
         return "With fewer than ten trials, a funnel plot says little."
     if not fit.has_table("small_studies"):
         return "Small-study effects were not tested."

@@ -173,19 +173,25 @@ def _by_kind(name: str, table: Table) -> dict[str, tuple[type[Model], Table]]:
 
 
 def _outcome(name: str, kind: type[Model], table: Table, sheet: Sheet, settings: Settings) -> Outcome:
-    if settings.network and kind is Trials and (_treatments(table) > 2 or table.has("treat1")):  # pairs have no order
+    is_of_events = kind is Trials
+    if (
+        settings.network and kind is not Scores and (_treatments(table) > 2 or table.has("treat1"))
+    ):  # pairs have no order
         kind = Network
     elif settings.network and _treatments(table) > 2:
-        text = "Networks are fitted to events alone, so here several treatments are pooled as one."
+        text = "A network cannot be fitted to scores before and after, so here several treatments are pooled as one."
         table.doubt("treatments_mixed", text)
     own = {setting: _value(setting, name, table, sheet, settings) for setting in _BY_OUTCOME}
     certainty = own.pop("certainty")
     if certainty and (certainty := cells.tidy(certainty.replace("_", " ")).lower()) not in RATINGS:
         raise refuse(f"the certainty of '{name}' is '{certainty}'", f"Write one of: {', '.join(RATINGS)}.")
     values = settings.to_dict() | own | {"where": None, "outcome": name if name != "The outcome" else None}
-    values["scenarios"] = _scenarios(name, kind, table, sheet, settings)
+    values["scenarios"] = _scenarios(name, kind, table, sheet, settings, is_of_events=is_of_events)
     values = {item.name: values.get(item.name) for item in fields(kind.settings_type)}
-    is_of_events, measure = kind in (Trials, Network), own["measure"]
+    values |= dict.fromkeys(
+        values.keys() & ({"nested_in", "rho"} if is_of_events else {"r_hyp"} if kind is Network else ())
+    )
+    measure = own["measure"]
     if measure and kind is not Scores:
         if not _suits(measure, is_of_events, table) and _is_for_all(name, sheet, settings):
             values["measure"] = None
@@ -206,14 +212,16 @@ def _outcome(name: str, kind: type[Model], table: Table, sheet: Sheet, settings:
         return Outcome(name, certainty, error=error)
 
 
-def _scenarios(name: str, kind: type[Model], table: Table, sheet: Sheet, settings: Settings) -> dict[str, Any] | None:
+def _scenarios(
+    name: str, kind: type[Model], table: Table, sheet: Sheet, settings: Settings, *, is_of_events: bool
+) -> dict[str, Any] | None:
     """Return each scenario with those of its changes that concern this outcome, if any do."""
     known, found = {item.name for item in fields(kind.settings_type)} - {"outcome"}, dict[str, Any]()
     for scenario, changes in (settings.scenarios or {}).items():
         changed, own = settings.replace(**changes, scenarios=None), {}
         for setting in (each for each in changes if each in known):
             value = _given(setting, name, sheet, changed) if setting in _BY_OUTCOME else changes[setting]
-            if value is not None and (setting != "measure" or _suits(value, kind in (Trials, Network), table)):
+            if value is not None and (setting != "measure" or _suits(value, is_of_events, table)):
                 own[setting] = value
         found |= {scenario: own} if own else {}
     return found or None

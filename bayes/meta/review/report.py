@@ -144,7 +144,7 @@ def _risk_of_bias(fits: dict[str, Fit]) -> dict[str, list[Block]]:
     from bayes.meta.report import sections
     from bayes.report import plots
 
-    marks = pd.concat(bias.by_trial(fit.about.data).set_axis(fit.about.data.trials["trial"]) for fit in fits.values())
+    marks = pd.concat(bias.by_trial(fit.about.data).set_axis(fit.about.data.studies) for fit in fits.values())
     with plots.style():
         return sections.risk_of_bias(marks.groupby(level=0).agg(lambda each: bias.worst(each.dropna())))
 

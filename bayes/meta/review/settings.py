@@ -8,7 +8,7 @@ _EACH = " One value for all outcomes, or OUTCOME=VALUE for each; else from a col
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(InstrumentSettings):
-    network: bool = option(False, "Fit a network to the events of any outcome that has more than two treatments.")
+    network: bool = option(False, "Fit a network to any outcome that has more than two treatments.")
     certainty: tuple[str, ...] = option((), "Your GRADE rating: high, moderate, low or very low." + _EACH)
     reasons: tuple[str, ...] = option(
         (), "Your reasons for that rating, which become footnotes. Write OUTCOME=REASON once for each reason."

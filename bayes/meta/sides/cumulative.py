@@ -15,18 +15,23 @@ def suits(model: MetaAnalysis) -> bool:
     """The sampler would need a whole run for each year, so this is left to quadrature."""
     if not model.quadrature or model.regression:
         return False
-    known = years(model.data)
+    known = _years(model)
     return bool(known.nunique() > 1 and known.notna().mean() > 0.5)
 
 
+def _years(model: MetaAnalysis) -> pd.Series:
+    """Return the year of each study's first report."""
+    return years(model.data).groupby(model.data.study_of_trial).min()
+
+
 def run(model: MetaAnalysis, results: Results) -> Findings:
-    own, found = years(model.data), Findings()
+    own, found = _years(model), Findings()
     ends = np.unique(own.dropna())
     included = own.to_numpy() <= ends[:, None]
-    rows = model.integrator().subsets(included[:, model.data.trial_of_comparison])
+    rows = model.integrator().subsets(included[:, model.data.study_of_comparison])
     found.tables["cumulative"] = pd.DataFrame({"year": ends.astype(int), "trials": included.sum(axis=1)}).join(rows)
     if own.isna().any():
-        names = listing(model.data.trials["trial"][own.isna()])
+        names = listing(np.array(model.data.studies)[own.isna()])
         text = f"The cumulative analysis leaves out these trials, whose year is not known: {names}."
         found.warnings.append(Remark("year_missing", text))
     return found

@@ -26,7 +26,8 @@ _MIN_WEIGHTED_DRAWS = 200
 
 
 def leave_one_out(model: MetaAnalysis, results: Results) -> Findings:
-    is_exact = model.quadrature and model.integrator().can_sum_subsets
+    # The weights know only one level, so nested estimates are left to quadrature even if they were sampled.
+    is_exact = model.pooling.nesting or (model.quadrature and model.integrator().can_sum_subsets)
     found = _by_quadrature(model) if is_exact else _by_reweighting(model, results)
     table, whole = found.tables["influence"], results.summary().loc[model.effect]
     turning = ((table["upper"] < 0) != (whole["upper"] < 0)) | ((table["lower"] > 0) != (whole["lower"] > 0))
@@ -40,8 +41,8 @@ def leave_one_out(model: MetaAnalysis, results: Results) -> Findings:
 
 
 def _by_quadrature(model: MetaAnalysis) -> Findings:
-    trials = model.data.trials[["trial"]]
-    rows = model.integrator().subsets(np.arange(len(trials))[:, None] != model.data.trial_of_comparison)
+    trials = pd.DataFrame({"trial": model.data.studies})
+    rows = model.integrator().subsets(np.arange(len(trials))[:, None] != model.data.study_of_comparison)
     return Findings(tables={"influence": trials.join(rows.drop(columns="sd")).assign(k_hat=np.nan, refitted=True)})
 
 
@@ -149,7 +150,7 @@ SIDE = Side(
     part="influence",
     heading="Leaving out each trial",
     needs=("trials_alone",),
-    suits=lambda model: len(model.data.trials) >= FEW_TRIALS,
+    suits=lambda model: len(model.data.studies) >= FEW_TRIALS,
     run=leave_one_out,
     section=section,
     methods="We judged each trial's influence by leaving it out.",

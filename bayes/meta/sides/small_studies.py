@@ -114,7 +114,9 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
         each.name: each for each in (likelihood.reported_sizes() or own, own, *likelihood.conventional_sizes()[:1])
     }
     found = assess(list(measures.values()), model.pooling, model.subject)
-    errors = likelihood.errors_by_size()
+    errors, study = likelihood.errors_by_size(), model.pooling.trial
+    if model.pooling.nesting:  # it is studies that go unpublished, so each has one size
+        errors = (np.bincount(study, errors) / np.bincount(study))[study]
     # A covariate is scaled by two SDs. The floor stops trials of one size from being extrapolated without limit.
     scale = max(2 * errors.std(), errors.mean() / 2)
 
@@ -157,10 +159,10 @@ SIDE = Side(
     title="The analysis of small studies",
     part="small_studies",
     heading="Small-study effects",
-    suits=lambda model: len(model.data.trials) >= FEW_TRIALS,
+    suits=lambda model: len(model.data.studies) >= FEW_TRIALS,
     run=run,
     section=section,
-    for_paper=lambda fit: len(fit.about.data.trials) >= ENOUGH_TRIALS,
+    for_paper=lambda fit: len(fit.about.data.studies) >= ENOUGH_TRIALS,
     methods=(
         "We looked for small-study effects with a contour-enhanced funnel plot and Egger's test (Egger et al. 1997)."
     ),

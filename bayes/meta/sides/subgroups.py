@@ -50,7 +50,7 @@ def _alone(model: MetaAnalysis, level: str, among: np.ndarray, sizes: EffectSize
     """Fit one subgroup as if the table held no other, both by our model and by the conventional method."""
     own = model.but(data=model.data.only(among))
     posterior = infer(own, f"the subgroup {level}")
-    row = {"subgroup": level, "trials": len(own.data.trials), "participants": own.data.participants.sum(skipna=False)}
+    row = {"subgroup": level, "trials": len(own.data.studies), "participants": own.data.participants.sum(skipna=False)}
     effect = posterior.summary.loc[model.leading, LIMITS]
     row |= {"measure": model.leading, **(effect * np.nan if own.data.has_no_events else effect)}
     row |= {"tau": posterior.summary.loc["tau", "median"], "converged": posterior.diagnostics.converged}

@@ -5,13 +5,17 @@ import numpy as np
 from bayes.inference import Draws, Findings, Results, Side, Variables
 from bayes.inference.infer import infer
 from bayes.meta.analysis import MetaAnalysis
+from bayes.meta.pooling.structure import Pooling
 
 
 def run(model: MetaAnalysis, results: Results) -> Findings:
     def own(draws: Draws, rng: np.random.Generator) -> Variables:
         return {f"{name}_alone": value for name, value in model.arm_effects(draws).items()}
 
-    alone = infer(model.pooled_by(model.pooling.without(True)), "each trial alone", own)
+    pooling = model.pooling
+    if pooling.nesting or (pooling.layout and model.quadrature):  # neither plays a part where nothing is pooled
+        pooling = Pooling.of(model.data.trial_of_comparison, random=False)
+    alone = infer(model.pooled_by(pooling.without(True)), "each trial alone", own)
     return Findings(posteriors={"posterior_alone": alone})
 
 

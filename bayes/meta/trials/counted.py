@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayes.meta.pooling.scales import MEASURES
 from bayes.meta.reading import wide
 from bayes.meta.reading.headers import GIVEN
 from bayes.meta.reading.sheet import Sheet, without_columns
@@ -35,7 +36,9 @@ def only_events(sheet: Sheet, settings: Settings) -> Table:
             message = (
                 f"the table holds {held}, in '{sheet.written.get(name) or table.header(name)}', and no counts of events"
             )
-            raise refuse(message, _other_command(settings, "scores" if name == "pre_mean" else "effects"), table.source)
+            raise refuse(
+                message, f"Use `{'scores' if name == 'pre_mean' else 'effects'}` for this table.", table.source
+            )
     _check_against_ratios(sheet.table)
     if not means.any() or _said_to_be_counts(sheet, settings):
         return sheet.table
@@ -51,7 +54,7 @@ def only_events(sheet: Sheet, settings: Settings) -> Table:
     confirm = "If they are mean numbers of events a person, set `means_are_counts`."
     if _look_like_scores(table, settings):
         message = "the table's means look like scores, which cannot be fitted as counts of events"
-        raise refuse(message, f"{_other_command(settings, 'effects')} {confirm}", table.source)
+        raise refuse(message, f"Use `effects` for this table. {confirm}", table.source)
     text = (
         "The means were analysed as mean numbers of events per person, although the table does not say that they are. "
         "If they are scores, this result is wrong. Check what the means measure. For scores, use the command "
@@ -67,13 +70,19 @@ def scale(table: Table) -> Entry:
     return Entry("scale", f"The figures are {listing(kinds)}.", "inferred" if table.filled("mean").any() else "file")
 
 
-def _other_command(settings: Settings, command: str) -> str:
-    if settings.by_treatment:
-        return (
-            f"A network can be fitted only to counts of events. Use `{command}` for one pair of treatments at a time, "
-            "and choose its rows with `where`."
-        )
-    return f"Use `{command}` for this table."
+def holds_effects(sheet: Sheet, settings: Settings) -> bool:
+    """Say whether the table holds scores or estimates, which ``only_events`` would refuse or could not use.
+
+    A table that has both those and counts is read for its counts, unless `measure` names one that counts do not give.
+    """
+    table = sheet.table.lenient()
+    has_means, is_other = _filled(table, "mean").any(), bool(settings.measure) and settings.measure not in MEASURES
+    has_others = table.filled_any((*GIVEN, "median", "median1i")).any()
+    if (_filled(table, "events") | _filled(table, "total_events")).any():
+        return bool(is_other and (has_means or has_others))
+    if has_means:
+        return is_other or (not _said_to_be_counts(sheet, settings) and _look_like_scores(table, settings))
+    return bool(has_others)
 
 
 def _filled(table: Table, figure: str) -> pd.Series:

@@ -94,8 +94,7 @@ def priors_for(measure: str, data: TrialData, r_hyp: np.ndarray, priors: Priors)
         if name in ("log_typical_hazard", "trial_hazard"):
             describes = describes.replace("yearly ", "").replace("hazards", "odds").replace("hazard", "odds")
         if name == "log_rate_ratio" or (name in _ON_THE_SCALE and is_bundled("network", prior)):
-            figures = {"mean": prior.mean * factor, "sd": float(f"{prior.sd * factor:.3g}")}
-            prior = replace(prior, reason=prior.reason + note, **figures)  # type: ignore[arg-type]
+            prior = replace(prior.times(factor), reason=prior.reason + note)
         name = name.replace(RATE, measure)
         converted[name] = replace(prior, name=name, describes=describes)
     return converted if is_bundled("trials", own) else converted | {effect: own}

@@ -6,7 +6,7 @@ from bayes.meta.settings import MetaSettings
 from bayes.tables.options import option, share
 
 
-def _measure(text: str) -> str:
+def spelled_measure(text: str) -> str:
     words = "_".join(text.lower().replace("-", " ").split())
     return OF_EVENTS.get(words, words)
 
@@ -20,7 +20,7 @@ class Settings(MetaSettings):
         None,
         "The scale on which the trials are pooled, which then leads the answer. If it is not set, rate ratios are "
         "pooled and the answer gives the risk ratio that they imply.",
-        spelled=_measure,
+        spelled=spelled_measure,
     )
     r_hyp: float | str | None = option(
         None,

@@ -14,13 +14,13 @@ from bayes.report.page import Block, Table
 
 def run(model: MetaAnalysis, results: Results) -> Findings:
     """Return, for each trial, the comparison that moves most without it, in posterior SDs."""
-    data, rough = model.data, TwoStage.of(results, model.pooling)
+    data, rough = model.data, TwoStage.of(results, model)
     first, second = np.triu_indices(len(data.treatments), 1)
     contrasts, rows = rough.effects[second] - rough.effects[first], []
     whole, sd = rough.fit().moments(contrasts)
-    for trial, name in enumerate(data.trials["trial"]):
-        parts = data.parts(np.arange(len(data.trials)) != trial)
-        mixture = rough.fit(data.trial_of_comparison != trial)
+    for trial, name in enumerate(data.studies):
+        parts = data.parts(data.study_of_trial != trial)
+        mixture = rough.fit(data.study_of_comparison != trial)
         shift = np.where(parts[first] == parts[second], (contrasts @ (mixture.weights @ mixture.means) - whole) / sd, 0)
         most = np.abs(shift).argmax()
         pair = {"treatment": data.treatments[second[most]], "against": data.treatments[first[most]]}

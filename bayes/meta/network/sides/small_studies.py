@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes.inference import Findings, Results, independent_columns, stream
 from bayes.meta.analysis import MetaAnalysis
-from bayes.meta.network.data import NetworkData
+from bayes.meta.network.data import Treatments
 from bayes.meta.network.versus import Versus
 from bayes.meta.pooling.gls import pool
 from bayes.meta.sides import small_studies as pairwise
@@ -48,10 +48,10 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
     return found
 
 
-def _funnel(data: NetworkData, direct: Versus, design: np.ndarray) -> pd.DataFrame:
+def _funnel(data: Treatments, direct: Versus, design: np.ndarray) -> pd.DataFrame:
     """Return each trial's distance from what a common-effect analysis expects of its treatments and covariates."""
     expected = design @ pool(direct.estimates, np.diag(direct.variances), "fixed", design=design).coefficients
-    trials = data.trials["trial"].to_numpy()[direct.trials]
+    trials = np.array(data.studies, object)[direct.trials]
     return pd.DataFrame({"trial": trials, "estimate": direct.estimates - expected, "se": np.sqrt(direct.variances)})
 
 
@@ -65,16 +65,16 @@ def section(fit: Results) -> list[Block]:
     axis = f"{measure.capitalize()}, relative to the treatment's average ({subject.favouring} is more favourable)"
     caption = (
         f"The comparison-adjusted funnel plot of the {test['trials']} trials that have "
-        f"{quoted(subject.settings.against)}. Each trial's {measure} is divided by the common-effect estimate for its "
+        f"{quoted(subject.settings.against)}. Each trial's {measure} is set against the common-effect estimate for its "
         "treatment, so that all the treatments share one funnel. A lopsided funnel suggests publication bias. Egger's "
         f"test gives z = {figure(test['egger_z'])}, {p_is(test['p_value'])}."
     )
-    return [Picture(figures.funnel(fit.table("funnel"), axis), caption, "funnel")]
+    return [Picture(figures.funnel(fit.table("funnel"), axis, subject), caption, "funnel")]
 
 
 SIDE = replace(
     pairwise.SIDE,
-    suits=lambda model: len(model.data.trials) >= pairwise.ENOUGH_TRIALS,
+    suits=lambda model: len(model.data.studies) >= pairwise.ENOUGH_TRIALS,
     run=run,
     section=section,
     for_paper=lambda fit: fit.has_table("small_studies"),

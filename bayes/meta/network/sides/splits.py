@@ -11,10 +11,9 @@ from bayes.inference.infer import infer
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.network.estimates import with_reference
 from bayes.meta.network.two_stage import TwoStage
-from bayes.meta.trials.measure import words
 from bayes.remarks import Remark
 from bayes.report.page import Block, Picture, Table
-from bayes.report.words import figure, p_is, p_value, plural, with_interval
+from bayes.report.words import figure, p_is, p_value, plural, spaced, with_interval
 
 _SUSPECT, _INCONSISTENT, _CLEARLY = 0.1, 0.05, 0.01
 _DRAWS = 20_000
@@ -24,10 +23,10 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
     """Split each comparison that other trials also make indirectly (Dias et al. 2010).
 
     In the trials that have both treatments, each moves by half of a further parameter, so neither is favoured where a
-    trial has more arms (White 2015). The most suspect splits are sampled, and the rest are approximate.
+    trial has more arms (White 2015). The most suspect splits are refitted, and the rest are approximate.
     """
     data, against, rng = model.data, model.settings.against, stream(model.settings, "splits")
-    rough, prior_sd = TwoStage.of(results, model.pooling), model.all_priors["inconsistency"].sd
+    rough, prior_sd = TwoStage.of(results, model), model.all_priors["inconsistency"].sd
     rows, columns, found = [], [], Findings()
     for (a, b), trials in data.pairs.items():
         if (parts := data.parts(~trials))[a] != parts[b]:
@@ -37,7 +36,7 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
         columns.append((a, b, data.contrasts(sides)))
         draws = rough.fit(extra=columns[-1][2] * prior_sd).draws(_DRAWS, rng)
         indirect = draws[:, :-1] @ (rough.effects[b] - rough.effects[a]) + rough.shift[b] - rough.shift[a]
-        named = {"treatment": data.treatments[b], "against": data.treatments[a], "trials": trials.sum()}
+        named = {"treatment": data.treatments[b], "against": data.treatments[a], "trials": data.count(trials)}
         rows.append(named | _split(indirect, draws[:, -1] * prior_sd) | {"method": "two-stage"})
     if not rows:
         text = "No comparison has both direct and indirect evidence, so the network's consistency cannot be tested."
@@ -51,7 +50,9 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
             gap = posterior.draws["moderator"][:, -1] * scale
             effects = with_reference(data, against, posterior.draws[model.effect])
             if posterior.diagnostics.converged:
-                rows[i] |= _split(effects[:, b] - effects[:, a], gap) | {"method": "sampled"}
+                rows[i] |= _split(effects[:, b] - effects[:, a], gap) | {
+                    "method": "sampled" if posterior.diagnostics.method != "quadrature" else "exact"
+                }
             else:
                 text = (
                     f"The separate direct and indirect estimates for {_pair(rows[i])} are approximate, because the "
@@ -59,12 +60,13 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
                 )
                 found.warnings.append(Remark("refit_not_converged", text))
     found.tables["node_splits"] = table = pd.DataFrame(rows)
+    subject = model.subject
     table["inconsistent"] = table["p_value"] < _INCONSISTENT
     for row in table[table["inconsistent"]].to_dict("records"):
         text = (
             "Direct and indirect evidence disagree, although the network assumes that they agree. The comparison is: "
-            f"{_pair(row)}. The {words(model.settings.scale)} is {figure(np.exp(row['direct']))} from direct evidence "
-            f"and {figure(np.exp(row['indirect']))} from indirect evidence ({p_is(row['p_value'])}; "
+            f"{_pair(row)}. The {spaced(subject.shown)} is {figure(subject.natural(row['direct']))} from direct "
+            f"evidence and {figure(subject.natural(row['indirect']))} from indirect evidence ({p_is(row['p_value'])}; "
             f"{plural(len(table), 'comparison')} tested). Check these trials for errors in the data, and for "
             "differences in their participants or methods."
         )
@@ -78,7 +80,7 @@ def _pair(row: Mapping[Any, Any]) -> str:
 
 
 def _split(indirect: np.ndarray, gap: np.ndarray) -> dict[str, float]:
-    """Return the log ratio from each kind of evidence, and twice the smaller tail of their difference."""
+    """Return the effect from each kind of evidence, and twice the smaller tail of their difference."""
     found: dict[str, Any] = {}
     for name, values in (("direct", indirect + gap), ("indirect", indirect), ("difference", gap)):
         limits = band(values)
@@ -92,19 +94,22 @@ def section(fit: Results) -> list[Block]:
         return []
     from bayes.meta.network import figures
 
-    rows, measure = fit.table("node_splits"), words(fit.about.settings.scale).capitalize()
+    rows, subject = fit.table("node_splits"), fit.about.subject
+    measure = spaced(subject.shown).capitalize()
     table = {"Comparison": rows["treatment"] + " against " + rows["against"], "Trials": rows["trials"]}
     for name in ("direct", "indirect"):
-        ratios = np.exp(rows[[name, f"{name}_lower", f"{name}_upper"]]).set_axis(["median", "lower", "upper"], axis=1)
+        ratios = subject.natural(rows[[name, f"{name}_lower", f"{name}_upper"]]).set_axis(
+            ["median", "lower", "upper"], axis=1
+        )
         table[name.capitalize()] = ratios.apply(with_interval, axis=1)
     caption = (
         f"{measure}s from the trials that make each comparison, and from the rest of the network. The test has little "
-        "power, so agreement proves little. A two-stage row takes each trial's likelihood to be normal; the most "
-        "suspect are sampled."
+        "power, so agreement proves little. A two-stage row is a close approximation, and the most suspect "
+        "comparisons are fitted again in full."
     )
     return [
         Picture(
-            figures.splits(rows, measure),
+            figures.splits(rows, measure, subject),
             "Each comparison that has both kinds of evidence. Bold marks p < 0.05.",
             "splits",
         ),

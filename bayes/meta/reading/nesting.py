@@ -1,0 +1,137 @@
+"""Several estimates from one study, read as several trials that are nested in it.
+
+Each instrument or time gets a trial of its own, so that every later step of the reading applies to it unchanged.
+"""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bayes.meta.reading import forms, wide
+from bayes.meta.reading.sheet import Sheet, with_columns
+from bayes.meta.settings import InstrumentSettings
+from bayes.report.words import listing, plural
+from bayes.tables import cells
+from bayes.tables.problems import columns_in_words, near_miss
+from bayes.tables.record import Entry
+from bayes.tables.table import Table
+
+STUDY, SOURCE = "nested within", "trial as written"
+COLUMNS = (STUDY, SOURCE)
+"""Our own columns, which hold each row's study, and its trial's name before any instrument was added to it."""
+MEASURED_BY = ("outcome", "instrument", "scale", "timepoint", "time", "time_weeks", "followup", "rating")
+
+
+def prepared(sheet: Sheet, settings: InstrumentSettings) -> Table:
+    """Return the table with a trial for each measurement. A Metapsy database is nested without being asked."""
+    table = sheet.table
+    if (not settings.nested_in and sheet.form != "metapsy") or not table.has("trial"):
+        return _with_unused(table, ["rho"] if settings.rho is not None else [], "applies only to nested estimates")
+    if sheet.form == "metapsy":
+        table = _spelled_alike(table, ("arm", "control_arm"))
+    table = _spelled_alike(table, ("trial",))
+    source = table.labels("trial")
+    study, names = _studies(sheet.holding(table), settings.nested_in or "trial"), _names(table, settings.by_treatment)
+    counted = names.groupby(study).nunique()
+    if settings.nested_in and not settings.by_treatment:  # the arms of one trial are then estimates too
+        counted = (study.value_counts() - (0 if forms.is_wide(table) else counted)).reindex(counted.index)
+    if not (counted > 1).any():
+        given = [name for name in ("nested_in", "rho") if getattr(settings, name) is not None]
+        return _with_unused(table, given, "needs a study that has several estimates")
+    table.record += _entries(study, source, counted, settings)
+    return with_columns(table, {"trial": names, STUDY: study, SOURCE: source})
+
+
+def by_trial(table: Table, trial: pd.Series) -> pd.DataFrame:
+    """Return each trial's ``study`` and ``source``, or no column if nothing is nested."""
+    columns = {"study": STUDY, "source": SOURCE} if table.has(STUDY) else {}
+    found = pd.DataFrame({ours: table.labels(name) for ours, name in columns.items()}, trial.index)
+    return found.groupby(trial, sort=False).first()
+
+
+def _with_unused(table: Table, names: list[str], reason: str) -> Table:
+    for name in names:
+        table.warn("setting_unused", f"The setting `{name}` was not used, because it {reason}.")
+    return table
+
+
+def _spelled_alike(table: Table, columns: Sequence[str]) -> Table:
+    """Give names that differ only in case their first spelling, so that one is not taken for two."""
+    names = ((name, table.labels(name)) for name in columns)
+    return with_columns(
+        table, {name: own.groupby(own.fillna("").str.casefold()).transform("first") for name, own in names}
+    )
+
+
+def _studies(sheet: Sheet, column: str) -> pd.Series:
+    """Return each row's study. The column may be named by our header or by the file's."""
+    table, trial = sheet.table, sheet.table.labels("trial")
+    ours = next((ours for ours, theirs in sheet.written.items() if cells.key(theirs) == cells.key(column)), column)
+    if not table.has(name := column if table.has(column) else ours):
+        remedy = near_miss(column, sheet.columns) + columns_in_words(sheet.columns)
+        raise table.refusal(f"`nested_in` is '{column}', which is not a column of the table", remedy)
+    study = _spelled_alike(table, [name]).labels(name)
+    study = study.where(study.notna(), study.groupby(trial).transform("first"))
+    table.flag(
+        study.isna() & trial.notna(), name, "the value is missing", "Fill it in, as `nested_in` names this column."
+    )
+    differs = study.notna() & (study != study.groupby(trial).transform("first")) & trial.notna()
+    remedy = "All of a trial's rows must be nested in one group. If these are different trials, name them differently."
+    table.flag(differs, name, "'{}' differs from the value in an earlier row of the same trial", remedy)
+    table.check()
+    return study
+
+
+def _names(table: Table, by_treatment: bool) -> pd.Series:
+    """Return each row's trial, followed by whatever tells its measurement from the trial's others."""
+    trial, is_wide = table.labels("trial").fillna(""), forms.is_wide(table)
+    described = [table.labels(name) for name in MEASURED_BY if table.has(name)]
+    described = described if is_wide else [each.astype("string").groupby(trial).ffill() for each in described]
+    arms, hidden = [table.labels(name).fillna("") for name in ("arm", "treatment", "treat1")], []
+    if is_wide and by_treatment:  # a comparison is the same whichever arm comes first
+        pairs = zip(arms[0], table.labels("control_arm").fillna(""), strict=True)
+        arms = [pd.Series(["|".join(sorted(pair)) for pair in pairs], trial.index)]
+    elif is_wide:  # each trial has one control, with one set of figures
+        described.append(table.labels("control_arm"))
+        hidden = [table.raw(pair[1]).map(cells.meaning) for pair in wide.PAIRS.values() if table.has(pair[1])]
+    names, keys = trial, [trial]
+    for each in (each.fillna("").astype(str) for each in described):
+        tells = each.map(cells.meaning).groupby(keys).transform("nunique") > 1
+        keys.append(each.map(cells.meaning))
+        names = names.mask(tells, names + "\n" + each.groupby(keys).transform("first"))
+    keys += hidden
+    keys.append(trial.groupby([*keys, *arms]).cumcount())
+    sets = trial.groupby(keys, sort=False).ngroup()
+    number = sets.groupby(names).rank(method="dense").astype(int).astype(str)
+    names = names.mask(sets.groupby(names).transform("nunique") > 1, names + "\nestimate " + number)
+    return names.map(_written).astype(object).where(trial != "")
+
+
+def _written(lines: str) -> str:
+    name, *parts = lines.split("\n")
+    return f"{name} ({', '.join(each or 'not stated' for each in parts)})" if parts else name
+
+
+def _entries(study: pd.Series, source: pd.Series, counted: pd.Series, settings: InstrumentSettings) -> list[Entry]:
+    several = [name for name in study.dropna().unique() if counted[name] > 1]
+    text = (
+        f"Several estimates come from {plural(len(several), 'study')}: {listing(several, 4)}. They were nested in "
+        "their studies, so that nobody counts twice. The correlation between the sampling errors of two measurements "
+        f"in one study was taken to be {settings.correlation:g}, which `rho` sets."
+    )
+    entries = [
+        Entry(
+            "grouping",
+            text,
+            "user" if settings.nested_in else "inferred",
+            warning="" if settings.nested_in else "instruments_combined",
+        )
+    ]
+    if settings.rho is None and (source.groupby(study).nunique() > 1).any():
+        text = (
+            "Different trials in one group were analysed as if they had measured the same participants. If they have "
+            "different participants, the intervals are wrong. Check whether the estimates in each group share their "
+            "participants. If they do not, set `rho` to 0; if they do, set it to confirm the correlation."
+        )
+        entries.append(Entry("check", text, "inferred", doubt="rho_assumed"))
+    return entries
