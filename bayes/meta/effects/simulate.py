@@ -47,6 +47,40 @@ def _precise(rng: np.random.Generator, truth: Mapping[str, Any]) -> pd.DataFrame
     return pd.DataFrame({"trial": [f"Study {i + 1}" for i in range(6)], "md": estimates, "se": 0.08})
 
 
+def _nested(rng: np.random.Generator, truth: Mapping[str, Any], *, correlation: float) -> pd.DataFrame:
+    """Return 15 studies whose people are each scored one to four times. Their scores have this correlation."""
+    rows = []
+    for number in range(15):
+        count, n = int(rng.integers(1, 5)), int(rng.integers(20, 81))
+        effects = rng.normal(rng.normal(truth[MD], truth["tau"]), truth["tau_within"], count)
+        for arm in ("control", "treated"):
+            scores = correlated_scores(rng, n, count, correlation) + (effects if arm == "treated" else 0)
+            named = {"trial": f"Study {number + 1}", "arm": arm, "control": arm == "control", "n": n}
+            rows += [
+                named | {"timepoint": i, "mean": own.mean(), "sd": own.std(ddof=1)} for i, own in enumerate(scores.T)
+            ]
+    return pd.DataFrame(rows).round(3)
+
+
+def correlated_scores(rng: np.random.Generator, people: int, count: int, correlation: float) -> np.ndarray:
+    """Return each person's scores in a row. They share a lasting trait, and each has an error of its own."""
+    trait, errors = rng.standard_normal((people, 1)), rng.standard_normal((people, count))
+    return _SD * (np.sqrt(correlation) * trait + np.sqrt(1 - correlation) * errors)
+
+
+def _clustered(rng: np.random.Generator, truth: Mapping[str, Any]) -> pd.DataFrame:
+    """Return ten cluster trials that report no ICC. Each has its own, from a gamma distribution with the mean 0.04."""
+    rows = []
+    for number in range(10):
+        clusters, size, icc = int(rng.integers(5, 16)), int(rng.integers(10, 61)), rng.gamma(2, 0.02)
+        for arm, effect in (("control", 0), ("treated", rng.normal(truth[MD], truth["tau"]))):
+            scores = effect + correlated_scores(rng, clusters, size, icc)
+            named = {"trial": f"Trial {number + 1}", "arm": arm, "control": arm == "control", "cluster_size": size}
+            rows.append(named | {"n": scores.size, "mean": scores.mean(), "sd": scores.std(ddof=1)})
+    return pd.DataFrame(rows).round(3)
+
+
+_NESTED = TRUTH | {"tau_within": 1.5}
 SCENARIOS = {
     "default": Scenario(
         "Eight trials of 15 to 60 an arm, three of them with two treated arms.",
@@ -69,5 +103,29 @@ SCENARIOS = {
         truth={MD: 0.0, "tau": 3.0},
         judged=(MD, "tau"),
         settings={},
+    ),
+    "nested": Scenario(
+        "Fifteen studies of 20 to 80 an arm, each with one to four measurements whose correlation is 0.6.",
+        partial(_nested, correlation=0.6),
+        {"nested_in": "trial"},
+        _NESTED,
+        (MD, "tau", "tau_within"),
+    ),
+    **{
+        f"nested-{name}-rho": Scenario(
+            f"The same with a true correlation of {correlation}, which is still assumed to be 0.6.",
+            partial(_nested, correlation=correlation),
+            {"nested_in": "trial"},
+            _NESTED,
+            (MD,),
+        )
+        for name, correlation in (("low", 0.2), ("high", 0.9))
+    },
+    "clusters": Scenario(
+        "Ten cluster trials that share one effect and report no ICC, which varies between them about a mean of 0.04.",
+        _clustered,
+        {"pooling": "common"},
+        TRUTH | {"tau": 0.0},
+        (MD,),
     ),
 }

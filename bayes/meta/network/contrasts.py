@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from bayes.meta.arms import REPEATED
 from bayes.meta.effects.data import EffectData
 from bayes.meta.measures import SMD
+from bayes.meta.reading.headers import GIVEN
 from bayes.meta.reading.sheet import with_columns
 from bayes.remarks import Remark
 from bayes.report.words import listing
@@ -121,11 +122,11 @@ def _arms_of(arms: pd.DataFrame, data: EffectData, rows: np.ndarray) -> tuple[pd
 
 def _flag(table: Table, rows: np.ndarray, trial: str, *, of_estimates: bool) -> None:
     if of_estimates:
-        column, message = "estimate", f"the comparisons in '{trial}' disagree with each other"
+        columns, message = GIVEN, f"the comparisons in '{trial}' disagree with each other"
         remedy = "A against C must equal A against B plus B against C. Check each one's sign and the order of its arms."
     else:
-        column, message = "se", f"the standard errors in '{trial}' cannot all come from one trial"
+        columns, message = ("se", "vi", "lower"), f"the standard errors in '{trial}' cannot all come from one trial"
         remedy = "No comparison's variance can exceed the sum of the other two. Check each standard error or interval."
-    column = next((name for name in (column, "yi", "vi", "lower") if table.has(name)), "trial")
+    column = next(filter(table.has, columns), "trial")
     for row in rows:
         table.fault(row, column, message, remedy)
