@@ -90,6 +90,11 @@ class ArmData:
     def is_nested(self) -> bool:
         return "study" in self.trials and len(self.studies) < len(self.treated)
 
+    @property
+    def has_groups(self) -> bool:
+        """Whether the estimates are nested in groups of different trials, such as districts."""
+        return self.is_nested and self.trials["source"].nunique() > len(self.studies)
+
     def count(self, trials: np.ndarray) -> int:
         """Return the number of studies among these trials."""
         return len(np.unique(self.study_of_trial[trials]))
@@ -194,6 +199,8 @@ class ArmData:
     def _amount(self) -> str:
         if not self.is_nested:
             return plural(len(self.trials), "trial")
+        if self.has_groups:
+            return f"{plural(self.trials['source'].nunique(), 'trial')} in {plural(len(self.studies), 'group')}"
         return f"{plural(len(self.studies), 'study')}, {plural(len(self.treated), 'estimate')}"
 
     @property

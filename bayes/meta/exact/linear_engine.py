@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count, islice
-from math import isqrt
 
 import numpy as np
 import pandas as pd
@@ -156,8 +154,7 @@ def _settled(model: LinearModel) -> tuple[LinearGrid, float]:
 def _evenly(size: int, dimensions: int, rng: np.random.Generator) -> np.ndarray:
     """Return uniform points in a random order, which are spread more evenly than independent ones would be.
 
-    They are a Kronecker sequence with a random shift, so the summaries of draws depend little on the seed.
+    They are a scrambled Sobol sequence, so the summaries of draws depend little on the seed.
     """
-    primes = (number for number in count(2) if all(number % each for each in range(2, isqrt(number) + 1)))
-    steps = np.sqrt(list(islice(primes, dimensions)))
-    return (rng.permutation(size)[:, None] * steps + rng.random(dimensions)) % 1
+    points = scipy.stats.qmc.Sobol(dimensions, bits=52, rng=rng).random_base2(size.bit_length())
+    return rng.permutation(points[:size])

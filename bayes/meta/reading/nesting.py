@@ -119,6 +119,12 @@ def _entries(study: pd.Series, source: pd.Series, counted: pd.Series, settings: 
         "their studies, so that nobody counts twice. The correlation between the sampling errors of two measurements "
         f"in one study was taken to be {settings.correlation:g}, which `rho` sets."
     )
+    if has_groups := bool((source.groupby(study).nunique() > 1).any()):
+        text = (
+            f"The trials were nested in {plural(study.nunique(), 'group')}, by the column '{settings.nested_in}'. The "
+            f"correlation between the sampling errors in one group was taken to be {settings.correlation:g}, which "
+            "`rho` sets."
+        )
     entries = [
         Entry(
             "grouping",
@@ -127,7 +133,7 @@ def _entries(study: pd.Series, source: pd.Series, counted: pd.Series, settings: 
             warning="" if settings.nested_in else "instruments_combined",
         )
     ]
-    if settings.rho is None and (source.groupby(study).nunique() > 1).any():
+    if settings.rho is None and has_groups:
         text = (
             "Different trials in one group were analysed as if they had measured the same participants. If they have "
             "different participants, the intervals are wrong. Check whether the estimates in each group share their "

@@ -64,6 +64,8 @@ def opening(fit: Results, *notes: str, quantity: str = "", measure: str = "") ->
 
 
 def on_nesting(data: ArmData) -> str:
+    if data.has_groups:
+        return "The trials fall into groups, within which the results may be alike. The analysis allows for that."
     text = "Some studies give several estimates. The analysis allows for that, so no participant counts twice."
     return text if data.is_nested else ""
 
