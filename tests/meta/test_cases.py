@@ -85,11 +85,13 @@ def test_the_means_show_the_sign_of_g():
 
 
 def test_instruments_are_one_outcome():
-    """Ash has (0.794 + 0.595) / 2, with the variance (0.21² + 0.2² + 2 × rho × 0.21 × 0.2) / 4."""
     for rho, settings in ((0.6, {}), (0.2, {"rho": 0.2})):
         (model,) = review("metapsy_instruments.csv", **settings).values()
-        assert list(model.data.sizes[0]) == pytest.approx([-0.6945, -0.695])
-        assert model.data.errors[0] ** 2 == pytest.approx((0.0841 + 0.084 * rho) / 4)
+        assert list(model.data.sizes[0]) == pytest.approx([-0.794, -0.595, -0.695]) and model.data.studies == [
+            "Ash",
+            "Birch",
+        ]
+        assert list(model.likelihood.sizes[1][0]) == pytest.approx([0.21**2, rho * 0.21 * 0.2, 0])
         assert f"taken to be {rho}" in " ".join(model.notes)
 
 
@@ -116,12 +118,6 @@ def test_three_arms_in_winbugs():
 @pytest.mark.parametrize("name", ["long_t_r_n.csv", "gemtc_arms.csv"])
 def test_other_programs_networks(name):
     assert pooled(bayes.Network(FILES / name), "log_risk_ratio[Tonic]") == near(3.046, 1.927, 4.815)
-
-
-@pytest.mark.parametrize(("name", "held"), [("score_network.csv", "scores"), ("network_of_hazards.csv", "estimates")])
-def test_a_network_needs_counts(name, held):
-    (problem,) = problems(bayes.Network, FILES / name)
-    assert held in problem.message and "only to counts of events" in problem.remedy
 
 
 @pytest.mark.parametrize(

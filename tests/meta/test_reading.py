@@ -231,11 +231,11 @@ def test_the_means_show_the_sign_of_any_estimate():
     assert not doubts(bayes.Effects(table[:3].assign(higher_is_better="yes")))
 
 
-def test_two_controls_of_one_treatment_are_averaged():
-    """With equal arms the two estimates have a correlation of 1/2, so their mean has 3/4 of the variance of one."""
+def test_two_controls_of_one_treatment_share_its_error():
+    """With equal arms the two estimates have a correlation of 1/2."""
     table = pd.DataFrame({"study": "Ash", "condition_arm1": "cbt", "condition_arm2": ["wl", "cau"], ".g": [-0.8, -0.4]})
     model = bayes.Effects(table.assign(**{".g_se": 0.2, "n_arm1": 50, "n_arm2": 50}))
-    assert (*model.data.sizes[0], *model.data.errors**2) == pytest.approx((-0.6, 0.03))
+    assert model.likelihood.sizes[1] == pytest.approx(np.array([[0.04, 0.02], [0.02, 0.04]]))
     assert "150 people" in model.data.size()
     assert (
         "Most values of Hedges' g are positive" in doubts(bayes.Effects(table.assign(**{".g": 0.5, ".g_se": 0.2})))[0]
@@ -251,7 +251,10 @@ def test_one_author_in_two_years_by_arm():
 @pytest.mark.parametrize("model", [bayes.Trials, bayes.Network])
 def test_scores_are_not_counts_of_events(model, more):
     table = ARMS.assign(sd=SDS, **more)
-    assert "look like scores" in problems(model, table)[0].message
+    if model is bayes.Trials:
+        assert "look like scores" in problems(model, table)[0].message
+    else:
+        assert model(table).effect == "mean_difference"
     assert not doubts(model(table, means_are_counts=True))
 
 

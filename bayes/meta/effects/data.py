@@ -48,8 +48,15 @@ class EffectData(ArmData):
         loadings, rows = np.zeros((len(trial), arm.max() + 1)), np.arange(len(trial))
         loadings[rows, arm[self.treated]] = np.sqrt((1 - shared) * variances)
         loadings[rows, arm[self.control[trial]]] -= np.sqrt(shared * variances)
-        across = min(rho, _HIGHEST_RHO) * loadings @ loadings.T
-        return estimates, np.where(np.equal.outer(trial, trial), self.sizes[1], across)
+        same_trial, shared_errors = np.equal.outer(trial, trial), loadings @ loadings.T
+        covariance = np.where(same_trial, self.sizes[1], min(rho, _HIGHEST_RHO) * shared_errors)
+        measurement = pd.factorize(self.trials["measurement"])[0][trial]
+        for rows in (np.flatnonzero(measurement == each) for each in np.unique(measurement)):
+            # Two treatments against the same two controls repeat a comparison, and must be left as two measurements.
+            if len(set(trial[rows])) > 1 and np.linalg.matrix_rank(np.sign(loadings[rows])) == len(rows):
+                block = np.ix_(rows, rows)
+                covariance[block] = np.where(same_trial[block], covariance[block], shared_errors[block])
+        return estimates, covariance
 
     @property
     def _known_by(self) -> np.ndarray:

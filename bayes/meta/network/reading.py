@@ -107,6 +107,8 @@ def _with_numbered_arms(table: Table) -> Table:
     if table.has_any(*wide.OF_NETWORK["treatment"]):  # these arms come from rows of comparisons, and should agree
         return table
     trial, arm = table.labels("trial"), table.labels("arm")
+    if trial.isna().any() or arm.isna().any():  # which is refused later
+        return table
     number, rows = trial.groupby([trial, arm]).cumcount() + 1, trial.groupby([trial, arm]).transform("size")
     repeated = (number > 1) & (arm == table.labels("treatment")) & ~table.frame.map(cells.meaning).duplicated()
     repeated &= (rows.groupby(trial).transform("min") == 1) | (arm.groupby(trial).transform("nunique") == 1)

@@ -44,6 +44,3 @@ class Subject:
     @property
     def axis(self) -> str:
         return f"{self.quantity} ({self.favouring} favours treatment)"
-
-    one_group = False
-    has_null = True

@@ -16,9 +16,8 @@ from bayes.tables.problems import columns_in_words, near_miss
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
-STUDY, SOURCE = "nested within", "trial as written"
-COLUMNS = (STUDY, SOURCE)
-"""Our own columns, which hold each row's study, and its trial's name before any instrument was added to it."""
+STUDY, SOURCE, MEASUREMENT = COLUMNS = ("nested within", "trial as written", "number of its measurement")
+"""Our own columns: each row's study, its trial's name before any instrument was added to it, and its measurement."""
 MEASURED_BY = ("outcome", "instrument", "scale", "timepoint", "time", "time_weeks", "followup", "rating")
 
 
@@ -31,7 +30,8 @@ def prepared(sheet: Sheet, settings: InstrumentSettings) -> Table:
         table = _spelled_alike(table, ("arm", "control_arm"))
     table = _spelled_alike(table, ("trial",))
     source = table.labels("trial")
-    study, names = _studies(sheet.holding(table), settings.nested_in or "trial"), _names(table, settings.by_treatment)
+    study = _studies(sheet.holding(table), settings.nested_in or "trial")
+    names, measurement = _names(table, settings.by_treatment)
     counted = names.groupby(study).nunique()
     if settings.nested_in and not settings.by_treatment:  # the arms of one trial are then estimates too
         counted = (study.value_counts() - (0 if forms.is_wide(table) else counted)).reindex(counted.index)
@@ -39,12 +39,12 @@ def prepared(sheet: Sheet, settings: InstrumentSettings) -> Table:
         given = [name for name in ("nested_in", "rho") if getattr(settings, name) is not None]
         return _with_unused(table, given, "needs a study that has several estimates")
     table.record += _entries(study, source, counted, settings)
-    return with_columns(table, {"trial": names, STUDY: study, SOURCE: source})
+    return with_columns(table, {"trial": names, STUDY: study, SOURCE: source, MEASUREMENT: measurement})
 
 
 def by_trial(table: Table, trial: pd.Series) -> pd.DataFrame:
-    """Return each trial's ``study`` and ``source``, or no column if nothing is nested."""
-    columns = {"study": STUDY, "source": SOURCE} if table.has(STUDY) else {}
+    """Return each trial's ``study``, ``source`` and ``measurement``, or no column if nothing is nested."""
+    columns = {"study": STUDY, "source": SOURCE, "measurement": MEASUREMENT} if table.has(STUDY) else {}
     found = pd.DataFrame({ours: table.labels(name) for ours, name in columns.items()}, trial.index)
     return found.groupby(trial, sort=False).first()
 
@@ -82,29 +82,41 @@ def _studies(sheet: Sheet, column: str) -> pd.Series:
     return study
 
 
-def _names(table: Table, by_treatment: bool) -> pd.Series:
-    """Return each row's trial, followed by whatever tells its measurement from the trial's others."""
+def _names(table: Table, by_treatment: bool) -> tuple[pd.Series, pd.Series]:
+    """Return each row's trial, followed by whatever tells the row from the trial's others, and number its measurement.
+
+    In a pairwise analysis each trial has one control, so one measurement against two controls makes two trials.
+    """
     trial, is_wide = table.labels("trial").fillna(""), forms.is_wide(table)
     described = [table.labels(name) for name in MEASURED_BY if table.has(name)]
     described = described if is_wide else [each.astype("string").groupby(trial).ffill() for each in described]
-    arms, hidden = [table.labels(name).fillna("") for name in ("arm", "treatment", "treat1")], []
+    arms, control = (
+        [table.labels(name).fillna("") for name in ("arm", "treatment", "treat1")],
+        table.labels("control_arm").fillna(""),
+    )
     if is_wide and by_treatment:  # a comparison is the same whichever arm comes first
-        pairs = zip(arms[0], table.labels("control_arm").fillna(""), strict=True)
-        arms = [pd.Series(["|".join(sorted(pair)) for pair in pairs], trial.index)]
-    elif is_wide:  # each trial has one control, with one set of figures
-        described.append(table.labels("control_arm"))
-        hidden = [table.raw(pair[1]).map(cells.meaning) for pair in wide.PAIRS.values() if table.has(pair[1])]
+        arms = [pd.Series(["|".join(sorted(pair)) for pair in zip(arms[0], control, strict=True)], trial.index)]
+    elif is_wide:
+        arms.append(control)
     names, keys = trial, [trial]
-    for each in (each.fillna("").astype(str) for each in described):
-        tells = each.map(cells.meaning).groupby(keys).transform("nunique") > 1
-        keys.append(each.map(cells.meaning))
-        names = names.mask(tells, names + "\n" + each.groupby(keys).transform("first"))
-    keys += hidden
-    keys.append(trial.groupby([*keys, *arms]).cumcount())
-    sets = trial.groupby(keys, sort=False).ngroup()
+    for each in described:
+        names, keys = _told_apart(names, keys, each.fillna("").astype(str))
+    repeat = trial.groupby([*keys, *arms]).cumcount()
+    measurement = trial.groupby([*keys, repeat]).ngroup()
+    if is_wide and not by_treatment:
+        names, keys = _told_apart(names, keys, control)
+        keys += [table.raw(pair[1]).map(cells.meaning) for pair in wide.PAIRS.values() if table.has(pair[1])]
+    sets = trial.groupby([*keys, repeat], sort=False).ngroup()
     number = sets.groupby(names).rank(method="dense").astype(int).astype(str)
     names = names.mask(sets.groupby(names).transform("nunique") > 1, names + "\nestimate " + number)
-    return names.map(_written).astype(object).where(trial != "")
+    return names.map(_written).astype(object).where(trial != ""), measurement
+
+
+def _told_apart(names: pd.Series, keys: list[pd.Series], labels: pd.Series) -> tuple[pd.Series, list[pd.Series]]:
+    """Add the labels to the keys, and to those names whose rows the earlier keys do not tell apart."""
+    more = [*keys, labels.map(cells.meaning)]
+    tells = more[-1].groupby(keys).transform("nunique") > 1
+    return names.mask(tells, names + "\n" + labels.groupby(more).transform("first")), more
 
 
 def _written(lines: str) -> str:

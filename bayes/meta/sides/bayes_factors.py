@@ -18,6 +18,7 @@ from bayes.inference.quadrature import Integrated
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.exact.engine import FINENESS, Engine
 from bayes.meta.exact.linear_engine import LinearEngine
+from bayes.remarks import Remark
 from bayes.report.opening import joined
 from bayes.report.page import Block, Picture, Table, Text
 from bayes.report.words import chance, figure, spaced
@@ -50,7 +51,7 @@ class Hypotheses:
         """Return it with a row for no effect and for one, and a column for no heterogeneity and for some."""
         return np.reshape([self.model(*each).log_evidence(fineness) for each in _MODELS], (2, 2))
 
-    def settled(self) -> tuple[np.ndarray, float]:
+    def settled(self) -> tuple[np.ndarray, float] | None:
         """Return it on the first grid whose Bayes factors agree with a coarser grid's, and that coarser fineness."""
         coarser = self.log_evidence(FINENESS[0])
         for before, fineness in pairwise(FINENESS):
@@ -59,7 +60,7 @@ class Hypotheses:
             if np.abs(ours - theirs).max() <= _TOLERANCE:
                 return finer, before
             coarser = finer
-        raise ArithmeticError("no grid was fine enough for the marginal likelihoods")
+        return None
 
     def by_width(self, fineness: float) -> np.ndarray:
         """Return the log Bayes factor for an effect at each width of its prior."""
@@ -80,7 +81,12 @@ def log_factors(log_evidence: np.ndarray) -> np.ndarray:
 def run(model: MetaAnalysis, results: Results) -> Findings:
     engine = model.integrator()
     hypotheses = Hypotheses(engine, 1e-4 * float(np.min(results.flat_draws(model.effect).std(axis=0))))
-    log_evidence, fineness = hypotheses.settled()
+    if (settled := hypotheses.settled()) is None:
+        text = (
+            "No Bayes factors are given, because numerical integration could not find them accurately for these data."
+        )
+        return Findings(warnings=[Remark("bayes_factors_not_found", text)])
+    log_evidence, fineness = settled
     chances, logs = scipy.special.softmax(log_evidence), log_factors(log_evidence)
     models = pd.DataFrame(_MODELS, columns=["effect", "heterogeneity"]).assign(probability=chances.ravel())
     factors = pd.DataFrame({"hypothesis": ["effect", "heterogeneity"], "bayes_factor": finite_exp(logs)})
