@@ -19,6 +19,7 @@ SideName = Literal[
     "unrelated_effects",
     "influence",
     "small_studies",
+    "selection",
     "subgroups",
     "cumulative",
     "scenarios",

@@ -1,0 +1,100 @@
+"""What the selection model found, in sentences."""
+
+from typing import Any
+
+import pandas as pd
+
+from bayes.meta.pooling.subject import Subject
+from bayes.meta.selection.priors import STEP
+from bayes.remarks import Remark, doubt
+from bayes.report.opening import joined
+from bayes.report.words import listing, p_is, plural, side_of, spaced, with_interval
+
+MANY_STUDIES = 40
+"""With fewer studies than this, the report says that the model can tell little."""
+FEW_IN_INTERVAL = 3
+_CLEARLY = 0.99
+"""The probability of selection beyond which a changed conclusion is a doubt."""
+
+
+def warnings(intervals: pd.DataFrame, main: Any, adjusted: Any, benefit: int) -> list[Remark]:
+    """``main`` and ``adjusted`` are the summaries of the effect, on the scale on which 0 is no effect."""
+    found = _of_sparse_intervals(intervals)
+    if intervals["probability_below_1"].max() > _CLEARLY and side_of(main) == benefit != side_of(adjusted):
+        text = (
+            "The benefit may be due to publication bias. A selection model finds too few studies with unfavourable or "
+            "non-significant results. Once it allows for the missing studies, the 95% interval no longer shows a "
+            "benefit. Report the adjusted estimate beside the main one, and search for unpublished studies."
+        )
+        found.append(doubt("selection_changes_conclusion", text))
+    return found
+
+
+def _of_sparse_intervals(intervals: pd.DataFrame) -> list[Remark]:
+    counts = intervals.set_index("p_value")["studies"]
+    if len(empty := counts.index[counts == 0]):
+        text = (
+            f"No study has a one-sided p-value from {listing(empty, 11, joined_by='or')}. The studies cannot show "
+            "whether such results went unpublished or never arose. The adjusted estimate therefore depends on the "
+            "prior for the chances of publication."
+        )
+        return [Remark("selection_interval_empty", text)]
+    if len(sparse := counts.index[counts < FEW_IN_INTERVAL]):
+        text = (
+            f"Fewer than {FEW_IN_INTERVAL} studies have a one-sided p-value from {listing(sparse, 11, joined_by='or')}. "
+            "The adjusted estimate could change much with one more such study, and the maximum-likelihood interval "
+            "is unreliable."
+        )
+        return [Remark("selection_interval_sparse", text)]
+    return []
+
+
+def finding(summary: pd.DataFrame, intervals: pd.DataFrame, subject: Subject) -> str:
+    main, adjusted = summary.loc[subject.shown], summary.loc[f"{subject.shown}_selection"]
+    if (intervals["upper"] < 1).any():
+        verdict = (
+            "There are fewer studies with unfavourable or non-significant results than the model expects without "
+            "selection. Publication bias can cause this, and so can true effects that are not normally distributed."
+        )
+    elif (intervals["lower"] > 1).any():
+        verdict = (
+            "There are more studies with unfavourable or non-significant results than the model expects without "
+            "selection. That is the opposite of the usual publication bias. Check the direction of benefit, and "
+            "whether the true effects could be far from normally distributed."
+        )
+    else:
+        verdict = "The studies do not clearly show selection, which does not mean that there was none."
+    return joined(
+        "A selection model allows a study's chance of publication to depend on its p-value.",
+        f"With that allowance, the {spaced(subject.shown)} is {with_interval(adjusted, spelled=True)}.",
+        f"In the main analysis it is {with_interval(main)}.",
+        "Both figures are for a study with average covariates." if subject.regression else "",
+        verdict,
+    )
+
+
+def limits(studies: int) -> str:
+    few = (
+        f"With only {studies} studies, a selection model can tell little. It will often miss even strong selection, "
+        "and it corrects only part of the bias."
+    )
+    return joined(
+        few if studies < MANY_STUDIES else "",
+        "The adjustment assumes that publication depends on the p-value alone, and changes only at the steps in the "
+        "table. Read it as a sensitivity analysis, and not as a better estimate than the main one.",
+    )
+
+
+def prior() -> str:
+    return (
+        "The priors on the effect and the heterogeneity are those of the main analysis. At each step, the log of the "
+        f"ratio of the chances of publication has a normal prior with mean {STEP.mean:g} and SD {STEP.sd:g}. "
+        f"{STEP.reason}"
+    )
+
+
+def likelihood_ratio(test: Any) -> str:
+    return (
+        f"The likelihood ratio test of no selection gives χ² = {test['chi2']:.2f} on "
+        f"{plural(test['df'], 'degree')} of freedom, {p_is(test['p_value'])}."
+    )
