@@ -68,7 +68,8 @@ def calibrate(arguments: Namespace) -> int:
 def plan(arguments: Namespace) -> int:
     fit, out = api.load(arguments.file), arguments.out or arguments.file.parent
     if not hasattr(fit, "plan"):
-        raise refuse(f"it is a fit of {fit.model.name}", "Plan from one of trials or network.", arguments.file.name)
+        remedy = "Plan from one of trials, effects, scores or network."
+        raise refuse(f"it is a fit of {fit.model.name}", remedy, arguments.file.name)
     _require_writable(out)
     refuse_inputs((out / f"plan.{ending}" for ending in ENDINGS), [arguments.file])
     print(found := fit.plan(**given(arguments)))

@@ -59,7 +59,7 @@ def parser(words: Sequence[str] | None = None) -> argparse.ArgumentParser:
     calibrate.add_argument("model", metavar="MODEL", help=f"One of: {', '.join(registry.MODELS)}.")
     calibrate.add_argument("--out", type=Path, metavar="DIR", help="Default: out/calibrate-MODEL-SCENARIO.")
     add_flags(calibrate, fields(CalibrationSettings))
-    plan = command("plan", "Plan the next trial from a fit of trials or a network", "plan")
+    plan = command("plan", "Plan the next trial from a fitted meta-analysis", "plan")
     plan.add_argument("file", type=Path, help="A fit.nc.")
     plan.add_argument("--out", type=Path, metavar="DIR", help="Default: the fit's folder.")
     add_flags(plan, fields(PlanSettings))

@@ -1,1 +1,1 @@
-"""Planning the next trial from a fit of event trials."""
+"""Planning the next trial from a fitted meta-analysis."""

@@ -10,10 +10,21 @@ ENDINGS = ("html", "docx", "xlsx", "csv", "json", "svg", "pdf")
 
 @dataclass(frozen=True, kw_only=True)
 class PlanSettings(Options):
+    control_risk: float | None = option(
+        None,
+        "The share of the control arm that is expected to have the event. It needs no rate, entry rule or follow-up.",
+        least=1e-6,
+        most=0.999,
+        spelled=share,
+    )
+    sd: float | None = option(None, "For scores: the SD between people; else that of a typical trial.", above=0)
+    control_mean: float | None = option(
+        None, "For a ratio of mean scores: the mean with control; else that of a typical trial.", above=0
+    )
     rate: float | None = option(
         None, "Events a person a year in the population to be screened, with no treatment.", least=1e-7, most=100
     )
-    like: str | None = option(None, "In place of a rate: the trial whose population it resembles.")
+    like: str | None = option(None, "In place of a rate or an SD: the trial whose population it resembles.")
     entry: tuple[str, ...] = option(
         (), "Candidate entry rules, as in '>=1 in 12 months'; else anyone, or that trial's."
     )

@@ -41,9 +41,9 @@ def _of_sparse_intervals(intervals: pd.DataFrame) -> list[Remark]:
         return [Remark("selection_interval_empty", text)]
     if len(sparse := counts.index[counts < FEW_IN_INTERVAL]):
         text = (
-            f"Fewer than {FEW_IN_INTERVAL} studies have a one-sided p-value from {listing(sparse, 11, joined_by='or')}. "
-            "The adjusted estimate could change much with one more such study, and the maximum-likelihood interval "
-            "is unreliable."
+            f"Fewer than {FEW_IN_INTERVAL} studies have a one-sided p-value from "
+            f"{listing(sparse, 11, joined_by='or')}. One more such study could move the adjusted estimate far, and the "
+            "maximum-likelihood interval is unreliable."
         )
         return [Remark("selection_interval_sparse", text)]
     return []

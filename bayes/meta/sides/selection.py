@@ -78,10 +78,10 @@ SIDE = Side(
     run=run,
     section=section,
     methods=(
-        "As a sensitivity analysis for publication bias, we fitted a selection model in which the chance of publication "
-        "changes in steps with the one-sided p-value (Vevea and Hedges 1995). We found its posterior by importance "
-        f"sampling, with a normal prior (mean {STEP.mean:g}, SD {STEP.sd:g}) for the log ratio of those chances at each "
-        "step."
+        "As a sensitivity analysis for publication bias, we fitted a selection model in which the chance of "
+        "publication changes in steps with the one-sided p-value (Vevea and Hedges 1995). We found its posterior by "
+        f"importance sampling, with a normal prior (mean {STEP.mean:g}, SD {STEP.sd:g}) for the log ratio of those "
+        "chances at each step."
     ),
     references=(
         "Vevea JL, Hedges LV (1995). A general linear model for estimating effect size in the presence of publication "
