@@ -95,7 +95,7 @@ def test_the_chances_for_scores_agree_with_people(measure, sd, prior):
     logs = (np.log(weights) - weights * estimates**2).sum(axis=2) + total**2 / precision - np.log(precision)
     below = np.average(stats.norm.cdf(-total / precision**0.5), axis=0, weights=np.exp((logs - (tau / prior) ** 2) / 2))
     assert 0.025 < np.mean(fit.flat_draws(fit.model.effect) < 0) < 0.975
-    assert row["chance_of_changing"] == pytest.approx(np.mean(np.abs(below - 0.5) > 0.475), abs=0.04)
+    assert row["chance_of_changing"] == pytest.approx(np.mean(np.abs(below - 0.5) > 0.475), abs=0.02)
 
 
 def test_the_sd_is_the_typical_one_or_that_of_the_trial_named(means):

@@ -174,7 +174,8 @@ def _of_scores(fit: Results, settings: PlanSettings, effect: Effect, kind: Kind)
     figures = wording.figures_of_scores(fit, effect, scores, standardized=standardized)
     remarks = wording.of_scores(scores, standardized=standardized)
     trial = ScoreCandidate(scores, effect, settings.seed)
-    return _of_one_design(trial, about, settings, figures, scores.source, remarks)
+    people = f"{'Higher' if effect.benefit > 0 else 'Lower'} scores are taken to be better. {scores.source}"
+    return _of_one_design(trial, about, settings, figures, people, remarks)
 
 
 def _of_one_design(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayes.histories import rules
-from bayes.inference import Results
+from bayes.inference import Results, band
 from bayes.meta.planning.chances import Candidate
 from bayes.meta.planning.evidence import Effect, Population
 from bayes.meta.planning.kinds import HAZARD, counts_events
@@ -14,7 +14,7 @@ from bayes.meta.planning.settings import MOST_PEOPLE, PlanSettings
 from bayes.meta.planning.spread import Spread
 from bayes.remarks import Remark, doubt
 from bayes.report.opening import Opening
-from bayes.report.words import a_probability, figure, listing, percent, spaced
+from bayes.report.words import a_probability, figure, listing, percent, spaced, with_interval
 from bayes.tables.problems import refuse
 
 _SELDOM = 0.05
@@ -57,7 +57,7 @@ def figures_of_risks(trial: Candidate) -> dict[str, str]:
 
 def figures_of_scores(fit: Results, effect: Effect, spread: Spread, *, standardized: bool) -> dict[str, str]:
     measure = "ratio of mean scores" if spread.mean else spaced(effect.measure)
-    figures = {f"Pooled {measure}": figure(fit.about.subject.natural(np.median(effect.pooled)))}
+    figures = {f"Pooled {measure}": with_interval(band(fit.about.subject.natural(effect.pooled)), spelled=True)}
     if spread.mean:
         figures["Mean with control"] = figure(spread.mean)
     return figures if standardized else figures | {"SD between people": figure(spread.sd)}

@@ -64,6 +64,8 @@ def finding(summary: pd.DataFrame, intervals: pd.DataFrame, subject: Subject) ->
         )
     else:
         verdict = "The studies do not clearly show selection, which does not mean that there was none."
+        if side_of(summary.loc[subject.effect]) and not side_of(summary.loc[f"{subject.effect}_selection"]):
+            verdict += " The adjusted interval does not rule out no effect. That can happen with no study missing."
     return joined(
         "A selection model allows a study's chance of publication to depend on its p-value.",
         f"With that allowance, the {spaced(subject.shown)} is {with_interval(adjusted, spelled=True)}.",
@@ -87,9 +89,8 @@ def limits(studies: int) -> str:
 
 def prior() -> str:
     return (
-        "The priors on the effect and the heterogeneity are those of the main analysis. At each step, the log of the "
-        f"ratio of the chances of publication has a normal prior with mean {STEP.mean:g} and SD {STEP.sd:g}. "
-        f"{STEP.reason}"
+        "At each step, the log of the ratio of the chances of publication has a normal prior with mean "
+        f"{STEP.mean:g} and SD {STEP.sd:g}. {STEP.reason} The other priors are those of the main analysis."
     )
 
 
