@@ -77,7 +77,6 @@ SIDE = Side(
     suits=lambda model: len(model.data.trials) >= ENOUGH_STUDIES,
     run=run,
     section=section,
-    for_paper=lambda fit: fit.has_table("selection"),
     methods=(
         "As a sensitivity analysis for publication bias, we fitted a selection model in which the chance of "
         "publication changes in steps with the one-sided p-value (Vevea and Hedges 1995). We found its posterior by "
