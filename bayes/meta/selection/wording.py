@@ -77,13 +77,14 @@ def finding(summary: pd.DataFrame, intervals: pd.DataFrame, subject: Subject) ->
 
 def limits(studies: int) -> str:
     few = (
-        f"With only {studies} studies, a selection model can tell little. It will often miss even strong selection, "
-        "and it corrects only part of the bias."
+        f"With only {studies} studies, a selection model can tell little. It can miss even strong selection, and "
+        "its estimate is imprecise."
     )
     return joined(
         few if studies < MANY_STUDIES else "",
         "The adjustment assumes that publication depends on the p-value alone, and changes only at the steps in the "
-        "table. Read it as a sensitivity analysis, and not as a better estimate than the main one.",
+        "table. Selection of any other kind can leave the adjusted estimate as biased as the main one. Read it as a "
+        "sensitivity analysis, and not as a better estimate.",
     )
 
 
