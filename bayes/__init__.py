@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bayes.inference.fit import Fit as Fit
     from bayes.meta.effects.analysis import Effects as Effects
     from bayes.meta.network.analysis import Network as Network
+    from bayes.meta.proportions.analysis import Proportions as Proportions
     from bayes.meta.report.outcomes import plot_outcomes as plot_outcomes
     from bayes.meta.review.analysis import Review as Review
     from bayes.meta.scores.analysis import Scores as Scores

@@ -64,6 +64,13 @@ class About:
     sides: tuple[Side, ...]
     regression: Any
     subject: Any
+    has_null: bool = True
+    """Whether the main estimates have a value that means no effect. A prevalence has none."""
+
+    @property
+    def judged(self) -> list[str]:
+        """The estimates whose sensitivity to the priors is put into words."""
+        return self.effects if self.has_null else [*self.main, *self.effects]
 
     def label(self, name: str) -> str:
         return self.labels.get(name, name)

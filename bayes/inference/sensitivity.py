@@ -48,7 +48,7 @@ def in_words(setting: str) -> str:
 def movement(fit: Results, refits: pd.DataFrame) -> str:
     """Say how far the first effects move under the other settings."""
     summary, parts = fit.summary(), []
-    for name in fit.about.effects[:2]:
+    for name in fit.about.judged[:2]:
         rows, fitted = refits[refits["name"] == name], summary.loc[name]
         moves = (rows["median"] - fitted["median"]).abs()
         parts.append(

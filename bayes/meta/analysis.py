@@ -26,17 +26,19 @@ from bayes.inference import (
 from bayes.inference.results import About
 from bayes.meta.ellis import equations
 from bayes.meta.exact.engine import Engine
+from bayes.meta.groups.words import Words
 from bayes.meta.likelihood import Likelihood
 from bayes.meta.pooling import comparison, contrary, estimates, turner
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.moderators import SUBGROUP, level_means, moderators, renamed
 from bayes.meta.pooling.structure import Pooling
-from bayes.meta.pooling.subject import Subject
+from bayes.meta.pooling.subject import Subject, shown
 from bayes.meta.reading import bias
 from bayes.meta.reading.direction import better
 from bayes.meta.settings import PoolingSettings
 from bayes.remarks import Remark
-from bayes.report.words import listing, plural
+from bayes.report.opening import capitalized
+from bayes.report.words import listing
 from bayes.tables import cells, record
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
@@ -99,11 +101,13 @@ class MetaAnalysis[F](Model[F]):
     @property
     def leading(self) -> str:
         """The measure that the report gives first."""
-        return self.effect.removeprefix("log_")
+        return shown(self.effect)
 
     @property
     def leading_effect(self) -> str:
         """The same, on the scale on which 0 is no effect."""
+        if self.data.one_group:
+            return self.leading
         return f"log_{self.leading}" if self.effect.startswith("log_") else self.leading
 
     @property
@@ -116,6 +120,9 @@ class MetaAnalysis[F](Model[F]):
 
     @property
     def about(self) -> About:
+        if self.data.one_group:
+            has_null, sides = self.subject.has_null, tuple(map(Words.of(self.subject).side, self.sides))
+            return replace(super().about, log_ratios=() if has_null else ("coef",), has_null=has_null, sides=sides)
         return replace(super().about, log_ratios=("log_", "coef") if self.subject.logged else ())
 
     @property
@@ -131,14 +138,20 @@ class MetaAnalysis[F](Model[F]):
 
     @property
     def headline(self) -> list[str]:
-        return [*self.effects, "tau"] if self.pooling.random else self.effects
+        names = list(dict.fromkeys([self.effect, self.leading, *self.effects])) if self.data.one_group else self.effects
+        return [*names, "tau"] if self.pooling.random else names
 
     @property
     def effects(self) -> list[str]:
-        return [self.effect, *(self.regression.headline if self.regression else [])]
+        terms = self.regression.headline if self.regression else []
+        if self.data.one_group:
+            return [self.leading, *terms] if self.subject.has_null else terms
+        return [self.effect, *terms]
 
     def label(self, name: str) -> str:
-        return "SD between trials (tau)" if name == "tau" else super().label(name.removeprefix("log_"))
+        if name == self.effect and self.data.one_group:
+            return capitalized(self.subject.scale)
+        return f"SD between {self.data.nouns[1]} (tau)" if name == "tau" else super().label(name.removeprefix("log_"))
 
     @property
     def reading(self) -> record.Saved:
@@ -163,7 +176,7 @@ class MetaAnalysis[F](Model[F]):
         grouped = renamed(self.data).other_columns
         if SUBGROUP in grouped and not self.regression:
             sizes = self.data.arms["trial"][self.data.treated].groupby(grouped[SUBGROUP].astype(str)).nunique()
-            lines.append(f"Subgroups: {'; '.join(f'{name}, {plural(size, "trial")}' for name, size in sizes.items())}")
+            lines.append(f"Subgroups: {'; '.join(f'{name}, {self.data.count(size)}' for name, size in sizes.items())}")
         domains = sorted(map(cells.key, bias.judgements(self.data)))
         lines += [f"Judgements of the risk of bias: {listing(domains, 20)}"] if domains else []
         lines += [f"Other columns, which are copied to effect_sizes.csv: {listing(others, 20)}"] if others else []
@@ -252,7 +265,7 @@ class MetaAnalysis[F](Model[F]):
         return self.likelihood.arm_effects(draws)
 
     def refine(self, posterior: Posterior) -> pd.DataFrame:
-        if self.effect not in posterior.estimates:
+        if self.effect not in posterior.estimates or self.data.one_group:
             return posterior.summary
         return estimates.with_probability_of_benefit(posterior.summary, self.subject.benefit * posterior[self.effect])
 
@@ -267,7 +280,10 @@ class MetaAnalysis[F](Model[F]):
         check = checks.compare(self.coords["figure"], likelihood.observed(), predicted)
         few = estimates.few(self.data, self.pooling.random, empirical=bool(self.settings.turner_outcome))
         covariates = self.regression.design.formula.columns if self.regression else ()
-        tables = {"arms": self.data.as_table(covariates), "predictive_check": check}
+        tables = {
+            "studies" if self.data.one_group else "arms": self.data.as_table(covariates),
+            "predictive_check": check,
+        }
         found = Findings([], tables, few + checks.misfit(check, "reported figures"))
         if not self.pooling.layout:  # in a network no one effect is pooled, so a trial has no one share in it
             covariance = likelihood.sampling_covariance(posterior.draws)
@@ -275,7 +291,7 @@ class MetaAnalysis[F](Model[F]):
             found.warnings += contrary.in_the_file(self.subject, posterior.summary.loc[self.leading_effect])
         found.warnings += self.held_back(posterior.draws)
         likelihood.add_checks(found, posterior, predicted)
-        return found
+        return Words.of(self.subject).findings(found) if self.data.one_group else found
 
     def held_back(self, draws: Draws) -> list[Remark]:
         return estimates.held_back(draws, self.pooling, self.all_priors, self.effect, self.coords.get("versus", []))
@@ -299,6 +315,11 @@ class MetaAnalysis[F](Model[F]):
         self, sizes: EffectSizes, summary: pd.DataFrame, moderated: np.ndarray, rows: list[dict[str, Any]]
     ) -> list[Remark]:
         return contrary.largest_trial(self.subject, sizes, summary, moderated, rows)
+
+    def conventional(self, sizes: EffectSizes) -> dict[str, float]:
+        """Return the frequentist estimate from the comparisons that are in use, with its SE and I²."""
+        fitted = self.pooling.gls(sizes, self.pooling.conventional_method)
+        return {"estimate": fitted.coefficients[0], "se": fitted.errors[0], "i2": fitted.i2}
 
     def sizes_as_reported(self) -> EffectSizes:
         """Return each comparison's frequentist estimate on the measure that is reported, or else on that pooled."""

@@ -43,13 +43,26 @@ class ArmData:
     reading: record.Saved = field(default_factory=list, kw_only=True)
     """The record of what the table was taken to mean. It is empty in a fit that was saved before format 3."""
 
+    @property
+    def one_group(self) -> bool:
+        """Whether each study has one row and no control. That row then stands as its ``treated`` arm and comparison."""
+        return "control" not in self.arms
+
+    @property
+    def nouns(self) -> tuple[str, str]:
+        """The words for one of the trials, and for several."""
+        return ("study", "studies") if self.one_group else ("trial", "trials")
+
+    def count(self, trials: int) -> str:
+        return f"{trials:,} {self.nouns[int(trials != 1)]}"
+
     def recorded(self, topic: record.Topic) -> str:
         """Return what the reading settled on this topic, such as "good" for the direction."""
         return next(entry["value"] for entry in self.reading if entry["topic"] == topic)
 
     def settled(self, settings: Any) -> dict[str, Any]:
         """Return the settings whose values the table has settled."""
-        return {"events_are": self.recorded("direction")}
+        return {} if self.one_group else {"events_are": self.recorded("direction")}
 
     @cached_property
     def trial_of_arm(self) -> np.ndarray:
@@ -58,12 +71,12 @@ class ArmData:
     @cached_property
     def treated(self) -> np.ndarray:
         """The row of each comparison's treated arm."""
-        return np.flatnonzero(~self.arms["control"].to_numpy(bool))
+        return np.setdiff1d(np.arange(len(self.arms)), self.control)
 
     @cached_property
     def control(self) -> np.ndarray:
         """The row of each trial's control arm."""
-        return np.flatnonzero(self.arms["control"].to_numpy(bool))
+        return np.flatnonzero([] if self.one_group else self.arms["control"].to_numpy(bool))
 
     @cached_property
     def trial_of_comparison(self) -> np.ndarray:
@@ -71,6 +84,8 @@ class ArmData:
 
     @cached_property
     def arm_labels(self) -> list[str]:
+        if self.one_group:
+            return list(self.arms["trial"])
         return [f"{trial}: {arm}" for trial, arm in zip(self.arms["trial"], self.arms["arm"], strict=True)]
 
     @cached_property
@@ -80,6 +95,8 @@ class ArmData:
     @cached_property
     def design_effects(self) -> np.ndarray:
         """By trial; 1 where people were randomized one by one."""
+        if self.one_group:
+            return np.ones(len(self.trials))
         implied = 1 + (self.trials["cluster_size"] - 1) * self.trials["icc"]
         return self.trials.get("design_effect", implied).fillna(implied).fillna(1).to_numpy(float)
 
@@ -135,14 +152,14 @@ class ArmData:
     def only(self, comparisons: np.ndarray) -> Self:
         """Return the data of the comparisons that are marked, each with its control."""
         trials = np.unique(self.trial_of_comparison[comparisons])
-        arms = np.union1d(self.treated[comparisons], self.control[trials])
+        arms = np.union1d(self.treated[comparisons], self.control[np.isin(self.trial_of_arm[self.control], trials)])
         parts = {"trials": self.trials.iloc[trials], "arms": self.arms.iloc[arms]}
         parts["other_columns"] = self.other_columns.iloc[arms]
         return replace(self, **{name: part.reset_index(drop=True) for name, part in parts.items()})
 
     @property
     def evidence(self) -> str:
-        n, trials = self.participants, plural(len(self.trials), "trial")
+        n, trials = self.participants, self.count(len(self.trials))
         return trials if n.isna().all() else f"{trials}, {'over ' if n.isna().any() else ''}{n.sum():,.0f} participants"
 
     @property
@@ -152,6 +169,11 @@ class ArmData:
     @property
     def has_no_events(self) -> bool:
         return "events" in self.arms and bool((self.arms["events"] == 0).all())
+
+    @property
+    def is_estimable(self) -> bool:
+        """Whether the data, and not only the priors, can say what the pooled figure is."""
+        return not self.has_no_events
 
     def as_table(self, covariates: Iterable[str] = ()) -> pd.DataFrame:
         """Return each arm's figures as they were analysed, by which two versions of a review can be compared."""
@@ -164,7 +186,7 @@ class ArmData:
 
     def size(self) -> str:
         n = self.participants
-        text = f"{plural(len(self.trials), 'trial')}, {plural(len(self.arms), 'arm')}"
+        text = self.count(len(self.trials)) + ("" if self.one_group else f", {plural(len(self.arms), 'arm')}")
         if n.isna().all():
             return text
         return f"{text}, {n.sum():,.0f} people" + (" in the arms that give n" if n.isna().any() else "")

@@ -36,6 +36,17 @@ def percent(share: float) -> str:
     return f"{100 * share:,.{int(size < 10)}f}%".replace("-", "−")
 
 
+def prevalence(share: float) -> str:
+    """Return a percentage with one decimal, or with enough to show two digits of its distance from 0 or 100."""
+    if math.isnan(share):
+        return "–"
+    gap = float(f"{100 * min(share, 1 - share):.2g}")
+    places = 0 if gap <= 0 else max(1, 1 - math.floor(math.log10(gap)))
+    if places > 7:
+        return "under 0.000001%" if share < 0.5 else "over 99.999999%"
+    return f"{100 * share:.{places}f}%"
+
+
 def per_thousand(share: float) -> str:
     return f"{1000 * share:,.0f}" if share >= 0.01 else f"{1000 * share:{'.1f' if share >= 0.001 else '.2g'}}"
 

@@ -78,7 +78,7 @@ def power_scaling(results: Results) -> pd.DataFrame:
 
 def prior_warnings(table: pd.DataFrame, about: About) -> list[Remark]:
     """Warn where an effect is twice as sensitive to the prior as the threshold, or is left to it."""
-    table = table[table["name"].isin(about.effects)]
+    table = table[table["name"].isin(about.judged)]
     names = table["name"].map(lambda name: f"“{about.label(name)}”")
     conflict = names[(table["diagnosis"] == CONFLICT) & (table["prior"] > 2 * THRESHOLD)]
     driven = names[table["diagnosis"] == PRIOR_DRIVEN]

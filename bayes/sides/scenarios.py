@@ -91,7 +91,7 @@ def _rows(scenario: str, changes: dict[str, Any], model: Model, results: Results
         {"scenario": scenario, "changes": settings, "evidence": model.evidence, "quantity": label}
         | dict(about.shown(name, summary.loc[name, LIMITS].astype(float)))
         | {"is_ratio": name.startswith(about.log_ratios), "converged": results.converged}
-        | {"side": side_of(summary.loc[name]) if about.effects else None}
+        | {"side": side_of(summary.loc[name]) if about.effects and about.has_null else None}
         for name, label in list(about.main.items())[:_MOST]
     ]
 
@@ -112,6 +112,9 @@ def section(fit: Results) -> list[Block]:
         .map({True: "Changes", False: "Same"})
         .where(rows["scenario"] != MAIN, ""),
     }
+    if not fit.about.has_null:
+        del table["Conclusion"]
+        return [Table(table, "The result in each scenario."), _picture(rows, has_no_effect=False)]
     caption = "The result in each scenario. The conclusion changes if the interval moves onto, off or across no effect."
     return [Table(table, caption), _picture(rows, has_no_effect=bool(fit.about.effects))]
 

@@ -1,13 +1,14 @@
 """``bayes.Effects``: the parts of the analysis of means and given estimates, put together."""
 
 from dataclasses import replace
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
 from bayes.inference import Findings, Posterior, Results, Variables
 from bayes.meta.analysis import MetaAnalysis
-from bayes.meta.effects import restated
+from bayes.meta.effects import correlations, fisher, restated
 from bayes.meta.effects.data import EffectData
 from bayes.meta.effects.likelihood import NormalLikelihood
 from bayes.meta.effects.reading import read_effects
@@ -17,17 +18,18 @@ from bayes.meta.report import wording
 from bayes.meta.sides import PAIRWISE
 from bayes.remarks import Remark, doubt
 from bayes.report.opening import Opening
+from bayes.tables.problems import InputError
 from bayes.tables.read import Source
 
 
 class Effects(MetaAnalysis[MetaFit]):
-    """Meta-analysis of final or change scores, or of estimates such as hazard ratios.
+    """Meta-analysis of final or change scores, of estimates such as hazard ratios, or of correlations.
 
     Parameters
     ----------
     data : path or DataFrame
         One row an arm, with trial, arm, control, n, mean and sd; or one row a comparison, with n1i, m1i, sd1i, n2i, m2i
-        and sd2i, or with an estimate and its se, or its lower and upper limits.
+        and sd2i, or with an estimate and its se, or its lower and upper limits; or one row a study, with r and n.
     """
 
     name = "effects"
@@ -35,14 +37,28 @@ class Effects(MetaAnalysis[MetaFit]):
     fit_type = MetaFit
     likelihood_type = NormalLikelihood
     sides = PAIRWISE
+    derived_from: ClassVar = {"correlation": "fisher_z"}
     data: EffectData
     settings: Settings
 
     def read(self, source: Source) -> EffectData:
-        return read_effects(source, self.settings, self.remarks)
+        sheet = correlations.find(source, self.settings)
+        if sheet and (correlations.are_asked_for(self.settings) or correlations.are_the_outcome(sheet)):
+            return correlations.read_correlations(sheet, self.settings, self.remarks)
+        try:
+            return read_effects(source, self.settings, self.remarks)
+        except InputError as error:
+            raise correlations.suggested(error, sheet) from None
+
+    @cached_property
+    def likelihood(self) -> Any:
+        return (fisher.FisherLikelihood if self.data.one_group else self.likelihood_type)(self.data, self.settings)
 
     def describe(self) -> str:
         data, subject = self.data, self.subject
+        if data.one_group:
+            rows = (f"{row.trial}: r = {row.r:.4g}, n = {row.n:,.0f}" for row in data.arms.itertuples())
+            return "\n".join([f"{data.evidence}.", "", *rows, *self._describe_pooling()])
         lines = [
             f"{data.size()}. The measure is the {data.measure.replace('_', ' ')}, and higher values are "
             f"{self.settings.events_are}.",
@@ -93,4 +109,4 @@ class Effects(MetaAnalysis[MetaFit]):
         return super().findings(posterior, replicates).add(in_other_terms)
 
     def opening(self, fit: Results) -> Opening:
-        return wording.opening(fit)
+        return fisher.opening(fit) if self.data.one_group else wording.opening(fit)

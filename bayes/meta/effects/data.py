@@ -13,7 +13,7 @@ from bayes.meta.measures import MD, SMD, hedges_g, is_ratio
 class EffectData(ArmData):
     """A treated arm and its control have a ``mean`` and ``sd``; or else it has an estimate ``yi``, of variance ``vi``.
 
-    The estimate of a ratio is its logarithm.
+    The estimate of a ratio is its logarithm. A correlation has one row, and its estimate is Fisher's z.
     """
 
     measure: str
@@ -21,6 +21,8 @@ class EffectData(ArmData):
     @cached_property
     def sizes(self) -> tuple[np.ndarray, np.ndarray]:
         """Each comparison's estimate, and their covariance. Comparisons in one trial share their control's error."""
+        if self.one_group:
+            return self.arms["yi"].to_numpy(float), np.diag(self.arms["vi"].to_numpy(float))
         trial = self.trial_of_comparison
         treated, control = (
             self.arms[["n", "mean", "sd"]].to_numpy(float)[rows] for rows in (self.treated, self.control[trial])
@@ -71,6 +73,8 @@ class EffectData(ArmData):
     @cached_property
     def errors_of_unit_sd(self) -> np.ndarray:
         """Each comparison's SE were the SD between people 1. It is NaN where the arms' sizes are not known."""
+        if self.one_group:
+            return self.errors
         inverse = self.design_effects[self.trial_of_arm] / self.arms["n"].to_numpy(float)
         return np.sqrt(np.diag(self.covariance_of_comparisons(inverse)) * (1 - np.nan_to_num(self._correlations)))
 

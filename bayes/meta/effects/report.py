@@ -8,6 +8,7 @@ import pandas as pd
 from bayes.inference import Results, Z
 from bayes.meta.effects.data import EffectData
 from bayes.meta.effects.summaries import WAN
+from bayes.meta.groups import report as one_group
 from bayes.meta.measures import SMD
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.report import methods, sections
@@ -29,6 +30,8 @@ _WAN = (
 
 def content(fit: Results) -> Content:
     subject, data = fit.about.subject, fit.about.data
+    if subject.one_group:
+        return _of_correlations(fit, data)
     with_means, sized = data.arms["mean"].notna().any(), data.arms["n"].notna().any()
     heads = sections.MEANS if with_means else ("Treated, n", "Control, n") if sized else ("", "")
     computed, by_wan = with_means and data.measure == SMD, any(WAN in entry["text"] for entry in data.reading)
@@ -59,6 +62,21 @@ def content(fit: Results) -> Content:
         ),
         priors=methods.priors(subject),
         references=[*([_HEDGES] if computed else ()), *([_WAN] if by_wan else ()), *methods.references(subject)],
+    )
+
+
+def _of_correlations(fit: Results, data: EffectData) -> Content:
+    limits = np.tanh(data.sizes[0][:, None] + np.outer(data.errors, [0, -Z, Z]))
+    observed = pd.DataFrame(limits, columns=["median", "lower", "upper"])
+    observed = observed.assign(treated="", control=data.arms["n"].map("{:,.0f}".format))
+    check = plots.predictive(fit.table("predictive_check"), "Fisher's z")
+    return one_group.content(
+        fit,
+        Trials(observed, ("", "Participants")),
+        Picture(check, "Each study's Fisher's z, against what the model predicts for a repeat of that study."),
+        "We transformed each correlation to Fisher's z, which we took to be normally distributed about its true value "
+        "with a variance of 1 / (n − 3).",
+        "The frequentist methods pool the same values of Fisher's z by generalized least squares (GLS).",
     )
 
 

@@ -12,6 +12,7 @@ from bayes.meta.measures import MD, SMD
 
 SETTINGS: dict[str, Any] = {}
 TRUTH = {MD: -4.0, "tau": 2.0}
+_OF_CORRELATIONS = {"fisher_z": 0.4, "tau": 0.15}
 _SD = 10
 
 
@@ -47,6 +48,18 @@ def _precise(rng: np.random.Generator, truth: Mapping[str, Any]) -> pd.DataFrame
     return pd.DataFrame({"trial": [f"Study {i + 1}" for i in range(6)], "md": estimates, "se": 0.08})
 
 
+def _correlations(rng: np.random.Generator, truth: Mapping[str, Any], *, skewed: bool = False) -> pd.DataFrame:
+    """Return twelve studies of 20 to 200 people, each with two scores that have the study's true correlation."""
+    rows = []
+    for name in (f"Study {number + 1}" for number in range(12)):
+        true = np.tanh(truth.get(f"study_fisher_z[{name}]", rng.normal(truth["fisher_z"], truth["tau"])))
+        shape = 2, int(rng.integers(20, 201))
+        first, noise = (rng.gamma(2, size=shape) - 2) / np.sqrt(2) if skewed else rng.standard_normal(shape)
+        second = true * first + np.sqrt(1 - true**2) * noise
+        rows.append({"trial": name, "r": np.corrcoef(first, second)[0, 1].round(3), "n": len(first)})
+    return pd.DataFrame(rows)
+
+
 SCENARIOS = {
     "default": Scenario(
         "Eight trials of 15 to 60 an arm, three of them with two treated arms.",
@@ -69,5 +82,20 @@ SCENARIOS = {
         truth={MD: 0.0, "tau": 3.0},
         judged=(MD, "tau"),
         settings={},
+    ),
+    "correlations": Scenario(
+        "Twelve studies of 20 to 200 people, with a typical correlation of 0.38.",
+        _correlations,
+        {},
+        _OF_CORRELATIONS,
+        ("fisher_z", "tau"),
+        {"effect": {"sd": 0.3}, "tau": {"sd": 0.15}},
+    ),
+    "skewed-correlations": Scenario(
+        "The same with skewed scores, for which the variance of Fisher's z is not 1 / (n - 3).",
+        partial(_correlations, skewed=True),
+        {},
+        _OF_CORRELATIONS,
+        ("fisher_z",),
     ),
 }

@@ -1,9 +1,12 @@
 """The frequentist meta-analysis of pairwise comparisons, to set beside the posterior."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from bayes.inference import Findings
+from bayes.inference.export import with_wald_limits
 from bayes.meta.arms import ArmData
 from bayes.meta.pooling import gls
 from bayes.meta.pooling.gls import EffectSizes
@@ -52,6 +55,8 @@ def pool_all(subject: Subject, pooling: Pooling, measures: list[EffectSizes]) ->
                 ]
             found.frequentist += pooled.tau_rows(method) if measure.name == main else []
             heterogeneity.append({"measure": measure.name, "method": method, **pooled.heterogeneity})
+    if subject.one_group:
+        found.frequentist += [transformed(row, subject) for row in found.frequentist if row["name"] == main]
     found.tables = {
         "weights": weights,
         "heterogeneity": pd.DataFrame(heterogeneity),
@@ -60,14 +65,24 @@ def pool_all(subject: Subject, pooling: Pooling, measures: list[EffectSizes]) ->
     return found
 
 
+def transformed(row: dict[str, Any], subject: Subject) -> dict[str, Any]:
+    """Return a row of the pooled effect on the scale that a reader sees, where it has limits but no standard error."""
+    figures = {name: subject.natural(with_wald_limits(row)[name]) for name in ("estimate", "lower", "upper")}
+    return row | figures | {"name": subject.shown, "se": np.nan}
+
+
 def exported(data: ArmData, measure: EffectSizes) -> pd.DataFrame:
     variances = np.diag(measure.covariance)
     siblings = np.bincount(data.trial_of_comparison)[data.trial_of_comparison] - 1
-    table = data.arms.loc[data.treated, ["trial", "arm"]].assign(
-        measure=measure.name,
-        yi=measure.estimates,
-        vi=variances,
-        covariance_in_trial=(measure.covariance.sum(axis=1) - variances) / np.maximum(siblings, 1),
+    table = (
+        data.arms.filter(["trial", "arm"])
+        .loc[data.treated]
+        .assign(
+            measure=measure.name,
+            yi=measure.estimates,
+            vi=variances,
+            covariance_in_trial=(measure.covariance.sum(axis=1) - variances) / np.maximum(siblings, 1),
+        )
     )
     if data.converted.any():
         sources = data.side_by_side(list(data.arms["converted"].fillna("")))

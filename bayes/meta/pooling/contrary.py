@@ -9,7 +9,7 @@ import pandas as pd
 from bayes.inference import Z
 from bayes.meta.pooling.estimates import FEW_TRIALS
 from bayes.meta.pooling.gls import EffectSizes, one_a_trial, pool
-from bayes.meta.pooling.subject import Subject
+from bayes.meta.pooling.subject import Subject, shown
 from bayes.remarks import Remark, doubt
 from bayes.report.words import percent, side_of, spaced, with_interval
 
@@ -36,7 +36,7 @@ def contrary_trial(
     pooled: pd.Series,
 ) -> Contrary | None:
     """Return the most precise of these trials, if it disagrees. Covariates have ``moved`` each trial's effect."""
-    if len(trials) < FEW_TRIALS or subject.settings.pooling == "common":
+    if len(trials) < FEW_TRIALS or subject.settings.pooling == "common" or not subject.has_null:
         return None
     best, people = variances.argmin(), subject.data.people[trials]
     # A tiny trial in which nearly everyone has the event gives a risk ratio that only seems precise.
@@ -68,7 +68,7 @@ def largest_trial(
     row = next(stratified, {"estimate": common.coefficients[0], "se": common.errors[0]})
     text = (
         f"The {own.kind} trial disagrees with the pooled result. That trial is {own.name}, and its "
-        f"{spaced(sizes.name.removeprefix('log_'))} is {with_interval(own.interval)}. A common-effect "
+        f"{spaced(shown(sizes.name))} is {with_interval(own.interval)}. A common-effect "
         "analysis, which gives large trials their full weight, finds "
         f"{with_interval(subject.natural(_interval(row['estimate'], row['se'])))}. {_observed_risks(subject)}"
         "Report both analyses, and look for the reason why that trial differs."

@@ -43,7 +43,7 @@ def draw(fit: Results, name: str, trials: Trials) -> Figure:
     page.set_axis_off()
     box = plot_starts / width, 1 - (len(rows) + 0.2) / height, (_PLOT - 0.1) / width, (len(rows) - 1) / height
     axes = picture.add_axes(box, ylim=(len(rows) - 0.5, 0.5), yticks=[], facecolor="none")
-    _scale(axes, rows, subject)
+    (_scale_of_one_group if subject.one_group else _scale)(axes, rows, subject)
     _mark_trials(axes, rows)
     words = 1 + len(trials.about)  # these columns are aligned left, and the figures right
     places = [*edges[:words], *(edges[words + 1 : -2] - 0.1), edges[-1] - 0.1]
@@ -56,7 +56,12 @@ def draw(fit: Results, name: str, trials: Trials) -> Figure:
     _mark_bias(page, edges[-1], rows, marks)
     page.hlines(0.42, 0.05, width - 0.05, color=plots.INK, linewidth=0.8)
     sides = ["Favours treatment", "Favours control"][:: -subject.benefit]
-    for x, text, side in zip((0.47, 0.53), sides, ("right", "left"), strict=True):
+    labels = (
+        [(0.5, subject.axis, "center")]
+        if subject.one_group
+        else zip((0.47, 0.53), sides, ("right", "left"), strict=True)
+    )
+    for x, text, side in labels:
         page.text(plot_starts + x * (_PLOT - 0.1), len(rows) + 1.4, text, ha=side, va="center", size=_SIZE)
     for number, note in enumerate(notes):
         page.text(0.08, len(rows) + 2.6 + 0.85 * number, note, va="center", size=8)
@@ -108,6 +113,27 @@ def _scale(axes: Axes, rows: list[Row], subject: Subject) -> None:
     axes.tick_params(labelsize=_SIZE)
 
 
+def _scale_of_one_group(axes: Axes, rows: list[Row], subject: Subject) -> None:
+    """Let a linear axis hold 0, every estimate and most intervals. A very wide pooled interval may run off it."""
+    drawn = [row for row in rows if row.interval is not None and row.interval.notna().all()]
+    own = np.array([row.interval for row in drawn if row.kind == "square"], float)
+    pooled = np.array([row.interval for row in drawn if row.kind != "square"] or [[0]], float)
+    low, high = (
+        min(own[:, 0].min(), np.quantile(own[:, 1], 0.1), 0),
+        max(own[:, 0].max(), np.quantile(own[:, 2], 0.9), 0),
+    )
+    width = high - low
+    low, high = np.clip(pooled.min(), low - width, low), np.clip(pooled.max(), high, high + width)
+    least, most = subject.natural(np.array([-np.inf, np.inf])).round()
+    axes.set_xlim(max(low - 0.05 * width, least), min(high + 0.05 * width, most))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value * subject.multiple:z,g}".replace("-", "−")))
+    if subject.has_null:
+        axes.axvline(0, color=plots.INK, linewidth=0.7, zorder=0)
+    axes.spines["left"].set_visible(False)
+    axes.tick_params(labelsize=_SIZE)
+
+
 def _mark_total(axes: Axes, y: int, row: Row) -> None:
     if row.interval is None:
         return
@@ -119,6 +145,10 @@ def _mark_total(axes: Axes, y: int, row: Row) -> None:
         axes.fill(*corners, facecolor="white", edgecolor=plots.INK, linewidth=0.8)
     elif row.kind == "bar":
         axes.hlines(y, lower, upper, color=plots.ORANGE, linewidth=3)
+        left, right = axes.get_xlim()
+        for end, arrow, is_cut in ((left, "<", lower < left), (right, ">", upper > right)):
+            if is_cut:
+                axes.plot(end, y, arrow, color=plots.ORANGE, markersize=6, clip_on=False)
 
 
 def _mark_trials(axes: Axes, rows: list[Row]) -> None:
@@ -126,7 +156,9 @@ def _mark_trials(axes: Axes, rows: list[Row]) -> None:
     y = np.flatnonzero([row.kind == "square" for row in rows])
     middle, lower, upper = np.array([rows[place].interval for place in y], float).T
     weights, (left, right) = np.array([max(rows[place].weight, 0) for place in y]), axes.get_xlim()
-    axes.scatter(middle, y, np.maximum(4, 90 * weights / weights.max()), plots.BLUE, marker="s", zorder=2)
+    axes.scatter(middle, y, np.maximum(4, 90 * weights / weights.max()), plots.BLUE, marker="s", zorder=2).set_clip_on(
+        not ((left <= middle) & (middle <= right)).all()  # a proportion of 0 lies on the edge, and must show whole
+    )
     axes.hlines(y, lower, upper, color=plots.INK, linewidth=0.9)
     for end, arrow, cut in ((left, "<", lower < left), (right, ">", upper > right)):
         axes.plot(np.full(cut.sum(), end), y[cut], arrow, color=plots.INK, markersize=3.5, clip_on=False)

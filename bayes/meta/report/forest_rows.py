@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference import Results
+from bayes.meta.arms import ArmData
 from bayes.meta.pooling.moderators import subgroups_of
-from bayes.meta.pooling.subject import Subject
+from bayes.meta.pooling.subject import Subject, shown
 from bayes.meta.reading import bias
 from bayes.meta.reading.years import with_years
 from bayes.meta.report.wording import outcome_name
 from bayes.report import plots
 from bayes.report.opening import capitalized
-from bayes.report.words import LIMITS, figure, p_is, percent, spaced, span, with_interval
+from bayes.report.words import LIMITS, figure, p_is, percent, spaced, with_interval
 
 
 @dataclass(frozen=True)
@@ -50,38 +51,40 @@ def rows(fit: Results, name: str, trials: Trials) -> list[Row]:
     """Return the headings, each comparison, any subtotals, and the totals of the estimate named."""
     subject, summary, weights = fit.about.subject, fit.summary(), fit.table("shares")["weight"].to_numpy()
     data, trial = subject.data, subject.data.trial_of_comparison
-    names, arms = np.array(with_years(data), object)[trial], data.arms["arm"].to_numpy(object)[data.treated]
-    labels = np.where(np.bincount(trial)[trial] > 1, names + ": " + arms, names)
+    labels = np.array(with_years(data), object)[trial]
+    if not subject.one_group:
+        arms = data.arms["arm"].to_numpy(object)[data.treated]
+        labels = np.where(np.bincount(trial)[trial] > 1, labels + ": " + arms, labels)
 
     def own(i: Any) -> Row:
         row, about = trials.observed.iloc[i], tuple(column[i] for column in trials.about.values())
-        cells = about, (row["treated"], row["control"]), percent(weights[i]), _written(row)
+        cells = about, (row["treated"], row["control"]), percent(weights[i]), _written(row, subject)
         return Row(plots.short(labels[i], 34 if about else 40), "square", *cells, row[LIMITS], weights[i], i)
 
     def total(label: str, estimate: pd.Series, among: np.ndarray) -> Row:
-        treated, control = (_sum(data.arms.loc[np.unique(arms[among])]) for arms in (data.treated, data.control[trial]))
-        cells = (treated, control), percent(weights[among].sum()), _written(estimate)
+        cells = _totals(data, among), percent(weights[among].sum()), _written(estimate, subject)
         return Row(label, "diamond", (), *cells, estimate[LIMITS].astype(float))
 
     title = capitalized(spaced(name.replace("standardized_mean_difference", "SMD")))
-    found = [Row("Trial", "heading", tuple(trials.about), trials.heads, "Weight", f"{title} (95%)")]
+    found = [Row(data.nouns[0].capitalize(), "heading", tuple(trials.about), trials.heads, "Weight", f"{title} (95%)")]
     everyone, groups = np.arange(len(trial)), _groups(fit, name)
     for heading, among, estimate, remark in groups:
         found += [Row(plots.short(heading, 70)), *map(own, among), total("Subtotal", estimate, among)]
         found += [Row(remark, "remark"), Row("", "remark")] if remark else [Row("", "remark")]
     found += [] if groups else map(own, everyone)
-    found.append(total("All trials", summary.loc[name] * (np.nan if data.has_no_events else 1), everyone))
-    if subject.settings.pooling == "random" and not data.has_no_events:
+    found.append(total(f"All {data.nouns[1]}", summary.loc[name] * (1 if data.is_estimable else np.nan), everyone))
+    if subject.settings.pooling == "random" and data.is_estimable:
         new = summary.loc[f"{name}_new_trial", LIMITS]
-        found.append(Row("Prediction interval", "bar", estimate=f"({span(*new[1:])})", interval=new))
+        limits = " to ".join(map(subject.show, new[1:]))
+        found.append(Row("Prediction interval", "bar", estimate=f"({limits})", interval=new))
     if fit.has_table("conventional"):
         usual = fit.table("conventional").loc[0, LIMITS]
         found.append(Row("Conventional analysis", "open diamond", estimate=with_interval(usual), interval=usual))
     return found
 
 
-def _written(estimate: pd.Series) -> str:
-    return "Not estimable" if np.isnan(estimate["median"]) else with_interval(estimate)
+def _written(estimate: pd.Series, subject: Subject) -> str:
+    return "Not estimable" if np.isnan(estimate["median"]) else with_interval(estimate, subject.show)
 
 
 def _groups(fit: Results, name: str) -> list[tuple[str, np.ndarray, pd.Series, str]]:
@@ -101,6 +104,22 @@ def _groups(fit: Results, name: str) -> list[tuple[str, np.ndarray, pd.Series, s
     return found
 
 
+def amount(value: float) -> str:
+    """Return a count, or an amount of person-time, for a cell of the plot."""
+    return f"{value:,.0f}" if value >= 100 or value % 1 == 0 else f"{value:.3g}"
+
+
+def _totals(data: ArmData, among: np.ndarray) -> tuple[str, str]:
+    """Return the two texts for these comparisons together: one for each arm, or one group's events and size."""
+    if data.one_group:
+        rows = data.arms.loc[among]
+        events = amount(rows["events"].sum()) if "events" in rows else ""
+        return events, amount(rows.get("person_time", rows["n"]).sum())
+    sides = data.treated, data.control[data.trial_of_comparison]
+    treated, control = (_sum(data.arms.loc[np.unique(arms[among])]) for arms in sides)
+    return treated, control
+
+
 def _sum(arms: pd.DataFrame) -> str:
     if arms["n"].isna().any():
         return ""
@@ -112,7 +131,7 @@ def notes(fit: Results, name: str, trials: Trials, domains: list[str]) -> list[s
     """Return the lines under the plot. ``domains`` are those of the risk of bias."""
     subject: Subject = fit.about.subject
     found = [f"Outcome: {outcome}."] if (outcome := outcome_name(subject)) else []
-    if (test := heterogeneity(fit, name)) and not subject.data.has_no_events:
+    if (test := heterogeneity(fit, name)) and subject.data.is_estimable:
         found.append(f"{'Residual heterogeneity' if subject.regression else 'Heterogeneity'}: {test}.")
     if fit.has_table("subgroup_test"):
         found.append(f"Test for differences between the subgroups: {q_test(fit.table('subgroup_test').iloc[0])}.")
@@ -129,7 +148,7 @@ def notes(fit: Results, name: str, trials: Trials, domains: list[str]) -> list[s
 
 def heterogeneity(fit: Results, name: str) -> str:
     tests = fit.table("heterogeneity").query("method == 'reml' and df > 0") if fit.has_table("heterogeneity") else None
-    rows = [] if tests is None else tests[tests["measure"].isin([name, f"log_{name}"])].to_dict("records")
+    rows = [] if tests is None else tests[tests["measure"].map(shown) == name].to_dict("records")
     return "".join(f"I² = {test['i2']:.0f}% by REML ({q_test(test)})" for test in rows)
 
 

@@ -83,12 +83,12 @@ def for_paper(fit: Results, subject: Subject) -> dict[str, list[Block]]:
     }
 
 
-def risk_of_bias(marks: pd.DataFrame) -> dict[str, list[Block]]:
+def risk_of_bias(marks: pd.DataFrame, trials: str = "trials") -> dict[str, list[Block]]:
     """``marks`` has a row for each trial, and a column for each domain."""
     if not marks.shape[1]:
         return {}
-    caption = "The reviewers' judgements of the risk of bias in each domain. The numbers count the trials."
-    return {bias.RISK_OF_BIAS: [Picture(figures.risk_of_bias(marks), caption, "risk-of-bias")]}
+    caption = f"The reviewers' judgements of the risk of bias in each domain. The numbers count the {trials}."
+    return {bias.RISK_OF_BIAS: [Picture(figures.risk_of_bias(marks, trials), caption, "risk-of-bias")]}
 
 
 def _regression(fit: Results, subject: Subject) -> list[Block]:

@@ -8,7 +8,7 @@ from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.reading.years import years
 from bayes.remarks import Remark
 from bayes.report.page import Block, Picture
-from bayes.report.words import listing, plural
+from bayes.report.words import listing
 
 
 def suits(model: MetaAnalysis) -> bool:
@@ -35,12 +35,13 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
 def section(fit: Results) -> list[Block]:
     if not fit.has_table("cumulative"):
         return []
+    from bayes.meta.report import figures
     from bayes.report import plots
 
     table, subject = fit.table("cumulative"), fit.about.subject
-    labels = [f"To {row.year} ({plural(row.trials, 'trial')})" for row in table.itertuples()]
+    labels = [f"To {row.year} ({subject.data.count(row.trials)})" for row in table.itertuples()]
     rows = subject.natural(table[["median", "lower", "upper"]]).set_axis(labels)
-    figure = plots.forest([plots.Series(rows)], subject.axis, log=subject.logged, reference=subject.natural(0))
+    figure = figures.intervals([plots.Series(rows)], subject)
     caption = (
         "The pooled effect of all the trials up to the end of each year, with its 95% credible interval. The years "
         "come from the column of years, or else from the trials' names."

@@ -30,7 +30,7 @@ def leave_one_out(model: MetaAnalysis, results: Results) -> Findings:
     found = _by_quadrature(model) if is_exact else _by_reweighting(model, results)
     table, whole = found.tables["influence"], results.summary().loc[model.effect]
     turning = ((table["upper"] < 0) != (whole["upper"] < 0)) | ((table["lower"] > 0) != (whole["lower"] > 0))
-    if turning.any():
+    if turning.any() and model.subject.has_null:
         text = (
             "The conclusion rests on single trials. Whether the credible interval includes no effect changes if any "
             f"one of these is left out: {listing(table['trial'][turning])}."
@@ -52,7 +52,7 @@ def _by_reweighting(model: MetaAnalysis, results: Results) -> Findings:
     posterior, data, name, pooling = results.arrays(), model.data, model.effect, model.pooling
     pooled, tau, chains = posterior[name], posterior["tau"], results.idata["posterior"].sizes["chain"]
     centres = pooled[:, None] + pooling.moderated(posterior)
-    effects = results.arrays("posterior_alone")[f"arm_{name}_alone"]
+    effects = results.arrays("posterior_alone")[f"{model.subject.each}_{name}_alone"]
     means = effects.mean(axis=0) - (centres - pooled[:, None]).mean(axis=0)
     precisions = 1 / (effects.var(axis=0) + np.median(tau) ** 2)
     # Twice the rule's ESS, as a trial's own draws add about as much error again; but a refit must promise far better.
@@ -129,13 +129,14 @@ def marginal_likelihood(
 def section(fit: Results) -> list[Block]:
     if not fit.has_table("influence"):
         return []
+    from bayes.meta.report import figures
     from bayes.report import plots
 
     table, subject = fit.table("influence"), fit.about.subject
     without = subject.natural(table[["median", "lower", "upper"]]).set_axis("Without " + table["trial"])
-    whole = plots.Series(fit.summary().loc[[subject.shown]].set_axis(["All trials"]), colour=plots.ORANGE, marker="D")
-    scale = {"log": subject.logged, "reference": subject.natural(0)}
-    figure = plots.forest([whole, plots.Series(without)], subject.axis, bold=["All trials"], **scale)
+    everyone = [f"All {subject.data.nouns[1]}"]
+    whole = plots.Series(fit.summary().loc[[subject.shown]].set_axis(everyone), colour=plots.ORANGE, marker="D")
+    figure = figures.intervals([whole, plots.Series(without)], subject, bold=everyone)
     refitted = table["trial"][table["refitted"]]
     how = "The results come from importance sampling."
     how += f" The model was fitted again without these trials: {listing(refitted)}." if len(refitted) else ""

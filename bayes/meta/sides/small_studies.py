@@ -88,6 +88,13 @@ def asymmetry(tests: list[dict[str, Any]], subject: Subject, against: str = "") 
     test = tests[0]
     if not test["p_value"] < 0.05:
         return []
+    if subject.one_group:
+        text = (
+            f"Smaller studies show {'higher' if test['egger_z'] > 0 else 'lower'} {subject.shown}s than larger studies "
+            f"do. Egger's test gives {p_is(test['p_value'])}. Publication bias can cause this. Look at the funnel "
+            "plot, and search for unpublished studies."
+        )
+        return [doubt("small_study_effects", text)]
     on_pooled = next((each["p_value"] for each in tests if each["measure"] == subject.effect), np.nan)
     is_of_one_scale, favourable = on_pooled > 0.1, test["egger_z"] * subject.benefit > 0
     who = "Smaller or less precise trials" if is_of_one_scale else "Smaller trials"
@@ -136,6 +143,8 @@ def section(fit: Results) -> list[Block]:
     test, subject = fit.table("small_studies").iloc[0], fit.about.subject
     measures = dict.fromkeys([test["measure"], subject.effect])
     adjusted = {f"{each}_adjusted": f"{spaced(each.removeprefix('log_')).capitalize()}, adjusted" for each in measures}
+    if subject.one_group:
+        adjusted = {f"{subject.effect}_adjusted": f"{subject.scale}, adjusted"}
     caption = (
         "The funnel plot, with one point for each trial. The shaded bands show where a trial would be statistically "
         "significant. A gap in the white area suggests publication bias, and a gap in the shaded area suggests another "

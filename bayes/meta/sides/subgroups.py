@@ -12,6 +12,7 @@ from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.arms import ArmData
 from bayes.meta.pooling.gls import EffectSizes, pool
 from bayes.meta.pooling.moderators import BY_SUBGROUP, NO_SUBGROUP, SUBGROUP, renamed, subgroups_of
+from bayes.meta.pooling.subject import Subject
 from bayes.remarks import Remark
 from bayes.report.page import Block, Table, Text
 from bayes.report.words import LIMITS, p_is, quoted, spaced, with_interval
@@ -42,7 +43,7 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
     if len(usable := table[table["se"].notna() & (table["subgroup"] != NO_SUBGROUP)]) > 1:
         test = pool(usable["estimate"].to_numpy(), np.diag(usable["se"] ** 2), "fixed")
         found.tables["subgroup_test"] = pd.DataFrame([{"q": test.q, "df": test.df, "p_value": test.p_value}])
-        found.warnings += _difference(usable, test.p_value, model.leading)
+        found.warnings += _difference(usable, test.p_value, model.subject)
     return found
 
 
@@ -52,22 +53,22 @@ def _alone(model: MetaAnalysis, level: str, among: np.ndarray, sizes: EffectSize
     posterior = infer(own, f"the subgroup {level}")
     row = {"subgroup": level, "trials": len(own.data.trials), "participants": own.data.participants.sum(skipna=False)}
     effect = posterior.summary.loc[model.leading, LIMITS]
-    row |= {"measure": model.leading, **(effect * np.nan if own.data.has_no_events else effect)}
+    row |= {"measure": model.leading, **(effect if own.data.is_estimable else effect * np.nan)}
     row |= {"tau": posterior.summary.loc["tau", "median"], "converged": posterior.diagnostics.converged}
-    if own.data.has_no_events or not (used := sizes.used & among).any():
+    if not own.data.is_estimable or not (used := sizes.used & among).any():
         return row | dict.fromkeys(("estimate", "se", "i2"), np.nan)
-    fitted = model.pooling.gls(replace(sizes, used=used), model.pooling.conventional_method)
-    return row | {"estimate": fitted.coefficients[0], "se": fitted.errors[0], "i2": fitted.i2}
+    return row | model.conventional(replace(sizes, used=used))
 
 
-def _difference(table: pd.DataFrame, p_value: float, measure: str) -> list[Remark]:
+def _difference(table: pd.DataFrame, p_value: float, subject: Subject) -> list[Remark]:
     if not p_value < _DIFFER:
         return []
     low, high = (table.loc[each] for each in (table["estimate"].idxmin(), table["estimate"].idxmax()))
     text = (
         f"The effect differs between the subgroups, so one average describes them poorly. The test of that difference "
-        f"gives {p_is(p_value)}. In {quoted(low['subgroup'])}, the {spaced(measure)} is {with_interval(low)}. In "
-        f"{quoted(high['subgroup'])}, it is {with_interval(high)}. Report each subgroup's own result."
+        f"gives {p_is(p_value)}. In {quoted(low['subgroup'])}, the {spaced(subject.leading)} is "
+        f"{with_interval(low, subject.show)}{subject.unit}. In {quoted(high['subgroup'])}, it is "
+        f"{with_interval(high, subject.show)}. Report each subgroup's own result."
     )
     return [Remark("subgroups_differ", text).doubt_if(p_value < _CLEARLY)]
 
@@ -100,7 +101,7 @@ def section(fit: Results) -> list[Block]:
 
     subject = fit.about.subject
     caption = (
-        f"{f'Ratios of the {spaced(subject.shown)}s' if subject.logged else 'Differences'} between the subgroups, "
+        f"{subject.contrasts} between the subgroups, "
         "from a meta-regression in which all subgroups have the same heterogeneity."
     )
     differences = estimates_table(fit, terms(replace(subject, regression=regression)), caption)
@@ -114,11 +115,13 @@ def _own_fits(fit: Results) -> list[Block]:
     limits = subject.natural(rows["estimate"].to_numpy()[:, None] + np.outer(rows["se"], [0, -Z, Z]))
     table = {
         "Subgroup": rows["subgroup"],
-        "Trials": rows["trials"],
+        subject.data.nouns[1].capitalize(): rows["trials"],
         "Participants": rows["participants"].map(lambda people: "–" if pd.isna(people) else f"{people:,.0f}"),
-        f"{spaced(subject.leading).capitalize()} (95% credible interval)": rows.apply(with_interval, axis=1),
+        f"{spaced(subject.leading).capitalize()}{subject.unit} (95% credible interval)": [
+            with_interval(row, subject.show) for _, row in rows.iterrows()
+        ],
         "Conventional estimate (95% confidence interval)": [
-            with_interval(dict(zip(LIMITS, each, strict=True))) for each in limits
+            with_interval(dict(zip(LIMITS, each, strict=True)), subject.show) for each in limits
         ],
         "I²": (rows["i2"] / 100).map(lambda share: "–" if np.isnan(share) else f"{share:.0%}"),
     }

@@ -95,6 +95,11 @@ def read(source: Any, load: Callable[[Path], Any]) -> Version:
     path = path / "results.json" if path and path.is_dir() else path
     fit = source if path is None else load(path) if path.suffix == ".nc" else None
     record = _results(path) if path and fit is None else fit.results()  # type: ignore[union-attr]
+    if "studies" in record.get("tables", {}):
+        message = "it holds a result for one group in each study, and only comparisons of two groups can be compared"
+        raise refuse(
+            message, "To see what some studies change, leave them out in `scenarios`.", str(path) if path else None
+        )
     if record["model"] not in _MODELS:
         message = f"it holds a result of {record['model']}, and only meta-analyses and reviews can be compared"
         raise refuse(

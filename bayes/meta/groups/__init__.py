@@ -1,0 +1,1 @@
+"""What the analyses of one group in each study share: proportions, rates and correlations."""

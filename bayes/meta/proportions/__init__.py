@@ -1,0 +1,1 @@
+"""Meta-analysis of one group's events in each study, out of its people or over its person-time."""
