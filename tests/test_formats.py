@@ -11,6 +11,9 @@ from helpers import DATA
 import bayes
 from bayes import registry
 
+FIRST_FORMAT = {"effects": 2, "network": 2, "proportions": 6}
+"""The first format that has a saved fit of each model that came after format 1."""
+
 
 def opened(number, name, folder):
     path = DATA / (f"format-{number}.zip" if number in (1, 2) else f"format-{number}/{name}.zip")
@@ -23,9 +26,9 @@ def opened(number, name, folder):
 @pytest.mark.parametrize(
     ("number", "name"),
     [
-        each
-        for each in product([1, 2, "2-7cded8d", 3, 4, 5], registry.MODELS)
-        if each not in ((1, "effects"), (1, "network"))
+        (number, name)
+        for number, name in product([1, 2, "2-7cded8d", 3, 4, 5], registry.MODELS)
+        if int(str(number).partition("-")[0]) >= FIRST_FORMAT.get(name, 1)
     ],
 )
 def test_a_saved_fit_opens_whole(number, name, tmp_path):

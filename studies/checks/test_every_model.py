@@ -15,6 +15,9 @@ from bayes import registry
 @pytest.fixture(scope="module", params=registry.MODELS)
 def bare(request, tmp_path_factory):
     with zipfile.ZipFile(DATA / "format-2.zip") as archive:
+        if f"{request.param}/fit.nc" not in archive.namelist():  # the model came later
+            entry = registry.entry(request.param)
+            return entry.model()(entry.simulator().simulate(np.random.default_rng(0))).fit(skip="all", draws=100)
         saved = bayes.load(archive.extract(f"{request.param}/fit.nc", tmp_path_factory.mktemp("saved")))
     return saved.model.fit(skip="all", draws=100)
 

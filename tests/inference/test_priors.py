@@ -10,6 +10,8 @@ from bayes import registry
 from bayes.inference.priors import bundled, load_priors
 
 COUNTS = pd.DataFrame({"group": ["a", "b"], "events": [100, 50], "person_years": [1e4, 1e4]})
+LATER = ("effects", "proportions")
+"""The models that release 0.1 did not have."""
 
 
 @pytest.mark.parametrize("model", registry.MODELS)
@@ -35,7 +37,7 @@ def test_a_file_or_dict_overrides_single_entries(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["default", "sceptical", "vague"])
-@pytest.mark.parametrize("model", [name for name in registry.MODELS if name != "effects"])  # which came later
+@pytest.mark.parametrize("model", [name for name in registry.MODELS if name not in LATER])
 def test_a_copy_of_a_released_prior_file_still_loads(model, name):
     path = DATA / "priors-0.1" / f"{name}.toml"
     priors = load_priors(model, str(path))

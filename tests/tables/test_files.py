@@ -19,6 +19,7 @@ SMALL = {
     "network": {"trials": 5},
     "scores": {"trials": 3},
     "effects": {"trials": 4},
+    "proportions": {"studies": 4},
     "rates": {},
     "frailty": {"people": 400, "rate": 0.05},
     "person-period": {"people": 60, "logit": -3},

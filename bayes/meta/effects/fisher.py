@@ -36,9 +36,9 @@ class FisherLikelihood(NormalLikelihood):
             is_halved = (
                 prior.name in ("effect", "tau") and is_default("effects", prior) and is_bundled("effects", prior)
             )
-            figures = {"mean": prior.mean * unit, "sd": prior.sd * unit / (2 if is_halved else 1)}
+            mean, sd = prior.mean * unit, prior.sd * unit / (2 if is_halved else 1)
             reason = reason if is_bundled("effects", prior) else prior.reason
-            scaled[name] = replace(prior, name=name, describes=describes, reason=reason, **figures)
+            scaled[name] = replace(prior, name=name, describes=describes, reason=reason, mean=mean, sd=sd)
         return scaled
 
     def arm_effects(self, draws: Draws) -> Variables:

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayes.inference import Findings, Results
+from bayes.inference import Draws, Findings, Results
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.fit import MetaFit
 from bayes.meta.pooling.gls import EffectSizes
@@ -16,6 +16,7 @@ from bayes.meta.proportions.likelihood import CountLikelihood
 from bayes.meta.proportions.reading import read_counts
 from bayes.meta.proportions.settings import Settings
 from bayes.meta.sides import PAIRWISE, cumulative, influence, subgroups, trials_alone
+from bayes.remarks import Remark
 from bayes.report.opening import Opening
 from bayes.sides import USUAL, other_priors
 from bayes.tables.read import Source
@@ -69,6 +70,10 @@ class Proportions(MetaAnalysis[MetaFit]):
     def low_rank_limit(self) -> int:
         """The guides leave no correlation but that of moderators."""
         return 100 if self.regression else 0
+
+    def held_back(self, draws: Draws) -> list[Remark]:
+        """With no events at all, wider priors would not help, and another doubt says what to report."""
+        return super().held_back(draws) if self.data.is_estimable else []
 
     def conventional(self, sizes: EffectSizes) -> dict[str, float]:
         """The normal approximation is biased where events are few, so only I² is taken from it."""

@@ -38,9 +38,9 @@ class CountLikelihood(Likelihood):
 
     def scaled(self, priors: Priors) -> Priors:
         """A rate has no natural size, so its priors are centred on the median study's. Any unit of time then serves."""
-        pooled, alone, centre = priors["logit_proportion"], priors["study_alone"], 0.0
+        pooled, alone = priors["logit_proportion"], priors["study_alone"]
+        centre = float(np.median(self.data.counts.crude()[0]))
         if self.data.measure == RATE:
-            centre = float(np.median(self.data.counts.crude()[0]))
             per = f"rates {self.data.per_time(1)}"
             pooled = replace(priors["log_rate"], describes=f"pooled {per}")
             alone = replace(alone, scale="log", describes=f"single studies' {per}")

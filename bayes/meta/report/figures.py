@@ -60,7 +60,8 @@ def funnel(fit: Results, effect: str) -> Figure:
     """Draw each trial against its standard error, over contours of significance (Peters et al. 2008)."""
     table, subject, centre = fit.table("funnel"), fit.about.subject, fit.summary().loc[effect, "median"]
     picture, (axes,) = plots.canvas(4)
-    natural = finite_exp if subject.logged else np.asarray  # the contours are straight only on the scale that is pooled
+    # The contours are straight only on the scale that is pooled, so a correlation is drawn as Fisher's z.
+    natural: Any = finite_exp if subject.logged else np.asarray
     errors = np.linspace(0, 1.08 * table["se"].max(), 2)
     reach = 1.08 * max(table["estimate"].abs().max(), 2.2 * errors[-1], abs(centre))
     for p_value, (label, colour) in _CONTOURS.items():
