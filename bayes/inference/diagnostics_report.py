@@ -50,6 +50,6 @@ def _of_quadrature(found: dict[str, Any]) -> list[Block]:
     ]
     text = (
         "The posterior was found by numerical integration (quadrature), so no sampler was needed. As a check, the "
-        "integration was repeated on a finer grid, and the pooled effect and tau were compared."
+        "integration was repeated on a finer grid, and the pooled result and tau were compared."
     )
     return [Text(text), Table(pd.DataFrame(rows, columns=["Check", "Found", "Required"]))]

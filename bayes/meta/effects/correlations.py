@@ -21,9 +21,8 @@ from bayes.tables.table import Table
 CORRELATION = "correlation"
 _NAMES = (CORRELATION, "cor", "zcor", "r")
 _HEADERS = {"r": ("ri", "cor", CORRELATION), "n": groups.SIZES}
-_OF_SCORES = re.compile(
-    r"(?i)(?<![a-z])(means?|median|sd|std|stdev|m\d?i|sd\d?i|[tc]mean|[tc]sd|diff|events?|ai|y)(?![a-z])"
-)
+_OF_SCORES = re.compile(r"mean|median|average|\b([tc]?sdi?|std|stdev|mi?|diff|events?|ai|y)\b")
+_OF_AGE = re.compile(r"\b(mean|median|sd)?age(mean|median|sd)?\b")
 _OF_TWO_GROUPS = (
     *("against", "events_are", "intervention", "comparator", "turner_outcome"),
     *("control_risk", "scale_name", "scale_sd", "rho"),
@@ -49,17 +48,19 @@ def are_asked_for(settings: Settings) -> bool:
 
 def are_the_outcome(sheet: Sheet) -> bool:
     """Say whether the column holds the results. Beside means it pairs a crossover's scores, and by arm it counts."""
-    table = sheet.table.lenient()
+    table = headers.of_comparisons(sheet.table.lenient(), dict(sheet.written))
     r = table.numbers("r")
     if estimates := [name for name in headers.GIVEN if table.filled(name).any()]:
         # metafor's escalc adds the correlation, or its z, to the table.
         own, z = table.numbers(estimates[0]), np.arctanh(r.where(r.abs() < 1))
         return any((own - each).abs().max() < 0.006 for each in (r, z))
-    if table.has("se") and table.has_any("d", "g", "es", "effect_size", "effect", "te"):
-        return False
-    if any(_OF_SCORES.search(name) and not re.search("(?i)age(?![a-z])", name) for name in table.frame):
+    if any(_OF_SCORES.search(words) and not _OF_AGE.search(words) for words in map(_spaced, table.frame)):
         return False
     return not ((table.has("control") or headers.has_arm_rows(table)) and (r.dropna() % 1 == 0).all())
+
+
+def _spaced(header: str) -> str:
+    return re.sub(r"[\W_\d]+", " ", re.sub("(?<=[a-z])(?=[A-Z])|(?<=SD)", " ", header)).casefold()
 
 
 def suggested(error: InputError, sheet: Sheet | None) -> InputError:

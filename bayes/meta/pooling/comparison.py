@@ -48,7 +48,8 @@ def pool_all(subject: Subject, pooling: Pooling, measures: list[EffectSizes]) ->
                 for name, each in combinations.items()
             ]
             if method == "reml" and pooled.df > 0:
-                remark = note if pooled.squares > 1e-6 else "the trials agree exactly, so this interval means nothing"
+                agree = f"the {data.nouns[1]} agree exactly, so this interval means nothing"
+                remark = note if pooled.squares > 1e-6 else agree
                 found.frequentist += [
                     {"name": name, "method": "hartung_knapp", **pooled.hartung_knapp(each), "note": remark}
                     for name, each in combinations.items()
