@@ -162,6 +162,13 @@ def test_a_table_with_people_and_time_must_say_which_to_use():
     assert "`time_unit`" in problems(bayes.Proportions, RATES, time_unit="years")[0].message
 
 
+def test_repeated_events_give_a_rate_and_never_a_proportion():
+    table = pd.DataFrame({"events": [3, 4], "total_events": [9, 5], "n": 20, "person_years": 30, "mi": [1, 2]})
+    assert list(bayes.Proportions(table, measure="rate").data.counts.events) == [9, 5]
+    assert list(bayes.Proportions(table, measure="proportion").data.counts.events) == [3, 4]
+    assert "no column 'events'" in problems(bayes.Proportions, table[["total_events", "n"]])[0].message
+
+
 def test_other_forms_of_the_counts_are_read_alike():
     events, n = IMPROVED["events"], IMPROVED["n"]
     total = pd.DataFrame([{"study": "Total", "events": events.sum(), "n": n.sum()}])

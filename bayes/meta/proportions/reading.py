@@ -10,7 +10,7 @@ import pandas as pd
 from bayes.meta.groups import reading as groups
 from bayes.meta.proportions.data import PROPORTION, RATE, CountData
 from bayes.meta.proportions.settings import Settings
-from bayes.meta.reading.sheet import Sheet
+from bayes.meta.reading.sheet import Sheet, renamed, set_aside
 from bayes.remarks import Remark
 from bayes.report.words import listing
 from bayes.tables import cells, durations
@@ -22,9 +22,9 @@ from bayes.tables.table import Table
 _TIMES = [f"{who}_{unit}" for who in ("person", "patient") for unit in ("years", "months", "weeks", "days", "hours")]
 _OF_YEARS = ("pyears", "pyrs", "py", "pys")
 _HEADERS = {
-    "events": ("event", "xi", "cases", "total_events"),
+    "events": ("event", "xi", "cases"),
     "n": groups.SIZES,
-    "non_events": ("mi", "non_cases"),
+    "non_events": ("non_cases",),
     "person_time": (*_TIMES, *_OF_YEARS, "ti", "patient_time", "time_at_risk"),
 }
 _NO_COUNT = re.compile(r"(?i)(?<![a-z])(year|yr|age|id|pmid|dose|quality|score)(?![a-z])")
@@ -33,7 +33,14 @@ _OF_TIME = re.compile(r"(?i)time|exposure|years|months|weeks|days|hours")
 
 def read_counts(source: Source, settings: Settings, notes: list[Remark]) -> CountData:
     sheet = groups.load(source, _HEADERS, settings)
-    measure = _measure(sheet, settings)
+    if sheet.written.get("events") == "xi" and sheet.table.has("mi"):  # in other tables, mi is a mean or an infarction
+        sheet = sheet.holding(renamed(set_aside(sheet.table, ["non_events"]), "non_events", "mi", sheet.written))
+    measure = _measure(sheet.table, settings)
+    if measure == RATE and sheet.table.filled("total_events").any() and "events" not in (settings.columns or {}):
+        # As in `trials`, this column counts repeated events, and a column `events` beside it counts people.
+        sheet.written.pop("events", None)
+        sheet = sheet.holding(renamed(set_aside(sheet.table, ["events"]), "events", "total_events", sheet.written))
+    _require_columns(sheet, measure, settings)
     with sheet.as_written():
         table = groups.studies(sheet, ["events"], settings)
         figures = _over_time(table) if measure == RATE else _out_of_people(table)
@@ -47,20 +54,22 @@ def read_counts(source: Source, settings: Settings, notes: list[Remark]) -> Coun
     return CountData(**fields, measure=measure, time_unit=unit, per=per)
 
 
-def _measure(sheet: Sheet, settings: Settings) -> str:
-    """Return what the columns allow to be pooled. Refuse the table if they allow both measures, or neither."""
-    table = sheet.table
+def _measure(table: Table, settings: Settings) -> str:
+    """Return what the columns allow to be pooled. Refuse the table if they allow both measures."""
     has_people, has_time = table.filled_any(["n", "non_events"]).any(), table.filled("person_time").any()
     if has_people and has_time and not settings.measure:
         raise table.refusal(
             "the table has both the numbers of people and the person-time",
             f"Set `measure` to {PROPORTION} for events out of people, or to {RATE} for events over person-time.",
         )
-    measure = settings.measure or (RATE if has_time else PROPORTION)
+    return settings.measure or (RATE if has_time else PROPORTION)
+
+
+def _require_columns(sheet: Sheet, measure: str, settings: Settings) -> None:
+    table = sheet.table
     has_size = table.has("person_time") if measure == RATE else table.has_any("n", "non_events")
     if not (table.has("events") and has_size):
         raise _lacking(sheet, settings, "" if has_size else "person_time" if measure == RATE else "n")
-    return measure
 
 
 def _out_of_people(table: Table) -> pd.DataFrame:
@@ -146,8 +155,8 @@ def _quoted(pair: str) -> str:
 
 def _guesses(table: Table, lacking: list[str]) -> list[dict[str, str]]:
     """Return each choice of columns for the figures that are lacking under which every row is possible."""
-    free = [name for name in table.frame if name not in ("trial", *_HEADERS) and not _NO_COUNT.search(name)]
-    free = [name for name in free if cells.key(name) not in map(cells.key, _HEADERS)]
+    taken = set(map(cells.key, ("trial", "total_events", *_HEADERS)))
+    free = [name for name in table.frame if cells.key(name) not in taken and not _NO_COUNT.search(name)]
     numbers = {name: table.numbers(name) for name in free if table.filled(name).any() and table.holds_numbers(name)}
     counts = [name for name, own in numbers.items() if (own.dropna() % 1 == 0).all() and own.min() >= 0]
     times = [name for name, own in numbers.items() if _OF_TIME.search(name) and own.min() > 0]
