@@ -209,6 +209,13 @@ def test_a_subgroup_has_its_own_maximum_likelihood_estimate():
     assert (early["estimate"], early["se"]) == pytest.approx((-4.59037, 0.37680), abs=1e-4)
 
 
+def test_subgroups_are_not_tested_without_one_that_has_no_events():
+    table = pd.DataFrame({"events": [0, 0, 5, 9, 7, 8], "n": 60, "subgroup": list("aabbcc")})
+    fit = bayes.Proportions(table).fit(**QUICK).run("subgroups")
+    assert "subgroups_not_tested" in codes(fit) and not fit.has_table("subgroup_test")
+    assert fit.summary().loc["coef[subgroup[T.b]]", "lower"] > 0
+
+
 def test_a_proportion_near_a_half_has_no_conclusion_to_change():
     table = pd.DataFrame({"events": [58, 57, 56, 59, 45], "n": 100})
     fit = bayes.Proportions(table, pooling="common").fit(seed=1)

@@ -15,7 +15,7 @@ from bayes.meta.pooling.moderators import BY_SUBGROUP, NO_SUBGROUP, SUBGROUP, re
 from bayes.meta.pooling.subject import Subject
 from bayes.remarks import Remark
 from bayes.report.page import Block, Table, Text
-from bayes.report.words import LIMITS, p_is, quoted, spaced, with_interval
+from bayes.report.words import LIMITS, listing, p_is, quoted, spaced, with_interval
 
 _DIFFER, _CLEARLY = 0.05, 0.01
 
@@ -40,7 +40,15 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
     for level in table["subgroup"][~table["converged"]]:
         text = f"The fit of the subgroup {quoted(level)} did not converge. Do not report its estimate."
         found.warnings.append(Remark("refit_not_converged", text))
-    if len(usable := table[table["se"].notna() & (table["subgroup"] != NO_SUBGROUP)]) > 1:
+    lacking = table["subgroup"][table["se"].isna() & (table["subgroup"] != NO_SUBGROUP)]
+    if model.subject.one_group and len(lacking):  # such a subgroup is the most extreme, so a test without it misleads
+        text = (
+            "The subgroups were not tested for differences, because these have no finite conventional estimate: "
+            f"{listing(map(quoted, lacking))}. That happens with no events, or with only events. Compare the subgroups "
+            "by the meta-regression instead."
+        )
+        found.warnings.append(Remark("subgroups_not_tested", text))
+    elif len(usable := table[table["se"].notna() & (table["subgroup"] != NO_SUBGROUP)]) > 1:
         test = pool(usable["estimate"].to_numpy(), np.diag(usable["se"] ** 2), "fixed")
         found.tables["subgroup_test"] = pd.DataFrame([{"q": test.q, "df": test.df, "p_value": test.p_value}])
         found.warnings += _difference(usable, test.p_value, model.subject)
