@@ -48,13 +48,26 @@ class ArmData:
     reading: record.Saved = field(default_factory=list, kw_only=True)
     """The record of what the table was taken to mean. It is empty in a fit that was saved before format 3."""
 
+    @property
+    def one_group(self) -> bool:
+        """Whether each study has one row and no control. That row then stands as its ``treated`` arm and comparison."""
+        return "control" not in self.arms
+
+    @property
+    def nouns(self) -> tuple[str, str]:
+        """The words for one of the trials, and for several."""
+        return ("study", "studies") if self.one_group else ("trial", "trials")
+
+    def count(self, trials: int) -> str:
+        return f"{trials:,} {self.nouns[int(trials != 1)]}"
+
     def recorded(self, topic: record.Topic) -> str:
         """Return what the reading settled on this topic, such as "good" for the direction."""
         return next(entry["value"] for entry in self.reading if entry["topic"] == topic)
 
     def settled(self, settings: Any) -> dict[str, Any]:
         """Return the settings whose values the table has settled."""
-        return {"events_are": self.recorded("direction")}
+        return {} if self.one_group else {"events_are": self.recorded("direction")}
 
     @cached_property
     def trial_of_arm(self) -> np.ndarray:
@@ -63,12 +76,12 @@ class ArmData:
     @cached_property
     def treated(self) -> np.ndarray:
         """The row of each comparison's treated arm."""
-        return np.flatnonzero(~self.arms["control"].to_numpy(bool))
+        return np.setdiff1d(np.arange(len(self.arms)), self.control)
 
     @cached_property
     def control(self) -> np.ndarray:
         """The row of each trial's control arm."""
-        return np.flatnonzero(self.arms["control"].to_numpy(bool))
+        return np.flatnonzero([] if self.one_group else self.arms["control"].to_numpy(bool))
 
     @cached_property
     def trial_of_comparison(self) -> np.ndarray:
@@ -95,12 +108,14 @@ class ArmData:
         """Whether the estimates are nested in groups of different trials, such as districts."""
         return self.is_nested and self.trials["source"].nunique() > len(self.studies)
 
-    def count(self, trials: np.ndarray) -> int:
+    def studies_among(self, trials: np.ndarray) -> int:
         """Return the number of studies among these trials."""
         return len(np.unique(self.study_of_trial[trials]))
 
     @cached_property
     def arm_labels(self) -> list[str]:
+        if self.one_group:
+            return list(self.arms["trial"])
         return [f"{trial}: {arm}" for trial, arm in zip(self.arms["trial"], self.arms["arm"], strict=True)]
 
     @cached_property
@@ -110,6 +125,8 @@ class ArmData:
     @cached_property
     def design_effects(self) -> np.ndarray:
         """By trial; 1 where people were randomized one by one."""
+        if self.one_group:
+            return np.ones(len(self.trials))
         icc = self.trials["icc"].fillna(self.trials.get("assumed_icc", np.nan))
         implied = 1 + (self.trials["cluster_size"] - 1) * icc
         return self.trials.get("design_effect", implied).fillna(implied).fillna(1).to_numpy(float)
@@ -117,8 +134,8 @@ class ArmData:
     @cached_property
     def lacks_icc(self) -> np.ndarray:
         """Mark the trials that give the size of their clusters, but neither an ICC nor a design effect."""
-        given = self.trials.reindex(columns=["icc", "design_effect"]).notna().any(axis=1)
-        return ((self.trials["cluster_size"] > 1) & ~given).to_numpy(bool)
+        size, *given = (self.trials.reindex(columns=["cluster_size", "icc", "design_effect"]).to_numpy(float)).T
+        return (size > 1) & np.isnan(given).all(axis=0)
 
     @cached_property
     def participants(self) -> pd.Series:
@@ -131,7 +148,8 @@ class ArmData:
         n = self.arms["n"].mask(crossover & same_size & self.arms["trial"].duplicated(), 0)
         if "source" not in self.trials:
             return n
-        arms = self.arms[["arm"]].assign(source=self.trials["source"].to_numpy()[self.trial_of_arm])
+        source = self.trials["source"].to_numpy()[self.trial_of_arm]
+        arms = pd.DataFrame({"source": source, "arm": self.arms.get("arm", "")}, self.arms.index)
         again = arms.loc[n.sort_values(ascending=False, kind="stable").index].duplicated().sort_index()
         return n.mask(again & n.groupby([arms["source"], arms["arm"]]).transform("max").notna(), 0)
 
@@ -185,7 +203,7 @@ class ArmData:
     def only(self, comparisons: np.ndarray) -> Self:
         """Return the data of the comparisons that are marked, each with its control."""
         trials = np.unique(self.trial_of_comparison[comparisons])
-        arms = np.union1d(self.treated[comparisons], self.control[trials])
+        arms = np.union1d(self.treated[comparisons], self.control[np.isin(self.trial_of_arm[self.control], trials)])
         parts = {"trials": self.trials.iloc[trials], "arms": self.arms.iloc[arms]}
         parts["other_columns"] = self.other_columns.iloc[arms]
         return replace(self, **{name: part.reset_index(drop=True) for name, part in parts.items()})
@@ -198,9 +216,9 @@ class ArmData:
     @property
     def _amount(self) -> str:
         if not self.is_nested:
-            return plural(len(self.trials), "trial")
+            return self.count(len(self.trials))
         if self.has_groups:
-            return f"{plural(self.trials['source'].nunique(), 'trial')} in {plural(len(self.studies), 'group')}"
+            return f"{self.count(self.trials['source'].nunique())} in {plural(len(self.studies), 'group')}"
         return f"{plural(len(self.studies), 'study')}, {plural(len(self.treated), 'estimate')}"
 
     @property
@@ -210,6 +228,11 @@ class ArmData:
     @property
     def has_no_events(self) -> bool:
         return "events" in self.arms and bool((self.arms["events"] == 0).all())
+
+    @property
+    def is_estimable(self) -> bool:
+        """Whether the data, and not only the priors, can say what the pooled figure is."""
+        return not self.has_no_events
 
     def as_table(self, covariates: Iterable[str] = ()) -> pd.DataFrame:
         """Return each arm's figures as they were analysed, by which two versions of a review can be compared."""
@@ -222,7 +245,7 @@ class ArmData:
 
     def size(self) -> str:
         n = self.participants
-        text = self._amount if self.is_nested else f"{self._amount}, {plural(len(self.arms), 'arm')}"
+        text = self._amount if self.is_nested or self.one_group else f"{self._amount}, {plural(len(self.arms), 'arm')}"
         if n.isna().all():
             return text
         return f"{text}, {n.sum():,.0f} people" + (" in the arms that give n" if n.isna().any() else "")

@@ -159,3 +159,34 @@ def test_a_bad_column_of_studies_is_refused():
     assert "'site'" in problems(bayes.Effects, SMALL, nested_in="site")[0].message
     table = SMALL.assign(site=["n", "n", "s", "s", "s", None, "n", "n", "s", "s"])
     assert places(problems(bayes.Effects, table, nested_in="site")) == {(3, "site"), (6, "site")}
+
+
+def test_correlations_are_nested_as_their_fishers_z_would_be(tmp_path):
+    table = SMALL[["trial"]].assign(r=np.tanh(SMALL["smd"]), n=(3 + SMALL["se"] ** -2).round())
+    as_z = SMALL[["trial", "smd"]].assign(vi=1 / (table["n"] - 3))
+    fit, rows = bayes.Effects(table, nested_in="trial").fit(seed=1), checked(bayes.Effects(as_z, nested_in="trial"))
+    ours = fit.compare().set_index(["name", "method"]).loc[("fisher_z", "cr2"), ["estimate", "se"]]
+    assert list(ours) == pytest.approx(list(rows.loc[(SMD, "cr2"), ["estimate", "se"]]))
+    assert "trial_repeated" not in codes(fit) and "5 studies, 10 estimates" in fit.sentence()
+    assert "tau_within" in bayes.load(fit.save(tmp_path / "fit.nc")).report(tmp_path / "r.html").read_text("utf-8")
+
+
+def test_the_selection_model_takes_one_estimate_a_study():
+    """Each study's estimate is the one that metafor's ``aggregate`` gives, which is its GLS mean."""
+    table, rows = pd.read_csv(ASSINK), []
+    for study, own in table.groupby("study"):
+        errors = np.sqrt(own["vi"].to_numpy())
+        weights = np.linalg.inv(np.outer(errors, errors) * (0.6 + 0.4 * np.eye(len(own)))).sum(axis=0)
+        rows.append({"study": study, "yi": weights @ own["yi"] / weights.sum(), "vi": 1 / weights.sum()})
+    nested, combined = (
+        bayes.Effects(each, events_are="good", **more).fit(**QUICK).run("selection").compare().iloc[0]
+        for each, more in ((table, {"nested_in": "trial"}), (pd.DataFrame(rows), {}))
+    )
+    assert list(nested[["estimate", "se"]]) == pytest.approx(list(combined[["estimate", "se"]]), abs=1e-4)
+
+
+def test_a_plan_allows_for_both_levels():
+    """No trial, however large, finds a benefit more often than a new trial's true effect is one."""
+    fit = bayes.Effects(ASSINK, nested_in="trial", measure=SMD, events_are="good").fit(**QUICK)
+    chance = fit.plan(n=100_000).summary()["chance_of_finding"].item()
+    assert chance == pytest.approx((fit.draws(f"{SMD}_new_trial") > 0.01).mean(), abs=0.02)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import DATA, codes, places, pooled, problems
-from scipy import optimize
+from scipy import optimize, stats
 
 import bayes
 from bayes.meta.network.simulate import SCENARIOS
@@ -155,7 +155,7 @@ def test_a_nested_network_matches_reml_on_the_arms_themselves():
     sds = optimize.minimize(lambda sds: fitted(sds)[0], [2, 1], method="Nelder-Mead", tol=1e-7).x
     fit = bayes.Network(arms, nested_in="trial", against="A").fit(seed=1)
     rows, names = fit.compare().query("method == 'reml'").set_index("name"), [f"{MD}[{each}]" for each in "BCD"]
-    assert rows.loc[names, ["estimate", "se"]].to_numpy().T == pytest.approx(np.array(fitted(sds)[1:]), abs=1e-4)
+    assert pytest.approx(np.array(fitted(sds)[1:]), abs=1e-4) == rows.loc[names, ["estimate", "se"]].to_numpy().T
     assert list(rows.loc[["tau", "tau_within"], "estimate"]) == pytest.approx(abs(sds), abs=1e-4)
     assert list(rows.loc[names, "posterior_mean"]) == pytest.approx(fitted(sds)[1], abs=0.1)
     assert len(fit.table("influence")) == 20 and fit.table("node_splits")["trials"].max() == 8
@@ -200,3 +200,15 @@ def test_settings_that_do_not_suit_the_table_are_refused():
     assert "`nested_in`" in problems(bayes.Network, smoking, nested_in="trial")[0].message
     prior = {"effect": {"distribution": "student-t", "df": 3, "scale": 1}}
     assert "must be normal" in problems(bayes.Network, PARKINSON, priors=prior)[0].message
+
+
+def test_a_plan_takes_any_pair_of_treatments():
+    fit = bayes.Network(PARKINSON, against="Placebo", pooling="common").fit(**QUICK)
+    gap = np.median(fit.draws(f"{MD}[Ropinirole]") - fit.draws(f"{MD}[Pramipexole]"))
+    plan = fit.plan(treatment="Pramipexole", against="Ropinirole", sd=4, n=100)
+    power = stats.nct.sf(stats.t.ppf(0.975, 198), 198, gap / (4 * np.sqrt(2 / 100)))
+    assert plan.summary()["power"].item() == pytest.approx(power, abs=0.01)
+
+
+def test_a_table_with_no_names_of_trials_is_refused():
+    assert {each.column for each in problems(bayes.Network, PARKINSON.assign(trial=None))} == {"trial"}

@@ -18,7 +18,8 @@ _HIGHEST_RHO = 0.999
 class EffectData(ArmData):
     """A treated arm and its control have a ``mean`` and ``sd``; or else it has an estimate ``yi``, of variance ``vi``.
 
-    The estimate of a ratio is its logarithm. A control's own ``vi`` is the covariance of its trial's estimates.
+    The estimate of a ratio is its logarithm. A correlation has one row, and its estimate is Fisher's z.
+    A control's own ``vi`` is the covariance of its trial's estimates.
     """
 
     measure: str
@@ -31,6 +32,8 @@ class EffectData(ArmData):
     @cached_property
     def sizes(self) -> tuple[np.ndarray, np.ndarray]:
         """Each comparison's estimate, and their covariance. Comparisons in one trial share their control's error."""
+        if self.one_group:
+            return self.arms["yi"].to_numpy(float), np.diag(self.arms["vi"].to_numpy(float))
         trial, (estimates, variances, shared) = self.trial_of_comparison, self._parts
         of_control = np.sqrt(shared * variances)
         covariance = np.equal.outer(trial, trial) * np.outer(of_control, of_control)
@@ -41,6 +44,10 @@ class EffectData(ArmData):
         """Return the same, where an arm's errors in two measurements of one study have the correlation rho."""
         if len(self.studies) == len(self.trials):
             return self.sizes
+        if self.one_group:
+            same_study = np.equal.outer(self.study_of_trial, self.study_of_trial)
+            correlation = np.maximum(min(rho, _HIGHEST_RHO) * same_study, np.eye(len(same_study)))
+            return self.sizes[0], correlation * np.outer(self.errors, self.errors)
         (estimates, variances, shared), trial = self._parts, self.trial_of_comparison
         arm = (
             self.arms.groupby([self.study_of_trial[self.trial_of_arm], self._known_by], sort=False).ngroup().to_numpy()
@@ -124,6 +131,8 @@ class EffectData(ArmData):
     @cached_property
     def errors_of_unit_sd(self) -> np.ndarray:
         """Each comparison's SE were the SD between people 1. It is NaN where the arms' sizes are not known."""
+        if self.one_group:
+            return self.errors
         inverse = self.design_effects[self.trial_of_arm] / self.arms["n"].to_numpy(float)
         return np.sqrt(np.diag(self.covariance_of_comparisons(inverse)) * (1 - np.nan_to_num(self._correlations)))
 

@@ -58,6 +58,8 @@ def read_table(table: Table, settings: Settings, notes: list[Remark], more: pd.D
     _require_columns(table, column)
     most = arm_table.MAX_NESTED_ARMS if table.has(nesting.STUDY) else arm_table.MAX_ARMS
     arms = arm_table.read_arms(table, n_needed=False, most=most)
+    if arms["trial"].isna().all():  # nothing more can be checked without them
+        table.check()
     given = table.filled(column or "yi") & (arms["control"] == 0)
     own = beside.from_means(table, arms, given)
     implied = beside.implied_measure(table, column, own, settings)

@@ -73,7 +73,3 @@ class Hierarchy:
         """Return the mean and SD of each comparison's effect, with a row for each draw."""
         means = np.where(self.pooled, coefficients @ self.design.T, self.alone.mean)
         return means, np.where(self.pooled, tau[:, None], self.alone.sd)
-
-
-def log_density(prior: Prior, values: np.ndarray) -> np.ndarray:
-    return prior.log_density(values)

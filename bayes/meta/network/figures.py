@@ -18,7 +18,7 @@ def graph(data: Treatments) -> Figure:
     angles = np.pi / 2 - 2 * np.pi * (order + 0.5 * (count % 2 == 0)) / count
     points = np.c_[np.cos(angles), np.sin(angles)]
     picture, (axes,) = plots.canvas(min(3.2 + 0.2 * count, 9))
-    counts = {pair: data.count(trials) for pair, trials in data.pairs.items()}
+    counts = {pair: data.studies_among(trials) for pair, trials in data.pairs.items()}
     most = max(counts.values())
     for (a, b), trials in counts.items():
         axes.plot(*points[[a, b]].T, color=plots.GREY, linewidth=0.7 + 6 * (trials - 1) / max(most, 6), zorder=1)

@@ -74,7 +74,11 @@ class OfEffects:
         for (a, b), trials in data.pairs.items():
             part = data.only(trials[data.trial_of_comparison])
             people = part.participants[part.arms["treatment"].isin([data.treatments[a], data.treatments[b]])]
-            named = {"treatment": data.treatments[b], "against": data.treatments[a], "trials": data.count(trials)}
+            named = {
+                "treatment": data.treatments[b],
+                "against": data.treatments[a],
+                "trials": data.studies_among(trials),
+            }
             rows.append(named | {"people": people.sum(skipna=False)})
         return pd.DataFrame(rows)
 

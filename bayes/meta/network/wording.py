@@ -142,6 +142,6 @@ def describe(subject: Subject) -> str:
             subject, [f"{label} against {base}" for label, base in zip(data.comparisons, bases, strict=True)]
         )
     lines += ["", f"Treatments, against {settings.against}"]
-    for (name, of_class), trials in zip(data.classes.items(), map(data.count, data.tried.T), strict=True):
+    for (name, of_class), trials in zip(data.classes.items(), map(data.studies_among, data.tried.T), strict=True):
         lines.append(f"  {name}: {plural(trials, 'trial')}" + ("" if of_class == name else f", class {of_class}"))
     return "\n".join(lines)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes.inference import Findings
+from bayes.inference.export import with_wald_limits
 from bayes.meta.arms import ArmData
 from bayes.meta.pooling import gls
 from bayes.meta.pooling.gls import EffectSizes
@@ -53,19 +54,28 @@ def pool_all(subject: Subject, pooling: Pooling, measures: list[EffectSizes]) ->
             if method == "reml" and pooling.nesting:
                 found.frequentist += robust_rows(pooling.three_level(measure, design), pooled, combinations)
             elif method == "reml" and pooled.df > 0:
-                remark = note if pooled.squares > 1e-6 else "the trials agree exactly, so this interval means nothing"
+                agree = f"the {data.nouns[1]} agree exactly, so this interval means nothing"
+                remark = note if pooled.squares > 1e-6 else agree
                 found.frequentist += [
                     {"name": name, "method": "hartung_knapp", **pooled.hartung_knapp(each), "note": remark}
                     for name, each in combinations.items()
                 ]
             found.frequentist += pooled.tau_rows(method) if measure.name == main else []
             heterogeneity.append({"measure": measure.name, "method": method, **pooled.heterogeneity})
+    if subject.one_group:
+        found.frequentist += [transformed(row, subject) for row in found.frequentist if row["name"] == main]
     found.tables = {
         "weights": weights,
         "heterogeneity": pd.DataFrame(heterogeneity),
         "effect_sizes": pd.concat([exported(data, measure) for measure in measures]),
     }
     return found
+
+
+def transformed(row: dict[str, Any], subject: Subject) -> dict[str, Any]:
+    """Return a row of the pooled effect on the scale that a reader sees, where it has limits but no standard error."""
+    figures = {name: subject.natural(with_wald_limits(row)[name]) for name in ("estimate", "lower", "upper")}
+    return row | figures | {"name": subject.shown, "se": np.nan}
 
 
 def robust_rows(model: ThreeLevel, fit: gls.Pooled, combinations: dict[str, np.ndarray]) -> list[dict[str, Any]]:
@@ -84,7 +94,8 @@ def exported(data: ArmData, measure: EffectSizes) -> pd.DataFrame:
     variances, trial = np.diag(measure.covariance), data.trial_of_comparison
     in_trial = (measure.covariance * np.equal.outer(trial, trial)).sum(axis=1)
     siblings = np.bincount(trial)[trial] - 1
-    table = data.arms.loc[data.treated, ["trial", "arm"]].assign(
+    names = data.arms.filter(["trial", "arm"]).loc[data.treated]
+    table = names.assign(
         measure=measure.name,
         yi=measure.estimates,
         vi=variances,

@@ -21,7 +21,7 @@ STUDY, SOURCE, MEASUREMENT = COLUMNS = ("nested within", "trial as written", "nu
 MEASURED_BY = ("outcome", "instrument", "scale", "timepoint", "time", "time_weeks", "followup", "rating")
 
 
-def prepared(sheet: Sheet, settings: InstrumentSettings) -> Table:
+def prepared(sheet: Sheet, settings: InstrumentSettings, *, one_group: bool = False) -> Table:
     """Return the table with a trial for each measurement. A Metapsy database is nested without being asked."""
     table = sheet.table
     if (not settings.nested_in and sheet.form != "metapsy") or not table.has("trial"):
@@ -33,7 +33,9 @@ def prepared(sheet: Sheet, settings: InstrumentSettings) -> Table:
     study = _studies(sheet.holding(table), settings.nested_in or "trial")
     names, measurement = _names(table, settings.by_treatment)
     counted = names.groupby(study).nunique()
-    if settings.nested_in and not settings.by_treatment:  # the arms of one trial are then estimates too
+    if (
+        settings.nested_in and not settings.by_treatment and not one_group
+    ):  # the arms of one trial are then estimates too
         counted = (study.value_counts() - (0 if forms.is_wide(table) else counted)).reindex(counted.index)
     if not (counted > 1).any():
         given = [name for name in ("nested_in", "rho") if getattr(settings, name) is not None]
@@ -142,7 +144,7 @@ def _entries(study: pd.Series, source: pd.Series, counted: pd.Series, settings: 
             "grouping",
             text,
             "user" if settings.nested_in else "inferred",
-            warning="" if settings.nested_in else "instruments_combined",
+            warning="instruments_combined" if not settings.nested_in else "",
         )
     ]
     if settings.rho is None and has_groups:

@@ -45,12 +45,21 @@ def pooling(subject: Subject) -> str:
             spread += " The effects of arms that shared a control group had a correlation of 0.5."
         spread += " The prior for tau was that of Turner et al. (2015)." if settings.turner_outcome else ""
     relation = f"The {scale} depended on the terms {settings.formula} in a meta-regression."
-    if len(data.trials) > len(data.studies):
-        spread += (
-            " We assumed that the sampling errors of two measurements in one study had a correlation of "
-            f"{settings.correlation:g}."
-        )
-    return joined(clustered if (data.design_effects > 1).any() else "", relation if subject.regression else "", spread)
+    return joined(
+        clustered if (data.design_effects > 1).any() else "",
+        relation if subject.regression else "",
+        spread,
+        on_rho(subject),
+    )
+
+
+def on_rho(subject: Subject) -> str:
+    if len(subject.data.trials) == len(subject.data.studies):
+        return ""
+    return (
+        "We assumed that the sampling errors of two measurements in one study had a correlation of "
+        f"{subject.settings.correlation:g}."
+    )
 
 
 def priors(subject: Subject) -> dict[str, str]:

@@ -26,7 +26,7 @@ def rows(fit: Results) -> list[dict[str, Any]]:
     data, name, found = fit.about.data, fit.about.subject.leading, []
     for i, treatment in enumerate(fit.about.coords.get("versus", [None])):
         arms = (data.arms["treatment"] == treatment).to_numpy(bool) if treatment else slice(None)
-        people, trials = data.participants[arms].sum(skipna=False), data.count(data.trial_of_arm[arms])
+        people, trials = data.participants[arms].sum(skipna=False), data.studies_among(data.trial_of_arm[arms])
         row = {"people": people, "trials": trials, "measure": name}
         row["comparison"] = treatment and f"{treatment} against {fit.about.settings.against}"
         effect = fit.summary().loc[f"{name}[{treatment}]" if treatment else name]

@@ -10,6 +10,7 @@ import scipy
 
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.pooling.gls import EffectSizes, one_a_trial
+from bayes.meta.pooling.subject import Subject
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Studies:
     @classmethod
     def of(cls, model: MetaAnalysis) -> Self:
         steps = tuple(step for step in model.settings.selection_steps if step < 1)
-        return cls(*_one_a_study(model), steps, model.subject.benefit)
+        return cls(*_one_a_study(model), steps, favoured(model.subject))
 
     @cached_property
     def thresholds(self) -> np.ndarray:
@@ -51,11 +52,18 @@ class Studies:
         return [f"{low:g} to {high:g}" for low, high in pairwise((0, *self.steps, 1))]
 
 
+def favoured(subject: Subject) -> int:
+    """Return the sign of a result that journals favour. For correlations, it is the sign of their weighted mean."""
+    if not subject.one_group:
+        return subject.benefit
+    return 1 if subject.data.sizes[0] @ subject.data.errors**-2 >= 0 else -1
+
+
 def _one_a_study(model: MetaAnalysis) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each study's estimate, variance and row of the design. Its arms' moderators are averaged as they are."""
-    (estimates, covariance), study = model.data.sizes, model.pooling.trial
+    (estimates, covariance), study = model.likelihood.sizes, model.pooling.trial
     columns = np.c_[estimates, model.pooling.moderators]
-    # Only studies with several arms need to be combined, and leaving out the others saves a large table much time.
+    # Only studies with several estimates need to be combined, and leaving out the others saves a large table much time.
     several = np.bincount(study)[study] > 1
     combined = [one_a_trial(EffectSizes(model.effect, each, covariance, several), study) for each in columns.T]
     rows = np.r_[columns[~several], np.transpose([values for values, _ in combined])]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes.inference import Draws
-from bayes.meta.exact.hierarchy import Hierarchy, log_density
+from bayes.meta.exact.hierarchy import Hierarchy
 from bayes.meta.selection import differences, importance
 from bayes.meta.selection.data import Studies
 from bayes.meta.selection.likelihood import log_likelihood
@@ -36,9 +36,10 @@ class Density:
         at = self.parameters(points)
         log_weights = np.c_[np.zeros(len(points)), at["log_step"].cumsum(axis=1)]
         total = log_likelihood(self.studies, at["coefficients"], at["tau"] ** 2, log_weights)
-        total += self.hierarchy.log_prior(at["coefficients"]) + log_density(STEP, at["log_step"]).sum(axis=1)
+        total += self.hierarchy.log_prior(at["coefficients"]) + STEP.log_density(at["log_step"]).sum(axis=1)
+        total += self.hierarchy.tails(at["coefficients"][:, 0])
         if prior := self.hierarchy.tau:
-            total += log_density(prior, at["tau"]) + np.log(at["tau"])
+            total += prior.log_density(at["tau"]) + np.log(at["tau"])
             total -= np.maximum(np.abs(points[:, -1]) - _FARTHEST, 0) ** 2
         return total
 

@@ -5,7 +5,9 @@ from matplotlib.figure import Figure
 
 from bayes.inference import Results, Z
 from bayes.inference.reporting import comparison_table
+from bayes.meta.pooling.subject import Subject
 from bayes.meta.selection import wording
+from bayes.meta.selection.data import favoured
 from bayes.meta.selection.frequentist import METHOD
 from bayes.report import plots
 from bayes.report.opening import joined
@@ -27,7 +29,7 @@ def blocks(fit: Results) -> list[Block]:
         Text(wording.finding(fit.summary(), intervals, subject)),
         Text(wording.limits(int(intervals["studies"].sum()))),
         Picture(_forest(fit), caption, "selection"),
-        _weights(intervals, subject.favouring),
+        _weights(intervals, subject),
         comparison_table(
             fit, labels, {METHOD: "Maximum likelihood"}, joined("The selection model, fitted in two ways.", test)
         ),
@@ -52,15 +54,18 @@ def _forest(fit: Results) -> Figure:
     return plots.forest(series, subject.axis, log=subject.logged, reference=subject.natural(0))
 
 
-def _weights(intervals: pd.DataFrame, favouring: str) -> Table:
+def _weights(intervals: pd.DataFrame, subject: Subject) -> Table:
     columns = {
         "One-sided p-value": intervals["p_value"],
         "Studies": intervals["studies"],
         "Relative chance of publication (95% credible interval)": intervals.apply(with_interval, axis=1),
         "Maximum likelihood": intervals["estimate"].map(figure),
     }
+    side = f"{subject.favouring}, which is a benefit"
+    if subject.one_group:
+        side = f"{'above' if favoured(subject) > 0 else 'below'} 0, as the studies are on average"
     caption = (
         "Each chance of publication is relative to that in the first row. A p-value is small if the study's estimate "
-        f"is clearly {favouring}, which is a benefit. A one-sided p-value of 0.025 is a two-sided p-value of 0.05."
+        f"is clearly {side}. A one-sided p-value of 0.025 is a two-sided p-value of 0.05."
     )
     return Table(columns, caption)

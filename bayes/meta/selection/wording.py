@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from bayes.meta.pooling.subject import Subject
+from bayes.meta.selection.data import favoured
 from bayes.meta.selection.priors import STEP
 from bayes.remarks import Remark, doubt
 from bayes.report.opening import joined
@@ -17,14 +18,14 @@ _CLEARLY = 0.99
 """The probability of selection beyond which a changed conclusion is a doubt."""
 
 
-def warnings(intervals: pd.DataFrame, main: Any, adjusted: Any, benefit: int) -> list[Remark]:
+def warnings(intervals: pd.DataFrame, main: Any, adjusted: Any, subject: Subject) -> list[Remark]:
     """``main`` and ``adjusted`` are the summaries of the effect, on the scale on which 0 is no effect."""
-    found = _of_sparse_intervals(intervals)
-    if intervals["probability_below_1"].max() > _CLEARLY and side_of(main) == benefit != side_of(adjusted):
+    found, result = _of_sparse_intervals(intervals), "correlation" if subject.one_group else "benefit"
+    if intervals["probability_below_1"].max() > _CLEARLY and side_of(main) == favoured(subject) != side_of(adjusted):
         text = (
-            "The benefit may be due to publication bias. A selection model finds too few studies with unfavourable or "
+            f"The {result} may be due to publication bias. A selection model finds too few studies with contrary or "
             "non-significant results. Once it allows for the missing studies, the 95% interval no longer shows a "
-            "benefit. Report the adjusted estimate beside the main one, and search for unpublished studies."
+            f"{result}. Report the adjusted estimate beside the main one, and search for unpublished studies."
         )
         found.append(doubt("selection_changes_conclusion", text))
     return found
@@ -53,14 +54,14 @@ def finding(summary: pd.DataFrame, intervals: pd.DataFrame, subject: Subject) ->
     main, adjusted = summary.loc[subject.shown], summary.loc[f"{subject.shown}_selection"]
     if (intervals["upper"] < 1).any():
         verdict = (
-            "There are fewer studies with unfavourable or non-significant results than the model expects without "
+            "There are fewer studies with contrary or non-significant results than the model expects without "
             "selection. Publication bias can cause this, and so can true effects that are not normally distributed."
         )
     elif (intervals["lower"] > 1).any():
         verdict = (
-            "There are more studies with unfavourable or non-significant results than the model expects without "
-            "selection. That is the opposite of the usual publication bias. Check the direction of benefit, and "
-            "whether the true effects could be far from normally distributed."
+            "There are more studies with contrary or non-significant results than the model expects without "
+            "selection. That is the opposite of the usual publication bias. Check whether the true effects could be "
+            f"far from normally distributed{'' if subject.one_group else ', and check the direction of benefit'}."
         )
     else:
         verdict = "The studies do not clearly show selection, which does not mean that there was none."

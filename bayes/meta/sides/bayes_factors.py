@@ -146,8 +146,8 @@ def section(fit: Results) -> list[Block]:
         estimates_table(fit, labels, "The estimate averaged over those models, which include the ones with no effect."),
         Text(
             f"The Bayes factor for {effect} depends on the prior far more than the credible interval does. The prior "
-            f"here was {prior}. A wide prior predicts large effects, so it favours no effect whenever the effect seen "
-            "is modest. Before you report a Bayes factor, choose a prior that describes the effects in your field."
+            f"here was {prior}. A wide prior predicts large effects, so a modest one can count as evidence for "
+            "none. Before you report a Bayes factor, choose a prior that describes the effects in your field."
         ),
         Picture(
             _plot(fit, prior.sd), "The Bayes factor under narrower and wider priors on the effect.", "bayes-factor"

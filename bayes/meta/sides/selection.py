@@ -29,7 +29,7 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
         found.tables["selection_test"] = pd.DataFrame([maximum.test])
     if adjusted.diagnostics.converged:
         effects = results.summary().loc[name], adjusted.summary.loc[f"{name}_selection"]
-        found.warnings += wording.warnings(intervals, *effects, studies.benefit)
+        found.warnings += wording.warnings(intervals, *effects, model.subject)
     return found
 
 
@@ -74,7 +74,7 @@ SIDE = Side(
     title="The selection model",
     part="selection",
     heading="Publication bias",
-    suits=lambda model: len(model.data.trials) >= ENOUGH_STUDIES,
+    suits=lambda model: len(model.data.studies) >= ENOUGH_STUDIES,
     run=run,
     section=section,
     methods=(

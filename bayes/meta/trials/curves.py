@@ -13,7 +13,6 @@ import numpy as np
 from bayes.inference import Prior, few_at_a_time
 from bayes.meta.exact import lines
 from bayes.meta.exact.curves import Knots
-from bayes.meta.exact.hierarchy import log_density
 from bayes.meta.pooling import scales
 from bayes.meta.trials.data import TrialData
 
@@ -93,7 +92,7 @@ def centres(counts: Counts, effect: np.ndarray, typical: Prior, about: Prior, fi
 
     def height(points: np.ndarray) -> np.ndarray:
         by_trial = counts.integrated(effect, points[None, :, None] + about.mean, about.sd, 15)[0]
-        return by_trial.sum(axis=1) + log_density(typical, points)
+        return by_trial.sum(axis=1) + typical.log_density(points)
 
     crude = counts.crude_level[0] - about.mean
     reach = 6 * min(typical.sd, 10)

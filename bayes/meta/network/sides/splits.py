@@ -36,7 +36,7 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
         columns.append((a, b, data.contrasts(sides)))
         draws = rough.fit(extra=columns[-1][2] * prior_sd).draws(_DRAWS, rng)
         indirect = draws[:, :-1] @ (rough.effects[b] - rough.effects[a]) + rough.shift[b] - rough.shift[a]
-        named = {"treatment": data.treatments[b], "against": data.treatments[a], "trials": data.count(trials)}
+        named = {"treatment": data.treatments[b], "against": data.treatments[a], "trials": data.studies_among(trials)}
         rows.append(named | _split(indirect, draws[:, -1] * prior_sd) | {"method": "two-stage"})
     if not rows:
         text = "No comparison has both direct and indirect evidence, so the network's consistency cannot be tested."
