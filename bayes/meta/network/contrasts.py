@@ -121,6 +121,7 @@ def _arms_of(arms: pd.DataFrame, data: EffectData, rows: np.ndarray) -> tuple[pd
 
 
 def _flag(table: Table, rows: np.ndarray, trial: str, *, of_estimates: bool) -> None:
+    columns: tuple[str, ...]
     if of_estimates:
         columns, message = GIVEN, f"the comparisons in '{trial}' disagree with each other"
         remedy = "A against C must equal A against B plus B against C. Check each one's sign and the order of its arms."
