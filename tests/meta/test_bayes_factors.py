@@ -9,6 +9,7 @@ from scipy.special import expit
 
 import bayes
 from bayes.inference.priors import load_priors
+from bayes.meta.sides.bayes_factors import section
 
 SMD = "standardized_mean_difference"
 ONLY = {"seed": 1, "skip": "all", "progress": False}
@@ -128,3 +129,14 @@ def test_a_distribution_needs_all_its_figures_and_a_prior_that_can_take_it():
     assert "no df" in problems(load_priors, "effects", {"effect": {"distribution": "student-t", "scale": 1}})[0].message
     assert "inverse-gamma" in problems(load_priors, "effects", {"tau": {"distribution": "normal", "sd": 1}})[0].remedy
     assert "cannot be set" in problems(load_priors, "effects", {"moderator": PUBLISHED["effect"]})[0].message
+
+
+def test_the_report_says_when_the_width_of_the_prior_decides_the_verdict():
+    def said(model):
+        return " ".join(block.text for block in section(factors(model)[0]) if hasattr(block, "text"))
+
+    text = said(bayes.Network(bayes.examples()["parkinson_network"] / "trials.csv"))
+    assert (
+        "evidence against a difference" in text and "the prior decides" in text and "evidence for a difference" in text
+    )
+    assert "the prior decides" not in said(bayes.Effects(POULSEN, priors=PUBLISHED))

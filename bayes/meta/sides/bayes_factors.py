@@ -138,29 +138,47 @@ def section(fit: Results) -> list[Block]:
         Text(
             joined(
                 "A Bayes factor says how much better one hypothesis predicted the data than another did.",
-                _verdict(effect, factors.loc["effect"]),
-                _verdict("heterogeneity", factors.loc["heterogeneity"]),
+                _verdict(effect, factors.loc["effect", "log_bayes_factor"]),
+                _verdict("heterogeneity", factors.loc["heterogeneity", "log_bayes_factor"]),
+            )
+        ),
+        Text(
+            joined(
+                f"The first of those factors depends on the prior, which was {prior}, far more than the credible "
+                "interval does. A wide prior predicts large effects, so a modest one can count as evidence for none.",
+                _reversal(effect, factors.loc["effect", "log_bayes_factor"], fit.table("bayes_factor_by_width")),
+                "Before you report a Bayes factor, choose a prior that describes the effects in your field.",
             )
         ),
         Table(table, "The four models that were compared. Each had a probability of 25% before the data were seen."),
         estimates_table(fit, labels, "The estimate averaged over those models, which include the ones with no effect."),
-        Text(
-            f"The Bayes factor for {effect} depends on the prior far more than the credible interval does. The prior "
-            f"here was {prior}. A wide prior predicts large effects, so a modest one can count as evidence for "
-            "none. Before you report a Bayes factor, choose a prior that describes the effects in your field."
-        ),
         Picture(
             _plot(fit, prior.sd), "The Bayes factor under narrower and wider priors on the effect.", "bayes-factor"
         ),
     ]
 
 
-def _verdict(hypothesis: str, row: pd.Series) -> str:
-    ratio = float(np.exp(min(abs(row["log_bayes_factor"]), 20)))
+def _evidence(hypothesis: str, log_factor: Any) -> str:
+    ratio = float(np.exp(min(abs(log_factor), 20)))
     strength = next(words for limit, words in _STRENGTHS.items() if ratio < limit)
     odds = f"more than {_EXTREME:,}" if ratio > _EXTREME else figure(ratio)
-    side = "for" if row["log_bayes_factor"] > 0 else "against"
-    return f"The data give {strength} evidence {side} {hypothesis}, by a factor of {odds}."
+    return f"{strength} evidence {'for' if log_factor > 0 else 'against'} {hypothesis}, by a factor of {odds}"
+
+
+def _verdict(hypothesis: str, log_factor: Any) -> str:
+    return f"The data give {_evidence(hypothesis, log_factor)}."
+
+
+def _reversal(hypothesis: str, log_factor: Any, by_width: pd.DataFrame) -> str:
+    """Say so if another width of the prior would turn the evidence the other way, and make it more than weak."""
+    against = -np.sign(log_factor) * by_width["log_bayes_factor"]
+    if against.max() < np.log(min(_STRENGTHS)):
+        return ""
+    row = by_width.loc[against.idxmax()]
+    return (
+        f"Here the prior decides the verdict. With a scale of {row['width']:.2g}, the same data give "
+        f"{_evidence(hypothesis, row['log_bayes_factor'])}."
+    )
 
 
 def _plot(fit: Results, used: float) -> Any:
