@@ -157,8 +157,40 @@ def test_trials_in_one_group_are_doubted_until_rho_is_set():
 
 def test_a_bad_column_of_studies_is_refused():
     assert "'site'" in problems(bayes.Effects, SMALL, nested_in="site")[0].message
-    table = SMALL.assign(site=["n", "n", "s", "s", "s", None, "n", "n", "s", "s"])
-    assert places(problems(bayes.Effects, table, nested_in="site")) == {(3, "site"), (6, "site")}
+    table = SMALL.assign(site=["n", None, "n", "s", "s", None, "n", "n", "s", "s"])
+    assert places(problems(bayes.Effects, table, nested_in="site")) == {(6, "site")}
+
+
+def test_one_name_in_two_groups_is_two_trials():
+    table = pd.read_csv(SCHOOLS).rename(columns={"district": "paper"})
+    model = bayes.Effects(table.assign(trial=table["trial"].str.partition(", ")[2]), nested_in="paper", rho=0)
+    assert model.evidence == "56 trials in 11 groups" and not codes(model)
+    assert checked(model).loc[(SMD, "reml"), "estimate"] == pytest.approx(0.1847, abs=1e-4)
+
+
+def test_a_trials_cells_may_be_given_once_and_a_later_report_stays_in_its_study():
+    once = SMALL.assign(design_effect=[None, 3, *[None] * 8], dose=[1, None, None, 2, 2, 4, None, 3, 5, None])
+    model = bayes.Effects(once.assign(year=[2001, 2001, 2004, *[2010] * 7]), nested_in="trial", formula="dose")
+    assert list(model.data.errors[:4]) == pytest.approx(SMALL["se"][:4] * np.sqrt([3, 3, 3, 1]))
+    assert model.data.studies == [*"ABCDE"] and list(model.regression.design.rows["dose"][:3]) == [1, 1, 1]
+
+
+def test_a_studys_combined_estimate_lies_among_its_own():
+    table = SMALL.assign(se=[0.05, 0.5, 0.5, *SMALL["se"][3:]])
+    funnel = bayes.Effects(table, nested_in="trial").fit(**QUICK).run("small_studies").table("funnel")
+    assert funnel["estimate"][0] == pytest.approx(np.average(table["smd"][:3], weights=table["se"][:3] ** -2))
+
+
+def test_subgroups_within_studies_get_no_test_that_takes_them_to_be_independent():
+    fit = bayes.Effects(SMALL.assign(subgroup=[*"xyxxyxxyxy"]), nested_in="trial").fit(**QUICK).run("subgroups")
+    assert "subgroups_not_tested" in codes(fit) and not fit.has_table("subgroup_test")
+
+
+def test_arms_that_only_their_order_matches_have_a_warning():
+    assert "matched_by_order" in codes(bayes.Effects(ARMS.drop(columns="instrument"), nested_in="trial"))
+    assert "matched_by_order" not in codes(
+        bayes.Effects(ARMS.rename(columns={"instrument": "week"}), nested_in="trial")
+    )
 
 
 def test_correlations_are_nested_as_their_fishers_z_would_be(tmp_path):
@@ -172,12 +204,14 @@ def test_correlations_are_nested_as_their_fishers_z_would_be(tmp_path):
 
 
 def test_the_selection_model_takes_one_estimate_a_study():
-    """Each study's estimate is the one that metafor's ``aggregate`` gives, which is its GLS mean."""
+    """Each study's estimate is the one that metafor's ``aggregate`` gives, unless a weight there is negative."""
     table, rows = pd.read_csv(ASSINK), []
     for study, own in table.groupby("study"):
         errors = np.sqrt(own["vi"].to_numpy())
         weights = np.linalg.inv(np.outer(errors, errors) * (0.6 + 0.4 * np.eye(len(own)))).sum(axis=0)
-        rows.append({"study": study, "yi": weights @ own["yi"] / weights.sum(), "vi": 1 / weights.sum()})
+        weights = weights / weights.sum() if weights.min() >= 0 else errors**-2 / (errors**-2).sum()
+        variance = 0.6 * (weights @ errors) ** 2 + 0.4 * weights**2 @ errors**2
+        rows.append({"study": study, "yi": weights @ own["yi"], "vi": variance})
     nested, combined = (
         bayes.Effects(each, events_are="good", **more).fit(**QUICK).run("selection").compare().iloc[0]
         for each, more in ((table, {"nested_in": "trial"}), (pd.DataFrame(rows), {}))

@@ -212,3 +212,40 @@ def test_a_plan_takes_any_pair_of_treatments():
 
 def test_a_table_with_no_names_of_trials_is_refused():
     assert {each.column for each in problems(bayes.Network, PARKINSON.assign(trial=None))} == {"trial"}
+
+
+@pytest.mark.parametrize(
+    "pair", [("intervention", "control"), ("arm1", "arm2"), ("trt", "base"), ("treatment", "comparator")]
+)
+def test_other_headers_name_the_two_treatments(pair):
+    table = as_contrasts(PARKINSON).rename(columns=dict(zip(("treat1", "treat2"), pair, strict=True)))
+    assert pooled(bayes.Network(table), f"{MD}[Pramipexole]") == pooled(
+        bayes.Network(as_contrasts(PARKINSON)), f"{MD}[Pramipexole]"
+    )
+
+
+def test_no_name_is_made_up_in_silence():
+    table = as_contrasts(PARKINSON)
+    assert "first treatment" in problems(bayes.Network, table.rename(columns={"treat1": "drug"}))[0].message
+    by_arm = PARKINSON[["trial", "treatment"]].assign(yi=PARKINSON["mean"], vi=0.1)
+    assert "is compared" in problems(bayes.Network, by_arm)[0].message
+    assert "treatments_mixed" in codes(bayes.Network(table.drop(columns="treat2").drop_duplicates("study")))
+    unnamed = table.rename(columns={"study": "id"})
+    assert "trials_unnamed" in codes(bayes.Network(unnamed)) and "trials_unnamed" in codes(bayes.Effects(unnamed))
+    assert "trials_unnamed" not in codes(bayes.Effects(unnamed.drop_duplicates("id")))
+
+
+def test_gemtcs_differences_are_logarithms_and_its_base_may_be_zero():
+    table = in_gemtcs_form(PARKINSON)
+    positive = bayes.Network(table.assign(diff=table["diff"].abs()), measure="odds_ratio")
+    assert list(positive.data.sizes[0]) == pytest.approx(table["diff"].dropna().abs())
+    zero, blank = (bayes.Network(each).data.sizes[1] for each in (table.fillna({"diff": 0}), table))
+    assert zero == pytest.approx(blank)
+
+
+def test_a_trials_cells_may_stand_on_any_of_its_pairs_but_must_agree():
+    table = as_contrasts(PARKINSON)
+    for row in (2, 4):
+        model = bayes.Network(table.assign(design_effect=np.where(table.index == row, 3, np.nan)))
+        assert list(model.data.design_effects) == [1, 1, 3, 1, 1, 1, 1]
+    assert places(problems(bayes.Network, table.assign(dose=table.index), formula="dose")) == {(4, "dose"), (5, "dose")}

@@ -11,6 +11,7 @@ from bayes.meta.arms import MAX_ARMS
 from bayes.meta.groups.words import Words
 from bayes.meta.pooling.moderators import read_moderators
 from bayes.meta.reading import compound, headers, nesting, selection, unused
+from bayes.meta.reading.finish import unread_columns
 from bayes.meta.reading.sheet import Sheet, renamed, with_columns
 from bayes.meta.reading.totals import without_totals
 from bayes.meta.settings import InstrumentSettings, PoolingSettings
@@ -48,7 +49,7 @@ def load(source: Source, known: Headers, settings: PoolingSettings) -> Sheet:
 def studies(sheet: Sheet, figures: Sequence[str], settings: PoolingSettings) -> Table:
     """Return the rows to analyse, each under a name of its own. A row with none of the ``figures`` is left out."""
     # Elsewhere, a column `control` means that a trial has several rows. Here it is one more of the user's columns.
-    theirs, table = sheet.table.header("control"), _with_names(sheet)
+    theirs, table = sheet.table.header("control"), _with_names(sheet, settings)
     if theirs:
         table = replace(table, frame=table.frame.rename(columns={theirs: f"{theirs} (unused)"}))
         sheet = replace(sheet, written=sheet.written | {f"{theirs} (unused)": theirs})
@@ -64,14 +65,14 @@ def studies(sheet: Sheet, figures: Sequence[str], settings: PoolingSettings) -> 
     return _told_apart(table, can_nest=isinstance(settings, InstrumentSettings))
 
 
-def _with_names(sheet: Sheet) -> Table:
+def _with_names(sheet: Sheet, settings: PoolingSettings) -> Table:
     """Name each study. An author's name, or any name that stands for several years, is followed by the year."""
     table = sheet.table
     if not table.has("trial"):
         return with_columns(table, {"trial": "Row " + table.frame.index.to_series().astype(str)})
     names, years = table.labels("trial"), table.labels("year").map(cells.meaning, na_action="ignore")
     is_author = cells.key(sheet.written.get("trial", "")) in _OF_AUTHORS
-    several = years.groupby(names).transform("nunique").reindex(names.index) > 1
+    several = (years.groupby(names).transform("nunique").reindex(names.index) > 1) & (not settings.nests)
     if several.any():
         text = (
             f"The table has more than one year for {listing(names[several].unique())}, so each year was taken as a "
@@ -110,7 +111,7 @@ def finish(
     """Raise any faults. Else add to the notes, and return the fields of ``ArmData`` for these figures."""
     names, known = table.labels("trial"), ["trial", *known, *nesting.COLUMNS]
     moderators = read_moderators(table, pd.DataFrame({"trial": names, "control": 0}), settings)
-    unread = table.others([*known, *moderators])
+    unread = unread_columns(table, [*known, *moderators], settings)
     table.check()
     _doubt_columns(table, unread, settings)
     if not record.find(table.record, "left_out"):
@@ -118,11 +119,11 @@ def finish(
     words = Words.sparing("result", [*names, settings.where, *(name for each in table.record for name in _named(each))])
     entries = [replace(each, text=words.text(each.text)) for each in dict.fromkeys(table.record)]
     notes += [*words.remarks(table.notes), *record.alarms(entries)]
-    others = pd.DataFrame({name: table.as_written(name) for name in unread}, names.index)
+    copied = pd.DataFrame({name: table.as_written(name) for name in unread}, names.index)
     return {
         "trials": pd.DataFrame({"trial": names.to_numpy()}).join(nesting.by_trial(table, names), on="trial"),
         "arms": pd.concat([names.rename("trial"), figures], axis=1).reset_index(drop=True),
-        "other_columns": pd.concat([moderators, others], axis=1).reset_index(drop=True),
+        "other_columns": pd.concat([moderators, copied], axis=1).reset_index(drop=True),
         "reading": record.saved(entries),
     }
 

@@ -10,13 +10,17 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from bayes.meta.arms import REPEATED
+from bayes.meta.arms import REPEATED, once_a_trial
 from bayes.meta.effects.data import EffectData
 from bayes.meta.measures import SMD
+from bayes.meta.reading import nesting
 from bayes.meta.reading.headers import GIVEN
 from bayes.meta.reading.sheet import with_columns
+from bayes.meta.settings import InstrumentSettings
 from bayes.remarks import Remark
 from bayes.report.words import listing
+from bayes.tables import cells
+from bayes.tables.formula import parse_formula
 from bayes.tables.table import Table
 
 WHOLE = "whole trial"
@@ -26,13 +30,17 @@ _LEAST_SHARE = 0.02
 """No arm is taken to have less than this share of the variance of its trial's most precise comparison."""
 
 
-def apart(table: Table) -> Table:
+def apart(table: Table, settings: InstrumentSettings) -> Table:
     """Return a table of comparisons in which each row has a trial of its own."""
     trial, first, second = (table.labels(name) for name in ("trial", "arm", "control_arm"))
     trial = trial.groupby(trial.fillna("").str.casefold()).transform("first")
     pairs = pd.Series([frozenset(each) for each in zip(first, second, strict=True)], trial.index)
     twice = pd.concat([trial, pairs], axis=1).duplicated() & trial.notna()
     table.flag(twice, "trial", "'{}' gives this comparison twice", REPEATED)
+    table = nesting.with_trials_cells(with_columns(table, {"trial": trial}), settings)
+    covariates = parse_formula(settings.formula).columns if settings.formula else ()
+    for name in ("icc", "cluster_size", "design_effect", *covariates):
+        once_a_trial(table, trial, name, table.texts(name).map(cells.meaning, na_action="ignore").astype(object))
     table.check()
     own = trial + ": " + first.fillna("treated") + " against " + second.fillna("control")
     return with_columns(table, {"trial": own.where(trial.duplicated(keep=False), trial), WHOLE: trial})

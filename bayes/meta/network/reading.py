@@ -65,7 +65,7 @@ def _prepared(sheet: Sheet, settings: Settings) -> Table:
     if sheet.form == "metapsy":
         table = with_columns(table, {each: table.labels(each).str.casefold() for each in ("treat1", "treat2")})
     table = nesting.prepared(sheet.holding(table), settings)
-    return contrasts.apart(table) if forms.is_wide(table) and table.filled_any(GIVEN).any() else table
+    return contrasts.apart(table, settings) if forms.is_wide(table) and table.filled_any(GIVEN).any() else table
 
 
 def _read_events(table: Table, settings: Settings, notes: list[Remark]) -> NetworkData:

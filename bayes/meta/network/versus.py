@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from bayes.meta.network.data import Treatments
-from bayes.meta.pooling.gls import EffectSizes, pool
+from bayes.meta.pooling.gls import EffectSizes, averaging, pool
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,11 @@ class Versus:
         for study in np.unique(data.study_of_comparison[usable]):
             rows = usable & (data.study_of_comparison == study)
             own, weight = design[np.ix_(rows, design[rows].any(axis=0))], np.zeros(len(rows))
-            weight[rows] = pool(sizes.estimates[rows], sizes.covariance[rows][:, rows], "fixed", design=own).weights
+            covariance = sizes.covariance[np.ix_(rows, rows)]
+            if own.shape[1] == 1 and own.all():  # every estimate is of this comparison, one way round or the other
+                weight[rows] = own[:, 0] * averaging(covariance * np.outer(own, own))
+            else:
+                weight[rows] = pool(sizes.estimates[rows], covariance, "fixed", design=own).weights
             trials.append(study)
             weights.append(weight)
         matrix, used = np.reshape(weights, (len(trials), len(sizes.used))), sizes.used

@@ -126,8 +126,22 @@ def pool(
 def one_a_trial(sizes: EffectSizes, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Combine each trial's arms, so that its control counts once."""
     members = (sizes.used & (trial == each) for each in np.unique(trial[sizes.used]))
-    fits = [pool(sizes.estimates[arms], sizes.covariance[arms][:, arms], "fixed") for arms in members]
-    return np.array([fit.coefficients[0] for fit in fits]), np.array([fit.errors[0] ** 2 for fit in fits])
+    estimates, variances = [], []
+    for arms in members:
+        weights = averaging(covariance := sizes.covariance[np.ix_(arms, arms)])
+        estimates.append(weights @ sizes.estimates[arms])
+        variances.append(weights @ covariance @ weights)
+    return np.array(estimates), np.array(variances)
+
+
+def averaging(covariance: np.ndarray) -> np.ndarray:
+    """Return the weights of the most precise average of correlated estimates, or else their inverse variances.
+
+    The first can be negative if the estimates differ in precision, which could put the average outside them all.
+    """
+    weights = np.linalg.solve(covariance, np.ones(len(covariance)))
+    weights = weights if (weights >= 0).all() else 1 / np.diag(covariance)
+    return weights / weights.sum()
 
 
 def _restricted_maximum(y: np.ndarray, x: np.ndarray, variances: np.ndarray, grid: np.ndarray) -> float:

@@ -14,8 +14,8 @@ from bayes.tables.problems import suggest
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
-_FIRST_ARM = ("arm", "treat1", "treatment", "intervention", "tx", "group1", "arm1", "intervention1", "drug1", "name1")
-_SECOND_ARM = ("control_arm", "treat2", "comparator", "comparison", "group2", "arm2", "intervention2", "drug2", "name2")
+FIRST_ARM = ("arm", "treat1", "treatment", "intervention", "tx", "group1", "arm1", "intervention1", "drug1", "name1")
+SECOND_ARM = ("control_arm", "treat2", "comparator", "comparison", "group2", "arm2", "intervention2", "drug2", "name2")
 
 
 def marked(sheet: Sheet, against: str | None) -> Table:
@@ -54,7 +54,7 @@ def marked(sheet: Sheet, against: str | None) -> Table:
 
 def second_in_each_row(table: Table, written: dict[str, str], against: str | None) -> Table:
     """Return a table of comparisons in which the control is the second arm, turning round any row where it is first."""
-    headers = [next(filter(table.has, options), options[0]) for options in (_FIRST_ARM, _SECOND_ARM)]
+    headers = [next(filter(table.has, options), options[0]) for options in (FIRST_ARM, SECOND_ARM)]
     first, second = (table.labels(header).fillna("") for header in headers)
     if against:
         is_first, is_second = (side.map(cells.meaning) == cells.meaning(against) for side in (first, second))

@@ -16,6 +16,13 @@ from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
 
+def unread_columns(table: Table, known: list[str], settings: PoolingSettings, decisive: Iterable[str] = ()) -> list[str]:
+    """Return the columns that no model reads. The one that `nested_in` names is among them, but is no misspelling."""
+    nest = {table.header(getattr(settings, "nested_in", None) or "")} - {None, *map(table.header, known)}
+    unread = {*table.others([*known, *map(str, nest)], decisive), *nest}
+    return [name for name in table.frame.columns if name in unread]
+
+
 def finish(
     table: Table,
     trials: pd.DataFrame,
@@ -26,7 +33,7 @@ def finish(
 ) -> dict[str, Any]:
     """Raise any faults. Else add to the notes, and return the fields of ``ArmData`` with each trial's arms together."""
     moderators = read_moderators(table, arms, settings)
-    unread = table.others([*known, *moderators], unused.DECISIVE)
+    unread = unread_columns(table, [*known, *moderators], settings, unused.DECISIVE)
     unread = [name for name in unread if cells.key(name) not in map(cells.key, [*moderators, wide.TURNED])]
     table.check()
     unused.doubt_columns(table, unread, settings)
@@ -35,11 +42,11 @@ def finish(
     if not record.find(table.record, "left_out"):
         table.record.append(Entry("left_out", "No trial was left out.", "file"))
     notes += [*table.notes, *record.alarms(dict.fromkeys(table.record))]
-    others = pd.DataFrame({name: across_trial(table.as_written(name), arms["trial"]) for name in unread}, arms.index)
+    copied = pd.DataFrame({name: across_trial(table.as_written(name), arms["trial"]) for name in unread}, arms.index)
     order = arms.index[np.argsort(pd.factorize(arms["trial"])[0], kind="stable")]
     return {
         "trials": trials.rename_axis("trial").reset_index(),
         "arms": arms.astype({"control": bool}).loc[order].reset_index(drop=True),
-        "other_columns": pd.concat([moderators, others], axis=1).loc[order].reset_index(drop=True),
+        "other_columns": pd.concat([moderators, copied], axis=1).loc[order].reset_index(drop=True),
         "reading": record.saved(table.record),
     }

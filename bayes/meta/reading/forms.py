@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bayes.meta.arms import ROLES
-from bayes.meta.reading import compound, controls, headers, metapsy, side_by_side, trial_names, winbugs
+from bayes.meta.reading import arm_names, compound, controls, headers, metapsy, side_by_side, trial_names, winbugs
 from bayes.meta.reading.revman import files as revman
 from bayes.meta.reading.sheet import Sheet, fresh, renamed, with_columns, without_columns
 from bayes.meta.settings import PoolingSettings
@@ -68,8 +68,8 @@ def _of_comparisons(sheet: Sheet, settings: PoolingSettings) -> Sheet:
     if sheet.form == "metapsy":
         with sheet.as_written():
             table = metapsy.read(table, written)
-    table = _with_arm_names(table, written, by_treatment=settings.by_treatment)
-    return sheet.holding(table if sheet.form == "metapsy" else trial_names.of_comparisons(table, written))
+    table = arm_names.named(table, written, settings)
+    return sheet.holding(table if sheet.form == "metapsy" else trial_names.of_comparisons(table, written, settings))
 
 
 def _describes_the_control(table: Table) -> bool:
@@ -81,22 +81,10 @@ def _describes_the_control(table: Table) -> bool:
     return compares and not (marks and table.has("arm"))
 
 
-def _with_arm_names(table: Table, written: dict[str, str], *, by_treatment: bool) -> Table:
-    added: dict[str, object] = {}
-    for arm, number in (("arm", 1), ("control_arm", 2)):
-        options = (f"treat{number}", f"condition_arm{number}", f"treatment{number}", f"t{number}")
-        if given := next(filter(table.has, options if by_treatment else options[:2]), None):
-            added |= {} if table.has(arm) else {arm: table.labels(given)}
-            added |= {options[0]: table.labels(given)} if by_treatment else {}
-    if by_treatment and table.has("class") and not table.has("class1"):  # it is the first arm's, not the placebo's
-        table = renamed(table, "class1", "class", written)
-        added["class2"] = table.labels("class2")
-    return with_columns(table, added)
-
-
 def _of_arms(sheet: Sheet, settings: PoolingSettings) -> Sheet:
     table = headers.of_arms(sheet.table, sheet.written, by_treatment=settings.by_treatment)
-    table = trial_names.of_arms(headers.with_level(table, sheet.written))
+    table = headers.with_level(table, sheet.written)
+    table = table if settings.nests else trial_names.of_arms(table)
     if not settings.by_treatment:
         table = without_columns(table, ["treatment"] if sheet.written_by_arm else [])
         return sheet.holding(controls.marked(sheet.holding(table), settings.against))

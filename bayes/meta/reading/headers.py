@@ -142,8 +142,8 @@ def of_arms(table: Table, written: dict[str, str], *, by_treatment: bool) -> Tab
     table = _aliased(table, names, written)
     if table.has("events", "person_time") and not table.has("n") and not table.has("total_events"):
         table = renamed(table, "total_events", "events", written)
-    if table.has("diff") and not table.has_any(*_ARM_FIGURES):  # in gemtc, the base arm of a trial has none
-        table = renamed(table, "mean" if table.filled("diff").all() else "estimate", "diff", written)
+    if table.has("diff") and not table.has_any(*_ARM_FIGURES):
+        table = _with_differences(table, written)
     if table.has_any(*GIVEN):
         return _aliased(table, _OF_ESTIMATE, written)
     # With no estimate in the table, a standard error or a limit beside a mean belongs to that mean.
@@ -154,6 +154,17 @@ def of_arms(table: Table, written: dict[str, str], *, by_treatment: bool) -> Tab
         limits = _matching(table, _LIMIT_OF_ANY.format(words=words))
         of_mean[f"arm_{name}"] += "".join(f" {cells.key(header)}" for header in limits)
     return _aliased(table, of_mean, written)
+
+
+def _with_differences(table: Table, written: dict[str, str]) -> Table:
+    """In gemtc, `diff` is against a base arm, whose own is blank or 0, and for a ratio it is a logarithm.
+
+    Where no arm is such a base, `diff` is each arm's mean change.
+    """
+    is_zero, trial = table.lenient().numbers("diff") == 0, table.labels("trial").ffill().fillna("")
+    if table.filled("diff").all() and is_zero.groupby(trial).any().all() and not table.has("sd"):
+        table = with_columns(table, {"diff": table.raw("diff").mask(is_zero & (is_zero.groupby(trial).cumsum() == 1))})
+    return renamed(table, "mean" if table.filled("diff").all() else "yi", "diff", written)
 
 
 def of_estimates(table: Table, written: dict[str, str]) -> Table:

@@ -3,6 +3,7 @@
 Each instrument or time gets a trial of its own, so that every later step of the reading applies to it unchanged.
 """
 
+import re
 from collections.abc import Sequence
 
 import pandas as pd
@@ -12,13 +13,16 @@ from bayes.meta.reading.sheet import Sheet, with_columns
 from bayes.meta.settings import InstrumentSettings
 from bayes.report.words import listing, plural
 from bayes.tables import cells
+from bayes.tables.formula import parse_formula
 from bayes.tables.problems import columns_in_words, near_miss
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
 STUDY, SOURCE, MEASUREMENT = COLUMNS = ("nested within", "trial as written", "number of its measurement")
 """Our own columns: each row's study, its trial's name before any instrument was added to it, and its measurement."""
-MEASURED_BY = ("outcome", "instrument", "scale", "timepoint", "time", "time_weeks", "followup", "rating")
+_TIMES = ("timepoint", "time", "time_weeks", "week", "weeks", "month", "months", "wave", "visit", "followup")
+MEASURED_BY = ("outcome", "instrument", "scale", "test", "questionnaire", *_TIMES, "rating", "year")
+_OF_TRIAL = re.compile(r"icc|clustersize|design(effect)?|correlation|subgroup|year|\w*(better|direction\w*)|eventsare")
 
 
 def prepared(sheet: Sheet, settings: InstrumentSettings, *, one_group: bool = False) -> Table:
@@ -29,8 +33,8 @@ def prepared(sheet: Sheet, settings: InstrumentSettings, *, one_group: bool = Fa
     if sheet.form == "metapsy":
         table = _spelled_alike(table, ("arm", "control_arm"))
     table = _spelled_alike(table, ("trial",))
-    source = table.labels("trial")
-    study = _studies(sheet.holding(table), settings.nested_in or "trial")
+    study, source = _studies(sheet.holding(table), settings.nested_in or "trial")
+    table = with_trials_cells(with_columns(table, {"trial": source}), settings)
     names, measurement = _names(table, settings.by_treatment)
     counted = names.groupby(study).nunique()
     if (
@@ -42,6 +46,20 @@ def prepared(sheet: Sheet, settings: InstrumentSettings, *, one_group: bool = Fa
         return _with_unused(table, given, "needs a study that has several estimates")
     table.record += _entries(study, source, counted, settings)
     return with_columns(table, {"trial": names, STUDY: study, SOURCE: source, MEASUREMENT: measurement})
+
+
+def with_trials_cells(table: Table, settings: InstrumentSettings) -> Table:
+    """Copy a cell that describes a whole trial to all its rows, before they are read as separate trials."""
+    covariates = {cells.key(name) for name in (parse_formula(settings.formula).columns if settings.formula else ())}
+    trial, spread = table.labels("trial").fillna(""), {}
+    for name in table.frame.columns:
+        if cells.key(name) in covariates or _OF_TRIAL.fullmatch(cells.key(name)):
+            values = table.raw(name).astype(object).where(table.filled(name))
+            is_one = values.map(cells.meaning, na_action="ignore").groupby(trial).transform("nunique") == 1
+            spread[name] = (
+                table.raw(name).astype(object).mask(values.isna() & is_one, values.groupby(trial).transform("first"))
+            )
+    return with_columns(table, spread)
 
 
 def by_trial(table: Table, trial: pd.Series) -> pd.DataFrame:
@@ -65,23 +83,24 @@ def _spelled_alike(table: Table, columns: Sequence[str]) -> Table:
     )
 
 
-def _studies(sheet: Sheet, column: str) -> pd.Series:
-    """Return each row's study. The column may be named by our header or by the file's."""
+def _studies(sheet: Sheet, column: str) -> tuple[pd.Series, pd.Series]:
+    """Return each row's study and trial. The column may be named by our header or by the file's.
+
+    One name in two groups, such as school 1 in two districts, stands for two trials.
+    """
     table, trial = sheet.table, sheet.table.labels("trial")
     ours = next((ours for ours, theirs in sheet.written.items() if cells.key(theirs) == cells.key(column)), column)
     if not table.has(name := column if table.has(column) else ours):
         remedy = near_miss(column, sheet.columns) + columns_in_words(sheet.columns)
         raise table.refusal(f"`nested_in` is '{column}', which is not a column of the table", remedy)
     study = _spelled_alike(table, [name]).labels(name)
-    study = study.where(study.notna(), study.groupby(trial).transform("first"))
+    is_shared = study.groupby(trial.fillna("")).transform("nunique") > 1
+    study = study.where(study.notna() | is_shared, study.groupby(trial.fillna("")).transform("first"))
     table.flag(
         study.isna() & trial.notna(), name, "the value is missing", "Fill it in, as `nested_in` names this column."
     )
-    differs = study.notna() & (study != study.groupby(trial).transform("first")) & trial.notna()
-    remedy = "All of a trial's rows must be nested in one group. If these are different trials, name them differently."
-    table.flag(differs, name, "'{}' differs from the value in an earlier row of the same trial", remedy)
     table.check()
-    return study
+    return study, trial.mask(is_shared & trial.notna(), trial + " in " + study)
 
 
 def _names(table: Table, by_treatment: bool) -> tuple[pd.Series, pd.Series]:
@@ -99,11 +118,18 @@ def _names(table: Table, by_treatment: bool) -> tuple[pd.Series, pd.Series]:
     if is_wide and by_treatment:  # a comparison is the same whichever arm comes first
         arms = [pd.Series(["|".join(sorted(pair)) for pair in zip(arms[0], control, strict=True)], trial.index)]
     elif is_wide:
-        arms.append(control)
+        arms = [arms[0], control]
     names, keys = trial, [trial]
     for each in described:
         names, keys = _told_apart(names, keys, each.fillna("").astype(str))
     repeat = trial.groupby([*keys, *arms]).cumcount()
+    if not is_wide and table.has("arm") and repeat.any():
+        text = (
+            "In some trials, no column says which of the arms' rows belong to one measurement, so they were matched in "
+            f"the order of the rows. The trials are: {listing(trial[repeat > 0].unique(), 4)}. To name the "
+            "measurements, add a column `instrument` or `timepoint`."
+        )
+        table.record.append(Entry("grouping", text, "inferred", warning="matched_by_order"))
     measurement = trial.groupby([*keys, repeat]).ngroup()
     if is_wide and not by_treatment:
         names, keys = _told_apart(names, keys, control)

@@ -6,24 +6,43 @@ import pandas as pd
 
 from bayes.meta.reading import wide
 from bayes.meta.reading.sheet import with_columns
+from bayes.meta.settings import PoolingSettings
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
+_IDENTIFIER = re.compile(r"id|(study|trial|paper|article|ref)(id|no|nr|num|number)|paper|article|citation")
 _YEAR = re.compile(r"(1[89]|20)\d\d ?[a-z]?")
 
 
-def of_comparisons(table: Table, written: dict[str, str]) -> Table:
+def of_comparisons(table: Table, written: dict[str, str], settings: PoolingSettings) -> Table:
     if not table.has("trial"):
+        _doubt_unnamed(table, settings)
         return with_columns(table, {"trial": "Row " + table.frame.index.to_series().astype(str)})
     trial = table.labels("trial")
     if cells.key(written.get("trial", "")) in ("author", "authors") and table.has("year"):
         return with_columns(table, {"trial": (trial + " " + table.labels("year").fillna("")).str.strip()})
+    if settings.nests:  # a later report of a study is then one more of its measurements
+        return table
     # Rows of different years that repeat a control's figures are later reports of one trial.
     controls = pd.concat([table.raw(second).map(cells.meaning) for _, second in wide.PAIRS.values()], axis=1)
     repeats = pd.concat([trial, controls], axis=1).duplicated() & (controls != "").any(axis=1)
     return _by_year(table, ~trial.isin(trial[repeats]))
+
+
+def _doubt_unnamed(table: Table, settings: PoolingSettings) -> None:
+    """Doubt rows that are taken for separate trials, if a column repeats an identifier, or if they form a network."""
+    numbering = (name for name in table.frame.columns if _IDENTIFIER.fullmatch(cells.key(name)))
+    repeating = [name for name in numbering if table.lenient().labels(name).dropna().duplicated().any()]
+    if not settings.by_treatment and (settings.nests or not repeating):
+        return
+    hint = f"The column '{repeating[0]}' may name them, and repeats some values. " if repeating else ""
+    text = (
+        f"No column names the trials, so each row was taken to be a separate trial. {hint}If a trial has several rows, "
+        "its participants count more than once. Check whether any does. To name the column `trial`, set `columns`."
+    )
+    table.record.append(Entry("check", text, "inferred", doubt="trials_unnamed"))
 
 
 def of_arms(table: Table) -> Table:

@@ -21,6 +21,12 @@ _CLEARLY = 0.99
 def warnings(intervals: pd.DataFrame, main: Any, adjusted: Any, subject: Subject) -> list[Remark]:
     """``main`` and ``adjusted`` are the summaries of the effect, on the scale on which 0 is no effect."""
     found, result = _of_sparse_intervals(intervals), "correlation" if subject.one_group else "benefit"
+    if not subject.one_group and side_of(main) == -subject.benefit:
+        text = (
+            "The selection model looks for missing studies that failed to show a benefit, but these studies show a "
+            "harm on average. Check the direction of benefit, because the adjustment means little if it is wrong."
+        )
+        found.append(Remark("selection_direction", text))
     if intervals["probability_below_1"].max() > _CLEARLY and side_of(main) == favoured(subject) != side_of(adjusted):
         text = (
             f"The {result} may be due to publication bias. A selection model finds too few studies with contrary or "

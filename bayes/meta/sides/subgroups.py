@@ -48,6 +48,12 @@ def run(model: MetaAnalysis, results: Results) -> Findings:
             "by the meta-regression instead."
         )
         found.warnings.append(Remark("subgroups_not_tested", text))
+    elif model.data.is_nested and table["trials"].sum() > len(model.data.studies):
+        text = (
+            "The subgroups were not compared by Cochran's Q, because some studies are in more than one of them. Use "
+            "the differences from the meta-regression, which allows for that."
+        )
+        found.warnings.append(Remark("subgroups_not_tested", text))
     elif len(usable := table[table["se"].notna() & (table["subgroup"] != NO_SUBGROUP)]) > 1:
         test = pool(usable["estimate"].to_numpy(), np.diag(usable["se"] ** 2), "fixed")
         found.tables["subgroup_test"] = pd.DataFrame([{"q": test.q, "df": test.df, "p_value": test.p_value}])
