@@ -22,6 +22,8 @@ from bayes.tables.toml import read_toml
 
 LOG_PRIOR = "log_prior_of_"
 """Starts the name of a deterministic that holds the prior density of a parameter sampled on another scale."""
+SET_BY_USER = "Set by the user."
+_LEAST_SHAPE = 0.5
 _COEFFICIENT = re.compile(r"(coef|hazard_ratio|odds_ratio|(?:adjusted_)?rate_ratio)(?:_average)?\[(.+)\]")
 
 
@@ -63,6 +65,11 @@ class Prior:
     def reaches_zero(self) -> bool:
         """Whether it is the positive half of a distribution that is centred on 0."""
         return self.distribution.startswith("half-")
+
+    @property
+    def mixing(self) -> "Prior":
+        """For a Student-t prior, that of the variance by which it is a mixture of normal ones, in squared scales."""
+        return replace(self, distribution="inverse-gamma", shape=self.shape / 2, sd=self.shape / 2, mean=0.0)
 
     def implies(self) -> str:
         """Return what the prior says in the user's terms."""
@@ -246,7 +253,7 @@ def _of_coefficient(name: str, term: str, entry: Any) -> Prior:
             f"Or give 'coef[{term}]' the mean and sd of its logarithm."
         )
         raise refuse(f"the prior '{name}' needs {' and '.join(sorted(needed))}, and takes no other figure", remedy)
-    reason = {"reason": entry.get("reason", "Set by the user.")}
+    reason = {"reason": entry.get("reason", SET_BY_USER)}
     if "sd" in needed:
         return _changed(prior, {**entry, **reason})
     lower, upper = (_figure(replace(prior, name=name), key, entry[key]) for key in ("lower", "upper"))
@@ -261,7 +268,7 @@ def _changed(prior: Prior, entry: Any) -> Prior:
         raise refuse(f"the prior '{prior.name}' is not a table of values", _what_can_be_set(prior))
     given, changes = dict(entry), dict[str, Any]()
     if given.get("distribution", prior.distribution) != prior.distribution:
-        prior, changes = _redistributed(prior, given), {"reason": "Set by the user."}
+        prior, changes = _redistributed(prior, given), {"reason": SET_BY_USER}
     figures = FIGURES[prior.distribution]
     for key, value in given.items():
         if key in ("describes", "role", "distribution") or (key in ("scale", "mean") and value == getattr(prior, key)):
@@ -273,7 +280,10 @@ def _changed(prior: Prior, entry: Any) -> Prior:
         else:
             raise refuse(f"'{key}' of the prior '{prior.name}' cannot be set", _what_can_be_set(prior))
     changed = replace(prior, **changes)
-    return changed if not changes or "reason" in changes else replace(changed, reason="Set by the user.")
+    if 0 < changed.shape < _LEAST_SHAPE:
+        remedy = f"Give a df or shape of {_LEAST_SHAPE} or more. A prior on tau is on the SD, and not on its square."
+        raise refuse(f"the prior '{prior.name}' has nearly all its probability on absurd values", remedy)
+    return changed if not changes or "reason" in changes else replace(changed, reason=SET_BY_USER)
 
 
 def _redistributed(prior: Prior, entry: dict[str, Any]) -> Prior:

@@ -27,6 +27,7 @@ from bayes.inference.results import About
 from bayes.meta.ellis import equations
 from bayes.meta.exact.engine import Engine
 from bayes.meta.exact.linear_engine import LinearEngine
+from bayes.meta.exact.mixture import Mixture
 from bayes.meta.groups.words import Words
 from bayes.meta.likelihood import Likelihood
 from bayes.meta.pooling import clusters, comparison, contrary, estimates, turner
@@ -43,6 +44,8 @@ from bayes.report.words import listing
 from bayes.tables import cells, record
 from bayes.tables.problems import refuse
 from bayes.tables.read import Source
+
+type Integrator = Engine | LinearEngine | Mixture
 
 _BY_TRIAL = ("trial", "of_study", "comparison", "arm", "figure", "varied_trial", "trial_with_past", "arm_with_missing")
 _MANY_ARMS, _FEWER_DRAWS = 500, 250
@@ -244,13 +247,16 @@ class MetaAnalysis[F](Model[F]):
     def needs_sampler(self) -> str:
         return self.likelihood.needs_sampler(self.all_priors)
 
-    def integrator(self) -> Engine | LinearEngine:
+    def integrator(self) -> Integrator:
         return self._engine
 
     @cached_property
-    def _engine(self) -> Engine | LinearEngine:
-        kind = LinearEngine if self.pooling.layout or self.pooling.nesting else Engine
-        return kind(self.likelihood.form, self.pooling, self.all_priors, self.effect)
+    def _engine(self) -> Integrator:
+        pooling, priors = self.pooling, self.all_priors
+        parts = self.likelihood.form, pooling, priors, self.effect
+        if pooling.layout or pooling.nesting:
+            return LinearEngine(*parts)
+        return Mixture(*parts) if priors[self.effect].shape and pooling.pooled.any() else Engine(*parts)
 
     def kept(self, variables: Variables, exact: Container[str]) -> Variables:
         """Nearly all of a fit is figures derived for each trial or arm. Those are rounded, and pooled ones are not."""

@@ -25,7 +25,7 @@ class MetaFit(Fit):
         Parameters
         ----------
         control_risk : float, optional
-            For events: the share of the control arm that is expected to have one.
+            For events: the share of the control arm that is expected to have one. The default is the fit's own.
         rate : float, optional
             For counts of events, in place of that: events a person a year in the population to be screened.
         sd, control_mean : float, optional
@@ -41,6 +41,8 @@ class MetaFit(Fit):
         **settings
             Also ``r_hyp``, ``age_min``, ``age_max`` and ``seed``.
         """
+        if not any(settings.get(name) for name in ("control_risk", "rate", "like", "entry", "followup", "sd")):
+            settings["control_risk"] = self.about.settings.control_risk if self.has_table("absolute_effect") else None
         return replace(make(self, PlanSettings.parse(settings)), inputs=self.model.inputs)
 
     def selection_model(self) -> PymcModel:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import problems
+from helpers import codes, problems
 from scipy import stats
 from scipy.special import expit
 
@@ -140,3 +140,49 @@ def test_the_report_says_when_the_width_of_the_prior_decides_the_verdict():
         "evidence against a difference" in text and "the prior decides" in text and "evidence for a difference" in text
     )
     assert "the prior decides" not in said(bayes.Effects(POULSEN, priors=PUBLISHED))
+
+
+@pytest.mark.parametrize("is_nested", [False, True])
+@pytest.mark.parametrize(("df", "scale"), [(5, 0.12), (1, 0.1)])
+def test_a_student_t_prior_far_from_the_data_keeps_both_peaks(df, scale, is_nested):
+    """The nested table has a second estimate that says nothing, and next to no variation within studies."""
+    table = pd.DataFrame({"trial": [*"ABC"], "smd": [3, 2.9, 3.2], "se": [0.15, 0.2, 0.25]})
+    effect, log_tau = np.arange(-3, 9, 0.002), np.arange(-5, 5, 0.02)
+    tau, of_tau = (
+        np.r_[0, np.exp(log_tau)],
+        stats.invgamma.pdf(np.exp(log_tau), 1.71, scale=0.4) * np.exp(log_tau) * 0.02,
+    )
+    each = (
+        stats.norm.pdf(y, effect[:, None], np.hypot(se, tau)) for y, se in zip(table["smd"], table["se"], strict=True)
+    )
+    likelihood = np.prod(list(each), axis=0)
+    by_effect = np.c_[likelihood[:, 0], likelihood[:, 1:] @ of_tau]
+    priors = {
+        "effect": {"distribution": "student-t", "df": df, "scale": scale},
+        "tau": {"distribution": "inverse-gamma", "shape": 1.71, "scale": 0.4},
+        "tau_within": {"sd": 1e-4},
+    }
+    more = {"nested_in": "trial", "rho": 0} if is_nested else {}
+    rows = pd.concat([table, table[:1].assign(se=1000.0)], ignore_index=True) if is_nested else table
+    fit, found = factors(bayes.Effects(rows, priors=priors, sampler="exact", **more))
+    weighted = by_effect * stats.t.pdf(effect, df, 0, scale)[:, None] * 0.002
+    limits = np.interp([0.025, 0.975], weighted[:, 1].cumsum() / weighted[:, 1].sum(), effect)
+    assert fit.converged and list(fit.summary().loc[SMD, ["lower", "upper"]]) == pytest.approx(limits, abs=0.05)
+    assert found == pytest.approx(from_evidence(np.array([by_effect[1500], weighted.sum(axis=0)])), rel=0.01)
+    for width, log_factor in fit.table("bayes_factor_by_width").itertuples(index=False):
+        expected = 0.002 * (stats.t.pdf(effect, df, 0, width) @ by_effect).sum() / by_effect[1500].sum()
+        assert np.exp(log_factor) == pytest.approx(expected, rel=0.02)
+
+
+def test_leaving_out_a_trial_under_a_student_t_prior_is_the_fit_without_it():
+    fit = bayes.Effects(WEAK, priors=PUBLISHED).fit(seed=1)
+    without = bayes.Effects(WEAK[1:], priors=PUBLISHED).fit(**ONLY).summary().loc[SMD, ["mean", "lower", "upper"]]
+    assert list(fit.table("influence").loc[0, list(without.index)]) == pytest.approx(without, abs=0.02)
+    assert set(fit.results()["stages"].values()) == {"done"} and "quadrature_not_used" not in codes(fit)
+
+
+def test_a_prior_on_a_mean_difference_says_in_which_unit_it_was_read():
+    table = WEAK.rename(columns={"smd": "md"}).assign(n1i=50, n2i=50)
+    assert "in units of 1.5" in bayes.Effects(table.assign(se=0.3), priors=PUBLISHED).used_priors()["tau"].reason
+    absurd = {"tau": {"distribution": "inverse-gamma", "shape": 0.001, "scale": 0.001}}
+    assert "not on its square" in problems(load_priors, "effects", absurd)[0].remedy

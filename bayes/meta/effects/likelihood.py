@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes.inference import Draws, Priors, PymcModel, Variables, finite_exp, is_default
+from bayes.inference.priors import SET_BY_USER
 from bayes.meta.effects.data import EffectData
 from bayes.meta.effects.exact import NormalForm
 from bayes.meta.likelihood import Likelihood
@@ -54,6 +55,10 @@ class NormalLikelihood(Likelihood):
             unit = 1.0 if prior.name == "icc" else self.settings.prior_unit or unit
             is_halved = is_ratio(self.data.measure) and prior.role and is_default("effects", prior)
             name, own = prior.name.replace("effect", self.effect), prior.times(unit)
+            if unit != 1 and not self.settings.prior_unit and prior.reason == SET_BY_USER:
+                own = replace(
+                    own, reason=f"Set by the user, in units of {unit:.3g}. To change the unit, set prior_unit."
+                )
             scaled[name] = replace(own, name=name, sd=own.sd / 2 if is_halved else own.sd)
         return scaled
 

@@ -1,17 +1,19 @@
 from dataclasses import dataclass
+from typing import Literal
 
 from bayes.meta.settings import InstrumentSettings
 from bayes.tables.options import option, share
 from bayes.tables.problems import refuse
 
 _FOR_THE_REPORT = ("control_risk", "scale_name", "scale_sd")
+_OF_THE_MODEL = ("prior_unit", "selection_steps", "selection_favours")
 _MOST_STEPS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(InstrumentSettings):
-    after_reading = (*InstrumentSettings.after_reading, *_FOR_THE_REPORT, "prior_unit", "selection_steps")
-    unseen_by_reader = (*InstrumentSettings.unseen_by_reader, *_FOR_THE_REPORT, "prior_unit", "selection_steps")
+    after_reading = (*InstrumentSettings.after_reading, *_FOR_THE_REPORT, *_OF_THE_MODEL)
+    unseen_by_reader = (*InstrumentSettings.unseen_by_reader, *_FOR_THE_REPORT, *_OF_THE_MODEL)
 
     measure: str | None = option(
         None,
@@ -37,6 +39,9 @@ class Settings(InstrumentSettings):
         "the chance of publication may change.",
         above=0,
         most=1,
+    )
+    selection_favours: Literal["higher", "lower"] | None = option(
+        None, "For that model: the estimates that journals favour, if they are not those that show a benefit."
     )
 
     def __post_init__(self) -> None:

@@ -180,7 +180,6 @@ class CurvedEvidence(Evidence):
 
         by_row = log_prior_of_tau(grid.axis, hierarchy) + np.log(grid.axis.widths)
         log_weights = hierarchy.log_prior(coefficients) + by_row[row] + self._offsets(hierarchy)[node] - proposed
-        log_weights += hierarchy.tails(coefficients[:, 0])
         for each, curves in enumerate(self._at(grid.axis.values, self._nodes)):
             own = np.flatnonzero(node == each)
             for some in (own[part] for part in few_at_a_time(len(own), 20 * len(hierarchy.design))):

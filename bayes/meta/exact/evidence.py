@@ -52,7 +52,6 @@ class Evidence(ABC):
         axis = self._tau_axis(hierarchy)
         rows, columns = self.approximate(axis.values, hierarchy), scores(lines.odd(23 * self.fineness))[0]
         density = self.log_density(axis.values, rows, columns, hierarchy)
-        density = density + hierarchy.tails(rows.along(columns)[..., 0])
         return Grid(axis, rows, density + log_prior_of_tau(axis, hierarchy)[:, None])
 
     def grids_of(self, subsets: np.ndarray, hierarchy: Hierarchy) -> Iterator[Grid]:

@@ -7,10 +7,7 @@ from typing import Self
 import numpy as np
 
 from bayes.inference import Prior, Priors
-from bayes.meta.exact.lines import log_normal
 from bayes.meta.pooling.structure import Pooling
-
-_WIDER = 2.5
 
 
 @dataclass(frozen=True)
@@ -20,7 +17,7 @@ class Hierarchy:
     A comparison that is ``pooled`` has an effect about ``design @ coefficients``, with the SD tau. Any other has the
     prior ``alone``. Under a common effect, ``tau`` has no prior and is 0.
 
-    If the prior on the ``effect`` is Student's t, a wider normal prior places the grid, and ``tails`` corrects it.
+    A grid takes the prior on the ``effect`` to be normal. If it is Student's t, see mixture.py.
     """
 
     design: np.ndarray
@@ -35,8 +32,7 @@ class Hierarchy:
     def of(cls, pooling: Pooling, priors: Priors, effect: str) -> Self:
         own, slope, count = priors[effect], priors["moderator"], len(pooling.columns)
         covariance = np.zeros((count + 1, count + 1))
-        sd = own.sd * (_WIDER if own.shape else 1)
-        covariance[0, 0], covariance[1:, 1:] = sd**2, slope.sd**2 * pooling.moderator_covariance
+        covariance[0, 0], covariance[1:, 1:] = own.sd**2, slope.sd**2 * pooling.moderator_covariance
         return cls(
             design=pooling.design,
             mean=np.r_[own.mean, np.full(count, slope.mean)],
@@ -62,12 +58,6 @@ class Hierarchy:
         """Return the log density of coefficients that lie along the last axis, less a constant."""
         gaps = coefficients - self.mean
         return -0.5 * (gaps @ self.precision * gaps).sum(axis=-1)
-
-    def tails(self, effect: np.ndarray) -> np.ndarray | float:
-        """Return the log of the effect's own prior density over that of the normal prior which stands in for it."""
-        if not self.effect.shape:
-            return 0.0
-        return self.effect.log_density(effect) - log_normal(effect, self.mean[0], np.sqrt(self.covariance[0, 0]))
 
     def means_and_sds(self, coefficients: np.ndarray, tau: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and SD of each comparison's effect, with a row for each draw."""

@@ -4,7 +4,7 @@ Given those, the model is linear and its posterior is normal. The grid has three
 the SD of the estimates' own effects, that of their studies' effects, and one that sets the width of a prior.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -44,7 +44,7 @@ class Coefficients:
         between, within = (layout.between, layout.within) if layout else (np.ones((1, 1)), np.zeros((1, 0)))
         counts, width = [between.shape[1], within.shape[1], len(pooling.columns)], None
         if own.shape:
-            width = replace(own, distribution="inverse-gamma", shape=own.shape / 2, sd=own.shape / 2, mean=0.0)
+            width = own.mixing
         elif within.size:
             width = priors["class_sd"]
         basis = np.zeros((len(between) + counts[2], sum(counts)))
@@ -120,6 +120,11 @@ class LinearGrid:
         weights, means, sds = self.masses[cells], self.mean[cells][:, 0], np.sqrt(self.variance[cells][:, 0])
         centre, narrowest = weights @ means, sds.min()
         points = centre + narrowest * lines.nodes(301, (np.abs(means - centre) + 5 * sds).max() / narrowest, 2)[0]
+        if len(self.axes[2].places) > 1:  # a Student-t prior can give a second peak, far from the centre
+            typical = np.argsort(means)[
+                np.searchsorted(weights[np.argsort(means)].cumsum(), np.linspace(0.005, 0.995, 34))
+            ]
+            points = np.union1d(points, means[typical] + sds[typical] * np.linspace(-3, 3, 13)[:, None])
         below = scipy.special.ndtr((points[:, None] - means) / sds) @ weights
         return Margin(points, (below - below[0]) / (below[-1] - below[0]))
 
@@ -183,7 +188,10 @@ class LinearModel:
         if prior is None:
             return TauAxis(1.0, np.zeros(1))
         knee, lowest = knee_and_lowest(prior, float(np.sqrt(self.sums.variances.min())))
-        largest = float(prior.quantile(1 - 1e-8)) + 4 * np.abs(self.sums.columns[:, -1]).max()
+        reach = 4 * np.abs(self.sums.columns[:, -1]).max()
+        if prior is self.coefficients.width and self.coefficients.width_is_variance:
+            reach = (reach / self.coefficients.sds[0]) ** 2
+        largest = float(prior.quantile(1 - 1e-8)) + reach
         return TauAxis(knee, np.linspace(np.arcsinh(lowest / knee), np.arcsinh(largest / knee), _ROUGH_POINTS))
 
 

@@ -16,7 +16,9 @@ from bayes.tables.record import Entry
 from bayes.tables.table import Table
 
 
-def unread_columns(table: Table, known: list[str], settings: PoolingSettings, decisive: Iterable[str] = ()) -> list[str]:
+def unread_columns(
+    table: Table, known: list[str], settings: PoolingSettings, decisive: Iterable[str] = ()
+) -> list[str]:
     """Return the columns that no model reads. The one that `nested_in` names is among them, but is no misspelling."""
     nest = {table.header(getattr(settings, "nested_in", None) or "")} - {None, *map(table.header, known)}
     unread = {*table.others([*known, *map(str, nest)], decisive), *nest}

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from bayes.meta.analysis import MetaAnalysis
-from bayes.meta.pooling.gls import EffectSizes, one_a_trial
+from bayes.meta.pooling.gls import EffectSizes, one_a_trial, pool
 from bayes.meta.pooling.subject import Subject
 
 
@@ -53,10 +53,20 @@ class Studies:
 
 
 def favoured(subject: Subject) -> int:
-    """Return the sign of a result that journals favour. For correlations, it is the sign of their weighted mean."""
+    """Return the sign of a result that journals favour. For correlations, it is that of their pooled value."""
+    if stated := subject.settings.selection_favours:
+        return 1 if stated == "higher" else -1
     if not subject.one_group:
         return subject.benefit
-    return 1 if subject.data.sizes[0] @ subject.data.errors**-2 >= 0 else -1
+    estimates, covariance = subject.data.sizes
+    return 1 if pool(estimates, covariance, "reml").coefficients[0] >= 0 else -1
+
+
+def favoured_result(subject: Subject) -> str:
+    """Return that result in words."""
+    if subject.one_group:
+        return f"{'positive' if favoured(subject) > 0 else 'negative'} correlation"
+    return "benefit" if favoured(subject) == subject.benefit else "harm"
 
 
 def _one_a_study(model: MetaAnalysis) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -37,7 +37,9 @@ class Density:
         log_weights = np.c_[np.zeros(len(points)), at["log_step"].cumsum(axis=1)]
         total = log_likelihood(self.studies, at["coefficients"], at["tau"] ** 2, log_weights)
         total += self.hierarchy.log_prior(at["coefficients"]) + STEP.log_density(at["log_step"]).sum(axis=1)
-        total += self.hierarchy.tails(at["coefficients"][:, 0])
+        if (own := self.hierarchy.effect).shape:  # its prior is Student's t, and not the normal one just added
+            effect = at["coefficients"][:, 0]
+            total += own.log_density(effect) + ((effect - own.mean) / own.sd) ** 2 / 2
         if prior := self.hierarchy.tau:
             total += prior.log_density(at["tau"]) + np.log(at["tau"])
             total -= np.maximum(np.abs(points[:, -1]) - _FARTHEST, 0) ** 2

@@ -7,7 +7,7 @@ from bayes.inference import Results, Z
 from bayes.inference.reporting import comparison_table
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.selection import wording
-from bayes.meta.selection.data import favoured
+from bayes.meta.selection.data import favoured_result
 from bayes.meta.selection.frequentist import METHOD
 from bayes.report import plots
 from bayes.report.opening import joined
@@ -61,11 +61,8 @@ def _weights(intervals: pd.DataFrame, subject: Subject) -> Table:
         "Relative chance of publication (95% credible interval)": intervals.apply(with_interval, axis=1),
         "Maximum likelihood": intervals["estimate"].map(figure),
     }
-    side = f"{subject.favouring}, which is a benefit"
-    if subject.one_group:
-        side = f"{'above' if favoured(subject) > 0 else 'below'} 0, as the studies are on average"
     caption = (
         "Each chance of publication is relative to that in the first row. A p-value is small if the study's estimate "
-        f"is clearly {side}. A one-sided p-value of 0.025 is a two-sided p-value of 0.05."
+        f"clearly shows a {favoured_result(subject)}. A one-sided p-value of 0.025 is a two-sided p-value of 0.05."
     )
     return Table(columns, caption)

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from bayes.meta.pooling.subject import Subject
-from bayes.meta.selection.data import favoured
+from bayes.meta.selection.data import favoured, favoured_result
 from bayes.meta.selection.priors import STEP
 from bayes.remarks import Remark, doubt
 from bayes.report.opening import joined
@@ -20,11 +20,12 @@ _CLEARLY = 0.99
 
 def warnings(intervals: pd.DataFrame, main: Any, adjusted: Any, subject: Subject) -> list[Remark]:
     """``main`` and ``adjusted`` are the summaries of the effect, on the scale on which 0 is no effect."""
-    found, result = _of_sparse_intervals(intervals), "correlation" if subject.one_group else "benefit"
-    if not subject.one_group and side_of(main) == -subject.benefit:
+    found, result = _of_sparse_intervals(intervals), favoured_result(subject)
+    if side_of(main) == -favoured(subject):
         text = (
-            "The selection model looks for missing studies that failed to show a benefit, but these studies show a "
-            "harm on average. Check the direction of benefit, because the adjustment means little if it is wrong."
+            f"The selection model assumes that journals favour a significant {result}, but these studies point the "
+            "other way. Its adjustment therefore says nothing of whether their result is due to publication bias. To "
+            f"look in their direction, set `selection_favours` to {'higher' if side_of(main) > 0 else 'lower'}."
         )
         found.append(Remark("selection_direction", text))
     if intervals["probability_below_1"].max() > _CLEARLY and side_of(main) == favoured(subject) != side_of(adjusted):
@@ -58,7 +59,11 @@ def _of_sparse_intervals(intervals: pd.DataFrame) -> list[Remark]:
 
 def finding(summary: pd.DataFrame, intervals: pd.DataFrame, subject: Subject) -> str:
     main, adjusted = summary.loc[subject.shown], summary.loc[f"{subject.shown}_selection"]
-    if (intervals["upper"] < 1).any():
+    if side_of(summary.loc[subject.effect]) == -favoured(subject):
+        verdict = (
+            f"The model looked only for a preference for a {favoured_result(subject)}, which these studies do not show."
+        )
+    elif (intervals["upper"] < 1).any():
         verdict = (
             "There are fewer studies with contrary or non-significant results than the model expects without "
             "selection. Publication bias can cause this, and so can true effects that are not normally distributed."
@@ -72,7 +77,7 @@ def finding(summary: pd.DataFrame, intervals: pd.DataFrame, subject: Subject) ->
     else:
         verdict = "The studies do not clearly show selection, which does not mean that there was none."
         if side_of(summary.loc[subject.effect]) and not side_of(summary.loc[f"{subject.effect}_selection"]):
-            verdict += " The adjusted interval does not rule out no effect. That can happen with no study missing."
+            verdict += " The adjusted interval includes no effect, but it is wider even when no study is missing."
     return joined(
         "A selection model allows a study's chance of publication to depend on its p-value.",
         f"With that allowance, the {spaced(subject.shown)} is {with_interval(adjusted, spelled=True)}.",
@@ -84,7 +89,7 @@ def finding(summary: pd.DataFrame, intervals: pd.DataFrame, subject: Subject) ->
 
 def limits(studies: int) -> str:
     few = (
-        f"With only {studies} studies, a selection model can tell little. It can miss even strong selection, and "
+        f"With {studies} studies, a selection model can tell little. It can miss even strong selection, and "
         "its estimate is imprecise."
     )
     return joined(

@@ -15,9 +15,8 @@ import scipy
 from bayes.inference import Findings, Posterior, Results, Side, Variables, finite_exp, stream
 from bayes.inference.infer import integrated
 from bayes.inference.quadrature import Integrated
-from bayes.meta.analysis import MetaAnalysis
-from bayes.meta.exact.engine import FINENESS, Engine
-from bayes.meta.exact.linear_engine import LinearEngine
+from bayes.meta.analysis import Integrator, MetaAnalysis
+from bayes.meta.exact.engine import FINENESS
 from bayes.remarks import Remark
 from bayes.report.opening import joined
 from bayes.report.page import Block, Picture, Table, Text
@@ -34,11 +33,11 @@ _STRENGTHS = {3: "weak", 10: "moderate", np.inf: "strong"}
 class Hypotheses:
     """The models with and without an effect, and with and without heterogeneity, which are equally likely at first."""
 
-    engine: Engine | LinearEngine
+    engine: Integrator
     negligible: float
     """An effect that is far too small for the data to tell from 0."""
 
-    def model(self, effect: bool, varies: bool, width: float = 1.0) -> Engine | LinearEngine:
+    def model(self, effect: bool, varies: bool, width: float = 1.0) -> Integrator:
         priors, name = dict(self.engine.priors), self.engine.effect
         if effect:
             priors[name] = replace(priors[name], sd=width * priors[name].sd)
@@ -144,17 +143,16 @@ def section(fit: Results) -> list[Block]:
         ),
         Text(
             joined(
-                f"The first of those factors depends on the prior, which was {prior}, far more than the credible "
-                "interval does. A wide prior predicts large effects, so a modest one can count as evidence for none.",
+                "The first of those factors depends on the prior far more than the credible interval does. For the "
+                f"{subject.scale}, the prior was {prior}. A wide prior predicts large effects, so a modest one can "
+                "count as evidence for none.",
                 _reversal(effect, factors.loc["effect", "log_bayes_factor"], fit.table("bayes_factor_by_width")),
                 "Before you report a Bayes factor, choose a prior that describes the effects in your field.",
             )
         ),
         Table(table, "The four models that were compared. Each had a probability of 25% before the data were seen."),
         estimates_table(fit, labels, "The estimate averaged over those models, which include the ones with no effect."),
-        Picture(
-            _plot(fit, prior.sd), "The Bayes factor under narrower and wider priors on the effect.", "bayes-factor"
-        ),
+        Picture(_plot(fit, prior.sd), "The Bayes factor under narrower and wider priors.", "bayes-factor"),
     ]
 
 
@@ -192,9 +190,7 @@ def _plot(fit: Results, used: float) -> Any:
     axes.plot(table["width"], factors, "o-", color=plots.BLUE, markersize=3)
     here = np.isclose(table["width"], used)
     axes.plot(table["width"][here], factors[here], "D", color=plots.ORANGE, label="The prior that was used")
-    axes.set(
-        xlabel=f"Scale of the prior on the {spaced(fit.about.subject.effect)}", ylabel="Bayes factor for an effect"
-    )
+    axes.set(xlabel=f"Scale of the prior, for the {fit.about.subject.scale}", ylabel="Bayes factor for an effect")
     plots.log_axis(axes)
     if factors.max() < 1e5:
         plots.log_axis(axes, "y")
