@@ -245,6 +245,8 @@ def _of_coefficient(name: str, term: str, entry: Any) -> Prior:
     """Return the prior on one coefficient. A ratio is given by its 95% limits, and a log ratio by its mean and SD."""
     describes = f"ratios for {term}"
     prior = Prior(name=f"coef[{term}]", distribution="normal", sd=1.0, scale="log", describes=describes, reason="")
+    if isinstance(entry, Mapping) and entry.get("distribution") == "normal":  # as a saved fit states it
+        entry = {key: value for key, value in entry.items() if key != "distribution"}
     needed = {"mean", "sd"} if name.startswith("coef") else {"lower", "upper"}
     if not isinstance(entry, Mapping) or entry.keys() - {"reason"} != needed:
         ratio = "hazard_ratio" if name.startswith("coef") else name.partition("[")[0]

@@ -203,3 +203,9 @@ def test_the_command_plans_from_a_fit_of_scores(means, tmp_path):
     rows = json.loads((tmp_path / "plan.json").read_text())["candidates"]
     assert [(row["sd"], row["n"]) for row in rows] == [(9, 100), (9, 200)]
     assert "t-test" in (tmp_path / "plan.html").read_text()
+
+
+def test_a_plan_takes_the_fits_own_control_risk():
+    table = pd.DataFrame({"trial": [*"ABC"], "hr": [0.7, 0.8, 0.6], "se": 0.1})
+    fit = bayes.Effects(table, control_risk=0.3).fit(seed=1, skip="all")
+    assert fit.plan(n=200).summary().equals(fit.plan(n=200, control_risk=0.3).summary())

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes.inference import Draws, Priors
+from bayes.inference.priors import LOG_PRIOR
 from bayes.meta.exact.engine import log_prior_of_slopes, score
 from bayes.meta.pooling.guides import Rough, rotated
 from bayes.meta.pooling.structure import Layout, Pooling
@@ -26,7 +27,7 @@ def dims(pooling: Pooling, effect: str) -> dict[str, tuple[str, ...]]:
     guided |= {"between_classes": "between", "within_class": "within"}
     found = guided | {f"{name}_score": dim for name, dim in guided.items()}
     found |= {"moderator": "column", "reported": "figure", f"arm_{effect}": "comparison", f"class_{effect}": "class"}
-    found |= {effect: "versus", f"log_prior_of_{effect}": "between"} if pooling.layout else {}
+    found |= {effect: "versus", LOG_PRIOR + effect: "between"} if pooling.layout else {}
     return {name: (dim,) for name, dim in found.items()}
 
 

@@ -37,9 +37,8 @@ def prepared(sheet: Sheet, settings: InstrumentSettings, *, one_group: bool = Fa
     table = with_trials_cells(with_columns(table, {"trial": source}), settings)
     names, measurement = _names(table, settings.by_treatment)
     counted = names.groupby(study).nunique()
-    if (
-        settings.nested_in and not settings.by_treatment and not one_group
-    ):  # the arms of one trial are then estimates too
+    if settings.nested_in and not settings.by_treatment and not one_group:
+        # The treated arms of one trial are then estimates too.
         counted = (study.value_counts() - (0 if forms.is_wide(table) else counted)).reindex(counted.index)
     if not (counted > 1).any():
         given = [name for name in ("nested_in", "rho") if getattr(settings, name) is not None]
@@ -111,10 +110,8 @@ def _names(table: Table, by_treatment: bool) -> tuple[pd.Series, pd.Series]:
     trial, is_wide = table.labels("trial").fillna(""), forms.is_wide(table)
     described = [table.labels(name) for name in MEASURED_BY if table.has(name)]
     described = described if is_wide else [each.astype("string").groupby(trial).ffill() for each in described]
-    arms, control = (
-        [table.labels(name).fillna("") for name in ("arm", "treatment", "treat1")],
-        table.labels("control_arm").fillna(""),
-    )
+    arms = [table.labels(name).fillna("") for name in ("arm", "treatment")]
+    control = table.labels("control_arm").fillna("")
     if is_wide and by_treatment:  # a comparison is the same whichever arm comes first
         arms = [pd.Series(["|".join(sorted(pair)) for pair in zip(arms[0], control, strict=True)], trial.index)]
     elif is_wide:
