@@ -52,7 +52,8 @@ def from_toml(path: str | os.PathLike[str], **overrides: Any) -> Model:
     path = Path(path)
     values = read_toml(path)
     simulated = "data" not in values and "simulate" in values
-    for key, example in [("model", "trials")] + [("data", "trials.csv")] * (not simulated):
+    by_people = "data" not in values and "people" in values
+    for key, example in [("model", "trials")] + ([] if simulated or by_people else [("data", "trials.csv")]):
         if not isinstance(values.get(key), str):
             raise refuse(f"the key '{key}' is missing, or is not text", f'Add {key} = "{example}".', path.name)
     entry = registry.entry(values.pop("model"), path.name)
@@ -65,7 +66,7 @@ def from_toml(path: str | os.PathLike[str], **overrides: Any) -> Model:
         tables = _simulate(entry, values.pop("simulate"), path.name)
         data, values = tables.pop("data"), {"caveat": "These data are simulated."} | values | tables
     else:
-        data = path.parent / values.pop("data")
+        data = None if by_people else path.parent / values.pop("data")
     entry.settings().parse(values | overrides, path.name)  # so that a fault names the file
     model = entry.model()(data, **values | overrides)
     model.inputs = (*model.inputs, path.absolute())

@@ -28,7 +28,9 @@ _OUTPUT_OF = {
 
 
 def from_flags(arguments: Namespace) -> int:
-    if arguments.data is None:  # in "--event-value 2 data.csv", the flag takes both
+    if arguments.data is None and not getattr(
+        arguments, "setting_people", None
+    ):  # in "--event-value 2 data.csv", the flag takes both
         if len(getattr(arguments, "setting_event_value", None) or ()) < 2:
             raise refuse("no table is named", f"Give it first: bayes {arguments.name} data.csv.")
         arguments.data = arguments.setting_event_value.pop()

@@ -20,7 +20,10 @@ class Origin:
     @classmethod
     def of(cls, table: Any, settings: dict[str, Any], inputs: tuple[Path, ...]) -> Self | None:
         """A small frame is copied, since the user may go on to change it. A large one is not kept."""
+        settings = {name: each.copy() if isinstance(each, pd.DataFrame) else each for name, each in settings.items()}
         changed = {path: path.stat().st_mtime_ns for path in inputs if path.exists()}
+        if table is None:  # all the data are in a table that a setting names
+            return cls(None, settings, changed)
         if isinstance(table, str | Path):
             return cls(inputs[0], settings, changed)
         if hasattr(table, "afresh"):  # a table that is already read, such as one outcome of a review

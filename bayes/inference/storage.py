@@ -4,6 +4,7 @@ That group's ``record`` variable is UTF-8 JSON with the results, settings, prior
 as modelled, whose arrays are the group's other variables. The root's ``bayes_format`` attribute is the format
 number. Nothing is pickled.
 
+From format 7, event trials may be reduced from their participants' data or give only a ratio, and allow for any r.
 From format 6, a prior names its distribution, estimates may be nested, and a network may be of scores or estimates.
 From format 5, a fit of imputed data holds every copy, a cohort may have sampling weights, and rates keep their rows.
 From format 4, a meta-analysis may hold draws in single precision, and may be pooled on any measure. In
@@ -32,7 +33,7 @@ from bayes.tables.files import existing
 from bayes.tables.levels import natural
 from bayes.tables.problems import InputError, refuse
 
-FORMAT = 6
+FORMAT = 7
 _GROUP = "bayes"
 _LARGE = 1_000_000
 """An array of draws is large if it has more values than this."""

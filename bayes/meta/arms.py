@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes.remarks import Remark
 from bayes.report.words import listing, plural
-from bayes.tables import cells, record
+from bayes.tables import cells, durations, record
 from bayes.tables.table import Table
 
 MAX_ARMS, MAX_NESTED_ARMS = 2000, 5000
@@ -263,7 +263,7 @@ def read_arms(table: Table, n_needed: Any = True, most: int = MAX_ARMS) -> pd.Da
         {
             "trial": trial,
             "arm": table.labels("arm"),
-            "control": table.parsed("control", _is_control, required=True, dtype=float),
+            "control": table.parsed("control", is_control, required=True, dtype=float),
             "n": table.counts("n", least=1),
         }
     )
@@ -292,9 +292,19 @@ def read_arms(table: Table, n_needed: Any = True, most: int = MAX_ARMS) -> pd.Da
     return arms
 
 
-def _is_control(cell: Any) -> bool:
+def is_control(cell: Any) -> bool:
     word = cells.key(cell)
     return word == "control" if word in ROLES else cells.yes_or_no(cell)
+
+
+def with_followup(table: Table) -> Table:
+    """Move the unit of a header such as "Follow-up (months)", or of the row under it, into its cells."""
+    for header in filter(None, [table.header("followup")] if table.has("followup") else table.frame.columns):
+        unit = re.sub("^followup(in)?", "", cells.key(header)) or table.unit(header)
+        if cells.key(header).startswith("followup") and unit in durations.UNITS:
+            lengths = [f"{text} {unit}" if cells.is_number(text) else text for text in table.labels(header)]
+            return replace(table, frame=table.frame.drop(columns=header).assign(followup=lengths))
+    return table
 
 
 def no_entry_column(table: Table, name: str, known: Iterable[str]) -> list[Remark]:

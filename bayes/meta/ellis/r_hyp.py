@@ -5,7 +5,6 @@ import pandas as pd
 
 from bayes.inference import Findings, interval
 from bayes.meta.arms import ArmData
-from bayes.meta.settings import MetaSettings
 from bayes.remarks import Remark
 from bayes.report.words import listing
 
@@ -13,10 +12,10 @@ OTHER_VALUES = (0.1, 0.3, 0.5, 0.7)
 """The values under which sensitivity is judged."""
 
 
-def check(data: ArmData, settings: MetaSettings, r: np.ndarray) -> Findings:
+def check(data: ArmData, r_hyp: np.ndarray, r_scale: np.ndarray | float, r: np.ndarray) -> Findings:
     """Return each trial's r beside r_hyp, and warn of those that the data keep far from it."""
-    r_hyp, median, (lower, upper) = data.r_hyp(settings.r_hyp), np.median(r, axis=0), interval(r)
-    low, high = (r_hyp / (r_hyp + (1 - r_hyp) * np.exp(side * 2 * settings.r_scale)) for side in (1, -1))
+    median, (lower, upper) = np.median(r, axis=0), interval(r)
+    low, high = (r_hyp / (r_hyp + (1 - r_hyp) * np.exp(side * 2 * r_scale)) for side in (1, -1))
     far = ((median < low) | (median > high)) & (np.abs(median - r_hyp) > 0.05)
     columns = {"r_hyp": r_hyp, "median": median, "lower": lower, "upper": upper, "far": far}
     table = pd.DataFrame({"trial": data.trials["trial"], **columns})

@@ -41,7 +41,8 @@ class Network(MetaAnalysis[NetworkFit]):
     ----------
     data : path or DataFrame
         The table of ``Trials`` or of ``Effects``. A row for an arm names its ``treatment`` in place of ``control``, and
-        perhaps its ``class``. A row for a comparison names ``treat1`` and ``treat2``.
+        perhaps its ``class``. A row for a comparison names ``treat1`` and ``treat2``. It may be left out if
+        ``people`` is given.
 
     Examples
     --------
@@ -67,6 +68,9 @@ class Network(MetaAnalysis[NetworkFit]):
     )
     data: NetworkData | EffectNetwork
     settings: Settings
+
+    def __init__(self, data: Source = None, **settings: Any) -> None:
+        super().__init__(data, **settings)
 
     def read(self, source: Source) -> NetworkData | EffectNetwork:
         return read_network(source, self.settings, self.remarks)
@@ -157,6 +161,8 @@ class Network(MetaAnalysis[NetworkFit]):
 
     def estimates(self, draws: Draws, rng: np.random.Generator) -> Variables:
         found = self.outcome.estimates(draws, rng) | self.pymc_estimates(draws)
+        if not isinstance(self.data, EffectNetwork):
+            found |= self.likelihood.further_estimates(self.pooling, self.all_priors, draws, found, rng)
         return found | (estimates.by_subgroup(draws, self.regression, self.subject) if self.regression else {})
 
     def pymc_estimates(self, variables: Mapping[str, Any]) -> Variables:

@@ -37,7 +37,11 @@ class OfEvents:
         data, settings, leading, found = self.data, self.subject.settings, self.subject.leading, Findings()
         logs = estimates.compare(data, settings.scale, posterior.draws, effects, list(range(effects.shape[1])))[1]
         shown = [leading, *(MEASURES if data.has_people else ())]
-        found.tables["league"] = estimates.league(data.treatments, {name: logs[name] for name in shown}, finite_exp)
+        logs = {name: logs[name] for name in shown}
+        if "log_rate_ratio_any_r" in posterior.estimates:
+            moved = estimates.with_reference(data, settings.against, posterior["log_rate_ratio_any_r"])
+            logs["rate_ratio_any_r"] = moved[:, :, None] - moved[:, None, :]
+        found.tables["league"] = estimates.league(data.treatments, logs, finite_exp)
         found.tables["direct"] = direct.estimates(data, leading, self.pooling.conventional_method)
         found.tables["transitivity"] = checks.transitivity(data)
         found.warnings += checks.without_events(data) + from_rates(data, self.likelihood.r_hyp)

@@ -35,7 +35,7 @@ _OWN = ("treatment", "class")
 
 
 def read_network(source: Source, settings: Settings, notes: list[Remark]) -> NetworkData | EffectNetwork:
-    if _holds_effects(source, settings):
+    if source is not None and settings.people is None and _holds_effects(source, settings):
         needs = effects.needs()
         needs = replace(needs, columns=(*needs.columns, *_OWN), prepare=_prepared)
         return read_selected(source, needs, settings, lambda table: _read_effects(table, settings, notes))
@@ -45,7 +45,7 @@ def read_network(source: Source, settings: Settings, notes: list[Remark]) -> Net
     if settings.nested_in:
         raise refuse("`nested_in` applies only to scores and estimates, and this table counts events", "Leave it out.")
     needs = replace(reading.NEEDS, columns=(*reading.COLUMNS, *_OWN))
-    return read_selected(source, needs, settings, lambda table: _read_events(table, settings, notes))
+    return reading.read_with_people(source, needs, settings, notes, lambda table: _read_events(table, settings, notes))
 
 
 def _holds_effects(source: Source, settings: Settings) -> bool:

@@ -18,7 +18,8 @@ from bayes.meta.pooling.three_level import ROBUST
 from bayes.meta.reading import bias
 from bayes.meta.report import sections
 from bayes.meta.report.methods import priors
-from bayes.meta.trials import methods, wording
+from bayes.meta.trials import methods, r_report, wording
+from bayes.meta.trials.people import report as of_people
 from bayes.meta.trials.report import predictive_checks
 from bayes.report import plots
 from bayes.report.opening import joined
@@ -46,6 +47,8 @@ def content(fit: Results) -> Content:
             "The network": _network(fit, subject),
             "League table": [_league(fit, subject)],
             "Ranks": _ranks(fit),
+            **r_report.section(fit),
+            **of_people.sections(fit),
             **sections.risk_of_bias(bias.by_trial(data)),
         },
         estimates=_against_reference(fit, subject, others),

@@ -5,6 +5,7 @@ import pandas as pd
 from bayes.inference import Results
 from bayes.meta.effects.wording import described
 from bayes.meta.network.data import NetworkData
+from bayes.meta.pooling.estimates import as_reported, reported_name
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.report import wording as pairwise
 from bayes.meta.trials import wording
@@ -20,7 +21,7 @@ def leading(fit: Results) -> str:
 
 def opening(fit: Results) -> Opening:
     """Lead with the treatment that ranks highest, set against the reference. The figure has all the others."""
-    subject, summary, ranks = fit.about.subject, fit.summary(), fit.table("ranks")
+    subject, summary, ranks = fit.about.subject, as_reported(fit.summary()), fit.table("ranks")
     against, name, measure = subject.settings.against, _highest(fit), leading(fit)
     effect = summary.loc[f"{measure}[{name}]"]
     figures = {capitalized(spaced(measure)): with_interval(effect, spelled=True)}
@@ -78,7 +79,7 @@ def finding(fit: Results) -> str:
 def _variation(fit: Results, name: str) -> str:
     if fit.about.settings.pooling == "common":
         return "The analysis assumes that all trials of a comparison share one true effect."
-    new = fit.summary().loc[f"{leading(fit)}_new_trial[{name}]"]
+    new = as_reported(fit.summary()).loc[f"{leading(fit)}_new_trial[{name}]"]
     return (
         f"In a new setting, the true {spaced(leading(fit))} could be anywhere from {span(new['lower'], new['upper'])}."
     )
@@ -125,7 +126,7 @@ def _other_order(fit: Results) -> str:
 
 def league_table(fit: Results, measure: str | None) -> pd.DataFrame:
     rows, order = fit.table("league"), list(fit.table("ranks")["treatment"])
-    if (measure := measure or leading(fit)) not in set(rows["measure"]):
+    if (measure := measure or reported_name(fit, leading(fit))) not in set(rows["measure"]):
         raise refuse(f"this fit has no league table of '{measure}'", suggest(measure, rows["measure"].unique()))
     rows = rows[rows["measure"] == measure]
     cells = rows.assign(text=[with_interval(row) for row in rows.to_dict("records")])

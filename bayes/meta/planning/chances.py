@@ -73,8 +73,11 @@ class Candidate(Runs):
         return np.random.default_rng([self.seed, n]).binomial(n, [control, treated])
 
     def _typical(self, shifts: np.ndarray) -> np.ndarray:
-        """Return the risks at these log ratios, in the population whose control risk is the median."""
-        middle = np.argsort(self.control)[RUNS // 2] * len(self.people.log_alpha) // RUNS
+        """Return the risks at these log ratios, in the population whose r and control risk are the median."""
+        middle = 0
+        if self.people.is_typical is not None:
+            runs = np.flatnonzero(self.people.is_typical[self.draw])
+            middle = self.draw[runs[np.argsort(self.control[runs])[len(runs) // 2]]]
         log_alpha, log_before, log_control = (np.full(len(shifts), each[middle]) for each in self._figures)
         return self._risk(log_alpha, log_before, log_control, shifts)
 

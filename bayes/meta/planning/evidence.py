@@ -1,5 +1,6 @@
 """What a fit says of the new trial: the effect to expect, and the population from which it will enrol."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +10,11 @@ from bayes.histories import annual
 from bayes.histories.ages import Ages
 from bayes.histories.answers import LOG_ALPHA_ALIKE
 from bayes.inference import Results
+from bayes.meta.planning import any_r
 from bayes.meta.planning.kinds import HAZARD, counts_events
 from bayes.meta.planning.settings import PlanSettings
 from bayes.meta.pooling import scales
+from bayes.meta.pooling.estimates import total_sd
 from bayes.meta.pooling.moderators import moderators
 from bayes.report.words import listing, percent
 from bayes.tables import cells
@@ -45,12 +48,13 @@ class Population:
     entry: str
     followup: float
     words: str
+    is_typical: np.ndarray | None = None
+    """If r differs between the draws, this marks those in which it is near its median."""
 
 
 def effect(fit: Results, settings: PlanSettings) -> Effect:
-    posterior, subject = fit.arrays(), fit.about.subject
-    tau = np.hypot(posterior["tau"], posterior["tau_within"]) if "tau_within" in posterior else posterior["tau"]
-    pooled = tau, subject.benefit, scales.RATE if subject.shown == HAZARD else subject.shown
+    subject = fit.about.subject
+    pooled = total_sd(any_r.draws(fit)), subject.benefit, scales.RATE if subject.shown == HAZARD else subject.shown
     if not (treatments := fit.about.coords.get("treatment")):
         if settings.treatment or settings.against:
             raise refuse("`treatment` and `against` apply only to a network meta-analysis", "Leave them out.")
@@ -65,12 +69,13 @@ def effect(fit: Results, settings: PlanSettings) -> Effect:
 
 def population(fit: Results, settings: PlanSettings, against: str) -> Population:
     if settings.control_risk:
-        return _at_risk(fit, settings.control_risk, settings.r_hyp)
-    found = _at_rate(fit, settings.rate, settings.r_hyp) if settings.rate else _like(fit, settings, against)
+        found = _at_risk(fit, settings.control_risk, settings.r_hyp)
+    else:
+        found = _at_rate(fit, settings.rate, settings.r_hyp) if settings.rate else _like(fit, settings, against)
     if (settings.age_min, settings.age_max) != (None, None):
         found = replace(found, ages=Ages(settings.age_min, settings.age_max, onset=found.ages.onset))
         found.ages.check()
-    return found
+    return replace(found, is_typical=any_r.is_typical(fit)) if len(found.log_alpha) > 1 else found
 
 
 def trial_named(fit: Results, like: str) -> int:
@@ -85,12 +90,28 @@ def _r_hyp(fit: Results, given: float | None) -> float:
         )
     if given is not None:
         return given
-    if len(used := np.unique(fit.about.data.r_hyp(fit.about.settings.r_hyp))) > 1:
+    data, setting = fit.about.data, fit.about.settings.r_hyp
+    used = np.unique(data.r_hyp(setting)[np.isnan(data.own_r[0]) | (setting == 0)])
+    if len(used) > 1:
         raise refuse(
             f"the fit has several values of r_hyp: {listing(used)}",
             "Set `r_hyp` to the value for the people whom you plan to enrol.",
         )
-    return float(used[0])
+    return float(used[0] if len(used) else scipy.special.expit(data.shared_logit_r(setting)))
+
+
+def _log_alphas(fit: Results, r_hyp: float, correlation: Callable[[float], float], *, is_given: bool) -> np.ndarray:
+    """Return the log alpha at which people have this correlation: one for each draw's shared r, unless r is given."""
+    posterior = fit.arrays()
+    shared = posterior["shared_r"] if "shared_r" in posterior and not is_given else np.array([r_hyp])
+    values, back = np.unique(shared, return_inverse=True)
+
+    def solved(r: float) -> float:
+        return (
+            scipy.optimize.brentq(lambda x: correlation(x) - r, -60, LOG_ALPHA_ALIKE) if r > 1e-6 else LOG_ALPHA_ALIKE
+        )
+
+    return np.array(list(map(solved, values)))[back]
 
 
 def _at_risk(fit: Results, risk: float, given: float | None) -> Population:
@@ -100,42 +121,48 @@ def _at_risk(fit: Results, risk: float, given: float | None) -> Population:
     """
     r_hyp, hazard = _r_hyp(fit, given) if counts_events(fit) else 0.0, scales.hazard_of(risk)
 
-    def miss(log_alpha: float) -> float:
+    def correlation(log_alpha: float) -> float:
         """Under gamma frailty, two such periods are both free of events with the chance (1 - risk) * again."""
         again = np.exp(-np.exp(log_alpha) * np.log1p(-np.expm1(-hazard / np.exp(log_alpha))))
-        return (again - (1 - risk)) / risk - r_hyp
+        return (again - (1 - risk)) / risk
 
-    log_alpha = scipy.optimize.brentq(miss, -60, LOG_ALPHA_ALIKE) if r_hyp > 1e-6 else LOG_ALPHA_ALIKE
+    log_alpha = _log_alphas(fit, r_hyp, correlation, is_given=given is not None)
     share = hazard / np.exp(log_alpha)
-    log_rate = np.array([log_alpha + share + np.log(-np.expm1(-share))])
+    log_rate = log_alpha + share + np.log(-np.expm1(-share))
     words = f"people whose risk with control is {percent(risk)}"
-    return Population(np.array([log_alpha]), log_rate, log_rate, Ages(), r_hyp, "", 1.0, words)
+    return Population(log_alpha, log_rate, log_rate, Ages(), r_hyp, "", 1.0, words)
 
 
 def _at_rate(fit: Results, rate: float, given: float | None) -> Population:
-    data, log_rate, r_hyp = fit.about.data, np.log([rate]), _r_hyp(fit, given)
+    data, r_hyp = fit.about.data, _r_hyp(fit, given)
 
-    def miss(log_alpha: float) -> float:
-        return annual.correlation(log_alpha, log_rate[0], log_rate[0]) - r_hyp
+    def correlation(log_alpha: float) -> float:
+        return annual.correlation(log_alpha, np.log(rate), np.log(rate))
 
-    log_alpha = scipy.optimize.brentq(miss, -60, LOG_ALPHA_ALIKE) if r_hyp > 1e-6 else LOG_ALPHA_ALIKE
+    log_alpha = _log_alphas(fit, r_hyp, correlation, is_given=given is not None)
+    log_rate = np.full(len(log_alpha), np.log(rate))
     words = f"a population with {rate:g} events a person a year"
-    return Population(np.array([log_alpha]), log_rate, log_rate, Ages(onset=data.onset_age), r_hyp, "", 1.0, words)
+    return Population(log_alpha, log_rate, log_rate, Ages(onset=data.onset_age), r_hyp, "", 1.0, words)
 
 
 def _like(fit: Results, settings: PlanSettings, against: str) -> Population:
-    data, posterior = fit.about.data, fit.arrays()
-    names, trial = list(data.trials["trial"]), trial_named(fit, str(settings.like))
+    data, trial = fit.about.data, trial_named(fit, str(settings.like))
+    names = list(data.trials["trial"])
     if settings.r_hyp is not None:
         raise refuse(
             "`r_hyp` cannot be changed for a trial that was fitted with its own",
             "Describe the population with `rate` instead, or fit the model again with the new value.",
+        )
+    if data.by_ratio[trial]:
+        raise refuse(
+            f"'{names[trial]}' gives only a ratio, so its event rate is not known", "Give a `control_risk` or a `rate`."
         )
     if not data.timed[trial]:
         raise refuse(
             f"the length of follow-up in '{names[trial]}' is not known, so its yearly event rate is not known either",
             "Give a `control_risk` or a `rate`.",
         )
+    posterior = any_r.with_trial_moved(fit, trial, settings.seed)
     log_before = posterior["log_baseline_rate"][:, trial]
     log_control = log_before + posterior["control_change"][:, trial]
     if "treatment" in data.arms and (base := data.sides[data.control[trial]]) != against:
@@ -161,7 +188,7 @@ def _like(fit: Results, settings: PlanSettings, against: str) -> Population:
 
 def _pooled(fit: Results, like: str | None) -> np.ndarray:
     """Return the effects against the reference, a column each, at the covariates of any trial named."""
-    data, posterior = fit.about.data, fit.arrays()
+    data, posterior = fit.about.data, any_r.draws(fit)
     effects = posterior[fit.about.subject.effect].reshape(len(posterior["tau"]), -1)
     if like is None or not (regression := moderators(data, fit.about.settings)):
         return effects

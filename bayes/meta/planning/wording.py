@@ -14,7 +14,7 @@ from bayes.meta.planning.settings import MOST_PEOPLE, PlanSettings
 from bayes.meta.planning.spread import Spread
 from bayes.remarks import Remark, doubt
 from bayes.report.opening import Opening
-from bayes.report.words import a_probability, figure, listing, percent, spaced, with_interval
+from bayes.report.words import a_probability, figure, listing, percent, spaced, span, with_interval
 from bayes.tables.problems import refuse
 
 _SELDOM = 0.05
@@ -163,10 +163,10 @@ def _of_r_hyp(fit: Results, people: Population, *, selecting: bool) -> list[Rema
             "To do so, set `r_hyp` above 0."
         )
         found.append(doubt("entry_rule_idle", text))
-    if not fitted.min() <= people.r_hyp <= fitted.max():
+    if people.is_typical is None and not fitted.min() <= people.r_hyp <= fitted.max():
         text = (
             "The plan and the analysis make different assumptions about how much people differ in risk. The analysis "
-            f"assumed a test-retest correlation of {listing(map('{:g}'.format, fitted), 4)}, and the plan assumes "
+            f"assumed a test-retest correlation of {listing(map('{:.2g}'.format, fitted), 4)}, and the plan assumes "
             f"{people.r_hyp:g}. Where events are common, the rate ratio depends on this assumption. Run the analysis "
             f"again with the plan's value. To do so, set `r_hyp` to {people.r_hyp:g}."
         )
@@ -175,8 +175,18 @@ def _of_r_hyp(fit: Results, people: Population, *, selecting: bool) -> list[Rema
         what = "The risk among those enrolled, the number to screen and the chances of success"
         text = (
             f"{what if selecting else 'The risks'} rest on the assumption about how much people differ in risk (an "
-            f"r_hyp of {people.r_hyp:g}). Fit the model with other values, and plan again from each fit."
+            f"r_hyp of {people.r_hyp:.2g}). Fit the model with other values, and plan again from each fit."
         )
+        if "shared_r" in (summary := fit.summary()).index:
+            limits = span(*summary.loc["shared_r", ["lower", "upper"]])
+            text = (
+                "Nobody knows exactly how much people differ in risk. The plan allows for a test-retest correlation "
+                f"from {limits} in the earlier trials, as the rate ratio in the report does. "
+            ) + (
+                "The people of the new trial share that uncertainty."
+                if people.is_typical is not None
+                else f"For the people of the new trial it uses the {people.r_hyp:g} that you gave."
+            )
         found += _assumptions([text])
     return found
 

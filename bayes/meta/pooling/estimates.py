@@ -128,10 +128,22 @@ def disagreement(heterogeneity: pd.DataFrame, measure: str) -> list[Remark]:
     return [doubt("common_effect_rejected", text)]
 
 
+def as_reported(summary: pd.DataFrame) -> pd.DataFrame:
+    """Return the summary in which each rate ratio allows for any r, if the fit has that form of it."""
+    wider = summary[summary.index.str.match(r"(subgroup_)?rate_ratio_any_r")]
+    wider = wider.set_axis(wider.index.str.replace("_any_r", "", n=1))
+    return pd.concat([summary.drop(index=wider.index), wider])
+
+
+def reported_name(fit: Results, measure: str) -> str:
+    """Return the name of the pooled estimate that a report gives for this measure."""
+    return f"{measure}_any_r" if f"{measure}_any_r" in fit.idata["posterior"].data_vars else measure
+
+
 def by_comparison(fit: Results, name: str, labels: list[str] | None = None) -> pd.DataFrame:
     """Return one estimate's summary rows, indexed by these labels or else by the trials' comparisons."""
     labels = labels or fit.about.data.comparisons
-    return fit.summary().loc[[f"{name}[{label}]" for label in labels]].set_axis(labels)
+    return as_reported(fit.summary()).loc[[f"{name}[{label}]" for label in labels]].set_axis(labels)
 
 
 def cohen_d(fit: Results) -> pd.DataFrame:

@@ -96,8 +96,8 @@ def as_the_user_says(table: Table, columns: Mapping[str, str], known: Iterable[s
 
 
 def of_any_row(table: Table, written: dict[str, str]) -> Table:
-    table = _aliased(table, _OF_ANY_ROW, written)
-    return _aliased(table, {"timepoint": "time"}, written) if table.has("outcome") else table
+    table = aliased(table, _OF_ANY_ROW, written)
+    return aliased(table, {"timepoint": "time"}, written) if table.has("outcome") else table
 
 
 def has_arm_rows(table: Table) -> bool:
@@ -117,8 +117,8 @@ def _has_comparisons(table: Table) -> bool:
 def of_comparisons(table: Table, written: dict[str, str]) -> Table:
     """Name the columns of a table with a row for each comparison."""
     if table.has("Ne", "Nc"):
-        table = _aliased(table, _OF_META_BOOK, written)
-    table = _aliased(table, _OF_COMPARISON, written)
+        table = aliased(table, _OF_META_BOOK, written)
+    table = aliased(table, _OF_COMPARISON, written)
     if table.has("ci") and not table.has("ai") and table.has_any(*GIVEN):  # it is about the interval
         is_level = table.texts("ci").dropna().str.fullmatch(r"(80|9\d(\.\d+)?) ?%?").all() and not table.has("ci_level")
         table = renamed(table, "ci_level", "ci", written) if is_level else set_aside(table, ["ci"])
@@ -139,13 +139,13 @@ def of_arms(table: Table, written: dict[str, str], *, by_treatment: bool) -> Tab
         names |= {"treatment": "trt treat intervention group"}
     else:
         names |= _TREATMENT_NAMES if by_treatment else _ARM_NAMES
-    table = _aliased(table, names, written)
+    table = aliased(table, names, written)
     if table.has("events", "person_time") and not table.has("n") and not table.has("total_events"):
         table = renamed(table, "total_events", "events", written)
     if table.has("diff") and not table.has_any(*_ARM_FIGURES):
         table = _with_differences(table, written)
     if table.has_any(*GIVEN):
-        return _aliased(table, _OF_ESTIMATE, written)
+        return aliased(table, _OF_ESTIMATE, written)
     # With no estimate in the table, a standard error or a limit beside a mean belongs to that mean.
     of_mean = {f"arm_{name}": f"{name} {_OF_ESTIMATE[name]}" for name in ("se", "lower", "upper")}
     if not table.has("mean"):
@@ -153,7 +153,7 @@ def of_arms(table: Table, written: dict[str, str], *, by_treatment: bool) -> Tab
     for name, words in _LIMITS.items():
         limits = _matching(table, _LIMIT_OF_ANY.format(words=words))
         of_mean[f"arm_{name}"] += "".join(f" {cells.key(header)}" for header in limits)
-    return _aliased(table, of_mean, written)
+    return aliased(table, of_mean, written)
 
 
 def _with_differences(table: Table, written: dict[str, str]) -> Table:
@@ -174,7 +174,7 @@ def of_estimates(table: Table, written: dict[str, str]) -> Table:
     column = next(filter(table.has, GIVEN), None)
     if column is None:
         return table
-    table, own = _aliased(table, _OF_ESTIMATE, written), cells.key(written.get(column, column))
+    table, own = aliased(table, _OF_ESTIMATE, written), cells.key(written.get(column, column))
     stem = re.escape(re.sub("(point|est|estimate|pointestimate)$", "", own) or own)
     patterns = {"se": rf"(se|stderr|standarderror)(of)?(ln|log)?{stem}|(ln|log)?{stem}(se|stderr|standarderror)"}
     for name, words in _LIMITS.items():
@@ -187,7 +187,7 @@ def of_estimates(table: Table, written: dict[str, str]) -> Table:
         if len(found) == 1 and not table.has(ours):
             table = renamed(table, ours, found[0], written)
     if not table.has_any("se", "lower"):
-        table = _aliased(table, {"vi": "variance var"}, written)
+        table = aliased(table, {"vi": "variance var"}, written)
     for name in () if table.has("measure") else filter(table.has, _MEASURE_COLUMNS):
         if all(map(measures.is_measure, table.texts(name).dropna())):
             return renamed(table, "measure", name, written)
@@ -224,7 +224,7 @@ def _matching(table: Table, pattern: str) -> list[str]:
     return [header for header in table.frame.columns if re.fullmatch(pattern, cells.key(header))]
 
 
-def _aliased(table: Table, names: Mapping[str, str], written: dict[str, str]) -> Table:
+def aliased(table: Table, names: Mapping[str, str], written: dict[str, str]) -> Table:
     """Give each of our names that the table lacks to the first of its other names that the table has."""
     for ours, others in names.items():
         if not table.has(ours) and (theirs := next(filter(table.has, others.split()), None)):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes.inference import Results
 from bayes.meta.arms import ArmData
+from bayes.meta.pooling.estimates import as_reported
 from bayes.meta.pooling.moderators import subgroups_of
 from bayes.meta.pooling.subject import Subject, shown
 from bayes.meta.reading import bias
@@ -49,7 +50,8 @@ class Row:
 
 def rows(fit: Results, name: str, trials: Trials) -> list[Row]:
     """Return the headings, each comparison, any subtotals, and the totals of the estimate named."""
-    subject, summary, weights = fit.about.subject, fit.summary(), fit.table("shares")["weight"].to_numpy()
+    subject, summary = fit.about.subject, as_reported(fit.summary())
+    weights = fit.table("shares")["weight"].to_numpy()
     data, trial = subject.data, subject.data.trial_of_comparison
     labels = np.array(with_years(data), object)[trial]
     if not subject.one_group:
@@ -97,7 +99,8 @@ def _groups(fit: Results, name: str) -> list[tuple[str, np.ndarray, pd.Series, s
     for level in levels:
         among = np.flatnonzero(regression.design.labels(column) == level)
         if alone is None:
-            found.append((f"{column}: {level}", among, fit.summary().loc[f"subgroup_{name}[{column}={level}]"], ""))
+            own = as_reported(fit.summary()).loc[f"subgroup_{name}[{column}={level}]"]
+            found.append((f"{column}: {level}", among, own, ""))
         else:
             own = alone.loc[level]
             found.append((level, among, own, "" if np.isnan(own["i2"]) else f"I² = {own['i2']:.0f}%"))

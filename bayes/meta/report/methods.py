@@ -1,5 +1,7 @@
 """The sentences of the methods paragraph that the meta-analyses share."""
 
+import numpy as np
+
 from bayes.meta.pooling import clusters, turner
 from bayes.meta.pooling.subject import Subject
 from bayes.report.opening import joined
@@ -11,8 +13,8 @@ def design(subject: Subject) -> str:
     return f"We carried out a Bayesian {effects} {'network ' if subject.settings.by_treatment else ''}meta-analysis."
 
 
-def correlation(subject: Subject, between: str) -> str:
-    assumed = sorted(set(subject.data.r_hyp(subject.settings.r_hyp)) - {0})
+def correlation(subject: Subject, between: str, trials: np.ndarray | slice = slice(None)) -> str:
+    assumed = sorted(set(subject.data.r_hyp(subject.settings.r_hyp)[trials]) - {0})
     return (
         f"The correlation between {between} had a prior centred on "
         f"{listing(map('{:g}'.format, assumed), joined_by='or')}, with an SD of {subject.settings.r_scale:g} on the "

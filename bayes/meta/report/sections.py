@@ -8,7 +8,7 @@ import pandas as pd
 from bayes.inference import Results
 from bayes.inference.reporting import comparison_table, estimates_table
 from bayes.meta.pooling import gls
-from bayes.meta.pooling.estimates import by_comparison
+from bayes.meta.pooling.estimates import as_reported, by_comparison, reported_name
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.pooling.three_level import ROBUST
 from bayes.meta.reading import bias
@@ -100,7 +100,7 @@ def _regression(fit: Results, subject: Subject) -> list[Block]:
     assert subject.regression
     shown = spaced(subject.shown)
     groups = {
-        f"subgroup_{subject.shown}[{each}]": f"The {shown} where {each.replace('=', ' is ', 1)}"
+        f"subgroup_{reported_name(fit, subject.shown)}[{each}]": f"The {shown} where {each.replace('=', ' is ', 1)}"
         for each in fit.about.coords["subgroup"]
     }
     caption = (
@@ -120,13 +120,14 @@ def _regression(fit: Results, subject: Subject) -> list[Block]:
 
 
 def pooled(fit: Results, subject: Subject) -> list[Block]:
-    shown, labels = spaced(subject.shown), {subject.shown: f"Pooled {spaced(subject.shown)}"}
+    shown, name = spaced(subject.shown), reported_name(fit, subject.shown)
+    labels = {name: f"Pooled {shown}"}
     if subject.settings.pooling == "random":
         labels["tau"] = (
             f"{'Residual SD' if subject.regression else 'SD'} of {spaced(subject.effect)}s between trials (tau)"
         )
         labels["tau_within"] = WITHIN_STUDIES
-        labels[f"{subject.shown}_new_trial"] = f"The {shown} in a new trial"
+        labels[f"{name}_new_trial"] = f"The {shown} in a new trial"
     benefit = chance(fit.summary().loc["probability_of_benefit", "mean"])
     return [
         estimates_table(fit, labels, "The effect on the scale on which the trials were pooled."),
@@ -135,7 +136,7 @@ def pooled(fit: Results, subject: Subject) -> list[Block]:
 
 
 def arm_table(fit: Results, labels: list[str], columns: Columns, suffix: str, caption: str) -> Table:
-    summary = fit.summary().to_dict("index")
+    summary = as_reported(fit.summary()).to_dict("index")
     cells = {
         title: [with_interval(summary[f"{name}{suffix}[{label}]"], show).replace(" (", "\n(") for label in labels]
         for title, (name, show) in columns.items()

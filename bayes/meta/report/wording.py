@@ -10,6 +10,7 @@ from bayes.inference import Results
 from bayes.inference.terms import association
 from bayes.meta.arms import ArmData
 from bayes.meta.measures import SMD
+from bayes.meta.pooling.estimates import as_reported
 from bayes.meta.pooling.subject import Subject
 from bayes.report.opening import UNCLEAR, Opening, capitalized, joined, titled
 from bayes.report.words import (
@@ -36,7 +37,7 @@ _OF_EVENTS = ("risk_ratio", "odds_ratio", "rate_ratio", "hazard_ratio")
 
 def opening(fit: Results, *notes: str, quantity: str = "", measure: str = "") -> Opening:
     """``notes`` are further paragraphs. A model may name the ``quantity`` that treatment moves, and its ``measure``."""
-    subject, summary = fit.about.subject, fit.summary()
+    subject, summary = fit.about.subject, as_reported(fit.summary())
     treatment, control = arm_names(subject.data, subject.settings)
     title = titled(outcome_name(subject), f"{treatment} compared with {control}")
     if subject.data.has_no_events:
@@ -72,7 +73,7 @@ def on_nesting(data: ArmData) -> str:
 
 def finding(fit: Results, quantity: str = "") -> str:
     """State the probability of whichever direction is the more likely, be it a benefit or a harm."""
-    subject, summary = fit.about.subject, fit.summary()
+    subject, summary = fit.about.subject, as_reported(fit.summary())
     of_benefit = summary.loc["probability_of_benefit", "mean"]
     is_benefit = of_benefit >= 0.5
     rises, quantity = (subject.benefit > 0) == is_benefit, quantity or what_changes(subject)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from bayes.inference import Results
+from bayes.meta.pooling.estimates import as_reported
 
 NOT_RATED = "not rated"
 _EFFECT = {"median": "effect", "lower": "lower", "upper": "upper"}
@@ -29,7 +30,7 @@ def rows(fit: Results) -> list[dict[str, Any]]:
         people, trials = data.participants[arms].sum(skipna=False), data.studies_among(data.trial_of_arm[arms])
         row = {"people": people, "trials": trials, "measure": name}
         row["comparison"] = treatment and f"{treatment} against {fit.about.settings.against}"
-        effect = fit.summary().loc[f"{name}[{treatment}]" if treatment else name]
+        effect = as_reported(fit.summary()).loc[f"{name}[{treatment}]" if treatment else name]
         row |= {column: effect[end] for end, column in _EFFECT.items()}
         if fit.has_table("absolute_effect"):
             risks = 1000 * fit.table("absolute_effect").select_dtypes("number").iloc[i]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayes.histories import rules
 from bayes.inference import Results
+from bayes.meta.pooling.estimates import as_reported
 from bayes.meta.reading import bias
 from bayes.meta.report.wording import follow_up
 from bayes.report.words import listing, p_is, percent, plural, side_of, spaced, span, with_interval
@@ -72,7 +73,8 @@ def _inconsistency(fit: Results) -> str:
             f"The test for differences between subgroups gives {p_is(fit.table('subgroup_test')['p_value'][0])}."
         )
     if fit.about.settings.pooling == "random":
-        new, trial = fit.summary().loc[f"{name}_new_trial"], " with average covariates" if fit.about.regression else ""
+        new = as_reported(fit.summary()).loc[f"{name}_new_trial"]
+        trial = " with average covariates" if fit.about.regression else ""
         parts.append(
             f"In a new trial{trial}, the true {spaced(name)} could be from {span(new['lower'], new['upper'])}."
         )

@@ -103,7 +103,7 @@ class ScoreLikelihood(Likelihood):
         return np.hstack(parts)
 
     def add_checks(self, found: Findings, posterior: Posterior, replicates: np.ndarray) -> None:
-        found.add(r_hyp.check(self.data, self.settings, posterior["r"]))
+        found.add(r_hyp.check(self.data, self.data.r_hyp(self.settings.r_hyp), self.settings.r_scale, posterior["r"]))
 
     @property
     def _information(self) -> np.ndarray:

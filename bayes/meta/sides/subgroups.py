@@ -10,6 +10,7 @@ from bayes.inference import Draws, Findings, Results, Side, Variables, Z, stream
 from bayes.inference.infer import infer
 from bayes.meta.analysis import MetaAnalysis
 from bayes.meta.arms import ArmData
+from bayes.meta.pooling.estimates import as_reported
 from bayes.meta.pooling.gls import EffectSizes, pool
 from bayes.meta.pooling.moderators import BY_SUBGROUP, NO_SUBGROUP, SUBGROUP, renamed, subgroups_of
 from bayes.meta.pooling.subject import Subject
@@ -66,7 +67,7 @@ def _alone(model: MetaAnalysis, level: str, among: np.ndarray, sizes: EffectSize
     own = model.but(data=model.data.only(among))
     posterior = infer(own, f"the subgroup {level}")
     row = {"subgroup": level, "trials": len(own.data.studies), "participants": own.data.participants.sum(skipna=False)}
-    effect = posterior.summary.loc[model.leading, LIMITS]
+    effect = as_reported(posterior.summary).loc[model.leading, LIMITS]
     row |= {"measure": model.leading, **(effect if own.data.is_estimable else effect * np.nan)}
     row |= {"tau": posterior.summary.loc["tau", "median"], "converged": posterior.diagnostics.converged}
     if not own.data.is_estimable or not (used := sizes.used & among).any():

@@ -1,18 +1,19 @@
 """``bayes.Trials``: the parts of the event-trial analysis, put together."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from bayes.inference import Draws, Findings, Posterior, Results, Variables
 from bayes.meta.analysis import MetaAnalysis
+from bayes.meta.pooling.estimates import by_subgroup
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.moderators import members
 from bayes.meta.pooling.scales import MEASURES, RATE
 from bayes.meta.report.wording import opening
 from bayes.meta.sides import PAIRWISE
-from bayes.meta.trials import checks, conventional, measure, missing, risks, wording
+from bayes.meta.trials import any_r, checks, conventional, measure, missing, risks, wording
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.estimates import against_baseline, number_needed_to_treat
 from bayes.meta.trials.fit import EventFit
@@ -31,7 +32,7 @@ class Trials(MetaAnalysis[EventFit]):
     ----------
     data : path or DataFrame
         One row an arm, with at least trial, arm, control, n and events; or metafor's one row a
-        trial, with trial, ai, n1i, ci and n2i.
+        trial, with trial, ai, n1i, ci and n2i. It may be left out if ``people`` is given.
 
     Examples
     --------
@@ -50,6 +51,9 @@ class Trials(MetaAnalysis[EventFit]):
     """A tuned chain takes at most about 31 steps a draw. With many trials, its first draws can waste a thousand."""
     data: TrialData
     settings: Settings
+
+    def __init__(self, data: Source = None, **settings: Any) -> None:
+        super().__init__(data, **settings)
 
     def read(self, source: Source) -> TrialData:
         return read_trials(source, self.settings, self.remarks)
@@ -89,7 +93,12 @@ class Trials(MetaAnalysis[EventFit]):
             for other in (other for other in MEASURES if other != scale):
                 found[f"subgroup_{other}"] = (("subgroup",), np.exp([each.log_ratio(other) for each in groups]).T)
         new_trial = found[f"{self.effect}_new_trial"][1]
-        return found | risks.pooled(self.data, scale, draws, new_trial, self.subject.benefit)
+        found |= risks.pooled(self.data, scale, draws, new_trial, self.subject.benefit)
+        found |= self.likelihood.further_estimates(self.pooling, self.all_priors, draws, found, rng)
+        if "shared_r" in found and self.regression:
+            moved = by_subgroup(any_r.as_fitted(found), self.subject, self.regression)
+            found |= {f"{name}_any_r": each for name, each in moved.items()}
+        return found
 
     def details(self, draws: Draws, rng: np.random.Generator) -> Variables:
         return super().details(draws, rng) | against_baseline(self.data, draws)

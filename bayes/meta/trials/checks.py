@@ -22,7 +22,7 @@ def totals(data: TrialData, figures: list[Reported], replicates: np.ndarray) -> 
     """Return the events in all arms of each side, against those predicted."""
     weights: dict[str, np.ndarray] = {}
     for i, each in enumerate(figures):
-        if each.arm is not None:
+        if each.arm is not None and not data.by_ratio[each.trial]:
             what, weight = ("People with an event", 1.0) if isinstance(each, Share) else ("Events", each.n)
             weights.setdefault(f"{what} in all {data.sides[each.arm]} arms", np.zeros(len(figures)))[i] = weight
     labels = sorted(weights)
@@ -109,7 +109,9 @@ def pooled_risks(data: TrialData, summary: pd.DataFrame, r_hyp: np.ndarray, as_s
 
 
 def from_rates(data: TrialData, r_hyp: np.ndarray) -> list[Remark]:
-    derived = (~data.counts_people & np.isfinite(data.people) & (r_hyp > 0))[data.trial_of_arm]
+    derived = (~data.counts_people & np.isfinite(data.people) & (r_hyp > 0) & np.isnan(data.own_r[0]))[
+        data.trial_of_arm
+    ]
     text = (
         "The risks, the risk ratio and the NNT rest on the assumption about how much people differ in risk. That is "
         "because the table mostly counts events, and not the people who had them. Check whether one person can have "
@@ -121,7 +123,9 @@ def from_rates(data: TrialData, r_hyp: np.ndarray) -> list[Remark]:
 def follow_up(data: TrialData) -> pd.DataFrame:
     """Return each trial's years of follow-up a person, and whether its yearly figures reach beyond them."""
     years = np.where(data.timed & np.isfinite(data.people), data.years, data.trials["followup"])
-    return pd.DataFrame({"trial": data.trials["trial"], "years": years, "extrapolated": data.timed & ~(years > 0.99)})
+    return pd.DataFrame(
+        {"trial": data.trials["trial"], "years": years, "extrapolated": data.has_rates & ~(years > 0.99)}
+    )
 
 
 def extrapolated(follow_up: pd.DataFrame) -> list[Remark]:

@@ -62,7 +62,7 @@ class Coordinates:
         """Return log alpha under a flat prior, as a score measured from the value that r_hyp suggests."""
         score, rows = _flat("log_alpha_score", "varied_trial"), trials.varied
         follows = pm.Data("follows_offset", guides.follows_offset(self.data)[self.r_hyp > 0])
-        suggested = trials.logit_r_hyp + shift * follows
+        suggested = trials.logit_r_hyp + shift * follows * trials.shares_shift[rows]
 
         # If the rule requires no event, alpha follows the hazard until events are common.
         followed = guides.unselected_hazard(log_hazard, position, trials.event_free)[rows]
@@ -70,9 +70,9 @@ class Coordinates:
 
         # If it requires some, log(1 + alpha) follows the fall of logit(r) from its limit, which is a truncated normal.
         limit = trials.logit_of_largest_r(log_hazard, (1 - fixed) * position)[rows]
-        room = (limit - suggested) / trials.r_scale
+        room = (limit - suggested) / trials.sd_of_logit_r
         typical = (room + pt.sqrt(room**2 + 4)) / 2
-        at, step = score + typical + pt.log(-pt.expm1(-typical)), trials.r_scale / (1 + pt.sigmoid(limit))
+        at, step = score + typical + pt.log(-pt.expm1(-typical)), trials.sd_of_logit_r / (1 + pt.sigmoid(limit))
         fall, is_selected = step * pt.softplus(at), trials.required[rows] > 0
         gap = pt.log(-pt.expm1(-fall))
         jacobian = pt.where(is_selected, pt.log(step) - pt.softplus(-at) - gap, 0)

@@ -10,6 +10,7 @@ from bayes.meta.pooling.scales import MEASURES
 from bayes.meta.reading import wide
 from bayes.meta.reading.headers import GIVEN
 from bayes.meta.reading.sheet import Sheet, without_columns
+from bayes.meta.trials import ratios
 from bayes.meta.trials.settings import Settings
 from bayes.remarks import Remark
 from bayes.report.words import listing
@@ -30,7 +31,7 @@ def only_events(sheet: Sheet, settings: Settings) -> Table:
     """Return the table if it is of events, and else refuse it with the name of the command that suits it."""
     table = replace(sheet.table, problems=[])
     counts, means = _filled(table, "events") | _filled(table, "total_events"), _filled(table, "mean")
-    if not counts.any() and not means.any():
+    if not counts.any() and not means.any() and not (settings.people is not None and ratios.rows_of(table).any()):
         for name in (name for name in (*GIVEN, "median", "median1i", "pre_mean") if table.filled(name).any()):
             held = "estimates" if name in GIVEN else "scores"
             message = (

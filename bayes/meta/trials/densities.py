@@ -9,7 +9,7 @@ from scipy.special import logit
 
 from bayes.histories.counts import log_negative_binomial
 from bayes.inference.plain import likelihood
-from bayes.meta.trials.summaries import Mean, Quartile, Reported, Share, excess_and_dispersion
+from bayes.meta.trials.summaries import Hazard, Mean, Quartile, Reported, Share, excess_and_dispersion
 from bayes.sampler import Tensor
 
 # Three quartiles of one sample are correlated: treated as independent, they would tell its location twice as
@@ -32,8 +32,8 @@ def of_any_kind(figures: list[Reported], log_answers: Tensor) -> None:
     """Add each figure's log-likelihood, divided by its design effect. The engine gives two answers for each."""
     observed = pm.Data("figures", np.array([figure.value for figure in figures], float), dims="figure")
     terms, places = [], []
-    for kind, density in ((Share, _shares), (Mean, _means), (Quartile, _quartiles)):
-        own = [i for i, figure in enumerate(figures) if isinstance(figure, kind)]
+    for kind, density in ((Share, _shares), (Mean, _means), (Quartile, _quartiles), (Hazard, _hazards)):
+        own = [i for i, figure in enumerate(figures) if type(figure) is kind]
 
         def data(name: str, value: Any, own: list[int] = own, kind: type = kind) -> Tensor:
             return pm.Data(f"{kind.__name__.lower()}_{name}", np.array([value(figures[i]) for i in own], float))
@@ -64,6 +64,12 @@ def _means(mean: Tensor, first: Tensor, second: Tensor, data: Any) -> Tensor:
     excess, modelled = excess_and_dispersion(first, second, data("offset", lambda each: each.index - each.floor), pt)
     stated = data("dispersion", lambda each: np.nan_to_num(each.reported_dispersion))
     return log_negative_binomial(n * above_floor, n * excess, n / pt.where(stated > 0, stated, modelled))
+
+
+def _hazards(mean: Tensor, log_risk: Tensor, _: Tensor, data: Any) -> Tensor:
+    """Poisson for the equivalent count, less its constant."""
+    hazard = -pt.log1mexp(log_risk)
+    return data("n", lambda each: each.n) * (mean * pt.log(hazard) - hazard)
 
 
 def _quartiles(_: Tensor, at_most: Tensor, below: Tensor, data: Any) -> Tensor:

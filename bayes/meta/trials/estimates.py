@@ -17,8 +17,8 @@ def trial_parameters(data: TrialData, draws: Draws, r_hyp: np.ndarray) -> Variab
     log_alpha, before = draws["log_alpha"], draws["log_baseline_rate"]
     values = {
         "alpha": np.where(r_hyp > 0, np.exp(log_alpha), np.nan),
-        "baseline_rate": np.where(data.with_past(r_hyp) & data.timed, np.exp(before), np.nan),
-        "control_rate": np.where(data.timed, np.exp(before + draws["control_change"]), np.nan),
+        "baseline_rate": np.where(data.with_past(r_hyp) & data.has_rates, np.exp(before), np.nan),
+        "control_rate": np.where(data.has_rates, np.exp(before + draws["control_change"]), np.nan),
         "r": np.where(r_hyp > 0, annual.correlation(log_alpha, before, draws["log_mean_rate"]), 0.0),
     }
     return {name: (("trial",), array) for name, array in values.items()}
@@ -38,7 +38,7 @@ def arm_effects(data: TrialData, draws: Draws, benefit: int) -> Variables:
         for name in ("risk_difference", "cohen_d"):
             effects[name] *= -benefit
         for name in ("annual_risk_control", "annual_risk_treated", "risk_difference"):
-            effects[name][:, ~data.timed[trial]] = np.nan
+            effects[name][:, ~data.has_rates[trial]] = np.nan
         return effects
 
     anyone = yearly([Enrolled(rules.ANYONE, Ages())])
@@ -76,7 +76,7 @@ def against_baseline(data: TrialData, draws: Draws) -> Variables:
         "change_beyond_rtm": beyond,
         "rate_ratio_to_baseline": ratio,
     }
-    return {name: (("arm",), np.where(data.timed[trial], array, np.nan)) for name, array in values.items()}
+    return {name: (("arm",), np.where(data.has_rates[trial], array, np.nan)) for name, array in values.items()}
 
 
 def number_needed_to_treat(summary: pd.DataFrame) -> pd.DataFrame:

@@ -13,10 +13,11 @@ from bayes.meta.pooling import scales
 from bayes.meta.pooling.gls import EffectSizes
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.pooling.subject import Subject
-from bayes.meta.trials import checks, conventional, estimates, measure, missing, prior_draws
+from bayes.meta.trials import any_r, checks, conventional, estimates, measure, missing, prior_draws
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.exact import BinomialForm
 from bayes.meta.trials.frequentist import FourEquations
+from bayes.meta.trials.people import findings, modifiers
 from bayes.meta.trials.reported import information, replicate, reported, stack_rates, with_missing
 from bayes.meta.trials.summaries import Reported, Share
 
@@ -75,7 +76,7 @@ class EventLikelihood(Likelihood):
             "stated_baseline_rate": np.isfinite(self.data.stated_rates).any(),
             "control_change": self.data.with_past(self.r_hyp).any(),
             "shared_change": with_baseline.any(),
-            "r_offset": (self.data.shares_offset & varied).any(),
+            "r_offset": (self.data.shifted(self.settings.r_hyp) & varied).any(),
         }
         priors = {name: prior for name, prior in priors.items() if needed.get(name, True)}
         return priors | (
@@ -90,6 +91,7 @@ class EventLikelihood(Likelihood):
             "figure": [figure.label for figure in self.figures],
             "arm": arms,
             "arm_with_missing": [self.data.arm_labels[row] for row in np.flatnonzero(self.data.missing)],
+            "modifier": modifiers.terms(self.data),
             "varied_trial": list(names[self.r_hyp > 0]),
             "trial_with_past": list(names[self.data.with_past(self.r_hyp)]),
         }
@@ -133,7 +135,17 @@ class EventLikelihood(Likelihood):
         known = {"log_alpha", "log_baseline_rate", "stated_baseline_rate"} & set(self.used(priors))
         if known or not self.r_hyp.any() or self.data.years_event_free[self.r_hyp > 0].any():
             return values
-        return prior_draws.redraw(values, at, self.data, self.r_hyp, self.settings.r_scale, priors, rng)
+        return prior_draws.redraw(values, at, self.data, self.settings, priors, rng)
+
+    def further_estimates(
+        self, pooling: Pooling, priors: Priors, draws: Draws, found: Variables, rng: np.random.Generator
+    ) -> Variables:
+        """Return the rate ratio under any r, given the other pooled estimates, and the effects of any modifiers."""
+        within = modifiers.estimates(self.data, pooling, priors, len(draws["tau"]), rng)
+        if not self.r_hyp.any():
+            return within
+        mover = any_r.Mover.of(self.data, self.settings, pooling, priors, draws)
+        return any_r.estimates(mover, found["log_rate_ratio_new_trial"][1], rng) | within
 
     def trial_parameters(self, draws: Draws) -> Variables:
         return estimates.trial_parameters(self.data, draws, self.r_hyp)
@@ -211,13 +223,17 @@ class EventLikelihood(Likelihood):
         return sizes
 
     def add_checks(self, found: Findings, posterior: Posterior, replicates: np.ndarray) -> None:
-        data = self.data
-        found.add(r_hyp.check(data, self.settings, posterior["r"]))
+        data, settings = self.data, self.settings
+        scales_of_r = np.maximum(data.r_scales(settings.r_hyp, settings.r_scale), settings.r_scale)
+        found.add(r_hyp.check(data, self.r_hyp, scales_of_r, posterior["r"]))
         found.tables["predictive_check"]["n"] = [each.n if isinstance(each, Share) else np.nan for each in self.figures]
         found.tables["total_check"] = totals = checks.totals(data, self.figures, replicates)
         found.warnings += checks.failed_totals(totals)
+        found.add(findings.of(data, settings))
         shift = posterior.draws.get("r_shift", np.zeros(1))
-        found.warnings += checks.assumptions(data, self.r_hyp, shift, self.settings.r_scale)
+        found.warnings += checks.assumptions(
+            data, self.r_hyp, shift * data.shifted(settings.r_hyp).any(), settings.r_scale
+        )
 
     def _typed(self, values: np.ndarray) -> np.ndarray:
         """Counts of people are whole numbers, which tells ArviZ how to plot them."""

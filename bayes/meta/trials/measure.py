@@ -30,8 +30,12 @@ def words(measure: str) -> str:
 
 
 def leading(data: TrialData, settings: Settings) -> str:
-    """Return the measure that leads the answer. If none is set, a pooled rate ratio is told as a risk ratio."""
-    return settings.measure or (RISK if data.has_people else RATE)
+    """Return the measure that leads the answer. If none is set, a pooled rate ratio is told as a risk ratio.
+
+    It is not if participants' own numbers of events are given, and no trial counts the people with an event.
+    """
+    is_of_counts = len(data.of_people) > 0 and not data.counts_people.any()
+    return settings.measure or (RISK if data.has_people and not is_of_counts else RATE)
 
 
 def why_only_rates(data: TrialData, r_hyp: np.ndarray) -> str:
@@ -42,8 +46,12 @@ def why_only_rates(data: TrialData, r_hyp: np.ndarray) -> str:
             f"there is an entry rule or a baseline for {listing(names[ruled], 3)}. The model allows for those through "
             "each person's rate of events"
         )
+    if data.by_ratio.any():
+        return f"only a hazard ratio or a rate ratio is given for {listing(names[data.by_ratio], 3)}"
     if (counted := ~data.counts_people | (data.trials["at_least"] > 1)).any():
         return f"repeated events are counted in {listing(names[counted], 3)}, and only a rate describes those"
+    if not data.plain_counts.all():
+        return "the participants of a trial were followed for different times, and only a rate allows for that"
     if r_hyp.any():
         return "`r_hyp` is above 0, and it describes how people differ in their rates of events"
     if data.lengths_differ:

@@ -6,8 +6,9 @@ from bayes.meta.pooling.scales import RATE
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.report import methods
 from bayes.meta.report.wording import source_of_risk
-from bayes.meta.trials import missing
+from bayes.meta.trials import missing, r_report
 from bayes.meta.trials.data import TrialData
+from bayes.meta.trials.people import modifiers
 from bayes.report.opening import joined
 from bayes.report.words import percent, spaced
 
@@ -21,6 +22,7 @@ def paragraph(fit: Results) -> str:
     return joined(
         methods.design(subject),
         _with_personal_risks(fit, subject) if _is_varied(subject) else _without_personal_risks(subject),
+        _other_sources(subject.data),
         lost if subject.data.missing.any() else "",
         methods.pooling(subject),
         _what_is_reported(fit, subject),
@@ -29,7 +31,32 @@ def paragraph(fit: Results) -> str:
 
 def references(subject: Subject) -> list[str]:
     own = [ELLIS] if _is_varied(subject) else []
+    own += [modifiers.REFERENCE] if modifiers.terms(subject.data) else []
     return [*own, *methods.references(subject), *([missing.REFERENCE] if subject.data.missing.any() else ())]
+
+
+def _other_sources(data: TrialData) -> str:
+    """Describe the trials that gave their participants' data, and those that gave only a ratio."""
+    counts = (
+        "For trials that shared each participant's number of events, we fitted a negative multinomial model to the "
+        "counts before and after enrolment, conditioned on the entry rule. Each arm's total then entered the pooled "
+        "model as negative binomial, adjusted for each person's follow-up and past events. Its variance was raised to "
+        "the sandwich estimate where that was larger."
+    )
+    shares = (
+        "Where participants' data said only whether each had an event, we allowed for their own lengths of follow-up."
+    )
+    within = "We estimated effect modification by participants' covariates within trials alone (Riley et al. 2020)."
+    hazard = "A reported hazard ratio was taken to estimate the ratio of the arms' cumulative hazards of a first event."
+    rate = "A reported rate ratio was taken to estimate the trial's rate ratio directly."
+    kinds = set(data.of_people.get("counts", ()))
+    return joined(
+        counts if True in kinds else "",
+        shares if False in kinds else "",
+        within if modifiers.terms(data) else "",
+        hazard if data.by_hazard_ratio.any() else "",
+        rate if (data.by_ratio & ~data.by_hazard_ratio).any() else "",
+    )
 
 
 def _is_varied(subject: Subject) -> bool:
@@ -61,7 +88,7 @@ def _with_personal_risks(fit: Results, subject: Subject) -> str:
         "The likelihood of each reported figure was conditioned on the trial's entry rule." if has_past else "",
         _lifetime(data),
         "" if data.timed.all() else "We assumed that all trials had the same length of follow-up.",
-        methods.correlation(subject, f"having an event in the year before enrolment and in a year {later}"),
+        r_report.in_methods(fit, f"having an event in the year before enrolment and in a year {later}"),
         ""
         if data.r_hyp(subject.settings.r_hyp).all()
         else "Trials for which that correlation was 0 had no personal risks.",

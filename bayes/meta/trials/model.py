@@ -31,6 +31,7 @@ Here m is the mean of the arms' rates, weighted by person-time. The hazard h of 
 that exclusion. And r is the correlation of a person's events before and after enrolment, for which r_hyp is the value
 that the user assumes. Ellis sets r equal to r_hyp at the rate mu, while we centre a prior on r_hyp at the rate m. The
 shift applies only where a baseline can contradict r_hyp. The functions below define each of these exactly.
+Where r is learned from participants' own data, learned.py gives the values that stand for r_hyp and r_scale.
 
 Where r_hyp is 0, people do not differ, and alpha is held at a huge value. Where nothing depends on a trial's past,
 lambda is m. Each prior that is named in the code is normal, except that tau's is half-normal, and has its figures in
@@ -106,7 +107,7 @@ def build(
     """Return the model. A vector has an element for each trial, but that of theta has one for each treated arm."""
     r_hyp = data.r_hyp(settings.r_hyp)
     with pm.Model(coords=coords, check_bounds=False) as model:
-        trials = Designs.of(data, r_hyp, settings.r_scale)
+        trials = Designs.of(data, settings)
 
         # What the trials share. The shift is a smooth form of r_scale * min(r_offset, 0). It may lower r but not raise
         # it, because a baseline far from the follow-up can rule out a high r, while no counts can rule out a low one.
@@ -182,20 +183,28 @@ class Designs:
     """The trials whose r_hyp is above 0."""
     logit_r_hyp: Tensor
     r_scale: Tensor
+    r_scale_factor: Tensor
+    """This is 1 if a trial's r is assumed. Where r is learned, it turns r_scale into the SD that was learned."""
+
+    @property
+    def sd_of_logit_r(self) -> Tensor:
+        return self.r_scale * self.r_scale_factor
 
     @classmethod
-    def of(cls, data: TrialData, r_hyp: np.ndarray, r_scale: float) -> Self:
+    def of(cls, data: TrialData, settings: Settings) -> Self:
+        r_hyp, r_scale = data.r_hyp(settings.r_hyp), settings.r_scale
         return cls(
             required=pm.Data("events_required", data.events_required),
             event_free=pm.Data("years_event_free", data.years_event_free * (r_hyp > 0)),
             years=pm.Data("years", data.years),
-            power=pm.Data("saturation", np.where(data.counts_people, _SATURATION, 1.0)),
+            power=pm.Data("saturation", np.where(data.of_first_events, _SATURATION, 1.0)),
             has_baseline=pm.Data("has_baseline", 1.0 - data.without_baseline),
-            shares_shift=pm.Data("shares_offset", data.shares_offset.astype(float)),
+            shares_shift=pm.Data("shares_offset", data.shifted(settings.r_hyp).astype(float)),
             with_past=pm.Data("trials_with_past", np.flatnonzero(data.with_past(r_hyp))),
             varied=pm.Data("varied_trials", np.flatnonzero(r_hyp > 0)),
             logit_r_hyp=pm.Data("logit_r_hyp", logit(r_hyp[r_hyp > 0]), dims="varied_trial"),
             r_scale=pm.Data("r_scale", r_scale),
+            r_scale_factor=pm.Data("r_scale_factor", data.r_scales(settings.r_hyp, r_scale)[r_hyp > 0] / r_scale),
         )
 
     def rate_over_alpha(self, log_hazard: Tensor, shape: Tensor) -> Tensor:
@@ -260,11 +269,11 @@ def _r_hyp_constraint(
     before, after = (pt.exp(each - log_alpha)[rows] for each in (log_baseline_rate, log_mean_rate))
     log_r = log_correlation(pt.exp(log_alpha)[rows], before, after)
     mean = trials.logit_r_hyp + shift * trials.shares_shift[rows]
-    density = pm.logp(pm.Normal.dist(mean, trials.r_scale), log_r - pt.log(-pt.expm1(log_r)))
+    density = pm.logp(pm.Normal.dist(mean, trials.sd_of_logit_r), log_r - pt.log(-pt.expm1(log_r)))
 
     log_change = trials.log_enrolled_rate(log_hazard, log_alpha) - log_baseline_rate
     limit = trials.logit_of_largest_r(log_hazard, log_change)[rows]
-    log_share_below_limit = densities.log_normal_cdf((limit - mean) / trials.r_scale)
+    log_share_below_limit = densities.log_normal_cdf((limit - mean) / trials.sd_of_logit_r)
     density -= pt.where(trials.required[rows] > 0, log_share_below_limit, 0)
     pm.Potential("r_hyp_constraint", density, dims="varied_trial")
 

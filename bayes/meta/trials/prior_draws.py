@@ -10,6 +10,7 @@ import scipy
 from bayes.histories.annual import correlation
 from bayes.inference import Draws, Evaluate, Priors
 from bayes.meta.trials.data import TrialData
+from bayes.meta.trials.settings import Settings
 
 _BRACKET = -3.3, 5.0  # of asinh(log_alpha_score)
 _HALVINGS = 13
@@ -19,8 +20,7 @@ def redraw(
     values: Draws,
     at: Evaluate,
     data: TrialData,
-    r_hyp: np.ndarray,
-    r_scale: float,
+    settings: Settings,
     priors: Priors,
     rng: np.random.Generator,
 ) -> Draws:
@@ -32,7 +32,9 @@ def redraw(
     values = values | {name: normal(name, name) for name in ("log_typical_hazard", "r_offset", "shared_change")}
     values["log_hazard_position"] = normal("log_hazard_position", "trial_hazard") - priors["trial_hazard"].mean
     values["mean_change_position"] = normal("mean_change_position", "control_change")
-    varied, shift = r_hyp > 0, at(values)["r_shift"][:, None]
+    r_hyp, shift = data.r_hyp(settings.r_hyp), at(values)["r_shift"][:, None]
+    varied = r_hyp > 0
+    r_scale = data.r_scales(settings.r_hyp, settings.r_scale)[varied]
 
     def logit_r(place: np.ndarray) -> np.ndarray:
         found = at(values | {"log_alpha_score": np.sinh(place)})
@@ -41,7 +43,7 @@ def redraw(
             return np.nan_to_num(scipy.special.logit(r), nan=np.inf, posinf=np.inf)
 
     low, high = (np.full(values["log_alpha_score"].shape, end) for end in _BRACKET)
-    assumed = scipy.special.logit(r_hyp[varied]) + shift * data.shares_offset[varied]
+    assumed = scipy.special.logit(r_hyp[varied]) + shift * data.shifted(settings.r_hyp)[varied]
     reachable = scipy.special.log_ndtr((logit_r(low) - assumed) / r_scale)
     wanted = assumed + r_scale * scipy.special.ndtri_exp(reachable - rng.exponential(size=low.shape))
     for _ in range(_HALVINGS):

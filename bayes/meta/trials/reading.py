@@ -1,7 +1,6 @@
 """Reading the table of event trials: the arms' outcomes, and the cells of each trial."""
 
-import re
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -11,11 +10,13 @@ from bayes.meta import arms as arm_table
 from bayes.meta.arms import first_rows, once_a_trial
 from bayes.meta.reading import designs, direction, hints
 from bayes.meta.reading.finish import finish
-from bayes.meta.reading.pipeline import Needs, read_selected
+from bayes.meta.reading.pipeline import Needs
 from bayes.meta.reading.sheet import with_columns
-from bayes.meta.trials import counted
+from bayes.meta.trials import counted, ratios
 from bayes.meta.trials.baselines import check_design
 from bayes.meta.trials.data import QUARTILES, TrialData
+from bayes.meta.trials.learned import LEARN
+from bayes.meta.trials.people import findings, joining
 from bayes.meta.trials.settings import Settings
 from bayes.remarks import Remark
 from bayes.report.words import listing
@@ -49,21 +50,21 @@ COLUMNS = (
     *_AGES,
 )
 _KEEP_ONE = f"Keep only one of: {', '.join(_OUTCOMES)}. To ignore a whole column, write, for example, --columns mean="
-NEEDS = Needs(COLUMNS, (*_OUTCOMES, "sd"), [hints.EVENTS], wanted=("ai", "x1i"), prepare=counted.only_events)
+NEEDS = Needs(
+    COLUMNS, (*_OUTCOMES, "sd", *ratios.KINDS), [hints.EVENTS], wanted=("ai", "x1i"), prepare=counted.only_events
+)
 
 
 def read_trials(source: Source, settings: Settings, notes: list[Remark]) -> TrialData:
-    return read_selected(source, NEEDS, settings, lambda table: read_table(table, settings, notes))
+    return read_with_people(source, NEEDS, settings, notes, lambda table: read_table(table, settings, notes))
 
 
-def _with_followup(table: Table) -> Table:
-    """Move the unit of a header such as "Follow-up (months)", or of the row under it, into its cells."""
-    for header in filter(None, [table.header("followup")] if table.has("followup") else table.frame.columns):
-        unit = re.sub("^followup(in)?", "", cells.key(header)) or table.unit(header)
-        if cells.key(header).startswith("followup") and unit in durations.UNITS:
-            lengths = [f"{text} {unit}" if cells.is_number(text) else text for text in table.labels(header)]
-            return replace(table, frame=table.frame.drop(columns=header).assign(followup=lengths))
-    return table
+def read_with_people[Data: TrialData](
+    source: Source, needs: Needs, settings: Settings, notes: list[Remark], read_arms: Callable[[Table], Data]
+) -> Data:
+    data = joining.read_both(source, needs, settings, notes, read_arms)
+    notes += findings.not_learned(data, settings)
+    return data
 
 
 def _with_usable_ages(table: Table) -> Table:
@@ -82,11 +83,12 @@ def _with_usable_ages(table: Table) -> Table:
 
 def read_table(table: Table, settings: Settings, notes: list[Remark], more: pd.DataFrame | None = None) -> TrialData:
     """Read a table with one row an arm. ``more`` holds further columns that the arms are to keep."""
-    table = _with_usable_ages(_with_followup(table))
-    by_time = table.has("total_events")
+    table = _with_usable_ages(arm_table.with_followup(table))
+    table = table if settings.by_treatment else ratios.with_control_rows(table)
+    by_time, by_ratio = table.has("total_events"), ratios.rows_of(table)
     outcome = next((name for name in _OUTCOMES[::-1] if table.has(name)), "events")
     table.require("trial", "arm", "control", outcome, *(["person_time"] if by_time else ["n"]))
-    arms = arm_table.read_arms(table, n_needed=~table.filled("total_events"))
+    arms = arm_table.read_arms(table, n_needed=~table.filled("total_events") & ~by_ratio)
     before = len(table.problems)
     trials = _trial_cells(table, arms["trial"], settings)
     unread = {arms["trial"][problem.row] for problem in table.problems[before:]}
@@ -95,6 +97,7 @@ def read_table(table: Table, settings: Settings, notes: list[Remark], more: pd.D
     enrolled = trials["baseline_events"].isna() & trials["baseline"].notna() & (trials["baseline_of"] != "screened")
     sizes = arms.groupby("trial")["n"].agg(lambda n: n.sum(skipna=False))
     trials["baseline_n"] = trials["baseline_n"].fillna(sizes.where(enrolled))
+    arms = ratios.with_equivalent_counts(table, arms, is_network=settings.by_treatment)
     for name, row in first_rows(arms["trial"]).items():
         if name not in unread:
             check_design(table, row, trials.loc[name], settings.onset_age)
@@ -114,7 +117,7 @@ def read_table(table: Table, settings: Settings, notes: list[Remark], more: pd.D
     designs.doubt_crossovers(table, arms["trial"])
     direction.settle(table, settings, "events")
     table.record.append(counted.scale(table))
-    known = [*COLUMNS, *(() if more is None else more)]
+    known = [*COLUMNS, *(() if more is None else more), *(ratios.COLUMNS if by_ratio.any() else ())]
     return TrialData(**finish(table, trials, arms, known, settings, notes), onset_age=settings.onset_age)
 
 
@@ -122,7 +125,7 @@ def _outcomes(table: Table, arms: pd.DataFrame, trials: pd.DataFrame, settings: 
     """Add each arm's events or mean count, and its years of follow-up a person."""
     given = pd.DataFrame({name: table.filled(name) for name in _OUTCOMES})
     first = next(name for name in _OUTCOMES if table.has(name))
-    table.flag(~given.any(axis=1), first, "the value is missing", "Fill it in.")
+    table.flag(~given.any(axis=1) & ~ratios.rows_of(table), first, "the value is missing", "Fill it in.")
     for name in _OUTCOMES[1:]:
         twice = given[name] & given.loc[:, :name].iloc[:, :-1].any(axis=1)
         table.flag(twice, name, "the row gives the outcome in two different forms", _KEEP_ONE)
@@ -233,7 +236,11 @@ def _trial_cells(table: Table, trial: pd.Series, settings: Settings) -> pd.DataF
                 "is exact."
             )
             table.warn("rule_assumed", text)
-    r_hyp = arm_table.read_r_hyp(table, trial, settings.r_hyp, allow_zero=True)
+    if settings.r_hyp == LEARN and settings.people is None and not table.has(LEARN):
+        remedy = "Give a table with a row for each participant as `people`, or set `r_hyp` to a number."
+        raise refuse("r can be learned only from participants' own data, and there are none", remedy)
+    is_learned = settings.r_hyp == LEARN and settings.people is not None
+    r_hyp = arm_table.read_r_hyp(table, trial, None if is_learned else settings.r_hyp, allow_zero=True)
     return trials.fillna({"at_least": 1}).join(designs.clusters(table, trial)).assign(r_hyp=r_hyp)
 
 

@@ -13,8 +13,9 @@ from bayes.meta.report import sections
 from bayes.meta.report.figures import correlations
 from bayes.meta.report.forest_rows import Trials
 from bayes.meta.report.methods import priors
-from bayes.meta.trials import checks, conventional, figures, methods, wording
+from bayes.meta.trials import checks, conventional, figures, methods, r_report, wording
 from bayes.meta.trials.data import TrialData
+from bayes.meta.trials.people import report as of_people
 from bayes.report import plots
 from bayes.report.opening import capitalized
 from bayes.report.page import Block, Content, Heading, Picture, Table, Text
@@ -73,6 +74,8 @@ def content(fit: Results) -> Content:
         ],
         sections={
             "What the entry rules change": _entry_rules(fit) if varied and data.with_rule.any() else [],
+            **r_report.section(fit),
+            **of_people.sections(fit),
             **sections.for_paper(fit, subject),
         },
         estimates=[
@@ -132,7 +135,7 @@ def _enrolled(data: TrialData) -> dict[str, list[str]]:
 
 def _entry_rules(fit: Results) -> list[Block]:
     data = fit.about.data
-    if not _has_risks(fit) or not data.timed.all():
+    if not _has_risks(fit) or not data.has_rates.all():
         return []
     first = np.unique(data.trial_of_comparison, return_index=True)[1]
 
@@ -201,7 +204,7 @@ def _each_arm(fit: Results, subject: Subject) -> list[Block]:
     if _has_risks(fit):
         caption = "Among the people enrolled, over the trial's own follow-up."
         blocks.append(sections.arm_table(fit, list(labels[pd.notna(data.people[trial])]), _OBSERVED, "", caption))
-    timed, beyond = data.timed[trial], checks.follow_up(data)["extrapolated"].to_numpy()[trial]
+    timed, beyond = data.has_rates[trial], checks.follow_up(data)["extrapolated"].to_numpy()[trial]
     yearly = [(_RISKS, "_enrolled", "Over one year, among the people enrolled.")]
     if data.with_rule.any():
         caption = (
@@ -252,7 +255,8 @@ def _comparison(fit: Results, subject: Subject) -> list[Block]:
 
 
 def predictive_checks(fit: Results, *, varied: bool) -> list[Block]:
-    check = fit.table("predictive_check")
+    check, data = fit.table("predictive_check"), fit.about.data
+    check = check[~check["label"].isin(np.array(data.arm_labels)[data.by_ratio[data.trial_of_arm]])]
     shares = check["n"].notna()
     text = (
         "These checks compare the reported figures with figures that are simulated from the fit. Each trial has rates "

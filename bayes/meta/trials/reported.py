@@ -8,9 +8,9 @@ import numpy as np
 
 from bayes.histories import rules
 from bayes.histories.answers import log_answers
-from bayes.histories.questions import pack
+from bayes.histories.questions import Question, pack
 from bayes.meta.trials.data import QUARTILES, Design, TrialData
-from bayes.meta.trials.summaries import Mean, Quartile, Reported, Share, draw_quartiles
+from bayes.meta.trials.summaries import Hazard, Mean, Quartile, Reported, Share, draw_quartiles
 
 _STEP = 1e-4
 
@@ -37,18 +37,27 @@ def reported(data: TrialData) -> list[Reported]:
                 "label": data.arm_labels[j],
                 "arm": j,
                 "rate": rate_of_arm[j],
-                "years": arm["years"],
+                "years": arm["years"] * data.adjustments[j],
                 "n": arm["n"],
             }
-            if math.isnan(arm["mean"]):
+            if data.by_ratio[i]:
+                kind, questions = (
+                    (Hazard, (at_least, at_least)) if data.by_hazard_ratio[i] else (Mean, _moments(design))
+                )
+                spells = _by_person_time(arm["mean"], arm["years"], data.years[i])
+                figures.append(kind(**own | spells, independent=True, questions=questions))
+            elif math.isnan(arm["mean"]):
                 figures.append(Share(**own, value=arm["events"], questions=(at_least, at_least)))
             else:
-                moments = design.enrolled.followup_moment(1), design.enrolled.followup_moment(2)
-                summary = {"value": arm["mean"], "sd": arm["sd"]}
+                summary = {"value": arm["mean"], "sd": arm["sd"], "dispersion": arm.get("dispersion", np.nan)}
                 if math.isnan(arm["n"]):
                     summary |= _by_person_time(arm["mean"], arm["years"], trial["followup"])
-                figures.append(Mean(**own | summary, questions=moments))
+                figures.append(Mean(**own | summary, questions=_moments(design)))
     return figures
+
+
+def _moments(design: Design) -> tuple[Question, Question]:
+    return design.enrolled.followup_moment(1), design.enrolled.followup_moment(2)
 
 
 def with_missing(data: TrialData, figures: list[Reported]) -> np.ndarray:

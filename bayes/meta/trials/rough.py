@@ -19,7 +19,9 @@ def effects(data: TrialData, r_hyp: np.ndarray, measure: str = scales.RATE) -> R
     share = np.where(data.arms["events"].isna(), np.nan, events / (n + 2 * (events - data.events)))
     counted = np.where(np.isnan(share), events, -n * np.log1p(-share))
     x = hazards(data) / typical_shapes(data, r_hyp) + 1e-6
-    estimates = data.contrasts(np.log(counted / data.person_years) + bend(hazards(data), typical_shapes(data, r_hyp)))
+    estimates = data.contrasts(
+        np.log(counted / data.person_years / data.adjustments) + bend(hazards(data), typical_shapes(data, r_hyp))
+    )
     return Rough(estimates, data.covariance_of_comparisons((x / -np.expm1(-x)) ** 2 / data.information))
 
 

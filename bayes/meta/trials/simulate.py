@@ -14,6 +14,7 @@ from bayes.histories.ages import Ages
 from bayes.histories.people import enrol
 from bayes.meta.trials import misspecified, shared_ratio
 from bayes.meta.trials.data import QUARTILES
+from bayes.meta.trials.people import simulate as with_people
 from bayes.tables import durations
 
 
@@ -134,4 +135,5 @@ SCENARIOS = {
     ),
     **misspecified.scenarios(alpha_for),
     **shared_ratio.scenarios(),
+    **with_people.scenarios(alpha_for),
 }

@@ -2,6 +2,7 @@
 
 - A *share* is people with an outcome or a baseline fact; both answers are its probability.
 - A *mean* is a count a person; the answers are its first two factorial moments.
+- A *hazard* stands for one arm of a hazard ratio; both answers are the probability of any event.
 - A *quartile* of a count has the answers P(count <= it) and P(count < it).
 """
 
@@ -99,9 +100,13 @@ class Mean(Reported):
     index: int = 0
     sd: float = np.nan
     independent: bool = False
+    dispersion: float = np.nan
+    """The dispersion that the participants' own counts show, which takes the place of any other."""
 
     @property
     def reported_dispersion(self) -> float:
+        if not np.isnan(self.dispersion):
+            return max(self.dispersion, _LEAST_DISPERSION)
         if self.independent:
             return _LEAST_DISPERSION / (1 + self.value)
         excess = self.value - self.floor
@@ -138,6 +143,14 @@ class Mean(Reported):
         excess, dispersion = excess_and_dispersion(first, second, self.index - self.floor)
         reported = self.reported_dispersion
         return excess, dispersion if np.isnan(reported) else np.full_like(excess, reported)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hazard(Mean):
+    """An equivalent count for a hazard ratio, as ratios.py describes. Its mean is the cumulative hazard."""
+
+    def _moments(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return super()._moments(np.log(-np.log1p(-np.exp(first))), second)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,10 @@ import pandas as pd
 
 from bayes.histories import rules
 from bayes.inference import Results
+from bayes.meta.trials import r_report
 from bayes.meta.trials.data import Design, TrialData
+from bayes.meta.trials.learned import LEARN
+from bayes.meta.trials.ratios import HAZARD
 from bayes.meta.trials.settings import Settings
 from bayes.report.opening import joined
 from bayes.report.words import figure, plural, with_interval
@@ -44,11 +47,7 @@ def who_was_enrolled(fit: Results) -> str:
         text += f" A conventional analysis, which does not, gives {usual}."
     least = data.trials["at_least"]
     counted = f"The outcome is having at least {least.max():.0f} events." if least.nunique() == 1 < least.max() else ""
-    is_assumed = (
-        subject.leading == "rate_ratio" and data.r_hyp(subject.settings.r_hyp).any() and data.counts_people.any()
-    )
-    assumed = "The rate ratio depends on an assumption about how much people differ in risk." if is_assumed else ""
-    return joined(text, counted, assumed)
+    return joined(text, counted, r_report.on_first_screen(fit))
 
 
 def designs(data: TrialData) -> pd.DataFrame:
@@ -57,10 +56,14 @@ def designs(data: TrialData) -> pd.DataFrame:
     for i, (trial, design) in enumerate(zip(data.trials.itertuples(), data.designs, strict=True)):
         counted = data.arms["events"][data.trial_of_arm == i].notna().any()
         outcome = f"at least {plural(trial.at_least, 'event')}" if counted else "number of events"
+        if data.by_ratio[i]:
+            outcome = "hazard ratio" if data.by_hazard_ratio[i] else "rate ratio"
         if not np.isnan(trial.followup):
             outcome += f" in {durations.in_words(trial.followup)}"
         else:
             outcome += " by person-time" if data.timed[i] else " in follow-up"
+        if trial.trial in set(data.of_people.get("trial", ())):
+            outcome += ", from each participant's data"
         rows.append(
             {
                 "Trial": trial.trial,
@@ -103,10 +106,26 @@ def outcomes(data: TrialData) -> list[str]:
     ]
 
 
+def _ratio(arm: Any) -> str:
+    """Return the ratio that an arm reports in place of counts, or nothing if it has counts."""
+    if not isinstance(getattr(arm, "ratio_kind", None), str):
+        return ""
+    return "reference" if np.isnan(arm.ratio) else f"{arm.ratio:.3g} ({arm.ratio_lower:.3g} to {arm.ratio_upper:.3g})"
+
+
 def in_brief(arm: Any) -> str:
+    if ratio := _ratio(arm):
+        return ratio if np.isnan(arm.ratio) else f"{'HR' if arm.ratio_kind == HAZARD else 'rate ratio'} {ratio}"
     if np.isnan(arm.n):
         return f"{arm.mean:.0f} in {figure(arm.years)} person-years"
     return f"mean {arm.mean:.3g}" if np.isnan(arm.events) else f"{arm.events:.0f}/{arm.n:.0f}"
+
+
+def _r_hyp(data: TrialData, settings: Settings, trial: int, value: float) -> str:
+    if value and np.isfinite(data.own_r[0][trial]):
+        return f"{value:.2f}, from this trial's participants"
+    is_learned = settings.r_hyp == LEARN and pd.isna(data.trials["r_hyp"][trial])
+    return f"{value:.2f}, learned from the trials with participants' data" if is_learned else f"{value:g}"
 
 
 def describe(data: TrialData, settings: Settings, sides: list[str]) -> str:
@@ -118,11 +137,18 @@ def describe(data: TrialData, settings: Settings, sides: list[str]) -> str:
     if not data.r_hyp(settings.r_hyp).any():
         lines.append(ALIKE)
     for i, (words, r_hyp) in enumerate(zip(designs(data).to_dict("records"), data.r_hyp(settings.r_hyp), strict=True)):
-        lines += ["", words.pop("Trial"), *(f"  {name}: {text}" for name, text in words.items()), f"  r_hyp: {r_hyp:g}"]
+        lines += [
+            "",
+            words.pop("Trial"),
+            *(f"  {name}: {text}" for name, text in words.items()),
+            f"  r_hyp: {_r_hyp(data, settings, i, r_hyp)}",
+        ]
         for arm in data.arms[data.trial_of_arm == i].itertuples():
             counted = f"{arm.events:.0f} of {arm.n:.0f}"
             counted += f", and {data.missing[arm.Index]:.0f} more missing" if data.missing[arm.Index] else ""
-            if np.isnan(arm.n):
+            if ratio := _ratio(arm):
+                counted = f"{arm.ratio_kind} {ratio}" if np.isfinite(arm.ratio) else ratio
+            elif np.isnan(arm.n):
                 counted = f"{plural(arm.mean, 'event')} in {arm.years:,.6g} person-years"
             elif np.isnan(arm.events):
                 counted = f"{arm.n:.0f} people with {_mean(arm.mean, arm.sd)}"

@@ -1,0 +1,162 @@
+"""All that the analysis keeps of the participants: a few figures for each of their trials and arms."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes.histories import rules
+from bayes.meta.trials import rough
+from bayes.meta.trials.data import TrialData
+from bayes.meta.trials.people import checks, fitting, modifiers
+from bayes.meta.trials.people.arms import Counts, adjustment_of_share
+from bayes.meta.trials.people.likelihood import Cells, breaks_rule, with_windows_aligned
+from bayes.meta.trials.people.table import People, is_yes_or_no
+from bayes.meta.trials.settings import Settings
+from bayes.remarks import Remark, doubt
+from bayes.report.words import listing
+from bayes.tables import durations
+
+EQUAL_LENGTHS = 1.1
+"""Lengths of follow-up within this factor of each other count as equal."""
+
+
+def reduced[Data: TrialData](
+    data: Data, people: People, covariates: list[str], settings: Settings, notes: list[Remark]
+) -> Data:
+    """Return the data with what the participants add to their trials, whose arms so far hold only plain totals."""
+    groups = _by_trial(data, people)
+    counts, rows, distributions = {}, [], []
+    for trial, own in groups.items():
+        name, cells = data.trials["trial"][trial], Cells.of(own, data.designs[trial].enrolled)
+        row = {"trial": name, "participants": len(own), "counts": not cells.is_yes_or_no}
+        if own["events"].any() and (cells.before_varies or not cells.is_yes_or_no):
+            fitted = fitting.fit(cells)
+            row |= checks.over_time(cells, fitted.point) | {"alpha": np.exp(fitted.point[0])}
+            if not cells.is_yes_or_no:
+                counts[trial], table = Counts.of(cells, fitted.point), checks.distribution(cells, fitted.point)
+                row |= {"extra_variation": counts[trial].extra_variation, "p_counts": checks.p_of_distribution(table)}
+                distributions.append(table.assign(trial=name))
+            data = _with_population(data, trial, own, fitted, max(row.get("extra_variation", 1), 1))
+        rows.append(row)
+    notes += _cut_short(data, groups)
+
+    shapes = rough.typical_shapes(data, data.r_hyp(data.settled(settings).get("r_hyp", settings.r_hyp)))
+    arms = data.arms.assign(adjustment=np.nan, dispersion=np.nan)
+    for trial, own in groups.items():
+        for name, values in _arm_figures(own, counts.get(trial), shapes[data.control[trial]]).items():
+            arms.loc[data.trial_of_arm == trial, name] = values
+    columns = ["trial", "participants", "counts", "alpha", "extra_variation", "p_counts", *checks.OVER_TIME]
+    return replace(
+        data,
+        arms=arms,
+        of_people=pd.DataFrame(rows).reindex(columns=columns),
+        counts_of_people=pd.concat(distributions, ignore_index=True) if distributions else pd.DataFrame(),
+        slopes=_slopes(data, people, covariates, settings, groups, counts, shapes),
+    )
+
+
+def _by_trial(data: TrialData, people: People) -> dict[int, pd.DataFrame]:
+    """Return each trial's people with their arms numbered, or refuse those who do not meet its entry rule."""
+    found, table = {}, people.table
+    for name, own in people.rows.groupby("trial", sort=False):
+        trial = list(data.trials["trial"]).index(name)
+        enrolled, arms = data.designs[trial].enrolled, pd.Index(data.arms["arm"][data.trial_of_arm == trial])
+        years = own["years"].fillna(data.years[trial])
+        own = with_windows_aligned(own.assign(arm=arms.get_indexer(own["arm"]), years=years), enrolled.entry)
+        index = " An index event counts as one of the events before enrolment." * rules.has_index_event(enrolled.entry)
+        table.flag(
+            breaks_rule(own, enrolled),
+            "before",
+            f"a count of {{}} does not meet the entry rule of '{name}', which is {rules.words(enrolled.entry)}",
+            f"Check the count, its `before_length` and the rule.{index}",
+        )
+        if data.trials["at_least"][trial] > 1:
+            remedy = "Give each participant's number of events instead."
+            table.fault(own.index[0], "events", f"a yes in '{name}' means more than one event", remedy)
+        found[trial] = own
+    with people.sheet.as_written():
+        table.check()
+    return found
+
+
+def _with_population[Data: TrialData](
+    data: Data, trial: int, own: pd.DataFrame, fitted: fitting.Fitted, extra_variation: float
+) -> Data:
+    """Add the trial's estimate of r, and a baseline from its counts before enrolment unless it already has one."""
+    error = fitted.error * np.sqrt(extra_variation * data.design_effects[trial])
+    cells: dict[str, object] = {"logit_r": fitted.logit_r, "logit_r_se": error}
+    if data.trials["baseline"].isna()[trial]:
+        cells |= _baseline(own[own["before_years"] > 0], fitted)
+    trials = data.trials.reindex(columns=list(dict.fromkeys([*data.trials, *cells]))).astype({"baseline": object})
+    for name, value in cells.items():
+        trials.loc[trial, name] = value
+    return replace(data, trials=trials)
+
+
+def _baseline(counted: pd.DataFrame, fitted: fitting.Fitted) -> dict[str, object]:
+    if counted["before"].nunique() < 2:
+        return {}
+    if counted["before_years"].nunique() > 1:
+        return {"baseline_rate": float(f"{np.exp(fitted.point[1]):.3g}")}
+    figures = {
+        "baseline_n": len(counted),
+        "baseline_mean": counted["before"].mean(),
+        "baseline_sd": counted["before"].std(),
+    }
+    return {"baseline": durations.in_words(counted["before_years"].iloc[0]), **figures}
+
+
+def _arm_figures(own: pd.DataFrame, counts: Counts | None, shape: float) -> dict[str, np.ndarray]:
+    arms = own.groupby("arm")
+    years = arms["years"].mean().to_numpy()
+    if counts:
+        return counts.figures() | {"years": years, "sd": arms["events"].std().to_numpy()}
+    if own["years"].max() <= EQUAL_LENGTHS * own["years"].min():
+        return {}
+    each = [adjustment_of_share(arm["years"].to_numpy(), arm["events"].to_numpy(), shape) for _, arm in arms]
+    return {"years": years, "adjustment": np.array(each)}
+
+
+def _cut_short(data: TrialData, groups: dict[int, pd.DataFrame]) -> list[Remark]:
+    names = [data.trials["trial"][trial] for trial, own in groups.items() if checks.is_cut_short(own)]
+    text = (
+        "In some trials, the participants who had an event were followed for less time than the others. The trials "
+        f"are: {listing(names, 4)}. The analysis assumes that an event does not end the follow-up, so the effect may "
+        "be wrong. Give the time for which each person would have been followed, or give the trial's hazard ratio in "
+        "the table of summaries."
+    )
+    return [doubt("followup_cut_short", text)] if names else []
+
+
+def _slopes(
+    data: TrialData,
+    people: People,
+    covariates: list[str],
+    settings: Settings,
+    groups: dict[int, pd.DataFrame],
+    counts: dict[int, Counts],
+    shapes: np.ndarray,
+) -> pd.DataFrame:
+    found = []
+    for name in covariates:
+        with people.sheet.as_written():
+            terms, unit = modifiers.read(people.table, people.rows["trial"], name, settings.reference or {})
+        for trial, own in groups.items():
+            own = own.assign(exposure=own["years"], excess=np.nan)
+            if fitted := counts.get(trial):  # all arms get the same weights, so that equal arms get equal slopes
+                cell = fitted.cells.of_person
+                own["exposure"], own["excess"] = (
+                    fitted.exposure[cell],
+                    fitted.excess[cell] * (fitted.rates @ fitted.cells.shares),
+                )
+            labels = data.arms[data.trial_of_arm == trial]
+            for term, x in terms.loc[own.index].items():
+                for arm, rows in own.assign(x=x / unit).dropna(subset="x").groupby("arm"):
+                    if rows["x"].nunique() > 1 and own["events"].any():
+                        values, events, exposure = rows[["x", "events", "exposure"]].to_numpy(float).T
+                        excess = None if is_yes_or_no(own) else rows["excess"].to_numpy()
+                        slope, variance = modifiers.slope(values, events, exposure, excess, shapes[data.control[trial]])
+                        about = labels[["trial", "arm"]].iloc[arm].to_dict()
+                        found.append(about | {"term": term, "unit": unit, "slope": slope, "variance": variance})
+    return pd.DataFrame(found)
