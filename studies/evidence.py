@@ -1,4 +1,4 @@
-"""Nested estimates, networks of scores, selection, Bayes factors and proportions, against their references.
+"""Nested estimates, networks of scores, selection, Bayes factors, proportions and participants, against references.
 
     python studies/evidence.py FIELD_FOLDER REFERENCE_FOLDER
 
@@ -55,6 +55,12 @@ def main(field: Path, reference: Path) -> None:
     }
     factors = bayes.Effects(field / "poulsen2006.csv", priors=priors, seed=1).fit().table("bayes_factors")
     print("poulsen2006: the Bayes factors are {:.2f} and {:.3f}.".format(*factors["bayes_factor"]))
+
+    known = answers["huber2000"]["computed_here"]["negative_binomial_common"]
+    model = bayes.Trials(people=field / "huber2000.csv", columns={"events": "recurrences"}, pooling="common", seed=1)
+    fit = model.fit(progress=False)
+    beside("huber2000, with the default priors", fit, "log_rate_ratio", "fixed", known["estimate"], known["se"])
+    print(fit.summary().loc["log_rate_ratio", ["mean", "sd"]].round(3).to_dict())
 
 
 if __name__ == "__main__":

@@ -134,6 +134,11 @@ def test_arms_are_paired_by_their_instrument_and_their_people_count_once():
     assert covariance[0, 1] == pytest.approx(0.6 * 5 * 4 * (1 / 30 + 1 / 20)) and covariance[0, 2] == 0
 
 
+def test_a_trial_that_is_numbered_in_two_spellings_is_one_study():
+    numbered = ARMS.assign(trial=["1", "1", "1.0", "1.0", "2", "2"])
+    assert bayes.Effects(numbered, nested_in="trial", measure="md").evidence.startswith("2 studies, 3 estimates")
+
+
 def test_two_arms_on_two_instruments_share_only_their_control():
     rows = [("A", arm, scale, -0.5, 0.2) for arm in ("low", "high") for scale in ("BDI", "HDRS")]
     table = pd.DataFrame([*rows, ("B", "low", "BDI", -0.2, 0.1)], columns=["trial", "arm", "instrument", "smd", "se"])

@@ -58,7 +58,7 @@ def read(table: Table, written: dict[str, str]) -> Table:
 
 def without_head_to_head(table: Table) -> Table:
     """Leave out the comparison of two treatments that a trial also compares with a control. It adds no people."""
-    trial, arm, control = (table.labels(name).fillna("").str.casefold() for name in ("trial", "arm", "control_arm"))
+    trial, arm, control = (table.labels(name).fillna("").map(cells.meaning) for name in ("trial", "arm", "control_arm"))
     treated = set(zip(trial, arm, strict=True))
     between = pd.Series([pair in treated for pair in zip(trial, control, strict=True)], trial.index) & (arm != control)
     between &= trial.isin(trial[~between])

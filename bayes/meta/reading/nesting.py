@@ -75,10 +75,10 @@ def _with_unused(table: Table, names: list[str], reason: str) -> Table:
 
 
 def _spelled_alike(table: Table, columns: Sequence[str]) -> Table:
-    """Give names that differ only in case their first spelling, so that one is not taken for two."""
+    """Give names such as 'CBT' and 'cbt', or 1 and 1.0, their first spelling, so that one is not taken for two."""
     names = ((name, table.labels(name)) for name in columns)
     return with_columns(
-        table, {name: own.groupby(own.fillna("").str.casefold()).transform("first") for name, own in names}
+        table, {name: own.groupby(own.fillna("").map(cells.meaning)).transform("first") for name, own in names}
     )
 
 

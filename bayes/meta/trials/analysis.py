@@ -18,6 +18,7 @@ from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.estimates import against_baseline, number_needed_to_treat
 from bayes.meta.trials.fit import EventFit
 from bayes.meta.trials.likelihood import CONSTRAINTS, EventLikelihood
+from bayes.meta.trials.people import modifiers
 from bayes.meta.trials.reading import read_trials
 from bayes.meta.trials.settings import Settings
 from bayes.remarks import Remark, doubt
@@ -68,7 +69,11 @@ class Trials(MetaAnalysis[EventFit]):
         return 0 if self.data.without_baseline.all() and not self.regression else 100
 
     def _pool(self, sizes: dict[str, EffectSizes]) -> Findings:
-        return super()._pool(sizes).add(Findings(conventional.stratified(self.data)))
+        return (
+            super()
+            ._pool(sizes)
+            .add(Findings(conventional.stratified(self.data) + modifiers.frequentist(self.data, self.pooling)))
+        )
 
     @property
     def outdated(self) -> list[Remark]:

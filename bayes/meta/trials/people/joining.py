@@ -1,34 +1,30 @@
 """The participants' trials, joined to the table of summaries so that every trial counts once."""
 
+import re
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
 import pandas as pd
 
+from bayes.histories import rules
 from bayes.meta import arms as arm_table
-from bayes.meta.reading import controls, forms, wide
-from bayes.meta.reading.headers import GIVEN
+from bayes.meta.reading import forms, wide
 from bayes.meta.reading.pipeline import Needs, read_selected
 from bayes.meta.reading.sheet import Sheet, with_columns
 from bayes.meta.trials.data import TrialData
+from bayes.meta.trials.people import summary
 from bayes.meta.trials.people.reduction import reduced
-from bayes.meta.trials.people.table import COLUMNS, People, is_yes_or_no, read_people, refuse_as_arms
+from bayes.meta.trials.people.table import People, read_people, refuse_as_arms
 from bayes.meta.trials.settings import Settings
 from bayes.remarks import Remark
 from bayes.report.words import listing
-from bayes.tables import cells, durations
-from bayes.tables.formula import parse_formula
+from bayes.tables import cells
 from bayes.tables.problems import InputError, Problem, refuse
 from bayes.tables.read import Source
 from bayes.tables.record import Entry
 from bayes.tables.table import Table
 from bayes.tables.where import Where
-
-_FIRST_ROW = 10**12
-"""The participants' arms are numbered from here, beyond any row of the table of summaries."""
-_OF_TRIAL = ("entry", "age_min", "age_max", "age_mean", "age_sd", "r_hyp", "icc", "cluster_size", "design_effect")
-_OF_ARM = ("control", "treatment", "class")
-_OUTCOMES = (*wide.PAIRS, *GIVEN, "lower", "upper", "se")
 
 
 class _PeopleAtFault(Exception):
@@ -48,13 +44,13 @@ def read_both[Data: TrialData](
     def with_people(table: Table | None) -> Data:
         used[:] = [people if table is None or listed is None else _named_as_in(table, listed, people, settings)]
         try:
-            arms = _arms(used[0], settings)
+            arms = summary.of_arms(used[0], settings)
         except InputError as error:
             raise _PeopleAtFault(*error.problems) from None
         try:
             return read_arms(arms if table is None else _joined(table, arms, settings))
         except InputError as error:
-            own = [_relocated(each, people) for each in error.problems if (each.row or 0) >= _FIRST_ROW]
+            own = [_relocated(each, people) for each in error.problems if (each.row or 0) >= summary.FIRST_ROW]
             raise _PeopleAtFault(*own) if own else error from None
 
     try:
@@ -62,7 +58,7 @@ def read_both[Data: TrialData](
     except _PeopleAtFault as fault:
         with people.sheet.as_written():
             raise InputError(*fault.args) from None
-    return reduced(data, used[0], _covariates(used[0], settings), settings, notes) if len(used[0].rows) else data
+    return reduced(data, used[0], summary.covariates(used[0], settings), settings, notes) if len(used[0].rows) else data
 
 
 def _summaries_alone[Data](
@@ -81,128 +77,29 @@ def _summaries_alone[Data](
 
 
 def _relocated(problem: Problem, people: People) -> Problem:
-    return replace(problem, source=people.table.source, row=(problem.row or 0) - _FIRST_ROW)
+    return replace(problem, source=people.table.source, row=(problem.row or 0) - summary.FIRST_ROW)
+
+
+def _spelling(trial: str) -> str:
+    """Return one text for "Smith 2001" and "smith (2001)", but two for "Site 1.1" and "Site 11"."""
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", trial.casefold())) or trial
 
 
 def _named_as_in(table: Table, listed: Table, people: People, settings: Settings) -> People:
     """Spell the trials as the summaries do, and leave out the people of any trial that `where` took from those."""
-    kept, everyone = ({cells.key(name): name for name in each.labels("trial").dropna()} for each in (table, listed))
+    kept, everyone = ({_spelling(name): name for name in each.labels("trial").dropna()} for each in (table, listed))
     names = list(people.rows["trial"].unique())
-    trial = people.rows["trial"].map({name: kept.get(cells.key(name), name) for name in names})
+    trial = people.rows["trial"].map({name: kept.get(_spelling(name), name) for name in names})
     people = replace(people, rows=people.rows.assign(trial=trial))
     if not settings.where or people.table.has(*Where(settings.where).columns):
         return people
-    if unseen := [name for name in names if cells.key(name) not in everyone]:
+    if unseen := [name for name in names if _spelling(name) not in everyone]:
         text = (
             "The condition that selects trials could not be applied to the participants' table, which lacks its "
             f"columns. These trials were kept: {listing(unseen, 4)}. Check that they meet it, or add those columns."
         )
         table.doubt("where_not_applied", text)
-    return people.only(~trial.isin([name for name in names if cells.key(name) in everyone.keys() - kept.keys()]))
-
-
-def _in_formula(people: People, settings: Settings) -> list[str]:
-    return list(filter(people.table.has, parse_formula(settings.formula).columns)) if settings.formula else []
-
-
-def _covariates(people: People, settings: Settings) -> list[str]:
-    """A covariate of the formula that differs between participants is estimated within trials too."""
-    of_formula = (name for name in _in_formula(people, settings) if not _is_shared(people, name, "trial", "arm"))
-    return list(dict.fromkeys([*settings.modifiers, *of_formula]))
-
-
-def _is_shared(people: People, name: str, *by: str) -> bool:
-    values = people.table.raw(name)
-    return bool((values.mask(values == "").groupby([people.rows[each] for each in by]).nunique() <= 1).all())
-
-
-def _arms(people: People, settings: Settings) -> Table:
-    """Return a table with a row for each of the participants' arms, in the form of a table of summaries."""
-    table, rows = people.table, people.rows
-    arms = rows.groupby(["trial", "arm"], sort=False)
-    frame = arms.head(1)[["trial", "arm"]]
-
-    def by_arm(values: pd.Series, how: str) -> pd.Series:
-        return values.groupby([rows["trial"], rows["arm"]]).transform(how)[frame.index]
-
-    is_share = frame["trial"].map({name: is_yes_or_no(own) for name, own in rows.groupby("trial")}).astype(bool)
-    frame = frame.assign(n=by_arm(rows["events"], "size"))
-    frame = frame.assign(
-        events=by_arm(rows["events"], "sum").where(is_share), mean=by_arm(rows["events"], "mean").mask(is_share)
-    )
-    if rows["years"].notna().any():
-        frame["followup"] = frame["trial"].map(rows.groupby("trial")["years"].agg(_length))
-    for name in filter(table.has, (*_OF_TRIAL, *_OF_ARM)):
-        values = table.texts(name)
-        if name != "treatment" or settings.by_treatment:
-            _flag_disagreement(people, name, values, ["trial"] if name in _OF_TRIAL else ["trial", "arm"])
-            frame[name] = by_arm(table.raw(name).astype(object).where(values.notna()), "first")
-    known = set(map(cells.key, [*COLUMNS, *frame]))
-    for name in _in_formula(people, settings):
-        frame[name] = by_arm(_for_formula(people, name), "first") if cells.key(name) not in known else frame.get(name)
-    # Any other column is kept only if all of a trial's people have the same value, so that none can identify a person.
-    for name in (
-        name for name in table.frame.columns if cells.key(name) not in {*known, *map(cells.key, [*frame, *_OUTCOMES])}
-    ):
-        if not cells.key(name).startswith(("followup", "beforelength")) and _is_of_everyone(people, name):
-            frame[name] = table.raw(name)[frame.index]
-    table.check()
-    found = replace(table, frame=frame.set_axis(frame.index + _FIRST_ROW), units={}, merged={}, notes=list(table.notes))
-    found.record = [*table.record, *_entries(people)]
-    if settings.by_treatment:
-        return found if found.has("control") else with_columns(found, {"control": False})
-    return controls.marked(Sheet(found), settings.against) if len(found) else found
-
-
-def _length(years: pd.Series) -> str | None:
-    """Return the trial's follow-up in words. If it differs between people, this is their mean to three digits."""
-    if years.isna().all():
-        return None
-    return durations.in_words(years.iloc[0] if years.nunique() == 1 else float(f"{years.mean() * 12:.3g}") / 12)
-
-
-def _flag_disagreement(people: People, name: str, values: pd.Series, by: list[str]) -> None:
-    meanings = values.map({each: cells.meaning(each).replace(" ", "") for each in values.dropna().unique()})
-    first = meanings.groupby([people.rows[each] for each in by]).transform("first")
-    remedy = f"Give one value for the whole {by[-1]}."
-    people.table.flag(
-        meanings.notna() & (meanings != first), name, f"'{{}}' differs from the rest of its {by[-1]}", remedy
-    )
-
-
-def _is_of_everyone(people: People, name: str) -> bool:
-    return bool((people.table.raw(name).groupby(people.rows["trial"]).nunique(dropna=False) == 1).all())
-
-
-def _for_formula(people: People, name: str) -> pd.Series:
-    """Return a covariate for the meta-regression. If it differs between people, it is their trial's mean."""
-    table = people.table
-    if _is_shared(people, name, "trial", "arm"):
-        return table.raw(name).astype(object).where(table.filled(name))
-    if not table.holds_numbers(name):
-        remedy = "To see whether it modifies the effect within trials, name it in `modifiers` and not in `formula`."
-        raise table.refusal(f"'{name}' differs between the participants of a trial", remedy)
-    return table.numbers(name).groupby(people.rows["trial"]).transform("mean")
-
-
-def _entries(people: People) -> list[Entry]:
-    shares = {name: is_yes_or_no(own) for name, own in people.rows.groupby("trial")}
-    found = []
-    for is_share, what in (
-        (False, "each participant's number of events"),
-        (True, "whether each participant had an event"),
-    ):
-        if names := [str(name) for name, each in shares.items() if each == is_share]:
-            text = f"For these trials, the table of participants gives {what}: {listing(names, 40)}."
-            found.append(Entry("converted", text, "inferred" if is_share else "file"))
-    if (cluster := people.table.header("cluster")) and not people.table.has_any("icc", "design_effect", "cluster_size"):
-        text = (
-            "The participants seem to be in clusters, but the analysis does not allow for that. The column is "
-            f"'{cluster}'. If whole clusters were randomized, give each trial's design effect. To do so, add a column "
-            "`design_effect`."
-        )
-        found.append(Entry("check", text, "file", doubt="column_unused"))
-    return found
+    return people.only(~trial.isin([name for name in names if _spelling(name) in everyone.keys() - kept.keys()]))
 
 
 def _joined(table: Table, arms: Table, settings: Settings) -> Table:
@@ -220,7 +117,7 @@ def _joined(table: Table, arms: Table, settings: Settings) -> Table:
     is_replaced = trial.isin(arms.labels("trial"))
     own = arms.frame.rename(columns={name: table.header(name) or name for name in arms.frame}).astype(object)
     name_of = arms.labels("trial")
-    of_arms = set(map(cells.key, (*_OUTCOMES, *_OF_ARM, "trial", "arm")))
+    of_arms = set(map(cells.key, (*summary.OUTCOMES, *summary.OF_ARM, "trial", "arm")))
     for header in (each for each in table.frame.columns if cells.key(each) not in of_arms):
         given = table.raw(header).astype(object).where(table.filled(header))[is_replaced].groupby(trial)
         stated = name_of.map(given.first().where(given.nunique() == 1))
@@ -245,32 +142,28 @@ def _sizes(table: Table) -> pd.Series:
 
 def _conflicts(table: Table, arms: Table, settings: Settings) -> list[Entry]:
     """Doubt a trial of which the two tables give clearly different sizes, controls or entry rules."""
-    found, faults = [], {}
-    for name, own in arms.labels("trial").groupby(arms.labels("trial")):
-        people, summary = (
-            arms.only(arms.frame.index.isin(own.index)),
-            table.only(table.labels("trial") == name).lenient(),
-        )
-        sizes = [each.counts("n").sum() for each in (people, summary)]
-        rules = [{cells.key(text) for text in each.texts("entry").dropna()} for each in (people, summary)]
-        names = [each.labels("arm").map(cells.key) for each in (people, summary)]
-        control = [
-            set(arm[each.parsed("control", arm_table.is_control) == 1])
-            for arm, each in zip(names, (people.lenient(), summary), strict=True)
+    differing = defaultdict(list)
+    for name in arms.labels("trial").unique():
+        ours, theirs = (each.only(each.labels("trial") == name).lenient() for each in (arms, table))
+        if (size := theirs.counts("n").sum()) and abs(ours.counts("n").sum() / size - 1) > 0.1:
+            differing["number of participants"].append(name)
+        entries = [
+            set(each.parsed("entry", lambda cell: rules.parse(cells.tidy(cell))).dropna()) for each in (ours, theirs)
         ]
-        faults[name] = {
-            "number of participants": bool(sizes[1]) and abs(sizes[0] / sizes[1] - 1) > 0.1,
-            "entry rule": all(rules) and rules[0] != rules[1],
-            "control arm": not settings.by_treatment and bool((control[0] & set(names[1])) - control[1]),
-        }
-    for what in ("number of participants", "entry rule", "control arm"):
-        if differing := [str(name) for name, each in faults.items() if each[what]]:
-            text = (
-                f"The two tables disagree about the {what} in these trials: {listing(differing, 4)}. The participants' "
-                "own data were used. Check which table is right."
-            )
-            found.append(Entry("check", text, "file", "differs", doubt="tables_disagree"))
-    return found
+        if all(entries) and entries[0] != entries[1]:
+            differing["entry rule"].append(name)
+        if not settings.by_treatment and _named(ours, as_control=True) & _named(theirs, as_control=False):
+            differing["control arm"].append(name)
+    texts = (
+        f"The two tables disagree about the {what} in these trials: {listing(names, 4)}. The participants' own data "
+        "were used. Check which table is right."
+        for what, names in differing.items()
+    )
+    return [Entry("check", text, "file", "differs", doubt="tables_disagree") for text in texts]
+
+
+def _named(table: Table, *, as_control: bool) -> set[str]:
+    return set(table.labels("arm")[table.parsed("control", arm_table.is_control) == as_control].map(cells.key))
 
 
 def _perhaps_the_same(table: Table, arms: Table) -> list[Entry]:

@@ -5,10 +5,13 @@ one trial is that trial's estimate of the modification, and only such difference
 whose people differ on average have no part in it, so a difference between trials cannot pass for one between people.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from bayes.inference import Priors, Variables, finite_exp
+from bayes.meta.pooling.gls import pool
 from bayes.meta.pooling.structure import Pooling
 from bayes.meta.pooling.two_stage import NormalPool
 from bayes.meta.trials.data import TrialData
@@ -98,6 +101,18 @@ def within_trials(data: TrialData, term: str) -> tuple[np.ndarray, np.ndarray, n
     used, covariance = np.isfinite(found), data.covariance_of_comparisons(by_arm["variance"].to_numpy(float))
     inflation = np.sqrt(data.design_effects[data.trial_of_comparison][used])
     return used, found[used], covariance[np.ix_(used, used)] * np.outer(inflation, inflation), own["unit"].iloc[0]
+
+
+def frequentist(data: TrialData, pooling: Pooling) -> list[dict[str, Any]]:
+    """Return the same differences of slopes, pooled by generalized least squares with no prior."""
+    rows = []
+    for term in terms(data):
+        used, found, covariance, unit = within_trials(data, term)
+        if used.any():
+            fitted = pool(found, covariance, method := pooling.conventional_method, pooling.among(used))
+            figures = {"estimate": fitted.coefficients[0] / unit, "se": fitted.errors[0] / unit}
+            rows.append({"name": f"log_ratio_within[{term}]", "method": method, **figures})
+    return rows
 
 
 def estimates(data: TrialData, pooling: Pooling, priors: Priors, size: int, rng: np.random.Generator) -> Variables:
