@@ -27,10 +27,11 @@ def opened(number, name, folder):
     ("number", "name"),
     [
         (number, name)
-        for number, name in product([1, 2, "2-7cded8d", 3, 4, 5, 6], registry.MODELS)
+        for number, name in product([1, 2, "2-7cded8d", 3, 4, 5, 6, 7], registry.MODELS)
         if int(str(number).partition("-")[0]) >= FIRST_FORMAT.get(name, 1)
     ]
-    + [(6, name) for name in ("nested", "correlations", "network-of-scores")],
+    + list(product([6, 7], ["nested", "correlations", "network-of-scores"]))
+    + [(7, "people")],
 )
 def test_a_saved_fit_opens_whole(number, name, tmp_path):
     fit, saved, warned = opened(number, name, tmp_path)

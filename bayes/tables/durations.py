@@ -48,6 +48,7 @@ def in_words(length: float) -> str:
     """Return a length in years in the largest unit that makes it a whole number."""
     for unit, size in YEARS.items():
         count = length / size
-        if count > 0.5 and abs(count - round(count)) < 1e-8 * max(1, YEARS["hour"] / size):
+        is_readable = size >= YEARS["day"] or length < YEARS["week"]  # 10.5 months is a whole number of minutes
+        if is_readable and count > 0.5 and abs(count - round(count)) < 1e-8 * max(1, YEARS["hour"] / size):
             return f"{round(count)} {unit}{'' if round(count) == 1 else 's'}"
     return f"{length * 12:.6g} months" if length > YEARS["day"] else f"{length / YEARS['hour']:.6g} hours"

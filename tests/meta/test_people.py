@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, codes, places, problems
+from helpers import DATA, codes, doubts, places, problems
 from people import expected_counts, participants
 from scipy import integrate, stats
 
@@ -238,13 +238,46 @@ def test_faults_are_named_by_the_row_of_the_participants_file(tmp_path):
     assert problems(bayes.Trials, people=pd.concat([people.assign(id=range(100))] * 2))[0].column == "id"
 
 
-def test_follow_up_that_ends_at_the_event_is_a_doubt():
+def test_follow_up_that_ends_at_the_first_event_is_refused():
     rng = np.random.default_rng(1)
     wait = rng.exponential(2, 600)
     people = pd.DataFrame(
         {"trial": "A", "treatment": np.arange(600) % 2, "events": wait < 1, "followup": wait.clip(max=1)}
     )
-    assert "followup_cut_short" in codes(bayes.Trials(people=people))
+    assert "hazard ratio" in problems(bayes.Trials, people=people)[0].remedy
+    assert "followup_cut_short" in codes(bayes.Trials(people=people.assign(events=2 * people["events"])))
+
+
+def test_nothing_that_would_change_the_answer_is_passed_over_in_silence():
+    people, summaries = participants("P", 50, 1), expected_counts(0.3, trials=2).assign(outcome="Falls")
+    untimed = people.drop(columns="followup")
+    assert bayes.Trials(people=untimed.assign(person_months=6)).data.years == pytest.approx([0.5])
+    assert doubts(bayes.Trials(people=untimed.assign(time=6)))
+    assert doubts(bayes.Trials(people=people.assign(cluster_id=np.arange(100) // 10)))
+    assert "Death" in problems(bayes.Trials, summaries, people=people.assign(outcome="Death"))[0].message
+    assert "randomization" in problems(bayes.Trials, summaries, people=people, where="events > 0")[0].remedy
+    assert "a row for each arm" in problems(bayes.Trials, people=summaries)[0].message
+    assert problems(bayes.Trials, people=people.assign(record_id=np.arange(100) // 4))[0].column == "record_id"
+
+
+def test_ordinary_tables_of_participants_are_read():
+    people, summaries = participants("P", 50, 1), expected_counts(0.3, trials=2)
+    by_site = people.assign(site=np.arange(100) // 20, patient=np.arange(100) % 20)
+    unseen = pd.concat([people, people[:1].assign(events=0, followup="0 days")])
+    by_age = people.assign(entry=">=1 in lifetime", age=np.resize([20, 30, 40], 100))
+    for table in (by_site, unseen, by_age):
+        assert bayes.Trials(people=table).evidence == "1 trial, 100 participants"
+    for name, size in (("P", "12,000"), ("T0", "6,100")):
+        model = bayes.Trials(summaries, people=people, where=f"trial != '{name}'")
+        assert model.evidence == f"2 trials, {size} participants" and not doubts(model)
+    assert bayes.Trials(people=people.assign(followup=["9 months", "12 months"] * 50)).describe().count("10.5 months")
+
+
+def test_past_events_are_no_false_modifier_of_a_yes_or_no():
+    people = participants("P", 20_000, 1, r=0.5, ratio=0.5)
+    model = bayes.Trials(people=people.assign(events=people["events"] > 0), modifiers="before", bootstrap=20)
+    (row,) = (row for row in model.frequentist(np.random.default_rng(1)) if row["name"] == "log_ratio_within[before]")
+    assert abs(row["estimate"]) < 3 * row["se"] < 0.1
 
 
 @pytest.mark.parametrize("is_yes_or_no", [False, True])

@@ -10,7 +10,7 @@ import scipy
 from matplotlib.figure import Figure
 
 from bayes.inference import Regression, Results, band, finite_exp
-from bayes.meta.pooling.estimates import by_comparison
+from bayes.meta.pooling.estimates import as_reported, by_comparison
 from bayes.meta.pooling.subject import Subject
 from bayes.meta.reading import bias
 from bayes.report import plots
@@ -33,7 +33,9 @@ def intervals(series: Sequence[Series], subject: Subject, **options: Any) -> Fig
 
 def shrinkage(fit: Results, ratio: str, label: str, *, log: bool = True) -> Figure:
     subject, (trial, trials) = fit.about.subject, fit.about.data.nouns
-    overall = fit.summary().loc[[ratio, f"{ratio}_new_trial"]].set_axis([POOLED, NEW.replace("trial", trial)])
+    overall = (
+        as_reported(fit.summary()).loc[[ratio, f"{ratio}_new_trial"]].set_axis([POOLED, NEW.replace("trial", trial)])
+    )
     series = [
         Series(by_comparison(fit, f"{subject.each}_{ratio}"), "Drawn toward the pooled result"),
         Series(overall, f"All {trials}", plots.ORANGE, "D"),

@@ -14,7 +14,8 @@ from bayes.report.words import figure, plural, span, with_interval
 _MEANING = (
     "Some people are more prone to events than others. The test-retest correlation, r, measures this: it is the "
     "correlation between having an event in one year and having one in the next. The larger r is, the further from 1 "
-    "the rate ratio must be to explain the same numbers of people with an event. The risk ratio hardly depends on it."
+    "the rate ratio must be to explain the same numbers of people with an event. Where trials count the people with an "
+    "event, the risk ratio hardly depends on it."
 )
 
 
@@ -50,9 +51,14 @@ def _movement(fit: Results) -> str:
     place = int(np.abs(np.log(learned.to_numpy() / usual.to_numpy())).argmax())
     now, then = figure(learned.iloc[place]), figure(usual.iloc[place])
     if now == then:
-        return "The usual assumption would have given the same rate ratio."
-    which = "The rate ratio" if len(learned) == 1 else "The rate ratio that this changes most"
-    return f"{which} is {now}, and would have been {then} under the usual assumption."
+        return "Assuming the usual amount would have given the same rate ratio."
+    which = (
+        "The rate ratio, which compares the numbers of events,"
+        if len(learned) == 1
+        else "The rate ratio that changes most"
+    )
+    estimate = with_interval(fit.summary().loc[learned.index[place]])
+    return f"{which} is {estimate}. It would have been {then} had we assumed the usual amount."
 
 
 def section(fit: Results) -> dict[str, list[Block]]:
@@ -121,9 +127,10 @@ def in_methods(fit: Results, between: str) -> str:
     follows = data.follows_shared_r(settings.r_hyp)
     if _is_learned(fit):
         return joined(
-            f"We estimated the correlation between {between} from the participants of {_sources(fit)}, with a normal "
-            "distribution of its logit over trials. Its predictive distribution was the prior for the other trials, "
-            "which had no part in estimating it. The pooled rate ratio was averaged over the posterior of its mean.",
+            f"We estimated the correlation between {between} from the participants of {_sources(fit)}. The logit of "
+            "that correlation was normally distributed over trials. The distribution that this predicted for a "
+            "further trial was the prior in the other trials, which had no part in estimating it. The interval of the "
+            "pooled rate ratio allowed for the uncertainty in the typical correlation.",
             own,
         )
     if not follows.any():

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from bayes.meta import arms as arm_table
 from bayes.meta.reading import wide
 from bayes.meta.reading.sheet import ARM_STEP
 from bayes.report.words import listing
@@ -34,7 +35,8 @@ def rows_of(table: Table) -> pd.Series:
 def with_control_rows(table: Table) -> Table:
     """Add a control arm to each such trial that has only one row."""
     trial = table.labels("trial")
-    lone = rows_of(table) & ~trial.duplicated(keep=False)
+    is_control = table.lenient().parsed("control", arm_table.is_control) == 1
+    lone = rows_of(table) & ~trial.duplicated(keep=False) & ~is_control
     if not lone.any() or not table.has("arm", "control"):
         return table
     name, arm, control = (str(table.header(each)) for each in ("trial", "arm", "control"))
@@ -78,12 +80,13 @@ def _reported(table: Table) -> pd.DataFrame:
     first = next(filter(table.has, KINDS))
     table.flag(given.count(axis=1) > 1, first, "the row gives two kinds of ratio", "Keep one.")
     ratio, lower, upper = given.max(axis=1), table.positive("lower"), table.positive("upper")
+    lower = lower.mask((ratio == 1) & (lower == 1) & (upper == 1))
     level = table.parsed("ci_level", lambda cell: table.number(str(cell).rstrip("% ")), dtype=float).fillna(95)
     level = level.where(level < 1, level / 100)
     table.flag(~level.between(0.5, 0.9999), "ci_level", "{} is not a level of confidence", "Write, say, 95.")
     z = scipy.special.ndtri((1 + level) / 2)
     se = (np.log(upper / lower) / (2 * z)).fillna(table.positive("se"))
-    ratio = ratio.mask((ratio == 1) & se.isna())  # as the reference arm is often written
+    ratio = ratio.mask((ratio == 1) & se.isna())  # the reference arm is often written as 1, or as 1 (1 to 1)
     table.flag(ratio.notna() & se.isna(), first, "the ratio has no interval", "Give its limits in `lower` and `upper`.")
     table.flag(
         (lower > ratio) | (upper < ratio) | (lower >= upper),
@@ -143,6 +146,6 @@ def _record(table: Table, trials: pd.Series, assumed: list[str]) -> None:
         text = (
             f"These trials give a hazard ratio without the sizes of their arms: {listing(assumed)}. Their risk was "
             "taken to be like that of the other trials. If people differ in risk, it affects how the hazard ratio is "
-            "turned into a rate ratio. To let the trial's own interval show its risk, fill in `n`."
+            "turned into a rate ratio. To let the trial's own interval show its risk, give each arm a row with its `n`."
         )
         table.warn("ratio_risk_assumed", text)

@@ -150,8 +150,7 @@ def _entry_rules(fit: Results) -> list[Block]:
         "A trial that enrols people for their past events selects those whose risk is high, and a longer trial sees "
         "more events. In both cases the same effect on each person's rate gives a risk ratio that is nearer to 1. The "
         "model therefore compares the trials by that effect on the rate. The last column estimates the risk in the "
-        "population from which each trial recruited. It depends strongly on the assumed differences between people "
-        "(`r_hyp`)."
+        "population from which each trial recruited. It depends strongly on how much people differ in risk."
     )
     return [Text(text), Table(table, "The risk with control in each trial. Estimates have 95% credible intervals.")]
 
@@ -220,7 +219,8 @@ def _each_arm(fit: Results, subject: Subject) -> list[Block]:
     if fit.about.coords["arm"]:
         caption = (
             "The change in events a person-year from the year before enrolment, in trials with a baseline. It depends "
-            "on `r_hyp`. It also assumes that events were found as readily before the trial as during it."
+            "on how much people differ in risk. It also assumes that events were found as readily before the trial as "
+            "during it."
         )
         blocks += [
             Heading("Each arm against its own baseline"),
@@ -270,6 +270,6 @@ def predictive_checks(fit: Results, *, varied: bool) -> list[Block]:
         blocks.append(Picture(figures.counts(check[shares]), "Reported counts against those that the model predicts."))
     caption = (
         "The correlation between having an event in the year before enrolment and in a year after it, before the "
-        "entry rule is applied. The orange mark is the assumed value, `r_hyp`."
+        "entry rule is applied. The orange mark is the value that was assumed (`r_hyp`) or learned."
     )
     return [*blocks, Picture(correlations(fit), caption)] if varied else blocks

@@ -76,7 +76,7 @@ class Counts:
         return {"adjustment": effective / self.by_arm(self.cells.years), "dispersion": dispersion}
 
 
-def risk_of_any(exposure: np.ndarray | float, shape: float) -> np.ndarray:
+def risk_of_any(exposure: np.ndarray, shape: np.ndarray | float) -> np.ndarray:
     return -np.expm1(-shape * np.log1p(exposure / shape))
 
 

@@ -34,8 +34,8 @@ def not_learned(data: TrialData, settings: Settings) -> list[Remark]:
         return []
     text = (
         "The participants' data cannot show how much people differ in risk, so the usual assumption was used instead. "
-        "They are too few, or say only whether each person had an event. Report that the test-retest correlation was "
-        "assumed. To learn it, add each person's number of events, or their events before enrolment."
+        "That happens if they are too few, if nearly all have the event every year, or if only a yes or no is known of "
+        "each. Report that the test-retest correlation was assumed."
     )
     return [doubt("r_not_learned", text)]
 

@@ -91,6 +91,8 @@ def _named_as_in(table: Table, listed: Table, people: People, settings: Settings
     names = list(people.rows["trial"].unique())
     trial = people.rows["trial"].map({name: kept.get(_spelling(name), name) for name in names})
     people = replace(people, rows=people.rows.assign(trial=trial))
+    if people.has_values_of_where:
+        table.notes[:] = [each for each in table.notes if each.code != "value_never_met"]
     if not settings.where or people.table.has(*Where(settings.where).columns):
         return people
     if unseen := [name for name in names if _spelling(name) not in everyone]:
@@ -131,8 +133,16 @@ def _joined(table: Table, arms: Table, settings: Settings) -> Table:
         )
         record += [Entry("grouping", text, "inferred", warning="trial_in_both"), *_conflicts(table, arms, settings)]
     record += _perhaps_the_same(table.only(~is_replaced), arms)
+    _refuse_other_outcome(table, arms)
     frame = pd.concat([table.frame[~is_replaced].astype(object), own])
     return replace(table, frame=frame, notes=[*table.notes, *arms.notes], record=record)
+
+
+def _refuse_other_outcome(table: Table, arms: Table) -> None:
+    ours, theirs = (each.labels("outcome").dropna().unique() for each in (arms, table))
+    if len(ours) and len(theirs) == 1 and cells.key(ours[0]) != cells.key(theirs[0]) and not cells.is_number(ours[0]):
+        message = f"the participants' outcome is '{ours[0]}', but that of the summaries is '{theirs[0]}'"
+        raise _PeopleAtFault(Problem(message, "If they are the same outcome, give them one name.", arms.source))
 
 
 def _sizes(table: Table) -> pd.Series:
@@ -170,12 +180,13 @@ def _perhaps_the_same(table: Table, arms: Table) -> list[Entry]:
     """Doubt a trial that seems to be in both tables under two names, since its people would count twice."""
     theirs, found = _sizes(table), []
     for name, sizes in _sizes(arms).items():
-        for other in (other for other, each in theirs.items() if each == sizes):
-            words = [set(str(each).casefold().replace("(", " ").replace(")", " ").split()) for each in (name, other)]
-            if len(set(sizes)) > 1 or words[0] <= words[1] or words[1] <= words[0]:
+        for other, each in theirs.items():
+            shorter, longer = sorted((set(_spelling(str(trial)).split()) for trial in (name, other)), key=len)
+            is_named_alike = shorter <= longer and abs(sum(each) / sum(sizes) - 1) < 0.1
+            if is_named_alike or (each == sizes and len(set(sizes)) > 1):
                 text = (
-                    f"A trial may have been counted twice. The participants of '{name}' have arms of the same sizes as "
-                    f"the summary of '{other}'. If they are one trial, give it the same name in both tables."
+                    f"A trial may have been counted twice. The participants of '{name}' have arms of nearly the same "
+                    f"sizes as the summary of '{other}'. If they are one trial, give it the same name in both tables."
                 )
                 found.append(Entry("check", text, "file", "differs", doubt="tables_disagree"))
     return found

@@ -5,6 +5,7 @@ one trial is that trial's estimate of the modification, and only such difference
 whose people differ on average have no part in it, so a difference between trials cannot pass for one between people.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from bayes.meta.pooling.structure import Pooling
 from bayes.meta.pooling.two_stage import NormalPool
 from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.people.arms import risk_of_any
+from bayes.meta.trials.people.table import is_yes_or_no
 from bayes.tables.levels import natural
 from bayes.tables.problems import suggest
 from bayes.tables.table import Table
@@ -29,8 +31,8 @@ _WIDE = 5.0
 """The SD of the prior that keeps a slope finite, in an arm whose few events all lie on one side of the covariate."""
 
 
-def read(table: Table, trial: pd.Series, name: str, reference: dict[str, str]) -> tuple[pd.DataFrame, float]:
-    """Return a covariate's terms by person, and their unit. A number's unit is two of its SDs within trials.
+def read(table: Table, trial: pd.Series, name: str, reference: dict[str, str]) -> tuple[pd.DataFrame, float, str]:
+    """Return a covariate's terms by person, their unit, and any reference level. A number's unit is two SDs.
 
     A trial that gives the covariate for nobody has NaN, and is left out.
     """
@@ -45,7 +47,7 @@ def read(table: Table, trial: pd.Series, name: str, reference: dict[str, str]) -
         remedy = "For a covariate of whole trials, use `formula`."
         raise table.refusal(f"'{name}' does not differ between the participants of any trial", remedy)
     if values.dtype == float and values.nunique() > 2:
-        return values.to_frame(name), 2 * float((values - values.groupby(trial).transform("mean")).std())
+        return values.to_frame(name), 2 * float((values - values.groupby(trial).transform("mean")).std()), ""
     labels = table.labels(name).where(values.notna())
     sizes = labels.value_counts()
     if (
@@ -58,17 +60,29 @@ def read(table: Table, trial: pd.Series, name: str, reference: dict[str, str]) -
         raise table.refusal(f"'{first}' is not a level of '{name}'", suggest(first, levels))
     # Each level is compared with the reference level alone, so the people at other levels have NaN.
     terms = {f"{name}={each}": labels.map({first: 0.0, each: 1.0}) for each in levels if each != first}
-    return pd.DataFrame(terms).astype(float), 1.0
+    return pd.DataFrame(terms).astype(float), 1.0, first
 
 
-def slope(
-    x: np.ndarray, events: np.ndarray, exposure: np.ndarray, excess: np.ndarray | None, shape: float
-) -> tuple[float, float]:
-    """Return one arm's slope and its variance, which is the larger of the model's and the sandwich's.
+def slopes(rows: pd.DataFrame) -> Iterator[tuple[int, float, float]]:
+    """Yield each arm with its slope on ``x``, and that slope's variance.
 
-    A count's variance is 1 + ``excess`` times its mean. With no ``excess`` the events are a yes or no, and risk has
-    this gamma ``shape``. An ordinary link would then mistake any covariate that raises the risk for a modifier.
+    A person's ``exposure`` is their follow-up times the mean of their risk, which is gamma with their own ``shape``. A
+    yes or no gets the link that this implies. An ordinary link would mistake any covariate that raises the risk for a
+    modifier. Counts get the same weights in all arms, so that equal arms get equal slopes.
     """
+    if not rows["events"].any():
+        return
+    excess = rows["events"].sum() / rows["exposure"].sum() * rows["exposure"] / rows["shape"]
+    for arm, own in rows.groupby("arm"):
+        if own["x"].nunique() > 1:
+            x, events, exposure, shape = own[["x", "events", "exposure", "shape"]].to_numpy(float).T
+            yield arm, *_slope(x, events, exposure, None if is_yes_or_no(rows) else excess[own.index].to_numpy(), shape)
+
+
+def _slope(
+    x: np.ndarray, events: np.ndarray, exposure: np.ndarray, excess: np.ndarray | None, shape: np.ndarray
+) -> tuple[float, float]:
+    """A count's variance is 1 + ``excess`` times its mean. The slope's variance is at least its sandwich estimate."""
     design = np.c_[np.ones(len(x)), x - x.mean()]
     centre = np.array([np.log((events.sum() + 0.5) / exposure.sum()), 0.0])
     point, prior = centre.copy(), np.eye(2) / _WIDE**2

@@ -26,20 +26,21 @@ def reduced[Data: TrialData](
 ) -> Data:
     """Return the data with what the participants add to their trials, whose arms so far hold only plain totals."""
     groups = _by_trial(data, people)
-    counts, rows, distributions = {}, [], []
+    counts, personal, rows, distributions = {}, {}, [], []
     for trial, own in groups.items():
         name, cells = data.trials["trial"][trial], Cells.of(own, data.designs[trial].enrolled)
         row = {"trial": name, "participants": len(own), "counts": not cells.is_yes_or_no}
         if own["events"].any() and (cells.before_varies or not cells.is_yes_or_no):
             fitted = fitting.fit(cells)
             row |= checks.over_time(cells, fitted.point) | {"alpha": np.exp(fitted.point[0])}
+            personal[trial] = np.transpose(cells.personal_risks(fitted.point))[cells.of_person]
             if not cells.is_yes_or_no:
                 counts[trial], table = Counts.of(cells, fitted.point), checks.distribution(cells, fitted.point)
                 row |= {"extra_variation": counts[trial].extra_variation, "p_counts": checks.p_of_distribution(table)}
                 distributions.append(table.assign(trial=name))
             data = _with_population(data, trial, own, fitted, max(row.get("extra_variation", 1), 1))
         rows.append(row)
-    notes += _cut_short(data, groups)
+    notes += _cut_short(data, groups, people)
 
     shapes = rough.typical_shapes(data, data.r_hyp(data.settled(settings).get("r_hyp", settings.r_hyp)))
     arms = data.arms.assign(adjustment=np.nan, dispersion=np.nan)
@@ -52,7 +53,7 @@ def reduced[Data: TrialData](
         arms=arms,
         of_people=pd.DataFrame(rows).reindex(columns=columns),
         counts_of_people=pd.concat(distributions, ignore_index=True) if distributions else pd.DataFrame(),
-        slopes=_slopes(data, people, covariates, settings, groups, counts, shapes),
+        slopes=_slopes(data, people, covariates, settings, groups, personal, shapes),
     )
 
 
@@ -118,8 +119,17 @@ def _arm_figures(own: pd.DataFrame, counts: Counts | None, shape: float) -> dict
     return {"years": years, "adjustment": np.array(each)}
 
 
-def _cut_short(data: TrialData, groups: dict[int, pd.DataFrame]) -> list[Remark]:
-    names = [data.trials["trial"][trial] for trial, own in groups.items() if checks.is_cut_short(own)]
+def _cut_short(data: TrialData, groups: dict[int, pd.DataFrame], people: People) -> list[Remark]:
+    """Refuse times to a first event, which would give a badly wrong ratio. Counts over less time are only doubted."""
+    names = {
+        data.trials["trial"][trial]: is_yes_or_no(own) for trial, own in groups.items() if checks.is_cut_short(own)
+    }
+    if first_events := [name for name, is_first in names.items() if is_first]:
+        raise people.table.refusal(
+            f"in {listing(first_events, 3)}, the follow-up seems to end at each participant's first event",
+            "Give the time for which each person would have been followed had they had no event. Or find the trial's "
+            "hazard ratio, as with the command `frailty`, and put it in the table of summaries.",
+        )
     text = (
         "In some trials, the participants who had an event were followed for less time than the others. The trials "
         f"are: {listing(names, 4)}. The analysis assumes that an event does not end the follow-up, so the effect may "
@@ -135,28 +145,20 @@ def _slopes(
     covariates: list[str],
     settings: Settings,
     groups: dict[int, pd.DataFrame],
-    counts: dict[int, Counts],
+    personal: dict[int, np.ndarray],
     shapes: np.ndarray,
 ) -> pd.DataFrame:
+    """``personal`` has each person's mean risk given their past, and its variance over that mean, where it is known."""
     found = []
     for name in covariates:
         with people.sheet.as_written():
-            terms, unit = modifiers.read(people.table, people.rows["trial"], name, settings.reference or {})
+            terms, unit, level = modifiers.read(people.table, people.rows["trial"], name, settings.reference or {})
         for trial, own in groups.items():
-            own = own.assign(exposure=own["years"], excess=np.nan)
-            if fitted := counts.get(trial):  # all arms get the same weights, so that equal arms get equal slopes
-                cell = fitted.cells.of_person
-                own["exposure"], own["excess"] = (
-                    fitted.exposure[cell],
-                    fitted.excess[cell] * (fitted.rates @ fitted.cells.shares),
-                )
-            labels = data.arms[data.trial_of_arm == trial]
+            risk, spread = personal[trial].T if trial in personal else (1.0, 1 / shapes[data.control[trial]])
+            own = own.assign(exposure=own["years"] * risk, shape=risk / np.maximum(spread, 1e-9))
+            arms = data.arms[["trial", "arm"]][data.trial_of_arm == trial].to_dict("records")
             for term, x in terms.loc[own.index].items():
-                for arm, rows in own.assign(x=x / unit).dropna(subset="x").groupby("arm"):
-                    if rows["x"].nunique() > 1 and own["events"].any():
-                        values, events, exposure = rows[["x", "events", "exposure"]].to_numpy(float).T
-                        excess = None if is_yes_or_no(own) else rows["excess"].to_numpy()
-                        slope, variance = modifiers.slope(values, events, exposure, excess, shapes[data.control[trial]])
-                        about = labels[["trial", "arm"]].iloc[arm].to_dict()
-                        found.append(about | {"term": term, "unit": unit, "slope": slope, "variance": variance})
+                for arm, slope, variance in modifiers.slopes(own.assign(x=x / unit).dropna(subset="x")):
+                    about = arms[arm] | {"term": term, "unit": unit, "reference": level}
+                    found.append(about | {"slope": slope, "variance": variance})
     return pd.DataFrame(found)

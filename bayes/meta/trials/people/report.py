@@ -14,7 +14,10 @@ from bayes.report.words import LIMITS, figure, p_value, quoted, with_interval
 def sections(fit: Results) -> dict[str, list[Block]]:
     if not fit.has_table("people"):
         return {}
-    return {"The participants' own data": _checks(fit), "Who benefits more": _modifiers(fit)}
+    return {
+        "The participants' own data": _checks(fit),
+        "Whether the effect differs between participants": _modifiers(fit),
+    }
 
 
 def _or_dash(values: pd.Series, show: Callable[[float], str] = figure) -> list[str]:
@@ -36,13 +39,15 @@ def _checks(fit: Results) -> list[Block]:
         "Counts before and after: correlation": [
             seen if seen == "–" else f"{seen} (expected {due})" for seen, due in correlations
         ],
-        "Test of that (p)": _or_dash(rows["p_correlation"], p_value),
-        "Test of the distribution (p)": _or_dash(rows["p_counts"], p_value),
+        "Test of the correlation (p)": _or_dash(rows["p_correlation"], p_value),
+        "Test of the numbers of events (p)": _or_dash(rows["p_counts"], p_value),
         "SE raised by a factor of": _or_dash(np.sqrt(rows["extra_variation"].astype(float).clip(lower=1))),
     }
     caption = (
-        "The checks in each trial. A small p means that the model does not fit. Where the counts vary more than the "
-        "model expects, the trial's standard error (SE) is raised to match. A dash means that the data allow no check."
+        "The checks in each trial. The correlation here is between the participants' numbers of events. It is not r, "
+        "which is for having any event, in the whole population. A small p means that the model does not fit. Where "
+        "the counts vary more than the model expects, the trial's standard error (SE) is raised to match. A dash means "
+        "that the data allow no check."
     )
     blocks: list[Block] = [Text(text), Table(table, caption)]
     if fit.has_table("people_counts"):
@@ -63,7 +68,10 @@ def _modifiers(fit: Results) -> list[Block]:
         used, _, _, unit = modifiers.within_trials(data, term)
         name, is_level, level = term.partition("=")
         step = 1.0 if is_level else float(f"{unit / 2:.1g}")
-        words = f"{quoted(name)} is {quoted(level)}" if is_level else f"{quoted(name)} is higher by {step:g}"
+        reference = data.slopes["reference"][data.slopes["term"] == term].iloc[0]
+        words = f"{quoted(name)} is " + (
+            f"{quoted(level)} and not {quoted(reference)}" if is_level else f"higher by {step:g}"
+        )
         for treatment in fit.about.coords.get("versus", [""]):
             effect = summary.loc[f"log_ratio_within[{treatment}{', ' if treatment else ''}{term}]", LIMITS].astype(
                 float
@@ -84,5 +92,10 @@ def _modifiers(fit: Results) -> list[Block]:
         f"taken on its own. A factor of 1 means that the effect is the same for everyone, and one {stronger} 1 means "
         "more benefit."
     )
-    caption = "Medians with 95% credible intervals. A category is compared with the covariate's reference category."
+    caption = "Medians with 95% credible intervals."
+    if not data.of_people["counts"].all():
+        caption += (
+            " Some trials say only whether each person had an event. There, the factor for a covariate that strongly "
+            "predicts events depends on how much people differ in risk."
+        )
     return [Text(text), Table(pd.DataFrame(rows), caption)]

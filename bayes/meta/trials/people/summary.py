@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import pandas as pd
 
+from bayes.histories import rules
 from bayes.meta.reading import controls, wide
 from bayes.meta.reading.headers import GIVEN
 from bayes.meta.reading.sheet import Sheet, with_columns
+from bayes.meta.trials.people import lengths
 from bayes.meta.trials.people.table import COLUMNS, People, is_yes_or_no
 from bayes.meta.trials.settings import Settings
 from bayes.report.words import listing
@@ -27,14 +29,15 @@ def of_arms(people: People, settings: Settings) -> Table:
     for name in filter(table.has, (*_OF_TRIAL, *OF_ARM)):
         if name != "treatment" or settings.by_treatment:
             frame[name] = _stated(people, name, ["trial"] if name in _OF_TRIAL else ["trial", "arm"])
+    frame = frame.assign(**_ages(people))
     for name in _in_formula(people, settings):
         if cells.key(name) not in map(cells.key, (*COLUMNS, *frame)):
             frame[name] = _for_formula(people, name)
     # Any other column is kept only if all of a trial's people have the same value, so that none can identify a person.
-    known = set(map(cells.key, (*COLUMNS, *OUTCOMES, *frame)))
+    times = (lengths.header_of(table, name)[0] for name in ("followup", "before_length"))
+    known = set(map(cells.key, (*COLUMNS, *OUTCOMES, *frame, *times)))
     for name in table.frame.columns:
-        is_read = cells.key(name) in known or cells.key(name).startswith(("followup", "beforelength"))
-        if not is_read and _is_of_everyone(people, name):
+        if cells.key(name) not in known and _is_of_everyone(people, name):
             frame[name] = table.raw(name)
     table.check()
     frame, record = frame.set_axis(frame.index + FIRST_ROW), [*table.record, *_entries(people)]
@@ -52,6 +55,19 @@ def _totals(rows: pd.DataFrame) -> pd.DataFrame:
     total = pd.Series(events.sum().to_numpy(), frame.index)
     frame = frame.assign(events=total.where(is_share), mean=(total / frame["n"]).mask(is_share))
     return frame.assign(followup=frame["trial"].map(trials["years"].agg(_length))) if rows["years"].any() else frame
+
+
+def _ages(people: People) -> dict[str, pd.Series]:
+    """Return each trial's mean age and its SD from the people's own ages, if a rule needs ages and none are stated."""
+    table = people.table
+    entries = table.lenient().parsed("entry", lambda cell: rules.needs_ages(rules.parse(cells.tidy(cell))), dtype=float)
+    if not entries.any() or not table.has("age") or table.has_any("age_min", "age_max", "age_mean"):
+        return {}
+    ages = table.numbers("age").where(entries.groupby(people.rows["trial"]).transform("max") == 1)
+    return {
+        f"age_{name}": ages.groupby(people.rows["trial"]).transform(how).round(1)
+        for name, how in (("mean", "mean"), ("sd", "std"))
+    }
 
 
 def _in_formula(people: People, settings: Settings) -> list[str]:
@@ -113,7 +129,8 @@ def _entries(people: People) -> list[Entry]:
         if names := [str(name) for name, each in shares.items() if each == is_share]:
             text = f"For these trials, the table of participants gives {what}: {listing(names, 40)}."
             found.append(Entry("converted", text, "inferred" if is_share else "file"))
-    if (cluster := people.table.header("cluster")) and not people.table.has_any("icc", "design_effect", "cluster_size"):
+    cluster = next((name for name in people.table.frame.columns if cells.key(name).startswith("cluster")), None)
+    if cluster and not people.table.has_any("icc", "design_effect", "cluster_size"):
         text = (
             "The participants seem to be in clusters, but the analysis does not allow for that. The column is "
             f"'{cluster}'. If whole clusters were randomized, give each trial's design effect. To do so, add a column "

@@ -3,15 +3,15 @@
 import re
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from bayes.meta.reading import headers, wide
 from bayes.meta.reading.sheet import Sheet, renamed, with_columns
+from bayes.meta.trials.people import lengths
 from bayes.meta.trials.settings import Settings
 from bayes.remarks import Remark
 from bayes.report.words import listing
-from bayes.tables import cells, durations
+from bayes.tables import cells
 from bayes.tables.problems import InputError
 from bayes.tables.read import Source, read
 from bayes.tables.record import Entry
@@ -21,9 +21,12 @@ from bayes.tables.where import Where
 COLUMNS = ("trial", "arm", "control", "treatment", "events", "followup", "before", "before_length")
 _OTHER_NAMES = {"events": "event n_events count y", "before": "events_before prior_events previous_events"}
 _ARMS = ("arm", "treatment", "group", "trt", "treat", "intervention", "arm_name")
-_PERSON = re.compile("id|pid|usubjid|(subject|subj|person|participant|patient)(id|no|number)?")
-_LENGTH = r"^\s*([0-9]*\.?[0-9]+) ?([a-z]+)\s*$"
-_MOST_LIKELY_YEARS = 5
+_PERSON = re.compile("id|pid|usubjid|(subject|subj|person|participant|patient|record|case|child)(id|no|number)?")
+_SITE = re.compile("(site|cent(re|er)|hospital|clinic|cluster)(id|no|number|name)?")
+_PERHAPS = {
+    "followup": re.compile("(fu|follow|time|duration|exposure|pyears|pyrs).*|(year|month|week|day)s"),
+    "before": re.compile("before(?!length).*|base(line)?(count|events)?"),
+}
 
 
 @dataclass(frozen=True)
@@ -35,13 +38,15 @@ class People:
 
     sheet: Sheet
     rows: pd.DataFrame
+    has_values_of_where: bool = False
+    """Whether the table has every value that `where` names, so that it is no slip if the summaries lack one."""
 
     @property
     def table(self) -> Table:
         return self.sheet.table
 
     def only(self, kept: pd.Series) -> "People":
-        return People(self.sheet.holding(self.table.only(kept)), self.rows[kept])
+        return replace(self, sheet=self.sheet.holding(self.table.only(kept)), rows=self.rows[kept])
 
 
 def is_yes_or_no(rows: pd.DataFrame) -> bool:
@@ -55,17 +60,53 @@ def read_people(settings: Settings, *, alone: bool) -> People:
     options = replace(settings, where=None, sheet=settings.people_sheet or (settings.sheet if alone else None))
     table = read(settings.people, [*COLUMNS, *headers.THEIRS, *filter(None, mapped.values())], options)
     table = replace(table, source="the DataFrame of people") if table.source == "the DataFrame" else table
-    if settings.where and (alone or table.has(*Where(settings.where).columns)):
-        where = Where(settings.where)
-        table = table.only(where.holds(table))
-        if alone or len(table):
-            table.notes += [each for each in where.notes(table.source) if alone or not each.is_doubt]
     written: dict[str, str] = {}
+    original, has_values = table, False
     table = _with_our_names(headers.as_the_user_says(table, mapped, COLUMNS, written), written, settings)
+    if settings.where and (alone or original.has(*Where(settings.where).columns)):
+        table, has_values = _selected(original, table, Where(settings.where), written, alone=alone)
     sheet = Sheet(_of_one_outcome(table, settings.outcome), written=written)
     with sheet.as_written():
         rows = _rows(sheet.table, settings)
-    return People(sheet, rows)
+    return _with_time(People(sheet, rows, has_values))
+
+
+def _selected(
+    original: Table, table: Table, where: Where, written: dict[str, str], *, alone: bool
+) -> tuple[Table, bool]:
+    """Return the rows that meet `where`, which names the file's own headers, and whether it met all its values."""
+    outcomes = (written.get("events", "events"), lengths.header_of(table, "followup")[0] or "followup")
+    kept = pd.Series(where.holds(original), table.frame.index)
+    splits_arms = (kept.groupby([table.labels("trial"), table.labels("arm")]).nunique() > 1).any()
+    if splits_arms and set(map(cells.key, outcomes)) & set(map(cells.key, where.columns)):
+        remedy = "That would undo the randomization. Select whole trials by their names instead."
+        raise table.refusal("`where` would select participants by their events or their follow-up", remedy)
+    if splits_arms and not alone:
+        text = (
+            "The condition selects some of a trial's participants in one table, but whole trials in the other. The two "
+            "kinds of trial may then describe different people. Check that this is what you meant."
+        )
+        table.doubt("tables_disagree", text)
+    notes = where.notes(table.source) if alone or kept.any() else []
+    table.notes += [each for each in notes if alone or not each.is_doubt]
+    return table.only(kept), not any(each.is_doubt for each in notes)
+
+
+def _with_time(people: People) -> People:
+    """Leave out anyone who was followed for no time at all."""
+    rows, table = people.rows, people.table
+    with people.sheet.as_written():
+        for count, length in (("events", "years"), ("before", "before_years")):
+            table.flag(
+                (rows[length] == 0) & (rows[count] > 0),
+                count,
+                "these events were in no time",
+                "Correct the length of time.",
+            )
+        table.check()
+    if (unseen := rows["years"] == 0).any():
+        table.warn("rows_left_out", f"Participants with no follow-up were left out. There were {unseen.sum():,}.")
+    return people.only(~unseen)
 
 
 def refuse_as_arms(source: Source, settings: Settings) -> None:
@@ -129,9 +170,15 @@ def _rows(table: Table, settings: Settings) -> pd.DataFrame:
         table.flag(rows[name].isna(), name, "the name is missing", "Fill it in.")
         rows[name] = _spelled_alike(rows[name])
     table.check()
+    if len(rows) and not rows.duplicated().any():
+        remedy = "`people` takes a table with a row for each participant. Give this one as the main table."
+        raise table.refusal("this table seems to have a row for each arm", remedy)
+    _doubt_unread(table)
     _flag_repeated_people(table, rows)
     rows["events"], rows["before"] = _events(table), table.counts("before")
-    rows["years"], rows["before_years"] = (_years(table, name, settings) for name in ("followup", "before_length"))
+    rows["years"], rows["before_years"] = (
+        lengths.years(table, name, settings) for name in ("followup", "before_length")
+    )
     table.check()
 
     by_trial = rows.groupby("trial", sort=False)
@@ -156,9 +203,10 @@ def _spelled_alike(names: pd.Series) -> pd.Series:
 
 def _flag_repeated_people(table: Table, rows: pd.DataFrame) -> None:
     """A row for each visit or period would count a person many times over, and make the interval far too narrow."""
+    sites = [table.raw(each) for each in table.frame.columns if _SITE.fullmatch(cells.key(each))]
     for header in (name for name in table.frame.columns if _PERSON.fullmatch(cells.key(name))):
         person = table.lenient().identities(header)
-        again = rows.assign(person=person).duplicated() & person.notna()
+        again = pd.concat([rows, person, *sites], axis=1).duplicated() & person.notna()
         remedy = "Give each participant one row, with the total of their events and of their follow-up."
         table.flag(again & (again.cumsum() <= 3), header, "this participant already has a row", remedy)
 
@@ -184,25 +232,16 @@ def _events(table: Table) -> pd.Series:
     return counts.fillna(answers)
 
 
-def _years(table: Table, name: str, settings: Settings) -> pd.Series:
-    """Return a column of lengths of time. A unit may be in each cell, in the header, or in the setting `time_unit`."""
-    units = {each: re.sub(f"^{cells.key(name)}(in)?", "", cells.key(each)) for each in table.frame.columns}
-    with_unit = (each for each, unit in units.items() if unit in durations.UNITS and cells.key(each) != unit)
-    if (header := table.header(name) or next(with_unit, None)) is None:
-        return pd.Series(np.nan, table.frame.index)
-    if not table.holds_numbers(header):  # most cells are plain, and 100,000 distinct ones are slow to parse one by one
-        parts = table.raw(header).astype("string").str.extract(_LENGTH)
-        lengths = parts[0].astype(float) * parts[1].map(durations.UNITS).map(durations.YEARS).astype(float)
-        rest = table.only(~lengths.between(1e-9, durations.MAX_YEARS))
-        return lengths.fillna(rest.parsed(header, lambda cell: durations.years(cells.tidy(cell)), dtype=float))
-    stated = durations.UNITS.get(units[header] or table.unit(header) or "")
-    lengths = table.positive(header) * durations.YEARS[stated or settings.time_unit[:-1]]
-    remedy = "If the lengths are in another unit, set `time_unit`."
-    table.flag(lengths > durations.MAX_YEARS, header, f"{{}} is more than {durations.MAX_YEARS} years", remedy)
-    if not stated and settings.time_unit == "years" and lengths.notna().any():
-        text = (
-            f"The participants' lengths of time have no unit, so they were read as years. The column is '{header}'. "
-            "Check that unit, and write it in the header. To change it, set `time_unit`."
-        )
-        table.notes.append(Remark("unit_assumed", text).doubt_if(lengths.median() > _MOST_LIKELY_YEARS))
-    return lengths
+def _doubt_unread(table: Table) -> None:
+    """Doubt a column that seems to hold the follow-up or the earlier count, where neither was found."""
+    for what, name, is_read in (
+        ("length of follow-up", "followup", lengths.header_of(table, "followup")[0]),
+        ("number of events before enrolment", "before", table.has("before")),
+    ):
+        likely = [each for each in table.frame.columns if _PERHAPS[name].fullmatch(cells.key(each))]
+        if likely and not is_read:
+            text = (
+                f"A column may hold each participant's {what}, but it was not used. The column is '{likely[0]}'. "
+                f"Check what it holds. To use it, name it `{name}`."
+            )
+            table.notes.append(Remark("column_unused", text).doubt_if(name == "followup"))
