@@ -253,6 +253,7 @@ def test_nothing_that_would_change_the_answer_is_passed_over_in_silence():
     untimed = people.drop(columns="followup")
     assert bayes.Trials(people=untimed.assign(person_months=6)).data.years == pytest.approx([0.5])
     assert doubts(bayes.Trials(people=untimed.assign(time=6)))
+    assert "entry_column_missing" in codes(bayes.Trials(people=participants("P", 50, 1, least=1).drop(columns="entry")))
     assert doubts(bayes.Trials(people=people.assign(cluster_id=np.arange(100) // 10)))
     assert "Death" in problems(bayes.Trials, summaries, people=people.assign(outcome="Death"))[0].message
     assert "randomization" in problems(bayes.Trials, summaries, people=people, where="events > 0")[0].remedy

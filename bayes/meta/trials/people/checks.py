@@ -65,6 +65,15 @@ def over_time(cells: Cells, point: np.ndarray) -> dict[str, float]:
     }
 
 
+def seems_selected(cells: Cells, point: np.ndarray) -> bool:
+    """Say whether everybody had an earlier event, although no rule demands one and many should have had none."""
+    counted = cells.before_years > 0
+    if cells.enrolled.fewest_events() or not counted.any() or (cells.before[counted] == 0).any():
+        return False
+    alpha, rate = np.exp(point[:2])
+    return bool(cells.size[counted] @ (1 + rate * cells.before_years[counted] / alpha) ** -alpha > 2 * _FEWEST_EXPECTED)
+
+
 def is_cut_short(rows: pd.DataFrame) -> bool:
     """Say whether those with an event were clearly followed for less time, as when follow-up ends at the first event.
 

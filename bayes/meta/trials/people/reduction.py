@@ -33,6 +33,7 @@ def reduced[Data: TrialData](
         if own["events"].any() and (cells.before_varies or not cells.is_yes_or_no):
             fitted = fitting.fit(cells)
             row |= checks.over_time(cells, fitted.point) | {"alpha": np.exp(fitted.point[0])}
+            notes += [_rule_missing(name)] if checks.seems_selected(cells, fitted.point) else []
             personal[trial] = np.transpose(cells.personal_risks(fitted.point))[cells.of_person]
             if not cells.is_yes_or_no:
                 counts[trial], table = Counts.of(cells, fitted.point), checks.distribution(cells, fitted.point)
@@ -117,6 +118,15 @@ def _arm_figures(own: pd.DataFrame, counts: Counts | None, shape: float) -> dict
         return {}
     each = [adjustment_of_share(arm["years"].to_numpy(), arm["events"].to_numpy(), shape) for _, arm in arms]
     return {"years": years, "adjustment": np.array(each)}
+
+
+def _rule_missing(trial: str) -> Remark:
+    text = (
+        "Every participant of one trial had an event before enrolment, but its entry rule does not require one. The "
+        f"trial is: {trial}. If they were chosen for those events, the analysis understates how much people differ in "
+        "risk. Check who could enrol, and give that rule. The column for it is `entry`."
+    )
+    return doubt("entry_column_missing", text)
 
 
 def _cut_short(data: TrialData, groups: dict[int, pd.DataFrame], people: People) -> list[Remark]:

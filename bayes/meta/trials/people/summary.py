@@ -95,13 +95,16 @@ def _length(years: pd.Series) -> str | None:
 def _stated(people: People, name: str, by: list[str]) -> pd.Series:
     """Return for each person the one value that their trial or arm gives, and record any cell that differs from it."""
     table, groups = people.table, [people.rows[each] for each in by]
-    texts = table.texts(name)
-    meanings = texts.map({each: cells.meaning(each).replace(" ", "") for each in texts.dropna().unique()})
+    meanings = table.parsed(name, _rule_in_words if name == "entry" else cells.meaning)
     differs = meanings.notna() & (meanings != meanings.groupby(groups).transform("first"))
     table.flag(
         differs, name, f"'{{}}' differs from the rest of its {by[-1]}", f"Give one value for the whole {by[-1]}."
     )
-    return table.raw(name).astype(object).where(texts.notna()).groupby(groups).transform("first")
+    return table.raw(name).astype(object).where(meanings.notna()).groupby(groups).transform("first")
+
+
+def _rule_in_words(cell: object) -> str:
+    return rules.words(rules.parse(cells.tidy(cell)))
 
 
 def _is_of_everyone(people: People, name: str) -> bool:

@@ -189,7 +189,8 @@ def _rows(table: Table, settings: Settings) -> pd.DataFrame:
         rows[name] = rows[name].fillna(by_trial[name].transform("first").where(is_shared))
         needed = rows["before"].notna() if name == "before_years" else by_trial[name].transform("count") > 0
         remedy = "Give the length of time over which this person's events were counted, as in '6 months'."
-        table.flag(needed & rows[name].isna(), column, "the length of time is missing", remedy)
+        header = lengths.header_of(table, column)[0] or column
+        table.flag(needed & rows[name].isna(), header, "the length of time is missing", remedy)
     table.check()
     return rows.assign(
         before=rows["before"].fillna(0), before_years=rows["before_years"].where(rows["before"].notna(), 0)
