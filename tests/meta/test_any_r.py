@@ -87,6 +87,16 @@ def test_a_plan_carries_the_uncertainty_in_r(true_r_is_high):
     assert [design["control_risk_lower"], design["control_risk_upper"]] == pytest.approx(ends, abs=1e-4)
 
 
+def test_a_plans_chance_agrees_with_trials_simulated_at_each_draws_own_r(true_r_is_high):
+    draws, rng, n = true_r_is_high.arrays(), np.random.default_rng(0), 150
+    shapes = pd.Series(draws["shared_r"]).map({r: shape_for(r, 0.5) for r in set(draws["shared_r"])}).to_numpy()
+    effects = rng.normal(draws["log_rate_ratio_any_r"], draws["tau_any_r"], (10, len(shapes)))
+    control, treated = (rng.binomial(n, risk(shapes, 0.5, 0.5 * np.exp(each), True)) for each in (0 * effects, effects))
+    found = control - treated > 1.96 * np.sqrt((control + treated) * (1 - (control + treated) / (2 * n)))
+    row = true_r_is_high.plan(rate=0.5, entry=">=1 in 12 months", n=n).summary().iloc[0]
+    assert row["chance_of_finding"] == pytest.approx(found.mean(), abs=0.01)
+
+
 def test_a_plan_like_an_earlier_trial_expects_that_trials_risks_whatever_r_is(true_r_is_high):
     seen = expected_counts(0.6).query("trial == 'T5'")["events"].to_numpy() / 3000
     same, selected = true_r_is_high.plan(like="T5", entry=["anyone", ">=1 in 12 months"]).designs.to_dict("records")

@@ -20,7 +20,8 @@ RATE, N, RUNS = 0.2, 150, 8000
 
 @pytest.fixture(scope="module")
 def fit():
-    return bayes.Trials(TRIALS.assign(followup="1 year"), r_hyp=0.3).fit(seed=1, skip="all")
+    """Its r is taken as known. The plans in test_any_r.py allow for a range."""
+    return bayes.Trials(TRIALS.assign(followup="1 year"), r_hyp=0.3, r_range=[0.3, 0.3]).fit(seed=1, skip="all")
 
 
 def enrolled(entry, rng):

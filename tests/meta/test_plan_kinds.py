@@ -127,7 +127,8 @@ def test_a_ratio_of_mean_scores_agrees_with_skewed_people():
 
 @pytest.mark.parametrize(("r_hyp", "risk"), [(0.0, 0.4), (0.3, 0.4), (0.6, 0.85)])
 def test_a_rate_ratio_at_a_control_risk_agrees_with_people(r_hyp, risk):
-    fit, rng, n = fitted(EVENTS.assign(followup="1 year"), bayes.Trials, r_hyp=r_hyp), np.random.default_rng(0), 200
+    known = {"r_hyp": r_hyp, "r_range": [r_hyp, r_hyp] if r_hyp else None}
+    fit, rng, n = fitted(EVENTS.assign(followup="1 year"), bayes.Trials, **known), np.random.default_rng(0), 200
 
     def people(log_shape):
         """Return the expected events of people who differ this much, and of whom the given share have an event."""

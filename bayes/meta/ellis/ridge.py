@@ -15,8 +15,8 @@ from bayes.histories.answers import log_answers, with_gradient
 from bayes.histories.questions import MOMENT, Question, pack
 from bayes.inference import Draws, Priors
 
-VARIABLES = ("log_alpha", "log_baseline_rate", "log_hazard", "control_change", "shared_change", "arm_log_rate_ratio")
-"""The model's variables that say where a ridge lies."""
+OF_TRIALS = ("log_alpha", "log_baseline_rate", "log_hazard", "control_change")
+"""The variables of each trial that say where its ridge lies. `shared_change` and its arms' effects do too."""
 _PLACES = np.linspace(-5, 5, 26)
 """The values of log alpha, less the one at which r is about a half. They take r from under 0.01 to over 0.99."""
 _LEAST_SCALE = 0.25
@@ -60,7 +60,7 @@ class Ridge:
     def weights(self, logit_r: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """Return each place's share under a normal prior on logit(r), which is cut off where the ridge ends."""
         misses = (self.logit_r - logit_r) / np.maximum(scale, _LEAST_SCALE)
-        return scipy.special.softmax(self.log_weights - misses**2 / 2, axis=1)
+        return scipy.special.softmax(self.log_weights - misses**2 / 2, axis=-2)
 
 
 def along(fixed: Fixed, draws: Draws, priors: Priors) -> Ridge:

@@ -25,7 +25,7 @@ def with_trial_moved(fit: Results, trial: int, seed: int) -> Draws:
     if "shared_r" not in found or not data.follows_shared_r(settings.r_hyp)[trial]:
         return found
     arms = data.trial_of_comparison == trial
-    own = {name: found[name][:, [trial]] for name in ("log_alpha", "log_baseline_rate", "log_hazard", "control_change")}
+    own = {name: found[name][:, [trial]] for name in ridge.OF_TRIALS}
     own |= {"shared_change": found["shared_change"], "arm_log_rate_ratio": found["arm_log_rate_ratio"][:, arms]}
     alone = data.only(arms)
     path = ridge.along(alone.fixed, own, fit.about.priors)

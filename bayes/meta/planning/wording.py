@@ -177,7 +177,7 @@ def _of_r_hyp(fit: Results, people: Population, *, selecting: bool) -> list[Rema
             f"{what if selecting else 'The risks'} rest on the assumption about how much people differ in risk (an "
             f"r_hyp of {people.r_hyp:.2g}). Fit the model with other values, and plan again from each fit."
         )
-        if "shared_r" in (summary := fit.summary()).index:
+        if "shared_r" in (summary := fit.summary()).index and summary.loc["shared_r", "sd"] > 1e-6:
             limits = span(*summary.loc["shared_r", ["lower", "upper"]])
             text = (
                 "Nobody knows exactly how much people differ in risk. The plan allows for a test-retest correlation "

@@ -19,7 +19,7 @@ from bayes.meta.trials.data import TrialData
 from bayes.meta.trials.learned import LEARN, USUAL_R
 from bayes.meta.trials.settings import Settings
 
-_LEVELS = 60
+_LEVELS, _GROUPS = 60, 5
 
 
 def limits(data: TrialData, settings: Settings) -> tuple[float, float]:
@@ -40,6 +40,23 @@ def levels(data: TrialData, settings: Settings) -> np.ndarray:
     return np.interp(shares, [1 / 3, 2 / 3], limits(data, settings))
 
 
+def _typical(draws: Draws) -> Draws:
+    """Return a few points that stand for all the draws.
+
+    The counts fix a trial's hazard, but without a baseline they leave its rate before enrolment open, and that decides
+    how high its r can go. So each trial's draws are grouped by the change in its rate, and each group gives its
+    medians.
+    """
+    order = np.argsort(draws["log_mean_rate"] - draws["log_baseline_rate"], axis=0)
+    groups = np.array_split(order, min(_GROUPS, len(order)))
+    found = {
+        name: np.array([np.median(np.take_along_axis(draws[name], rows, axis=0), axis=0) for rows in groups])
+        for name in ridge.OF_TRIALS
+    }
+    shared = {name: np.median(draws[name], axis=0, keepdims=True) for name in ("shared_change", "arm_log_rate_ratio")}
+    return found | {name: middle.repeat(len(groups), axis=0) for name, middle in shared.items()}
+
+
 @dataclass(frozen=True)
 class Mover:
     """It moves a fit's pooled effects to other values of the shared r."""
@@ -52,9 +69,7 @@ class Mover:
 
     @classmethod
     def of(cls, data: TrialData, settings: Settings, pooling: Pooling, priors: Priors, draws: Draws) -> Self:
-        """One ridge, through the posterior medians, serves for all the draws."""
-        middle = {name: np.median(draws[name], axis=0)[None] for name in ridge.VARIABLES}
-        return cls(data, settings, pooling, draws, ridge.along(data.fixed, middle, priors))
+        return cls(data, settings, pooling, draws, ridge.along(data.fixed, _typical(draws), priors))
 
     def to_any_r(self, rng: np.random.Generator) -> Draws:
         balanced = np.resize(rng.permutation(levels(self.data, self.settings)), len(self.draws["tau"]))
@@ -96,10 +111,10 @@ class Mover:
         data, settings, trial = self.data, self.settings, self.data.trial_of_comparison
         follows = data.follows_shared_r(settings.r_hyp)
         fitted = scipy.special.logit(np.where(follows, data.r_hyp(settings.r_hyp), USUAL_R))
-        shift = scipy.special.logit(shared_r)[:, None, None] - data.shared_logit_r(settings.r_hyp)
+        shift = scipy.special.logit(shared_r)[:, None, None, None] - data.shared_logit_r(settings.r_hyp)
         scale = data.r_scales(settings.r_hyp, settings.r_scale)
         moved, unmoved = (
-            (self.ridge.weights(centre, scale)[:, :, trial] * np.log(self.ridge.stretch)).sum(axis=1)
+            (self.ridge.weights(centre, scale)[..., trial] * np.log(self.ridge.stretch)).sum(axis=-2).mean(axis=-2)
             for centre in (fitted + shift, fitted)
         )
         return np.exp(np.where(follows[trial], moved - unmoved, 0))
