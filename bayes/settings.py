@@ -93,7 +93,7 @@ class Settings(ReadOptions):
     def __post_init__(self) -> None:
         """Check each scenario now, so that a slip is found before anything is fitted."""
         if self.scenarios:
-            object.__setattr__(self, "scenarios", _scenarios(self.scenarios))
+            object.__setattr__(self, "scenarios", changes_by_scenario(self.scenarios))
             for name, changes in self.scenarios.items():
                 self.parse(self.to_dict() | changes | {"scenarios": None}, f"the scenario '{name}'")
 
@@ -119,7 +119,7 @@ class Settings(ReadOptions):
         return self.sampler == "exact" or (self.sampler == "auto" and self.tune is None and self.target_accept is None)
 
 
-def _scenarios(given: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def changes_by_scenario(given: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Return each scenario's changes. A flag gives them as NAME.SETTING=VALUE, or as NAME= and a table in TOML."""
     found: dict[str, dict[str, Any]] = {}
     for name, changes in given.items():

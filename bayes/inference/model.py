@@ -9,6 +9,7 @@ from functools import cached_property
 from html import escape
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
@@ -26,7 +27,7 @@ from bayes.inference.results import About, Results, Side
 from bayes.inference.summary import Variables
 from bayes.remarks import Remark
 from bayes.report.opening import Opening
-from bayes.report.page import Content
+from bayes.report.page import Block, Content
 from bayes.sampler.plan import Plan
 from bayes.settings import RUN_SETTINGS, Settings
 from bayes.tables import record
@@ -474,5 +475,12 @@ class Model[F](ABC):
 
     def content(self, fit: Results) -> Content:
         """Return the model's parts of the report, from the report.py beside its settings. That imports Matplotlib."""
-        package = self.settings_type.__module__.rpartition(".")[0]
-        return import_module(f"{package}.report").content(fit)
+        return self._report_module().content(fit)
+
+    def lead(self, fit: Results) -> list[Block]:
+        """Return the figure of the first screen. A report.py that has a function ``lead`` then draws no other."""
+        report = self._report_module()
+        return report.lead(fit) if hasattr(report, "lead") else report.content(fit).main[:1]
+
+    def _report_module(self) -> ModuleType:
+        return import_module(f"{self.settings_type.__module__.rpartition('.')[0]}.report")

@@ -11,7 +11,7 @@ from typing import Any, get_args
 import numpy as np
 import xarray as xr
 
-from bayes import remarks
+from bayes import progress, remarks
 from bayes.inference import sensitivity
 from bayes.inference.export import FORMAT, plain, with_wald_limits
 from bayes.inference.infer import all_coords, free_parameters, infer, named
@@ -115,6 +115,7 @@ def wanting(results: Results, names: Sequence[str]) -> list[Side]:
 
 def run_side(model: Model, results: Results, side: Side) -> None:
     model, record = _as_run(model, results), results.record
+    progress.tell(side.title)
     with _timed(results, side.name):
         found = side.run(model, results)
         missed = [each for each in found.posteriors.values() if not each.diagnostics.converged]
@@ -137,6 +138,7 @@ def _tells_of_failure(remark: Remark, side: Side) -> bool:
 
 
 def refit(model: Model, results: Results) -> None:
+    progress.tell("The refit under other assumptions")
     with _timed(results, "sensitivity"):
         model = _as_run(model, results)
         found, earlier = sensitivity.refit(model, model.alternatives(), results), remarks.from_results(results.record)

@@ -26,8 +26,7 @@ def html(page: Page) -> bytes:
 def for_notebook(page: Page) -> str:
     """Return the clinician's part alone, with no styles that would reach the rest of a notebook."""
     with plots.style():
-        shown = replace(page, sections={}).html()
-    body = shown[shown.index("<main>") + len("<main>") : shown.index("</main>")].replace("h1>", "h3>")
+        body = replace(page, sections={}).fragment()
     return f'<div style="max-width: 52rem">{body.replace("<img ", "<img width=100% ")}</div>'
 
 

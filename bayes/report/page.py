@@ -168,9 +168,12 @@ class Page:
     methods: Methods | None = None
 
     def html(self) -> str:
-        return _template().render(
-            **vars(self), max_rows=MAX_ROWS, kind=lambda block: type(block).__name__, warned=_warned
-        )
+        return _template("page.html").render(**vars(self), printable=True)
+
+    def fragment(self) -> str:
+        """Return what stands inside the page, for a screen that shows it among other things."""
+        whole = _template("page.html").render(**vars(self), printable=False)
+        return whole[whole.index("<main>") + len("<main>") : whole.index("</main>")].replace("h1>", "h3>")
 
     def pictures(self) -> dict[str, Picture]:
         """Return every picture by a name that suits a file."""
@@ -183,16 +186,30 @@ class Page:
         return found
 
 
+def as_html(blocks: list[Block]) -> str:
+    """Return blocks on their own, as they would stand in a page on a screen."""
+    return str(_template("blocks.html").module.show(blocks, False))
+
+
+def stylesheet() -> str:
+    return files("bayes.report").joinpath("page.css").read_text("utf-8")
+
+
 @cache
-def _template() -> Any:
-    source, style = (files("bayes.report").joinpath(name).read_text("utf-8") for name in ("page.html", "page.css"))
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters |= {"with_code": _with_code, "key_figure": _key_figure}
-    return environment.from_string(source, {"style": style})
+def _template(name: str) -> Any:
+    loader = jinja2.PackageLoader("bayes.report", "")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"with_code": with_code, "key_figure": _key_figure}
+    environment.globals |= {"style": stylesheet(), "max_rows": MAX_ROWS, "kind": _kind, "warned": _warned}
+    return environment.get_template(name)
 
 
 def slug(text: str) -> str:
     return re.sub("[^a-z0-9]+", "-", text.lower())[:40].strip("-")
+
+
+def _kind(block: Block) -> str:
+    return type(block).__name__
 
 
 def _warned(blocks: list[Block]) -> str:
@@ -200,7 +217,7 @@ def _warned(blocks: list[Block]) -> str:
     return plural(total, "warning") if total else ""
 
 
-def _with_code(text: str) -> Markup:
+def with_code(text: str) -> Markup:
     """Escape the text, set a `setting` in the face of code, and raise the letters of footnotes."""
     marked = re.sub(r"`([^`\n]+)`", r"<code>\1</code>", escape(text))
     return Markup(re.sub(f"{RAISED}(.*)", r"<sup>\1</sup>", marked))

@@ -19,7 +19,7 @@ from typing import Any
 import platformdirs
 from filelock import FileLock
 
-from bayes import scratch
+from bayes import progress, scratch
 from bayes.sampler import codegen
 from bayes.sampler.graph import Density, fingerprint
 
@@ -39,7 +39,8 @@ def compiled(density: Density) -> Any:
         with _alone(folder, key):
             result = _load(folder / key) if folder else None
             if result is None:
-                log.info("Compiling the model, which is needed once on each machine")
+                log.info(step := "Compiling the model, which is needed once on each machine")
+                progress.tell(step)
                 result = codegen.compile_density(density)
                 if folder and (payload := codegen.to_bytes(result)):
                     _store(folder / key, payload)

@@ -1,6 +1,7 @@
 """Running nutpie on a kernel: directly on its C function, or else through nutpie's interface for Python functions."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -12,6 +13,7 @@ import pyarrow
 from numba import types
 from nutpie.compiled_pyfunc import from_pyfunc
 
+from bayes import progress
 from bayes.remarks import Remark
 from bayes.sampler import SamplingError
 from bayes.sampler.kernel import Kernel
@@ -21,6 +23,7 @@ _DOUBLES = types.CPointer(types.double)
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
 _LOW_RANK = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.5}
 _JITTER = 0.5
+_TELL_EVERY = 0.2  # seconds
 
 
 @dataclass(frozen=True)
@@ -105,8 +108,20 @@ def _directly(kernel: Kernel, address: int, table: np.ndarray, scattered: Callab
 
 def _finished(model: Any, **options: Any) -> Any:
     # Not blocking, since nutpie would answer Ctrl-C by returning the draws so far as if they were complete.
-    sampler = nutpie.sample(model, blocking=False, **options)
+    chains: list[Any] = []
+
+    def keep(latest: list[Any]) -> None:
+        chains[:] = latest
+
+    sampler = nutpie.sample(
+        model, blocking=False, progress_callback=keep if progress.has_listener() else None, **options
+    )
     try:
+        while progress.has_listener():
+            with suppress(TimeoutError):
+                return sampler.wait(timeout=_TELL_EVERY)
+            done, total = sum(each.finished_draws for each in chains), sum(each.total_draws for each in chains)
+            progress.tell("Sampling", done / total if total else None)
         return sampler.wait()
     except RuntimeError as error:
         raise SamplingError(f"The sampler failed: {str(error).splitlines()[0]}") from error

@@ -14,7 +14,7 @@ from bayes.meta.report import methods, sections
 from bayes.meta.report.forest_rows import Trials
 from bayes.report import plots
 from bayes.report.opening import joined
-from bayes.report.page import Content, Picture
+from bayes.report.page import Block, Content, Picture
 from bayes.report.words import percent, quoted, spaced
 
 
@@ -22,14 +22,9 @@ def content(fit: Results) -> Content:
     subject, data = fit.about.subject, fit.about.data
     if subject.one_group:
         return _of_correlations(fit, data)
-    with_means, sized = data.arms["mean"].notna().any(), data.arms["n"].notna().any()
-    heads = sections.MEANS if with_means else ("Treated, n", "Control, n") if sized else ("", "")
     check = plots.predictive(fit.table("predictive_check"), spaced(subject.effect).capitalize())
     return Content(
-        main=[
-            *sections.main_picture(fit, subject.shown, Trials(_observed(data, subject), heads)),
-            sections.shrinkage(fit, subject),
-        ],
+        main=[*lead(fit), sections.shrinkage(fit, subject)],
         sections=sections.for_paper(fit, subject),
         estimates=sections.pooled(fit, subject),
         technical=True,
@@ -39,6 +34,16 @@ def content(fit: Results) -> Content:
         priors=methods.priors(subject),
         references=wording.references(subject),
     )
+
+
+def lead(fit: Results) -> list[Block]:
+    """Return the forest plot."""
+    subject, data = fit.about.subject, fit.about.data
+    if subject.one_group:
+        return _of_correlations(fit, data).main[:1]
+    with_means, sized = data.arms["mean"].notna().any(), data.arms["n"].notna().any()
+    heads = sections.MEANS if with_means else ("Treated, n", "Control, n") if sized else ("", "")
+    return sections.main_picture(fit, subject.shown, Trials(_observed(data, subject), heads))
 
 
 def _of_correlations(fit: Results, data: EffectData) -> Content:

@@ -12,6 +12,18 @@ OTHER_VALUES = (0.1, 0.3, 0.5, 0.7)
 """The values under which sensitivity is judged."""
 
 
+def implies(r: float, *, of_events: bool) -> str:
+    """Return what an assumed r says about the people, before any entry rule is applied."""
+    if not of_events:
+        return f"A person's scores before and after enrolment are assumed to have a correlation of {r:g}."
+    if r == 0:
+        return "People are assumed not to differ in risk, so a past event says nothing about the next one."
+    return (
+        f"An event last year is assumed to add {100 * r:.0f} percentage points to a person's risk of an event next "
+        "year, in the population from which the trials enrolled."
+    )
+
+
 def check(data: ArmData, r_hyp: np.ndarray, r_scale: np.ndarray | float, r: np.ndarray) -> Findings:
     """Return each trial's r beside r_hyp, and warn of those that the data keep far from it."""
     median, (lower, upper) = np.median(r, axis=0), interval(r)

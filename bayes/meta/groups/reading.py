@@ -49,7 +49,7 @@ def load(source: Source, known: Headers, settings: PoolingSettings) -> Sheet:
 def studies(sheet: Sheet, figures: Sequence[str], settings: PoolingSettings) -> Table:
     """Return the rows to analyse, each under a name of its own. A row with none of the ``figures`` is left out."""
     # Elsewhere, a column `control` means that a trial has several rows. Here it is one more of the user's columns.
-    theirs, table = sheet.table.header("control"), _with_names(sheet, settings)
+    theirs, table = sheet.table.header("control"), with_names(sheet, settings)
     if theirs:
         table = replace(table, frame=table.frame.rename(columns={theirs: f"{theirs} (unused)"}))
         sheet = replace(sheet, written=sheet.written | {f"{theirs} (unused)": theirs})
@@ -65,7 +65,7 @@ def studies(sheet: Sheet, figures: Sequence[str], settings: PoolingSettings) -> 
     return _told_apart(table, can_nest=isinstance(settings, InstrumentSettings))
 
 
-def _with_names(sheet: Sheet, settings: PoolingSettings) -> Table:
+def with_names(sheet: Sheet, settings: PoolingSettings) -> Table:
     """Name each study. An author's name, or any name that stands for several years, is followed by the year."""
     table = sheet.table
     if not table.has("trial"):

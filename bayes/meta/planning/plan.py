@@ -90,13 +90,13 @@ class Plan:
 
     def figure(self) -> Any:
         """Return the plot of the chances by size, as a Matplotlib figure."""
-        return self._page().pictures()["plan"].figure
+        return self.page().pictures()["plan"].figure
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write plan.html, .docx, .xlsx, .csv, .json, .svg and .pdf. They can share a folder with the fit."""
         from bayes.report import bundle
 
-        drawn = bundle.chosen(self._page, ("report", "word", "figures"))
+        drawn = bundle.chosen(self.page, ("report", "word", "figures"))
         files = {Path(name).suffix: content for name, content in drawn.items() if name != "supplement.docx"}
         files |= {".csv": export.to_csv(self.candidates).encode(), ".json": export.to_json(self.results()).encode()}
         files[".xlsx"] = workbook({"plan": self.candidates})
@@ -105,9 +105,9 @@ class Plan:
     def _repr_html_(self) -> str:
         from bayes.report import bundle
 
-        return bundle.for_notebook(self._page())
+        return bundle.for_notebook(self.page())
 
-    def _page(self) -> Page:
+    def page(self) -> Page:
         from bayes.meta.planning.report import blocks
 
         lead, sections = blocks(self.designs, self.candidates, self.settings.target, self.notes)

@@ -25,8 +25,7 @@ def load(source: Source, known: Iterable[str], settings: PoolingSettings) -> She
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     if path and (review := revman.from_path(path, options)):
         return review
-    expected = [*known, *headers.THEIRS, *revman.HEADERS, *mapped, *filter(None, mapped.values())]
-    table = (path and winbugs.read(path, settings)) or read(source, expected, options)
+    table = (path and winbugs.read(path, settings)) or read(source, expected(known, mapped), options)
     if review := revman.from_table(table):
         return review
 
@@ -45,6 +44,11 @@ def load(source: Source, known: Iterable[str], settings: PoolingSettings) -> She
         if is_wide(compared.table):
             return compared
     return _of_arms(sheet, settings)
+
+
+def expected(known: Iterable[str], mapped: dict[str, str]) -> list[str]:
+    """Return the names by which the row of headers is told from a title above it."""
+    return [*known, *headers.OURS, *headers.THEIRS, *revman.HEADERS, *mapped, *filter(None, mapped.values())]
 
 
 def is_wide(table: Table) -> bool:

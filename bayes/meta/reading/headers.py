@@ -75,8 +75,9 @@ _LIMITS = {"lower": "lower|low|lo|lb|ll|lcl|lci|l|from|start", "upper": "upper|h
 
 def as_the_user_says(table: Table, columns: Mapping[str, str], known: Iterable[str], written: dict[str, str]) -> Table:
     """Apply `columns`, whose pairs may stand either way round. A name with no header is not to be read."""
-    keys = set(map(cells.key, known))
+    keys, displaced = set(map(cells.key, known)), dict[str, str]()
     for ours, theirs in columns.items():
+        theirs = displaced.pop(cells.key(theirs), theirs)  # as when two columns are to change places
         if not theirs:
             table = set_aside(table, [ours])
             continue
@@ -86,6 +87,9 @@ def as_the_user_says(table: Table, columns: Mapping[str, str], known: Iterable[s
             remedy = near_miss(theirs, table.frame.columns) + columns_in_words(table.frame.columns)
             raise table.refusal(f"`columns` names '{theirs}', which is not a column of the table", remedy)
         if table.header(ours) != table.header(theirs):
+            if (header := table.header(ours)) and cells.key(header) in map(cells.key, columns.values()):
+                displaced[cells.key(header)] = aside = f"{header} (unused)"
+                written[aside] = header
             table = set_aside(table, [ours])
         table = renamed(table, ours, theirs, written)
         rivals = set(GIVEN) if ours in GIVEN else set()

@@ -6,7 +6,7 @@ from dataclasses import replace
 from html import escape
 from typing import Any
 
-from bayes.inference import Fit
+from bayes.inference import Fit, Model
 from bayes.inference.fit import DOCUMENTS
 from bayes.meta.review.fit import ReviewFit, folders
 from bayes.meta.review.outcomes import Outcome, read_outcomes
@@ -56,16 +56,21 @@ class Review:
 
     def fit(self, *, on_answer: Callable[[Fit], object] | None = None, **settings: Any) -> ReviewFit:
         """Fit each outcome, with the arguments of any model's ``fit``. One that fails is listed with its reason."""
-        outcomes, fits = [], {}
-        for outcome in self.outcomes:
+        return self.fit_by(lambda _, model: model.fit(on_answer=on_answer, **settings))
+
+    def fit_by(self, fit_outcome: Callable[[str, Model], Fit], first: str = "") -> ReviewFit:
+        """Gather what this function returns for each outcome's name and model. One outcome can be put ``first``."""
+        errors, fits = {}, {}
+        for outcome in sorted(self.outcomes, key=lambda each: each.name != first):
             try:
                 if outcome.model:
                     log.info("Outcome: %s", outcome.name)
-                    fits[outcome.name] = outcome.model.fit(on_answer=on_answer, **settings)
+                    fits[outcome.name] = fit_outcome(outcome.name, outcome.model)
             except SamplingError as error:
-                outcome = replace(outcome, error=error)
-            outcomes.append(outcome)
-        return ReviewFit(outcomes, fits, self.remarks, self.settings, self.inputs)
+                errors[outcome.name] = error
+        outcomes = [replace(each, error=errors.get(each.name, each.error)) for each in self.outcomes]
+        in_order = {each.name: fits[each.name] for each in outcomes if each.name in fits}
+        return ReviewFit(outcomes, in_order, self.remarks, self.settings, self.inputs)
 
 
 def _described(outcome: Outcome) -> str:

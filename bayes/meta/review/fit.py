@@ -137,10 +137,14 @@ class ReviewFit:
         """Return each outcome's forest plot, as a Matplotlib figure. Its fit has the rest."""
         return {name: fit.figures()["forest"] for name, fit in self.fits.items()}
 
+    def first_page(self) -> Page:
+        """Return the first screen, with the Summary of Findings and any warnings about the file."""
+        return self._page([])
+
     def _repr_html_(self) -> str:
         from bayes.report import bundle
 
-        return bundle.for_notebook(self._page([]))
+        return bundle.for_notebook(self.first_page())
 
     def _tables_of_outcomes(self) -> dict[str, pd.DataFrame]:
         """Return each kind of table with the rows of all the outcomes, whose names stand in its first column."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayes import progress
 from bayes.inference import Model
 from bayes.meta import measures
 from bayes.meta.effects import restated
@@ -173,6 +174,7 @@ def _by_kind(name: str, table: Table) -> dict[str, tuple[type[Model], Table]]:
 
 
 def _outcome(name: str, kind: type[Model], table: Table, sheet: Sheet, settings: Settings) -> Outcome:
+    progress.tell("Reading the table")
     is_of_events = kind is Trials
     if (
         settings.network and kind is not Scores and (_treatments(table) > 2 or table.has("treat1"))

@@ -67,7 +67,7 @@ def content(fit: Results) -> Content:
     understood.insert(3, "Treated against control", wording.outcomes(data))
     return Content(
         main=[
-            *_forest(fit, subject),
+            *lead(fit),
             sections.shrinkage(fit, subject),
             Table(understood, "How each trial was understood."),
             *([] if varied else [Text(wording.ALIKE)]),
@@ -97,7 +97,9 @@ def _has_risks(fit: Results) -> bool:
     return fit.about.data.has_people and not fit.about.outdated
 
 
-def _forest(fit: Results, subject: Subject) -> list[Block]:
+def lead(fit: Results) -> list[Block]:
+    """Return the forest plot."""
+    subject = fit.about.subject
     data, shown = subject.data, RATE
     observed = data.side_by_side([wording.in_brief(arm) for arm in data.arms.itertuples()])
     if data.counts_people.all() and subject.leading != RATE:
