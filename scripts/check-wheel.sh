@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the package outside the checkout and runs it there.
-#   check-wheel.sh         from a wheel; fits the demo, and checks every example
+#   check-wheel.sh         from a wheel; fits the demo, checks every example, and does a review in the workbench
 #   check-wheel.sh all     from a wheel; fits every example too
 #   check-wheel.sh git     the same, from the last commit by a git URL
 set -eu
@@ -30,4 +30,6 @@ for name in $(env/bin/bayes example | cut -d ' ' -f 1); do
         env/bin/bayes check "$name/model.toml" >/dev/null
     fi
 done
+cd "$project"
+BAYES_COMMAND="$work/env/bin/bayes" .venv/bin/python -m pytest -q tests/app/browser/test_reviewing.py -k from_a_file
 echo "The installed package works."

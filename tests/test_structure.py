@@ -2,6 +2,7 @@
 
 import ast
 import re
+import tomllib
 from pathlib import Path
 from typing import get_args
 
@@ -43,6 +44,12 @@ def test_no_model_has_more_than_two_of_our_classes_above_it(model):
 
 def test_the_meta_analyses_have_few_loose_files():
     assert len(list((ROOT / "bayes" / "meta").glob("*.py"))) <= 8
+
+
+def test_the_wheel_lists_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["packages"]
+    found = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "bayes").rglob("__init__.py")}
+    assert found == set(listed) - {"bayes.bundled_models", "bayes.bundled_priors"}
 
 
 def test_skip_accepts_exactly_the_side_analyses_that_the_models_have():

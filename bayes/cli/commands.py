@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bayes import api, registry, scratch
 from bayes.cli.flags import given
+from bayes.deferred import Deferred
 from bayes.inference.fit import Fit
 from bayes.inference.model import Model
 from bayes.meta.planning.settings import ENDINGS
@@ -17,6 +18,7 @@ from bayes.report.words import listing
 from bayes.sides import scenarios
 from bayes.tables.problems import refuse
 
+_workbench = Deferred("bayes.app.serve")
 _OUTPUT_OF = {
     "report.html": "report",
     "report.docx": "word",
@@ -52,6 +54,12 @@ def example(arguments: Namespace) -> int:
         return 0
     for name, folder in api.examples().items():
         print(f"{name:<20}{(folder / 'README.md').read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+    return 0
+
+
+def app(arguments: Namespace) -> int:
+    work = arguments.work or Path.home() / "bayes-work"
+    _workbench.serve(work, arguments.port, arguments.file, open_browser=not arguments.no_browser)
     return 0
 
 

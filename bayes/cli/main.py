@@ -69,6 +69,13 @@ def parser(words: Sequence[str] | None = None) -> argparse.ArgumentParser:
     compare.add_argument(
         "--out", type=Path, metavar="DIR", help="A folder in which to write the comparison as a report."
     )
+    app = command("app", "Open the workbench in a browser, on this computer alone", "app")
+    app.add_argument("file", type=Path, nargs="?", help="A table, a model.toml or its folder, of which to open a copy.")
+    app.add_argument(
+        "--work", type=Path, metavar="DIR", help="Where the work is kept. Default: bayes-work in your home folder."
+    )
+    app.add_argument("--port", type=int, default=0, help="Default: any port that is free.")
+    app.add_argument("--no-browser", action="store_true", help="Only print the address.")
     for name, entry in registry.COMMANDS.items():
         own = entry.settings() if words is None or name in words else None
         command(name, entry.purpose, "from_flags", own).add_argument("data", nargs="?", help="The table.")

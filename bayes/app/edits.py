@@ -1,0 +1,116 @@
+"""Each change that the user can make, as a function from one document to the next."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from bayes import registry
+from bayes.app import fields, left_out
+from bayes.app.document import Document
+from bayes.app.grid import HEADER, Grid
+from bayes.inference.priors import bundled
+from bayes.tables import cells
+from bayes.tables.problems import refuse, suggest
+
+BY_OUTCOME = ("events_are", "measure", "r_hyp", "certainty", "reasons", "followup", "control_risk")
+"""The settings that a review can give to each outcome."""
+
+
+def setting(document: Document, name: str, value: str, outcome: str = "") -> Document:
+    """In a review, a value with an ``outcome`` is for that outcome alone."""
+    if outcome and document.model == "review" and name in BY_OUTCOME:
+        others = [each for each in fields.as_lines(document.settings.get(name)) if not _is_for(each, outcome)]
+        own = [f"{outcome}={line.strip()}" for line in value.splitlines() if line.strip()]
+        return document.with_settings(**{name: others + own})
+    if name == "where":
+        value = left_out.joined(value.strip(), left_out.split(document.settings.get("where"))[1])
+    return document.with_settings(**{name: fields.value_of(registry.entry(document.model).settings(), name, value)})
+
+
+def given(document: Document, name: str, outcome: str = "") -> str:
+    """Return the text of a setting. In a review it is the outcome's own, or else the one for all outcomes."""
+    if document.model != "review" or name not in BY_OUTCOME:
+        return fields.as_text(document.settings.get(name))
+    texts = fields.as_lines(document.settings.get(name))
+    own = [each[len(outcome) + 1 :] for each in texts if _is_for(each, outcome)]
+    return "\n".join(own or [each for each in texts if "=" not in each and name != "reasons"])
+
+
+def _is_for(text: str, outcome: str) -> bool:
+    return text.casefold().startswith(f"{outcome}=".casefold())
+
+
+def model(document: Document, value: str) -> Document:
+    before, after = (registry.entry(each).settings() for each in (document.model, value))
+    return replace(document, model=value, settings=fields.carried_over(document.settings, before, after))
+
+
+def meaning(document: Document, header: str, was: str, value: str) -> Document:
+    """Say which of our columns a header stands for. "none" stops it from being read as what it ``was``."""
+    before = document.settings.get("columns", {})
+    columns = {ours: theirs for ours, theirs in before.items() if theirs != header and (theirs or ours != was)}
+    if value == "none" and was:
+        columns[header if cells.key(header) != cells.key(was) else was] = ""
+    elif value and value != "none":
+        columns = {ours: theirs for ours, theirs in columns.items() if ours != header} | {value: header}
+    return document.with_settings(columns=columns)
+
+
+def columns(document: Document, pairs: dict[str, str]) -> Document:
+    merged = document.settings.get("columns", {}) | pairs
+    return document.with_settings(columns={ours: theirs for ours, theirs in merged.items() if ours != theirs})
+
+
+def trial(document: Document, name: str, value: bool) -> Document:
+    """Include a trial, or leave it out."""
+    own, names = left_out.split(document.settings.get("where"))
+    names = [each for each in names if cells.meaning(each) != cells.meaning(name)] + ([] if value else [name])
+    return document.with_settings(where=left_out.joined(own, names))
+
+
+def prior_set(document: Document, value: str) -> Document:
+    if value not in bundled():
+        raise refuse(f"'{value}' is not a set of priors", suggest(value, bundled()))
+    return document.with_settings(priors=None if value == "default" else value)
+
+
+def stated_prior(document: Document, group: str, key: str) -> dict[str, Any]:
+    priors = document.settings.get("priors")
+    return priors.get(group, {}).get(key, {}) if isinstance(priors, dict) else {}
+
+
+def prior(document: Document, group: str, key: str, figures: dict[str, float], figure: str, value: str) -> Document:
+    """Move one ``figure`` of a prior. All its ``figures`` are stated, since a default may depend on the data."""
+    try:
+        figures = figures | stated_prior(document, group, key) | {figure: float(value)}
+    except ValueError:
+        raise refuse(f"'{value}' is not a number") from None
+    priors = document.settings.get("priors", {})
+    priors = {"base": priors} if isinstance(priors, str) else priors
+    return document.with_settings(priors=priors | {group: priors.get(group, {}) | {key: figures}})
+
+
+OF_SETTINGS: dict[str, Callable[..., Document]] = {
+    each.__name__: each for each in (setting, model, meaning, columns, trial, prior_set, prior)
+}
+
+
+def _cells(grid: Grid, changes: list[list[Any]]) -> Grid:
+    return grid.with_cells((int(row), int(column), str(text)) for row, column, text in changes)
+
+
+def _entry_rule(grid: Grid, rows: list[int], rule: str, header: str) -> Grid:
+    """Put the rule in each of a trial's rows. A table that has no column for it gets one."""
+    place = grid.column(header)
+    added = [(HEADER, len(grid.header), header)] if place is None else []
+    return grid.with_cells([*added, *((row, len(grid.header) if place is None else place, rule) for row in rows)])
+
+
+OF_THE_GRID: dict[str, Callable[..., Grid]] = {
+    "cells": _cells,
+    "add_row": Grid.with_row_at,
+    "remove_row": Grid.without_row,
+    "add_column": Grid.with_column,
+    "remove_column": Grid.without_column,
+    "entry_rule": _entry_rule,
+}

@@ -1,0 +1,267 @@
+"""The jobs that run in a worker's process. They call the library as `bayes fit` does."""
+
+import hashlib
+import pickle
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes import progress, registry
+from bayes.app import tables
+from bayes.app.document import Document
+from bayes.app.folders import Folder, as_zip, with_files_as
+from bayes.app.news import Details, Faults, Figure, Outcomes, Screen, Step, Summary
+from bayes.app.readings import reading_of
+from bayes.app.worker import Tell
+from bayes.inference import Fit, Model
+from bayes.meta.review import grade
+from bayes.meta.review.analysis import Review
+from bayes.meta.review.fit import ReviewFit
+from bayes.report import plots
+from bayes.report.page import Page, as_html
+from bayes.tables.problems import InputError, Problem, refuse
+
+OUTPUT_OF = {
+    "report.html": "report",
+    "report.docx": "word",
+    "supplement.docx": "word",
+    "tables.xlsx": "word",
+    "results.json": "draws",
+}
+"""The files that can be downloaded one by one, each with the output that makes it."""
+EVERYTHING = "results.zip"
+_MOST_QUICK_ARMS = 200  # a longer forest plot would hold up the answer to the next edit
+_SPARE_FITS = 8
+
+
+@dataclass(frozen=True)
+class Order:
+    """An analysis as it stood when a job was asked for."""
+
+    folder: Folder
+    document: Document
+
+
+@dataclass(frozen=True)
+class _Finished:
+    fit: Fit
+    figure: Figure
+    details: Details
+
+
+@dataclass
+class _Kept:
+    """What this process keeps between jobs, so that an edit to one outcome does not refit the others."""
+
+    by_outcome: dict[str, _Finished] = field(default_factory=dict)
+    order: Order | None = None
+    fit: Any = None
+
+
+_kept = _Kept()
+
+
+def warm_up() -> None:
+    """Fit and draw a made-up table, so that the user's first answer does not wait for the imports."""
+    table = pd.DataFrame({"trial": ["A", "B"], "ai": [3, 5], "n1i": [40, 50], "ci": [6, 7], "n2i": [40, 50]})
+    for name, fit in Review(table).fit(skip="all").fits.items():
+        _screen(name, fit, []), _figure(name, fit)
+
+
+def answer(tell: Tell, order: Order, outcome: str) -> None:
+    """Read the table and, if that needs no sampler, give the answer for one outcome without its side analyses."""
+    with _table(order) as path:
+        try:
+            name, model, doubts = _one_outcome(tell, order, path, outcome)
+            is_exact = bool(model.quadrature)
+        except InputError as error:
+            tell(Faults(list(error.problems), complete=False))
+            tell(tables.outline_of(path, order.document.model, order.document.settings))
+            return
+        if is_exact:
+            fit = model.fit(skip="all", sensitivity=False, progress=False)
+            tell(_screen(name, fit, doubts))
+        tell(reading_of(name, model))
+        if is_exact and len(model.data.arms) <= _MOST_QUICK_ARMS:
+            tell(_figure(name, fit))
+        tell(tables.outline_of(path, order.document.model, order.document.settings))
+
+
+def analyse(tell: Tell, order: Order, first: str) -> None:
+    """Run the whole analysis. A review starts with the outcome that is on the screen."""
+    with _table(order) as path, progress.listening(lambda text, share: tell(Step(text, share))):
+        tell(Step("Reading the table"))
+        model = _model(order, path)
+        if isinstance(model, Review):
+            fit: Any = _review(tell, model, first)
+        else:
+            tell(Faults([]))
+            _tell_finished(tell, "", finished := _fit(tell, "", model, []), [])
+            fit = finished.fit
+    _kept.order, _kept.fit = order, fit
+
+
+def export(tell: Tell, order: Order, outcome: str, name: str) -> bytes:
+    """Return a file of the results, or one of the outcome's figures."""
+    fit = _fitted(tell, order)
+    if name != EVERYTHING and name not in OUTPUT_OF:
+        figure, _, form = name.rpartition(".")
+        with plots.style():
+            return _of_outcome(fit, outcome).page().pictures()[figure].saved(form)
+    with tempfile.TemporaryDirectory(prefix="bayes-") as folder:
+        fit.write(folder, [OUTPUT_OF[name]] if name in OUTPUT_OF else None)
+        if name in OUTPUT_OF:
+            return Path(folder, name).read_bytes()
+        written = (path for path in sorted(Path(folder).rglob("*")) if path.is_file())
+        return as_zip({path.relative_to(folder).as_posix(): path.read_bytes() for path in written})
+
+
+def plan(tell: Tell, order: Order, outcome: str, settings: dict[str, Any]) -> tuple[str, dict[str, bytes]]:
+    """Return the plan of the next trial as HTML for the page, and as files by their names."""
+    fit = _of_outcome(_fitted(tell, order), outcome)
+    if not hasattr(fit, "plan"):
+        raise refuse("a trial can be planned only from a meta-analysis")
+    if fit.has_table("absolute_effect") and not settings.keys() & {"control_risk", "rate", "like", "entry", "followup"}:
+        settings = settings | {"control_risk": fit.table("absolute_effect")["control_risk"].iloc[0]}
+    found = fit.plan(**settings)
+    with tempfile.TemporaryDirectory(prefix="bayes-") as folder, plots.style():
+        found.write(folder)
+        return found.page().fragment(), {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def _fitted(tell: Tell, order: Order) -> Any:
+    if _kept.order != order:  # this process may be new, if the last one died
+        analyse(tell, order, "")
+    return _kept.fit
+
+
+def _of_outcome(fit: Any, outcome: str) -> Fit:
+    if isinstance(fit, ReviewFit) and outcome not in fit.fits:
+        raise refuse("this outcome could not be fitted", "Mend its problems, or choose another outcome.")
+    return fit.fits[outcome] if isinstance(fit, ReviewFit) else fit
+
+
+@contextmanager
+def _table(order: Order) -> Iterator[Path | None]:
+    """Yield the table as a file of this job's own, since the one in the analysis's folder changes with each edit."""
+    document = order.document
+    if not document.edited:
+        yield order.folder.attached(document.original) if document.original else None
+        return
+    with tempfile.TemporaryDirectory(prefix=".job-", dir=order.folder.path) as folder:
+        (path := Path(folder, str(document.data))).write_text(document.edited.text, "utf-8-sig")
+        yield path
+
+
+def _model(order: Order, path: Path | None, **changes: Any) -> Any:
+    document = order.document
+    settings = with_files_as(document.model, document.settings, lambda name: str(order.folder.attached(name)))
+    return registry.entry(document.model).model()(path, **settings | changes)
+
+
+def _one_outcome(tell: Tell, order: Order, path: Path | None, outcome: str) -> tuple[str, Model, list[str]]:
+    """Return the name and model of the outcome, or else of a review's first, and any doubts about the whole file."""
+    if order.document.model != "review":
+        model = _model(order, path)
+        tell(Faults([], complete=False))
+        return "", model, []
+    try:
+        review = _model(order, path, **({"outcome": outcome} if outcome else {}))
+        tell(Faults([], complete=False))
+    except InputError:  # the outcome has a fault, or an edit has renamed it
+        review = _model(order, path)
+        _tell_outcomes(tell, review)
+    else:
+        if not outcome:
+            _tell_outcomes(tell, review)
+    chosen = next((each for each in review.outcomes if each.name == outcome), review.outcomes[0])
+    if chosen.error:
+        raise chosen.error
+    return chosen.name, chosen.model, _doubts_of(review)
+
+
+def _doubts_of(review: Review) -> list[str]:
+    return [each.plain for each in review.remarks if each.is_doubt]
+
+
+def _tell_outcomes(tell: Tell, review: Review) -> None:
+    readings = {each.name: each.model.reading for each in review.outcomes if each.model}
+    tell(Outcomes({each.name: str(each.error or "") for each in review.outcomes}, readings))
+    errors = (each.error for each in review.outcomes if isinstance(each.error, InputError))
+    problems: list[Problem] = [problem for error in errors for problem in error.problems]
+    tell(Faults(list(dict.fromkeys(problems))))
+
+
+def _review(tell: Tell, review: Review, first: str) -> ReviewFit:
+    _tell_outcomes(tell, review)
+    models, doubts = {each.name: each.model for each in review.outcomes if each.model}, _doubts_of(review)
+    keys = {name: _fingerprint(model) for name, model in models.items()}
+    done: set[str] = set()
+
+    def fit_outcome(name: str, model: Model) -> Fit:
+        def tell_step(text: str, share: float | None) -> None:
+            if len(models) > 1:
+                text, share = (
+                    f"Outcome {len(done) + 1} of {len(models)}: {text}",
+                    (len(done) + (share or 0)) / len(models),
+                )
+            tell(Step(text, share))
+
+        with progress.listening(tell_step):
+            finished = _kept.by_outcome.pop(keys[name], None) or _fit(tell, name, model, doubts)
+        _kept.by_outcome[keys[name]] = finished
+        done.add(name)
+        _tell_finished(tell, name, finished, doubts)
+        return finished.fit
+
+    found = review.fit_by(fit_outcome, first)
+    for key in list(_kept.by_outcome)[: -len(models) - _SPARE_FITS]:
+        del _kept.by_outcome[key]
+    with plots.style():
+        tell(Summary(found.first_page().fragment()))
+    return found
+
+
+def _fingerprint(model: Model) -> str:
+    """These four parts are all that a saved fit needs to restore its model, so equal parts give an equal fit."""
+    parts = model.name, model.data, model.settings, model.priors, model.remarks
+    return hashlib.sha256(pickle.dumps(parts)).hexdigest()
+
+
+def _fit(tell: Tell, name: str, model: Model, doubts: list[str]) -> _Finished:
+    def announce(fit: Fit) -> None:
+        if not model.quadrature:  # the other worker has already given an exact answer
+            tell(_screen(name, fit, doubts))
+            tell(_figure(name, fit))
+
+    progress.tell("Fitting the model")
+    fit = model.fit(on_answer=announce, progress=False)
+    progress.tell("Drawing the figures")
+    page = fit.page()
+    with plots.style():
+        figure = Figure(name, as_html(page.lead), complete=True)
+    captions = {own: picture.caption for own, picture in page.pictures().items()}
+    return _Finished(fit, figure, Details(name, captions, dict(grade.facts(fit).to_numpy()) if name else {}))
+
+
+def _tell_finished(tell: Tell, name: str, finished: _Finished, doubts: list[str]) -> None:
+    tell(replace(_screen(name, finished.fit, doubts), complete=True))
+    tell(replace(finished.figure, outcome=name))
+    tell(replace(finished.details, outcome=name))
+
+
+def _screen(name: str, fit: Fit, doubts: list[str]) -> Screen:
+    """``doubts`` are about a review's whole file, and so bear on each of its outcomes."""
+    own = fit.opening()
+    opening = replace(own, doubts=[*doubts, *own.doubts])
+    return Screen(name, opening, Page(opening=opening, converged=fit.converged, sections={}).fragment())
+
+
+def _figure(name: str, fit: Fit) -> Figure:
+    with plots.style():
+        return Figure(name, as_html(fit.model.lead(fit)))

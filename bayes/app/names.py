@@ -1,0 +1,78 @@
+"""The labels of the page's menus. Every sentence about data or results comes from the library."""
+
+MODELS = {
+    "review": "A review: one or more outcomes",
+    "trials": "One outcome: events",
+    "effects": "One outcome: means, estimates or correlations",
+    "scores": "One outcome: scores before and after",
+    "network": "A network of treatments",
+    "proportions": "A proportion or a rate in one group",
+    "rates": "Cohort: rates by group, region or time",
+    "frailty": "Cohort: time to an event",
+    "person-period": "Cohort: person-periods",
+    "recurrent": "Cohort: repeated visits",
+    "rtm-binary": "Regression to the mean: yes or no",
+    "rtm-normal": "Regression to the mean: a measurement",
+    "rtm-count": "Regression to the mean: a count",
+}
+COLUMNS = {
+    "Any table": {
+        "trial": "Name of the trial",
+        "outcome": "Name of the outcome",
+        "timepoint": "Time point",
+        "subgroup": "Subgroup",
+        "followup": "Length of follow-up",
+        "entry": "Entry rule",
+        "measure": "Name of the measure",
+        "events_are": "Are events good or bad?",
+    },
+    "One row for each arm": {
+        "arm": "Name of the arm",
+        "treatment": "Treatment, in a network",
+        "control": "Is it the control? (yes or no)",
+        "n": "People in the arm",
+        "events": "People with the event",
+        "missing": "People with no outcome",
+        "mean": "Mean",
+        "sd": "SD",
+        "total_events": "Events in all",
+        "person_time": "Person-time",
+        "pre_mean": "Mean before",
+        "pre_sd": "SD before",
+        "post_mean": "Mean after",
+        "post_sd": "SD after",
+    },
+    "Both arms in one row": {
+        "ai": "Treatment: events",
+        "bi": "Treatment: people with no event",
+        "n1i": "Treatment: people",
+        "m1i": "Treatment: mean",
+        "sd1i": "Treatment: SD",
+        "ci": "Control: events",
+        "di": "Control: people with no event",
+        "n2i": "Control: people",
+        "m2i": "Control: mean",
+        "sd2i": "Control: SD",
+        "control_arm": "Name of the control",
+        "treat1": "First treatment, in a network",
+        "treat2": "Second treatment, in a network",
+    },
+    "A given estimate": {
+        "estimate": "Estimate",
+        "lower": "Lower limit",
+        "upper": "Upper limit",
+        "yi": "Estimate (a ratio as its log)",
+        "se": "Standard error",
+        "vi": "Variance",
+    },
+}
+MEANINGS = {name: label for group in COLUMNS.values() for name, label in group.items()}
+PRIORS = {"effect": "The pooled effect", "heterogeneity": "Heterogeneity between trials"}
+DOWNLOADS = {
+    "report.html": "The report, as a web page",
+    "report.docx": "The Word file for a paper",
+    "supplement.docx": "The Word supplement",
+    "tables.xlsx": "The tables, for Excel",
+    "results.json": "The results, for a program",
+    "results.zip": "Every file, in a zip",
+}
