@@ -8,10 +8,14 @@ from typing import Any
 from bayes.app import edits, fields, jobs, tables
 from bayes.app.document import Document
 from bayes.app.folders import Folder, Notes
+from bayes.app.following import followed
 from bayes.app.grid import Grid
 from bayes.app.known import Known
 from bayes.app.news import Outcomes, Reading, Screen
 from bayes.app.runs import OUT_OF_DATE, Run, Workers
+from bayes.app.switching import switched
+from bayes.meta.planning.settings import PlanSettings
+from bayes.meta.reading.outline import Outline
 from bayes.tables.problems import InputError, refuse
 
 _MOST_UNDONE = 200
@@ -20,6 +24,8 @@ _MOST_UNDONE = 200
 @dataclass(frozen=True)
 class Planned:
     outcome: str
+    asked: dict[str, str]
+    """The text of each field of the form."""
     html: str
     files: dict[str, bytes]
 
@@ -66,7 +72,16 @@ class Bench:
         elif table != self.grid.version:
             raise refuse("the table had changed, so your last edit was not made", "Look at it, and edit it again.")
         else:
-            self.change(self.document.with_grid(self.grid, edits.OF_THE_GRID[action](self.grid, **arguments)))
+            before, meanings = self.grid, (self.known.last(Outline) or Outline()).meanings
+            after = edits.OF_THE_GRID[action](before, **arguments)
+            self.change(followed(self.document.with_grid(before, after), before, after, meanings))
+
+    def switch(self, value: str) -> None:
+        """Make it another kind of analysis."""
+        earlier, old = self.notes.earlier_settings, self.document
+        document = switched(old, value, self.outcome, earlier.get(value, {}))
+        self._note(earlier_settings=earlier | {old.model: old.settings}, is_model_guessed=False)
+        self.change(document)
 
     def change(self, document: Document, gesture: str = "") -> None:
         if (before := self.document) != document:
@@ -121,9 +136,10 @@ class Bench:
     def reading(self) -> Reading | None:
         return self.known.last(Reading, self.outcome)
 
-    async def plan(self, settings: dict[str, Any]) -> None:
+    async def plan(self, asked: dict[str, str]) -> None:
         run, outcome = self.run, self.outcome
-        self.known.add(Planned(outcome, *await run.ask(jobs.plan, outcome, settings)), run.version)
+        settings = {name: fields.value_of(PlanSettings, name, text) for name, text in asked.items() if text.strip()}
+        self.known.add(Planned(outcome, asked, *await run.ask(jobs.plan, outcome, settings)), run.version)
 
     async def download(self, name: str, version: str, outcome: str) -> bytes:
         """Return a file of results, but only if ``version`` is that of the analysis both before and after."""
@@ -146,9 +162,8 @@ class Bench:
             self._gesture = ""
 
     def _become(self, document: Document) -> None:
-        notes = self.notes if document.model == self.document.model else replace(self.notes, is_model_guessed=False)
-        self.folder.save(document, notes)
-        self.document, self.notes = document, notes
+        self.folder.save(document, self.notes)
+        self.document = document
         self.refit()
 
     def _note(self, **changes: Any) -> None:

@@ -4,15 +4,14 @@ import asyncio
 from contextlib import suppress
 from typing import Any
 
-from bayes.app import edits, fields, starts
+from bayes.app import edits, starts
 from bayes.app.bench import Bench
 from bayes.app.folders import Folder, Work
 from bayes.app.runs import Workers
-from bayes.meta.planning.settings import PlanSettings
 from bayes.tables.problems import refuse
 
 _LONGEST_WAIT = 20  # seconds, after which the page is answered although nothing is new
-_OF_THE_BENCH = ("undo", "redo", "cancel", "refit", "show", "confirm", "confirm_model", "pin", "unpin")
+_OF_THE_BENCH = ("undo", "redo", "cancel", "refit", "show", "switch", "confirm", "confirm_model", "pin", "unpin")
 _STARTS = {"empty": starts.from_empty, "paste": starts.from_pasted, "example": starts.from_example, "open": Work.folder}
 
 
@@ -54,8 +53,7 @@ class Desk:
         elif action == "close":
             self.open(None)
         elif action == "plan":
-            values = {name: fields.value_of(PlanSettings, name, text) for name, text in arguments.items()}
-            await self.opened(analysis).plan({name: value for name, value in values.items() if value is not None})
+            await self.opened(analysis).plan(arguments)
         elif action in _OF_THE_BENCH:
             getattr(self.opened(analysis), action)(**arguments)
         elif action in edits.OF_SETTINGS or action in edits.OF_THE_GRID:

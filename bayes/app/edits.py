@@ -1,7 +1,6 @@
 """Each change that the user can make, as a function from one document to the next."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from bayes import registry
@@ -40,9 +39,20 @@ def _is_for(text: str, outcome: str) -> bool:
     return text.casefold().startswith(f"{outcome}=".casefold())
 
 
-def model(document: Document, value: str) -> Document:
-    before, after = (registry.entry(each).settings() for each in (document.model, value))
-    return replace(document, model=value, settings=fields.carried_over(document.settings, before, after))
+def setting_of_each(document: Document, name: str, value: str, outcomes: list[str]) -> Document:
+    for outcome in outcomes:
+        document = setting(document, name, value, outcome)
+    return document
+
+
+def with_outcome_renamed(document: Document, old: str, new: str | None) -> Document:
+    """Give a review's values for one outcome to its new name. With no new name, drop them."""
+    for name in (each for each in BY_OUTCOME if each in document.settings):
+        if own := [each for each in fields.as_lines(document.settings[name]) if _is_for(each, old)]:
+            document = setting(document, name, "", old)
+            value = "\n".join(each[len(old) + 1 :] for each in own)
+            document = setting(document, name, value, new) if new else document
+    return document
 
 
 def meaning(document: Document, header: str, was: str, value: str) -> Document:
@@ -68,6 +78,11 @@ def trial(document: Document, name: str, value: bool) -> Document:
     return document.with_settings(where=left_out.joined(own, names))
 
 
+def as_term(column: str) -> str:
+    """Return a column's name as it is written in a formula."""
+    return column if column.isidentifier() else f"`{column}`"
+
+
 def prior_set(document: Document, value: str) -> Document:
     if value not in bundled():
         raise refuse(f"'{value}' is not a set of priors", suggest(value, bundled()))
@@ -91,7 +106,7 @@ def prior(document: Document, group: str, key: str, figures: dict[str, float], f
 
 
 OF_SETTINGS: dict[str, Callable[..., Document]] = {
-    each.__name__: each for each in (setting, model, meaning, columns, trial, prior_set, prior)
+    each.__name__: each for each in (setting, setting_of_each, meaning, columns, trial, prior_set, prior)
 }
 
 

@@ -52,19 +52,6 @@ def value_of(settings: type[Options], name: str, text: str) -> Any:
     return _typed(" ".join(lines), alternatives(item.type))
 
 
-def carried_over(values: Mapping[str, Any], before: type[Options], after: type[Options]) -> dict[str, Any]:
-    """Return those of the settings that another model also has, in the form that it takes."""
-    old, new = ({item.name: _kind(item) for item in fields(each)} for each in (before, after))
-    kept = {}
-    for name, value in values.items():
-        is_one_of_a_list = old.get(name) == "lines" and new.get(name) != "lines"
-        if name in new and not (is_one_of_a_list and isinstance(value, list)):
-            kept[name] = value
-        elif name in new and len(value) == 1:
-            kept[name] = str(value[0]).rpartition("=")[2]  # a review may have set it for its one outcome by name
-    return kept
-
-
 def _kind(item: Field[Any]) -> Kind:
     kinds = alternatives(item.type)
     origins = {get_origin(kind) for kind in kinds}

@@ -32,6 +32,8 @@ class Notes:
     pins: list[dict[str, Any]] = field(default_factory=list)
     outcome: str = ""
     is_model_guessed: bool = False
+    earlier_settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The settings that each other kind of analysis had, when the user last left it."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,9 @@ class Folder:
 
     def save(self, document: Document, notes: Notes) -> None:
         noted = {"original": document.original, "delimiter": document.edited and document.edited.delimiter}
-        contents = self._stated(document) | {NOTES_FILE: json.dumps(asdict(notes) | noted, indent=1).encode()}
+        contents = self._stated(document) | {
+            NOTES_FILE: json.dumps(asdict(notes) | noted, indent=1, default=str).encode()
+        }
         write_files({self.path / name: content for name, content in contents.items()})
 
     def attach(self, name: str, content: bytes) -> str:

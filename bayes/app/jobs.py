@@ -35,7 +35,7 @@ OUTPUT_OF = {
 }
 """The files that can be downloaded one by one, each with the output that makes it."""
 EVERYTHING = "results.zip"
-_MOST_QUICK_ARMS = 200  # a longer forest plot would hold up the answer to the next edit
+_MOST_QUICK_ARMS = 200  # a longer fit would hold up the check of the next edit
 _SPARE_FITS = 8
 
 
@@ -74,20 +74,20 @@ def warm_up() -> None:
 
 
 def answer(tell: Tell, order: Order, outcome: str) -> None:
-    """Read the table and, if that needs no sampler, give the answer for one outcome without its side analyses."""
+    """Read the table and, if that is quick, give the answer for one outcome without its side analyses."""
     with _table(order) as path:
         try:
             name, model, doubts = _one_outcome(tell, order, path, outcome)
-            is_exact = bool(model.quadrature)
+            is_quick = _is_quick(model)
         except InputError as error:
             tell(Faults(list(error.problems), complete=False))
             tell(tables.outline_of(path, order.document.model, order.document.settings))
             return
-        if is_exact:
+        if is_quick:
             fit = model.fit(skip="all", sensitivity=False, progress=False)
             tell(_screen(name, fit, doubts))
         tell(reading_of(name, model))
-        if is_exact and len(model.data.arms) <= _MOST_QUICK_ARMS:
+        if is_quick:
             tell(_figure(name, fit))
         tell(tables.outline_of(path, order.document.model, order.document.settings))
 
@@ -126,12 +126,14 @@ def plan(tell: Tell, order: Order, outcome: str, settings: dict[str, Any]) -> tu
     fit = _of_outcome(_fitted(tell, order), outcome)
     if not hasattr(fit, "plan"):
         raise refuse("a trial can be planned only from a meta-analysis")
-    if fit.has_table("absolute_effect") and not settings.keys() & {"control_risk", "rate", "like", "entry", "followup"}:
-        settings = settings | {"control_risk": fit.table("absolute_effect")["control_risk"].iloc[0]}
     found = fit.plan(**settings)
     with tempfile.TemporaryDirectory(prefix="bayes-") as folder, plots.style():
         found.write(folder)
         return found.page().fragment(), {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def _is_quick(model: Model) -> bool:
+    return bool(model.quadrature) and len(model.data.arms) <= _MOST_QUICK_ARMS
 
 
 def _fitted(tell: Tell, order: Order) -> Any:
@@ -190,8 +192,9 @@ def _doubts_of(review: Review) -> list[str]:
 
 
 def _tell_outcomes(tell: Tell, review: Review) -> None:
+    of_events = [each.name for each in review.outcomes if each.model and each.model.name == "trials"]
     readings = {each.name: each.model.reading for each in review.outcomes if each.model}
-    tell(Outcomes({each.name: str(each.error or "") for each in review.outcomes}, readings))
+    tell(Outcomes({each.name: str(each.error or "") for each in review.outcomes}, readings, of_events))
     errors = (each.error for each in review.outcomes if isinstance(each.error, InputError))
     problems: list[Problem] = [problem for error in errors for problem in error.problems]
     tell(Faults(list(dict.fromkeys(problems))))
@@ -223,7 +226,8 @@ def _review(tell: Tell, review: Review, first: str) -> ReviewFit:
     for key in list(_kept.by_outcome)[: -len(models) - _SPARE_FITS]:
         del _kept.by_outcome[key]
     with plots.style():
-        tell(Summary(found.first_page().fragment()))
+        page = found.first_page()
+        tell(Summary(as_html(page.lead) + replace(page, lead=[]).fragment()))
     return found
 
 
@@ -235,7 +239,7 @@ def _fingerprint(model: Model) -> str:
 
 def _fit(tell: Tell, name: str, model: Model, doubts: list[str]) -> _Finished:
     def announce(fit: Fit) -> None:
-        if not model.quadrature:  # the other worker has already given an exact answer
+        if not _is_quick(model):  # or else the other worker has given the answer already
             tell(_screen(name, fit, doubts))
             tell(_figure(name, fit))
 
@@ -246,7 +250,8 @@ def _fit(tell: Tell, name: str, model: Model, doubts: list[str]) -> _Finished:
     with plots.style():
         figure = Figure(name, as_html(page.lead), complete=True)
     captions = {own: picture.caption for own, picture in page.pictures().items()}
-    return _Finished(fit, figure, Details(name, captions, dict(grade.facts(fit).to_numpy()) if name else {}))
+    risk = float(fit.table("absolute_effect")["control_risk"].iloc[0]) if fit.has_table("absolute_effect") else None
+    return _Finished(fit, figure, Details(name, captions, dict(grade.facts(fit).to_numpy()) if name else {}, risk))
 
 
 def _tell_finished(tell: Tell, name: str, finished: _Finished, doubts: list[str]) -> None:

@@ -30,6 +30,7 @@ class Outcomes:
 
     errors: dict[str, str]
     readings: dict[str, Saved]
+    of_events: list[str]
 
 
 @dataclass(frozen=True)
@@ -91,10 +92,11 @@ class Details:
     outcome: str
     figures: dict[str, str]
     grade_facts: dict[str, str]
+    control_risk: float | None
 
 
 @dataclass(frozen=True)
 class Summary:
-    """The HTML of a review's first screen, with its Summary of Findings."""
+    """The HTML of a review's Summary of Findings, and of the rest of its first screen."""
 
     html: str

@@ -24,7 +24,7 @@ class Workers:
 
     @classmethod
     def start(cls) -> "Workers":
-        return cls(Worker(jobs.warm_up), Worker(jobs.warm_up, yields=True))
+        return cls(Worker(jobs.warm_up, is_quick=True), Worker(jobs.warm_up, is_quick=False))
 
     def stop(self) -> None:
         self.quick.stop()
@@ -97,4 +97,5 @@ class Run:
             self.step = news
         else:
             self._known.add(news, self.version)
-        self._on_change()
+        if news != Faults([], complete=False):  # drawing the page for that would only delay the answer
+            self._on_change()

@@ -1,7 +1,6 @@
 """The parts of the page, as HTML and JSON. The browser only puts them in place."""
 
 import json
-from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -10,6 +9,7 @@ import jinja2
 from bayes import api, registry
 from bayes.app import edits, fields, left_out, names, tables
 from bayes.app.bench import Bench, Planned
+from bayes.app.faults import Fault
 from bayes.app.folders import Work
 from bayes.app.guard import MOST_MEGABYTES, TOO_LARGE
 from bayes.app.news import Details, Faults, Figure, Outcomes, PriorControl, Screen, Summary
@@ -25,11 +25,11 @@ from bayes.report.page import with_code
 from bayes.report.words import listing, plural, spaced
 from bayes.settings import Settings
 from bayes.tables import cells, record
-from bayes.tables.problems import Problem
 
 PANELS = (
     "bar",
     "status",
+    "reminders",
     "problems",
     "meaning",
     "analysis",
@@ -45,16 +45,6 @@ PANELS = (
 _OF_EVERY_MODEL = {each.name for each in fields.form_of(Settings, {})}
 
 
-@dataclass(frozen=True)
-class Fault:
-    """A problem, with the place of its cell in the grid if it has one."""
-
-    text: str
-    row: int | None
-    column: int | None
-    lacking: str | None
-
-
 class View:
     """What the templates may ask about the open analysis, at one moment."""
 
@@ -62,34 +52,23 @@ class View:
         self.bench, self.document, self.grid, self.run = bench, bench.document, bench.grid, bench.run
         self.outcome, self.outcomes, self.reading = bench.outcome, bench.outcomes, bench.reading()
         self.outline = bench.known.last(Outline) or Outline()
-        self.screen = bench.known.last(Screen, self.outcome)
-        self.summary, self.plan = bench.known.last(Summary), bench.known.last(Planned, self.outcome)
         self.is_review, self.is_of_trials = self.document.model == "review", tables.is_of_trials(self.document.model)
-        self.is_current = self._is_current(Screen, self.outcome)
-        self.is_summary_current, self.is_plan_current = (
-            self._is_current(Summary),
-            self._is_current(Planned, self.outcome),
-        )
-        self.figure, self.is_figure_current = (
-            bench.known.last(Figure, self.outcome),
-            self._is_current(Figure, self.outcome),
-        )
-        self.details, self.are_details_current = (
-            bench.known.last(Details, self.outcome),
-            self._is_current(Details, self.outcome),
-        )
+        self.screen, self.is_current = self._latest(Screen, self.outcome)
+        self.figure, self.is_figure_current = self._latest(Figure, self.outcome)
+        self.details, self.are_details_current = self._latest(Details, self.outcome)
+        self.plan, self.is_plan_current = self._latest(Planned, self.outcome)
+        self.summary, self.is_summary_current = self._latest(Summary, "")
         self.is_done = self.run.state == "done"
         self.is_empty = self.grid.is_blank and not self.grid.locked
         self.where, self.left_out = left_out.split(self.document.settings.get("where"))
 
-    def _is_current(self, kind: type, outcome: str = "") -> bool:
-        return self.bench.known.current(kind, self.run.version, outcome) is not None
+    def _latest[T](self, kind: type[T], outcome: str) -> tuple[T | None, bool]:
+        """Return the latest news of this kind, and whether it is of the analysis as it now stands."""
+        known = self.bench.known
+        return known.last(kind, outcome), known.current(kind, self.run.version, outcome) is not None
 
     def given(self, name: str, outcome: str | None = None) -> str:
         return edits.given(self.document, name, self.outcome if outcome is None else outcome)
-
-    def has_setting(self, name: str) -> bool:
-        return any(each.name == name for each in self.form)
 
     @cached_property
     def form(self) -> list[fields.FormField]:
@@ -103,13 +82,9 @@ class View:
     def faults(self) -> list[Fault]:
         """While a review is read again, the faults of its other outcomes are not known, and are not shown."""
         found = self.bench.known.current(Faults, self.run.version)
-        return [self._placed(each) for each in found.problems] if found and not self.is_empty else []
-
-    def _placed(self, problem: Problem) -> Fault:
-        numbers = self.grid.row_numbers
-        row = numbers.index(problem.row) if problem.row in numbers else None
-        column = self.grid.column(problem.column) if problem.column else None
-        return Fault(capitalized(str(replace(problem, source=None))), row, column, problem.lacking)
+        settings = {each.name for each in self.form}
+        problems = found.problems if found and not self.is_empty else []
+        return [Fault.of(each, self.grid, settings, is_of_trials=self.is_of_trials) for each in problems]
 
     @property
     def is_blocked(self) -> bool:
@@ -141,10 +116,8 @@ class View:
     @cached_property
     def meanings(self) -> list[str]:
         """Our name for each of the grid's columns, if it is one that the menus offer."""
-        ours, set_by_user = (
-            {cells.key(name): name for name in names.MEANINGS},
-            self.document.settings.get("columns", {}),
-        )
+        ours = {cells.key(name): name for name in names.MEANINGS}
+        set_by_user = self.document.settings.get("columns", {})
         by_user = {theirs or name: name if theirs else "" for name, theirs in set_by_user.items()}
         found = (by_user.get(header, self.outline.meanings.get(header, header)) for header in self.grid.header)
         return [ours.get(cells.key(each), "") if self.is_of_trials else "" for each in found]
@@ -166,13 +139,30 @@ class View:
 
     def differences(self, pin: dict[str, Any]) -> list[str]:
         """Name what has changed since a result was pinned."""
-        now, then = self.bench.stated(), pin["settings"]
-        changed = (name for name in now["settings"] | then if now["settings"].get(name) != then.get(name))
-        found = [
-            f"`{name}` was {then.get(name) or 'not set'}, and is now {now['settings'].get(name) or 'not set'}."
-            for name in changed
-        ]
-        return found + ([] if pin["table"] == now["table"] else ["The table has been edited since."])
+        stated = self.bench.stated()
+        now, then, found = dict(stated["settings"]), dict(pin["settings"]), []
+        (now["where"], out_now), (then["where"], out_then) = (left_out.split(each.get("where")) for each in (now, then))
+        for verb, some, others in (("left out", out_now, out_then), ("put back", out_then, out_now)):
+            if trials := [name for name in some if name not in others]:
+                found.append(f"Since then, you have {verb}: {listing(trials)}.")
+        for name in (name for name in now | then if now.get(name) != then.get(name)):
+            was, current = (each.get(name) or "not set" for each in (then, now))
+            is_long = "\n" in was + current or "{" in was + current
+            found.append(
+                f"The setting `{name}` " + ("has changed." if is_long else f"was {was}, and is now {current}.")
+            )
+        return found + ([] if pin["table"] == stated["table"] else ["The table has been edited since."])
+
+    @property
+    def event_outcomes(self) -> list[str]:
+        listed = self.bench.known.last(Outcomes) if self.is_review else None
+        return listed.of_events if listed else []
+
+    @property
+    def plan_form(self) -> list[fields.FormField]:
+        """The fields hold what was last asked. At first they hold only the control risk that the result has."""
+        risk = self.details.control_risk if self.details else None
+        return fields.form_of(PlanSettings, self.plan.asked if self.plan else {"control_risk": risk and f"{risk:.3g}"})
 
     def marks(self) -> dict[str, Any]:
         """Return what the grid shows besides its cells."""
@@ -180,7 +170,7 @@ class View:
         trials = [self.outline.trials.get(number, "") for number in numbers] if self.is_of_trials else []
         outcomes = [self.outline.outcomes.get(number, "") for number in numbers] if len(self.outcomes) > 1 else []
         return {
-            "faults": [vars(each) for each in self.faults if each.row is not None],
+            "faults": [[each.row, each.column, each.text] for each in self.faults if each.row is not None],
             "hints": [names.MEANINGS.get(each, "") for each in self.meanings],
             "trials": trials,
             "leftOut": [cells.meaning(each) in out for each in trials],
@@ -235,7 +225,7 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "without_settings": lambda text: Remark("", text).plain,
         "first_sentence": lambda text: sentences(text)[0],
-        "as_term": lambda column: column if column.isidentifier() else f"`{column}`",
+        "as_term": edits.as_term,
     }
     environment.globals |= {
         "zip": zip,
@@ -249,6 +239,5 @@ def _environment() -> jinja2.Environment:
         "empty_tables": EMPTY_TABLES,
         "most_megabytes": MOST_MEGABYTES,
         "of_every_model": _OF_EVERY_MODEL,
-        "plan_form": fields.form_of(PlanSettings, {}),
     }
     return environment

@@ -7,8 +7,8 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -21,6 +21,12 @@ type Job = Callable[..., Any]
 
 log = logging.getLogger("bayes")
 _PATIENCE = 3.0  # seconds for which a job that is no longer wanted may go on, before its process is ended
+# A small fit loses time to waking threads for tiny matrices, and to asking the system for the same memory again.
+_FOR_SMALL_JOBS = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+}
 _PROCESSES = multiprocessing.get_context("spawn")
 
 
@@ -35,9 +41,9 @@ class _Unwanted(BaseException):
 class Worker:
     """To stop a job, cancel the task that awaits ``run``. A process that has died is replaced."""
 
-    def __init__(self, warm_up: Callable[[], None], *, yields: bool = False) -> None:
-        """A worker that ``yields`` has a lower priority than the other processes."""
-        self._warm_up, self._yields = warm_up, yields
+    def __init__(self, warm_up: Callable[[], None], *, is_quick: bool) -> None:
+        """A quick worker is tuned for small jobs, and has a higher priority than any other."""
+        self._warm_up, self._is_quick = warm_up, is_quick
         self._turn, self._unwanted = asyncio.Lock(), _PROCESSES.RawValue("b", 0)
         self._clearing: set[asyncio.Task[None]] = set()
         self._start()
@@ -85,8 +91,9 @@ class Worker:
 
     def _start(self) -> None:
         self._pipe, theirs = _PROCESSES.Pipe()
-        self._process = _PROCESSES.Process(target=_serve, args=(theirs, self._unwanted, self._warm_up, self._yields))
-        self._process.start()
+        self._process = _PROCESSES.Process(target=_serve, args=(theirs, self._unwanted, self._warm_up, self._is_quick))
+        with _environment(_FOR_SMALL_JOBS if self._is_quick else {}):
+            self._process.start()
         theirs.close()
         self._inbox = asyncio.Queue[tuple[str, Any]]()
         arguments = self._pipe, self._process, self._inbox, asyncio.get_running_loop()
@@ -98,6 +105,18 @@ class Worker:
                 os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()
         self._process.join()
+
+
+@contextmanager
+def _environment(variables: dict[str, str]) -> Iterator[None]:
+    """Set these variables, unless the user has, for a process that is started in the block."""
+    added = {name: value for name, value in variables.items() if name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
 
 
 def _send(pipe: Connection, message: Any) -> None:
@@ -116,12 +135,12 @@ def _receive(pipe: Connection, process: Any, inbox: asyncio.Queue[Any], loop: as
         loop.call_soon_threadsafe(inbox.put_nowait, ("error", died))
 
 
-def _serve(pipe: Connection, unwanted: Any, warm_up: Callable[[], None], yields: bool) -> None:
+def _serve(pipe: Connection, unwanted: Any, warm_up: Callable[[], None], is_quick: bool) -> None:
     """The main function of the worker's process."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which then ends this process
     if hasattr(os, "setsid"):
         os.setsid()  # so that any processes which a fit starts end with it
-        os.nice(5 if yields else 0)
+        os.nice(0 if is_quick else 5)
     threading.Thread(target=_end_with_the_server, daemon=True).start()
     warm_up()
     gc.freeze()

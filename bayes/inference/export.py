@@ -18,6 +18,8 @@ def plain(value: Any) -> Any:
     """Return a value in JSON's own types. A frame becomes a list of rows, and a missing figure None."""
     if type(value) is float:  # nearly every value is one, so this comes first
         return value if math.isfinite(value) else None
+    if type(value) in (str, bool, int):
+        return value
     if isinstance(value, pd.DataFrame):
         return plain(value.to_dict("records"))
     if isinstance(value, Mapping):

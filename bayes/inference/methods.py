@@ -23,13 +23,12 @@ _OF_SAMPLING = [
 def of(fit: Results, content: Content) -> Methods:
     record, priors = fit.record, _priors(fit)
     done = [side for side in fit.about.sides if record.get("stages", {}).get(side.name) == "done"]
-    kept = f"We used the rows of the table that met the condition {fit.about.settings.where}."
     stated = [f"{_in_words(priors[name])} for {words}" for name, words in content.priors.items() if name in priors]
     named = named_priors.in_words(priors, fit.about.regression)
     exceptions = listing((f"{_in_words(priors[name])} for {words}" for name, words in named.items()), len(named))
     of_sampling = [] if record["diagnostics"].get("method") == "quadrature" else _OF_SAMPLING
     return Methods(
-        model=joined(kept if fit.about.settings.where else "", content.methods.strip()),
+        model=joined(_selection(fit), content.methods.strip()),
         priors=joined(
             f"The prior was {listing(stated)}." if stated else "",
             f"As an exception, it was {exceptions}." if named else "",
@@ -39,6 +38,15 @@ def of(fit: Results, content: Content) -> Methods:
         "We report posterior medians with 95% equal-tailed credible intervals.",
         references=sorted({*content.references, *of_sampling, *(each for side in done for each in side.references)}),
     )
+
+
+def _selection(fit: Results) -> str:
+    """An outcome of a review has no `where` of its own, but its record says what the review's left out."""
+    if where := fit.about.settings.where:
+        return f"We used the rows of the table that met the condition {where}."
+    entries = fit.record.get("reading", [])
+    texts = [each["text"] for each in entries if (each["topic"], each["basis"]) == ("left_out", "user")]
+    return joined("We left out some rows of the table.", *texts) if texts else ""
 
 
 def section(methods: Methods) -> list[Block]:

@@ -18,6 +18,8 @@ class Problem:
     column: str | None = None
     lacking: str | None = None
     """The column that the table does not have, if that is the fault."""
+    suggested: tuple[tuple[str, str], ...] | None = None
+    """If columns of a table of trials are lacking, the pairs of a `columns` that would mend that. It may be empty."""
 
     def __str__(self) -> str:
         place = [self.source, self.row is not None and f"row {self.row}"]

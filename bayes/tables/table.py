@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from bayes.tables.problems import InputError, Problem, no_column, refuse
 from bayes.tables.record import Entry
 
 _LISTED = 50  # rows named for one fault; the rest are counted
+_FEW_NAMES = 300  # which a loop checks sooner than pandas can start to
 MAX_COUNT = 10**12
 _ROUNDED = r"[0-9](?:[.,][0-9]+)?(?:E\+1[1-9]|[eE]\+(?:1[6-9]|[23][0-9]))"  # as Excel, or a float, writes a long number
 
@@ -67,7 +68,7 @@ class Table:
         if name in self.frame.columns:
             return name
         wanted = cells.key(name)
-        found = [column for column in self.frame.columns.tolist() if cells.key(column) == wanted]
+        found = _by_key(tuple(self.frame.columns.tolist())).get(wanted, [])
         if len(found) > 1:
             remedy = "Rename or remove one."
             if (repeated := found[0].rstrip(REPEAT_MARK)) == found[1].rstrip(REPEAT_MARK):
@@ -244,6 +245,8 @@ class Table:
         codes, values = pd.factorize(self.raw(name))
         if pd.api.types.is_integer_dtype(values) or values.empty:
             return codes, values
+        if len(values) < _FEW_NAMES and not any(map(_is_suspect, values.tolist())):
+            return codes, values
         texts = values.astype(str)
         for text in texts[texts.isin(list(cells.UNREADABLE))]:
             self.flag(codes == texts.get_loc(text), name, *cells.UNREADABLE[text])
@@ -374,3 +377,15 @@ def _plain_numbers(raw: pd.Series) -> np.ndarray | None:
     except (pa.ArrowException, TypeError):
         return None
     return values if np.isfinite(values).all() else None
+
+
+def _is_suspect(name: Any) -> bool:
+    return str(name) in cells.UNREADABLE or bool(re.fullmatch(_ROUNDED, str(name)))
+
+
+@lru_cache(maxsize=256)
+def _by_key(headers: tuple[str, ...]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for header in headers:
+        found.setdefault(cells.key(header), []).append(header)
+    return found

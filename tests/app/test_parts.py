@@ -12,9 +12,12 @@ from bayes import registry
 from bayes.app import edits, fields, jobs, left_out, starts, tables
 from bayes.app.document import Document
 from bayes.app.folders import Work
+from bayes.app.following import followed
+from bayes.app.grid import HEADER, Grid
 from bayes.app.known import Known
 from bayes.app.news import Screen
 from bayes.app.readings import reading_of
+from bayes.app.switching import switched
 from bayes.inference import Model
 from bayes.tables.options import ReadOptions
 from bayes.tables.read import read
@@ -130,10 +133,39 @@ def test_a_scenario_survives_being_shown_in_its_field():
     assert registry.entry("trials").settings().parse(document.settings).scenarios == scenarios
 
 
-def test_a_direction_is_kept_when_a_review_becomes_one_outcome_and_back():
-    review = edits.setting(Document("review"), "events_are", "good", "Recovery")
-    assert edits.model(review, "trials").settings == {"events_are": "good"}
-    assert edits.given(edits.model(edits.model(review, "trials"), "review"), "events_are", "Recovery") == "good"
+REVIEW = {"events_are": ["Recovery=good"], "certainty": ["Death=low"], "reasons": ["Recovery=Few trials."], "seed": 1}
+
+
+@pytest.mark.parametrize("model", registry.MODELS)
+@pytest.mark.parametrize("outcome", ["Death", "Recovery"])
+def test_another_kind_of_analysis_and_back_loses_no_setting(model, outcome):
+    review = Document("review", REVIEW)
+    assert switched(switched(review, model, outcome, {}), "review", "", REVIEW) == review
+
+
+def test_one_outcome_takes_its_own_direction_and_gives_a_change_back_to_itself_alone():
+    death, recovery = (switched(Document("review", REVIEW), "trials", name, {}) for name in ("Death", "Recovery"))
+    assert (death.settings, recovery.settings["events_are"]) == ({"seed": 1, "outcome": "Death"}, "good")
+    back = switched(edits.setting(death, "measure", "odds_ratio"), "review", "", REVIEW)
+    assert back.settings == REVIEW | {"measure": ["Death=odds_ratio"]}
+
+
+def test_settings_follow_an_outcome_a_trial_or_a_column_that_is_renamed_or_deleted():
+    grid = Grid(("outcome", "Paper", "region"), (("Death", "A", "x"), ("Recovery", "A", "x"), ("Recovery", "B", "y")))
+    more = {"columns": {"trial": "Paper"}, "formula": "region", "where": "trial not in ['B']"}
+
+    def after(*steps):
+        document, before = Document("review", REVIEW | more), grid
+        for step in steps:
+            document, before = followed(document, before, step(before), {"Paper": "trial"}), step(before)
+        return document.settings
+
+    renamed = after(*(lambda each, row=row: each.with_cells([(row, 0, "Cure")]) for row in (1, 2)))
+    assert (renamed["events_are"], renamed["reasons"]) == (["Cure=good"], ["Cure=Few trials."])
+    assert "certainty" not in after(lambda each: each.without_row(0))
+    assert after(lambda each: each.with_cells([(2, 1, "B 2019")]))["where"] == "trial not in ['B 2019']"
+    assert after(lambda each: each.with_cells([(HEADER, 1, "Report")]))["columns"] == {"trial": "Report"}
+    assert "formula" not in after(lambda each: each.without_column(2))
 
 
 def test_only_an_outcome_that_has_changed_is_fitted_again(tmp_path, monkeypatch):

@@ -86,3 +86,23 @@ def test_bad_settings_name_their_cause():
     assert "very low" in problems(bayes.review, TABLE, certainty="good")[0].remedy
     assert "below 1" in problems(bayes.review, TABLE, control_risk=20)[0].message
     assert [each.certainty for each in bayes.Review(TABLE.assign(certainty="Moderate")).outcomes] == ["moderate"] * 2
+
+
+def test_the_methods_name_a_trial_that_the_review_left_out():
+    fit = bayes.review(TABLE, where="trial != 'Neri 1996'", measure="smd", skip="all", seed=1)
+    for own in fit.fits.values():
+        assert "Neri 1996" in own.page().methods.model
+
+
+@pytest.mark.parametrize(
+    ("names", "is_doubted"), [(("Self-harm", "self harm"), True), (("Pain > 3", "Pain < 3"), False)]
+)
+def test_outcomes_that_are_spelled_almost_alike_are_doubted(names, is_doubted):
+    review = bayes.Review(pd.concat([TABLE[:7].assign(outcome=name) for name in names]))
+    assert ("names_alike" in [each.code for each in review.remarks if each.is_doubt]) == is_doubted
+
+
+def test_two_columns_can_change_places():
+    swapped = {"ai": "ci", "ci": "ai", "n1i": "n2i", "n2i": "n1i"}
+    table = TABLE[:7].dropna(axis=1)
+    assert bayes.Trials(table, columns=swapped).describe() == bayes.Trials(table.rename(columns=swapped)).describe()

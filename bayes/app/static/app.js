@@ -35,13 +35,24 @@ function show() {
   if (session.analysis && (unshown.has("grid") || unshown.has("marks"))) showGrid(isNew);
   if (session.analysis && isNew) ["table", "result"].forEach(showTab);
   unshown.clear();
+  markPlan();
+}
+
+// A plan is also out of date if its own form has been changed since it was made.
+function markPlan() {
+  const fields = [...document.querySelectorAll("#plan :is(input, textarea)")];
+  byId("plan").classList.toggle("changed", fields.some((field) => field.value.trim() !== field.defaultValue.trim()));
 }
 
 function showGrid(isNew) {
   const before = grid.marks?.outcome;
   grid.marks = JSON.parse(parts.marks);
   if (unshown.has("grid")) {
-    grid.table = JSON.parse(parts.grid);
+    const table = JSON.parse(parts.grid);
+    if (table.version !== session.table && stopEditing(false)) {
+      tell(new Refusal("The table was changed in another tab, so the cell that you were typing in was not saved."));
+    }
+    grid.table = table;
     session.table = grid.table.version;
     draw();
   } else mark();
@@ -111,6 +122,7 @@ document.addEventListener("click", ({ target }) => {
   const { dataset } = button;
   if (dataset.do) send(button);
   else if (dataset.tab) showTab(dataset.tab).focus();
+  else if (dataset.download && button.closest(".changed")) tell(new Refusal("The form has changed. Plan the trial again first."));
   else if (dataset.download && isSettled()) whileBusy(button, () => download(dataset.download, dataset.outcome ?? ""));
   else if (dataset.download) tell(new Refusal("Your last change is still being taken in. Try again when the result is up to date."));
   else if (dataset.cell) {
@@ -122,6 +134,7 @@ document.addEventListener("click", ({ target }) => {
 
 let gestures = 0;
 document.addEventListener("input", ({ target }) => {
+  markPlan();
   if (!target.dataset.do || target.matches("select")) return;
   target.dataset.busy ??= `${performance.timeOrigin}-${++gestures}`;
   if (target.type === "range") send(target, { value: target.value, gesture: target.dataset.busy });

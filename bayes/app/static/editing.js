@@ -21,7 +21,7 @@ export function moveTo(row, column, { scroll = true } = {}) {
   describe();
 }
 
-export async function describe() {
+async function describe() {
   const { row, column } = active;
   const fault = cellAt(row, column)?.title;
   const text = textAt(row, column);
@@ -49,13 +49,15 @@ function startEditing(text) {
   isEnteringData = true;
 }
 
+// Returns whether a cell was being edited.
 export function stopEditing(keep) {
-  if (!editor) return;
+  if (!editor) return false;
   const finished = editor;
   editor = null;
   if (document.activeElement === finished) element.focus({ preventScroll: true });
   finished.remove();
   if (keep) change([[active.row, active.column, finished.value.trim()]]);
+  return true;
 }
 
 function toggleTrial(row) {

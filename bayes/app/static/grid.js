@@ -64,7 +64,7 @@ export function draw() {
   });
   element.setAttribute("aria-readonly", Boolean(locked));
   const longest = (column) => Math.max(header[column].length + 1, ...rows.slice(0, 300).map((row) => row[column]?.length ?? 0));
-  const widths = header.map((_, column) => `${Math.min(Math.max(0.85 * longest(column) + 2, 9.5), 24)}ch`);
+  const widths = header.map((_, column) => `${Math.min(Math.max(0.85 * longest(column) + 2, 9.5), 19)}ch`);
   const columns = ["4.2rem", ...widths].join(" ");
   if (element.style.getPropertyValue("--columns") !== columns) element.style.setProperty("--columns", columns);
   mark();
@@ -88,7 +88,7 @@ export function mark() {
     cell.removeAttribute("aria-invalid");
     cell.removeAttribute("title");
   }
-  for (const { row, column, text } of marks.faults) {
+  for (const [row, column, text] of marks.faults) {
     const cell = cellAt(row, column ?? MARGIN);
     cell?.setAttribute("aria-invalid", "true");
     cell?.setAttribute("title", [cell.title, text].filter(Boolean).join("\n"));

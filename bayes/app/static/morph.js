@@ -30,6 +30,8 @@ function patch(old, fresh) {
   // A field of a form belongs to the user until the form is sent. Any other field shows what the server holds.
   const followsServer = old.matches("input[data-do], select[data-do], textarea[data-do]");
   const value = followsServer && (old.dataset.busy ? old.value : fresh.value);
+  const isPrefilledAnew = old.matches("form :is(input, textarea)") && old.defaultValue !== fresh.defaultValue;
+  const wasUntouched = isPrefilledAnew && old.value === old.defaultValue;
   const belongsToUser = (name) => name === "open" || name === "data-busy";
   for (const { name } of [...old.attributes]) {
     if (!fresh.hasAttribute(name) && !belongsToUser(name)) old.removeAttribute(name);
@@ -39,4 +41,5 @@ function patch(old, fresh) {
   }
   patchChildren(old, fresh);
   if (followsServer && old.value !== value) old.value = value;
+  if (wasUntouched) old.value = old.defaultValue;
 }

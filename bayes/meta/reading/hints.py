@@ -69,7 +69,8 @@ def explained(
         advice = f"Add the missing columns, or say which of your columns holds each figure, as in: --columns {blank}"
     message = "there is no column " + ", and no column ".join(f"'{name}'" for name in lacking)
     others = (problem for problem in error.problems if not problem.lacking)
-    return InputError(Problem(message, f"{columns_in_words(sheet.columns)} {advice}", sheet.table.source), *others)
+    remedy, suggested = f"{columns_in_words(sheet.columns)} {advice}", tuple((found or {}).items())
+    return InputError(Problem(message, remedy, sheet.table.source, suggested=suggested), *others)
 
 
 def _works(columns: dict[str, str], attempt: Callable[[dict[str, str]], object]) -> bool:

@@ -54,6 +54,7 @@ def _bias(fit: Results) -> str:
     return (
         f"Of the weight, {percent(weights[high].sum())} is from trials at high risk in some domain, and "
         f"{percent(weights[low].sum())} from trials at low risk in all."
+        f"{'' if (high | low).all() else ' The rest is from trials whose risk is unclear or was not judged.'}"
     )
 
 

@@ -22,7 +22,7 @@ from bayes.meta.scores.analysis import Scores
 from bayes.meta.trials.analysis import Trials
 from bayes.meta.trials.measure import why_only_rates
 from bayes.meta.trials.reading import COLUMNS
-from bayes.remarks import Remark
+from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables import cells
 from bayes.tables.problems import InputError, refuse, suggest
@@ -30,6 +30,8 @@ from bayes.tables.read import Source
 from bayes.tables.table import Table
 
 RATINGS = ("high", "moderate", "low", "very low")
+UNNAMED = ("Outcome", "The outcome")
+"""The names that stand in for an outcome whose cells are blank, and for one in a table with no such column."""
 _BY_OUTCOME = (
     "certainty",
     "control_risk",
@@ -77,9 +79,10 @@ def _outcomes(sheet: Sheet, settings: Settings, notes: list[Remark]) -> list[Out
     notes += table.notes + _side_by_side(table, sheet)
     notes += [each for kept in selections for each in kept.notes if each.is_doubt and each not in table.notes]
     parts: dict[str, tuple[type[Model], Table]] = {}
-    unnamed = "Outcome" if table.has("outcome") else settings.outcome or "The outcome"
+    unnamed = UNNAMED[0] if table.has("outcome") else settings.outcome or UNNAMED[1]
     for name, rows in table.frame.groupby(names.replace("", unnamed), sort=False):
         parts |= _by_kind(str(name), selection.with_own_record(replace(table, frame=rows, notes=[], problems=[])))
+    notes += [] if sheet.named else _spelled_alike(list(parts))
     for setting in (*_BY_OUTCOME, "followup"):
         for named in (text.rpartition("=")[0] for text in getattr(settings, setting)):
             _require_outcome(named, list(parts), sheet, f"`{setting}`")
@@ -100,6 +103,22 @@ def _outcomes(sheet: Sheet, settings: Settings, notes: list[Remark]) -> list[Out
     if settings.measure and not any(each.error or _has_set_measure(each, settings) for each in outcomes):
         notes.append(Remark("setting_unused", "`measure` was not used, since it suits none of the outcomes."))
     return outcomes
+
+
+def _spelled_alike(outcomes: list[str]) -> list[Remark]:
+    """Doubt names that differ only by hyphens and spaces between letters, such as "self-harm" and "self harm"."""
+    spellings: dict[str, list[str]] = {}
+    for name in outcomes:
+        spellings.setdefault(re.sub(r"(?<=[a-z])[-_ ]+(?=[a-z])|\.$", "", name.casefold()), []).append(name)
+    return [
+        doubt(
+            "names_alike",
+            f"Two outcomes have almost the same name, and were analysed separately. They are '{names[0]}' and "
+            f"'{names[1]}'. If they are one outcome, correct the table so that its name is always spelled alike.",
+        )
+        for names in spellings.values()
+        if names[1:]
+    ]
 
 
 def _side_by_side(table: Table, sheet: Sheet) -> list[Remark]:
@@ -187,7 +206,7 @@ def _outcome(name: str, kind: type[Model], table: Table, sheet: Sheet, settings:
     certainty = own.pop("certainty")
     if certainty and (certainty := cells.tidy(certainty.replace("_", " ")).lower()) not in RATINGS:
         raise refuse(f"the certainty of '{name}' is '{certainty}'", f"Write one of: {', '.join(RATINGS)}.")
-    values = settings.to_dict() | own | {"where": None, "outcome": name if name != "The outcome" else None}
+    values = settings.to_dict() | own | {"where": None, "outcome": name if name != UNNAMED[1] else None}
     values["scenarios"] = _scenarios(name, kind, table, sheet, settings, is_of_events=is_of_events)
     values = {item.name: values.get(item.name) for item in fields(kind.settings_type)}
     values |= dict.fromkeys(

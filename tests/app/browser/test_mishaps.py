@@ -1,5 +1,6 @@
 """What happens in Chromium when a file is bad, a fit is cancelled, or a process or a tab goes away."""
 
+import json
 import os
 import signal
 import subprocess
@@ -129,6 +130,18 @@ def test_an_edit_to_a_table_that_another_tab_has_changed_is_refused(app, server)
     assert app.page.request.post(f"{server.address}act", data=edit).status == 409
     app.page.reload()
     expect(app.cell(2, "trial")).to_have_text("Alder")
+
+
+def test_a_cell_that_is_being_typed_in_is_dropped_if_another_tab_moves_the_rows(app, server):
+    app.paste(PAIRS)
+    app.cell(2, "ai").click()
+    app.page.keyboard.type("99")
+    state = app.page.request.post(f"{server.address}state", data={"revision": -1, "digests": {}}).json()
+    table = json.loads(state["parts"]["grid"])["version"]
+    edit = {"action": "remove_row", "place": 0, "table": table, "analysis": state["analysis"]}
+    assert app.page.request.post(f"{server.address}act", data=edit).ok
+    expect(app.page.locator("#notice")).to_contain_text("changed in another tab")
+    expect(app.cell(2, "ai")).to_have_text("15")
 
 
 def test_a_page_with_no_token_shows_nothing_of_the_work(app, server):

@@ -67,7 +67,7 @@ def test_a_review_goes_from_a_file_to_a_word_file_and_to_work_that_bayes_fit_rep
     assert b"Summary of Findings" in app.download("The report, as a web page")
     assert app.download("PNG").startswith(b"\x89PNG")
     shown = json.loads(app.download("The results, for a program"))
-    (saved := tmp_path / "saved.zip").write_bytes(app.download("Download the table with its model.toml"))
+    (saved := tmp_path / "saved.zip").write_bytes(app.download("Save a copy of the table and its settings"))
     zipfile.ZipFile(saved).extractall(tmp_path / "saved")
     (folder,) = (tmp_path / "saved").iterdir()
     command = [sys.executable, "-m", "bayes", "fit", "model.toml", "--outputs", "draws"]
@@ -163,7 +163,7 @@ def test_menus_say_what_the_columns_and_the_control_are(app, tmp_path):
     rows = "Alder,Red,100,10\nAlder,Blue,100,20\nBirch,Red,200,15\nBirch,Blue,200,30\n"
     (plain := tmp_path / "plain.csv").write_text(f"trial,arm,n,events\n{rows}")
     app.paste(f"Paper,Colour,Heads,Bad ends\n{rows}")
-    app.button("Say what the columns mean").first.click()
+    app.button("Say what the table means").first.click()
     meanings = {"Paper": "trial", "Colour": "arm", "Heads": "n", "Bad ends": "events"}
     for header, meaning in meanings.items():
         app.field(header).select_option(meaning)
@@ -172,6 +172,14 @@ def test_menus_say_what_the_columns_and_the_control_are(app, tmp_path):
         assert key_figure(plain, against=control) in app.answer()
     app.field("The measure that is pooled").select_option("odds_ratio")
     assert key_figure(plain, against="Red", measure="odds_ratio") in app.answer()
+
+
+def test_a_suggested_reading_of_the_columns_is_taken_with_one_click(app, tmp_path):
+    (plain := tmp_path / "plain.txt").write_text(PAIRS)
+    headers = "Paper\tContact: had event\tContact: randomised\tUsual care: had event\tUsual care: randomised"
+    app.paste(PAIRS.replace(PAIRS.splitlines()[0], headers))
+    app.button("Read it that way").click()
+    assert key_figure(plain) in app.answer()
 
 
 def test_the_arms_of_a_table_that_names_none_can_be_swapped_and_swapped_back(app, tmp_path):
@@ -196,7 +204,7 @@ def test_trials_subgroups_and_priors_are_changed_beside_a_pinned_result(app, tab
     assert key_figure(table, **without) in app.answer()
     pinned = app.page.locator(".pin")
     expect(pinned).to_contain_text(key_figure(table, outcome="Death"))
-    expect(pinned).to_contain_text("where was not set")
+    expect(pinned).to_contain_text("you have left out: O'Birch")
 
     app.tab("Priors and subgroups")
     effect = app.page.get_by_role("group", name="The pooled effect")
@@ -222,6 +230,10 @@ def test_a_network_is_recognized_and_its_next_trial_is_planned(app):
     app.button("Plan the trial").click()
     expect(app.page.locator("#plan .dated:not(.stale) img")).to_be_visible()
     assert b"10%" in app.download("Download it as a web page")
+    app.field("Control risk").fill("20%")
+    expect(app.page.locator("#plan .stale-mark")).to_be_visible()
+    app.field("Control risk").fill("10%")
+    expect(app.page.locator("#plan .stale-mark")).to_be_hidden()
     app.field("Which direction is good").select_option("bad")
     expect(app.page.locator("#plan .stale-mark")).to_be_visible()
     expect(app.button("Download it as a web page")).to_be_disabled()
