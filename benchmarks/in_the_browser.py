@@ -1,6 +1,6 @@
 """How soon the workbench follows an edit, timed inside Chromium. The tables are simulated.
 
-Run it as `python benchmarks/in_the_browser.py`. It needs R with metafor and lme4.
+Run it as `python benchmarks/in_the_browser.py [small] [review] [long]`. It needs R with metafor and lme4.
 """
 
 import random
@@ -14,7 +14,8 @@ from measure import HERE, WORK, script
 sys.path.append(str(HERE.parent / "tests"))
 from workbench import Server, Workbench, chromium
 
-EDITS = 9
+SIZES = {"small": (1, 20, 9), "review": (100, 10, 3), "long": (1, 1000, 3)}
+"""The outcomes, the trials of each, and the edits that are timed."""
 # Starts a clock at the Enter that ends an edit, and reads it at the first frame in which each part is current again.
 STOPWATCH = """(parts) => {
     window.seconds = {};
@@ -62,7 +63,7 @@ def main() -> None:
         app = Workbench(browser.new_page(viewport={"width": 1366, "height": 768}))
         app.page.goto(server.address)
         script("metafor.R", "whole")
-        for outcomes, trials, edits in ((1, 20, EDITS), (100, 10, 3), (1, 1000, 3)):
+        for outcomes, trials, edits in (SIZES[name] for name in sys.argv[1:] or SIZES):
             app.at_the_start()
             began = time.perf_counter()
             app.upload(simulated(outcomes, trials))

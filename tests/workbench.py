@@ -16,13 +16,13 @@ expect.set_options(timeout=PATIENCE)
 
 
 class Server:
-    def __init__(self, work, *arguments):
+    def __init__(self, work, *arguments, errors=None):
         command = os.environ.get("BAYES_COMMAND")  # scripts/check-wheel.sh names the one that a wheel installed
         start = [command] if command else [sys.executable, "-m", "bayes"]
         arguments = ["app", "--no-browser", "--work", work, *arguments]
         self.work = work
         self.process = subprocess.Popen(
-            [*start, *map(str, arguments)], stdout=subprocess.PIPE, text=True, cwd=work.parent
+            [*start, *map(str, arguments)], stdout=subprocess.PIPE, stderr=errors, text=True, cwd=work.parent
         )
         self.address = re.search(r"http://\S+", self.process.stdout.readline())[0]
 

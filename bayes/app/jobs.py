@@ -23,6 +23,7 @@ from bayes.meta.review import grade
 from bayes.meta.review.analysis import Review
 from bayes.meta.review.fit import ReviewFit
 from bayes.report import plots
+from bayes.report.opening import Opening
 from bayes.report.page import Page, as_html
 from bayes.tables.problems import InputError, Problem, refuse
 
@@ -84,7 +85,12 @@ def answer(tell: Tell, order: Order, outcome: str) -> None:
             tell(tables.outline_of(path, order.document.model, order.document.settings))
             return
         if is_quick:
-            fit = model.fit(skip="all", sensitivity=False, progress=False)
+            fit = model.fit(
+                on_opening=lambda opening: tell(_as_screen(name, opening, doubts, converged=True)),
+                skip="all",
+                sensitivity=False,
+                progress=False,
+            )
             tell(_screen(name, fit, doubts))
         tell(reading_of(name, model))
         if is_quick:
@@ -261,10 +267,13 @@ def _tell_finished(tell: Tell, name: str, finished: _Finished, doubts: list[str]
 
 
 def _screen(name: str, fit: Fit, doubts: list[str]) -> Screen:
+    return _as_screen(name, fit.opening(), doubts, converged=fit.converged)
+
+
+def _as_screen(name: str, own: Opening, doubts: list[str], *, converged: bool) -> Screen:
     """``doubts`` are about a review's whole file, and so bear on each of its outcomes."""
-    own = fit.opening()
     opening = replace(own, doubts=[*doubts, *own.doubts])
-    return Screen(name, opening, Page(opening=opening, converged=fit.converged, sections={}).fragment())
+    return Screen(name, opening, Page(opening=opening, converged=converged, sections={}).fragment())
 
 
 def _figure(name: str, fit: Fit) -> Figure:

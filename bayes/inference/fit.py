@@ -13,7 +13,7 @@ import xarray as xr
 
 from bayes.inference import export, stages, storage
 from bayes.inference.infer import prior_predictive
-from bayes.inference.model import Model
+from bayes.inference.model import Model, OnOpening
 from bayes.inference.posterior import dataset
 from bayes.inference.results import About, Results
 from bayes.remarks import as_results
@@ -47,7 +47,13 @@ class Fit[M: Model](Results):
         self.model = model
 
     @classmethod
-    def of(cls, model: M, settings: Settings, on_answer: Callable[[Self], object] | None) -> Self:
+    def of(
+        cls,
+        model: M,
+        settings: Settings,
+        on_answer: Callable[[Self], object] | None,
+        on_opening: OnOpening | None = None,
+    ) -> Self:
         """Run every stage of the model's analysis under these settings."""
         priors, edits = model.as_built.priors_now(model.pymc, model.priors) if model.edited else (model.priors, [])
         if model.saved_format or priors != model.priors:
@@ -60,7 +66,12 @@ class Fit[M: Model](Results):
         if not model.for_run(**run).quadrature:
             _require_double_precision()
             _ = model.built  # so that every stage shares one graph
-        found = stages.answer(model.for_run(**run), edits)
+
+        def announce(early: Results) -> None:
+            if on_opening:
+                on_opening(cls(model, early.idata, early.record).opening())
+
+        found = stages.answer(model.for_run(**run), edits, announce if on_opening else None)
         if other := model.instead(found):
             model, found = other, stages.answer(other.for_run(**run), edits)
         fit = cls(model, found.idata, found.record)

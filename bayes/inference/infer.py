@@ -29,11 +29,12 @@ def infer(
     *,
     brief: bool = False,
     details: bool = False,
+    before_details: Callable[[Posterior], None] | None = None,
 ) -> Posterior:
     """Find the posterior, and derive the model's main estimates, or else those that ``estimate`` gives.
 
     Set ``brief`` if those need only the parameters that all the units share. Quadrature then draws no others. Set
-    ``details`` for the model's further estimates too.
+    ``details`` for the model's further estimates too. Quadrature gives ``before_details`` the posterior without those.
     """
     if model.others:
         return _mixed_over_copies(model, purpose, details)
@@ -48,7 +49,11 @@ def infer(
     found = quadrature.posterior(plan.chains * plan.draws, rng, brief=brief)
     if found.error <= MAX_GRID_ERROR or model.settings.sampler == "exact":
         seconds = {"compile": 0.0, "sample": time.perf_counter() - began}
-        return integrated(model, found, estimate(found.draws, rng), quadrature.dims, seconds)
+        if not before_details:
+            return integrated(model, found, estimate(found.draws, rng), quadrature.dims, seconds)
+        main = model.estimates(found.draws, rng)
+        before_details(integrated(model, found, main, quadrature.dims, seconds))
+        return integrated(model, found, main | model.details(found.draws, rng), quadrature.dims, seconds)
     text = (
         f"Numerical integration (quadrature) was not accurate enough for {purpose}, so the posterior was sampled "
         "instead."

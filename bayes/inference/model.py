@@ -36,6 +36,7 @@ from bayes.tables.read import Source
 
 cloudpickle = Deferred("cloudpickle")
 
+type OnOpening = Callable[[Opening], object]
 type PymcModel = Any
 """A ``pm.Model``, named without importing PyMC."""
 
@@ -48,7 +49,9 @@ class FitType[F](Protocol):
 
     def __call__(self, model: Any, idata: xr.DataTree, record: dict[str, Any]) -> F: ...
 
-    def of(self, model: Any, settings: Settings, on_answer: Callable[[F], object] | None) -> F: ...
+    def of(
+        self, model: Any, settings: Settings, on_answer: Callable[[F], object] | None, on_opening: OnOpening | None
+    ) -> F: ...
 
     def before_the_data(self, model: Any) -> xr.DataTree: ...
 
@@ -153,18 +156,23 @@ class Model[F](ABC):
         """Return the name under which the bundled sets hold the priors for these data."""
         return cls.name
 
-    def fit(self, *, on_answer: Callable[[F], object] | None = None, **settings: Any) -> F:
+    def fit(
+        self, *, on_answer: Callable[[F], object] | None = None, on_opening: OnOpening | None = None, **settings: Any
+    ) -> F:
         """Find the posterior, then run the side analyses.
 
         Parameters
         ----------
         on_answer : callable, optional
             Is given the fit as soon as it has its answer, before any side analysis.
+        on_opening : callable, optional
+            For a display that must be quick: is given the first screen even sooner, if the model can tell it then. The
+            fit has not yet been checked, so that screen has only the doubts about the table.
         **settings
             Any of ``seed``, ``draws``, ``tune``, ``chains``, ``target_accept``, ``progress``, ``sensitivity``,
             ``skip``, ``sampler`` and ``outputs``.
         """
-        return self.fit_type.of(self, self.for_run(**settings).settings, on_answer)
+        return self.fit_type.of(self, self.for_run(**settings).settings, on_answer, on_opening)
 
     def prior_predictive(self, seed: int = 0) -> xr.DataTree:
         """Return draws from the prior and the data that they predict, beside the observed data, for ArviZ."""
@@ -456,6 +464,10 @@ class Model[F](ABC):
     @abstractmethod
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
         """Return the tables and checks that belong to the answer."""
+
+    def for_opening(self, posterior: Posterior) -> Findings | None:
+        """Return those of the ``findings`` that ``opening`` needs, or None if it must wait for them all."""
+        return None
 
     def instead(self, results: Results) -> Self | None:
         """Return another model, if these results show that it should give the answer in place of this one."""

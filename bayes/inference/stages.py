@@ -2,9 +2,10 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import cache
 from importlib.metadata import version
 from typing import Any, get_args
 
@@ -30,10 +31,18 @@ log = logging.getLogger("bayes")
 _LIBRARIES = ("bayes-events", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
 
 
-def answer(model: Model, warnings: list[Remark]) -> Results:
-    """Find the posterior, estimate and check. Every side analysis stands as skipped."""
+def answer(model: Model, warnings: list[Remark], before_checks: Callable[[Results], None] | None = None) -> Results:
+    """Find the posterior, estimate and check. Every side analysis stands as skipped.
+
+    ``before_checks`` may be given results that hold only what the first screen needs.
+    """
     began, settings = time.perf_counter(), model.settings
-    posterior = infer(model, details=True)
+
+    def announce(main: Posterior) -> None:
+        if before_checks and (early := _for_opening(model, main)):
+            before_checks(early)
+
+    posterior = infer(model, details=True, before_details=announce if before_checks else None)
     method, plan = posterior.diagnostics.method, settings.plan
     if method != "quadrature":  # the record states what the sampler used, and the side analyses then use it too
         model = model.for_run(tune=plan.tune, target_accept=plan.target_accept)
@@ -56,6 +65,22 @@ def answer(model: Model, warnings: list[Remark]) -> Results:
             f"these estimates. {remedy}"
         )
         found.warnings.insert(0, remarks.doubt("not_converged", text))
+    results = Results(model.about, _tree(model, posterior, replicates), _record(model, posterior, diagnostics))
+    _add(model, results, found, "diagnostics")
+    results.record["seconds"]["total"] = model.read_seconds + time.perf_counter() - began
+    return results
+
+
+def _for_opening(model: Model, posterior: Posterior) -> Results | None:
+    if not posterior.diagnostics.converged or (found := model.for_opening(posterior)) is None:
+        return None
+    tree = xr.DataTree.from_dict({"posterior": dataset(posterior.coords, posterior.estimates, posterior.plan.chains)})
+    results = Results(model.about, tree, _record(model, posterior, posterior.diagnostics))
+    _add(model, results, found.add(Findings(warnings=remarks.placed(model.remarks, "data"))), "diagnostics")
+    return results
+
+
+def _record(model: Model, posterior: Posterior, diagnostics: Diagnostics) -> dict[str, Any]:
     record = {
         "format": FORMAT,
         "model": model.name,
@@ -63,7 +88,7 @@ def answer(model: Model, warnings: list[Remark]) -> Results:
         "frequentist": [],
         "diagnostics": {
             "converged": diagnostics.converged,
-            "method": method,
+            "method": posterior.diagnostics.method,
             **{name: value for name, value in asdict(diagnostics).items() if value is not None},
             **{name: getattr(posterior.plan, name) for name in ("draws", "chains", "target_accept")},
         },
@@ -73,13 +98,15 @@ def answer(model: Model, warnings: list[Remark]) -> Results:
         "tables": {},
         "settings": model.settings.to_dict(),
         "priors": [asdict(prior) | {"implies": prior.implies()} for prior in model.used_priors().values()],
-        "versions": {name: version(name) for name in _LIBRARIES},
+        "versions": _versions(),
         "seconds": {"read": model.read_seconds, **posterior.seconds},
     }
-    results = Results(model.about, _tree(model, posterior, replicates), plain(record))
-    _add(model, results, found, "diagnostics")
-    results.record["seconds"]["total"] = model.read_seconds + time.perf_counter() - began
-    return results
+    return plain(record)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES}
 
 
 def all_sides(model: Model, results: Results, skip: Sequence[str]) -> None:

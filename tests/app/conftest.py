@@ -10,8 +10,11 @@ def browser():
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("workbench") / "work") as running:
+    """The page survives an error in a worker, so only the server's output would show one."""
+    folder = tmp_path_factory.mktemp("workbench")
+    with (folder / "errors.txt").open("w") as errors, Server(folder / "work", errors=errors) as running:
         yield running
+    assert "Traceback" not in (folder / "errors.txt").read_text()
 
 
 @pytest.fixture

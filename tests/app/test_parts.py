@@ -192,3 +192,34 @@ def test_a_quick_answer_never_replaces_a_complete_one_of_the_same_version():
     assert known.current(Screen, "one", "Death") == complete
     known.add(quick, "two")
     assert (known.current(Screen, "one", "Death"), known.last(Screen, "Death")) == (None, quick)
+
+
+BCG = pd.read_csv(bayes.examples()["bcg"] / "trials.csv")
+DAYS = pd.read_csv(bayes.examples()["asthma_review"] / "trials.csv")[7:].dropna(axis=1)
+
+
+@pytest.mark.parametrize(
+    ("model", "table", "settings"),
+    [
+        (bayes.Trials, BCG, {}),
+        (bayes.Trials, BCG, {"measure": "odds_ratio", "formula": "latitude", "events_are": "good"}),
+        (
+            bayes.Trials,
+            BCG.assign(zone=BCG["latitude"].gt(35).map({True: "north", False: "south"})),
+            {"formula": "zone"},
+        ),
+        (bayes.Trials, BCG.assign(followup="2 years"), {"pooling": "common", "control_risk": 0.1}),
+        (bayes.Trials, BCG.assign(ai=0, ci=0), {}),
+        (bayes.Trials, BCG[:1], {}),
+        (bayes.Effects, DAYS, {}),
+        (bayes.Effects, DAYS, {"measure": "smd", "scale_name": "days", "scale_sd": 5}),
+        (bayes.Effects, pd.DataFrame({"trial": list("ABC"), "correlation": [0.2, 0.4, 0.3], "n": 50}), {}),
+    ],
+)
+def test_the_early_first_screen_lacks_only_doubts(model, table, settings):
+    early = []
+    fit = model(table, **settings, seed=1).fit(on_opening=early.append, skip="all")
+    pd.testing.assert_frame_equal(fit.summary(), model(table, **settings, seed=1).fit(skip="all").summary())
+    final = fit.opening()
+    assert [replace(each, doubts=[]) for each in early] == [replace(final, doubts=[])]
+    assert set(early[0].doubts) <= set(final.doubts)

@@ -97,8 +97,10 @@ class Effects(MetaAnalysis[MetaFit]):
         return turned
 
     def findings(self, posterior: Posterior, replicates: Variables) -> Findings:
-        in_other_terms = restated.findings(self.data.measure, posterior[self.effect], self.settings)
-        return super().findings(posterior, replicates).add(in_other_terms)
+        return super().findings(posterior, replicates).add(self.for_opening(posterior))
+
+    def for_opening(self, posterior: Posterior) -> Findings:
+        return restated.findings(self.data.measure, posterior[self.effect], self.settings)
 
     def opening(self, fit: Results) -> Opening:
         return fisher.opening(fit) if self.data.one_group else wording.opening(fit, wording.on_nesting(self.data))

@@ -119,16 +119,19 @@ class Trials(MetaAnalysis[EventFit]):
             data, posterior.summary, self.likelihood.r_hyp, as_seen=self.settings.imor == 1
         )
         found.warnings += measure.better_scale(data, self.settings, self.pooling.design)
-        if data.has_people:
-            found.add(self._absolute(posterior))
-        if data.with_rule.any() and self.likelihood.r_hyp.any() and (sizes := self.likelihood.reported_sizes()):
-            found.tables["conventional"] = conventional.pooled(sizes, self.pooling)
+        found.add(self.for_opening(posterior))
         if data.missing.any():
             assumed = self.settings.imor, self.settings.imor_sd
             found.tables["missing_sensitivity"] = table = missing.sensitivity(
                 data, self.pooling, posterior["log_risk_ratio"], *assumed
             )
             found.warnings.append(missing.tipping_point(table))
+        return found
+
+    def for_opening(self, posterior: Posterior) -> Findings:
+        found = self._absolute(posterior) if self.data.has_people else Findings()
+        if self.data.with_rule.any() and self.likelihood.r_hyp.any() and (sizes := self.likelihood.reported_sizes()):
+            found.tables["conventional"] = conventional.pooled(sizes, self.pooling)
         return found
 
     def _absolute(self, posterior: Posterior) -> Findings:
