@@ -74,7 +74,12 @@ class Bench:
         else:
             before, meanings = self.grid, (self.known.last(Outline) or Outline()).meanings
             after = edits.OF_THE_GRID[action](before, **arguments)
-            self.change(followed(self.document.with_grid(before, after), before, after, meanings))
+            if (before.header, before.rows) != (after.header, after.rows):
+                self.change(followed(self.document.with_grid(before, after), before, after, meanings))
+
+    def make_plain(self) -> None:
+        """Analyse the grid's cells in place of the user's file, as after an edit."""
+        self.change(self.document.with_grid(self.grid, self.grid.with_cells([])))
 
     def switch(self, value: str) -> None:
         """Make it another kind of analysis."""

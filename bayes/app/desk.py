@@ -11,7 +11,19 @@ from bayes.app.runs import Workers
 from bayes.tables.problems import refuse
 
 _LONGEST_WAIT = 20  # seconds, after which the page is answered although nothing is new
-_OF_THE_BENCH = ("undo", "redo", "cancel", "refit", "show", "switch", "confirm", "confirm_model", "pin", "unpin")
+_OF_THE_BENCH = (
+    "undo",
+    "redo",
+    "cancel",
+    "refit",
+    "show",
+    "switch",
+    "make_plain",
+    "confirm",
+    "confirm_model",
+    "pin",
+    "unpin",
+)
 _STARTS = {"empty": starts.from_empty, "paste": starts.from_pasted, "example": starts.from_example, "open": Work.folder}
 
 

@@ -60,8 +60,6 @@ class Document:
 
     def with_grid(self, before: Grid, after: Grid) -> Self:
         """Return the analysis of edited cells. Doubts that only the original file could raise become its caveat."""
-        if (before.header, before.rows) == (after.header, after.rows):
-            return self
         doubts = joined("The file that this table was made from raised these doubts.", *before.doubts)
         caveat = joined(self.settings.get("caveat", ""), doubts if before.doubts else "")
         return replace(self, edited=after).with_settings(sheet=None, encoding=None, caveat=caveat)

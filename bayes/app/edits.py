@@ -71,6 +71,16 @@ def columns(document: Document, pairs: dict[str, str]) -> Document:
     return document.with_settings(columns={ours: theirs for ours, theirs in merged.items() if ours != theirs})
 
 
+def control(document: Document, value: str, is_marked: bool) -> Document:
+    """Name the control arm. A column that marks the controls is then not read, until the name is cleared."""
+    pairs = dict(document.settings.get("columns", {}))
+    if value and is_marked:
+        pairs["control"] = ""
+    elif pairs.get("control") == "":
+        del pairs["control"]
+    return document.with_settings(against=value, columns=pairs)
+
+
 def trial(document: Document, name: str, value: bool) -> Document:
     """Include a trial, or leave it out."""
     own, names = left_out.split(document.settings.get("where"))
@@ -106,7 +116,7 @@ def prior(document: Document, group: str, key: str, figures: dict[str, float], f
 
 
 OF_SETTINGS: dict[str, Callable[..., Document]] = {
-    each.__name__: each for each in (setting, setting_of_each, meaning, columns, trial, prior_set, prior)
+    each.__name__: each for each in (setting, setting_of_each, meaning, columns, control, trial, prior_set, prior)
 }
 
 

@@ -63,8 +63,8 @@ export function draw() {
     [...line.children].forEach((cell, column) => setText(cell.firstChild, texts[column]));
   });
   element.setAttribute("aria-readonly", Boolean(locked));
-  const longest = (column) => Math.max(header[column].length + 1, ...rows.slice(0, 300).map((row) => row[column]?.length ?? 0));
-  const widths = header.map((_, column) => `${Math.min(Math.max(0.85 * longest(column) + 2, 9.5), 19)}ch`);
+  const longest = (column) => Math.max(...header[column].split(" ").map((word) => word.length + 1), ...rows.slice(0, 300).map((row) => row[column]?.length ?? 0));
+  const widths = header.map((_, column) => `${Math.min(Math.max(0.92 * longest(column) + 2, 9.5), 21)}ch`);
   const columns = ["4.2rem", ...widths].join(" ");
   if (element.style.getPropertyValue("--columns") !== columns) element.style.setProperty("--columns", columns);
   mark();

@@ -20,7 +20,10 @@ class Outline:
     meanings: dict[str, str] = field(default_factory=dict)
     """Our name for each of the file's headers that is not ours already."""
     arms: list[str] = field(default_factory=list)
-    """The names that `against` can take. There are none if the table marks its controls, or names no arm."""
+    """The names that `against` can take."""
+    marks_controls: bool = False
+    """Whether a column of the file marks them, which `against` does not override."""
+    is_revman: bool = False
     swapped: dict[str, str] = field(default_factory=dict)
     """The `columns` that exchanges the two arms, for a table that has both in each row and names neither."""
 
@@ -32,7 +35,9 @@ class Outline:
         meanings = {theirs: ours for each in (*sheet.written_by_arm, sheet.written) for ours, theirs in each.items()}
         outcomes = selection.outcome_names(table) if trials.notna().any() else trials
         arms = _arms(sheet, by_treatment=by_treatment)
-        return cls(_by_row(trials), _by_row(outcomes), meanings, arms, {} if arms else _swapped(sheet))
+        marks = not forms.is_wide(table) and "control" in map(cells.key, (*sheet.written, *sheet.columns))
+        swapped = {} if arms else _swapped(sheet)
+        return cls(_by_row(trials), _by_row(outcomes), meanings, arms, marks, sheet.form == "revman", swapped)
 
 
 def _by_row(names: pd.Series) -> dict[int, str]:
@@ -41,10 +46,9 @@ def _by_row(names: pd.Series) -> dict[int, str]:
 
 def _arms(sheet: Sheet, *, by_treatment: bool) -> list[str]:
     table = sheet.table.lenient()
-    is_marked = "control" in sheet.written or "control" in map(cells.key, sheet.columns)
     if by_treatment:
         columns = ["treatment" if table.has("treatment") else "arm", "treat1", "treat2"]
-    elif sheet.form == "revman" or (is_marked and not forms.is_wide(table)):
+    elif sheet.form == "revman":
         return []
     elif forms.is_wide(table):
         columns = [next(filter(table.has, options), options[0]) for options in (FIRST_ARM, SECOND_ARM)]

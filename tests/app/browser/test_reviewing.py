@@ -174,6 +174,28 @@ def test_menus_say_what_the_columns_and_the_control_are(app, tmp_path):
     assert key_figure(plain, against="Red", measure="odds_ratio") in app.answer()
 
 
+def test_a_control_that_the_table_marks_can_be_changed_by_the_menu(app, tmp_path):
+    rows = "trial,arm,control,n,events\nA,Red,no,100,10\nA,Blue,yes,100,20\nB,Red,no,200,15\nB,Blue,yes,200,30\n"
+    (turned := tmp_path / "turned.csv").write_text(rows.replace("Red,no", "Red,yes").replace("Blue,yes", "Blue,no"))
+    app.paste(rows)
+    before = app.answer()
+    app.tab("What it means")
+    app.field("The control arm").select_option("Red")
+    assert key_figure(turned) in app.answer()
+    app.field("The control arm").select_option(label="As the table marks it")
+    assert app.answer() == before
+
+
+def test_a_revman_file_gives_the_same_answer_as_an_ordinary_table(app):
+    app.upload(bayes.examples()["asthma_review"] / "review.rm5")
+    app.answer()
+    figures = app.page.locator("#result dl").text_content()
+    app.tab("What it means")
+    app.button("turn it into an ordinary table").click()
+    assert figures in app.answer()
+    expect(app.page.locator("#python")).to_contain_text("table.csv")
+
+
 def test_a_suggested_reading_of_the_columns_is_taken_with_one_click(app, tmp_path):
     (plain := tmp_path / "plain.txt").write_text(PAIRS)
     headers = "Paper\tContact: had event\tContact: randomised\tUsual care: had event\tUsual care: randomised"
