@@ -102,6 +102,11 @@ class Workbench:
         """Wait for a result that is current, and return its text."""
         return self.page.locator(f"{_SETTLED} #result .dated:not(.stale) .report").text_content()
 
+    def final_answer(self):
+        """The same, once every check has had its chance to add a doubt."""
+        self.reaches()
+        return self.answer()
+
     def download(self, label):
         with self.page.expect_download() as caught:
             self.button(label).first.click()

@@ -8,15 +8,13 @@ from typing import Any
 from bayes.app import edits, fields, jobs, tables
 from bayes.app.document import Document
 from bayes.app.folders import Folder, Notes
-from bayes.app.following import followed
 from bayes.app.grid import Grid
 from bayes.app.known import Known
 from bayes.app.news import Outcomes, Reading, Screen
 from bayes.app.runs import OUT_OF_DATE, Run, Workers
 from bayes.app.switching import switched
 from bayes.meta.planning.settings import PlanSettings
-from bayes.meta.reading.outline import Outline
-from bayes.tables.problems import InputError, refuse
+from bayes.tables.problems import refuse
 
 _MOST_UNDONE = 200
 
@@ -72,10 +70,10 @@ class Bench:
         elif table != self.grid.version:
             raise refuse("the table had changed, so your last edit was not made", "Look at it, and edit it again.")
         else:
-            before, meanings = self.grid, (self.known.last(Outline) or Outline()).meanings
+            before = self.grid
             after = edits.OF_THE_GRID[action](before, **arguments)
             if (before.header, before.rows) != (after.header, after.rows):
-                self.change(followed(self.document.with_grid(before, after), before, after, meanings))
+                self.change(edits.with_headers(self.document.with_grid(before, after), before.header, after.header))
 
     def make_plain(self) -> None:
         """Analyse the grid's cells in place of the user's file, as after an edit."""
@@ -187,5 +185,5 @@ class Bench:
             return Grid(locked="This analysis has only a table of participants.")
         try:
             return tables.grid_of(self.folder.attached(document.original), document.model, document.settings)
-        except InputError:  # the fit reports the same problem, with its remedy
+        except Exception:  # the worker reads the same file, and reports the cause
             return Grid(locked="The file cannot be shown until its problem is mended.")

@@ -82,6 +82,13 @@ class Desk:
         for name, content in files.items():
             bench.change(bench.document.with_settings(**{setting: bench.folder.attach(name, content)}))
 
+    def step_back(self) -> None:
+        """Leave a state that cannot be shown, by undoing the last change or else by closing the analysis."""
+        if self.bench and self.bench.past:
+            self.bench.undo()
+        else:
+            self.open(None)
+
     def stop(self) -> None:
         if self.bench:
             self.bench.cancel()

@@ -13,6 +13,7 @@ from bayes.tables.problems import refuse, suggest
 
 BY_OUTCOME = ("events_are", "measure", "r_hyp", "certainty", "reasons", "followup", "control_risk")
 """The settings that a review can give to each outcome."""
+_ALSO_BY_OUTCOME = ("turner_outcome", "scale_name", "scale_sd")
 
 
 def setting(document: Document, name: str, value: str, outcome: str = "") -> Document:
@@ -21,6 +22,11 @@ def setting(document: Document, name: str, value: str, outcome: str = "") -> Doc
         others = [each for each in fields.as_lines(document.settings.get(name)) if not _is_for(each, outcome)]
         own = [f"{outcome}={line.strip()}" for line in value.splitlines() if line.strip()]
         return document.with_settings(**{name: others + own})
+    if name in ("sheet", "encoding") and document.edited and value.strip():
+        remedy = "Undo your edits first, or open the file again from the start page."
+        raise refuse(f"`{name}` applies to the original file, and it is the edited table that is analysed", remedy)
+    if name == "outcome" and document.model != "review" and document.settings.get(name, value) != value:
+        document = document.with_settings(events_are=None)  # another outcome may run the other way
     if name == "where":
         value = left_out.joined(value.strip(), left_out.split(document.settings.get("where"))[1])
     return document.with_settings(**{name: fields.value_of(registry.entry(document.model).settings(), name, value)})
@@ -45,13 +51,34 @@ def setting_of_each(document: Document, name: str, value: str, outcomes: list[st
     return document
 
 
-def with_outcome_renamed(document: Document, old: str, new: str | None) -> Document:
-    """Give a review's values for one outcome to its new name. With no new name, drop them."""
-    for name in (each for each in BY_OUTCOME if each in document.settings):
-        if own := [each for each in fields.as_lines(document.settings[name]) if _is_for(each, old)]:
-            document = setting(document, name, "", old)
-            value = "\n".join(each[len(old) + 1 :] for each in own)
-            document = setting(document, name, value, new) if new else document
+def renamed_outcome(document: Document, old: str, value: str) -> Document:
+    """Give a review's values for an outcome that has gone to the outcome named, unless it has its own, or drop them.
+
+    Only the user can tell whether an edit renamed an outcome or replaced it, so this is never done unasked.
+    """
+    for name in (each for each in (*BY_OUTCOME, *_ALSO_BY_OUTCOME) if each in document.settings):
+        lines = fields.as_lines(document.settings[name])
+        kept = [each for each in lines if not _is_for(each, old)]
+        if value and not any(_is_for(each, value) for each in kept):
+            kept += [value + each[len(old) :] for each in lines if _is_for(each, old)]
+        document = document if kept == lines else document.with_settings(**{name: kept})
+    return document
+
+
+def with_headers(document: Document, old: tuple[str, ...], new: tuple[str, ...]) -> Document:
+    """Let `columns` and a subgroup follow a column that has been renamed or deleted."""
+    for place, header in enumerate(old):
+        if header and header not in new:
+            successor = new[place] if len(old) == len(new) and new[place] not in old else ""
+            pairs = document.settings.get("columns", {})
+            pairs = {
+                ours: successor if theirs == header else theirs
+                for ours, theirs in pairs.items()
+                if successor or theirs != header
+            }
+            document = document.with_settings(columns=pairs)
+            if document.settings.get("formula") == as_term(header):
+                document = document.with_settings(formula=successor and as_term(successor))
     return document
 
 
@@ -116,7 +143,8 @@ def prior(document: Document, group: str, key: str, figures: dict[str, float], f
 
 
 OF_SETTINGS: dict[str, Callable[..., Document]] = {
-    each.__name__: each for each in (setting, setting_of_each, meaning, columns, control, trial, prior_set, prior)
+    each.__name__: each
+    for each in (setting, setting_of_each, renamed_outcome, meaning, columns, control, trial, prior_set, prior)
 }
 
 

@@ -22,6 +22,8 @@ class Fault:
     tab: str
     lacking: str | None
     suggested: dict[str, str]
+    unknown_outcome: str | None = None
+    outcomes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem, grid: Grid, settings: Container[str], *, is_of_trials: bool) -> "Fault":
@@ -34,6 +36,9 @@ class Fault:
             reading = f" The table could be read with {'; '.join(pairs)}." if problem.suggested else ""
             text = f"Some of the columns that the analysis needs were not recognized by their headers.{reading}"
             return cls(text, None, None, "meaning", None, dict(problem.suggested))
+        if gone := problem.unknown_outcome:
+            text = f"Some settings, such as a direction or a rating, are for “{gone}”, which is no longer in the table."
+            return cls(text, None, None, "", None, {}, gone, problem.outcomes)
         named = [name for name in re.findall(r"[`'](\w+)[`']", text) if name in settings]
         if problem.source == "priors":
             tab = "analysis"

@@ -12,19 +12,17 @@ from typing import Any
 import pandas as pd
 
 from bayes import progress, registry
-from bayes.app import tables
+from bayes.app import screens, tables
 from bayes.app.document import Document
 from bayes.app.folders import Folder, as_zip, with_files_as
-from bayes.app.news import Details, Faults, Figure, Outcomes, Screen, Step, Summary
+from bayes.app.news import Faults, Outcomes, Step, Summary
 from bayes.app.readings import reading_of
 from bayes.app.worker import Tell
 from bayes.inference import Fit, Model
-from bayes.meta.review import grade
 from bayes.meta.review.analysis import Review
 from bayes.meta.review.fit import ReviewFit
 from bayes.report import plots
-from bayes.report.opening import Opening
-from bayes.report.page import Page, as_html
+from bayes.report.page import as_html
 from bayes.tables.problems import InputError, Problem, refuse
 
 OUTPUT_OF = {
@@ -48,18 +46,11 @@ class Order:
     document: Document
 
 
-@dataclass(frozen=True)
-class _Finished:
-    fit: Fit
-    figure: Figure
-    details: Details
-
-
 @dataclass
 class _Kept:
     """What this process keeps between jobs, so that an edit to one outcome does not refit the others."""
 
-    by_outcome: dict[str, _Finished] = field(default_factory=dict)
+    by_outcome: dict[str, screens.Finished] = field(default_factory=dict)
     order: Order | None = None
     fit: Any = None
 
@@ -71,7 +62,7 @@ def warm_up() -> None:
     """Fit and draw a made-up table, so that the user's first answer does not wait for the imports."""
     table = pd.DataFrame({"trial": ["A", "B"], "ai": [3, 5], "n1i": [40, 50], "ci": [6, 7], "n2i": [40, 50]})
     for name, fit in Review(table).fit(skip="all").fits.items():
-        _screen(name, fit, []), _figure(name, fit)
+        screens.of_fit(name, fit, []), screens.figure(name, fit)
 
 
 def answer(tell: Tell, order: Order, outcome: str) -> None:
@@ -86,15 +77,15 @@ def answer(tell: Tell, order: Order, outcome: str) -> None:
             return
         if is_quick:
             fit = model.fit(
-                on_opening=lambda opening: tell(_as_screen(name, opening, doubts, converged=True)),
+                on_opening=lambda opening: tell(screens.of_opening(name, opening, doubts, converged=True)),
                 skip="all",
                 sensitivity=False,
                 progress=False,
             )
-            tell(_screen(name, fit, doubts))
+            tell(screens.of_fit(name, fit, doubts))
         tell(reading_of(name, model))
         if is_quick:
-            tell(_figure(name, fit))
+            tell(screens.figure(name, fit))
         tell(tables.outline_of(path, order.document.model, order.document.settings))
 
 
@@ -107,7 +98,8 @@ def analyse(tell: Tell, order: Order, first: str) -> None:
             fit: Any = _review(tell, model, first)
         else:
             tell(Faults([]))
-            _tell_finished(tell, "", finished := _fit(tell, "", model, []), [])
+            finished = _fit(tell, "", model, [])
+            finished.report(tell, "", [])
             fit = finished.fit
     _kept.order, _kept.fit = order, fit
 
@@ -197,12 +189,14 @@ def _doubts_of(review: Review) -> list[str]:
     return [each.plain for each in review.remarks if each.is_doubt]
 
 
-def _tell_outcomes(tell: Tell, review: Review) -> None:
+def _tell_outcomes(tell: Tell, review: Review | ReviewFit) -> None:
     of_events = [each.name for each in review.outcomes if each.model and each.model.name == "trials"]
     readings = {each.name: each.model.reading for each in review.outcomes if each.model}
     tell(Outcomes({each.name: str(each.error or "") for each in review.outcomes}, readings, of_events))
-    errors = (each.error for each in review.outcomes if isinstance(each.error, InputError))
-    problems: list[Problem] = [problem for error in errors for problem in error.problems]
+    problems: list[Problem] = []
+    for each in (each for each in review.outcomes if each.error):
+        failed = [Problem(f"“{each.name}” could not be fitted", str(each.error))]
+        problems += each.error.problems if isinstance(each.error, InputError) else failed
     tell(Faults(list(dict.fromkeys(problems))))
 
 
@@ -225,10 +219,11 @@ def _review(tell: Tell, review: Review, first: str) -> ReviewFit:
             finished = _kept.by_outcome.pop(keys[name], None) or _fit(tell, name, model, doubts)
         _kept.by_outcome[keys[name]] = finished
         done.add(name)
-        _tell_finished(tell, name, finished, doubts)
+        finished.report(tell, name, doubts)
         return finished.fit
 
     found = review.fit_by(fit_outcome, first)
+    _tell_outcomes(tell, found)  # since the sampler may have failed for some
     for key in list(_kept.by_outcome)[: -len(models) - _SPARE_FITS]:
         del _kept.by_outcome[key]
     with plots.style():
@@ -238,44 +233,18 @@ def _review(tell: Tell, review: Review, first: str) -> ReviewFit:
 
 
 def _fingerprint(model: Model) -> str:
-    """These four parts are all that a saved fit needs to restore its model, so equal parts give an equal fit."""
+    """These parts are all that a saved fit needs to restore its model, so equal parts give an equal fit."""
     parts = model.name, model.data, model.settings, model.priors, model.remarks
     return hashlib.sha256(pickle.dumps(parts)).hexdigest()
 
 
-def _fit(tell: Tell, name: str, model: Model, doubts: list[str]) -> _Finished:
+def _fit(tell: Tell, name: str, model: Model, doubts: list[str]) -> screens.Finished:
     def announce(fit: Fit) -> None:
         if not _is_quick(model):  # or else the other worker has given the answer already
-            tell(_screen(name, fit, doubts))
-            tell(_figure(name, fit))
+            tell(screens.of_fit(name, fit, doubts))
+            tell(screens.figure(name, fit))
 
     progress.tell("Fitting the model")
     fit = model.fit(on_answer=announce, progress=False)
     progress.tell("Drawing the figures")
-    page = fit.page()
-    with plots.style():
-        figure = Figure(name, as_html(page.lead), complete=True)
-    captions = {own: picture.caption for own, picture in page.pictures().items()}
-    risk = float(fit.table("absolute_effect")["control_risk"].iloc[0]) if fit.has_table("absolute_effect") else None
-    return _Finished(fit, figure, Details(name, captions, dict(grade.facts(fit).to_numpy()) if name else {}, risk))
-
-
-def _tell_finished(tell: Tell, name: str, finished: _Finished, doubts: list[str]) -> None:
-    tell(replace(_screen(name, finished.fit, doubts), complete=True))
-    tell(replace(finished.figure, outcome=name))
-    tell(replace(finished.details, outcome=name))
-
-
-def _screen(name: str, fit: Fit, doubts: list[str]) -> Screen:
-    return _as_screen(name, fit.opening(), doubts, converged=fit.converged)
-
-
-def _as_screen(name: str, own: Opening, doubts: list[str], *, converged: bool) -> Screen:
-    """``doubts`` are about a review's whole file, and so bear on each of its outcomes."""
-    opening = replace(own, doubts=[*doubts, *own.doubts])
-    return Screen(name, opening, Page(opening=opening, converged=converged, sections={}).fragment())
-
-
-def _figure(name: str, fit: Fit) -> Figure:
-    with plots.style():
-        return Figure(name, as_html(fit.model.lead(fit)))
+    return screens.Finished.of(name, fit)

@@ -61,7 +61,11 @@ async def _state(request: Request) -> Response:
     """Wait for something new, and return those parts of the page that differ from the ones that it has."""
     desk, asked = request.app.state.desk, await request.json()
     await desk.until_after(asked["revision"])
-    parts, bench = view.parts(desk.work, desk.bench), desk.bench
+    try:
+        parts, bench = view.parts(desk.work, desk.bench), desk.bench
+    except Exception:
+        desk.step_back()  # or else the page could never be drawn again
+        raise
     digests = {name: hashlib.blake2b(text.encode(), digest_size=8).hexdigest() for name, text in parts.items()}
     return JSONResponse(
         {

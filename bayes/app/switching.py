@@ -20,10 +20,9 @@ def switched(document: Document, model: str, outcome: str, earlier: dict[str, An
         return document
     if document.model == "review":
         return _from_review(document, replace(document, model=model, settings=restored | carried), outcome)
-    if model == "review":
-        shared = {name: value for name, value in carried.items() if name not in _OF_ONE_OUTCOME or not earlier}
-        own = {name: value for name, value in earlier.items() if name in _OF_ONE_OUTCOME}
-        return _to_review(document, replace(document, model=model, settings=restored | shared | own))
+    if model == "review" and earlier:  # a value for one outcome must not spread to the others
+        carried = {name: value for name, value in carried.items() if name not in _OF_ONE_OUTCOME}
+        restored |= {name: value for name, value in earlier.items() if name in _OF_ONE_OUTCOME}
     return replace(document, model=model, settings=restored | carried)
 
 
@@ -38,12 +37,3 @@ def _from_review(review: Document, single: Document, outcome: str) -> Document:
         single = edits.setting(single, name, edits.given(review, name, outcome))
     is_named = outcome not in ("", *UNNAMED) and "outcome" in names
     return single.with_settings(outcome=outcome) if is_named else single
-
-
-def _to_review(single: Document, review: Document) -> Document:
-    """What was changed for one outcome is given back to that outcome alone."""
-    outcome = str(single.settings.get("outcome", ""))
-    for name in (each for each in edits.BY_OUTCOME if each in _names(single.model)):
-        if (value := edits.given(single, name)) != edits.given(review, name, outcome):
-            review = edits.setting(review, name, value, outcome)
-    return review

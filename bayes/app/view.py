@@ -153,6 +153,12 @@ class View:
             )
         return found + ([] if pin["table"] == stated["table"] else ["The table has been edited since."])
 
+    @cached_property
+    def vanished(self) -> list[str]:
+        """The trials that are left out by a name which the table no longer has."""
+        present = set(map(cells.meaning, self.outline.trials.values()))
+        return [name for name in self.left_out if present and cells.meaning(name) not in present]
+
     @property
     def event_outcomes(self) -> list[str]:
         listed = self.bench.known.last(Outcomes) if self.is_review else None

@@ -87,6 +87,7 @@ def detect_file_encoding(path: Path) -> tuple[str, str | None]:
 
 def decode(raw: bytes, encoding: str, source: str, *, whole: bool = True) -> str:
     try:
+        "a".encode(encoding)  # which refuses codecs that are not of text, such as hex
         text = codecs.getincrementaldecoder(encoding)().decode(raw, final=whole)
     except (LookupError, TypeError):
         raise refuse(f"'{encoding}' is not a text encoding", "Try utf-8, utf-16 or cp1252.", source) from None

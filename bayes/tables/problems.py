@@ -20,6 +20,9 @@ class Problem:
     """The column that the table does not have, if that is the fault."""
     suggested: tuple[tuple[str, str], ...] | None = None
     """If columns of a table of trials are lacking, the pairs of a `columns` that would mend that. It may be empty."""
+    unknown_outcome: str | None = None
+    """The outcome to which a setting gives a value, if the fault is that a review has only the ``outcomes``."""
+    outcomes: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         place = [self.source, self.row is not None and f"row {self.row}"]

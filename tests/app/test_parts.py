@@ -12,8 +12,7 @@ from bayes import registry
 from bayes.app import edits, fields, jobs, left_out, starts, tables
 from bayes.app.document import Document
 from bayes.app.folders import Work
-from bayes.app.following import followed
-from bayes.app.grid import HEADER, Grid
+from bayes.app.grid import Grid
 from bayes.app.known import Known
 from bayes.app.news import Screen
 from bayes.app.readings import reading_of
@@ -143,29 +142,47 @@ def test_another_kind_of_analysis_and_back_loses_no_setting(model, outcome):
     assert switched(switched(review, model, outcome, {}), "review", "", REVIEW) == review
 
 
-def test_one_outcome_takes_its_own_direction_and_gives_a_change_back_to_itself_alone():
+def test_a_direction_never_passes_from_one_outcome_to_another():
     death, recovery = (switched(Document("review", REVIEW), "trials", name, {}) for name in ("Death", "Recovery"))
     assert (death.settings, recovery.settings["events_are"]) == ({"seed": 1, "outcome": "Death"}, "good")
-    back = switched(edits.setting(death, "measure", "odds_ratio"), "review", "", REVIEW)
-    assert back.settings == REVIEW | {"measure": ["Death=odds_ratio"]}
+    assert edits.setting(recovery, "outcome", "Death") == death
+    assert switched(recovery.with_settings(outcome="Death"), "review", "", REVIEW).settings == REVIEW
 
 
-def test_settings_follow_an_outcome_a_trial_or_a_column_that_is_renamed_or_deleted():
-    grid = Grid(("outcome", "Paper", "region"), (("Death", "A", "x"), ("Recovery", "A", "x"), ("Recovery", "B", "y")))
-    more = {"columns": {"trial": "Paper"}, "formula": "region", "where": "trial not in ['B']"}
+def test_the_settings_of_an_outcome_that_has_gone_can_be_passed_on_or_dropped():
+    review = Document("review", REVIEW | {"certainty": ["Death=low", "Recovery=high"]})
+    passed = edits.renamed_outcome(review, "Recovery", "Cure").settings
+    assert (passed["events_are"], passed["reasons"]) == (["Cure=good"], ["Cure=Few trials."])
+    assert edits.renamed_outcome(review, "Recovery", "Death").settings["certainty"] == ["Death=low"]
+    assert edits.renamed_outcome(review, "Recovery", "").settings == {"certainty": ["Death=low"], "seed": 1}
 
-    def after(*steps):
-        document, before = Document("review", REVIEW | more), grid
-        for step in steps:
-            document, before = followed(document, before, step(before), {"Paper": "trial"}), step(before)
-        return document.settings
 
-    renamed = after(*(lambda each, row=row: each.with_cells([(row, 0, "Cure")]) for row in (1, 2)))
-    assert (renamed["events_are"], renamed["reasons"]) == (["Cure=good"], ["Cure=Few trials."])
-    assert "certainty" not in after(lambda each: each.without_row(0))
-    assert after(lambda each: each.with_cells([(2, 1, "B 2019")]))["where"] == "trial not in ['B 2019']"
-    assert after(lambda each: each.with_cells([(HEADER, 1, "Report")]))["columns"] == {"trial": "Report"}
-    assert "formula" not in after(lambda each: each.without_column(2))
+def test_settings_follow_a_column_that_is_renamed_or_deleted_but_not_one_that_is_moved():
+    document, old = Document("trials", {"columns": {"trial": "Paper"}, "formula": "region"}), ("Paper", "region")
+    renamed = edits.with_headers(document, old, ("Report", "World region")).settings
+    assert renamed == {"columns": {"trial": "Report"}, "formula": "`World region`"}
+    assert edits.with_headers(document, old, ("Paper",)).settings == {"columns": {"trial": "Paper"}}
+    assert edits.with_headers(document, old, old[::-1]) == document
+
+
+def test_a_trial_with_no_name_cannot_be_unticked_and_half_a_pair_cannot_be_swapped(tmp_path):
+    (path := tmp_path / "table.csv").write_text("ai,n1i,ci,n2i\n1,9,2,9\n3,9,4,9\n")
+    outline = tables.outline_of(path, "review", {})
+    assert (outline.trials, outline.swapped["ai"]) == ({}, "ci")
+    path.write_text("trial,ai,n1i,ci,n2i,m1i,x\nA,1,9,2,9,,\nB,,9,,9,1.5,2.5\n")
+    outline = tables.outline_of(path, "review", {})
+    assert (outline.trials, outline.swapped) == ({2: "A", 3: "B"}, {})
+
+
+def test_a_sheet_cannot_be_chosen_once_the_table_is_edited():
+    with pytest.raises(bayes.InputError, match="applies to the original file"):
+        edits.setting(Document("review", edited=Grid.blank(["trial"])), "sheet", "Stroke")
+
+
+@pytest.mark.parametrize("encoding", ["hex", "zip"])
+def test_a_codec_that_is_not_of_text_is_refused(encoding):
+    with pytest.raises(bayes.InputError, match="is not a text encoding"):
+        bayes.Trials(bayes.examples()["bcg"] / "trials.csv", encoding=encoding)
 
 
 def test_only_an_outcome_that_has_changed_is_fitted_again(tmp_path, monkeypatch):

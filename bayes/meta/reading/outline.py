@@ -37,7 +37,9 @@ class Outline:
         arms = _arms(sheet, by_treatment=by_treatment)
         marks = not forms.is_wide(table) and "control" in map(cells.key, (*sheet.written, *sheet.columns))
         swapped = {} if arms else _swapped(sheet)
-        return cls(_by_row(trials), _by_row(outcomes), meanings, arms, marks, sheet.form == "revman", swapped)
+        # A trial that is named after its row would become another trial whenever a row was added or deleted.
+        named = {row: name for row, name in _by_row(trials).items() if name.casefold() != f"row {row}"}
+        return cls(named, _by_row(outcomes), meanings, arms, marks, sheet.form == "revman", swapped)
 
 
 def _by_row(names: pd.Series) -> dict[int, str]:
@@ -62,7 +64,9 @@ def _swapped(sheet: Sheet) -> dict[str, str]:
     table = sheet.table
     if sheet.form != "plain" or not forms.is_wide(table) or table.has_any(*GIVEN):
         return {}
-    pairs = [pair for pair in (*wide.PAIRS.values(), ("bi", "di")) if table.has(*pair)]
+    pairs = [pair for pair in (*wide.PAIRS.values(), ("bi", "di")) if table.has_any(*pair)]
+    if not all(table.has(*pair) for pair in pairs):  # the half that is known would be left on the wrong side
+        return {}
     found = {
         one: sheet.written.get(other) or str(table.header(other)) for pair in pairs for one, other in (pair, pair[::-1])
     }

@@ -25,7 +25,7 @@ from bayes.meta.trials.reading import COLUMNS
 from bayes.remarks import Remark, doubt
 from bayes.report.words import listing
 from bayes.tables import cells
-from bayes.tables.problems import InputError, refuse, suggest
+from bayes.tables.problems import InputError, Problem, refuse, suggest
 from bayes.tables.read import Source
 from bayes.tables.table import Table
 
@@ -163,7 +163,10 @@ def _keys(outcome: str, sheet: Sheet) -> list[str]:
 
 def _require_outcome(name: str, known: list[str], sheet: Sheet, setting: str) -> None:
     if name and not any(cells.meaning(name) in _keys(each, sheet) for each in known):
-        raise refuse(f"{setting} names '{name}', which is no outcome in the file", suggest(name, known))
+        problem = Problem(f"{setting} names '{name}', which is no outcome in the file", suggest(name, known))
+        raise InputError(
+            problem if setting == "`outcome`" else replace(problem, unknown_outcome=name, outcomes=tuple(known))
+        )
 
 
 def _by_kind(name: str, table: Table) -> dict[str, tuple[type[Model], Table]]:

@@ -100,7 +100,7 @@ def test_a_reload_a_closed_tab_and_a_restart_lose_no_edits(tab, tmp_path):
         closed.close(run_before_unload=True)
         tab.page.goto(first.address)
         expect(tab.cell(3, "ai")).to_have_text("16")
-        before, pids = tab.answer(), workers(first)
+        before, pids = tab.final_answer(), workers(first)
 
         second = subprocess.run(
             [sys.executable, "-m", "bayes", "app", "--work", first.work], capture_output=True, text=True
@@ -113,7 +113,7 @@ def test_a_reload_a_closed_tab_and_a_restart_lose_no_edits(tab, tmp_path):
     with Server(tmp_path / "work") as again:
         tab.page.goto(again.address)
         expect(tab.cell(3, "ai")).to_have_text("16")
-        assert tab.answer() == before
+        assert tab.final_answer() == before
         assert again.stop() == 0
     assert table.read_text() == PAIRS
     assert tomllib.loads(Path(tmp_path, "work/mine/model.toml").read_text())["data"] == "table.csv"

@@ -93,7 +93,7 @@ def test_a_review_goes_from_a_file_to_a_word_file_and_to_work_that_bayes_fit_rep
 
 def test_a_problem_is_shown_at_its_cell_and_can_be_undone(app):
     app.paste(PAIRS)
-    before = app.answer()
+    before = app.final_answer()
     app.type_in(3, "ai", "201")
     expect(app.cell(3, "ai")).to_have_attribute("aria-invalid", "true")
     expect(app.page.locator("#result .stale-mark")).to_be_visible()
@@ -101,7 +101,7 @@ def test_a_problem_is_shown_at_its_cell_and_can_be_undone(app):
     expect(app.page.locator("#cell-note")).to_contain_text("Row 3, column 'ai'")
     app.page.keyboard.press("Control+z")
     expect(app.cell(3, "ai")).to_have_text("15")
-    assert app.answer() == before
+    assert app.final_answer() == before
     app.button("Redo").click()
     expect(app.cell(3, "ai")).to_have_attribute("aria-invalid", "true")
 
@@ -178,12 +178,12 @@ def test_a_control_that_the_table_marks_can_be_changed_by_the_menu(app, tmp_path
     rows = "trial,arm,control,n,events\nA,Red,no,100,10\nA,Blue,yes,100,20\nB,Red,no,200,15\nB,Blue,yes,200,30\n"
     (turned := tmp_path / "turned.csv").write_text(rows.replace("Red,no", "Red,yes").replace("Blue,yes", "Blue,no"))
     app.paste(rows)
-    before = app.answer()
+    before = app.final_answer()
     app.tab("What it means")
     app.field("The control arm").select_option("Red")
     assert key_figure(turned) in app.answer()
     app.field("The control arm").select_option(label="As the table marks it")
-    assert app.answer() == before
+    assert app.final_answer() == before
 
 
 def test_a_revman_file_gives_the_same_answer_as_an_ordinary_table(app):
@@ -207,13 +207,13 @@ def test_a_suggested_reading_of_the_columns_is_taken_with_one_click(app, tmp_pat
 def test_the_arms_of_a_table_that_names_none_can_be_swapped_and_swapped_back(app, tmp_path):
     (swapped := tmp_path / "swapped.txt").write_text(PAIRS.replace("ai\tn1i\tci\tn2i", "ci\tn2i\tai\tn1i"))
     app.paste(PAIRS)
-    before = app.answer()
+    before = app.final_answer()
     app.tab("What it means")
     app.button("Swap the treatment and the control").click()
     assert key_figure(swapped) in app.answer()
     app.reaches()
     app.button("Swap the treatment and the control").click()
-    assert app.answer() == before
+    assert app.final_answer() == before
 
 
 def test_trials_subgroups_and_priors_are_changed_beside_a_pinned_result(app, table):
@@ -239,6 +239,21 @@ def test_trials_subgroups_and_priors_are_changed_beside_a_pinned_result(app, tab
     assert key_figure(table, outcome="Death", formula="setting") in app.answer()
     app.field("Assumed correlation").fill("0.4")
     expect(app.page.locator("#analysis")).to_contain_text("add 40 percentage points")
+
+
+def test_the_user_says_what_becomes_of_a_renamed_outcome_and_is_told_of_a_renamed_trial(app):
+    app.paste("outcome,trial,ai,n1i,ci,n2i\nPain,Alder,9,99,20,99\nPain,Birch,5,50,9,50\nSleep,Cedar,30,99,20,99\n")
+    app.page.get_by_label("Include Birch").click()
+    app.type_in(3, "trial", "Beech")
+    expect(app.page.locator("#reminders")).to_contain_text("no trial has that name now")
+    app.button("Forget this name").click()
+    app.field("Outcome").select_option("Sleep")
+    app.tab("Summary of Findings")
+    app.field("Certainty of the evidence").select_option("low")
+    app.type_in(4, "outcome", "Rest")
+    app.field("What should become of them?").select_option("Rest")
+    app.button("Do that").click()
+    expect(app.page.locator("#findings > .dated:not(.stale)").get_by_role("row", name="Rest")).to_contain_text("Low")
 
 
 def test_a_network_is_recognized_and_its_next_trial_is_planned(app):
