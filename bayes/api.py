@@ -115,6 +115,12 @@ def examples() -> dict[str, Path]:
     return {file.parent.name: file.parent for file in sorted(root.glob("*/model.toml"))}
 
 
+def example_titles() -> dict[str, str]:
+    """Return the heading of each bundled analysis's README, by name."""
+    readmes = {name: (folder / "README.md").read_text("utf-8") for name, folder in examples().items()}
+    return {name: text.splitlines()[0].lstrip("# ") for name, text in readmes.items()}
+
+
 def copy_example(name: str, folder: str | os.PathLike[str] | None = None) -> Path:
     """Copy a bundled analysis into a new folder, and return the path of its model.toml."""
     if name not in examples():

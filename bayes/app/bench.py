@@ -54,9 +54,14 @@ class Bench:
         return self._original[1]
 
     @property
+    def listed(self) -> Outcomes:
+        """A review's outcomes, as they were last read. Any other model has none."""
+        found = self.known.last(Outcomes) if self.document.model == "review" else None
+        return found or Outcomes({}, {}, [])
+
+    @property
     def outcomes(self) -> dict[str, str]:
-        listed = self.known.last(Outcomes) if self.document.model == "review" else None
-        return listed.errors if listed else {}
+        return self.listed.errors
 
     @property
     def outcome(self) -> str:
@@ -133,7 +138,7 @@ class Bench:
         settings = {name: fields.as_text(value) for name, value in self.document.settings.items()}
         return {
             "settings": settings | {"model": self.document.model},
-            "table": Grid(self.grid.header, self.grid.rows).version,
+            "table": self.grid.version_of_cells,
         }
 
     def reading(self) -> Reading | None:

@@ -8,12 +8,12 @@ from bayes.app import fields, left_out
 from bayes.app.document import Document
 from bayes.app.grid import HEADER, Grid
 from bayes.inference.priors import bundled
+from bayes.meta.review.outcomes import NAMING_OUTCOMES
 from bayes.tables import cells
 from bayes.tables.problems import refuse, suggest
 
 BY_OUTCOME = ("events_are", "measure", "r_hyp", "certainty", "reasons", "followup", "control_risk")
-"""The settings that a review can give to each outcome."""
-_ALSO_BY_OUTCOME = ("turner_outcome", "scale_name", "scale_sd")
+"""The settings for which the page has a control for each of a review's outcomes."""
 
 
 def setting(document: Document, name: str, value: str, outcome: str = "") -> Document:
@@ -56,7 +56,7 @@ def renamed_outcome(document: Document, old: str, value: str) -> Document:
 
     Only the user can tell whether an edit renamed an outcome or replaced it, so this is never done unasked.
     """
-    for name in (each for each in (*BY_OUTCOME, *_ALSO_BY_OUTCOME) if each in document.settings):
+    for name in (each for each in NAMING_OUTCOMES if each in document.settings):
         lines = fields.as_lines(document.settings[name])
         kept = [each for each in lines if not _is_for(each, old)]
         if value and not any(_is_for(each, value) for each in kept):

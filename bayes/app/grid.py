@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import io
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -51,6 +52,16 @@ class Grid:
     @cached_property
     def version(self) -> str:
         return hashlib.sha256(f"{self.text}{self.numbers}".encode()).hexdigest()[:16]
+
+    @cached_property
+    def version_of_cells(self) -> str:
+        """Equal for equal cells, whichever file they came from."""
+        return Grid(self.header, self.rows).version
+
+    @cached_property
+    def as_json(self) -> str:
+        shown = {"header": self.header, "rows": self.rows, "numbers": list(self.row_numbers), "locked": self.locked}
+        return json.dumps(shown | {"version": self.version})
 
     @property
     def row_numbers(self) -> Sequence[int]:

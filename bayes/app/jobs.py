@@ -19,20 +19,13 @@ from bayes.app.news import Faults, Outcomes, Step, Summary
 from bayes.app.readings import reading_of
 from bayes.app.worker import Tell
 from bayes.inference import Fit, Model
+from bayes.inference.fit import DOCUMENTS, OUTPUT_OF
 from bayes.meta.review.analysis import Review
 from bayes.meta.review.fit import ReviewFit
 from bayes.report import plots
 from bayes.report.page import as_html
 from bayes.tables.problems import InputError, Problem, refuse
 
-OUTPUT_OF = {
-    "report.html": "report",
-    "report.docx": "word",
-    "supplement.docx": "word",
-    "tables.xlsx": "word",
-    "results.json": "draws",
-}
-"""The files that can be downloaded one by one, each with the output that makes it."""
 EVERYTHING = "results.zip"
 _MOST_QUICK_ARMS = 200  # a longer fit would hold up the check of the next edit
 _SPARE_FITS = 8
@@ -107,14 +100,15 @@ def analyse(tell: Tell, order: Order, first: str) -> None:
 def export(tell: Tell, order: Order, outcome: str, name: str) -> bytes:
     """Return a file of the results, or one of the outcome's figures."""
     fit = _fitted(tell, order)
-    if name != EVERYTHING and name not in OUTPUT_OF:
+    if name != EVERYTHING and name not in DOCUMENTS:
         figure, _, form = name.rpartition(".")
         with plots.style():
             return _of_outcome(fit, outcome).page().pictures()[figure].saved(form)
     with tempfile.TemporaryDirectory(prefix="bayes-") as folder:
-        fit.write(folder, [OUTPUT_OF[name]] if name in OUTPUT_OF else None)
-        if name in OUTPUT_OF:
+        if name in DOCUMENTS:
+            fit.write(folder, [OUTPUT_OF[name]] if name in OUTPUT_OF else [])
             return Path(folder, name).read_bytes()
+        fit.write(folder)
         written = (path for path in sorted(Path(folder).rglob("*")) if path.is_file())
         return as_zip({path.relative_to(folder).as_posix(): path.read_bytes() for path in written})
 

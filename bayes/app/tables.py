@@ -7,7 +7,8 @@ from typing import Any
 from bayes import registry
 from bayes.app.grid import MOST_COLUMNS, MOST_ROWS, Grid
 from bayes.meta.groups import reading as groups
-from bayes.meta.reading import forms, wide, winbugs
+from bayes.meta.network.settings import Settings as NetworkSettings
+from bayes.meta.reading import forms, headers, wide, winbugs
 from bayes.meta.reading.outline import Outline
 from bayes.meta.reading.revman import files as revman
 from bayes.meta.reading.revman.plain import as_plain_table
@@ -39,7 +40,7 @@ def grid_of(path: Path, model: str, settings: dict[str, Any]) -> Grid:
         return _of_review(as_plain_table(review))
     if listing := winbugs.read(path, options):
         return replace(_as_grid(listing), locked=f"The file is in the form of WinBUGS. {_CHANGE_THE_FILE}")
-    table = _first_rows(path, forms.expected(_KNOWN, {}), options)
+    table = _first_rows(path, forms.expected([*_KNOWN, *headers.OURS], {}), options)
     return _of_review(as_plain_table(review)) if (review := revman.from_table(table)) else _as_grid(table)
 
 
@@ -84,17 +85,17 @@ def outline_of(path: Path | None, model: str, settings: dict[str, Any]) -> Outli
     if path is None or not is_of_trials(model):
         return Outline()
     shape = {item.name for item in fields(ReadOptions)} | {"columns", "network", "nested_in"}
+    given = {name: value for name, value in settings.items() if name in shape}
     try:
-        chosen: Any = registry.entry(model).settings().parse({name: settings[name] for name in shape & set(settings)})
+        chosen: Any = registry.entry(model).settings().parse(given)
         if model == "proportions":
             sheet = groups.load(path, {"n": groups.SIZES}, chosen)
             return Outline.of(sheet.holding(groups.with_names(sheet, chosen)), by_treatment=False)
         try:
             return Outline.of(forms.load(path, _KNOWN, chosen), by_treatment=chosen.by_treatment)
         except InputError:  # if no arm looks like a control, the user needs the arms' names to choose one
-            as_network = registry.entry("review").settings().parse({"columns": chosen.columns, "network": True})
-            as_network = replace(as_network, **{item.name: getattr(chosen, item.name) for item in fields(ReadOptions)})
-            return Outline.of(forms.load(path, _KNOWN, as_network), by_treatment=True)  # type: ignore[arg-type]
+            as_network = NetworkSettings.parse({name: given[name] for name in given.keys() - {"network", "nested_in"}})
+            return Outline.of(forms.load(path, _KNOWN, as_network), by_treatment=True)
     except InputError:
         return Outline()
 
@@ -102,7 +103,7 @@ def outline_of(path: Path | None, model: str, settings: dict[str, Any]) -> Outli
 def likely_model(path: Path) -> str:
     """Return the command that suits a table best. A review is the first choice, since it takes most tables."""
     try:
-        sheet = forms.load(path, _KNOWN, registry.entry("network").settings()())  # type: ignore[arg-type]
+        sheet = forms.load(path, _KNOWN, NetworkSettings())
         table = sheet.table.lenient()
         treatments = {name for column in ("treatment", "treat1", "treat2") for name in table.labels(column).dropna()}
         is_unmarked = sheet.unmarked or table.has("treat1", "treat2")

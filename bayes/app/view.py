@@ -12,7 +12,7 @@ from bayes.app.bench import Bench, Planned
 from bayes.app.faults import Fault
 from bayes.app.folders import Work
 from bayes.app.guard import MOST_MEGABYTES, TOO_LARGE
-from bayes.app.news import Details, Faults, Figure, Outcomes, PriorControl, Screen, Summary
+from bayes.app.news import Details, Faults, Figure, PriorControl, Screen, Summary
 from bayes.app.starts import EMPTY_TABLES
 from bayes.inference.priors import bundled
 from bayes.meta.planning.settings import PlanSettings
@@ -100,8 +100,7 @@ class View:
     @cached_property
     def outcomes_to_confirm(self) -> list[str]:
         """The outcome on the screen was read most recently, so its own reading decides for it."""
-        listed = self.bench.known.last(Outcomes) if self.is_review else None
-        asks = {name: self._unconfirmed(entries) for name, entries in (listed.readings if listed else {}).items()}
+        asks = {name: self._unconfirmed(entries) for name, entries in self.bench.listed.readings.items()}
         return [name for name in asks if (self.unconfirmed if name == self.outcome and self.reading else asks[name])]
 
     def _unconfirmed(self, entries: record.Saved) -> record.Saved:
@@ -160,11 +159,6 @@ class View:
         return [name for name in self.left_out if present and cells.meaning(name) not in present]
 
     @property
-    def event_outcomes(self) -> list[str]:
-        listed = self.bench.known.last(Outcomes) if self.is_review else None
-        return listed.of_events if listed else []
-
-    @property
     def plan_form(self) -> list[fields.FormField]:
         """The fields hold what was last asked. At first they hold only the control risk that the result has."""
         risk = self.details.control_risk if self.details else None
@@ -195,22 +189,14 @@ class View:
 def parts(work: Work, bench: Bench | None) -> dict[str, str]:
     """Return the text of each part of the page, by its name."""
     if not bench:
-        return {"start": _template("start").render(work=work, examples=_examples())}
+        return {"start": _template("start").render(work=work, examples=api.example_titles())}
     view = View(bench)
-    grid = view.grid
-    table = {"header": grid.header, "rows": grid.rows, "numbers": list(grid.row_numbers), "locked": grid.locked}
     found = {name: _template(name).render(view=view, notes=bench.notes) for name in PANELS}
-    return found | {"grid": json.dumps(table | {"version": grid.version}), "marks": json.dumps(view.marks())}
+    return found | {"grid": view.grid.as_json, "marks": json.dumps(view.marks())}
 
 
 def page() -> str:
     return _template("page").render()
-
-
-@cache
-def _examples() -> dict[str, str]:
-    readmes = {name: (folder / "README.md").read_text("utf-8") for name, folder in api.examples().items()}
-    return {name: text.splitlines()[0].lstrip("# ") for name, text in readmes.items()}
 
 
 def _template(name: str) -> jinja2.Template:

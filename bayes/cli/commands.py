@@ -10,7 +10,7 @@ from pathlib import Path
 from bayes import api, registry, scratch
 from bayes.cli.flags import given
 from bayes.deferred import Deferred
-from bayes.inference.fit import Fit
+from bayes.inference.fit import OUTPUT_OF, Fit
 from bayes.inference.model import Model
 from bayes.meta.planning.settings import ENDINGS
 from bayes.report.files import check_writable, refuse_inputs, watching
@@ -19,14 +19,6 @@ from bayes.sides import scenarios
 from bayes.tables.problems import refuse
 
 _workbench = Deferred("bayes.app.serve")
-_OUTPUT_OF = {
-    "report.html": "report",
-    "report.docx": "word",
-    "supplement.docx": "word",
-    "tables.xlsx": "word",
-    "captions.csv": "figures",
-    "fit.nc": "draws",
-}
 
 
 def from_flags(arguments: Namespace) -> int:
@@ -52,8 +44,8 @@ def example(arguments: Namespace) -> int:
         path = api.copy_example(arguments.example)
         print(f"Copied. Run it with: bayes fit {path} --out {path.parent / 'out'}")
         return 0
-    for name, folder in api.examples().items():
-        print(f"{name:<20}{(folder / 'README.md').read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+    for name, title in api.example_titles().items():
+        print(f"{name:<20}{title}")
     return 0
 
 
@@ -126,7 +118,7 @@ def _run(model: Model, arguments: Namespace) -> int:
         raise
     _remark(None, fit.warnings)
     outputs = model.settings.outputs
-    if stale := [name for name in earlier if _OUTPUT_OF.get(Path(name).name) not in (None, *outputs)]:
+    if stale := [name for name in earlier if OUTPUT_OF.get(Path(name).name) not in (None, *outputs)]:
         _remark(None, [f"These files in {arguments.out} are from an earlier run, and may differ: {listing(stale)}."])
     title, main = ("Report", "report.html") if "report" in outputs else ("Results", "results.json")
     print(f"{title}: {arguments.out / main}")

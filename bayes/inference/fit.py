@@ -14,7 +14,7 @@ import xarray as xr
 from bayes.inference import export, stages, storage
 from bayes.inference.infer import prior_predictive
 from bayes.inference.model import Model, OnOpening
-from bayes.inference.posterior import dataset
+from bayes.inference.posterior import Posterior, dataset
 from bayes.inference.results import About, Results
 from bayes.remarks import as_results
 from bayes.report.files import write_files
@@ -25,6 +25,15 @@ from bayes.settings import OUTPUTS, RUN_SETTINGS, Settings
 from bayes.tables.problems import refuse
 
 DOCUMENTS = ("report.html", "report.docx", "supplement.docx", "tables.xlsx", "results.json")
+OUTPUT_OF = {
+    "report.html": "report",
+    "report.docx": "word",
+    "supplement.docx": "word",
+    "tables.xlsx": "word",
+    "captions.csv": "figures",
+    "fit.nc": "draws",
+}
+"""The output that makes each file which is not always written."""
 NOT_CONVERGED = "NOT CONVERGED: do not report this result."
 
 
@@ -67,8 +76,8 @@ class Fit[M: Model](Results):
             _require_double_precision()
             _ = model.built  # so that every stage shares one graph
 
-        def announce(early: Results) -> None:
-            if on_opening:
+        def announce(main: Posterior) -> None:
+            if on_opening and (early := stages.for_opening(model.for_run(**run), main)):
                 on_opening(cls(model, early.idata, early.record).opening())
 
         found = stages.answer(model.for_run(**run), edits, announce if on_opening else None)

@@ -31,18 +31,10 @@ log = logging.getLogger("bayes")
 _LIBRARIES = ("bayes-events", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
 
 
-def answer(model: Model, warnings: list[Remark], before_checks: Callable[[Results], None] | None = None) -> Results:
-    """Find the posterior, estimate and check. Every side analysis stands as skipped.
-
-    ``before_checks`` may be given results that hold only what the first screen needs.
-    """
+def answer(model: Model, warnings: list[Remark], before_details: Callable[[Posterior], None] | None = None) -> Results:
+    """Find the posterior, estimate and check. Every side analysis stands as skipped. See ``infer`` for the callback."""
     began, settings = time.perf_counter(), model.settings
-
-    def announce(main: Posterior) -> None:
-        if before_checks and (early := _for_opening(model, main)):
-            before_checks(early)
-
-    posterior = infer(model, details=True, before_details=announce if before_checks else None)
+    posterior = infer(model, details=True, before_details=before_details)
     method, plan = posterior.diagnostics.method, settings.plan
     if method != "quadrature":  # the record states what the sampler used, and the side analyses then use it too
         model = model.for_run(tune=plan.tune, target_accept=plan.target_accept)
@@ -71,7 +63,8 @@ def answer(model: Model, warnings: list[Remark], before_checks: Callable[[Result
     return results
 
 
-def _for_opening(model: Model, posterior: Posterior) -> Results | None:
+def for_opening(model: Model, posterior: Posterior) -> Results | None:
+    """Return results that hold only what the first screen needs, if the model can give that before its checks."""
     if not posterior.diagnostics.converged or (found := model.for_opening(posterior)) is None:
         return None
     tree = xr.DataTree.from_dict({"posterior": dataset(posterior.coords, posterior.estimates, posterior.plan.chains)})

@@ -48,7 +48,7 @@ def load(source: Source, known: Iterable[str], settings: PoolingSettings) -> She
 
 def expected(known: Iterable[str], mapped: dict[str, str]) -> list[str]:
     """Return the names by which the row of headers is told from a title above it."""
-    return [*known, *headers.OURS, *headers.THEIRS, *revman.HEADERS, *mapped, *filter(None, mapped.values())]
+    return [*known, *headers.THEIRS, *revman.HEADERS, *mapped, *filter(None, mapped.values())]
 
 
 def is_wide(table: Table) -> bool:

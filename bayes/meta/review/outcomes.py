@@ -42,6 +42,8 @@ _BY_OUTCOME = (
     "scale_name",
     "scale_sd",
 )
+NAMING_OUTCOMES = (*_BY_OUTCOME, "followup", "reasons")
+"""Every setting whose values can be written as OUTCOME=VALUE."""
 _ONLY_IN_REVIEWS = ("outcome", "certainty", "control_risk", "scale_name", "scale_sd")
 _EVENTS = ("events", "total_events", "ai", "ci", "x1i", "x2i")
 _SCORES = ("mean", "sd", "m1i", "m2i", "sd1i", "sd2i", "median", "median1i", "median2i")
